@@ -1,0 +1,125 @@
+"""Checked expressions: names are resolved, parameters are numbers, and every node knows its shape.
+
+Nodes compare by identity, and a definition is one node wherever it is used, so a walk can memoise on the node.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Kind = Literal["real", "integer", "truth"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Expr:
+    shape: tuple[int, ...]
+    kind: Kind
+    text: str  # as the user wrote it
+    place: str = ""  # for messages: "counter.yaml, line 12, properties.arrives.transition"
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return ()
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Expr):
+    """A literal, a parameter, or arithmetic on those: float64, or bool for truths."""
+
+    value: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class StateRef(Expr):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class OutputRef(Expr):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Named(Expr):
+    """A use of a `define` or `observe` entry."""
+
+    name: str
+    body: Expr
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.body,)
+
+
+@dataclass(frozen=True, eq=False)
+class Next(Expr):
+    operand: Expr
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.operand,)
+
+
+@dataclass(frozen=True, eq=False)
+class Take(Expr):
+    """A fixed index or slice: `operand.ravel()[positions]`."""
+
+    operand: Expr
+    positions: np.ndarray
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.operand,)
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Expr):
+    """`table[index]` along the first axis, where the integer `index` depends on the state and may be negative."""
+
+    table: Expr
+    index: Expr
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return (self.table, self.index)
+
+
+@dataclass(frozen=True, eq=False)
+class Apply(Expr):
+    """An operator or built-in function, with NumPy's meaning and broadcasting.
+
+    Two operands:     + - * / ** @ < <= == != >= > implies
+    One, elementwise: neg not abs sin cos tanh exp log sqrt
+    One, whole array: sum mean min max argmax argmin all any softmax
+    Two or more:      and or minimum maximum   (a chain of comparisons is an `and`)
+    Others:           clip(x, low, high)  if(condition, then, otherwise)  stack(items of one shape)
+
+    A truth may stand where a number is expected, as 0 or 1; a number never stands for a truth.
+    """
+
+    op: str
+    args: tuple[Expr, ...]
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return self.args
+
+
+def walk(*roots: Expr) -> Iterator[Expr]:
+    """Each node under the roots, once."""
+    seen: set[Expr] = set()
+    pending = list(roots)
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            pending.extend(node.operands)
+
+
+def uses_next(expr: Expr) -> bool:
+    return any(isinstance(node, Next) for node in walk(expr))
