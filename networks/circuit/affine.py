@@ -1,0 +1,208 @@
+"""Arrays whose elements are affine in a circuit's wires."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+DENSE_LIMIT = 250_000  # matrices with more cells than this are kept sparse if mostly empty
+_NO_INDEXES = np.zeros(0, dtype=np.int64)
+_NO_WEIGHTS = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Affine:
+    """Flat element `rows[t]` holds the term `weights[t] × wire[wires[t]]`, on top of `constant`.
+
+    Terms are sorted by row and then wire, with no repeats and no zeros. They are plain arrays rather than a SciPy
+    matrix because an unrolling makes thousands of tiny ones, each over a different number of wires.
+    """
+
+    constant: np.ndarray
+    rows: np.ndarray
+    wires: np.ndarray
+    weights: np.ndarray
+
+    __array_ufunc__ = None  # so that `ndarray + Affine` comes to us
+
+    @staticmethod
+    def of(value: Affine | ArrayLike) -> Affine:
+        if isinstance(value, Affine):
+            return value
+        return Affine(np.asarray(value, dtype=float), _NO_INDEXES, _NO_INDEXES, _NO_WEIGHTS)
+
+    @staticmethod
+    def of_wires(wires: np.ndarray) -> Affine:
+        return Affine(np.zeros(wires.shape), np.arange(wires.size), wires.ravel(), np.ones(wires.size))
+
+    @staticmethod
+    def of_terms(constant: np.ndarray, rows: np.ndarray, wires: np.ndarray, weights: np.ndarray) -> Affine:
+        """Terms in any order; repeats are added up."""
+        if not len(rows):
+            return Affine.of(constant)
+        width = wires.max() + 1
+        keys, slot = np.unique(rows * width + wires, return_inverse=True)
+        sums = np.bincount(slot, weights)
+        keys = keys[sums != 0]
+        return Affine(np.asarray(constant), keys // width, keys % width, sums[sums != 0])
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.constant.shape
+
+    @property
+    def ndim(self) -> int:
+        return self.constant.ndim
+
+    @property
+    def size(self) -> int:
+        return self.constant.size
+
+    @property
+    def is_constant(self) -> bool:
+        return not len(self.rows)
+
+    @property
+    def term_counts(self) -> np.ndarray:
+        return np.bincount(self.rows, minlength=self.size)
+
+    @property
+    def positions(self) -> np.ndarray:
+        """Rearrange these with NumPy and pass them to `take`, for any transpose, tile or gather."""
+        return np.arange(self.size).reshape(self.shape)
+
+    def take(self, positions: ArrayLike) -> Affine:
+        """`self.ravel()[positions]`, for positions that are not negative."""
+        positions = np.asarray(positions, dtype=np.int64)
+        constant = np.asarray(self.constant.ravel()[positions])
+        if self.is_constant:
+            return Affine.of(constant)
+        flat = positions.ravel()
+        first = np.searchsorted(self.rows, flat)
+        counts = np.searchsorted(self.rows, flat, side="right") - first
+        rows = np.repeat(np.arange(flat.size), counts)
+        terms = np.arange(rows.size) + (first - np.cumsum(counts) + counts)[rows]
+        return Affine(constant, rows, self.wires[terms], self.weights[terms])
+
+    def put(self, positions: np.ndarray, values: Affine) -> Affine:
+        """A copy whose flat `positions` hold `values`."""
+        source = np.arange(self.size)
+        source[positions.ravel()] = self.size + np.arange(values.size)
+        return concatenate([self.ravel(), values.ravel()]).take(source.reshape(self.shape))
+
+    def __getitem__(self, index: Any) -> Affine:
+        return self.take(self.positions[index])
+
+    def reshape(self, shape: int | Sequence[int]) -> Affine:
+        return Affine(self.constant.reshape(shape), self.rows, self.wires, self.weights)
+
+    def ravel(self) -> Affine:
+        return self.reshape(-1)
+
+    def broadcast_to(self, shape: tuple[int, ...]) -> Affine:
+        return self if shape == self.shape else self.take(np.broadcast_to(self.positions, shape))
+
+    def __add__(self, other: Affine | ArrayLike) -> Affine:
+        left, right = broadcast(self, other)
+        constant = np.asarray(left.constant + right.constant)
+        if left.is_constant or right.is_constant:
+            varying = right if left.is_constant else left
+            return Affine(constant, varying.rows, varying.wires, varying.weights)
+        return Affine.of_terms(
+            constant,
+            np.concatenate([left.rows, right.rows]),
+            np.concatenate([left.wires, right.wires]),
+            np.concatenate([left.weights, right.weights]),
+        )
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Affine:
+        return Affine(np.asarray(-self.constant), self.rows, self.wires, -self.weights)
+
+    def __sub__(self, other: Affine | ArrayLike) -> Affine:
+        return self + -Affine.of(other)
+
+    def __rsub__(self, other: ArrayLike) -> Affine:
+        return -self + other
+
+    def __mul__(self, factor: ArrayLike) -> Affine:
+        return self._scaled(np.multiply, factor)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: ArrayLike) -> Affine:
+        return self._scaled(np.divide, divisor)
+
+    def _scaled(self, operation: np.ufunc, by: ArrayLike) -> Affine:
+        left, right = broadcast(self, by)
+        weights = operation(left.weights, right.constant.ravel()[left.rows])
+        kept = weights != 0
+        constant = np.asarray(operation(left.constant, right.constant))
+        return Affine(constant, left.rows[kept], left.wires[kept], weights[kept])
+
+    def sum(self) -> Affine:
+        return Affine.of_terms(np.asarray(self.constant.sum()), np.zeros_like(self.rows), self.wires, self.weights)
+
+    def compact(self) -> tuple[np.ndarray, Any]:
+        """The wires in use, and the matrix of weights on them."""
+        used, columns = np.unique(self.wires, return_inverse=True)
+        return used, matrix_of(self.rows, columns, self.weights, (self.size, len(used)))
+
+    def linear_map(self, matrix: Any) -> Affine:
+        """`matrix @ self.ravel()`, for a dense or SciPy sparse matrix."""
+        constant = np.asarray(matrix @ self.constant.ravel(), dtype=float)
+        if self.is_constant:
+            return Affine.of(constant)
+        used, weights = self.compact()
+        if not isinstance(matrix, np.ndarray) and isinstance(weights, np.ndarray):
+            weights = type(matrix)(weights)
+        product = matrix @ weights
+        if isinstance(product, np.ndarray):
+            rows, columns = np.nonzero(product)
+            return Affine(constant, rows, used[columns], product[rows, columns])
+        product = product.tocoo()
+        return Affine.of_terms(constant, product.row.astype(np.int64), used[product.col], product.data)
+
+
+def matrix_of(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, shape: tuple[int, int]) -> Any:
+    """A dense matrix, or a sparse one where that would be large and mostly empty."""
+    cells = shape[0] * shape[1]
+    if cells > DENSE_LIMIT and len(weights) * 10 < cells:
+        from scipy.sparse import csr_array  # slow to import, and small problems never get here
+
+        return csr_array((weights, (rows, columns)), shape=shape)
+    matrix = np.zeros(shape)
+    matrix[rows, columns] = weights
+    return matrix
+
+
+def broadcast(*values: Affine | ArrayLike) -> list[Affine]:
+    arrays = [Affine.of(value) for value in values]
+    if all(array.shape == arrays[0].shape for array in arrays):
+        return arrays
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    return [array.broadcast_to(shape) for array in arrays]
+
+
+def concatenate(values: Sequence[Affine | ArrayLike], axis: int = 0) -> Affine:
+    parts = [Affine.of(value) for value in values]
+    starts = np.cumsum([0] + [part.size for part in parts[:-1]])
+    flat = Affine(
+        np.concatenate([part.constant.ravel() for part in parts]),
+        np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=True)]),
+        np.concatenate([part.wires for part in parts]),
+        np.concatenate([part.weights for part in parts]),
+    )
+    if parts[0].ndim == 1:
+        return flat
+    return flat.take(np.concatenate([part.positions + start for part, start in zip(parts, starts, strict=True)], axis))
+
+
+def stack(values: Sequence[Affine | ArrayLike]) -> Affine:
+    parts = broadcast(*values)
+    return concatenate([part.ravel() for part in parts]).reshape((len(parts), *parts[0].shape))

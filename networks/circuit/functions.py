@@ -1,0 +1,169 @@
+"""Smooth functions of one argument, and the lines that enclose them on an interval."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+Map = Callable[[np.ndarray], np.ndarray]
+ROUNDING = 1e-11  # relative room that every bound leaves for float64 error
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """`tangents(slope, low, high)` must include the points where `value - slope × x` peaks and dips inside the
+    interval. Extra points, points outside it and NaNs do no harm."""
+
+    value: Map
+    derivative: Map
+    tangents: Callable[[np.ndarray, np.ndarray, np.ndarray], list[np.ndarray]]
+    inverse: Map | None = None  # only for strictly increasing functions
+    domain: tuple[float, float] = (-np.inf, np.inf)  # the caller vouches that the argument stays in it
+    image: tuple[float, float] = (-np.inf, np.inf)
+    pole: bool = False  # at zero
+    error: float = 0.0  # what inexact tangent points may cost
+
+    def interval(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        least, most = self._gaps(np.zeros_like(low), *self._clipped(low, high))
+        return np.fmax(least, self.image[0]), np.fmin(most, self.image[1])
+
+    def lines(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Slope and intercept of a line below the function, then of one above it."""
+        low, high = self._clipped(low, high)
+        with np.errstate(all="ignore"):
+            middle, quarter = (low + high) / 2, (high - low) / 4
+            spans = [(low, high), (low, high - quarter), (low + quarter, high)]
+            secants = [(self.value(end) - self.value(start)) / (end - start) for start, end in spans]
+            slopes = np.stack([*secants, self.derivative(middle)])
+            slopes[~np.isfinite(slopes)] = 0
+            below, above = self._gaps(slopes, low, high)
+            # Any slope is sound. The line that is closest at the middle encloses the least area.
+            best_below = np.argmax(slopes * middle + below, axis=0)[None]
+            best_above = np.argmin(slopes * middle + above, axis=0)[None]
+        return (
+            np.take_along_axis(slopes, best_below, 0)[0],
+            np.take_along_axis(below, best_below, 0)[0],
+            np.take_along_axis(slopes, best_above, 0)[0],
+            np.take_along_axis(above, best_above, 0)[0],
+        )
+
+    def _clipped(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.clip(low, *self.domain), np.clip(high, *self.domain)
+
+    def _gaps(self, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that `value - slope × x` can be."""
+        with np.errstate(all="ignore"):
+            inside = [np.fmin(np.fmax(point, low), high) for point in self.tangents(slope, low, high)]
+            points = np.stack(np.broadcast_arrays(slope, low, high, *inside)[1:])
+            values, ramp = self.value(points), np.where(slope == 0, 0, slope * points)
+            room = ROUNDING * (np.abs(values) + np.abs(ramp)) + self.error * (slope != 0)
+            least, most = (values - ramp - room).min(axis=0), (values - ramp + room).max(axis=0)
+        wild = (low <= 0) & (high >= 0) if self.pole else False
+        return np.where(np.isnan(least) | wild, -np.inf, least), np.where(np.isnan(most) | wild, np.inf, most)
+
+
+def _sigmoid(x: np.ndarray) -> np.ndarray:
+    return np.exp(-np.logaddexp(0, -x))
+
+
+def _logit(y: np.ndarray) -> np.ndarray:
+    return np.log(y) - np.log1p(-y)
+
+
+def _tanh_tangents(slope: np.ndarray) -> list[np.ndarray]:
+    point = np.arccosh(np.maximum(1 / np.sqrt(slope), 1))
+    return [point, -point]
+
+
+def _wave_tangents(phase: float) -> Callable[[np.ndarray, np.ndarray, np.ndarray], list[np.ndarray]]:
+    """For sin(x + phase). Its tilted peaks rise or fall steadily, so only the first and last of a kind matter."""
+
+    def tangents(slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[np.ndarray]:
+        turn, angle = 2 * np.pi, np.arccos(np.clip(slope, -1, 1))
+        starts = [angle - phase, -angle - phase]
+        first = [start + turn * np.ceil((low - start) / turn) for start in starts]
+        return first + [start + turn * np.floor((high - start) / turn) for start in starts]
+
+    return tangents
+
+
+def _swish_derivative(x: np.ndarray) -> np.ndarray:
+    gate = _sigmoid(x)
+    return gate * (1 + x * (1 - gate))
+
+
+@cache
+def _swish_slopes() -> list[tuple[np.ndarray, np.ndarray]]:
+    """The derivative's three monotone stretches, tabulated by rising slope: it has no inverse in closed form."""
+    bend = 2.399357280515468
+    grids = [np.linspace(*ends, 30_000) for ends in [(-bend, -30), (-bend, bend), (30, bend)]]
+    return [(np.maximum.accumulate(_swish_derivative(grid)), grid) for grid in grids]
+
+
+def _power(exponent: float) -> Function:
+    whole = exponent == round(exponent)
+
+    def tangents(slope: np.ndarray, *_: np.ndarray) -> list[np.ndarray]:
+        point = np.abs(slope / exponent) ** (1 / (exponent - 1))
+        return [point, -point]
+
+    return Function(
+        lambda x: x**exponent,
+        lambda x: exponent * x ** (exponent - 1),
+        tangents,
+        domain=(-np.inf if whole else 0, np.inf),
+        image=(-np.inf if whole and exponent % 2 else 0, np.inf),
+        pole=exponent < 0,
+    )
+
+
+FUNCTIONS: dict[str, Function] = {
+    "tanh": Function(
+        np.tanh, lambda x: 1 - np.tanh(x) ** 2, lambda s, *_: _tanh_tangents(s), np.arctanh, image=(-1, 1)
+    ),
+    "sigmoid": Function(
+        _sigmoid,
+        lambda x: _sigmoid(x) * _sigmoid(-x),
+        lambda s, *_: [2 * point for point in _tanh_tangents(4 * s)],
+        _logit,
+        image=(0, 1),
+    ),
+    "softplus": Function(
+        lambda x: np.logaddexp(0, x),
+        _sigmoid,
+        lambda s, *_: [_logit(s)],
+        lambda y: y + np.log(-np.expm1(-y)),
+        image=(0, np.inf),
+    ),
+    "elu": Function(
+        lambda x: np.where(x > 0, x, np.expm1(np.minimum(x, 0))),
+        lambda x: np.exp(np.minimum(x, 0)),
+        lambda s, *_: [np.log(s)],
+        lambda y: np.where(y > 0, y, np.log1p(np.minimum(y, 0))),
+        image=(-1, np.inf),
+    ),
+    "swish": Function(
+        lambda x: x * _sigmoid(x),
+        _swish_derivative,
+        lambda s, *_: [np.interp(s, slopes, grid) for slopes, grid in _swish_slopes()],
+        image=(-0.2785, np.inf),
+        error=1e-9,
+    ),
+    "exp": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, image=(0, np.inf)),
+    "probability": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, domain=(-np.inf, 0), image=(0, 1)),
+    "log": Function(np.log, lambda x: 1 / x, lambda s, *_: [1 / s], np.exp, domain=(0, np.inf)),
+    "sin": Function(np.sin, np.cos, _wave_tangents(0), image=(-1, 1), error=1e-9),
+    "cos": Function(np.cos, lambda x: -np.sin(x), _wave_tangents(np.pi / 2), image=(-1, 1), error=1e-9),
+    "sqrt": _power(0.5),
+    "square": _power(2),
+    "reciprocal": _power(-1),
+}
+
+
+@cache
+def function_named(name: str | float) -> Function:
+    """A name from `FUNCTIONS`, or the exponent of a power."""
+    return FUNCTIONS[name] if isinstance(name, str) else _power(name)
