@@ -1,0 +1,15 @@
+"""Every limit on a spec. Each is far above real use, and input past it is refused before the work is done."""
+
+SPEC_BYTES = 512 * 1024
+VNNLIB_BYTES = 16 * 1024 * 1024
+YAML_DEPTH = 30
+YAML_VALUES = 200_000  # with every alias written out
+YAML_CHARACTERS = 16 * 1024 * 1024  # likewise
+EXPRESSION_DEPTH = 120  # through definitions too
+EXPRESSION_TERMS = 1_000_000  # with every definition written out
+ARRAY_ELEMENTS = 1_000_000
+ARRAY_AXES = 8
+TOTAL_ELEMENTS = 50_000_000  # in all the variables and sub-expressions of one property
+EXPONENT = 100  # of a power whose base depends on the state
+STATES = 1_000_000  # `within` and `horizon`
+SWEEP_VALUES = 10_000
