@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
@@ -190,3 +191,18 @@ class Document(Environment):
     )
     define: dict[str, Expression] = _key("Named expressions. Each may use earlier ones.", {})
     properties: dict[str, PropertyEntry] = _key("The claims to check.", {})
+
+
+def json_schema() -> str:
+    """For text editors, which complete and check a spec with it."""
+    schema = _tidied(Document.model_json_schema())
+    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=2)
+
+
+def _tidied(schema: dict[str, Any]) -> dict[str, Any]:
+    """Titles repeat the keys, and the defaults are text that stands for numbers."""
+    for section in (schema, *schema["$defs"].values()):
+        for entry in section["properties"].values():
+            entry.pop("title", None)
+            entry.pop("default", None)
+    return schema | {"title": "whirlweb spec"}

@@ -1,0 +1,1 @@
+"""`whirl verify`. Nothing here needs Django to be set up."""

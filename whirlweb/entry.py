@@ -1,0 +1,42 @@
+"""The `whirl` command. Verification needs no Django, so only the other subcommands pay for it."""
+
+import os
+import sys
+
+from whirlweb import __version__
+
+USAGE = """\
+usage: whirl COMMAND [options]
+
+  verify SPEC   check a spec's properties against a network
+  serve         start the web application
+  worker        take runs from a team's queue
+  signin        print a one-time sign-in link
+  schema        print the JSON Schema of a spec
+
+`whirl COMMAND --help` describes one command, and `whirl help` lists Django's."""
+
+
+def main() -> int:
+    # The matrices are small and the cores belong to the solvers. This only works before NumPy loads.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    match sys.argv[1:]:
+        case [] | ["-h" | "--help"]:
+            print(USAGE)
+        case ["--version"]:
+            print(f"whirlweb {__version__}")
+        case ["verify", *arguments] | ["help", "verify", *arguments]:
+            from verification.cli.main import main as verify
+
+            return verify(["--help"] if sys.argv[1] == "help" else arguments)
+        case ["schema", *_]:
+            from verification.spec.schema import json_schema
+
+            print(json_schema())
+        case _:
+            from django.core.management import execute_from_command_line
+
+            os.environ.setdefault("DJANGO_SETTINGS_MODULE", "whirlweb.settings")
+            execute_from_command_line(sys.argv)
+    return 0
