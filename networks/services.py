@@ -1,0 +1,88 @@
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+
+from django.conf import settings
+from django.core.files import File
+from django.core.files.base import ContentFile
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.db import IntegrityError, transaction
+
+from networks.models import StoredNetwork
+from whirlweb import limits, sandbox
+from whirlweb.errors import Refused
+from whirlweb.teams.models import Team, User
+
+
+def store_network(*, team: Team, user: User, files: Sequence[File], name: str = "") -> StoredNetwork:
+    """One file, or a model with its external data. What the team already has is returned as it is."""
+    if sum(file.size for file in files) > limits.UPLOAD_BYTES:
+        raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
+    contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
+    upload = sandbox.call(sandbox.Deferred("networks.uploads", "read_upload"), contents)
+    stored = team.networks.filter(sha256=upload.sha256)
+    if existing := stored.first():
+        return existing
+    network = StoredNetwork(
+        team=team,
+        uploaded_by=user,
+        name=(name or upload.name)[: limits.NAME_LENGTH],
+        filename=upload.name[-255:],
+        sha256=upload.sha256,
+        size=len(upload.original),
+        output=upload.description.candidates[0].name,
+        description=upload.description.as_json(),
+    )
+    folder = f"networks/{network.pk}"
+    network.original.save(f"{folder}/original", ContentFile(upload.original), save=False)
+    network.onnx.save(f"{folder}/model.onnx", ContentFile(upload.onnx), save=False)
+    try:
+        with transaction.atomic():
+            network.save(force_insert=True)
+    except IntegrityError:  # the same file, sent twice at once
+        network.original.delete(save=False)
+        network.onnx.delete(save=False)
+        return stored.get()
+    return network
+
+
+def choose_output(*, network: StoredNetwork, output: str) -> None:
+    from networks.description import Description  # brings in ONNX, which workers and most commands do without
+
+    if Description.from_json(network.description).candidate(output) is None:
+        raise Refused(f"{network.name} has no output called {output}.")
+    network.output = output
+    network.save(update_fields=["output"])
+
+
+def delete_network(*, network: StoredNetwork) -> None:
+    """The row and its files. Specs stay, without a network."""
+    files, cached = [str(network.original), str(network.onnx)], _cached(network)
+    network.delete()
+
+    def remove_files() -> None:
+        for name in files:
+            default_storage.delete(name)
+        cached.unlink(missing_ok=True)
+
+    transaction.on_commit(remove_files)
+
+
+def local_path(network: StoredNetwork) -> Path:
+    """The ONNX form on this machine's disk, fetched once if the storage is elsewhere."""
+    if isinstance(default_storage, FileSystemStorage):
+        return Path(network.onnx.path)
+    path = _cached(network)
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+            partial = Path(folder) / path.name
+            with default_storage.open(str(network.onnx)) as source, partial.open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+            partial.replace(path)
+    return path
+
+
+def _cached(network: StoredNetwork) -> Path:
+    return settings.WHIRL_HOME / "cache" / f"{network.pk}.onnx"

@@ -1,0 +1,213 @@
+from __future__ import annotations
+
+import json
+import shlex
+from typing import TYPE_CHECKING, Any
+
+from django.db import models
+from django.db.models import Q
+from django.urls import reverse
+from django.utils import timezone
+
+from networks.models import StoredNetwork
+from verification.engine.options import Options
+from whirlweb import limits
+from whirlweb.fields import OrderedJSONField
+from whirlweb.teams.models import Team, TeamOwned, User
+
+if TYPE_CHECKING:
+    from verification.spec.model import NetworkShape
+
+
+class StoredSpec(TeamOwned):
+    team = models.ForeignKey(Team, models.CASCADE, related_name="specs", db_index=False)
+    network = models.ForeignKey(StoredNetwork, models.SET_NULL, null=True, related_name="specs")
+    forked_from = models.ForeignKey("Run", models.SET_NULL, null=True, related_name="forks")
+    head = models.PositiveIntegerField(default=1)  # the newest revision's number
+    updated = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        indexes = [models.Index(fields=["team", "-updated"], name="specs_by_age")]
+
+    def get_absolute_url(self) -> str:
+        return reverse("spec", args=[self.pk])
+
+    @property
+    def latest(self) -> Revision:
+        return self.revisions.get(number=self.head)
+
+
+class Revision(models.Model):
+    """Never changed once saved."""
+
+    spec = models.ForeignKey(StoredSpec, models.CASCADE, related_name="revisions", db_index=False)
+    number = models.PositiveIntegerField()
+    author = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    note = models.CharField(max_length=limits.NAME_LENGTH, blank=True)
+    created = models.DateTimeField(default=timezone.now)
+    text = models.TextField()
+
+    class Meta:
+        ordering = ["-number"]
+        constraints = [models.UniqueConstraint(fields=["spec", "number"], name="revisions_are_numbered")]
+
+    @property
+    def filename(self) -> str:
+        return f"spec-r{self.number}.yaml"
+
+
+class Draft(models.Model):
+    spec = models.ForeignKey(StoredSpec, models.CASCADE, related_name="drafts", db_index=False)
+    user = models.ForeignKey(User, models.CASCADE, related_name="+")
+    base = models.PositiveIntegerField()  # the number of the revision that it started from
+    updated = models.DateTimeField(auto_now=True)
+    text = models.TextField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["spec", "user"], name="one_draft_each")]
+
+
+class Batch(TeamOwned):
+    """Runs that were started together and are read as one table."""
+
+    class Kind(models.TextChoices):
+        PROPERTIES = "properties"
+        COMPARISON = "comparison"
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="batches", db_index=False)
+    revision = models.ForeignKey(Revision, models.CASCADE, related_name="batches")
+    kind = models.CharField(max_length=12, choices=Kind)
+    started_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+
+    class Meta:
+        indexes = [models.Index(fields=["team", "-created"], name="batches_by_age")]
+
+    def get_absolute_url(self) -> str:
+        return reverse("batch", args=[self.pk])
+
+
+class Run(TeamOwned):
+    """One property of one revision, checked on one network. This row is the truth about it."""
+
+    class Status(models.TextChoices):
+        QUEUED = "queued"
+        RUNNING = "running"
+        FINISHED = "finished"
+
+    class Failure(models.TextChoices):
+        """Why the engine gave no result of its own."""
+
+        INPUT = "input"
+        MEMORY = "memory"
+        CRASH = "crash"
+        LOST = "lost"
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="runs", db_index=False)
+    started_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    batch = models.ForeignKey(Batch, models.CASCADE, null=True, related_name="runs")
+    position = models.PositiveIntegerField(default=0)  # within the batch
+
+    network = models.ForeignKey(StoredNetwork, models.CASCADE, related_name="runs")
+    revision = models.ForeignKey(Revision, models.CASCADE, related_name="runs")
+    property_name = models.TextField()
+    output = models.TextField(blank=True)
+    overrides = OrderedJSONField(default=dict)
+    options = OrderedJSONField(default=dict)
+
+    status = models.CharField(max_length=10, choices=Status, default=Status.QUEUED)
+    turn = models.BigIntegerField(default=0)  # the queue's order: see runner/queue.py
+    attempts = models.PositiveIntegerField(default=0)  # also names the lease, so that a lapsed one cannot write
+    lease_expires = models.DateTimeField(null=True)
+    losses = models.PositiveIntegerField(default=0)  # attempts whose process died
+    started = models.DateTimeField(null=True)
+    finished = models.DateTimeField(null=True)
+
+    cleared = models.PositiveIntegerField(default=0)  # no counterexample has this many states or fewer
+    verdict = models.CharField(max_length=10, blank=True)
+    failure = models.CharField(max_length=10, choices=Failure, blank=True)
+    cancelled = models.BooleanField(default=False)
+    versions = OrderedJSONField(default=dict)
+    shape = OrderedJSONField(null=True)
+    result = OrderedJSONField(null=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["team", "-created"], name="runs_by_age"),
+            models.Index(fields=["team", "verdict", "-created"], name="runs_by_verdict"),
+            models.Index(fields=["status", "turn", "created"], name="runs_by_turn"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("run", args=[self.pk])
+
+    @property
+    def is_finished(self) -> bool:
+        return self.status == self.Status.FINISHED
+
+    @property
+    def state(self) -> str:
+        """One word for a badge: the status, how it was cut short, or the verdict."""
+        if not self.is_finished:
+            return self.status
+        return "cancelled" if self.cancelled else "failed" if self.failure else self.verdict
+
+    @property
+    def seconds(self) -> float | None:
+        """How long the last attempt took."""
+        return (self.finished - self.started).total_seconds() if self.started and self.finished else None
+
+    @property
+    def place(self) -> int | None:
+        """1 for the run that starts next."""
+        if self.status != self.Status.QUEUED:
+            return None
+        ahead = Q(turn__lt=self.turn) | Q(turn=self.turn, created__lt=self.created)
+        return Run.objects.filter(ahead, status=self.Status.QUEUED).count() + 1
+
+    @property
+    def engine_options(self) -> Options:
+        return Options(**self.options)
+
+    @property
+    def network_shape(self) -> NetworkShape | None:
+        from verification.spec.model import NetworkShape  # NumPy is slow to import, and most commands need none
+
+        if self.shape is None:
+            return None
+        inputs, tensors, unused = (
+            {name: tuple(shape) for name, shape in self.shape[key].items()}
+            for key in ("inputs", "tensors", "unused_inputs")
+        )
+        return NetworkShape(inputs, self.shape["output"], tensors, frozenset(self.shape["integer_tensors"]), unused)
+
+    @property
+    def command(self) -> str:
+        """Reproduces this run, in a folder with its two downloads."""
+        options = self.engine_options
+        flags = [
+            ("network", self.network.filename),
+            *([("output", self.output)] if self.output else []),
+            ("property", self.property_name),
+            *(("set", f"{name}={json.dumps(value)}") for name, value in self.overrides.items()),
+            ("timeout", f"{options.timeout:g}"),
+            ("max-k", str(options.max_k)),
+            ("solver", options.solver),
+            ("engine", options.engine),
+        ]
+        words = ["whirl", "verify", self.revision.filename]
+        for flag, value in flags:
+            words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
+        return shlex.join([*words, "--explain"] if options.explain else words)
+
+
+class RunEvent(models.Model):
+    run = models.ForeignKey(Run, models.CASCADE, related_name="events", db_index=False)
+    number = models.PositiveIntegerField()
+    data = OrderedJSONField()
+
+    class Meta:
+        ordering = ["number"]
+        constraints = [models.UniqueConstraint(fields=["run", "number"], name="events_are_numbered")]
+
+    def as_message(self) -> dict[str, Any]:
+        return {"number": self.number, **self.data}

@@ -1,0 +1,38 @@
+"""What a run's child process does. It knows neither Django nor the database."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from verification.binding import network_for
+from verification.engine.check import check
+from verification.engine.events import event_json
+from verification.engine.options import Options
+from verification.engine.results import as_json
+from verification.engine.shape import shape_of
+from verification.spec.document import parse_spec
+from whirlweb import __version__
+
+
+def _versions() -> dict[str, str]:
+    versions = {"whirlweb": __version__}
+    for name, distribution in {"marabou": "maraboupy", "highs": "highspy", "onnxruntime": "onnxruntime"}.items():
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(distribution)
+    return versions
+
+
+VERSIONS = _versions()
+
+
+def verify(
+    text: str, path: Path, output: str, name: str, overrides: Mapping[str, Any], options: Options
+) -> Iterator[dict[str, Any]]:
+    spec = parse_spec(text)
+    network = network_for(spec, path, output=output or None)
+    shape = shape_of(network)
+    stored_shape = as_json(shape) | {"integer_tensors": sorted(shape.integer_tensors)}
+    yield {"type": "loaded", "shape": stored_shape, "versions": VERSIONS}
+    yield from map(event_json, check(spec, network, name, options, overrides=overrides))

@@ -1,0 +1,85 @@
+"""Sees one leased run to its end: starts the child, stores what it reports, and enforces the limits."""
+
+import logging
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+
+from django.db import Error as DatabaseError
+
+from networks.errors import NetworkError
+from networks.services import local_path
+from verification.models import Run
+from verification.runner import endings, queue
+from verification.runner.queue import Lease, Message
+from verification.spec.errors import SpecError
+from whirlweb import limits
+from whirlweb.sandbox import Child, ChildDied, Deferred
+
+logger = logging.getLogger(__name__)
+
+HEARTBEAT = 0.5  # seconds; also the longest that a cancel goes unnoticed
+FLUSH = 0.1  # progress is gathered this long, so that a fast ladder is not one transaction for each rung
+GRACE = 60.0  # for loading the network; after that the engine keeps its own time limit
+NICENESS = 15  # pages come first
+
+
+def work_off_queue(stopping: threading.Event) -> None:
+    while not stopping.is_set() and (lease := queue.take()):
+        supervise(lease, stopping)
+
+
+def supervise(lease: Lease, stopping: threading.Event) -> None:
+    run = lease.run
+    try:
+        arguments = (run.revision.text, _fetch(lease), run.output, run.property_name, run.overrides, run.engine_options)
+        job = Deferred("verification.runner.job", "verify")
+        with Child(job, *arguments, megabytes=limits.RUN_MEGABYTES, niceness=NICENESS) as child:
+            _follow(lease, child, stopping)
+    except (SpecError, NetworkError) as error:
+        lease.finish(endings.bad_input(run, str(error)), Run.Failure.INPUT)
+    except MemoryError:
+        lease.finish(endings.out_of_memory(run), Run.Failure.MEMORY)
+    except ChildDied:
+        lease.lose()
+    except DatabaseError:
+        raise  # nothing can be stored now; the lease will lapse and the run be queued again
+    except Exception as error:
+        logger.exception("Run %s failed", run.pk)
+        lease.finish(endings.crashed(run, error), Run.Failure.CRASH)
+
+
+def _fetch(lease: Lease) -> Path:
+    """A download from remote storage may take longer than a lease lasts."""
+    with ThreadPoolExecutor(1) as pool:
+        download = pool.submit(local_path, lease.run.network)
+        while wait([download], HEARTBEAT).not_done:
+            lease.renew()
+        return download.result()
+
+
+def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
+    run = lease.run
+    pending: list[Message] = []
+    count, renewed = 0, time.monotonic()
+    while not stopping.is_set():
+        match message := child.receive(FLUSH):
+            case {"type": "loaded", "shape": shape, "versions": versions}:
+                lease.renew(shape=shape, versions=versions)
+            case {"type": "finished", "result": result}:
+                lease.renew(pending)
+                return lease.finish(result)
+            case {"type": kind}:
+                if kind == "cleared":
+                    run.cleared = message["states"]
+                count += 1
+                if count <= limits.RUN_EVENTS or kind == "probed":
+                    pending.append(message)
+        if time.monotonic() - renewed >= (FLUSH if pending else HEARTBEAT):
+            if not lease.renew(pending, cleared=run.cleared):
+                return None
+            pending, renewed = [], time.monotonic()
+        if child.seconds > run.engine_options.timeout + GRACE:
+            return lease.finish(endings.out_of_time(run))
+    return lease.give_back()

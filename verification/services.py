@@ -1,0 +1,191 @@
+"""Every change to specs and runs. Callers have already checked access."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from itertools import product
+from typing import Any
+
+from django.db import transaction
+from django.db.models import F
+from django.utils import timezone
+
+from networks.models import StoredNetwork
+from verification.engine.options import Options
+from verification.models import Batch, Draft, Revision, Run, StoredSpec
+from verification.runner import dispatch, queue
+from verification.spec.document import parse_spec
+from verification.spec.errors import SpecError
+from verification.spec.limits import SPEC_BYTES
+from whirlweb import limits
+from whirlweb.errors import Refused
+from whirlweb.teams.models import Team, User
+
+DEFAULT_OPTIONS = Options()
+
+
+class Conflict(Refused):
+    def __init__(self, latest: Revision) -> None:
+        super().__init__(f"{latest.author or 'Someone'} saved revision {latest.number} while you were editing.")
+        self.latest = latest
+
+
+@transaction.atomic
+def create_spec(*, team: Team, user: User, name: str, text: str, network: StoredNetwork | None = None) -> StoredSpec:
+    _check_text(text)
+    _check_team(network, team)
+    spec = StoredSpec.objects.create(team=team, name=_name(name) or "Untitled spec", network=network)
+    spec.revisions.create(number=spec.head, text=text, author=user)
+    return spec
+
+
+@transaction.atomic
+def save_revision(*, spec: StoredSpec, user: User, text: str, base: int, note: str = "") -> Revision:
+    """`base` is the number of the revision that the user edited."""
+    _check_text(text)
+    latest = StoredSpec.objects.select_for_update().get(pk=spec.pk).latest
+    if text != latest.text:
+        if base != latest.number:
+            raise Conflict(latest)
+        latest = spec.revisions.create(number=base + 1, text=text, author=user, note=_name(note))
+        StoredSpec.objects.filter(pk=spec.pk).update(head=F("head") + 1, updated=timezone.now())
+    discard_draft(spec=spec, user=user)
+    spec.refresh_from_db(fields=["head", "updated"])
+    return latest
+
+
+def save_draft(*, spec: StoredSpec, user: User, text: str, base: int) -> Draft:
+    _check_text(text)
+    return Draft.objects.update_or_create(spec=spec, user=user, defaults={"text": text, "base": base})[0]
+
+
+def discard_draft(*, spec: StoredSpec, user: User) -> None:
+    spec.drafts.filter(user=user).delete()
+
+
+def set_network(*, spec: StoredSpec, network: StoredNetwork | None) -> None:
+    _check_team(network, spec.team)
+    spec.network = network
+    spec.save(update_fields=["network"])
+
+
+@transaction.atomic
+def fork_spec(*, run: Run, user: User) -> StoredSpec:
+    """A new spec that starts from exactly what the run checked."""
+    name = f"Fork of {run.revision.spec.name}"
+    spec = create_spec(team=run.team, user=user, name=name, text=run.revision.text, network=run.network)
+    spec.forked_from = run
+    spec.save(update_fields=["forked_from"])
+    return spec
+
+
+def start_run(
+    *,
+    user: User,
+    revision: Revision,
+    network: StoredNetwork,
+    property_name: str,
+    overrides: Mapping[str, Any] | None = None,
+    options: Options = DEFAULT_OPTIONS,
+) -> Run:
+    [run] = _plan(user, revision, [network], [property_name], overrides, options)
+    with transaction.atomic():
+        _enqueue([run])
+    return run
+
+
+def start_batch(
+    *,
+    user: User,
+    revision: Revision,
+    networks: Sequence[StoredNetwork],
+    property_names: Sequence[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    options: Options = DEFAULT_OPTIONS,
+) -> Batch:
+    """Each property, or all of them, on each network."""
+    networks = list(dict.fromkeys(networks))
+    runs = _plan(user, revision, networks, property_names, overrides, options)
+    several = len(networks) > 1
+    with transaction.atomic():
+        batch = Batch.objects.create(
+            team=revision.spec.team,
+            revision=revision,
+            started_by=user,
+            kind=Batch.Kind.COMPARISON if several else Batch.Kind.PROPERTIES,
+            name=_name(f"{revision.spec.name} on {f'{len(networks)} networks' if several else networks[0].name}"),
+        )
+        for position, run in enumerate(runs):
+            run.batch, run.position = batch, position
+        _enqueue(runs)
+    return batch
+
+
+def cancel_run(*, run: Run) -> None:
+    queue.cancel(Run.objects.filter(pk=run.pk))
+    run.refresh_from_db()
+
+
+def cancel_batch(*, batch: Batch) -> None:
+    queue.cancel(batch.runs.all())
+
+
+def _plan(
+    user: User,
+    revision: Revision,
+    networks: Sequence[StoredNetwork],
+    property_names: Sequence[str] | None,
+    overrides: Mapping[str, Any] | None,
+    options: Options,
+) -> list[Run]:
+    if not 0 < options.timeout <= limits.RUN_SECONDS:
+        raise Refused(f"The time limit must be above 0 and at most {limits.RUN_SECONDS:,.0f} seconds.")
+    if not 1 <= options.max_k <= limits.MAX_K:
+        raise Refused(f"The depth limit must be between 1 and {limits.MAX_K:,}.")
+    try:
+        document = parse_spec(revision.text)
+    except SpecError as error:
+        raise Refused(str(error)) from error
+    names = list(dict.fromkeys(document.property_names if property_names is None else property_names))
+    if not names or not networks:
+        raise Refused(f"There is no {'network' if names else 'property'} to check.")
+    for name in names:
+        if name not in document.property_names:
+            raise Refused(f"The spec has no property called {name}.")
+    team = revision.spec.team
+    for network in networks:
+        _check_team(network, team)
+    return [
+        Run(
+            team=team,
+            name=_name(name),
+            started_by=user,
+            revision=revision,
+            network=network,
+            property_name=name,
+            output=document.output_tensor or network.output,
+            overrides=dict(overrides or {}),
+            options=asdict(options),
+        )
+        for name, network in product(names, networks)
+    ]
+
+
+def _enqueue(runs: list[Run]) -> None:
+    queue.add(runs)
+    transaction.on_commit(lambda: dispatch.announce(len(runs)))
+
+
+def _check_text(text: str) -> None:
+    if len(text.encode()) > SPEC_BYTES:
+        raise Refused(f"A spec may hold at most {SPEC_BYTES // 1024:,} KiB.")
+    if "\0" in text:
+        raise Refused("A spec is text, but this holds a null character.")
+
+
+def _check_team(network: StoredNetwork | None, team: Team) -> None:
+    if network is not None and network.team_id != team.pk:
+        raise Refused("That network belongs to another team.")
+
+
+def _name(text: str) -> str:
+    return " ".join(text.replace("\0", "").split())[: limits.NAME_LENGTH]

@@ -1,0 +1,105 @@
+"""What can be done to a stored thing as a whole: rename, delete, cancel, fork and download."""
+
+from uuid import UUID
+
+from django.contrib import messages
+from django.contrib.auth.decorators import login_not_required
+from django.core.exceptions import PermissionDenied
+from django.http import FileResponse, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.http import content_disposition_header
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+
+from networks.models import StoredNetwork
+from verification import services
+from whirlweb import access
+from whirlweb.library import deletion
+from whirlweb.library.kinds import Kind
+from whirlweb.teams import services as team_services
+from whirlweb.teams.forms import NameForm
+
+
+@require_http_methods(["GET", "POST"])
+def rename(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
+    subject = kind.get(request, pk, edit=True)
+    form = NameForm(request.POST or None, initial={"name": subject.name})
+    if not form.is_valid():
+        return render(request, "rename.html", {"form": form, "subject": subject, "noun": kind.noun})
+    team_services.rename(subject=subject, name=form.cleaned_data["name"])
+    return redirect(subject)
+
+
+@require_http_methods(["GET", "POST"])
+def delete(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
+    return _confirm_and_delete(request, kind.get(request, pk, edit=True), kind.noun, then=kind.plural)
+
+
+@require_http_methods(["GET", "POST"])
+def delete_team(request: HttpRequest, pk: UUID) -> HttpResponse:
+    return _confirm_and_delete(request, access.get_membership(request, pk, owner=True).team, "team", then="home")
+
+
+@require_POST
+def cancel_run(request: HttpRequest, pk: UUID) -> HttpResponse:
+    run = access.get_run(request, pk, edit=True)
+    services.cancel_run(run=run)
+    return redirect(run)
+
+
+@require_POST
+def cancel_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
+    batch = access.get_batch(request, pk, edit=True)
+    services.cancel_batch(batch=batch)
+    return redirect(batch)
+
+
+@require_POST
+def fork(request: HttpRequest, pk: UUID) -> HttpResponse:
+    run = access.get_run(request, pk, edit=True)
+    spec = services.fork_spec(run=run, user=access.user_of(request))
+    note = f"This is a copy of revision {run.revision.number} of {run.revision.spec}. The original stays as it is."
+    if run.overrides:
+        settings = ", ".join(f"{name} = {value}" for name, value in run.overrides.items())
+        note += f" The run also set {settings}."
+    messages.success(request, note)
+    return redirect(spec)
+
+
+@require_safe
+def download_network(request: HttpRequest, pk: UUID) -> FileResponse:
+    return _original(access.get_network(request, pk))
+
+
+@login_not_required
+@require_safe
+def download_run_network(request: HttpRequest, pk: UUID) -> FileResponse:
+    viewing = access.view_run(request, pk)
+    if not viewing.may_download_network:
+        raise PermissionDenied("This link does not include the network file.")
+    return _original(viewing.subject.network)
+
+
+@login_not_required
+@require_safe
+def download_run_spec(request: HttpRequest, pk: UUID) -> HttpResponse:
+    revision = access.view_run(request, pk).subject.revision
+    headers = {"Content-Disposition": content_disposition_header(True, revision.filename)}
+    return HttpResponse(revision.text, content_type="application/yaml; charset=utf-8", headers=headers)
+
+
+def _confirm_and_delete(request: HttpRequest, subject: deletion.Deletable, noun: str, *, then: str) -> HttpResponse:
+    if request.method != "POST":
+        context = {"subject": subject, "noun": noun, "consequences": deletion.consequences(subject)}
+        return render(request, "library/delete.html", context)
+    deletion.delete(subject)
+    messages.success(request, f"The {noun} “{subject}” is deleted.")
+    return redirect(then)
+
+
+def _original(network: StoredNetwork) -> FileResponse:
+    return FileResponse(
+        network.original.open("rb"),
+        as_attachment=True,
+        filename=network.filename,
+        content_type="application/octet-stream",
+    )

@@ -1,0 +1,67 @@
+"""What depends on what: the warning before a deletion, and the deletion itself."""
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.template.defaultfilters import pluralize
+
+from networks.models import StoredNetwork
+from networks.services import delete_network
+from verification.models import Batch, Run, StoredSpec
+from verification.runner import queue
+from whirlweb.sharing.models import Comment, ShareLink
+from whirlweb.teams.models import Team
+
+Deletable = Team | StoredNetwork | StoredSpec | Batch | Run
+
+
+def consequences(subject: Deletable) -> list[str]:
+    runs = _runs_of(subject)
+    doomed_batches = Batch.objects.filter(pk__in=runs.values("batch")).exclude(
+        pk__in=Run.objects.filter(batch__in=runs.values("batch")).exclude(pk__in=runs).values("batch")
+    )
+    links = ShareLink.objects.live().filter(Q(run__in=runs) | Q(batch__in=doomed_batches))
+    counts = [
+        (0 if isinstance(subject, Run) else runs.count(), "run{s} will be deleted."),
+        (runs.exclude(status=Run.Status.FINISHED).count(), "unfinished run{s} will be stopped."),
+        (Comment.objects.filter(run__in=runs).count(), "comment{s} will be deleted."),
+        (links.count(), "shared link{s} will stop working."),
+    ]
+    match subject:
+        case Team():
+            counts[:0] = [
+                (subject.networks.count(), "network{s} will be deleted."),
+                (subject.specs.count(), "spec{s} will be deleted."),
+            ]
+            counts.append((subject.memberships.count() - 1, "other member{s} will lose the team."))
+        case StoredNetwork():
+            counts.append((subject.specs.count(), "spec{s} will stay, and need another network."))
+        case StoredSpec():
+            counts.insert(0, (subject.revisions.count(), "revision{s} will be deleted."))
+            counts.append((subject.drafts.count(), "unsaved draft{s} will be lost."))
+        case Run():
+            counts.append((int(subject.batch_id is not None), "table will lose this result."))
+    return [f"{count:,} {text.format(s=pluralize(count))}" for count, text in counts if count]
+
+
+@transaction.atomic
+def delete(subject: Deletable) -> None:
+    queue.delete(_runs_of(subject))
+    match subject:
+        case Team():
+            for network in subject.networks.all():
+                delete_network(network=network)
+            subject.delete()
+        case StoredNetwork():
+            delete_network(network=subject)
+        case StoredSpec():
+            subject.delete()
+
+
+def _runs_of(subject: Deletable) -> QuerySet[Run]:
+    match subject:
+        case Run():
+            return Run.objects.filter(pk=subject.pk)
+        case StoredSpec():
+            return Run.objects.filter(revision__in=subject.revisions.all())
+        case _:
+            return subject.runs.all()

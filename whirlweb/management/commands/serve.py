@@ -1,0 +1,50 @@
+import os
+import signal
+from argparse import ArgumentParser
+from contextlib import suppress
+from typing import Any
+
+from django.conf import settings
+from django.core.management import BaseCommand, CommandError, call_command
+
+from whirlweb import server
+from whirlweb.teams import services
+
+
+class Command(BaseCommand):
+    help = "Start the web application."
+    requires_system_checks = []
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: loopback only)")
+        parser.add_argument("--port", type=int, default=os.environ.get("PORT") or "8000", help="default: PORT, or 8000")
+
+    def handle(self, *args: Any, host: str, port: int, **options: Any) -> None:
+        try:
+            listener = server.listen(host, port)
+        except (OSError, OverflowError) as error:
+            raise CommandError(f"Cannot listen on {host}:{port} ({error}). Choose another with PORT.") from error
+        call_command("migrate", verbosity=0, interactive=False)
+        call_command("clearsessions")
+        local = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        address = settings.WHIRL_URL or f"http://{local}:{listener.getsockname()[1]}"
+        (settings.WHIRL_HOME / "address").write_text(address)  # for the links that other commands print
+
+        web = server.web_server()
+        web.config.load()
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too returns runs to the queue
+        with suppress(KeyboardInterrupt), server.background_work():
+            self.greet(address)
+            web.run([listener])
+
+    def greet(self, address: str) -> None:
+        self.stdout.write(f"whirlweb is running at {address}, with its data in {settings.WHIRL_HOME}")
+        if settings.REDIS_URL:
+            self.stdout.write("Runs wait for a worker: start one with `whirl worker`.")
+        owner = services.first_user()
+        if owner.has_usable_password():
+            self.stdout.write("Forgot your password? `whirl signin USERNAME` prints a sign-in link.")
+        else:
+            self.stdout.write(f"\nSign in with this link, which works once:\n\n    {address}", ending="")
+            self.stdout.write(f"{services.issue_sign_in_link(user=owner)}\n\n`whirl signin` prints a new one.")
+        self.stdout.flush()

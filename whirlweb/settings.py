@@ -1,0 +1,149 @@
+"""Safe on one machine as it stands; the environment switches it to a team's set-up. See docs/deployment.md."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import dj_database_url
+from django.core.exceptions import ImproperlyConfigured
+
+from whirlweb import limits
+from whirlweb.home import prepare_home, secret_key
+
+_report = Path(__file__).parent.parent / "verification" / "report"  # no app, as it also works without a database
+
+WHIRL_HOME = prepare_home()
+WHIRL_URL = os.environ.get("WHIRL_URL", "").rstrip("/")  # the address that people type, behind a proxy
+REDIS_URL = os.environ.get("REDIS_URL", "")
+WHIRL_SLOTS = int(os.environ.get("WHIRL_SLOTS") or max(2, (os.cpu_count() or 1) // 2))  # runs at once
+WHIRL_LEASE_SECONDS = float(os.environ.get("WHIRL_LEASE_SECONDS") or 20)
+
+DEBUG = False
+SECRET_KEY = os.environ.get("WHIRL_SECRET_KEY") or secret_key(WHIRL_HOME)
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
+
+if WHIRL_URL:
+    _public = urlsplit(WHIRL_URL)
+    if _public.scheme not in ("http", "https") or not _public.hostname or _public.path:
+        raise ImproperlyConfigured(f"WHIRL_URL must look like https://whirl.example.org, not {WHIRL_URL!r}")
+    ALLOWED_HOSTS.append(_public.hostname)
+    CSRF_TRUSTED_ORIGINS = [WHIRL_URL]
+
+if WHIRL_URL.startswith("https:"):
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^health$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "django_htmx",
+    "whirlweb",
+    "whirlweb.teams",
+    "whirlweb.sharing",
+    "whirlweb.library",
+    "networks",
+    "verification",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "whirlweb.middleware.content_security_policy",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "whirlweb.middleware.RefusalMiddleware",
+]
+
+ROOT_URLCONF = "whirlweb.urls"
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_report / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "whirlweb.access.team_context",
+                "whirlweb.addresses.address_context",
+            ]
+        },
+    }
+]
+
+_database: dict[str, Any] = {"ENGINE": "django.db.backends.sqlite3", "NAME": WHIRL_HOME / "whirl.sqlite3"}
+if os.environ.get("DATABASE_URL"):
+    _database = dict(dj_database_url.config(conn_health_checks=True))
+_sqlite = _database["ENGINE"].endswith("sqlite3")
+if _sqlite:
+    # A transaction that takes the write lock at its start waits its turn; one that upgrades later fails at once.
+    _database["OPTIONS"] = {
+        "transaction_mode": "IMMEDIATE",
+        "timeout": 60,
+        "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL",
+    }
+else:
+    _database.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": 10 + WHIRL_SLOTS, "timeout": 10}
+DATABASES = {"default": _database}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+CHANNEL_LAYERS = {
+    "default": {"BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer", "CONFIG": {"hosts": [REDIS_URL]}}
+    if REDIS_URL
+    else {"BACKEND": "channels.layers.InMemoryChannelLayer"}
+}
+
+MEDIA_ROOT = WHIRL_HOME / "files"
+_storage = "django.core.files.storage.FileSystemStorage" if _sqlite else "networks.storage.DatabaseStorage"
+STORAGES = {
+    "default": json.loads(os.environ.get("WHIRL_STORAGE") or "null") or {"BACKEND": _storage},
+    "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+}
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_report / "static"]
+WHITENOISE_USE_FINDERS = True  # served from the installed packages, with no collectstatic step
+WHITENOISE_MAX_AGE = 0  # file names carry no hash, so browsers must revalidate after an upgrade
+
+DATA_UPLOAD_MAX_MEMORY_SIZE = limits.FORM_BYTES
+DATA_UPLOAD_MAX_NUMBER_FILES = limits.UPLOAD_FILES
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # the editor posts a field for each part of a spec
+
+AUTH_USER_MODEL = "teams.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = LOGOUT_REDIRECT_URL = "sign-in"
+LOGIN_REDIRECT_URL = "home"
+# Cookies ignore the port, so the default names would clash with any other Django site on localhost.
+SESSION_COOKIE_NAME = "whirl_session"
+SESSION_COOKIE_AGE = 30 * 24 * 3600
+
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    # Refused requests are not faults, and their paths may hold invitation and sign-in tokens.
+    "loggers": {"django": {"level": "ERROR"}},
+}
