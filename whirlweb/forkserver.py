@@ -5,6 +5,7 @@ closes, on purpose or because the owner was killed, the child's whole process gr
 multiprocessing's fork server does not do that, and it imports from the working directory.
 """
 
+import fcntl
 import importlib
 import os
 import pickle
@@ -38,9 +39,9 @@ def serve(requests: socket.socket) -> None:
                 connection, lifeline = descriptors
                 if (pid := os.fork()) == 0:
                     requests.close()
-                    for inherited in (lifeline, *children):
+                    for inherited in children:
                         os.close(inherited)
-                    _work(Connection(connection))
+                    _work(Connection(connection), lifeline)
                 children[lifeline] = pid
                 os.close(connection)
     finally:
@@ -55,9 +56,10 @@ def _end(pid: int) -> None:
     os.waitpid(pid, 0)
 
 
-def _work(connection: Connection) -> NoReturn:
+def _work(connection: Connection, lifeline: int) -> NoReturn:
     try:
         os.setpgid(0, 0)  # not setsid, which on Linux would void the niceness by starting a scheduling group
+        _die_with(lifeline)
         connection.send(os.getpid())
         niceness, ceiling, job = connection.recv()
         os.nice(niceness)
@@ -75,6 +77,14 @@ def _work(connection: Connection) -> NoReturn:
     finally:
         os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)
+
+
+def _die_with(lifeline: int) -> None:
+    """Has the kernel kill this group when the lifeline closes, in case the fork server is killed as well."""
+    if sys.platform == "linux":
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _portable(error: Exception) -> Exception:

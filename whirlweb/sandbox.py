@@ -63,6 +63,7 @@ class _ForkServer:
 
 _fork_server = _ForkServer()
 warm_up = _fork_server.start
+_calls = threading.BoundedSemaphore(max(4, os.cpu_count() or 1))  # so that their memory caps add up to a bound
 
 
 class Child:
@@ -146,7 +147,7 @@ def call(
 ) -> T:
     """`function(*arguments)` from a child. The function must be importable without Django's set-up."""
     try:
-        with Child(_once, function, arguments, megabytes=megabytes, niceness=5) as child:
+        with _calls, Child(_once, function, arguments, megabytes=megabytes) as child:
             while child.seconds < seconds:
                 if answer := child.receive(0.1):
                     return answer[0]

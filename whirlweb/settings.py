@@ -18,6 +18,7 @@ WHIRL_HOME = prepare_home()
 WHIRL_URL = os.environ.get("WHIRL_URL", "").rstrip("/")  # the address that people type, behind a proxy
 REDIS_URL = os.environ.get("REDIS_URL", "")
 WHIRL_SLOTS = int(os.environ.get("WHIRL_SLOTS") or max(2, (os.cpu_count() or 1) // 2))  # runs at once
+WHIRL_NICENESS = int(os.environ.get("WHIRL_NICENESS") or 15)  # of runs, so that pages come first
 WHIRL_LEASE_SECONDS = float(os.environ.get("WHIRL_LEASE_SECONDS") or 20)
 
 DEBUG = False

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
+from django.conf import settings
 from django.db import Error as DatabaseError
 
 from networks.errors import NetworkError
@@ -19,10 +20,10 @@ from whirlweb.sandbox import Child, ChildDied, Deferred
 
 logger = logging.getLogger(__name__)
 
+JOB = Deferred("verification.runner.job", "verify")
 HEARTBEAT = 0.5  # seconds; also the longest that a cancel goes unnoticed
 FLUSH = 0.1  # progress is gathered this long, so that a fast ladder is not one transaction for each rung
 GRACE = 60.0  # for loading the network; after that the engine keeps its own time limit
-NICENESS = 15  # pages come first
 
 
 def work_off_queue(stopping: threading.Event) -> None:
@@ -34,8 +35,7 @@ def supervise(lease: Lease, stopping: threading.Event) -> None:
     run = lease.run
     try:
         arguments = (run.revision.text, _fetch(lease), run.output, run.property_name, run.overrides, run.engine_options)
-        job = Deferred("verification.runner.job", "verify")
-        with Child(job, *arguments, megabytes=limits.RUN_MEGABYTES, niceness=NICENESS) as child:
+        with Child(JOB, *arguments, megabytes=limits.RUN_MEGABYTES, niceness=settings.WHIRL_NICENESS) as child:
             _follow(lease, child, stopping)
     except (SpecError, NetworkError) as error:
         lease.finish(endings.bad_input(run, str(error)), Run.Failure.INPUT)

@@ -1,0 +1,63 @@
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
+
+from verification import services
+from verification.models import Run
+from whirlweb.library.paging import PAGE_SIZE
+
+
+@pytest.fixture
+def listed(signed_in):
+    def names(route="runs", **query):
+        return [row.name for row in signed_in.get(reverse(route), query).context["page"].rows]
+
+    return names
+
+
+def test_runs_are_searched_by_property_spec_and_network(listed, run, upload, make_spec, queue_run):
+    other = make_spec("toy.yaml", upload("toy.onnx"), name="100% Toy")
+    toy = queue_run(other, next(iter(services.parse_spec(other.latest.text).property_names)))
+    assert listed(q="DEEP") == listed(q="counter") == listed(q="identity deep") == [run.name]
+    assert listed(q="%") == listed(spec=other.pk) == listed(network=other.network_id) == [toy.name]
+    assert listed(q="identity toy") == []
+    assert listed("specs", q="toy") == [other.name]
+    assert listed("networks", q=run.network.sha256[:10]) == [run.network.name]
+
+
+def test_runs_are_filtered_by_verdict(listed, spec, run, queue_run):
+    Run.objects.filter(pk=queue_run(spec, "arrives").pk).update(status="finished", verdict="proved")
+    assert listed(verdict="proved") == ["arrives"]
+    assert listed(verdict="unfinished") == [run.name]
+    assert listed(verdict="violated") == []
+
+
+def test_paging_shows_each_run_once_and_keeps_the_filter(listed, signed_in, owner, spec):
+    batch = services.start_batch(user=owner, revision=spec.latest, networks=[spec.network])
+    assert PAGE_SIZE < batch.runs.count() <= 2 * PAGE_SIZE
+    assert sorted(listed() + listed(page=2)) == sorted(batch.runs.values_list("name", flat=True))
+    assert "?q=counter&amp;page=2" in signed_in.get(reverse("runs"), {"q": "counter"}).text
+    assert f"{batch.runs.count()} to go" in signed_in.get(reverse("batches")).text
+
+
+@pytest.mark.parametrize("query", [{"page": "x"}, {"page": -1}, {"page": 10**30}, {"q": "\0"}, {"spec": "'"}])
+def test_a_mangled_address_shows_the_first_page(listed, run, query):
+    assert listed(**query) == [run.name]
+
+
+def test_a_list_takes_as_many_queries_for_many_rows_as_for_one(signed_in, owner, spec, run):
+    def queries():
+        with CaptureQueriesContext(connection) as captured:
+            signed_in.get(reverse("runs"))
+        return len(captured)
+
+    for_one = queries()
+    services.start_batch(user=owner, revision=spec.latest, networks=[spec.network])
+    assert queries() == for_one
+
+
+def test_a_queued_run_shows_its_place(signed_in, spec, run, queue_run):
+    queue_run(spec, "arrives")
+    text = signed_in.get(reverse("runs")).text
+    assert text.index("2nd") < text.index("arrives") < text.index("1st") < text.index(run.name)
