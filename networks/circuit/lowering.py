@@ -1,0 +1,113 @@
+"""From ONNX nodes to a circuit, for one observation. Whatever does not depend on it is computed at once."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from networks import limits
+from networks.circuit.affine import Affine
+from networks.circuit.circuit import Circuit
+from networks.circuit.dataflow import Dataflow, label, operands
+from networks.circuit.inputs import Input
+from networks.circuit.operators import OPERATORS
+from networks.circuit.operators.call import Call, Value
+from networks.circuit.operators.decisions import kind_of_result
+from networks.errors import NetworkError
+from networks.formats import protos
+from networks.formats.protos import Message
+
+_DIVERGED = "Training may have diverged: export an earlier checkpoint."
+
+
+def is_supported(node: Message) -> bool:
+    return node.domain in protos.ONNX_DOMAINS and node.op_type in OPERATORS
+
+
+def require_supported(nodes: Sequence[Message]) -> None:
+    unknown = [node for node in nodes if not is_supported(node)]
+    if not unknown:
+        return
+    first = unknown[0]
+    if causes := [attribute for attribute in first.attribute if attribute.name == protos.CAUSE]:
+        raise NetworkError(f"{label(first)}: {protos.attribute_value(causes[0])}")
+    others = sorted({node.op_type for node in unknown} - {first.op_type})
+    raise NetworkError(
+        f"{label(first)}: the operator {first.op_type} is not supported"
+        + (f", and neither is {', '.join(others[:8])}" if others else "")
+        + ". Export the network without it, or choose a tensor before it as the output."
+    )
+
+
+class Lowering:
+    """The circuit's variables are the `free` inputs, flattened and joined. The others matter only by their shapes."""
+
+    def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
+        self.circuit = Circuit()
+        self.values: dict[str, Value] = {}
+        self.kinds = {name: entry.dtype.kind for name, entry in inputs.items()}
+        self._flow = flow
+        self._opset = protos.opset_of(flow.model)
+        self._stored = 0
+        for name, entry in inputs.items():
+            if name in free:
+                self.values[name] = self.circuit.variables(np.full(entry.shape, -np.inf), np.inf)
+            else:
+                self._keep(name, np.zeros(entry.shape, entry.dtype))
+
+    def value(self, name: str) -> Value:
+        if name not in self.values:
+            self._keep(name, protos.to_array(self._flow.constants[name]))
+        return self.values[name]
+
+    def add(self, node: Message) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self._add(node)
+        except NetworkError as error:
+            raise NetworkError(f"{label(node)}: {error}") from None
+        except (ValueError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
+            shapes = ", ".join(str(list(self.values[name].shape)) for name in operands(node) if name in self.values)
+            raise NetworkError(
+                f"{label(node)}: its operands ({shapes or 'none'}) do not fit each other or its attributes."
+            ) from error
+
+    def _add(self, node: Message) -> None:
+        given = [self.value(name) if name else None for name in node.input]
+        call = Call(self.circuit, node, given, [self.kinds.get(name, "") for name in node.input], self._opset)
+        varies = any(isinstance(operand, Affine) for operand in given)
+        if varies:
+            self._refuse_constants(node, np.isnan, f"NaN. {_DIVERGED}")
+        result = OPERATORS[node.op_type](call)
+        results = result if isinstance(result, list) else [result]
+        if any(node.output[len(results) :]):
+            raise NetworkError(f"only its first {len(results)} output is supported.")
+        for name, value in zip(node.output, results, strict=False):
+            if not isinstance(value, Affine):
+                self._keep(name, np.asarray(value))
+                continue
+            if varies and not (np.isfinite(value.constant).all() and np.isfinite(value.weights).all()):
+                self._refuse_constants(node, np.isinf, f"infinity. {_DIVERGED} For a mask, use -1e8 instead.")
+                raise NetworkError("its result is not a finite number: it divides by zero or overflows.")
+            self._keep(name, value, kind_of_result(call))
+
+    def _refuse_constants(self, node: Message, is_bad: np.ufunc, what: str) -> None:
+        for name in operands(node):
+            value = self.values[name]
+            if not isinstance(value, Affine) and is_bad(value).any():
+                while (maker := self._flow.producer(name)) is not None and len(maker.input) == 1:
+                    name = maker.input[0]  # the stored weights, rather than a transposed copy
+                raise NetworkError(f"'{name}' holds {what}")
+
+    def _keep(self, name: str, value: Value, kind: str = "") -> None:
+        limits.require(value.ndim, limits.RANK, "axes")
+        self._stored += value.size + (len(value.weights) if isinstance(value, Affine) else 0)
+        limits.require(self._stored, limits.CIRCUIT_NUMBERS, "numbers in its layers up to here")
+        if isinstance(value, Affine):
+            if not value.is_constant:
+                self.values[name], self.kinds[name] = value, kind
+                return
+            value = value.constant
+        self.kinds[name] = kind or value.dtype.kind
+        self.values[name] = value.astype({"f": float, "b": bool}.get(self.kinds[name], np.int64), copy=False)

@@ -1,0 +1,162 @@
+"""Dense layers, convolutions, pooling and normalisation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from networks.circuit.affine import Affine
+from networks.circuit.circuit import Circuit
+from networks.circuit.operators.call import (
+    Call,
+    Operator,
+    Value,
+    along,
+    rearranged,
+    require_room,
+    total,
+    weighted_sums,
+)
+from networks.errors import NetworkError
+
+NOTHING, BEYOND = -1, -2  # in place of a position: padding, and what `ceil_mode` adds past the padding
+
+
+def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
+    a, b = Affine.of(left), Affine.of(right)
+    rows = a.positions.reshape(a.shape if a.ndim > 1 else (1, -1))[..., :, None, :]
+    columns = b.positions.reshape(b.shape if b.ndim > 1 else (-1, 1)).swapaxes(-1, -2)[..., None, :, :]
+    if rows.shape[-1] != columns.shape[-1]:
+        raise ValueError("the inner sizes differ")
+    require_room(np.broadcast_shapes(rows.shape, columns.shape))
+    if b.is_constant:
+        result = weighted_sums(a, rows, b.constant.ravel()[columns])
+    elif a.is_constant:
+        result = weighted_sums(b, columns, a.constant.ravel()[rows])
+    else:
+        result = total(circuit.product(a.take(rows), b.take(columns)))
+    *batch, height, width = result.shape
+    return result.reshape(batch + [height] * (a.ndim > 1) + [width] * (b.ndim > 1))
+
+
+def _gemm(call: Call) -> Affine:
+    a, b = (
+        rearranged(call[position], np.transpose) if call.attribute(flag, 0) else call[position]
+        for position, flag in enumerate(("transA", "transB"))
+    )
+    result = matmul(call.circuit, a, b) * call.attribute("alpha", 1.0)
+    return result if call.optional(2) is None else result + call[2] * call.attribute("beta", 1.0)
+
+
+def _padding(call: Call, sizes: np.ndarray, spans: np.ndarray, strides: np.ndarray) -> np.ndarray:
+    """[before and after, spatial axis]."""
+    mode = call.attribute("auto_pad", "NOTSET")
+    if not mode.startswith("SAME"):
+        return np.reshape((mode != "VALID" and call.attribute("pads", None)) or [0, 0] * len(sizes), (2, -1))
+    amounts = np.maximum((-(-sizes // strides) - 1) * strides + spans - sizes, 0)
+    halves = np.stack([amounts // 2, amounts - amounts // 2])
+    return halves if mode == "SAME_UPPER" else halves[::-1]
+
+
+def _windows(call: Call, kernel: Sequence[int]) -> np.ndarray:
+    """The positions that each output reads: [batch, channel, *place, element of the kernel]."""
+    x, rank = call.x, len(kernel)
+    sizes = np.array(x.shape[2:])
+    strides, dilations = (np.array(call.attribute(name, [1] * rank)) for name in ("strides", "dilations"))
+    spans = (np.array(kernel) - 1) * dilations + 1
+    before, after = _padding(call, sizes, spans, strides)
+    padded = sizes + before + after
+    require_room([*x.shape[:2], *(padded + strides)])
+    positions = np.pad(x.positions, [(0, 0), (0, 0), *zip(before, after, strict=True)], constant_values=NOTHING)
+    if call.attribute("ceil_mode", 0):
+        # The last window may hang over the end, but must start before the padding that follows the input.
+        counts = np.minimum(-((spans - padded) // strides), (sizes + before - 1) // strides) + 1
+        extra = np.maximum((counts - 1) * strides + spans - padded, 0)
+        positions = np.pad(positions, [(0, 0), (0, 0), *((0, size) for size in extra)], constant_values=BEYOND)
+    windows = sliding_window_view(positions, tuple(spans), tuple(range(2, x.ndim)))  # type: ignore[call-overload]
+    windows = windows[(..., *(slice(None, None, step) for step in (*strides, *dilations)))]
+    require_room(windows.shape)
+    return windows.reshape((*windows.shape[: x.ndim], -1))
+
+
+def _convolution(call: Call) -> Affine:
+    kernels, groups = call.constant(1), call.attribute("group", 1)
+    windows = _windows(call, kernels.shape[2:])
+    batch, channels, *places, _ = windows.shape
+    if channels != groups * kernels.shape[1]:
+        raise ValueError("the channels differ")
+    grouped = windows.reshape(batch, groups, channels // groups, math.prod(places), -1).swapaxes(2, 3)
+    positions = grouped.reshape(batch, groups, 1, math.prod(places), -1)
+    result = weighted_sums(call.x, positions, kernels.reshape(groups, len(kernels) // groups, 1, -1))
+    result = result.reshape((batch, len(kernels), *places))
+    return result if call.optional(2) is None else result + _per_channel(call, 2)
+
+
+def _per_channel(call: Call, position: int) -> np.ndarray:
+    return call.constant(position).reshape(-1, *[1] * (call.x.ndim - 2))
+
+
+def _max_pool(call: Call) -> Affine:
+    windows = _windows(call, call.attribute("kernel_shape"))
+    real = windows.max(axis=-1, keepdims=True)
+    if (real < 0).any():
+        raise NetworkError("one of its windows holds only padding.")
+    return call.circuit.largest(call.x.take(np.where(windows < 0, real, windows)))
+
+
+def _average_pool(call: Call) -> Affine:
+    windows = _windows(call, call.attribute("kernel_shape"))
+    counted = windows >= (NOTHING if call.attribute("count_include_pad", 0) else 0)
+    return weighted_sums(call.x, windows, 1 / counted.sum(axis=-1, keepdims=True))
+
+
+def _global_max_pool(call: Call) -> Affine:
+    rows, kept = along(call.x, range(2, call.x.ndim))
+    return call.circuit.largest(rows).reshape(kept)
+
+
+def _global_average_pool(call: Call) -> Affine:
+    rows, kept = along(call.x, range(2, call.x.ndim))
+    return (total(rows) / rows.shape[1]).reshape(kept)
+
+
+def _batch_normalisation(call: Call) -> Affine:
+    if call.attribute("training_mode", 0) or any(call.node.output[1:]):
+        raise NetworkError("it is in training mode. Call model.eval() before you export.")
+    scale, bias, mean, variance = (_per_channel(call, position) for position in range(1, 5))
+    return (call.x - mean) * (scale / np.sqrt(variance + call.attribute("epsilon", 1e-5))) + bias
+
+
+def _standardised(call: Call, axis: int, centre: bool = True) -> Affine:
+    """Over all the axes from `axis` on."""
+    circuit, x = call.circuit, call.x
+    rows = x.reshape((math.prod(x.shape[:axis]), -1))
+    width = rows.shape[1]
+    if centre:
+        require_room([x.size, len(np.unique(x.wires)) // rows.shape[0]])
+        rows = rows - (total(rows) / width).reshape((-1, 1))
+    variance = total(circuit.function("square", rows)) / width + call.attribute("epsilon", 1e-5)
+    return circuit.product(rows, circuit.function(-0.5, variance).reshape((-1, 1))).reshape(x.shape)
+
+
+def _layer_normalisation(call: Call) -> Affine:
+    result = _standardised(call, call.attribute("axis", -1)) * call.constant(1)
+    return result if call.optional(2) is None else result + call[2]
+
+
+OPERATORS: dict[str, Operator] = {
+    "AveragePool": _average_pool,
+    "BatchNormalization": _batch_normalisation,
+    "Conv": _convolution,
+    "Gemm": _gemm,
+    "GlobalAveragePool": _global_average_pool,
+    "GlobalMaxPool": _global_max_pool,
+    "InstanceNormalization": lambda call: _standardised(call, 2) * _per_channel(call, 1) + _per_channel(call, 2),
+    "LayerNormalization": _layer_normalisation,
+    "MatMul": lambda call: matmul(call.circuit, call[0], call[1]),
+    "MaxPool": _max_pool,
+    "RMSNormalization": lambda call: _standardised(call, call.attribute("axis", -1), centre=False) * call.constant(1),
+}

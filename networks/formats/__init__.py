@@ -1,0 +1,1 @@
+"""A user's file to ONNX, one module per format."""
