@@ -1,0 +1,168 @@
+"""The horizontal bands of the diagram. Each draws its labels once, and then its part of every state's column."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from verification.report import heatmap, text
+from verification.report.svg import HUES, INK, tag
+
+ROW = 22
+LONGEST_LABEL = 26
+
+
+def label(words: str, y: float, right: float, **attributes: str | float) -> str:
+    shown = text.shorten(words, LONGEST_LABEL)
+    hint = [tag("title", words)] if shown != words else []
+    return tag("text", shown, *hint, x=right, y=y + 15, text_anchor="end", **attributes)
+
+
+def cell(value: float, x: float, y: float, width: float, hue: str | None = None, outlined: bool = False) -> list[str]:
+    return [
+        tag(
+            "rect",
+            x=x + 1,
+            y=y + 1,
+            width=width - 2,
+            height=ROW - 2,
+            rx=4,
+            fill=hue,
+            fill_opacity=0.34 if hue else 0.07,
+            stroke=INK if outlined else None,
+        ),
+        tag("text", text.number(value), x=x + width / 2, y=y + 15, font_weight=700 if outlined else None),
+    ]
+
+
+@dataclass(frozen=True)
+class Caption:
+    words: str
+
+    @property
+    def names(self) -> list[str]:
+        return [self.words]
+
+    def height(self, width: float) -> float:
+        return ROW
+
+    def labels(self, y: float, right: float) -> Iterator[str]:
+        yield label(self.words.upper(), y + 2, right, font_size=9.5, font_weight=650, opacity=0.7, letter_spacing=0.5)
+
+    def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        yield from ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A row per element."""
+
+    names: list[str]
+    values: np.ndarray  # step, element
+    outline_largest: bool = False
+
+    def height(self, width: float) -> float:
+        return ROW * len(self.names)
+
+    def labels(self, y: float, right: float) -> Iterator[str]:
+        for row, name in enumerate(self.names):
+            yield label(name, y + row * ROW, right, font_weight=600)
+
+    def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        largest = self.values[step].argmax() if self.outline_largest else None
+        for row, value in enumerate(self.values[step]):
+            yield from cell(value, 0, y + row * ROW, width, outlined=row == largest)
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Sliding windows of one length, side by side. An observation keeps its colour as it moves up."""
+
+    lanes: list[str]
+    values: np.ndarray  # step, slot, lane
+    first_slot: int = 0  # earlier slots are left out
+
+    @property
+    def names(self) -> list[str]:
+        return self.lanes if len(self.lanes) == 1 else ["newest [00]"]
+
+    @property
+    def _heading(self) -> float:
+        return ROW if len(self.lanes) == 1 else 30
+
+    @property
+    def _slots(self) -> range:
+        return range(self.first_slot, self.values.shape[1])
+
+    def height(self, width: float) -> float:
+        return self._heading + ROW * len(self._slots)
+
+    def labels(self, y: float, right: float) -> Iterator[str]:
+        if len(self.lanes) == 1:
+            yield label(self.lanes[0], y, right, font_weight=600)
+        for row, slot in enumerate(self._slots):
+            age = "newest " if slot == self._slots[-1] else "oldest " if slot == 0 else ""
+            yield label(f"{age}[{slot}]", y + self._heading + row * ROW, right, opacity=0.7)
+
+    def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        lane_width = width / len(self.lanes)
+        for lane, name in enumerate(self.lanes):
+            x = lane * lane_width
+            if len(self.lanes) > 1:
+                yield from _lane_heading(name, x + lane_width / 2, y, int(lane_width / 5.8))
+            for row, slot in enumerate(self._slots):
+                hue, newest = HUES[(step + slot) % len(HUES)], slot == self._slots[-1]
+                yield from cell(
+                    self.values[step, slot, lane], x, y + self._heading + row * ROW, lane_width, hue, newest
+                )
+
+
+def _lane_heading(name: str, x: float, y: float, letters: int) -> Iterator[str]:
+    cut = max(name.rfind(sign, 0, letters + 1) for sign in "_ ")
+    lines = [name] if len(name) <= letters or cut < 1 else [name[:cut], name[cut + 1 :]]
+    for row, line in enumerate(lines, start=2 - len(lines)):
+        shown = text.shorten(line, letters)
+        yield tag("text", shown, tag("title", name), x=x, y=y + 12 + 12 * row, font_size=10, font_weight=600)
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    name: str
+    values: np.ndarray  # step, then the array's own axes
+    extent: tuple[float, float]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name, self._scale]
+
+    @property
+    def _scale(self) -> str:
+        return f"pale {text.number(self.extent[0], 3)}, deep {text.number(self.extent[1], 3)}"
+
+    def _size(self, width: float) -> tuple[float, float]:
+        rows, columns = heatmap.plane(self.values.shape[1:])
+        pixel = min(width / columns, max(120 / rows, 1), 16)
+        return columns * pixel, rows * max(pixel, 12 / rows)
+
+    def height(self, width: float) -> float:
+        return max(self._size(width)[1] + 4, 2 * ROW - 4)
+
+    def labels(self, y: float, right: float) -> Iterator[str]:
+        yield label(self.name, y, right, font_weight=600)
+        yield label(self._scale, y + 15, right, opacity=0.7, font_size=10)
+
+    def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        across, down = self._size(width)
+        yield tag(
+            "image",
+            href=heatmap.image(self.values[step], *self.extent),
+            x=(width - across) / 2,
+            y=y + 2,
+            width=across,
+            height=down,
+            preserveAspectRatio="none",
+            image_rendering="optimizeSpeed",
+        )
+
+
+Band = Caption | Rows | Windows | HeatMap

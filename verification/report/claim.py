@@ -1,0 +1,50 @@
+"""What a property claims and what it takes for granted, in words."""
+
+from dataclasses import dataclass
+
+from verification.report import text
+from verification.spec.model import Problem, Variable
+from verification.spec.readback import read_back
+
+
+@dataclass(frozen=True)
+class Claim:
+    description: str
+    sentence: str
+    premises: dict[str, tuple[str, ...]]  # heading → clauses
+    ranges: dict[str, str]
+    parameters: dict[str, str]
+
+
+def claim_of(problem: Problem, varied: str = "") -> Claim:
+    words = read_back(problem)
+    premises = {
+        "At the start": words.initial or ("any state",),
+        "In every state": words.assume,
+        "From step to step": words.transition,
+        "Chosen freely at each step": words.free,
+        "The episode ends when": (words.terminal,) if words.terminal else (),
+    }
+    return Claim(
+        description=problem.property.description,
+        sentence=words.claim,
+        premises={heading: clauses for heading, clauses in premises.items() if clauses},
+        ranges={variable.name: _range(variable) for variable in problem.system.variables},
+        parameters={name: text.array(value, 10) for name, value in problem.parameters.items() if name != varied},
+    )
+
+
+def invariant_of(problem: Problem) -> str:
+    """The claim together with its assumptions, since a search may have bounded either."""
+    words = read_back(problem)
+    if not words.assume:
+        return words.claim
+    return f"{words.claim} This holds as long as {text.listing(words.assume)}."
+
+
+def _range(variable: Variable) -> str:
+    low, high = (
+        text.array(end.flat[0] if end.min() == end.max() else end, 10) for end in (variable.low, variable.high)
+    )
+    span = low if low == high else f"{low} to {high}"
+    return f"{span} {variable.unit}".rstrip() + (", whole numbers" if variable.integer else "")

@@ -1,0 +1,167 @@
+"""An execution as a picture: a column per state, and a cell per window slot."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import numpy as np
+
+from verification.report import heatmap, text
+from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Rows, Windows
+from verification.report.execution import Execution, network_input
+from verification.report.svg import tag
+from verification.spec.model import Output, Variable
+
+ROOM = 950  # the width that needs no scrolling on a desktop
+LANE = 64
+GUTTER = 16
+BAND_GAP = 4
+MOST_ROWS = 24
+MOST_LANES = 8
+MOST_CELLS = 12_000  # past this a page grows slow, so windows show fewer of their old slots
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """In two parts, so that a page can keep the labels in view while the states scroll."""
+
+    labels: str
+    states: str
+    label_width: float
+    width: float
+    height: float
+    has_windows: bool
+    windows_cut: bool
+    outlines_largest: bool
+
+
+def draw_diagram(execution: Execution) -> Diagram:
+    bands = _within_budget(list(_bands(execution)), len(execution))
+    windows = [band for band in bands if isinstance(band, Windows)]
+    width = _column_width(bands, len(execution))
+    label_width = 18 + 6.9 * min(max(len(name) for band in bands for name in band.names), LONGEST_LABEL)
+    top = 4 if execution.trace.loop_start is None else 42
+    heading = 22 + 14 * max(len(execution.flags(step)) for step in range(len(execution)))
+    *tops, bottom = accumulate((band.height(width) + BAND_GAP for band in bands), initial=top + heading)
+
+    def column(step: int) -> str:
+        box = {"x": -5, "y": top, "width": width + 10, "height": bottom - top + 1, "rx": 8}
+        return tag(
+            "g",
+            tag("rect", class_="ground", fill_opacity=0, **box),
+            tag("rect", class_="frame", fill="none", stroke=execution.colour, stroke_width=2, **box)
+            if step in execution.marked
+            else "",
+            *_heading(execution, step, width / 2, top),
+            *(part for band, y in zip(bands, tops, strict=True) for part in band.draw(step, y, width)),
+            class_="state",
+            data_step=step,
+            transform=f"translate({GUTTER / 2 + step * (width + GUTTER):g})",
+        )
+
+    labels = (part for band, y in zip(bands, tops, strict=True) for part in band.labels(y, label_width - 8))
+    columns = map(column, range(len(execution)))
+    return Diagram(
+        labels=tag("g", *labels, fill="currentColor", font_size=11.5),
+        states=tag(
+            "g",
+            *columns,
+            *_arrow_back(execution, width, top),
+            fill="currentColor",
+            font_size=11.5,
+            text_anchor="middle",
+        ),
+        label_width=round(label_width),
+        width=round(len(execution) * (width + GUTTER)),
+        height=round(bottom + 6),
+        has_windows=bool(windows),
+        windows_cut=any(band.first_slot for band in windows),
+        outlines_largest=any(isinstance(band, Rows) and band.outline_largest for band in bands),
+    )
+
+
+def _heading(execution: Execution, step: int, x: float, top: float) -> Iterator[str]:
+    yield tag("text", f"Step {step}", x=x, y=top + 18, font_weight=650, font_size=12)
+    for row, flag in enumerate(execution.flags(step)):
+        y = top + 32 + 14 * row
+        yield tag("text", flag, class_="flag", x=x, y=y, font_size=10.5, font_weight=650, fill=execution.colour)
+
+
+def _arrow_back(execution: Execution, width: float, top: float) -> Iterator[str]:
+    start = execution.trace.loop_start
+    if start is None:
+        return
+    pitch, y = width + GUTTER, top - 20
+    source, target = (len(execution) - 0.5) * pitch + 16, (start + 0.5) * pitch - 16
+    path = f"M{source:g} {top - 2}V{y + 8}q0 -8 -8 -8H{target + 8:g}q-8 0 -8 8V{top - 8}"
+    yield tag("path", class_="loop", d=path, fill="none", stroke=execution.colour, stroke_width=2)
+    yield tag("path", d=f"M{target - 5:g} {top - 10}h10l-5 9z", fill=execution.colour)
+    # A loop too long to see at once is named at both ends.
+    for x in [(source + target) / 2] if source - target < ROOM else [target + 50, source - 50]:
+        yield tag(
+            "text",
+            f"back to step {start}",
+            class_="flag",
+            x=x,
+            y=y - 7,
+            font_size=11,
+            font_weight=600,
+            fill=execution.colour,
+        )
+
+
+def _bands(execution: Execution) -> Iterator[Band]:
+    system = execution.problem.system
+    seen = [variable for variable in system.variables if variable.inputs is not None]
+    hidden = [variable for variable in system.variables if variable.inputs is None]
+    if seen:
+        yield Caption("Policy sees")
+        if sum(side > 1 for side in system.input_shape) > 1 and np.prod(system.input_shape) > 200 and len(seen) > 1:
+            fed = np.array([network_input(system, state) for state in execution.trace.states])
+            yield HeatMap("whole input", fed.reshape(-1, *system.input_shape), heatmap.extent(fed))
+        yield from _side_by_side([_band(execution, variable) for variable in seen], len(execution))
+    if hidden:
+        yield Caption("Environment")
+        yield from (_band(execution, variable) for variable in hidden)
+    if system.outputs:
+        yield Caption("Policy answers")
+        yield from (_band(execution, output) for output in system.outputs)
+
+
+def _band(execution: Execution, item: Variable | Output) -> Band:
+    values = execution.values(item.name)
+    shape, size = values.shape[1:], values[0].size
+    if isinstance(item, Variable) and item.window and shape[0] <= MOST_ROWS and size <= shape[0] * MOST_LANES:
+        lanes = [item.name + text.index(lane, shape[1:]).replace("[", "[:, ") for lane in range(size // shape[0])]
+        return Windows([text.with_unit(lane, item.unit) for lane in lanes], values.reshape(len(values), shape[0], -1))
+    if size <= MOST_ROWS:
+        names = [text.with_unit(item.name + text.index(position, shape), item.unit) for position in range(size)]
+        return Rows(names, values.reshape(len(values), -1), outline_largest=isinstance(item, Output) and size > 1)
+    declared = (float(item.low.min()), float(item.high.max())) if isinstance(item, Variable) else None
+    return HeatMap(text.with_unit(item.name, item.unit), values, heatmap.extent(values, declared))
+
+
+def _side_by_side(bands: list[Band], states: int) -> list[Band]:
+    """Where there is room, windows of one length share a band, so that a row is one whole observation."""
+    windows = [band for band in bands if isinstance(band, Windows)]
+    lanes = [lane for band in windows for lane in band.lanes]
+    fits = states * (len(lanes) * LANE + GUTTER) <= ROOM * 1.15
+    if not fits or len({band.values.shape[1] for band in windows}) != 1:
+        return bands
+    joined = Windows(lanes, np.concatenate([band.values for band in windows], axis=2))
+    return [joined, *(band for band in bands if not isinstance(band, Windows))]
+
+
+def _within_budget(bands: list[Band], states: int) -> list[Band]:
+    lanes = sum(len(band.lanes) for band in bands if isinstance(band, Windows))
+    slots = max(1, MOST_CELLS // (states * max(lanes, 1)))
+    return [
+        replace(band, first_slot=max(0, band.values.shape[1] - slots)) if isinstance(band, Windows) else band
+        for band in bands
+    ]
+
+
+def _column_width(bands: list[Band], states: int) -> float:
+    lanes = max((len(band.lanes) for band in bands if isinstance(band, Windows)), default=1)
+    widest = 620 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 76, 110)
+    return max(lanes * LANE, 72, min(widest, ROOM // states - GUTTER))

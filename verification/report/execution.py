@@ -1,0 +1,70 @@
+"""A trace together with the system that gives its numbers names, and the part it plays in a result."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from verification.engine.results import Trace
+from verification.report import svg
+from verification.spec.evaluate import evaluate
+from verification.spec.model import Problem, System
+
+State = Mapping[str, np.ndarray]
+Role = Literal["counterexample", "escape", "induction", "sample"]
+
+
+@dataclass(frozen=True)
+class Execution:
+    problem: Problem
+    trace: Trace
+    role: Role = "counterexample"
+
+    def __len__(self) -> int:
+        return len(self.trace.states)
+
+    def values(self, name: str) -> np.ndarray:
+        """One variable or output, with time as the first axis."""
+        return np.array([state[name] for state in self.trace.states], dtype=float)
+
+    def successor(self, step: int) -> State | None:
+        following = step + 1 if step + 1 < len(self) else self.trace.loop_start
+        return None if following is None else self.trace.states[following]
+
+    @cached_property
+    def marked(self) -> frozenset[int]:
+        """The steps to look at."""
+        if self.role == "sample":
+            return frozenset()
+        if self.role == "escape" or not self.trace.bad_states:
+            return frozenset({len(self) - 1})
+        return frozenset(self.trace.bad_states)
+
+    @property
+    def colour(self) -> str:
+        """Red is kept for what really violates the property."""
+        return svg.RED if self.role == "counterexample" else svg.AMBER
+
+    def flags(self, step: int) -> list[str]:
+        mark = {"escape": "! out of range", "induction": "? would fail"}.get(self.role, "✕ fails")
+        if self.role == "counterexample" and self.problem.property.form in ("eventually", "repeatedly"):
+            mark = "✕ waiting"
+        conditions = {
+            "⚑ trigger": step == self.trace.trigger,
+            mark: step in self.marked,
+            "■ ends": self.trace.ends_episode and step == len(self) - 1,
+        }
+        return [flag for flag, applies in conditions.items() if applies]
+
+
+def network_input(system: System, state: State) -> np.ndarray:
+    """What the network is fed in a state, flattened."""
+    fed = np.full(int(np.prod(system.input_shape)), system.other_inputs, dtype=float)
+    for variable in system.variables:
+        if variable.inputs is not None:
+            fed[variable.inputs] = state[variable.name] * variable.scale + variable.offset
+    for observation in system.observations:
+        fed[observation.inputs] = evaluate(observation.value, state)
+    return fed

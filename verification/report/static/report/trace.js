@@ -1,0 +1,226 @@
+// The trace viewer: stepping, the values at a step, and asking the network about changed ones.
+// A stand-alone report inlines this file, so it imports nothing.
+
+function element(name, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(name), properties);
+  made.append(...children);
+  return made;
+}
+
+const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
+const rounded = (value) => String(Number(value.toPrecision(6)));
+
+function indexOf(position, shape) {
+  const index = [];
+  for (const side of [...shape].reverse()) {
+    index.unshift(position % side);
+    position = Math.floor(position / side);
+  }
+  return index.length ? `[${index.join(", ")}]` : "";
+}
+
+/** The fields of one state. With a URL to ask, they can be changed. */
+class Values {
+  constructor(root, data, url) {
+    Object.assign(this, { root, data, url });
+    this.answer = root.querySelector(".answer");
+    root.addEventListener("toggle", () => this.show(this.step));
+    this.answer.addEventListener("click", (event) => event.target.closest("[data-reset]") && this.show(this.step));
+  }
+
+  show(step) {
+    this.step = step;
+    this.forget();
+    if (!this.root.open) return;
+    this.recorded = this.data.states[step];
+    this.state = structuredClone(this.recorded);
+    const rows = this.data.variables.flatMap((variable) => [
+      element("strong", {}, label(variable)),
+      variable.heat ? this.heatMap(variable) : this.fields(variable),
+    ]);
+    this.root.querySelector(".fields").replaceChildren(...rows);
+    const outputs = this.data.outputs.map((output) =>
+      element("p", {}, element("strong", {}, label(output)), " = ", this.recorded[output.name].map(rounded).join(", ")),
+    );
+    this.answer.replaceChildren(...outputs);
+  }
+
+  fields({ name, shape, window }) {
+    const inputs = this.recorded[name].map((_, position) => {
+      const input = this.input(name, () => position);
+      input.ariaLabel = name + indexOf(position, shape);
+      return input;
+    });
+    return element("div", { className: "row" }, ...inputs, window ? element("span", { className: "muted" }, "newest") : "");
+  }
+
+  input(name, position, changed = () => {}) {
+    const input = element("input", { readOnly: !this.url, autocomplete: "off" });
+    this.fill(input, name, position());
+    input.addEventListener("input", () => {
+      const typed = input.value.trim().replace("−", "-").replace(",", ".");
+      const value = typed ? Number(typed) : NaN;
+      input.ariaInvalid = !Number.isFinite(value);
+      if (!Number.isFinite(value)) return this.complain(`“${input.value}” is not a number.`);
+      const recorded = this.recorded[name][position()];
+      this.state[name][position()] = typed === rounded(recorded) ? recorded : value;
+      input.classList.toggle("changed", this.state[name][position()] !== recorded);
+      changed();
+      this.askSoon();
+    });
+    return input;
+  }
+
+  fill(input, name, position) {
+    const value = this.state[name][position];
+    Object.assign(input, { value: rounded(value), title: value, ariaInvalid: false });
+    input.classList.toggle("changed", value !== this.recorded[name][position]);
+  }
+
+  heatMap({ name, shape, heat }) {
+    const [[rows, columns], [low, high], values] = [heat.plane, heat.extent, this.state[name]];
+    const canvas = element("canvas", { width: columns, height: rows, role: "img", ariaLabel: `Heat map of ${name}` });
+    canvas.style.maxWidth = `${columns * Math.max(3, Math.min(12, 200 / rows))}px`;
+    const cell = element("input", { type: "number", min: 0, max: values.length - 1, value: 0, ariaLabel: `Cell of ${name}` });
+    const position = () => Math.max(0, Math.min(values.length - 1, Math.floor(cell.valueAsNumber) || 0));
+    const place = element("code");
+    const paint = () => {
+      const picture = new ImageData(columns, rows);
+      values.forEach((value, at) => picture.data.set([...heat.colour, 20 + (235 * (value - low)) / (high - low || 1)], 4 * at));
+      picture.data.set([232, 145, 58, 255], 4 * position());
+      canvas.getContext("2d").putImageData(picture, 0, 0);
+    };
+    const input = this.input(name, position, paint);
+    const choose = () => {
+      input.ariaLabel = place.textContent = name + indexOf(position(), shape);
+      this.fill(input, name, position());
+      paint();
+    };
+    cell.addEventListener("input", choose);
+    canvas.addEventListener("click", ({ offsetX, offsetY }) => {
+      const row = Math.floor((offsetY / canvas.clientHeight) * rows);
+      cell.value = row * columns + Math.floor((offsetX / canvas.clientWidth) * columns);
+      choose();
+      input.select();
+    });
+    const fillAll = element("button", { type: "button", className: "small", hidden: !this.url }, "Give every cell this value");
+    fillAll.addEventListener("click", () => {
+      values.fill(values[position()]);
+      choose();
+      this.askSoon();
+    });
+    choose();
+    const controls = element("div", { className: "row" }, "Click a cell, or pick cell", cell, place, "=", input, fillAll);
+    return element("div", { className: "stack tight" }, canvas, controls);
+  }
+
+  forget() {
+    clearTimeout(this.timer);
+    this.asking?.abort();
+  }
+
+  complain(message) {
+    this.forget();
+    this.answer.replaceChildren(element("p", { className: "notice error" }, message));
+  }
+
+  askSoon() {
+    this.forget();
+    this.timer = setTimeout(() => this.ask(), 200);
+  }
+
+  async ask() {
+    this.asking = new AbortController();
+    const state = Object.fromEntries(this.data.variables.map(({ name }) => [name, this.state[name]]));
+    try {
+      const response = await fetch(this.url, {
+        method: "POST",
+        headers: { "X-CSRFToken": this.root.closest(".trace").dataset.csrf },
+        body: JSON.stringify({ step: this.step, state }),
+        signal: this.asking.signal,
+      });
+      if (!response.headers.get("Content-Type").includes("json")) throw new Error(response.statusText);
+      const { html, error } = await response.json();
+      if (error) this.complain(error);
+      else this.answer.innerHTML = html;
+    } catch (error) {
+      if (error.name !== "AbortError") this.complain("The server did not answer. Reload the page and try again.");
+    }
+  }
+}
+
+class Viewer {
+  constructor(root) {
+    this.root = root;
+    this.diagram = root.querySelector(".diagram");
+    this.columns = [...root.querySelectorAll(".state")];
+    this.steps = [...root.querySelectorAll(".step")];
+    this.slider = root.querySelector(".stepper input");
+    const data = JSON.parse(root.querySelector("script").textContent);
+    this.values = new Values(root.querySelector(".values"), data, root.dataset.ask);
+    this.key = root.dataset.key; // the step's name in the URL, on pages that keep it there
+
+    this.slider.addEventListener("input", () => this.go(this.slider.valueAsNumber));
+    root.addEventListener("click", (event) => this.clicked(event));
+    const asked = this.key && new URLSearchParams(location.search).get(this.key);
+    this.show(/^\d+$/.test(asked) ? Number(asked) : Number(root.dataset.opensAt));
+  }
+
+  clicked({ target, clientX }) {
+    const [column, mover, plot] = [".state", "[data-move]", ".plots > svg"].map((selector) => target.closest(selector));
+    if (column) this.go(Number(column.dataset.step));
+    if (mover) this.go(this.step + Number(mover.dataset.move));
+    if (plot) {
+      const { left, width } = plot.getBoundingClientRect();
+      this.go(Math.floor(((clientX - left) / width) * this.steps.length));
+    }
+  }
+
+  go(step) {
+    if (!this.show(step) || !this.key) return;
+    const url = new URL(location);
+    url.searchParams.set(this.key, this.step);
+    history.replaceState(null, "", url);
+  }
+
+  show(wanted) {
+    const step = Math.max(0, Math.min(this.steps.length - 1, wanted));
+    if (step === this.step) return false;
+    this.step = this.slider.value = step;
+    this.steps.forEach((panel, at) => (panel.hidden = at !== step));
+    this.columns.forEach((column, at) => column.classList.toggle("current", at === step));
+    for (const cursor of this.root.querySelectorAll(".cursor")) {
+      for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (step + 0.5)) / this.steps.length}%`);
+    }
+    this.reveal(this.columns[step]);
+    this.values.show(step);
+    this.root.dispatchEvent(new CustomEvent("step", { bubbles: true, detail: { step, key: this.key } }));
+    return true;
+  }
+
+  /** Scrolls sideways only: the page must not jump while someone reads under the diagram. */
+  reveal(column) {
+    const { left, right } = column.getBoundingClientRect();
+    const start = this.diagram.firstElementChild.getBoundingClientRect().right;
+    const end = this.diagram.getBoundingClientRect().right;
+    if (left < start || right > end) this.diagram.scrollLeft += Math.min(left - start, (left + right - start - end) / 2);
+  }
+}
+
+const viewers = [...document.querySelectorAll(".trace")].map((root) => new Viewer(root));
+
+function inView({ root }) {
+  const { top, bottom } = root.getBoundingClientRect();
+  return top < innerHeight && bottom > 0;
+}
+
+document.addEventListener("keydown", (event) => {
+  if (event.altKey || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  if (event.target.closest("input, textarea, select")) return;
+  const focused = viewers.find(({ root }) => root.contains(event.target));
+  const viewer = focused ?? viewers.find(inView) ?? viewers[0];
+  const moves = { ArrowLeft: -1, ArrowRight: 1, ...(focused && { Home: -Infinity, End: Infinity }) };
+  if (!viewer || !Object.hasOwn(moves, event.key)) return;
+  event.preventDefault();
+  viewer.go(viewer.step + moves[event.key]);
+});

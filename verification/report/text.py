@@ -1,0 +1,71 @@
+"""Numbers and names as a reader wants them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def number(value: float, digits: int = 4) -> str:
+    value = float(value) + 0.0  # no negative zero
+    whole = 10**digits <= abs(value) < 1e8
+    text = f"{value:.0f}" if whole else f"{value:.{digits}g}"
+    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+
+
+def exact(value: float) -> str:
+    """For a number that a claim rests on: rounding it could make the claim false."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("-", "−")
+
+
+def apart(left: float, right: float) -> tuple[str, str]:
+    """Two numbers with enough digits to tell them apart."""
+    digits = next((digits for digits in range(4, 18) if number(left, digits) != number(right, digits)), 4)
+    return number(left, digits), number(right, digits)
+
+
+def array(values: ArrayLike, digits: int = 4, most: int = 8) -> str:
+    values = np.asarray(values, dtype=float)
+    if values.ndim == 0:
+        return number(float(values), digits)
+    shown = [number(value, digits) for value in values.ravel()[:most]]
+    return f"[{', '.join(shown)}{', …' if values.size > most else ''}]"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.001:
+        return "under 1 ms"
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    words = f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    return words.removesuffix(" 0 s").removesuffix(" 0 min")
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listing(parts: Sequence[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
+
+
+def index(position: int, shape: Sequence[int]) -> str:
+    """`[2, 0]` for a position in the flattened array, and nothing for a scalar."""
+    return f"[{', '.join(map(str, np.unravel_index(position, shape)))}]" if shape else ""
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def shorten(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def steps(first: int, last: int) -> str:
+    if first == last:
+        return f"step {first}"
+    return f"steps {first} {'and' if last == first + 1 else 'to'} {last}"

@@ -1,0 +1,91 @@
+// Keeps the page of a run or a table current. The socket says when something changed; the server draws it.
+
+import { morph } from "../whirl/morph.js";
+
+const FINISHED = 1000;
+const FORBIDDEN = 4403;
+const live = document.getElementById("live");
+const show = (id, shown) => (document.getElementById(id).hidden = !shown);
+const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+let stale = false;
+let refreshing = false;
+let lastEvent = 0;
+let startedAt = null;
+
+function listen(failures = 0) {
+  const url = new URL(live.dataset.socket, location);
+  url.protocol = location.protocol.replace("http", "ws");
+  url.searchParams.set("after", lastEvent);
+  const socket = new WebSocket(url);
+  socket.onmessage = ({ data }) => {
+    failures = 0;
+    lastEvent = JSON.parse(data).events?.at(-1)?.number ?? lastEvent;
+    refresh();
+  };
+  socket.onclose = async ({ code }) => {
+    if (code === FORBIDDEN) return stop();
+    if (code === FINISHED) return;
+    await pause(Math.min(500 * 2 ** failures, 5000));
+    refresh(); // so that the page still moves behind a proxy that lets no socket through
+    if (live.dataset.socket) listen(failures + 1);
+  };
+}
+
+/** One request at a time, and the slower the server, the rarer. */
+async function refresh() {
+  stale = true;
+  if (refreshing) return;
+  refreshing = true;
+  while (stale && live.dataset.source) {
+    stale = false;
+    const began = performance.now();
+    const failed = await redraw().then(() => false, () => true);
+    show("offline", failed);
+    stale ||= failed;
+    await pause(failed ? 2000 : Math.min(150 + 2 * (performance.now() - began), 2000));
+  }
+  refreshing = false;
+}
+
+async function redraw() {
+  const response = await fetch(live.dataset.source);
+  if (response.redirected || [403, 404].includes(response.status)) return stop();
+  if (!response.ok) throw new Error(response.statusText);
+  const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
+  for (const part of [...fresh.body.children]) morph(document.getElementById(part.id), part, () => false);
+  document.title = `${live.dataset.title} · whirlweb`;
+  document.querySelector("link[rel=icon]").href = live.dataset.icon;
+  if (!live.dataset.source) document.getElementById("announcer").textContent = `${live.dataset.title}. ${live.dataset.summary}`;
+  drawn();
+}
+
+function stop() {
+  delete live.dataset.source;
+  delete live.dataset.socket;
+  live.classList.add("stopped");
+  show("closed", true);
+}
+
+function drawn() {
+  const clock = live.querySelector("[data-elapsed]");
+  startedAt = clock && performance.now() / 1000 - Number(clock.dataset.elapsed);
+  tick();
+  if (live.querySelector(".trace")) import("../report/trace.js");
+}
+
+function minutes(seconds) {
+  return `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+}
+
+function tick() {
+  const clock = live.querySelector("[data-elapsed]");
+  if (!clock || !live.dataset.source) return;
+  clock.textContent = `${minutes(Math.max(0, performance.now() / 1000 - startedAt))} of at most ${minutes(clock.dataset.limit)}`;
+}
+
+drawn();
+if (live.dataset.socket) {
+  listen();
+  setInterval(tick, 500);
+}

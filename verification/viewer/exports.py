@@ -1,0 +1,111 @@
+"""Results and traces as files."""
+
+import json
+from collections.abc import Sequence
+from uuid import UUID
+
+from django.contrib.auth.decorators import login_not_required
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse
+from django.utils.http import content_disposition_header
+from django.utils.text import slugify
+from django.views.decorators.http import require_safe
+
+from networks.services import local_path
+from verification.models import Run
+from verification.report.document import sheets_document
+from verification.report.exports import csv_table, trace_csv, trace_json, trace_svg
+from verification.report.panel import Panel
+from verification.report.replay_script import replay_script
+from verification.viewer.sheets import chosen_point, execution_of, provenance_of, sheet_of
+from verification.viewer.table import runs_of
+from whirlweb import access, sandbox
+from whirlweb.errors import Refused
+
+CONTENT_TYPES = {
+    "html": "text/html; charset=utf-8",
+    "csv": "text/csv; charset=utf-8",
+    "py": "text/x-python; charset=utf-8",
+    "json": "application/json",
+    "svg": "image/svg+xml",
+    "onnx": "application/octet-stream",
+}
+COLUMNS = ("property", "network", "sha256", "verdict", "k", "seconds", "proved_at", "violated_at", "summary")
+
+
+@login_not_required
+@require_safe
+def run_result(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
+    run = access.view_run(request, pk).subject
+    return _results([run], run.name, kind, chosen_point(request, run))
+
+
+@login_not_required
+@require_safe
+def batch_results(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
+    batch = access.view_batch(request, pk).subject
+    return _results(runs_of(batch), batch.name, kind)
+
+
+@login_not_required
+@require_safe
+def run_trace(request: HttpRequest, pk: UUID, role: str, kind: str) -> HttpResponse:
+    run = access.view_run(request, pk).subject
+    case, execution = execution_of(request, run, role)
+    match kind:
+        case "svg":
+            content = trace_svg(Panel(execution, case.varied))
+        case "csv":
+            content = trace_csv(execution)
+        case "json":
+            content = trace_json(execution)
+        case "py":
+            return _file(replay_script(execution, case.shape), "replay", kind)
+        case _:
+            raise Http404
+    return _file(content, f"{run.name[:60]}-{role}", kind)
+
+
+@login_not_required
+@require_safe
+def run_onnx(request: HttpRequest, pk: UUID) -> HttpResponse:
+    viewing = access.view_run(request, pk)
+    if not viewing.may_download_network:
+        raise PermissionDenied("This link does not include the network.")
+    run = viewing.subject
+    job = sandbox.Deferred("verification.viewer.probe", "runnable_onnx")
+    return _file(sandbox.call(job, run.revision.text, local_path(run.network), run.output), "policy", "onnx")
+
+
+def _results(runs: Sequence[Run], name: str, kind: str, sweep_point: int | None = None) -> HttpResponse:
+    finished = [run for run in runs if run.is_finished]
+    if not finished:
+        raise Refused("There is no result to download yet.")
+    match kind:
+        case "html":
+            title = finished[0].revision.spec.name
+            content = sheets_document(title, [sheet_of(run, sweep_point) for run in finished])
+        case "json":
+            results = [
+                {**run.result, "network": run.network.name, "provenance": provenance_of(run)} for run in finished
+            ]
+            content = json.dumps({"results": results}, indent=1)
+        case "csv":
+            content = csv_table([COLUMNS, *map(_row, finished)])
+        case _:
+            raise Http404
+    return _file(content, name, kind)
+
+
+def _row(run: Run) -> list[object]:
+    values = {**run.result, **(run.result.get("search") or {})}
+    values |= {"property": run.property_name, "network": run.network.name, "sha256": run.network.sha256}
+    return [values.get(column) for column in COLUMNS]
+
+
+def _file(content: str | bytes, name: str, kind: str) -> HttpResponse:
+    if kind == "csv" and isinstance(content, str) and not content.isascii():
+        content = "\ufeff" + content  # or a spreadsheet guesses another encoding
+    response = HttpResponse(content, content_type=CONTENT_TYPES[kind])
+    response["Content-Disposition"] = content_disposition_header(True, f"{slugify(name)[:80] or 'result'}.{kind}") or ""
+    return response

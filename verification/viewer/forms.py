@@ -1,0 +1,121 @@
+"""Running again with something changed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from django import forms
+
+from verification.engine.options import Options
+from verification.models import Revision, Run
+from verification.report import text
+from verification.spec.document import parse_value
+from verification.spec.errors import SpecError
+from verification.viewer.sheets import spec_of
+from whirlweb import limits
+
+LONGER = 4  # how much a limit grows at one click
+
+
+@dataclass(frozen=True)
+class LongerLimit:
+    label: str
+    field: str
+    value: float
+
+
+def longer_limit(run: Run) -> LongerLimit | None:
+    options = run.engine_options
+    match (run.result or {}).get("limit"):
+        case "timeout" if options.timeout < limits.RUN_SECONDS:
+            seconds = min(max(LONGER * options.timeout, 60), limits.RUN_SECONDS)
+            return LongerLimit(f"Run again for up to {text.duration(seconds)}", "timeout", seconds)
+        case "max-k" if options.max_k < limits.MAX_K:
+            depth = min(max(LONGER * options.max_k, 100), limits.MAX_K)
+            return LongerLimit(f"Run again up to k = {depth:,}", "max_k", depth)
+    return None
+
+
+class AgainForm(forms.Form):
+    """Whatever is left empty stays as it was."""
+
+    networks: forms.ModelMultipleChoiceField = forms.ModelMultipleChoiceField(
+        queryset=None,
+        required=False,
+        widget=forms.CheckboxSelectMultiple(attrs={"class": "choices"}),
+        help_text="Tick several to compare them in one table.",
+    )
+    latest = forms.BooleanField(required=False)
+    timeout = forms.FloatField(
+        label="Time limit, in seconds", required=False, min_value=0.1, max_value=limits.RUN_SECONDS
+    )
+    max_k = forms.IntegerField(label="Depth limit, in states", required=False, min_value=1, max_value=limits.MAX_K)
+    solver = forms.ChoiceField(
+        required=False, choices=[("auto", "All, racing"), ("marabou", "Marabou"), ("highs", "HiGHS")]
+    )
+    engine = forms.ChoiceField(
+        label="Method",
+        required=False,
+        choices=[("auto", "Whatever is fastest"), ("paper", "Plain BMC and k-induction")],
+    )
+
+    def __init__(self, runs: list[Run], data: Any = None) -> None:
+        self.earlier = first = runs[0]
+        self.property_names = list(dict.fromkeys(run.property_name for run in runs))
+        self.earlier_networks = list(dict.fromkeys(run.network for run in runs))
+        initial = {**first.options, "timeout": f"{first.engine_options.timeout:g}", "networks": self.earlier_networks}
+        super().__init__(data, initial=initial | {"latest": True}, label_suffix="")
+        self.fields["networks"].queryset = first.team.networks.only("name", "team").order_by("-created")  # type: ignore[attr-defined]
+        head = first.revision.spec.head
+        self.fields["latest"].label = f"Use the spec as it is now (revision {head}, not {first.revision.number})"
+        if head == first.revision.number:
+            del self.fields["latest"]
+        self.parameters = self._add_parameters()
+
+    def _add_parameters(self) -> list[str]:
+        spec = spec_of(self.earlier.revision.text)
+        only = self.property_names[0] if len(self.property_names) == 1 else None
+        try:
+            defaults = {name: text.array(value, 10) for name, value in spec.parameters(only).items()}
+        except SpecError:
+            defaults = {}
+        if only:
+            entry = spec.document.properties[only]
+            defaults |= {
+                varied.parameter: verb
+                for verb, varied in {"searched": entry.search, "swept": entry.sweep}.items()
+                if varied
+            }
+        defaults = dict.fromkeys(self.earlier.overrides, "") | defaults
+        for name, default in defaults.items():
+            widget = forms.TextInput({"placeholder": default})
+            initial = self.earlier.overrides.get(name)
+            self.fields[f"set-{name}"] = forms.CharField(label=name, required=False, widget=widget, initial=initial)
+        return list(defaults)
+
+    def parameter_fields(self) -> list[forms.BoundField]:
+        return [self[f"set-{name}"] for name in self.parameters]
+
+    def limit_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in ("timeout", "max_k", "solver", "engine")]
+
+    def clean(self) -> None:
+        self.overrides = dict(self.earlier.overrides)
+        for name in self.parameters:
+            field = f"set-{name}"
+            if typed := self.cleaned_data.get(field):
+                try:
+                    self.overrides[name] = parse_value(typed)
+                except SpecError as error:
+                    self.add_error(field, error.message)
+            elif field in self.data:
+                self.overrides.pop(name, None)
+
+    @property
+    def revision(self) -> Revision:
+        revision = self.earlier.revision
+        return revision.spec.latest if self.cleaned_data.get("latest") else revision
+
+    @property
+    def options(self) -> Options:
+        given = {field.name: self.cleaned_data[field.name] for field in self.limit_fields()}
+        return replace(self.earlier.engine_options, **{name: value for name, value in given.items() if value})

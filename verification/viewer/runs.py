@@ -1,0 +1,110 @@
+"""A run's page, the same for a member and for whoever holds a share link."""
+
+import json
+from typing import Any
+from uuid import UUID
+
+from django.contrib.auth.decorators import login_not_required
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import render
+from django.template.loader import render_to_string
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from networks.services import local_path
+from verification.models import Run
+from verification.report import text, whatif
+from verification.report.execution import network_input
+from verification.report.sheet import Sheet
+from verification.spec.errors import SpecError
+from verification.viewer.forms import longer_limit
+from verification.viewer.lemmas import lemma_offer
+from verification.viewer.sheets import chosen_point, execution_of, sheet_of
+from verification.viewer.tabs import Tab
+from whirlweb import access, sandbox
+from whirlweb.errors import Refused
+
+
+@login_not_required
+@require_safe
+def page(request: HttpRequest, pk: UUID) -> HttpResponse:
+    return render(request, "viewer/run.html", _context(request, pk))
+
+
+@login_not_required
+@require_safe
+def live(request: HttpRequest, pk: UUID) -> HttpResponse:
+    """The parts of the page that change while the run goes on."""
+    return render(request, "viewer/run_live.html", _context(request, pk))
+
+
+@login_not_required
+@require_POST
+def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
+    """The network's answer in one of a trace's states, with values changed."""
+    viewing = access.view_run(request, pk)
+    if not viewing.may_download_network:  # enough answers would give the network away
+        raise PermissionDenied("This link does not include the network.")
+    run = viewing.subject
+    _, execution = execution_of(request, run, role)
+    system = execution.problem.system
+    try:
+        step, values = _question(request.body, len(execution))
+        variables = whatif.changed_state(system, values)
+        job = sandbox.Deferred("verification.viewer.probe", "tensors_at")
+        fed = network_input(system, variables)
+        tensors = sandbox.call(job, run.revision.text, local_path(run.network), run.output, fed)
+        outcome = whatif.outcome_of(execution, step, variables, tensors)
+    except (ValueError, SpecError, Refused) as error:
+        return JsonResponse({"error": str(error)}, status=400)
+    return JsonResponse({"html": render_to_string("viewer/outcome.html", {"outcome": outcome})})
+
+
+def _question(body: bytes, states: int) -> tuple[int, Any]:
+    try:
+        question = json.loads(body)
+    except (ValueError, RecursionError):
+        question = None
+    match question:
+        case {"step": int(step), "state": values} if 0 <= step < states:
+            return step, values
+    raise ValueError(f"Expected JSON with a step from 0 to {states - 1} and a state.")
+
+
+def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
+    viewing = access.view_run(request, pk)
+    run = viewing.subject
+    point = chosen_point(request, run)
+    sheet = sheet_of(run, point)
+    with_point = f"{viewing.query}{'&' if viewing.query else '?'}point="
+    return {
+        "viewing": viewing,
+        "run": run,
+        "sheet": sheet,
+        "tab": _tab(run, sheet),
+        "elapsed": (timezone.now() - run.started).total_seconds() if run.started else 0,
+        "point_url": with_point if run.is_finished else "",
+        "trace_query": viewing.query if point is None else f"{with_point}{point}",
+        "may_ask": viewing.may_download_network,
+        "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
+        "longer": longer_limit(run) if viewing.can_edit else None,
+        "lemma": lemma_offer(run) if viewing.can_edit else None,
+    }
+
+
+def _tab(run: Run, sheet: Sheet) -> Tab:
+    heading, cleared, tried = run.state.capitalize(), sheet.progress.cleared, len(sheet.progress.probes)
+    if sheet.result:
+        summary = sheet.result.summary
+    elif run.state == "queued":
+        place = run.place or 1
+        summary = "This run starts next." if place == 1 else f"Number {place:,} in the queue."
+    elif sheet.varied:
+        summary = f"{text.count(tried, 'value')} of {sheet.varied} checked so far."
+    elif cleared:
+        heading = f"Running, k = {cleared}"
+        summary = f"No counterexample in the first {text.count(cleared, 'state')}. Looking deeper, and for a proof."
+    else:
+        summary = "Looking for a counterexample, and for a proof." if sheet.problem else "Loading the network."
+    return Tab(run.state, f"{heading}: {run.name}", summary)

@@ -1,0 +1,67 @@
+"""A stored run, in the form that the report package draws."""
+
+from contextlib import suppress
+from functools import lru_cache
+
+from django.http import Http404, HttpRequest
+
+from verification.models import Run
+from verification.report import text
+from verification.report.case import Case
+from verification.report.execution import Execution
+from verification.report.ladder import progress_of
+from verification.report.sheet import Sheet
+from verification.report.stored import result_from_json
+from verification.spec.document import parse_spec
+from verification.spec.errors import SpecError
+
+spec_of = lru_cache(maxsize=32)(parse_spec)  # a live page asks for the same text again and again
+
+
+def sheet_of(run: Run, sweep_point: int | None = None) -> Sheet:
+    progress = progress_of(run.events.values_list("data", flat=True), running=run.status == Run.Status.RUNNING)
+    result = result_from_json(run.result) if run.result else None
+    problem = case = None
+    if shape := run.network_shape:
+        with suppress(SpecError):  # then the result says what is wrong
+            spec = spec_of(run.revision.text)
+            problem = spec.problem(run.property_name, shape, run.overrides)
+            case = Case(spec, shape, result, run.overrides) if result else None
+    return Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run))
+
+
+def chosen_point(request: HttpRequest, run: Run) -> int | None:
+    """The position of the sweep's value that the address asks for."""
+    points = (run.result or {}).get("sweep") or ()
+    asked = request.GET.get("point", "")
+    return int(asked) if asked.isdecimal() and len(asked) < 10 and int(asked) < len(points) else None
+
+
+def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execution]:
+    shape = run.network_shape
+    if shape is None or not run.result or run.failure:
+        raise Http404
+    case = Case(spec_of(run.revision.text), shape, result_from_json(run.result), run.overrides)
+    execution = case.executions(chosen_point(request, run)).get(role)
+    if execution is None:
+        raise Http404
+    return case, execution
+
+
+def provenance_of(run: Run) -> dict[str, str]:
+    options = run.engine_options
+    facts = {
+        "Network": run.network.name,
+        "Network SHA-256": run.network.sha256,
+        "Output tensor": run.output,
+        "Spec": f"{run.revision.spec.name}, revision {run.revision.number}",
+        "Parameters set": ", ".join(f"{name} = {text.array(value, 17)}" for name, value in run.overrides.items()),
+        "Options": (
+            f"time limit {options.timeout:g} s, depth limit {options.max_k:,}, "
+            f"solver {options.solver}, engine {options.engine}"
+        ),
+        "Versions": ", ".join(f"{name} {version}" for name, version in run.versions.items()),
+        "Finished": f"{run.finished:%Y-%m-%d %H:%M} UTC" if run.finished else "",
+        "Command": run.command,
+    }
+    return {label: value for label, value in facts.items() if value}

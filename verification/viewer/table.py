@@ -1,0 +1,104 @@
+"""A batch of runs as a table of properties by networks."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from networks.models import StoredNetwork
+from verification.models import Batch, Run
+from verification.report import text
+
+# The first that any run is in speaks for the whole table.
+STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "proved")
+
+
+@dataclass(frozen=True)
+class Cell:
+    run: Run
+
+    @property
+    def time(self) -> str:
+        return text.duration(self.run.result["seconds"]) if self.run.result and self.run.started else ""
+
+    @property
+    def sentence(self) -> str:
+        result = self.run.result
+        if not result:
+            return self.finding
+        return result["reason"] if self.run.failure == Run.Failure.INPUT else result["summary"]
+
+    @property
+    def finding(self) -> str:
+        """What the verdict alone does not tell, in a few words."""
+        result = self.run.result or {}
+        if search := result.get("search"):
+            ends = {"proved": search["proved_at"], "violated": search["violated_at"]}
+            known = (f"{verdict} at {text.exact(value)}" for verdict, value in ends.items() if value is not None)
+            return f"{search['parameter']}: {', '.join(known) or 'no value decided'}"
+        if sweep := result.get("sweep"):
+            proved = sum(point["verdict"] == "proved" for point in sweep)
+            return f"Proved for {proved:,} of {text.count(len(sweep), 'value')}"
+        if self.run.state == "violated":
+            loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
+            return f"Counterexample of {text.count(result['k'], 'state')}{loop}"
+        if self.run.state == "failed":
+            return result["summary"]
+        if self.run.cleared and self.run.state not in ("proved", "vacuous"):
+            return f"No counterexample in the first {text.count(self.run.cleared, 'state')}"
+        return ""
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    cells: list[Cell | None]  # None where a run was deleted
+
+    @property
+    def differs(self) -> bool:
+        return {"proved", "violated"} <= {cell.run.state for cell in self.cells if cell}
+
+
+@dataclass(frozen=True)
+class Table:
+    networks: list[StoredNetwork]
+    rows: list[Row]
+    tally: dict[str, int]  # state → how many runs are in it
+
+    @property
+    def is_finished(self) -> bool:
+        return not self.tally.keys() & {"running", "queued"}
+
+    @property
+    def state(self) -> str:
+        return next(iter(self.tally), "cancelled")
+
+    @property
+    def summary(self) -> str:
+        return ", ".join(f"{amount:,} {state}" for state, amount in self.tally.items()) or "No runs"
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.tally.keys() - {"running", "queued"})
+
+    def proved_by_network(self) -> list[int]:
+        columns = zip(*(row.cells for row in self.rows), strict=True)
+        return [sum(cell is not None and cell.run.state == "proved" for cell in column) for column in columns]
+
+
+def runs_of(batch: Batch) -> list[Run]:
+    runs = list(batch.runs.select_related("network").defer("network__description").order_by("position"))
+    for run in runs:
+        run.revision = batch.revision  # one copy of the text, not one for each run
+    return runs
+
+
+def table_of(batch: Batch) -> Table:
+    runs = runs_of(batch)
+    cells = {(run.property_name, run.network): Cell(run) for run in runs}
+    names = dict.fromkeys(run.property_name for run in runs)
+    networks = list(dict.fromkeys(run.network for run in runs))
+    counts = Counter(run.state for run in runs)
+    return Table(
+        networks=networks,
+        rows=[Row(name, [cells.get((name, network)) for network in networks]) for name in names],
+        tally={state: counts[state] for state in STATES if counts[state]},
+    )
