@@ -99,7 +99,7 @@ def _score(name: str) -> int:
 
 
 def offers(flow: Dataflow) -> list[Offer]:
-    """The tensors that a user may mean, the likeliest first. None is sampled."""
+    """The tensors that a user may mean, the likeliest first. There is at least one, and none is sampled."""
     survey = _Survey(flow)
     ends = [name for name in flow.outputs if name in survey.varying or name in survey.sampled]
     ends = [name for name in ends if not _TRAINING.search(name)] or ends
@@ -125,6 +125,8 @@ def offers(flow: Dataflow) -> list[Offer]:
     ranked: dict[str, Offer] = {}
     for _, candidate in sorted(found, key=lambda entry: (entry[0], -entry[1].score)):
         ranked.setdefault(candidate.name, candidate)
+    if not ranked:
+        raise NetworkError("each of its outputs is constant or sampled at random. Export the deterministic action.")
     return list(ranked.values())[:MOST]
 
 
@@ -142,8 +144,6 @@ def default_output(flow: Dataflow) -> str:
     if len(flow.outputs) == 1 and flow.sampler_of(flow.outputs[0]) is None:
         return flow.outputs[0]
     ranked = offers(flow)
-    if not ranked:
-        raise NetworkError("none of its outputs is computed from an input without sampling.")
     best, rivals = ranked[0], [offer for offer in ranked[1:] if offer.declared]
     sampled = any(flow.sampler_of(name) is not None for name in flow.outputs)
     # Beside a sampled action, an output whose name says nothing is as likely to be the value estimate.
@@ -156,9 +156,7 @@ def default_output(flow: Dataflow) -> str:
 
 def require_deterministic(flow: Dataflow, name: str) -> None:
     if (sampler := flow.sampler_of(name)) is not None:
-        ranked = offers(flow)
-        advice = _choices(ranked) if ranked else "Export the deterministic action."
-        raise NetworkError(f"its tensor '{name}' is sampled at random, by {label(sampler)}. {advice}")
+        raise NetworkError(f"its tensor '{name}' is sampled at random, by {label(sampler)}. {_choices(offers(flow))}")
 
 
 def _choices(ranked: list[Offer]) -> str:

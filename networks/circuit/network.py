@@ -31,6 +31,11 @@ class Network:
     def input_size(self) -> int:
         return sum(math.prod(shape) for shape in self.inputs.values())
 
+    @property
+    def onnx(self) -> bytes:
+        """The model that `reference` runs: `inputs` as its inputs, and `tensors` as its outputs."""
+        return self._reference.model
+
     def evaluate(self, batch: ArrayLike) -> dict[str, np.ndarray]:
         """Each tensor on the circuit, in float64."""
         joined = concatenate([tensor.ravel() for tensor in self.tensors.values()])

@@ -19,8 +19,12 @@ IR_VERSION = 8  # one that lets weights be left out of the inputs, and that ever
 
 
 class Reference:
-    def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Sequence[str], names: Sequence[str]) -> None:
-        self._inputs, self._free, self._names = inputs, free, list(names)
+    def __init__(
+        self, flow: Dataflow, inputs: Mapping[str, Input], free: Sequence[str], tensors: Mapping[str, str]
+    ) -> None:
+        """`tensors` maps the caller's names to the file's. An input that is not `free` matters only by its shape."""
+        self._inputs, self._names = {name: inputs[name] for name in free}, list(tensors)
+        names = list(tensors.values())
         model = onnx.ModelProto(ir_version=IR_VERSION)
         model.opset_import.add(domain="", version=protos.opset_of(flow.model))
         graph = model.graph
@@ -31,10 +35,15 @@ class Reference:
         read = {*names, *(name for node in graph.node for name in operands(node))}
         graph.initializer.extend(tensor for name, tensor in flow.constants.items() if name in read)
         for name, entry in inputs.items():
-            graph.input.add(name=name).type.tensor_type.elem_type = protos.code_of(entry.dtype)
-        for name in names:
+            if name in free:
+                protos.add_input(graph, name, entry.shape, entry.dtype)
+            else:
+                graph.initializer.append(protos.from_array(name, np.zeros(entry.shape, entry.dtype)))
+        for name, tensor in tensors.items():
+            if name != tensor:
+                graph.node.add(op_type="Identity", input=[tensor], output=[name])
             graph.output.add(name=name)
-        self._model = model.SerializeToString()
+        self.model = model.SerializeToString()
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_session"}
@@ -47,18 +56,15 @@ class Reference:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # with no threads, it survives a fork
         options.log_severity_level = 4
-        return onnxruntime.InferenceSession(self._model, options, ["CPUExecutionProvider"], enable_fallback=False)
+        return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
 
     def run(self, point: np.ndarray) -> list[np.ndarray]:
         """Each tensor at one flat observation."""
-        feed = {name: np.zeros(entry.shape, entry.dtype) for name, entry in self._inputs.items()}
-        start = 0
-        for name in self._free:
-            entry = self._inputs[name]
-            values = point[start : start + entry.size]
+        feed, start = {}, 0
+        for name, entry in self._inputs.items():
+            values = point[start : start + entry.size].reshape(entry.shape)
             with np.errstate(all="ignore"):
-                feed[name] = (values if entry.dtype.kind == "f" else values.round()).astype(entry.dtype)
-            feed[name] = feed[name].reshape(entry.shape)
+                feed[name] = np.asarray(values if entry.dtype.kind == "f" else values.round()).astype(entry.dtype)
             start += entry.size
         try:
             return self._session.run(self._names, feed)

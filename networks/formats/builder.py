@@ -30,15 +30,7 @@ class Builder:
         self.model.metadata_props.add(key=key, value=value)
 
     def input(self, name: str, shape: Sequence[int | None] | None, dtype: Any = np.float32) -> str:
-        tensor_type = self.model.graph.input.add(name=name).type.tensor_type
-        tensor_type.elem_type = protos.code_of(dtype)
-        if shape is not None:
-            tensor_type.shape.SetInParent()
-            for axis, size in enumerate(shape):
-                if size is None:
-                    tensor_type.shape.dim.add(dim_param=f"{name}_{axis}" if axis else "batch")
-                else:
-                    tensor_type.shape.dim.add(dim_value=size)
+        protos.add_input(self.model.graph, name, shape, dtype)
         return name
 
     def output(self, name: str) -> None:

@@ -3,6 +3,7 @@
 import importlib.util
 import math
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,16 @@ def to_array(tensor: Message) -> np.ndarray:
 def from_array(name: str, array: np.ndarray) -> Message:
     content = array.astype(array.dtype.newbyteorder("<")).tobytes()
     return onnx.TensorProto(name=name, dims=array.shape, data_type=code_of(array.dtype), raw_data=content)
+
+
+def add_input(graph: Message, name: str, shape: Sequence[int | None] | None, dtype: Any) -> None:
+    """None stands for an axis, or a whole shape, that is left open."""
+    tensor_type = graph.input.add(name=name).type.tensor_type
+    tensor_type.elem_type = code_of(dtype)
+    if shape is not None:
+        tensor_type.shape.SetInParent()
+        for size in shape:
+            tensor_type.shape.dim.add(dim_value=size)
 
 
 def attribute_value(attribute: Message) -> Any:
