@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing
 from pathlib import Path
 
 from django.conf import settings
 from django.db import Error as DatabaseError
+from django.db import connection
 
 from networks.errors import NetworkError
 from networks.services import local_path
@@ -52,8 +54,13 @@ def supervise(lease: Lease, stopping: threading.Event) -> None:
 
 def _fetch(lease: Lease) -> Path:
     """A download from remote storage may take longer than a lease lasts."""
+
+    def fetch() -> Path:
+        with closing(connection):  # the storage may be the database, and this thread's connection must go back
+            return local_path(lease.run.network)
+
     with ThreadPoolExecutor(1) as pool:
-        download = pool.submit(local_path, lease.run.network)
+        download = pool.submit(fetch)
         while wait([download], HEARTBEAT).not_done:
             lease.renew()
         return download.result()
@@ -64,7 +71,8 @@ def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
     pending: list[Message] = []
     count, renewed = 0, time.monotonic()
     while not stopping.is_set():
-        match message := child.receive(FLUSH):
+        message = child.receive(FLUSH) or {}
+        match message:
             case {"type": "loaded", "shape": shape, "versions": versions}:
                 lease.renew(shape=shape, versions=versions)
             case {"type": "finished", "result": result}:

@@ -35,6 +35,8 @@ class Command(BaseCommand):
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too returns runs to the queue
         with suppress(KeyboardInterrupt), server.background_work():
             self.greet(address)
+            if host not in ("127.0.0.1", "::1", "localhost") and not settings.WHIRL_URL:
+                self.stderr.write("Other machines will be refused until WHIRL_URL is set to the address they use.")
             web.run([listener])
 
     def greet(self, address: str) -> None:

@@ -1,7 +1,6 @@
 from typing import Any
 
 from django import template
-from django.template.loader import render_to_string
 
 from verification.models import Run
 from whirlweb.access import Viewing
@@ -14,7 +13,7 @@ register = template.Library()
 def share_menu(context: template.RequestContext, viewing: Viewing[Any]) -> str:
     if not viewing.can_edit:
         return ""
-    return render_to_string("sharing/menu.html", context.flatten() | share_panel(context.request, viewing.subject))
+    return _render(context, "sharing/menu.html", share_panel(context.request, viewing.subject))
 
 
 @register.simple_tag(takes_context=True)
@@ -23,4 +22,9 @@ def comments(context: template.RequestContext, viewing: Viewing[Run]) -> str:
     if viewing.membership is None:
         return ""
     panel = comments_panel(viewing.subject, viewing.membership)
-    return render_to_string("sharing/comments.html", context.flatten() | panel | {"first_load": True})
+    return _render(context, "sharing/comments.html", panel | {"first_load": True})
+
+
+def _render(context: template.RequestContext, name: str, values: dict[str, Any]) -> str:
+    with context.push(values):
+        return template.Engine.get_default().get_template(name).render(context)

@@ -1,0 +1,171 @@
+"""The embedded server under load, and its lists as they grow. Run with `python -m benchmarks.web`."""
+
+import itertools
+import json
+import shutil
+import sqlite3
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+
+from tests.fixtures.processes import ROOT, Server, alive, wait_for
+from tests.fixtures.visitor import Visitor, Watcher
+
+CASES = ROOT / "tests" / "cases"
+NETWORKS = {"counter.yaml": "identity.onnx", "toy.yaml": "toy.onnx"}
+RUNS, OPEN_PAGES = 200, 100
+FEW, MANY = 100, 10_000
+LISTS = ("/", "/runs/", "/runs/?page=3", "/runs/?verdict=proved", "/runs/?q=counters", "/runs/?q=nothing", "/specs/")
+
+
+def seconds_to_load(visitor: Visitor, path: str) -> float:
+    began = time.perf_counter()
+    visitor.get(path)
+    return time.perf_counter() - began
+
+
+def medians(visitor: Visitor, paths: Iterable[str], rounds: int = 30) -> dict[str, float]:
+    return {path: statistics.median(seconds_to_load(visitor, path) for _ in range(rounds)) for path in paths}
+
+
+class OpenPage:
+    """Does what a result page does in a browser: holds its socket, and fetches its live part at each message."""
+
+    def __init__(self, visitor: Visitor, run: str) -> None:
+        self._stale = threading.Event()
+        visitor.get(run)
+        self.watcher = Watcher(visitor, run, self._stale.set)
+        threading.Thread(target=self._refresh, daemon=True).start()
+
+    def _refresh(self) -> None:
+        while self._stale.wait():
+            self._stale.clear()
+            time.sleep(min(0.15 + 2 * seconds_to_load(self.watcher.visitor, f"{self.watcher.run}live/"), 2))
+
+
+def import_cases(visitor: Visitor) -> list[tuple[str, str, str]]:
+    """The spec's page, the property and the known verdict of each core case."""
+    pages = {name: visitor.import_spec(CASES / net, (CASES / name).read_text()) for name, net in NETWORKS.items()}
+    rows = json.loads((CASES / "expected.json").read_text())
+    plain = (row for row in rows if row["spec"] in pages and row["needs"] == "core" and not row.get("set"))
+    return [(pages[row["spec"]], row["property"], row["verdict"]) for row in plain]
+
+
+def under_load(home: Path) -> bool:
+    slots = psutil.cpu_count() or 2
+    with Server(WHIRL_HOME=home, WHIRL_SLOTS=slots) as server:
+        visitor = Visitor(server)
+        cases = import_cases(visitor)
+        warm = [Watcher(visitor, visitor.verify(spec, name)) for spec, name, _ in cases]
+        wait_for(lambda: all(each.is_finished for each in warm), "a page of finished runs")
+        counterexample = next(each.run for each in warm if each.verdict == "violated")
+        paths = ["/", "/runs/", "/specs/", counterexample]
+        idle = medians(visitor, paths)
+
+        # Endless runs hold every slot until the queue is full and the pages are open.
+        endless = {"engine": "paper", "max_k": 10**6, "timeout": 3600}
+        holders = [visitor.verify(cases[0][0], "needs_an_invariant", **endless) for _ in range(slots)]
+        expected = {
+            visitor.verify(spec, name): verdict
+            for spec, name, verdict in itertools.islice(itertools.cycle(cases), RUNS)
+        }
+        pages = [OpenPage(visitor, run) for run in list(expected)[-OPEN_PAGES:]]
+        wait_for(lambda: all(page.watcher.status == "queued" for page in pages), "the pages to open")
+        time.sleep(2)
+
+        until = time.monotonic() + 15
+        report("solvers on every core", slow := sample(visitor, idle, lambda: time.monotonic() > until))
+        for holder in holders:
+            cancel_seconds = time_cancel(visitor, server, holder)
+        began = time.monotonic()
+        draining = sample(visitor, idle, lambda: all(page.watcher.is_finished for page in pages))
+        report(f"{RUNS} runs draining in {time.monotonic() - began:.0f} s", draining)
+
+        watchers = [page.watcher for page in pages] + [Watcher(visitor, run) for run in list(expected)[:-OPEN_PAGES]]
+        wait_for(lambda: all(each.is_finished for each in watchers), "every run's history")
+        right = sum(each.is_whole and each.verdict == expected[each.run] for each in watchers)
+        locked = server.log.count("database is locked")
+    print("Idle medians: " + ", ".join(f"{1000 * seconds:.0f} ms" for seconds in idle.values()))
+    print(f"{right} of {RUNS} runs finished once, with the known verdict; {locked} times 'database is locked'")
+    print(f"A cancel ended its processes in {cancel_seconds:.2f} s")
+    return right == RUNS and not locked and cancel_seconds < 2 and max(map(percentile_95, (slow, draining))) <= 3
+
+
+def time_cancel(visitor: Visitor, server: Server, run: str) -> float:
+    [fork_server] = server.process.children()
+    checks = fork_server.children()
+    began = time.monotonic()
+    visitor.post(f"{run}cancel/")
+    wait_for(lambda: not all(map(alive, checks)), "the cancel")
+    return time.monotonic() - began
+
+
+def sample(visitor: Visitor, idle: Mapping[str, float], done: Callable[[], bool]) -> list[float]:
+    """Each load's time, over the same page's idle median."""
+    ratios = []
+    while not done():
+        for path, usual in idle.items():
+            ratios.append(seconds_to_load(visitor, path) / usual)
+            time.sleep(0.05)
+    return ratios
+
+
+def percentile_95(ratios: list[float]) -> float:
+    return statistics.quantiles(ratios, n=20)[-1]
+
+
+def report(phase: str, ratios: list[float]) -> None:
+    print(
+        f"With {OPEN_PAGES} pages open and {phase}: {len(ratios)} loads, "
+        f"median {statistics.median(ratios):.1f}× and 95% within {percentile_95(ratios):.1f}× their idle time"
+    )
+
+
+def with_runs(source: Path, home: Path, count: int) -> Path:
+    """A copy of an installation, with its runs repeated or cut to `count`."""
+    shutil.copytree(source, home)
+    with closing(sqlite3.connect(home / "whirl.sqlite3")) as database, database:
+        database.execute("DELETE FROM verification_runevent")
+        columns = [f'"{row[1]}"' for row in database.execute("PRAGMA table_info(verification_run)") if row[1] != "id"]
+        while database.execute("SELECT count(*) FROM verification_run").fetchone()[0] < count:
+            copied = ", ".join(columns).replace(
+                '"created"', "datetime(created, -abs(random() % 9999999) || ' seconds')"
+            )
+            database.execute(
+                f"INSERT INTO verification_run (id, {', '.join(columns)}) "
+                f"SELECT lower(hex(randomblob(16))), {copied} FROM verification_run"
+            )
+        newest = "SELECT id FROM verification_run ORDER BY created DESC LIMIT ?"
+        database.execute(f"DELETE FROM verification_run WHERE id NOT IN ({newest})", [count])
+    return home
+
+
+def as_lists_grow(source: Path) -> bool:
+    homes = [with_runs(source, source.with_name(str(count)), count) for count in (FEW, MANY)]
+    with Server(WHIRL_HOME=homes[0]) as small, Server(WHIRL_HOME=homes[1]) as large:
+        visitors = Visitor(small), Visitor(large)
+        ratios = {}
+        for path in LISTS:
+            pairs = [[seconds_to_load(visitor, path) for visitor in visitors] for _ in range(40)]
+            few, many = map(statistics.median, zip(*pairs, strict=True))
+            ratios[path] = many / few
+            print(f"{path:24} {1000 * few:5.1f} ms with {FEW} runs, {ratios[path]:.2f}× that with {MANY:,}")
+    return max(ratios.values()) <= 1.5
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        met = [under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home")]
+    print("Every target is met." if all(met) else "A target is missed.")
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

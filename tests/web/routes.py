@@ -1,0 +1,37 @@
+"""Who may use each route, and by which method. test_routes.py fails for a route that is not here."""
+
+ANYONE = {"stranger", "dead link", "link", "link with network", "outsider", "viewer", "member", "owner"}
+SIGNED_IN = {"outsider", "viewer", "member", "owner"}  # these pages show, or add to, the user's own team
+OWN_EDITORS = SIGNED_IN - {"viewer"}
+OWNERS = {"owner"}
+EDITORS = OWNERS | {"member"}
+MEMBERS = EDITORS | {"viewer"}
+WITH_NETWORK = MEMBERS | {"link with network"}
+SHARED = WITH_NETWORK | {"link"}
+
+
+def _rows(method, allowed, names):
+    return dict.fromkeys(names.split(), (method, allowed))
+
+
+ROUTES = {
+    **_rows("GET", ANYONE, "health sign-in sign-in-link join"),
+    **_rows("POST", ANYONE, "sign-out"),
+    **_rows("GET", SIGNED_IN, "home account team-create networks specs runs batches"),
+    **_rows("POST", SIGNED_IN, "password"),
+    **_rows("GET", OWN_EDITORS, "network-upload spec-create"),
+    **_rows("POST", OWN_EDITORS, "example-start"),
+    **_rows("GET", OWNERS, "team-rename team-delete"),
+    **_rows("POST", OWNERS, "invite invitation-withdraw member-role member-remove member-reset"),
+    **_rows("GET", MEMBERS, "team network network-download spec spec-file spec-history"),
+    **_rows("POST", MEMBERS, "team-switch team-leave"),
+    **_rows("GET", EDITORS, "network-rename spec-rename run-rename batch-rename"),
+    **_rows("GET", EDITORS, "network-delete spec-delete run-delete batch-delete"),
+    **_rows("GET", EDITORS, "spec-edit spec-preview run-again batch-again"),
+    **_rows("POST", EDITORS, "network-output spec-verify spec-network spec-restore"),
+    **_rows("POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma"),
+    **_rows("POST", EDITORS, "run-share batch-share link-change link-revoke run-comment comment-delete"),
+    **_rows("GET", SHARED, "run run-live run-spec run-export run-trace batch batch-live batch-export"),
+    **_rows("GET", WITH_NETWORK, "run-network run-onnx"),
+    **_rows("POST", WITH_NETWORK, "run-ask"),
+}
