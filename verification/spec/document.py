@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import gzip
 import json
+import math
+import re
+import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -25,6 +29,7 @@ from verification.spec.vnnlib import vnnlib_document
 
 Overrides = Mapping[str, Any]
 _Parameters = dict[str, tuple[np.ndarray, Place]]
+_NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras")
 
 
 class Spec:
@@ -197,17 +202,37 @@ def spec_from_mapping(mapping: Mapping[str, Any], source: str = "") -> Spec:
     return Spec(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
 
 
+class _VnnlibSpec(Spec):
+    """Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms."""
+
+    def __init__(self, content: bytes, name: str, source: str) -> None:
+        mapping = vnnlib_document(content, name, source)
+        self._declared = (mapping["input_shape"][0], len(mapping["outputs"]["Y"]))
+        tree = as_text_tree(mapping, source)
+        super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
+
+    def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
+        sizes = (sum(map(math.prod, shape.inputs.values())), math.prod(shape.tensors[shape.output]))
+        if sizes != self._declared:
+            message = "The file declares {} inputs and {} outputs, but the network has {} and {}."
+            raise SpecError(message.format(*self._declared, *sizes), self.place())
+        return super().problem(name, shape, overrides)
+
+
 def read_spec(path: str | Path) -> Spec:
     path = Path(path)
-    is_vnnlib = path.suffix.lower() == ".vnnlib"
+    vnnlib = re.fullmatch(r"(.+)\.vnnlib(\.gz)?", path.name, re.IGNORECASE)
     try:
-        with path.open("rb") as file:
-            content = file.read((limits.VNNLIB_BYTES if is_vnnlib else limits.SPEC_BYTES) + 1)
-    except (OSError, ValueError) as error:
-        raise SpecError(f"Cannot read the spec: {getattr(error, 'strerror', error)}.", Place.of(str(path))) from None
-    if is_vnnlib:
-        return spec_from_mapping(vnnlib_document(content, path.stem, str(path)), str(path))
-    return parse_spec(content, str(path))
+        with gzip.open(path) if vnnlib and vnnlib[2] else path.open("rb") as file:
+            content = file.read((limits.VNNLIB_BYTES if vnnlib else limits.SPEC_BYTES) + 1)
+    except (OSError, ValueError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SpecError(f"Cannot read the spec: {cause}.", Place.of(str(path))) from None
+    if path.suffix.lower() in _NETWORK_SUFFIXES:
+        raise SpecError(
+            "This is a network, and a spec is needed here. Give the network with --network.", Place.of(str(path))
+        )
+    return _VnnlibSpec(content, vnnlib[1], str(path)) if vnnlib else parse_spec(content, str(path))
 
 
 _EXPECTED = {

@@ -31,7 +31,7 @@ def decode(content: bytes | str, source: str = "") -> str:
     """The text, whatever its encoding, with plain line ends."""
     text = content if isinstance(content, str) else _decode_bytes(content)
     if text is None or "\0" in text:
-        raise SpecError("This is not a text file. A spec is written in YAML or JSON.", Place.of(source))
+        raise SpecError("This is not a text file. A spec is YAML, JSON or VNN-LIB.", Place.of(source))
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
@@ -74,6 +74,8 @@ _PIECE = re.compile(
 
 def repair_layout(text: str, source: str = "") -> str:
     """Makes plain the spaces, tabs, quotes and list dashes that YAML's structure depends on. Lines stay put."""
+    if fenced := re.fullmatch(r"(\s*)```\w*(\n.*\n)```(\s*)", text, re.DOTALL):  # as copied from a chat
+        text = "".join(fenced.groups())
     if text.isascii() and "\t" not in text:
         return text
     lines = text.split("\n")

@@ -59,7 +59,9 @@ def as_text_tree(value: Any, source: str, path: KeyPath = ()) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         return {str(key): as_text_tree(item, source, (*path, str(key))) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, slice):
+        return ":".join("" if end is None else str(end) for end in (value.start, value.stop, value.step))
+    if isinstance(value, list | tuple | range):
         return [as_text_tree(item, source, (*path, index)) for index, item in enumerate(value)]
     return None if value is None else str(value)
 

@@ -24,6 +24,7 @@ _SUMMARIES = {
     "argmax": "the index of the largest of",
     "argmin": "the index of the smallest of",
 }
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _MOST_PARTS = 60  # beyond these, definitions stay closed and conditions stay as written
 
 
@@ -66,6 +67,9 @@ class Wording:
     def clause(self, *conditions: Expr) -> str:
         self._parts_left = _MOST_PARTS + len(conditions)
         return _joined(self._conjuncts(conditions, "all", nested=len(conditions) > 1), "and")
+
+    def may_vary(self, constant: str) -> bool:
+        return self._steady is not None and any(name not in self._steady for name in _NAME.findall(constant))
 
     def _conjuncts(self, parts: Sequence[Expr], quantifier: str, *, nested: bool = False) -> list[str]:
         clauses, position = [], 0
@@ -159,10 +163,9 @@ class Wording:
 
     def _constant(self, constant: Constant, unit: str) -> str:
         written, unit = _as_written(constant), f" {unit}" if unit else ""
-        names = re.findall(r"(?<![\w.])[^\W\d]\w*", constant.text)
-        if not names:
+        if not _NAME.search(constant.text):
             return written + unit
-        if constant.shape or (self._steady is not None and any(name not in self._steady for name in names)):
+        if constant.shape or self.may_vary(constant.text):
             return written
         return f"{written} ({float(constant.value) + 0.0:.10g}{unit})"
 
