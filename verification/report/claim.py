@@ -34,12 +34,11 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
     )
 
 
-def invariant_of(problem: Problem) -> str:
+def invariant_of(problem: Problem, parameter: str, value: float) -> str:
     """The claim together with its assumptions, since a search may have bounded either."""
     words = read_back(problem)
-    if not words.assume:
-        return words.claim
-    return f"{words.claim} This holds as long as {text.listing(words.assume)}."
+    premises = f", and as long as {text.listing(words.assume)}" if words.assume else ""
+    return f"With {parameter} = {text.exact(value)}{premises}: {words.claim[0].lower()}{words.claim[1:]}"
 
 
 def _range(variable: Variable) -> str:

@@ -29,7 +29,7 @@ def number_line(search: Search, bracket: Bracket, probes: Sequence[Probed]) -> s
     zoomed = end - start < ZOOM_BELOW * (high - low)
     if zoomed:
         x = percent(((start + end) / 2 - low) / (high - low))
-        fan = {
+        fan: dict[str, str | float] = {
             "x1": x,
             "y1": AXIS + 26,
             "y2": AXIS + ZOOM_DROP - 30,

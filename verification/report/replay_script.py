@@ -6,12 +6,11 @@ from string import Template
 import numpy as np
 
 from verification.report.execution import Execution, network_input
-from verification.spec.model import NetworkShape
 
 TEMPLATE = Path(__file__).parent / "templates" / "report" / "replay.py.txt"
 
 
-def replay_script(execution: Execution, shape: NetworkShape) -> str:
+def replay_script(execution: Execution) -> str:
     """Everything that came from the spec enters as a `repr`, so none of it can become code."""
     system = execution.problem.system
     outputs = {
@@ -29,7 +28,6 @@ def replay_script(execution: Execution, shape: NetworkShape) -> str:
         name=ascii(execution.problem.property.name),
         marked=sorted(execution.marked),
         loop_start=execution.trace.loop_start,
-        inputs=ascii(dict(shape.inputs)),
         outputs=ascii(outputs),
         steps="".join(f"    {step!a},\n" for step in steps),
     )

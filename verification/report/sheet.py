@@ -80,7 +80,7 @@ class Sheet:
         """What a search has proved, in a sentence."""
         if self.case is None or self.bracket is None or self.bracket.proved_at is None:
             return ""
-        return invariant_of(self.case.problem_at({self.varied: self.bracket.proved_at}))
+        return invariant_of(self.case.problem, self.varied, self.bracket.proved_at)
 
     def number_line(self) -> str:
         if self.problem is None or self.problem.property.search is None or self.bracket is None:

@@ -60,7 +60,7 @@ def run_trace(request: HttpRequest, pk: UUID, role: str, kind: str) -> HttpRespo
         case "json":
             content = trace_json(execution)
         case "py":
-            return _file(replay_script(execution, case.shape), "replay", kind)
+            return _file(replay_script(execution), "replay", kind)
         case _:
             raise Http404
     return _file(content, f"{run.name[:60]}-{role}", kind)

@@ -15,4 +15,4 @@ def tensors_at(spec_text: str, path: Path, output: str, fed: np.ndarray) -> dict
 
 def runnable_onnx(spec_text: str, path: Path, output: str) -> bytes:
     """The part of the network that the spec uses, with each tensor that it names as an output."""
-    return network_for(parse_spec(spec_text), path, output=output or None).model.SerializeToString()
+    return network_for(parse_spec(spec_text), path, output=output or None).onnx
