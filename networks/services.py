@@ -9,6 +9,7 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.db import IntegrityError, transaction
 
+from networks.description import Description
 from networks.models import StoredNetwork
 from whirlweb import limits, sandbox
 from whirlweb.errors import Refused
@@ -48,8 +49,6 @@ def store_network(*, team: Team, user: User, files: Sequence[File], name: str = 
 
 
 def choose_output(*, network: StoredNetwork, output: str) -> None:
-    from networks.description import Description  # brings in ONNX, which workers and most commands do without
-
     if Description.from_json(network.description).candidate(output) is None:
         raise Refused(f"{network.name} has no output called {output}.")
     network.output = output
