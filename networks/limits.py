@@ -12,6 +12,7 @@ TIME_STEPS = 1_000  # of a recurrent layer, within one call of the network
 DECISIONS = 50_000  # comparisons in one node
 CIRCUIT_NUMBERS = 100_000_000  # over all layers, once convolutions are written out
 RECORDING_BYTES = 50 * 2**20
+RECORDED_VALUES = 5_000_000
 
 
 def require(amount: int, limit: int, what: str) -> None:

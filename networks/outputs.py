@@ -14,6 +14,7 @@ from networks.formats.protos import Message
 MOST = 8  # candidates to offer
 
 _LAYERS = frozenset({"Gemm", "MatMul", "Conv", "LSTM", "GRU", "RNN"})
+_COPIES = frozenset({"Identity", "Flatten", "Reshape", "Squeeze", "Unsqueeze"})
 _SQUASHES = frozenset({"Softmax", "Tanh", "Sigmoid"})
 _SUMMARIES = frozenset({"ReduceSum", "ReduceMean", "GatherElements"})
 _HINTS = {
@@ -57,7 +58,9 @@ class _Survey:
             self.sampled.update(node.output)
         if not is_supported(node) or self.unreadable.intersection(operands(node)):
             self.unreadable.update(node.output)
-        if node.op_type in _LAYERS and varying and not _TRAINING.search(node.name):
+        if _TRAINING.search(node.name):
+            layers: frozenset[str] = frozenset()
+        elif node.op_type in _LAYERS and varying:
             layers = frozenset(list(filter(None, node.output))[:1])
         else:
             layers = frozenset(sorted({layer for name in read for layer in self.last_layers.get(name, ())})[:MOST])
@@ -80,8 +83,11 @@ class _Survey:
     def squashed(self, name: str) -> list[tuple[str, str]]:
         return [(node.output[0], node.op_type) for node in self.readers.get(name, []) if node.op_type in _SQUASHES]
 
-    def copies_an_input(self, name: str) -> bool:
-        return all(node.op_type == "Identity" for node in self.flow.needed([name]))
+    def original(self, name: str) -> str:
+        """The tensor that this one merely copies or reshapes."""
+        while (node := self.flow.producer(name)) is not None and node.op_type in _COPIES and operands(node):
+            name = operands(node)[0]
+        return name
 
     def score(self, name: str) -> int:
         """By the tensor's own name, or else by the names of its last layers' weights."""
@@ -103,7 +109,7 @@ def offers(flow: Dataflow) -> list[Offer]:
     survey = _Survey(flow)
     ends = [name for name in flow.outputs if name in survey.varying or name in survey.sampled]
     ends = [name for name in ends if not _TRAINING.search(name)] or ends
-    ends = [name for name in ends if not survey.copies_an_input(name)] or ends
+    ends = [name for name in ends if survey.original(name) not in flow.inputs] or ends
     # A TensorFlow graph declares no outputs. Where it still holds its training, its ends are losses and summaries.
     training = protos.metadata(flow.model).get(protos.OUTPUTS_GUESSED) and _holds_training(survey, ends)
     found: list[tuple[int, Offer]] = []
@@ -118,8 +124,10 @@ def offers(flow: Dataflow) -> list[Offer]:
         for head in survey.heads(end):
             if end in survey.sampled:
                 offer(1, head, "the mean or logits that an action is sampled from, before any mask, clip or scale")
-            elif training or survey.score(end) >= 0:
-                offer(1 if training else 3, head, "a last layer, before its activation")
+            elif training:
+                offer(1, head, "a last layer, before any activation")
+            elif survey.score(end) >= 0 and head != survey.original(end):
+                offer(3, head, "the last layer, before any activation or scaling")
             for name, operator in survey.squashed(head) if training else ():
                 offer(1, name, f"a last layer, after its {operator.lower()}")
     ranked: dict[str, Offer] = {}

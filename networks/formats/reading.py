@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from networks.errors import NetworkError
-from networks.formats import nnet, onnx_file, tensorflow, unreadable
+from networks.formats import keras, nnet, onnx_file, tensorflow, unreadable
 from networks.formats.protos import Message
 from networks.formats.source import Source, from_member, gunzip, unzip
 
@@ -22,6 +22,8 @@ def read_model(source: Source, depth: int = 0) -> Message:
         return _read_archive(unzip(content), depth + 1)
     if explanation := unreadable.explain_file(content):
         raise NetworkError(explanation)
+    if keras.recognises(content):
+        return keras.read_h5(content)
     if onnx_file.recognises(content):
         return onnx_file.read(source)
     if nnet.recognises(content):
@@ -32,6 +34,8 @@ def read_model(source: Source, depth: int = 0) -> Message:
 
 
 def _read_archive(members: dict[str, bytes], depth: int) -> Message:
+    if keras.recognises_archive(members):
+        return keras.read_archive(members)
     if explanation := unreadable.explain_archive(members):
         raise NetworkError(explanation)
     models, failures = {}, []

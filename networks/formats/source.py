@@ -98,13 +98,13 @@ def _is_litter(name: str) -> bool:
     return name.startswith("__MACOSX/") or posixpath.basename(name).startswith("._") or name.endswith(".DS_Store")
 
 
-def gunzip(content: bytes) -> bytes:
+def gunzip(content: bytes, limit: int = limits.FILE_BYTES) -> bytes:
     stream = zlib.decompressobj(wbits=31)
     try:
-        unpacked = stream.decompress(content, limits.FILE_BYTES + 1)
+        unpacked = stream.decompress(content, limit + 1)
     except zlib.error:
         unpacked = b""
-    limits.require_bytes(len(unpacked))
+    limits.require_bytes(len(unpacked), limit)
     if not stream.eof:
         raise NetworkError("it is a gzip file that is cut short or damaged. Copy or download it again.")
     return unpacked

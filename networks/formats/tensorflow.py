@@ -1,4 +1,4 @@
-"""TensorFlow frozen graphs, read through the protobuf messages that tensorboardX ships.
+"""TensorFlow frozen graphs, without TensorFlow.
 
 Every tensor keeps its name. A node that we cannot convert stays in the graph under a domain of its own,
 so that it is an error only where the chosen output needs it.
@@ -7,7 +7,6 @@ so that it is an error only where the chosen output needs it.
 import graphlib
 import re
 
-from google.protobuf import text_format
 from google.protobuf.message import DecodeError
 
 from networks import limits
@@ -15,17 +14,18 @@ from networks.errors import NetworkError
 from networks.formats import recipes
 from networks.formats.builder import Builder
 from networks.formats.protos import CAUSE, OUTPUTS_GUESSED, Message, make_attribute
+from networks.formats.tensorflow_messages import GraphDef
 from networks.formats.tensorflow_operators import OPERATORS, Call, array_of, dtype_of
+from networks.text import decode
 
 FORMAT = "TensorFlow frozen graph"
 DOMAIN = "tensorflow"
 _VARIABLES = {"Variable", "VariableV2", "VarHandleOp"}
-_AS_TEXT = re.compile(rb"\s*node\s*\{")
 
 
 def recognises(content: bytes) -> bool:
     """A graph opens with a node, and that with its name: field 1 in field 1."""
-    return bool(re.match(rb"\n[\x80-\xff]{0,4}[\x04-\x7f]\n", content) or _AS_TEXT.match(content))
+    return bool(re.match(rb"\n[\x80-\xff]{0,4}[\x04-\x7f]\n", content) or _is_text(content))
 
 
 def read(content: bytes) -> Message:
@@ -64,19 +64,27 @@ def read(content: bytes) -> Message:
 
 
 def _parse(content: bytes) -> list[Message]:
-    from tensorboardX.proto.graph_pb2 import GraphDef  # slow to import
-
     try:
-        if _AS_TEXT.match(content):
-            graph = text_format.Parse(content, GraphDef(), allow_unknown_field=True)
-        else:
-            graph = GraphDef.FromString(content)
-    except (DecodeError, text_format.ParseError, UnicodeDecodeError, RecursionError):
+        graph = _parse_text(content) if _is_text(content) else GraphDef.FromString(content)
+    except (DecodeError, RecursionError):
         raise NetworkError(
             "it starts like a TensorFlow frozen graph but is cut short or damaged. Copy or export it again."
         ) from None
     limits.require(len(graph.node), limits.NODES, "nodes")
     return list(graph.node)
+
+
+def _parse_text(content: bytes) -> Message:
+    from google.protobuf import text_format  # slow to import
+
+    try:
+        return text_format.Parse(decode(content), GraphDef(), allow_unknown_field=True)
+    except text_format.ParseError as error:
+        raise NetworkError(f"it is a TensorFlow graph in text form, with a mistake at {str(error)[:200]}") from None
+
+
+def _is_text(content: bytes) -> bool:
+    return bool(re.match(r"(\s|#[^\n]*\n)*node\s*\{", decode(content[:4096])))
 
 
 def _operands(node: Message) -> list[str]:

@@ -40,7 +40,7 @@ def array_of(tensor: Message) -> np.ndarray:
         values = np.frombuffer(tensor.tensor_content, stored)
     else:
         listed = np.array(getattr(tensor, field) or [0], stored)[:size]
-        values = np.pad(listed, (0, size - listed.size), "edge")  # the last value stands for all the rest
+        values = np.append(listed, listed[-1:].repeat(size - listed.size))  # the last value stands for all the rest
     return values.astype(dtype).reshape(shape)
 
 
@@ -118,9 +118,12 @@ def _pool(operator: str) -> Callable[[Call], str]:
 
 def _batch_normalisation(call: Call) -> str:
     attr = call.node.attr
-    if "is_training" not in attr or attr["is_training"].b:
-        raise NetworkError("it is in training mode. Freeze the graph with training=False.")
     epsilon = attr["epsilon"].f if "epsilon" in attr else 1e-4
+    if "is_training" not in attr or attr["is_training"].b:
+        if call.channels_last:
+            raise NetworkError("it is in training mode. Freeze the graph with training=False.")
+        # Keras writes layer normalisation so. For one observation, the batch's statistics are its own.
+        return call.add("InstanceNormalization", *call.inputs[:3], epsilon=epsilon)
     return _on_image(call, "BatchNormalization", *call.inputs[1:], epsilon=epsilon)
 
 
@@ -214,8 +217,8 @@ def _leaky_relu(call: Call) -> str:
 
 
 _SAME_NAME = (
-    "Abs Add Cos Elu Equal Exp Greater Less Log LogSoftmax Mul Neg Pow Range Reciprocal Relu Reshape Selu Shape "
-    "Sigmoid Sin Softmax Softplus Softsign Sqrt Sub Tanh Tile"
+    "Abs Add Cos Elu Equal Erf Exp Greater Less Log LogSoftmax Mul Neg Pow Range Reciprocal Relu Reshape Selu Shape "
+    "Sigmoid Sign Sin Softmax Softplus Softsign Sqrt Sub Tanh Tile"
 )
 _OTHER_NAME = {
     "AddN": "Sum",
@@ -231,6 +234,7 @@ _OTHER_NAME = {
     "Minimum": "Min",
     "RealDiv": "Div",
     "SelectV2": "Where",
+    "Select": "Where",  # the same, for a batch of one
 }
 OPERATORS: dict[str, Callable[[Call], str | list[str]]] = {
     **{name: _same(name) for name in _SAME_NAME.split()},
@@ -247,6 +251,7 @@ OPERATORS: dict[str, Callable[[Call], str | list[str]]] = {
     "ClipByValue": lambda call: call.add("Max", call.add("Min", call.inputs[0], call.inputs[2]), call.inputs[1]),
     "ConcatV2": lambda call: call.add("Concat", *call.inputs[:-1], axis=call.integers(-1)[0]),
     "Conv2D": _convolution,
+    "Erfc": lambda call: call.add("Sub", call.number(1), call.add("Erf", call.inputs[0])),
     "ExpandDims": lambda call: call.add("Unsqueeze", call.inputs[0], call.integers(1)),
     "Fill": lambda call: call.add("Expand", call.inputs[1], call.inputs[0]),
     "GatherV2": _gather,
