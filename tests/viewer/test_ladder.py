@@ -13,7 +13,7 @@ def words(ladder):
 def test_each_query_shows_its_answer_solver_and_time():
     events = [Answered(1, "bmc", "unsat", "bounds", 0.002), Answered(1, "induction", "sat", "marabou", 1.5)]
     [ladder] = progress(*events, Checking(2, "bmc"), running=True).ladders
-    assert words(ladder) == {"1": ["None", "Not at this depth"], "2": ["Working", None]}
+    assert words(ladder) == {"1": ["None", "Not yet"], "2": ["Working", None]}
     assert [cell.detail for cell in ladder.rungs[0].cells] == ["unsat · bounds · 2 ms", "sat · marabou · 1.5 s"]
 
 

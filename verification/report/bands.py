@@ -31,7 +31,13 @@ def cell(value: float, x: float, y: float, width: float, hue: str | None = None,
             fill_opacity=0.34 if hue else 0.07,
             stroke=INK if outlined else None,
         ),
-        tag("text", text.number(value), x=x + width / 2, y=y + 15, font_weight=700 if outlined else None),
+        tag(
+            "text",
+            text.fitted(value, int(width / 8.5)),
+            x=x + width / 2,
+            y=y + 15,
+            font_weight=700 if outlined else None,
+        ),
     ]
 
 
@@ -80,6 +86,7 @@ class Windows:
 
     lanes: list[str]
     values: np.ndarray  # step, slot, lane
+    loop_start: int | None
     first_slot: int = 0  # earlier slots are left out
 
     @property
@@ -104,14 +111,20 @@ class Windows:
             age = "newest " if slot == self._slots[-1] else "oldest " if slot == 0 else ""
             yield label(f"{age}[{slot}]", y + self._heading + row * ROW, right, opacity=0.7)
 
+    def _hue(self, observation: int) -> str:
+        """In a lasso the same observations come round again, and so do their colours."""
+        if self.loop_start is not None and observation >= self.loop_start:
+            observation = self.loop_start + (observation - self.loop_start) % (len(self.values) - self.loop_start)
+        return HUES[observation % len(HUES)]
+
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
         lane_width = width / len(self.lanes)
         for lane, name in enumerate(self.lanes):
             x = lane * lane_width
             if len(self.lanes) > 1:
-                yield from _lane_heading(name, x + lane_width / 2, y, int(lane_width / 5.8))
+                yield from _lane_heading(name, x + lane_width / 2, y, int(lane_width / 6.6))
             for row, slot in enumerate(self._slots):
-                hue, newest = HUES[(step + slot) % len(HUES)], slot == self._slots[-1]
+                hue, newest = self._hue(step + slot), slot == self._slots[-1]
                 yield from cell(
                     self.values[step, slot, lane], x, y + self._heading + row * ROW, lane_width, hue, newest
                 )
@@ -126,10 +139,20 @@ def _lane_heading(name: str, x: float, y: float, letters: int) -> Iterator[str]:
 
 
 @dataclass(frozen=True)
+class Region:
+    """The rectangle of an image that one variable fills."""
+
+    name: str
+    rows: range
+    columns: range
+
+
+@dataclass(frozen=True)
 class HeatMap:
     name: str
     values: np.ndarray  # step, then the array's own axes
     extent: tuple[float, float]
+    regions: tuple[Region, ...] = ()
 
     @property
     def names(self) -> list[str]:
@@ -139,30 +162,43 @@ class HeatMap:
     def _scale(self) -> str:
         return f"pale {text.number(self.extent[0], 3)}, deep {text.number(self.extent[1], 3)}"
 
-    def _size(self, width: float) -> tuple[float, float]:
+    @property
+    def _heading(self) -> float:
+        return 18 if self.regions else 2
+
+    def _pixel(self, width: float) -> tuple[float, float]:
         rows, columns = heatmap.plane(self.values.shape[1:])
-        pixel = min(width / columns, max(120 / rows, 1), 16)
-        return columns * pixel, rows * max(pixel, 12 / rows)
+        across = min(width / columns, max(160 / rows, 1), 16)
+        return across, max(across, 12 / rows)
 
     def height(self, width: float) -> float:
-        return max(self._size(width)[1] + 4, 2 * ROW - 4)
+        rows, _ = heatmap.plane(self.values.shape[1:])
+        return max(self._heading + rows * self._pixel(width)[1] + 2, 2 * ROW - 4)
 
     def labels(self, y: float, right: float) -> Iterator[str]:
         yield label(self.name, y, right, font_weight=600)
         yield label(self._scale, y + 15, right, opacity=0.7, font_size=10)
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
-        across, down = self._size(width)
+        rows, columns = heatmap.plane(self.values.shape[1:])
+        across, down = self._pixel(width)
+        left, top = (width - columns * across) / 2, y + self._heading
         yield tag(
             "image",
             href=heatmap.image(self.values[step], *self.extent),
-            x=(width - across) / 2,
-            y=y + 2,
-            width=across,
-            height=down,
+            x=left,
+            y=top,
+            width=columns * across,
+            height=rows * down,
             preserveAspectRatio="none",
             image_rendering="optimizeSpeed",
         )
+        for region in self.regions:
+            x, span = left + region.columns.start * across, len(region.columns) * across
+            box = {"x": x, "y": top + region.rows.start * down, "width": span, "height": len(region.rows) * down}
+            yield tag("rect", tag("title", region.name), fill_opacity=0, stroke=INK, stroke_opacity=0.55, **box)
+            shown = text.shorten(region.name, max(2, int(span / 6.6)))
+            yield tag("text", shown, x=x + span / 2, y=top - 5, font_size=10, font_weight=600)
 
 
 Band = Caption | Rows | Windows | HeatMap

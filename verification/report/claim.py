@@ -22,7 +22,7 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         "At the start": words.initial or ("any state",),
         "In every state": words.assume,
         "From step to step": words.transition,
-        "Chosen freely at each step": words.free,
+        "The environment chooses": (f"{', '.join(words.free)}: anything allowed, at each step",) if words.free else (),
         "The episode ends when": (words.terminal,) if words.terminal else (),
     }
     return Claim(
@@ -37,8 +37,8 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
 def invariant_of(problem: Problem, parameter: str, value: float) -> str:
     """The claim together with its assumptions, since a search may have bounded either."""
     words = read_back(problem)
-    premises = f", and as long as {text.listing(words.assume)}" if words.assume else ""
-    return f"With {parameter} = {text.exact(value)}{premises}: {words.claim[0].lower()}{words.claim[1:]}"
+    premises = f", as long as {text.listing(words.assume)}" if words.assume else ""
+    return f"With {parameter} = {text.exact(value)}: {words.claim[0].lower()}{words.claim[1:-1]}{premises}."
 
 
 def _range(variable: Variable) -> str:

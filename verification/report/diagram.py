@@ -7,13 +7,13 @@ from itertools import accumulate
 import numpy as np
 
 from verification.report import heatmap, text
-from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Rows, Windows
+from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Region, Rows, Windows
 from verification.report.execution import Execution, network_input
 from verification.report.svg import tag
 from verification.spec.model import Output, Variable
 
 ROOM = 950  # the width that needs no scrolling on a desktop
-LANE = 64
+LANE = 68
 GUTTER = 16
 BAND_GAP = 4
 MOST_ROWS = 24
@@ -34,6 +34,10 @@ class Diagram:
     windows_cut: bool
     outlines_largest: bool
 
+    @property
+    def scrolls(self) -> bool:
+        return self.width > ROOM
+
 
 def draw_diagram(execution: Execution) -> Diagram:
     bands = _within_budget(list(_bands(execution)), len(execution))
@@ -41,7 +45,7 @@ def draw_diagram(execution: Execution) -> Diagram:
     width = _column_width(bands, len(execution))
     label_width = 18 + 6.9 * min(max(len(name) for band in bands for name in band.names), LONGEST_LABEL)
     top = 4 if execution.trace.loop_start is None else 42
-    heading = 22 + 14 * max(len(execution.flags(step)) for step in range(len(execution)))
+    heading = 24 + 14 * max(len(execution.flags(step)) for step in range(len(execution)))
     *tops, bottom = accumulate((band.height(width) + BAND_GAP for band in bands), initial=top + heading)
 
     def column(step: int) -> str:
@@ -52,6 +56,7 @@ def draw_diagram(execution: Execution) -> Diagram:
             tag("rect", class_="frame", fill="none", stroke=execution.colour, stroke_width=2, **box)
             if step in execution.marked
             else "",
+            tag("rect", class_="tab", x=width / 2 - 33, y=top + 4, width=66, height=19, rx=9.5, fill="none"),
             *_heading(execution, step, width / 2, top),
             *(part for band, y in zip(bands, tops, strict=True) for part in band.draw(step, y, width)),
             class_="state",
@@ -83,7 +88,7 @@ def draw_diagram(execution: Execution) -> Diagram:
 def _heading(execution: Execution, step: int, x: float, top: float) -> Iterator[str]:
     yield tag("text", f"Step {step}", x=x, y=top + 18, font_weight=650, font_size=12)
     for row, flag in enumerate(execution.flags(step)):
-        y = top + 32 + 14 * row
+        y = top + 36 + 14 * row
         yield tag("text", flag, class_="flag", x=x, y=y, font_size=10.5, font_weight=650, fill=execution.colour)
 
 
@@ -116,10 +121,7 @@ def _bands(execution: Execution) -> Iterator[Band]:
     hidden = [variable for variable in system.variables if variable.inputs is None]
     if seen:
         yield Caption("Policy sees")
-        if sum(side > 1 for side in system.input_shape) > 1 and np.prod(system.input_shape) > 200 and len(seen) > 1:
-            fed = np.array([network_input(system, state) for state in execution.trace.states])
-            yield HeatMap("whole input", fed.reshape(-1, *system.input_shape), heatmap.extent(fed))
-        yield from _side_by_side([_band(execution, variable) for variable in seen], len(execution))
+        yield from _seen(execution, seen)
     if hidden:
         yield Caption("Environment")
         yield from (_band(execution, variable) for variable in hidden)
@@ -128,12 +130,40 @@ def _bands(execution: Execution) -> Iterator[Band]:
         yield from (_band(execution, output) for output in system.outputs)
 
 
+def _seen(execution: Execution, variables: list[Variable]) -> Iterator[Band]:
+    """An image-like input is shown whole, and then only the variables that cannot be read off it."""
+    system = execution.problem.system
+    bands = {variable: _band(execution, variable) for variable in variables}
+    if sum(side > 1 for side in system.input_shape) > 1 and np.prod(system.input_shape) > 200 and len(variables) > 1:
+        fed = np.array([network_input(system, state) for state in execution.trace.states])
+        regions = []
+        for variable in variables:
+            region = _region(variable, system.input_shape)
+            if region and isinstance(bands[variable], HeatMap):
+                regions.append(region)
+                del bands[variable]
+        yield HeatMap("whole input", fed.reshape(-1, *system.input_shape), heatmap.extent(fed), tuple(regions))
+    yield from _side_by_side(list(bands.values()), len(execution))
+
+
+def _region(variable: Variable, input_shape: tuple[int, ...]) -> Region | None:
+    """Only a solid, unscaled block that reaches the top edge, where its name goes."""
+    if variable.inputs is None or np.any(variable.scale != 1) or np.any(variable.offset != 0):
+        return None
+    rows, columns = (
+        range(at.min(), at.max() + 1) for at in np.unravel_index(variable.inputs, heatmap.plane(input_shape))
+    )
+    solid = len(rows) * len(columns) == variable.inputs.size
+    return Region(text.with_unit(variable.name, variable.unit), rows, columns) if solid and not rows.start else None
+
+
 def _band(execution: Execution, item: Variable | Output) -> Band:
     values = execution.values(item.name)
     shape, size = values.shape[1:], values[0].size
     if isinstance(item, Variable) and item.window and shape[0] <= MOST_ROWS and size <= shape[0] * MOST_LANES:
         lanes = [item.name + text.index(lane, shape[1:]).replace("[", "[:, ") for lane in range(size // shape[0])]
-        return Windows([text.with_unit(lane, item.unit) for lane in lanes], values.reshape(len(values), shape[0], -1))
+        slots = values.reshape(len(values), shape[0], -1)
+        return Windows([text.with_unit(lane, item.unit) for lane in lanes], slots, execution.trace.loop_start)
     if size <= MOST_ROWS:
         names = [text.with_unit(item.name + text.index(position, shape), item.unit) for position in range(size)]
         return Rows(names, values.reshape(len(values), -1), outline_largest=isinstance(item, Output) and size > 1)
@@ -145,10 +175,10 @@ def _side_by_side(bands: list[Band], states: int) -> list[Band]:
     """Where there is room, windows of one length share a band, so that a row is one whole observation."""
     windows = [band for band in bands if isinstance(band, Windows)]
     lanes = [lane for band in windows for lane in band.lanes]
-    fits = states * (len(lanes) * LANE + GUTTER) <= ROOM * 1.15
+    fits = len(lanes) <= 4 or states * (len(lanes) * LANE + GUTTER) <= ROOM * 1.15
     if not fits or len({band.values.shape[1] for band in windows}) != 1:
         return bands
-    joined = Windows(lanes, np.concatenate([band.values for band in windows], axis=2))
+    joined = replace(windows[0], lanes=lanes, values=np.concatenate([band.values for band in windows], axis=2))
     return [joined, *(band for band in bands if not isinstance(band, Windows))]
 
 
@@ -163,5 +193,5 @@ def _within_budget(bands: list[Band], states: int) -> list[Band]:
 
 def _column_width(bands: list[Band], states: int) -> float:
     lanes = max((len(band.lanes) for band in bands if isinstance(band, Windows)), default=1)
-    widest = 620 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 76, 110)
+    widest = 870 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 84, 110)
     return max(lanes * LANE, 72, min(widest, ROOM // states - GUTTER))

@@ -27,10 +27,10 @@ SCOPES = {
 MEANINGS = {
     ("bmc", "unsat"): ("None", "success"),
     ("bmc", "sat"): ("Found one", "violated"),
-    ("induction", "unsat"): ("Holds", "success"),
-    ("induction", "sat"): ("Not at this depth", "cancelled"),
-    ("ranking", "unsat"): ("Holds", "success"),
-    ("ranking", "sat"): ("Not this one", "cancelled"),
+    ("induction", "unsat"): ("Yes", "success"),
+    ("induction", "sat"): ("Not yet", "cancelled"),
+    ("ranking", "unsat"): ("Yes", "success"),
+    ("ranking", "sat"): ("Not shown", "cancelled"),
 }
 UNDECIDED = {"unknown": ("No answer", "unknown"), "working": ("Working", "running"), "": ("Stopped", "cancelled")}
 

@@ -25,7 +25,11 @@ class Figure:
 
 def draw_plots(execution: Execution) -> list[Figure]:
     plots = [plot for plot in plots_of(execution) if np.isfinite(list(plot.lines.values())).any()]
-    return [_over_time(plot, execution) if len(execution) > 1 else _bars(plot, execution) for plot in plots]
+    if len(execution) > 1:
+        return [_over_time(plot, execution) for plot in plots]
+    # A lone dot says something only beside a threshold that it can be near to or far from.
+    telling = (plot for plot in plots if len(plot.lines) > 1 or (plot.thresholds and not plot.whole_numbers))
+    return [_dots(plot, execution) for plot in telling]
 
 
 def ticks(low: float, high: float, most: int, whole_numbers: bool = False) -> list[float]:
@@ -38,12 +42,14 @@ def ticks(low: float, high: float, most: int, whole_numbers: bool = False) -> li
 
 
 def tick_labels(values: list[float]) -> list[str]:
-    digits = next((d for d in range(4, 16) if len({text.number(value, d) for value in values}) == len(values)), 16)
+    """With as many digits as it takes to tell them apart."""
+    different = len(set(values))
+    digits = next((d for d in range(4, 16) if len({text.number(value, d) for value in values}) == different), 16)
     return [text.number(value, digits) for value in values]
 
 
-def _span(plot: Plot, *also: float) -> tuple[float, float]:
-    values = np.concatenate([*plot.lines.values(), plot.thresholds, also])
+def _span(plot: Plot) -> tuple[float, float]:
+    values = np.concatenate([*plot.lines.values(), plot.thresholds])
     values = values[np.isfinite(values)]
     low, high = float(values.min()), float(values.max())
     size = max(abs(low), abs(high))
@@ -133,27 +139,25 @@ def _levels(plot: Plot) -> str:
     return " and ".join(text.number(level, 6) for level in sorted(plot.thresholds))
 
 
-def _bars(plot: Plot, execution: Execution) -> Figure:
-    """A single state has no time axis, so each value is a bar beside the threshold."""
-    low, high = _span(plot, 0)
+def _dots(plot: Plot, execution: Execution) -> Figure:
+    """A single state has no time axis, so each value is a dot on a line, beside the threshold."""
+    low, high = _span(plot)
 
-    def x(value: float) -> float:
-        return 0.86 * (value - low) / (high - low)  # the rest holds the numbers
+    def x(value: float) -> str:
+        return percent(0.78 * (value - low) / (high - low))  # the rest holds the numbers
 
     top = 46 if plot.thresholds else 26
     bottom = top + 20 * len(plot.lines)
-    parts: list[str] = [
-        tag("line", x1=percent(x(0)), x2=percent(x(0)), y1=top - 2, y2=bottom + 2, stroke=INK, opacity=0.3)
-    ]
+    parts: list[str] = []
+    shown = tick_labels([value for (value,) in plot.lines.values()])
     for row, (name, (value,)) in enumerate(plot.lines.items()):
-        y, start, end = top + 20 * row, *sorted((x(0), x(value)))
+        y = top + 20 * row + 10
         parts += [
-            tag("text", text.shorten(name, 9), x=-4, y=y + 14, text_anchor="end", opacity=0.7),
-            tag(
-                "rect", x=percent(start), y=y + 3, width=percent(max(end - start, 0.004)), height=14, rx=3, fill=HUES[0]
-            ),
-            tag("text", text.number(value), x="100%", y=y + 14, text_anchor="end", font_weight=600),
+            tag("text", text.shorten(name, 8), x=-8, y=y + 4, text_anchor="end", opacity=0.7),
+            tag("line", x2=x(high), y1=y, y2=y, stroke=INK, opacity=0.15),
+            tag("circle", cx=x(value), cy=y, r=5, fill=HUES[0]),
+            tag("text", shown[row], x="100%", y=y + 4, text_anchor="end", font_weight=600),
         ]
     for level in plot.thresholds:
-        parts.append(_threshold(execution, x1=percent(x(level)), x2=percent(x(level)), y1=top - 5, y2=bottom + 5))
+        parts.append(_threshold(execution, x1=x(level), x2=x(level), y1=top - 5, y2=bottom + 5))
     return _figure(plot, [*parts, *_legend(Plot(plot.title, {}, plot.thresholds), execution)], bottom + 10)

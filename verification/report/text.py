@@ -13,6 +13,11 @@ def number(value: float, digits: int = 4) -> str:
     return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
 
 
+def fitted(value: float, letters: int) -> str:
+    """As many digits as fit, from two to five."""
+    return next((shown for digits in (5, 4, 3) if len(shown := number(value, digits)) <= letters), number(value, 2))
+
+
 def exact(value: float) -> str:
     """For a number that a claim rests on: rounding it could make the claim false."""
     return repr(float(value) + 0.0).removesuffix(".0").replace("-", "−")
