@@ -21,7 +21,10 @@ from networks.recordings.table import Table, listed
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie, as a comma may be a decimal mark
 _SAMPLE = 200  # rows that decide the delimiter and the kinds of column
 _ARRAY = re.compile(r"(?:\w+\()?\[([-+.,;\d\s\[\]eEnaif]*)\](?:,\s*dtype=[\w.]+)?\)?")
-_SUMMARY = re.compile(r"(?i)\W*(grand |sub-?)?(totals?|sum|mean|average|avg|min|max|count|std)\b")
+# A comment (but not a spreadsheet's error, such as #DIV/0!), or a row that sums up the others.
+_REMARK = re.compile(
+    r"//|#(?!N/A$|[A-Z/0]+[!?]$)|(?i:(grand |sub-?)?(totals?|sum|mean|average|avg|min|max|count|std))\b"
+)
 
 
 class Row(NamedTuple):
@@ -92,8 +95,7 @@ def _cell(row: Row, column: int) -> str:
 
 
 def _is_remark(row: Row) -> bool:
-    opening = row.cells[0]
-    return bool(_SUMMARY.match(opening)) or (opening.startswith(("#", "//")) and not is_missing(opening))
+    return bool(_REMARK.match(row.cells[0]))
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -18,7 +19,7 @@ _WITH_COMMA = re.compile(r"[-+]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][
 
 
 def _plain(cell: str) -> str:
-    cell = _DRESSING.sub("", cell)
+    cell = _DRESSING.sub("", unicodedata.normalize("NFKC", cell))
     if cell.startswith("(") and cell.endswith(")"):
         return f"-{cell[1:-1]}"
     return _WORDS.get(cell.lower(), cell)
@@ -75,6 +76,6 @@ class NumberReader:
         marks = self._marks or ({"."} if "." in plain else set())
         if len(marks) != 1:
             raise NetworkError(
-                f"may mean {readings['.']:g} or {readings[',']:g}. Save the file with a decimal point and no separators."
+                f"may mean {readings['.']:g} or {readings[',']:g}. Save it with a decimal point and no separators."
             )
         return readings[next(iter(marks))]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -129,8 +128,8 @@ def _window(positions: list[int], names: list[str], values: np.ndarray) -> Windo
 
 def _shared_name(names: Sequence[str]) -> str:
     """'delay' from 'delay_t-2', 'delay_t-1' and 'delay_t'."""
-    stem = re.sub(r"([\W_]+(t|lag)?)?[\W_\d]*$", "", os.path.commonprefix(names))
-    return "" if OBSERVATION.fullmatch(stem) else stem
+    stem, *others = {re.sub(r"([\W_]+(t|lag))?[\W_\d]*$", "", name[:100]) for name in names}
+    return "" if others or OBSERVATION.fullmatch(stem) else stem
 
 
 def _index(positions: list[int], width: int) -> str:

@@ -26,14 +26,16 @@ def fitted(table: Table, inputs: int | None) -> Table:
     """One column for each input. Columns are left out only where that gives exactly the right number."""
     rows, width = table.values.shape
     if width == inputs:
-        return table
+        odd = [name for name in table.names if name and re.fullmatch(f"(?i){_CLOCK}|{_RUN}|{_OUTCOME}", name)]
+        notes = [f"Every column was taken as an input, even {listed(odd)}. Check that this is right."] if odd else []
+        return replace(table, notes=table.notes + notes)
     table = _run_by_run(table)
     names = [re.sub(r"\s*\(.*\)$", "", name).replace(" ", "_") for name in table.names]
     counter = rows > 2 and (np.diff(table.values[:, 0]) == 1).all()
 
     def without(*kinds: str) -> list[int]:
         if not any(names):
-            return list(range(counter and inputs is not None, width))
+            return list(range(1 if counter and inputs else 0, width))
         return [column for column, name in enumerate(names) if not re.fullmatch("(?i)" + "|".join(kinds), name)]
 
     choices = [

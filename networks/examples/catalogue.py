@@ -1,0 +1,114 @@
+"""The examples that the home page offers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+ORIGIN = (
+    "We trained these small policies ourselves, on small simulators. Only the toy network is the whiRL 2.0 paper's."
+)
+
+
+@dataclass(frozen=True)
+class Example:
+    slug: str
+    title: str
+    shows: str
+    notice: str
+    spec: Path
+    network: Path
+    property: str
+    verdict: str
+
+
+def _files(policy: str) -> tuple[Path, Path]:
+    return FOLDER / f"{policy}.yaml", FOLDER / f"{policy}.onnx"
+
+
+EXAMPLES = (
+    Example(
+        "toy",
+        "The toy network",
+        "Counterexample",
+        "The claim that the output always stays above 5 is false, and the answer is a pair of inputs that breaks "
+        "it. With two ReLUs, you can check it by hand.",
+        *_files("toy"),
+        "above_five",
+        "violated",
+    ),
+    Example(
+        "video-reserve",
+        "A video streamer never runs dry",
+        "Proof by induction",
+        "On a decent link the buffer keeps a reserve, however long the video is. The proof looks at only a few "
+        "steps: if those are safe, so is the next.",
+        *_files("video"),
+        "keeps_a_reserve",
+        "proved",
+    ),
+    Example(
+        "congestion-backs-off",
+        "A congestion controller backs off",
+        "Ranking function",
+        "Under lasting loss the sender may speed up for a while, but never for ever. The proof is a bounded "
+        "quantity that falls at each such step, and so must run out.",
+        *_files("congestion"),
+        "backs_off",
+        "proved",
+    ),
+    Example(
+        "congestion-stray-loss",
+        "Stray loss starves the sender",
+        "Lasso",
+        "On an idle link that drops a few packets in a hundred, the sender can slow down for ever. The "
+        "counterexample is a loop: its last state leads back to an earlier one.",
+        *_files("congestion"),
+        "shrugs_off_stray_loss",
+        "violated",
+    ),
+    Example(
+        "congestion-tipping-point",
+        "How much loss is too much?",
+        "Search",
+        "Instead of guessing a threshold, ask for it. The search closes in on the loss at which the sender may stop"
+        " speeding up, with a proof on one side and a counterexample on the other.",
+        *_files("congestion"),
+        "loss_it_tolerates",
+        "proved",
+    ),
+    Example(
+        "video-sweep",
+        "No top bitrate on a slow link",
+        "Sweep",
+        "One property is checked at ten link speeds. It fails on the fast links, as it should, and the sweep shows "
+        "where the policy turns cautious.",
+        *_files("video"),
+        "no_hd_when_slow",
+        "violated",
+    ),
+    Example(
+        "scheduler",
+        "A job scheduler never idles",
+        "Abstraction",
+        "The proof first forgets what is booked for later ticks, and still goes through. That says more than was "
+        "asked: a quick job is never kept waiting by later bookings.",
+        *_files("scheduler"),
+        "works_when_idle",
+        "proved",
+    ),
+    Example(
+        "pendulum",
+        "A pendulum stays up",
+        "Closed loop",
+        "Here the policy acts on a plant with a sine in it, and each step feeds the next. The proof covers every "
+        "starting tilt and speed in the range, which no number of simulations could.",
+        *_files("pendulum"),
+        "stays_up",
+        "proved",
+    ),
+)
+
+
+def example(slug: str) -> Example:
+    """Raises KeyError."""
+    return {entry.slug: entry for entry in EXAMPLES}[slug]
