@@ -9,10 +9,11 @@ export function morph(live, fresh, isBeingEdited) {
     if (live.nodeValue !== fresh.nodeValue) live.nodeValue = fresh.nodeValue;
     return;
   }
-  const value = isField(live) ? (isBeingEdited(live) ? live.value : fresh.value) : null;
+  const state = live.type === "checkbox" ? "checked" : "value";
+  const value = isField(live) ? (isBeingEdited(live) ? live : fresh)[state] : null;
   copyAttributes(live, fresh);
   if (!live.hasAttribute("data-own-content")) morphChildren(live, fresh, isBeingEdited);
-  if (value !== null && live.value !== value) live.value = value;
+  if (value !== null && live[state] !== value) live[state] = value;
 }
 
 function copyAttributes(live, fresh) {

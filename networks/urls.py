@@ -1,0 +1,9 @@
+from django.urls import path
+
+from networks import views
+
+urlpatterns = [
+    path("networks/new/", views.upload, name="network-upload"),
+    path("networks/<uuid:pk>/", views.detail, name="network"),
+    path("networks/<uuid:pk>/output/", views.choose_output, name="network-output"),
+]

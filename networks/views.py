@@ -1,0 +1,75 @@
+from textwrap import dedent
+from typing import Any
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_GET, require_http_methods, require_POST
+
+from networks import limits as file_limits
+from networks import services
+from networks.description import Description
+from networks.picture import draw_layers
+from whirlweb import access, limits
+from whirlweb.errors import Refused
+
+LISTED_SPECS = 20
+
+
+@require_http_methods(["GET", "POST"])
+def upload(request: HttpRequest) -> HttpResponse:
+    """The page's script sends the files itself, to show progress, and asks only for the outcome."""
+    team, began = access.current_team(request, edit=True), timezone.now()
+    most = min(limits.UPLOAD_BYTES, file_limits.FILE_BYTES)
+    context: dict[str, Any] = {"most_bytes": most, "most_megabytes": most // limits.MEGABYTE}
+    if request.method == "GET":
+        return render(request, "networks/upload.html", context)
+    from_script = "X-Requested-With" in request.headers
+    try:
+        if not (files := request.FILES.getlist("files")):
+            raise Refused("Choose a network's file.")
+        network = services.store_network(team=team, user=access.user_of(request), files=files)
+    except Refused as refusal:
+        context["refusal"] = _passages(str(refusal))
+        return render(request, "networks/refusal.html" if from_script else "networks/upload.html", context)
+    if network.created < began:
+        messages.info(request, "Your team already has this network. Here it is.")
+    return (
+        HttpResponse(status=201, headers={"Location": network.get_absolute_url()}) if from_script else redirect(network)
+    )
+
+
+@require_GET
+def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
+    network = access.get_network(request, pk)
+    description = Description.from_json(network.description)
+    output = description.candidate(network.output) or description.candidates[0]
+    context = {
+        "network": network,
+        "description": description,
+        "output": output,
+        "picture": draw_layers(output.layers),
+        "specs": network.specs.order_by("-updated")[:LISTED_SPECS],
+        "may_edit": access.can_edit(request, network.team),
+    }
+    return render(request, "networks/network.html", context)
+
+
+@require_POST
+def choose_output(request: HttpRequest, pk: UUID) -> HttpResponse:
+    network = access.get_network(request, pk, edit=True)
+    services.choose_output(network=network, output=request.POST.get("output", ""))
+    return redirect(network)
+
+
+def _passages(message: str) -> list[tuple[bool, str]]:
+    """A refusal's paragraphs, each with whether it is code to be copied."""
+    passages: list[tuple[bool, str]] = []
+    for paragraph in message.split("\n\n"):
+        is_code = paragraph.startswith("    ")
+        if is_code and passages and passages[-1][0]:
+            paragraph = f"{passages.pop()[1]}\n\n{paragraph}"
+        passages.append((is_code, paragraph))
+    return [(is_code, dedent(text)) for is_code, text in passages]

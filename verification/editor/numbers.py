@@ -1,0 +1,174 @@
+"""The numbers that a property rests on, any of which can become the subject of a search or a sweep."""
+
+import ast
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from verification.editor.analysis import CONDITION_KEYS, Analysis
+from verification.editor.document import Tree, fresh_name, get, put, taken_names
+from verification.editor.expressions import as_text, names_in, number_text, parse, source_of, substitute
+from verification.spec.document import parse_value
+from verification.spec.errors import KeyPath, SpecError
+
+REACH = 1000  # how far a search looks each way where no range says; halving makes a wide bracket cheap
+SWEEP_STEPS = 5
+COUNTS = ("within", "horizon")
+
+
+@dataclass(frozen=True)
+class Number:
+    path: KeyPath
+    text: str  # the whole expression at `path`
+    node: ast.expr
+    context: ast.expr  # the comparison that holds it
+    value: float
+    counts_steps: bool
+
+    @property
+    def parameter(self) -> str | None:
+        return self.node.id if isinstance(self.node, ast.Name) else None
+
+    @property
+    def value_text(self) -> str:
+        return f"{self.value:.6g}"
+
+    @property
+    def words(self) -> tuple[str, str, str]:
+        """What stands before it, itself, and what stands after it."""
+        encoded, node, context = self.text.encode(), self.node, self.context
+        before, after = (
+            encoded[context.col_offset : node.col_offset],
+            encoded[node.end_col_offset : context.end_col_offset],
+        )
+        key = f"{self.path[-1]} " if self.path[-1] in COUNTS else ""
+        return key + before.decode(), source_of(self.text, node), after.decode()
+
+
+def numbers_of(analysis: Analysis, name: str) -> list[Number]:
+    """Each literal in the property and the definitions that it uses, and each parameter that counts for it, once."""
+    parameters = _scalar_parameters(analysis, name)
+    found: dict[object, Number] = {}
+    for path, text, is_own in _expressions(analysis.tree, name):
+        root = parse(text)
+        for node, context in _candidates(root, root) if root else ():
+            if isinstance(node, ast.Name) and node.id in parameters:
+                number = Number(path, text, node, context, parameters[node.id], path[-1] in COUNTS)
+                if node.id not in found or number.counts_steps:
+                    found[node.id] = number
+            elif is_own and not isinstance(node, ast.Name) and math.isfinite(value := _literal(node)):
+                found[path, node.col_offset] = Number(path, text, node, context, value, path[-1] in COUNTS)
+    return list(found.values())
+
+
+def start_search(analysis: Analysis, tree: Tree, name: str, number: Number) -> None:
+    low, high = _bracket(analysis, name, number)
+    precision = min(0.01, 10.0 ** math.floor(math.log10((high - low) / 1000)))
+    between = [number_text(low), number_text(high)]
+    _vary(tree, name, number, "search", {"between": between, "precision": number_text(precision)})
+
+
+def start_sweep(tree: Tree, name: str, number: Number) -> None:
+    step = (
+        1.0
+        if number.value.is_integer() and abs(number.value) < 100
+        else 10.0 ** math.floor(math.log10(abs(number.value)))
+    )
+    last = float(f"{number.value + SWEEP_STEPS * step:.12g}")
+    values = {"from": number.value, "to": last, "step": step}
+    _vary(tree, name, number, "sweep", {key: number_text(value) for key, value in values.items()})
+
+
+def _vary(tree: Tree, name: str, number: Number, kind: str, settings: Tree) -> None:
+    parameter = number.parameter
+    if parameter is None:
+        parameter = fresh_name("steps" if number.counts_steps else "limit", taken_names(tree))
+        owner = ("properties", name) if number.path[0] == "properties" else ()
+        put(tree, (*owner, "parameters", parameter), source_of(number.text, number.node))
+        encoded, node = number.text.encode(), number.node
+        put(
+            tree, number.path, encoded[: node.col_offset].decode() + parameter + encoded[node.end_col_offset :].decode()
+        )
+    put(tree, ("properties", name, "sweep" if kind == "search" else "search"), None)
+    put(tree, ("properties", name, kind), {"parameter": parameter, **settings})
+
+
+def _scalar_parameters(analysis: Analysis, name: str) -> dict[str, float]:
+    assert analysis.spec
+    try:
+        return {key: value for key, value in analysis.spec.parameters(name).items() if isinstance(value, float)}
+    except SpecError:
+        return {}
+
+
+def _expressions(tree: Tree, name: str) -> Iterator[tuple[KeyPath, str, bool]]:
+    """Each with whether the property states it, itself or through a definition, or only shares it with the others."""
+    own = [*reversed(CONDITION_KEYS), "terminal", *COUNTS]
+    waiting: list[tuple[KeyPath, bool]] = [(("properties", name, key), True) for key in own if key != "lemmas"]
+    waiting += [((key,), False) for key in ("initial", "transition", "assume", "terminal")]
+    seen = set()
+    while waiting:
+        path, is_own = waiting.pop(0)
+        value = get(tree, *path)
+        if isinstance(value, list) and path[-1] in CONDITION_KEYS and path[0] != "define":
+            waiting[:0] = [((*path, position), is_own) for position in range(len(value))]
+        elif value is not None and path not in seen:
+            seen.add(path)
+            yield path, as_text(value), is_own
+            waiting[:0] = [(("define", used), is_own) for used in names_in(as_text(value))]
+
+
+def _candidates(node: ast.expr, context: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
+    """Names and literals, but for those in an index or an exponent, which must stay whole."""
+    match node:
+        case ast.Name() | ast.Constant() | ast.UnaryOp(ast.USub(), ast.Constant()):
+            yield node, context
+        case ast.Subscript(inner) | ast.BinOp(inner, ast.Pow()):
+            yield from _candidates(inner, context)
+        case _:
+            for child in ast.iter_child_nodes(node):
+                if isinstance(child, ast.expr):
+                    yield from _candidates(child, node if isinstance(node, ast.Compare) else context)
+
+
+def _literal(node: ast.expr) -> float:
+    try:
+        value = ast.literal_eval(node)
+        return float(value) if type(value) in (int, float) else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def _bracket(analysis: Analysis, name: str, number: Number) -> tuple[float, float]:
+    """The range of the variable that the number bounds, short of the bound on its other side."""
+    reach = REACH * max(1.0, 10.0 ** math.floor(math.log10(abs(number.value) or 1) - 1))
+    wide = (number.value - reach, number.value + reach)
+    sides = [number.context.left, *number.context.comparators] if isinstance(number.context, ast.Compare) else []
+    if number.node not in sides or analysis.system is None:
+        return wide
+    at = sides.index(number.node)
+    subject = source_of(number.text, sides[1 if at == 0 else at - 1])
+    low, high = wide
+    for variable in analysis.system.variables:
+        if subject.partition("[")[0] in (variable.name, f"next({variable.name})"):
+            low, high = float(variable.low.min()), float(variable.high.max())
+        elif subject == f"abs({variable.name})":
+            low, high = 0.0, float(np.abs([variable.low, variable.high]).max())
+    if (
+        len(sides) == 3
+        and at != 1
+        and (other := _value(analysis, name, source_of(number.text, sides[2 - at]))) is not None
+    ):
+        low, high = (max(low, other), high) if other <= number.value else (low, min(high, other))
+    return (low, high) if low < high else wide
+
+
+def _value(analysis: Analysis, name: str, text: str) -> float | None:
+    values = {key: f"({value!r})" for key, value in _scalar_parameters(analysis, name).items()}
+    try:
+        value = parse_value(substitute(text, values))
+    except SpecError:
+        return None
+    return value if isinstance(value, float) else None

@@ -1,0 +1,105 @@
+"""A few simulated executions, drawn over each other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from django.utils.safestring import SafeString
+
+from networks.services import local_path
+from verification.editor.workspace import Workspace, in_sandbox
+from verification.engine.results import Trace
+from verification.report import text
+from verification.report.curves import Plot, plots_of
+from verification.report.execution import Execution
+from verification.report.plots import tick_labels, ticks
+from verification.report.svg import HUES, INK, RED, tag
+from verification.spec.model import Problem
+from whirlweb.errors import Refused
+
+MOST_PLOTS = 6
+LEFT, RIGHT, TOP, BOTTOM = 46, 304, 6, 66
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    drawing: SafeString
+    legend: list[tuple[int, str]]  # (hue, label), where the lines are the elements of one execution
+
+
+@dataclass(frozen=True)
+class Samples:
+    has_property: bool
+    count: int
+    steps: int
+    contradiction: str | None
+    violation: Trace | None
+    figures: list[Figure]
+
+    @classmethod
+    def of(cls, workspace: Workspace, name: str | None) -> "Samples":
+        network = workspace.spec.network
+        if network is None:
+            raise Refused("This spec has no network.")
+        problem, found = in_sandbox("simulation.simulate", local_path(network), network.output, workspace.text, name)
+        traces = [trace for trace in (found.violation, *found.executions) if trace is not None and trace.states]
+        steps = max((len(trace.states) for trace in traces), default=0)
+        figures = _figures(problem, traces, steps, first_violates=found.violation is not None)
+        return cls(name is not None, len(found.executions), steps, found.contradiction, found.violation, figures)
+
+
+def _figures(problem: Problem, traces: list[Trace], steps: int, *, first_violates: bool) -> list[Figure]:
+    by_title: dict[str, list[tuple[Plot, bool]]] = {}
+    for at, trace in enumerate(traces):
+        for plot in plots_of(Execution(problem, trace, "sample")):
+            if np.isfinite(list(plot.lines.values())).any():
+                by_title.setdefault(plot.title, []).append((plot, first_violates and at == 0))
+    return [_figure(title, plots, steps) for title, plots in list(by_title.items())[:MOST_PLOTS]]
+
+
+def _figure(title: str, plots: list[tuple[Plot, bool]], steps: int) -> Figure:
+    first = plots[0][0]
+    if len(first.lines) > 1:
+        longest = max((plot for plot, _ in plots), key=lambda plot: len(next(iter(plot.lines.values()))))
+        lines = [(values, HUES[at], 1.5) for at, values in enumerate(longest.lines.values())]
+    else:
+        lines = [
+            (values, RED if bad else HUES[0], 2.2 if bad else 1.2)
+            for plot, bad in plots[::-1]
+            for values in plot.lines.values()
+        ]
+    legend = list(enumerate(first.lines)) if len(first.lines) > 1 else []
+    return Figure(title, _drawing(title, lines, first.thresholds, steps), legend)
+
+
+def _drawing(title: str, lines: list[tuple[np.ndarray, str, float]], thresholds: list[float], steps: int) -> SafeString:
+    values = np.concatenate([*(line for line, _, _ in lines), thresholds])
+    low, high = float(values[np.isfinite(values)].min()), float(values[np.isfinite(values)].max())
+    size = max(abs(low), abs(high))
+    margin = 0.08 * (high - low) if high - low > 1e-9 * size + 1e-200 else max(0.1 * size, 1)
+    low, high = low - margin, high + margin
+
+    def x(step: int) -> float:
+        return LEFT + 4 + (RIGHT - LEFT - 8) * step / max(steps - 1, 1)
+
+    def y(value: float) -> float:
+        return BOTTOM - (value - low) / (high - low) * (BOTTOM - TOP)
+
+    parts = []
+    levels = ticks(low, high, 3)
+    for level, words in zip(levels, tick_labels(levels), strict=True):
+        parts.append(tag("line", x1=LEFT, x2=RIGHT, y1=y(level), y2=y(level), stroke=INK, opacity=0.1))
+        parts.append(tag("text", text.shorten(words, 8), x=LEFT - 5, y=y(level) + 3.5, text_anchor="end"))
+    for level in thresholds:
+        parts.append(tag("line", x1=LEFT, x2=RIGHT, y1=y(level), y2=y(level), stroke=INK, stroke_dasharray="4 3"))
+    for line, colour, width in lines:
+        points = [(x(step), y(value)) for step, value in enumerate(line) if np.isfinite(value)]
+        corners = " ".join(f"{across:.1f},{down:.1f}" for across, down in points)
+        parts.append(tag("polyline", points=corners, fill="none", stroke=colour, stroke_width=width, opacity=0.85))
+        if points and colour == RED:
+            parts.append(tag("text", "✕", class_="violation", x=points[-1][0], y=points[-1][1] + 4.5))
+        elif len(points) == 1:
+            parts.append(tag("circle", cx=points[0][0], cy=points[0][1], r=2.5, fill=colour))
+    parts.append(tag("text", "step 0", x=LEFT, y=BOTTOM + 12))
+    parts.append(tag("text", str(steps - 1) if steps > 1 else "", x=RIGHT, y=BOTTOM + 12, text_anchor="end"))
+    return tag("svg", *parts, viewBox=f"0 0 {RIGHT + 4} {BOTTOM + 15}", role="img", aria_label=f"{title} over time")

@@ -1,0 +1,63 @@
+"""Starting runs, from the spec's page and from the editor alike."""
+
+from typing import Any
+
+from django import forms
+
+from verification import services
+from verification.editor.workspace import analyse
+from verification.engine.options import Options
+from verification.models import Batch, Revision, Run, StoredSpec
+from whirlweb import limits
+from whirlweb.errors import Refused
+from whirlweb.teams.models import User
+
+LISTED_NETWORKS = 200
+_DEFAULTS = Options()
+
+
+class RunForm(forms.Form):
+    networks = forms.MultipleChoiceField(label="Compare with", required=False, widget=forms.CheckboxSelectMultiple)
+    timeout = forms.FloatField(
+        label="Time limit for each property, in seconds", required=False, min_value=1, max_value=limits.RUN_SECONDS
+    )
+    max_k = forms.IntegerField(
+        label="Longest execution to examine, in states", required=False, min_value=1, max_value=limits.MAX_K
+    )
+    solver = forms.ChoiceField(
+        required=False, choices={"auto": "Whichever is faster", "marabou": "Marabou", "highs": "HiGHS"}
+    )
+
+    def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.spec = spec
+        others = spec.team.networks.exclude(pk=spec.network_id).order_by("-created").values_list("pk", "name")
+        self.others = {str(pk): name for pk, name in others[:LISTED_NETWORKS]}
+        self.fields["networks"].choices = self.others  # type: ignore[attr-defined]
+        self.fields["timeout"].widget.attrs["placeholder"] = f"{_DEFAULTS.timeout:g}"
+        self.fields["max_k"].widget.attrs["placeholder"] = _DEFAULTS.max_k
+
+    def start(self, user: User, revision: Revision, name: str | None, *, compare: bool) -> Run | Batch:
+        """One property, or all. Nothing starts unless each of them makes sense on the spec's own network."""
+        if not self.is_valid():
+            field, errors = next(iter(self.errors.items()))
+            raise Refused(f"{self[field].label}: {errors[0]}")
+        network = self.spec.network
+        if network is None:
+            raise Refused("This spec has no network. Choose one on the spec's page.")
+        analysis = analyse(revision.text, network)
+        if faults := analysis.faults if name is None else analysis.faults_of(name):
+            raise Refused(f"This cannot be verified yet. {faults[0]}")
+        data = self.cleaned_data
+        options = Options(**{key: data[key] for key in ("timeout", "max_k", "solver") if data[key]})
+        others = list(self.spec.team.networks.filter(pk__in=data["networks"]).order_by("created")) if compare else []
+        if compare and not others:
+            raise Refused("Tick at least one network to compare with.")
+        if name is not None and not compare:
+            return services.start_run(
+                user=user, revision=revision, network=network, property_name=name, options=options
+            )
+        names = None if name is None else [name]
+        return services.start_batch(
+            user=user, revision=revision, networks=[network, *others], property_names=names, options=options
+        )

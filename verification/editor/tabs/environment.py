@@ -1,0 +1,66 @@
+"""How executions start, step and end, and the conditions and quantities that have names."""
+
+from functools import partial
+from typing import Any
+
+from verification.editor.document import Tree, fresh_name, put, taken_names
+from verification.editor.expressions import BLANK
+from verification.editor.tabs.base import Entry, Tab
+from verification.editor.tabs.blocks import Block, blank_row
+from verification.editor.tabs.fields import Name
+from verification.spec.errors import KeyPath
+from verification.spec.readback import free_choices
+
+# key → (title, what it is for, what it means to leave it empty)
+SECTIONS = {
+    "initial": ("Start", "What is true in the first state.", "It may start anywhere within the ranges."),
+    "transition": (
+        "Step",
+        "How the next state follows from this one, and from the network's answer.",
+        "Windows slide by one. Nothing else ties a state to the one before.",
+    ),
+    "assume": (
+        "Assumptions",
+        "What is true in every state. Executions that break it are not considered.",
+        "Nothing is assumed beyond the ranges.",
+    ),
+    "terminal": ("End of the episode", "A state where this holds has no successor.", "Episodes never end."),
+}
+
+
+def environment_sections(tab: Tab, owner: KeyPath, keys: tuple[str, ...]) -> list[tuple[Block, str, str]]:
+    return [(Block(tab, key, (*owner, key), SECTIONS[key][0]), *SECTIONS[key][1:]) for key in keys]
+
+
+class DefinitionForm(Entry):
+    name = Name("Definition's name")
+
+    def __init__(self, tab: Tab, position: int, name: str) -> None:
+        super().__init__(tab, f"definition-{position}", ("define", name))
+        self.block = Block(tab, f"define-{position}", self.path, name, required=True)
+
+    def read(self, tree: Tree) -> dict[str, Any]:
+        return {}
+
+    @property
+    def faults(self) -> list:
+        return []  # its block shows them
+
+
+class EnvironmentTab(Tab):
+    slug, title = "environment", "Environment"
+
+    def build(self) -> None:
+        analysis = self.analysis
+        assert analysis.system
+        self.sections = environment_sections(self, (), tuple(SECTIONS))
+        self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]
+        self.free = free_choices(analysis.system)
+        self.button(
+            "add-condition", partial(self._define, "condition", blank_row("define", analysis.terms, splits=True))
+        )
+        self.button("add-quantity", partial(self._define, "quantity", BLANK))
+
+    def _define(self, name: str, text: str, tree: Tree) -> None:
+        put(tree, ("define", fresh_name(name, taken_names(tree))), text)
+        self.screen.focus = f"definition-{len(self.definitions)}-name"

@@ -1,0 +1,98 @@
+import json
+from typing import Any
+from urllib.parse import urlencode
+from uuid import UUID
+
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.urls import reverse
+from django.views.decorators.http import require_GET, require_http_methods
+
+from verification.editor.analysis import Analysis
+from verification.editor.document import get
+from verification.editor.editing import TABS, Editing
+from verification.editor.preview import Samples
+from verification.editor.revisions import differences, merge
+from verification.editor.runs import RunForm
+from verification.editor.workspace import Workspace
+from verification.spec.expressions import FUNCTIONS
+from whirlweb import access
+from whirlweb.errors import Refused
+
+_ROLES = {
+    "state": "variable",
+    "outputs": "output",
+    "observe": "input",
+    "define": "definition",
+    "parameters": "parameter",
+}
+
+
+@require_http_methods(["GET", "POST"])
+def edit(request: HttpRequest, pk: UUID, tab: str) -> HttpResponse:
+    spec = access.get_spec(request, pk, edit=True)
+    if tab not in TABS:
+        raise Http404
+    workspace = Workspace(spec, access.user_of(request), _base(request.POST.get("base", "")))
+    editing = Editing(workspace, tab, request.GET.get("property"))
+    if request.method == "GET":
+        return render(request, "editor/edit.html", _context(editing))
+    editing.receive(request.POST, request.FILES)
+    if editing.started:
+        return HttpResponse(status=201, headers={"Location": editing.started.get_absolute_url()})
+    return render(request, "editor/form.html", _context(editing))
+
+
+@require_GET
+def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
+    spec = access.get_spec(request, pk, edit=True)
+    workspace = Workspace(spec, access.user_of(request), _base(request.GET.get("base", "")))
+    context: dict[str, Any]
+    try:
+        context = {"samples": Samples.of(workspace, request.GET.get("property") or None)}
+    except Refused as refusal:
+        context = {"refusal": str(refusal)}
+    return render(request, "editor/preview.html", context)
+
+
+def _base(text: str) -> int | None:
+    return int(text) if text.isdecimal() and len(text) < 10 else None
+
+
+def _context(editing: Editing) -> dict[str, Any]:
+    tab, workspace = editing.tab(), editing.workspace
+    analysis, spec, slugs = workspace.analysis, workspace.spec, list(TABS)
+    name = editing.screen.property_name if tab.slug == "properties" else None
+    query = {} if name is None else {"property": name}
+    faults = analysis.faults_of(name) if name else analysis.faults
+    newer = workspace.newer
+    tabs = [
+        {"slug": slug, "title": kind.title, "faults": sum(fault.tab == slug for fault in analysis.faults)}
+        for slug, kind in TABS.items()
+    ]
+    return {
+        "spec": spec,
+        "workspace": workspace,
+        "tab": tab,
+        "screen": editing.screen,
+        "tabs": tabs,
+        "next_tab": tabs[slugs.index(tab.slug) + 1] if tab.slug in slugs[:3] else None,
+        "url": reverse("spec-edit", args=[spec.pk, tab.slug]) + (f"?{urlencode(query)}" if query else ""),
+        "property_name": name,
+        "faults": faults,
+        "can_preview": not analysis.faults_of(name or None),
+        "preview_query": urlencode(query | {"base": workspace.base.number, "version": workspace.version}),
+        "run_form": tab.tool(RunForm, "run", spec=spec),
+        "words": json.dumps(_words(analysis, name)),
+        "newer": newer,
+        "their_changes": newer and differences(workspace.base.text, newer.text),
+        "can_merge": newer and merge(workspace.base.text, workspace.text, newer.text) is not None,
+    }
+
+
+def _words(analysis: Analysis, name: str | None) -> list[tuple[str, str]]:
+    """What an expression field completes, each with what it is."""
+    own = get(analysis.tree, "properties", name, "parameters") if name and analysis.terms else None
+    words = {key: f"{_ROLES[term.role]} {list(term.shape) or ''}".strip() for key, term in analysis.terms.items()}
+    words |= dict.fromkeys(own or (), "parameter")
+    return [*words.items(), *((f"{function}(", "function") for function in FUNCTIONS if function not in words)]

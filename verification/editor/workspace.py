@@ -1,0 +1,101 @@
+"""One person's view of a stored spec: their draft if they have one, and its meaning for the spec's network."""
+
+import hashlib
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from django.core.files.uploadedfile import UploadedFile
+
+from networks.models import StoredNetwork
+from networks.services import local_path
+from verification import services
+from verification.editor.analysis import Analysis
+from verification.models import Revision, StoredSpec
+from verification.spec import limits
+from verification.spec.errors import SpecError
+from verification.spec.model import NetworkShape
+from verification.spec.text import decode
+from whirlweb import sandbox
+from whirlweb.errors import Refused
+from whirlweb.teams.models import User
+
+
+def in_sandbox(job: str, *arguments: Any) -> Any:
+    """`job` is a function of this package, as "module.name"."""
+    return sandbox.call(sandbox.Deferred(*f"{__package__}.{job}".rsplit(".", 1)), *arguments)
+
+
+@lru_cache(maxsize=256)
+def _shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> NetworkShape:
+    return in_sandbox("jobs.network_shape", path, output, extra_tensors)
+
+
+def analyse(text: str, network: StoredNetwork | None) -> Analysis:
+    def find_shape(output: str | None, extra_tensors: tuple[str, ...]) -> NetworkShape:
+        if network is None:
+            raise Refused("This spec has no network. Choose one on the spec's page.")
+        return _shape(local_path(network), output or network.output, extra_tensors)
+
+    return Analysis(text, find_shape)
+
+
+def text_of_file(file: UploadedFile) -> str:
+    """A spec's file in any encoding, as text."""
+    if (file.size or 0) > limits.SPEC_BYTES:
+        raise Refused(f"{file.name} is larger than the limit of {limits.SPEC_BYTES // 1024} KiB for a spec.")
+    try:
+        return decode(file.read(), file.name or "")
+    except SpecError as error:
+        raise Refused(str(error)) from error
+
+
+class Workspace:
+    """`base` is the revision that the page was opened on. It counts until there is a draft, which knows its own."""
+
+    def __init__(self, spec: StoredSpec, user: User, base: int | None = None) -> None:
+        self.spec, self.user = spec, user
+        draft = spec.drafts.filter(user=user).first()
+        number = draft.base if draft else base
+        self.base: Revision = spec.revisions.filter(number=number or spec.head).first() or spec.latest
+        self.text = draft.text if draft else self.base.text
+        self._analysis: Analysis | None = None
+
+    @property
+    def analysis(self) -> Analysis:
+        if self._analysis is None or self._analysis.text != self.text:
+            self._analysis = analyse(self.text, self.spec.network)
+        return self._analysis
+
+    @property
+    def version(self) -> str:
+        return hashlib.sha256(self.text.encode()).hexdigest()[:16]
+
+    @property
+    def is_changed(self) -> bool:
+        return self.text != self.base.text
+
+    @property
+    def newer(self) -> Revision | None:
+        """What someone has saved meanwhile."""
+        return self.spec.latest if self.spec.head != self.base.number else None
+
+    def write(self, text: str, base: Revision | None = None) -> None:
+        if text == self.text and base is None:
+            return
+        base = base or self.base
+        if text == base.text:
+            services.discard_draft(spec=self.spec, user=self.user)
+        else:
+            services.save_draft(spec=self.spec, user=self.user, text=text, base=base.number)
+        self.text, self.base = text, base
+
+    def discard(self) -> None:
+        latest = self.spec.latest
+        self.write(latest.text, latest)
+
+    def save(self) -> Revision:
+        if self.analysis.spec is None:
+            raise Refused("This cannot be saved until the YAML can be read. Your draft is kept.")
+        self.base = services.save_revision(spec=self.spec, user=self.user, text=self.text, base=self.base.number)
+        return self.base

@@ -1,0 +1,188 @@
+// A tab of the editor is one form. Each change is posted, in order, and the answer is morphed into the page.
+
+import "./grid.js";
+import { offerCompletions } from "./complete.js";
+import { morph } from "../whirl/morph.js";
+
+const TYPING_PAUSE = 450;
+const UNDO_STEPS = 40;
+
+const form = document.getElementById("editor");
+const hidden = (name) => form.querySelector(`input[name="${name}"]`);
+const undoKey = `undo ${form.dataset.spec}`;
+
+let queue = Promise.resolve();
+let waiting = 0;
+let acting = false;
+let typing = null;
+let request = null; // the one in flight: its action, the values that it sent, and whether it was answered
+
+const valueOf = (field) => (field.type === "checkbox" ? field.checked : field.value);
+
+function isBeingEdited(field) {
+  if (field.type === "hidden" || field.type === "file" || !request.sent.has(field)) return false;
+  const holdsCaret = field === document.activeElement && field.matches("[data-live], [type=text]") && !request.action;
+  return holdsCaret || valueOf(field) !== request.sent.get(field);
+}
+
+function post(action = "", values = {}) {
+  clearTimeout(typing);
+  typing = null;
+  waiting += 1;
+  document.body.toggleAttribute("data-busy", true);
+  queue = queue.then(() => send(action, values)).finally(() => {
+    waiting -= 1;
+    document.body.toggleAttribute("data-busy", waiting > 0 || typing !== null);
+  });
+  return queue;
+}
+
+async function send(action, values) {
+  const before = { text: form.dataset.text, version: hidden("version").value };
+  request = { action, sent: new Map([...form.elements].map((field) => [field, valueOf(field)])), answered: false };
+  const body = new FormData(form);
+  for (const [name, value] of Object.entries({ action, ...values })) body.set(name, value);
+  const response = await fetch(form.dataset.url, { method: "POST", body }).catch(() => null);
+  if (response?.status === 201) {
+    Object.assign(request, { answered: true, leaving: true });
+    return location.assign(response.headers.get("Location"));
+  }
+  const fresh = response?.ok && (await fragmentOf(response)).querySelector("#editor");
+  request.answered = Boolean(fresh);
+  document.getElementById("offline").hidden = request.answered;
+  if (!fresh) return;
+  morph(form, fresh, isBeingEdited);
+  history.replaceState(null, "", form.dataset.url);
+  if (hidden("version").value !== before.version && action !== "undo") keepUndoSteps([...undoSteps(), before.text]);
+  if (action) focusWhatIsNew();
+  form.querySelector("#notices .error, #conflict")?.scrollIntoView({ block: "nearest" });
+  refresh();
+}
+
+async function fragmentOf(response) {
+  const template = document.createElement("template");
+  template.innerHTML = await response.text().catch(() => "");
+  return document.importNode(template.content, true);
+}
+
+// A button names its row by position, so a second click must wait until the rows have moved.
+async function act(action, values) {
+  if (acting) return;
+  acting = true;
+  await post(action, values);
+  acting = false;
+}
+
+function focusWhatIsNew() {
+  const field = form.dataset.focus && form.querySelector(`[name^="${CSS.escape(form.dataset.focus)}"]`);
+  if (!field) return;
+  for (let fold = field.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
+  field.focus();
+  field.select?.();
+}
+
+const undoSteps = () => JSON.parse(sessionStorage.getItem(undoKey) ?? "[]");
+
+function keepUndoSteps(steps) {
+  try {
+    sessionStorage.setItem(undoKey, JSON.stringify(steps.slice(-UNDO_STEPS)));
+  } catch {
+    sessionStorage.removeItem(undoKey); // over the browser's quota
+  }
+}
+
+async function undo() {
+  await settled();
+  const steps = undoSteps();
+  if (!steps.length) return;
+  await act("undo", { earlier: steps.pop() });
+  if (request.answered) keepUndoSteps(steps);
+  refresh();
+}
+
+const settled = () => (typing === null ? queue : post());
+
+let previewed = null;
+let previewing = false;
+
+async function refresh() {
+  document.getElementById("undo").disabled = undoSteps().length === 0;
+  const preview = document.getElementById("preview");
+  if (!preview) previewed = null;
+  if (!preview || previewing || previewed === preview.dataset.url) return;
+  const url = (previewed = preview.dataset.url);
+  previewing = true;
+  document.body.toggleAttribute("data-previewing", true);
+  const response = await fetch(url).catch(() => null);
+  const isCurrent = response?.ok && !response.redirected && preview.dataset.url === url;
+  if (isCurrent) preview.replaceChildren(await fragmentOf(response));
+  previewing = false;
+  document.body.toggleAttribute("data-previewing", false);
+  refresh();
+}
+
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const action = event.submitter?.value;
+  event.submitter?.closest("details.menu")?.removeAttribute("open");
+  if (action) act(action);
+  else post();
+});
+
+form.addEventListener("change", ({ target }) => {
+  const waitsForButton = target.closest("[data-enter]") || target.name.startsWith("run-");
+  if (target.name && target.isConnected && !waitsForButton) post(target.dataset.action);
+});
+
+form.addEventListener("input", ({ target }) => {
+  if (!target.hasAttribute("data-live") || target.closest("[data-enter]")) return;
+  clearTimeout(typing);
+  typing = setTimeout(post, TYPING_PAUSE);
+  document.body.toggleAttribute("data-busy", true);
+});
+
+form.addEventListener("cells", ({ target, detail }) => post(`${target.dataset.action}:${detail}`));
+
+form.addEventListener("keydown", (event) => {
+  const button = event.target.closest("[data-enter]")?.querySelector("button:not(.quiet)");
+  if (event.key === "Enter" && !event.defaultPrevented && event.target.localName === "input" && button) {
+    event.preventDefault();
+    button.click();
+  }
+});
+
+document.addEventListener("keydown", (event) => {
+  if (!(event.ctrlKey || event.metaKey) || event.shiftKey) return;
+  if (event.key === "s") act("save");
+  else if (event.key === "z" && !event.target.matches("input, textarea")) undo();
+  else return;
+  event.preventDefault();
+});
+
+// A link waits for the edits before it, so that the next page shows them.
+document.addEventListener("click", async (event) => {
+  if (event.target.closest("#undo")) return undo();
+  const link = event.target.closest("a[href]");
+  if (!link || event.ctrlKey || event.metaKey || event.shiftKey || (!waiting && typing === null)) return;
+  event.preventDefault();
+  await settled();
+  location.assign(link.href);
+});
+
+form.addEventListener("click", ({ target }) => {
+  if (!target.dataset.line) return;
+  const source = form.elements.source;
+  const lines = source.value.split("\n").slice(0, Number(target.dataset.line));
+  const end = lines.join("\n").length;
+  source.focus({ preventScroll: true });
+  source.setSelectionRange(end - lines.at(-1).length, end);
+  form.querySelector(".lines").children[lines.length - 1]?.scrollIntoView({ block: "center" });
+});
+
+addEventListener("beforeunload", (event) => {
+  const unsent = waiting > 0 || typing !== null || request?.answered === false || "refused" in form.dataset;
+  if (unsent && !request?.leaving) event.preventDefault();
+});
+
+offerCompletions(form, () => JSON.parse(form.dataset.words));
+refresh();
