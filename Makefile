@@ -33,9 +33,11 @@ $(BIN)/python:
 $(VENV)/.for-running: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into $(VENV). The first time, this takes a minute or two."
 	@$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q whirlweb networks verification
 	@touch $@
 
 $(VENV)/.for-developing: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into $(VENV), with the development tools."
 	@$(INSTALL) --editable ".[team,dev]"
+	@$(BIN)/python -m compileall -q whirlweb networks verification
 	@touch $@ $(VENV)/.for-running

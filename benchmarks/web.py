@@ -70,8 +70,7 @@ def under_load(home: Path) -> bool:
         idle = medians(visitor, paths)
 
         # Endless runs hold every slot until the queue is full and the pages are open.
-        endless = {"engine": "paper", "max_k": 10**6, "timeout": 3600}
-        holders = [visitor.verify(cases[0][0], "needs_an_invariant", **endless) for _ in range(slots)]
+        holders = [visitor.verify_plainly(cases[0][0], "needs_an_invariant", 3600) for _ in range(slots)]
         expected = {
             visitor.verify(spec, name): verdict
             for spec, name, verdict in itertools.islice(itertools.cycle(cases), RUNS)

@@ -21,7 +21,13 @@ from typing import NoReturn
 
 import psutil
 
-PRELOADED = ("verification.runner.job", "networks.uploads", "verification.engine.preview")
+PRELOADED = (
+    "verification.runner.job",
+    "networks.uploads",
+    "verification.editor.jobs",
+    "verification.editor.simulation",
+    "verification.viewer.probe",
+)
 
 
 def serve(requests: socket.socket) -> None:

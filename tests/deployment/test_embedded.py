@@ -68,7 +68,7 @@ def test_a_run_outlives_a_killed_check_and_a_restart_and_a_cancel_ends_its_proce
 def test_a_killed_solver_never_changes_a_verdict(serve, watch, cases):
     visitor = Visitor(server := serve())
     spec = visitor.import_spec(cases / "identity.onnx", (cases / "counter.yaml").read_text())
-    run = watch(visitor, visitor.verify(spec, "needs_an_invariant", engine="paper", timeout=3))
+    run = watch(visitor, visitor.verify_plainly(spec, "needs_an_invariant", seconds=3))
 
     def kill_solvers():
         with suppress(psutil.NoSuchProcess):

@@ -22,7 +22,7 @@ SHORT_LEASE = {"WHIRL_LEASE_SECONDS": 4}
 
 def start_long_run(visitor, spec, seconds):
     """The plain loop cannot reach this counterexample, so it climbs until the time is up."""
-    return visitor.verify(spec, "far_off", engine="paper", max_k=1_000_000, timeout=seconds)
+    return visitor.verify_plainly(spec, "far_off", seconds)
 
 
 def kill_and_expect_no_orphans(process):

@@ -1,7 +1,6 @@
 """What a run's child process does. It knows neither Django nor the database."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,19 +11,11 @@ from verification.engine.events import event_json
 from verification.engine.options import Options
 from verification.engine.results import as_json
 from verification.engine.shape import shape_of
+from verification.solvers.available import solver_versions
 from verification.spec.document import parse_spec
 from whirlweb import __version__
 
-
-def _versions() -> dict[str, str]:
-    versions = {"whirlweb": __version__}
-    for name, distribution in {"marabou": "maraboupy", "highs": "highspy", "onnxruntime": "onnxruntime"}.items():
-        with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(distribution)
-    return versions
-
-
-VERSIONS = _versions()
+VERSIONS = {"whirlweb": __version__, **solver_versions(), "onnxruntime": metadata.version("onnxruntime")}
 
 
 def verify(

@@ -1,5 +1,7 @@
 import os
+import shutil
 import signal
+import sys
 from argparse import ArgumentParser
 from contextlib import suppress
 from typing import Any
@@ -40,13 +42,15 @@ class Command(BaseCommand):
             web.run([listener])
 
     def greet(self, address: str) -> None:
+        whirl = "whirl" if shutil.which("whirl") else f"{sys.executable} -m whirlweb"  # `make run` adds none to PATH
         self.stdout.write(f"whirlweb is running at {address}, with its data in {settings.WHIRL_HOME}")
         if settings.REDIS_URL:
-            self.stdout.write("Runs wait for a worker: start one with `whirl worker`.")
+            self.stdout.write(f"Runs wait for a worker: start one with `{whirl} worker`.")
         owner = services.first_user()
         if owner.has_usable_password():
-            self.stdout.write("Forgot your password? `whirl signin USERNAME` prints a sign-in link.")
+            self.stdout.write(f"Forgot your password? `{whirl} signin USERNAME` prints a sign-in link.")
         else:
-            self.stdout.write(f"\nSign in with this link, which works once:\n\n    {address}", ending="")
-            self.stdout.write(f"{services.issue_sign_in_link(user=owner)}\n\n`whirl signin` prints a new one.")
+            link = address + services.issue_sign_in_link(user=owner)
+            self.stdout.write(f"\nSign in with this link, which works once:\n\n    {link}\n\n")
+            self.stdout.write(f"`{whirl} signin` prints a new one.")
         self.stdout.flush()
