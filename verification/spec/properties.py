@@ -44,6 +44,8 @@ def bind_property(
         whenever=None if entry.whenever is None else scope.single_truth(entry.whenever, at("whenever")),
         within=within,
         horizon=horizon,
+        within_text=entry.within or "",
+        horizon_text=entry.horizon or "",
         description=entry.description,
         abstract=_abstracted(entry.abstract, at("abstract"), scope, system),
         lemmas=tuple(read_conditions(scope, entry.lemmas, places, "properties", name, "lemmas")),

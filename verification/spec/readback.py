@@ -31,7 +31,7 @@ def read_back(problem: Problem) -> Readback:
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
     return Readback(
         claim=_claim(prop, wording),
-        violation=_violation(prop, ends=system.terminal is not None),
+        violation=_violation(prop, wording, ends=system.terminal is not None),
         initial=wording.clauses(system.initial),
         transition=wording.clauses(system.transition),
         assume=wording.clauses(system.assume),
@@ -45,40 +45,52 @@ def condition_words(condition: Expr, system: System) -> str:
     return Wording(system).clause(condition)
 
 
-def _states(count: int) -> str:
+def _states(count: int | None, written: str, wording: Wording) -> str:
+    """Empty without a count."""
+    if count is None:
+        return ""
+    if wording.may_vary(written):
+        return f"{written} states"
     return f"{count:,} state{'' if count == 1 else 's'}"
 
 
 def _claim(prop: Property, wording: Wording) -> str:
     goal = wording.clause(*prop.conditions)
-    within = _states(prop.within) if prop.within else ""
-    if prop.form in ("always", "never"):
-        moment = "step" if any(map(uses_next, prop.conditions)) else "state"
-        opening = {"always": "in every state,", "never": "there is no state in which"}[prop.form]
-        if moment == "step":
-            opening = {"always": "at every step,", "never": "there is no step at which"}[prop.form]
-        claim = f"{opening} {goal}"
-    elif prop.whenever is not None:
-        when = f"within {within}, counting that one," if within else "then or later"
-        claim = f"whenever {wording.clause(prop.whenever)}, {when} {goal}"
-    elif prop.form == "eventually":
-        claim = f"at least once in the first {within}, {goal}" if within else f"sooner or later, {goal}"
-    else:
-        claim = f"at least once in any {within} in a row, {goal}" if within else f"again and again, for ever, {goal}"
-    if prop.horizon:
-        claim = f"looking only at the first {_states(prop.horizon).removeprefix('1 ')}: {claim}"
+    within = _states(prop.within, prop.within_text, wording)
+    horizon = _states(prop.horizon, prop.horizon_text, wording)
+    at_first = f"in the first {horizon.removeprefix('1 ')}, " if horizon else ""
+    about_steps = any(map(uses_next, prop.conditions))
+    match prop.form:
+        case "always" if about_steps:
+            claim = f"{at_first}at every step, {goal}"
+        case "always" if horizon:
+            claim = f"{at_first if horizon == '1 state' else f'in each of the first {horizon}, '}{goal}"
+        case "always":
+            claim = f"in every state, {goal}"
+        case "never":
+            claim = f"{at_first}{'there is no step at which' if about_steps else 'it never happens that'} {goal}"
+        case "eventually" if prop.whenever is not None:
+            when = f"within {within}, counting that one," if within else "then or later"
+            claim = f"{at_first}whenever {wording.clause(prop.whenever)}, {when} {goal}"
+        case "eventually":
+            claim = f"at least once in the first {within.removeprefix('1 ')}" if within else "sooner or later"
+            claim += f", {goal}"
+        case "repeatedly":
+            often = f"at least once in any {within} in a row" if within else "again and again, for ever"
+            claim = f"{at_first}{often}, {goal}"
     return f"{claim[0].upper()}{claim[1:]}."
 
 
-def _violation(prop: Property, *, ends: bool) -> str:
+def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
+    within = _states(prop.within, prop.within_text, wording)
     if prop.form in ("always", "never"):
         moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
         how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
     elif prop.whenever is not None:
-        wait = f"goes {_states(prop.within)}, counting that one," if prop.within else "loops for ever"
+        wait = f"goes {within}, counting that one," if within else "loops for ever"
         how = f"meets the trigger and then {wait} without the response"
-    elif prop.within:
-        how = f"{'starts with' if prop.form == 'eventually' else 'has'} {_states(prop.within)} in a row without it"
+    elif within:
+        how = f"{'starts with' if prop.form == 'eventually' else 'has'} {within} in a row without it"
     elif prop.form == "eventually":
         how = "loops for ever and never gets there"
     else:
