@@ -47,10 +47,10 @@ class Circuit(Graph):
     def function(self, name: str | float, value: Value) -> Affine:
         """A function from `FUNCTIONS` by name, or a power by its exponent."""
         x = Affine.of(value)
-        if x.is_constant:
-            with np.errstate(all="ignore"):
-                return Affine.of(function_named(name).value(x.constant))
-        return self.add(Smooth((x.ravel(),), x.size, name)).reshape(x.shape)
+        with np.errstate(all="ignore"):
+            folded = Affine.of(function_named(name).value(x.constant))
+        varying = np.flatnonzero(x.term_counts)
+        return folded.put(varying, self.add(Smooth((x.take(varying),), len(varying), name))) if len(varying) else folded
 
     def product(self, left: Value, right: Value, *, gated: bool = False) -> Affine:
         a, b = broadcast(left, right)
@@ -144,17 +144,20 @@ class Circuit(Graph):
         margin = (a - b).ravel()
         if whole and strict:
             margin, strict = margin - 1, False
-        low, high, room = self.raw_interval(margin)
-        doubt = room + ROUNDING * np.maximum(1, np.maximum(np.abs(a.constant), np.abs(b.constant))).ravel()
+        low, high, below, above = self.raw_interval(margin)
+        doubt = ROUNDING * np.maximum(1, np.maximum(np.abs(a.constant), np.abs(b.constant))).ravel()
         if whole:
-            true, false = low - room > -0.5, high + room < -0.5
+            true, false = low - below > -0.5, high + above < -0.5
         else:  # a bound within rounding error of a tie settles nothing, unless it is exactly the tie
-            true = (low > doubt) | ((low == 0) & (room == 0) & (not strict))
-            false = (high < -doubt) | ((high == 0) & (room == 0) & strict)
+            true = (low > below + doubt) | ((low == 0) & (below == 0) & (not strict))
+            false = (high < -above - doubt) | ((high == 0) & (above == 0) & strict)
         formulas = true.astype(object)
         for row in np.flatnonzero(~true & ~false):
             formulas[row] = self._undecided(margin, row, strict, whole)
         return formulas.reshape(a.shape)
+
+    def equal(self, left: Value, right: Value) -> Formula:
+        return all_of([*self.compare(left, right).flat, *self.compare(right, left).flat])
 
     def as_choice(self, wires: np.ndarray, weights: np.ndarray) -> tuple[Choice, np.ndarray] | None:
         """If these terms read one choice and nothing else: that choice, and their sum in each of its cases."""

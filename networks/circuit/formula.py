@@ -87,6 +87,31 @@ class Clause:
             result = result & child.holds(truths) if self.every else result | child.holds(truths)
         return result
 
+    def score(self, margins: np.ndarray) -> np.ndarray:
+        """How well it holds: the least of `margins[batch, atom]` under an `and`, the most under an `or`."""
+        parts = self._scores(margins)
+        return parts.min(axis=1, initial=np.inf) if self.every else parts.max(axis=1, initial=-np.inf)
+
+    def deciding(self, margins: np.ndarray) -> np.ndarray:
+        """For each batch row, a mask of the atoms in the conjunction that comes nearest to making it hold."""
+        mask = np.zeros(margins.shape, dtype=bool)
+        self._mark(margins, np.arange(len(margins)), mask)
+        return mask
+
+    def _scores(self, margins: np.ndarray) -> np.ndarray:
+        return np.column_stack([margins[:, self.atoms], *(child.score(margins) for child in self.children)])
+
+    def _mark(self, margins: np.ndarray, rows: np.ndarray, mask: np.ndarray) -> None:
+        if self.every:
+            mask[np.ix_(rows, self.atoms)] = True
+            for child in self.children:
+                child._mark(margins, rows, mask)
+        elif len(self.atoms) or self.children:
+            best = self._scores(margins[rows]).argmax(axis=1) - len(self.atoms)
+            mask[rows[best < 0], self.atoms[best[best < 0]]] = True
+            for child in np.unique(best[best >= 0]):
+                self.children[child]._mark(margins, rows[best == child], mask)
+
     def rebuilt(self, formulas: Sequence[Formula] | np.ndarray) -> Formula:
         """The formula that has `formulas[i]` in place of atom `i`."""
         own = [formulas[atom] for atom in self.atoms]

@@ -32,14 +32,9 @@ class Function:
 
     def lines(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Slope and intercept of a line below the function, then of one above it."""
-        low, high = self._clipped(low, high)
+        slopes, below, above = self.bands(low, high)
         with np.errstate(all="ignore"):
-            middle, quarter = (low + high) / 2, (high - low) / 4
-            spans = [(low, high), (low, high - quarter), (low + quarter, high)]
-            secants = [(self.value(end) - self.value(start)) / (end - start) for start, end in spans]
-            slopes = np.stack([*secants, self.derivative(middle)])
-            slopes[~np.isfinite(slopes)] = 0
-            below, above = self._gaps(slopes, low, high)
+            middle = np.mean(self._clipped(low, high), axis=0)
             # Any slope is sound. The line that is closest at the middle encloses the least area.
             best_below = np.argmax(slopes * middle + below, axis=0)[None]
             best_above = np.argmin(slopes * middle + above, axis=0)[None]
@@ -49,6 +44,17 @@ class Function:
             np.take_along_axis(slopes, best_above, 0)[0],
             np.take_along_axis(above, best_above, 0)[0],
         )
+
+    def bands(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Several slopes, along a new first axis, each with the intercepts of a line below and of a line above."""
+        low, high = self._clipped(low, high)
+        with np.errstate(all="ignore"):
+            quarter = (high - low) / 4
+            spans = [(low, high), (low, high - quarter), (low + quarter, high)]
+            secants = [(self.value(end) - self.value(start)) / (end - start) for start, end in spans]
+            slopes = np.stack([*secants, self.derivative((low + high) / 2)])
+        slopes[~np.isfinite(slopes)] = 0
+        return slopes, *self._gaps(slopes, low, high)
 
     def _clipped(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.clip(low, *self.domain), np.clip(high, *self.domain)
@@ -75,6 +81,17 @@ def _logit(y: np.ndarray) -> np.ndarray:
 
 def _tanh_tangents(slope: np.ndarray) -> list[np.ndarray]:
     point = np.arccosh(np.maximum(1 / np.sqrt(slope), 1))
+    return [point, -point]
+
+
+def _erf(x: np.ndarray) -> np.ndarray:
+    from scipy.special import erf  # slow to import, and only GELU networks get here
+
+    return erf(x)
+
+
+def _erf_tangents(slope: np.ndarray, *_: np.ndarray) -> list[np.ndarray]:
+    point = np.sqrt(np.maximum(-np.log(slope * np.sqrt(np.pi) / 2), 0))
     return [point, -point]
 
 
@@ -152,6 +169,7 @@ FUNCTIONS: dict[str, Function] = {
         image=(-0.2785, np.inf),
         error=1e-9,
     ),
+    "erf": Function(_erf, lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x), _erf_tangents, image=(-1, 1)),
     "exp": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, image=(0, np.inf)),
     "probability": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, domain=(-np.inf, 0), image=(0, 1)),
     "log": Function(np.log, lambda x: 1 / x, lambda s, *_: [1 / s], np.exp, domain=(0, np.inf)),

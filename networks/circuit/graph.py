@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,14 @@ class Block:
     source: int  # a node's index, or VARIABLES
     columns: np.ndarray | slice
     weights: Any  # [source column, element], dense or sparse
+
+    @cached_property
+    def indexes(self) -> np.ndarray:
+        return np.arange(self.columns.start, self.columns.stop) if isinstance(self.columns, slice) else self.columns
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        return abs(self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,7 @@ class Graph:
         self.nodes: list[Node] = []
         self.variable_wires = np.zeros(0, dtype=np.int64)
         self.wire = np.zeros(64, dtype=_WIRE)
+        self.terms = 0  # over all nodes' operands: a measure of memory
         self._wire_count = 0
         self._operands: dict[int, tuple[Linear, ...]] = {}
 
@@ -58,7 +68,12 @@ class Graph:
         self.variable_wires = np.concatenate([self.variable_wires, wires])
         return Affine.of_wires(wires.reshape(low.shape))
 
+    def narrow(self, wires: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """Shrinks the box of variables that no query has seen yet."""
+        self.wire["low"][wires], self.wire["high"][wires] = low, high
+
     def add(self, node: Node) -> Affine:
+        self.terms += sum(len(operand.rows) for operand in node.operands)
         bounds = [self.interval(operand) for operand in node.operands]
         low, high = node.interval(*[(low[None], high[None]) for low, high in bounds])
         return Affine.of_wires(self._append(node, low[0], high[0]))
@@ -77,22 +92,25 @@ class Graph:
     def box(self) -> Interval:
         return self.wire["low"][self.variable_wires], self.wire["high"][self.variable_wires]
 
-    def raw_interval(self, x: Affine) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Flat lower and upper bounds with no room for rounding, and the room that each element needs."""
+    def raw_interval(self, x: Affine) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Flat lower and upper bounds with no room for rounding, then the room that each of the two needs."""
         constant = x.constant.ravel()
         if x.is_constant:
-            return constant, constant, np.zeros(x.size)
+            return constant, constant, np.zeros(x.size), np.zeros(x.size)
         ends = x.weights * self.wire["low"][x.wires], x.weights * self.wire["high"][x.wires]
-        least, most = np.minimum(*ends), np.maximum(*ends)
-        sizes = np.where(np.isfinite(least), np.abs(least), 0) + np.where(np.isfinite(most), np.abs(most), 0)
-        low, high, size = (np.bincount(x.rows, terms, x.size) for terms in (least, most, sizes))
-        # Adding a constant to one wire rounds once, and never across zero.
-        exact = np.bincount(x.rows, np.where(np.abs(x.weights) == 1, 1, 2), x.size) <= 1
-        return low + constant, high + constant, np.where(exact, 0, ROUNDING * (size + np.abs(constant)))
+        roundings = np.where(np.abs(x.weights) == 1, 1, 2)
+        bounds, rooms = [], []
+        for terms in np.minimum(*ends), np.maximum(*ends):
+            size = np.bincount(x.rows, np.where(np.isfinite(terms), np.abs(terms), 0), x.size) + np.abs(constant)
+            # Adding a constant to one wire rounds once, and never across zero.
+            exact = np.bincount(x.rows, roundings * (terms != 0), x.size) <= 1
+            bounds.append(np.bincount(x.rows, terms, x.size) + constant)
+            rooms.append(np.where(exact, 0, ROUNDING * size))
+        return bounds[0], bounds[1], rooms[0], rooms[1]
 
     def interval(self, x: Affine) -> Interval:
-        low, high, room = self.raw_interval(x)
-        return (low - room).reshape(x.shape), (high + room).reshape(x.shape)
+        low, high, below, above = self.raw_interval(x)
+        return (low - below).reshape(x.shape), (high + above).reshape(x.shape)
 
     def linear(self, x: Affine) -> Linear:
         variable = self.wire["variable"][x.wires]
@@ -127,9 +145,13 @@ class Graph:
 
     def evaluate(self, x: Affine, points: ArrayLike) -> np.ndarray:
         """`x` at each row of `points`, which has a column per variable. The result is `[batch, *x.shape]`."""
-        root = self.linear(x)
+        return self.evaluate_all([x], points)[0]
+
+    def evaluate_all(self, arrays: Sequence[Affine], points: ArrayLike) -> list[np.ndarray]:
+        roots = [self.linear(x) for x in arrays]
         values = {VARIABLES: np.asarray(points, dtype=float)}
         with np.errstate(all="ignore"):
-            for node in self.cone([root]):
+            for node in self.cone(roots):
                 values[node.index] = node.value(*(operand.apply(values) for operand in self.operands(node)))
-            return root.apply(values).reshape(len(values[VARIABLES]), *x.shape)
+            count = len(values[VARIABLES])
+            return [root.apply(values).reshape(count, *x.shape) for root, x in zip(roots, arrays, strict=True)]

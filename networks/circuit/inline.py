@@ -24,12 +24,13 @@ class Template:
         """The flat results, with `inputs` in place of the source's variables."""
         copies = {VARIABLES: inputs}
         for node in self._nodes:
-            operands = [_substitute(operand, copies) for operand in self._source.operands(node)]
+            operands = [substitute(operand, copies) for operand in self._source.operands(node)]
             copies[node.index] = _copy(node, target, operands)
-        return {name: _substitute(result, copies) for name, result in self._results.items()}
+        return {name: substitute(result, copies) for name, result in self._results.items()}
 
 
-def _substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:
+def substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:
+    """`linear`, reading `copies[index]` in place of each node's wires."""
     total = Affine.of(linear.constant)
     for block in linear.blocks:
         total += copies[block.source][block.columns].linear_map(block.weights.T)

@@ -11,6 +11,7 @@ import numpy as np
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
 Method = Literal["bmc", "induction", "ranking", "simulation", "search", "sweep"]
 Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "solver", "unsupported", "probe"]
+AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
     "range-escape", "range-assumed", "rounding", "trigger-unreachable", "lemma-unproved", "no-tipping-point", "solver"
 ]
@@ -26,6 +27,11 @@ class Trace:
     bad_states: tuple[int, ...] = ()  # the states that make up the violation
     trigger: int | None = None  # the `whenever` state that goes unanswered
     ends_episode: bool = False  # the last state is terminal while the property still waits
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Each variable and output, with time as the first axis."""
+        return {name: np.stack([state[name] for state in self.states]) for name in self.states[0]}
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class Result:
     trace: Trace | None = None  # the counterexample; for a search, the one at `violated_at`
     search: Bracket | None = None
     sweep: tuple[SweepPoint, ...] | None = None
-    abstraction: Literal["held", "violated", "spurious"] | None = None
+    abstraction: AbstractionOutcome | None = None
     warnings: tuple[Caveat, ...] = ()
     limit: Limit | None = None  # what stopped an `unknown`
     reason: str | None = None  # why it is `unknown` or `vacuous`

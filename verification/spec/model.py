@@ -97,6 +97,8 @@ class Property:
     whenever: Expr | None = None
     within: int | None = None
     horizon: int | None = None
+    within_text: str = ""  # as written, which may name a parameter
+    horizon_text: str = ""
     description: str = ""
     abstract: Mapping[str, np.ndarray] = field(default_factory=dict)  # variable → mask of its abstracted elements
     lemmas: tuple[Expr, ...] = ()  # one per list entry, not split

@@ -1,0 +1,58 @@
+"""Bounded model checking: is there a counterexample of exactly k states?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from verification.engine.context import Context, Progress
+from verification.engine.events import Cleared
+from verification.engine.results import Result, Trace
+from verification.solvers.query import Query, Sat, Unknown, Unsat
+from verification.solvers.tasks import Task
+
+ON_THE_BOUNDARY = "an execution comes within rounding error of a violation, by a tie or a strict comparison"
+
+
+def base_case(context: Context, progress: Progress, k: int) -> Task[Result | None]:
+    goal, traces = progress.goal, list[Trace]()
+
+    def queries(tolerance: float) -> Iterator[Query]:
+        for ending in goal.violations(progress.executions, k, tolerance):
+            if ending.formula is not False:
+                yield progress.counterexample_query(ending, traces)
+
+    answer, tolerance = yield from context.ask(k, "bmc", queries)
+    if isinstance(answer, Sat):
+        return Result(verdict="violated", k=k, method="bmc", trace=traces[-1])
+    if progress.gap:
+        return None
+    if not isinstance(answer, Unsat):  # a gap in the base case rules out any proof that needs it
+        progress.gap = f"At {k} states, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
+        return None
+    progress.cleared, progress.tolerance = k, max(tolerance, progress.tolerance)
+    if context.scope == "property":
+        yield Cleared(k)
+    if k == goal.complete_at:
+        of_any_length = k != goal.horizon and not goal.model.system.initial
+        return Result(
+            verdict="proved", k=k, method="induction" if of_any_length else "bmc", tolerance=progress.tolerance
+        )
+    return None
+
+
+def bounded_model_checking(context: Context, progress: Progress) -> Task[Result | None]:
+    run = progress.executions
+    for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
+        if progress.found and k >= len(progress.found.states):
+            return Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
+        if run.is_full and run.depth < k:
+            progress.out_of_room = True
+            break
+        if result := (yield from base_case(context, progress, k)):
+            return result
+        if run[k - 1].conditions is False:  # no execution is this long
+            if not progress.gap:
+                return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
+            break
+    progress.stopped = True
+    return None

@@ -1,0 +1,117 @@
+"""Decides one goal: BMC looks for a counterexample while the provers look for a proof."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from verification.engine import wording
+from verification.engine.bmc import base_case, bounded_model_checking
+from verification.engine.context import Context, Progress
+from verification.engine.frame import Claim
+from verification.engine.induction import k_induction, step_case, step_query
+from verification.engine.invariants import infer_invariants
+from verification.engine.ranking import find_ranking
+from verification.engine.replay import Execution, State
+from verification.engine.results import Result
+from verification.engine.simulation import simulate
+from verification.solvers.query import Unsat
+from verification.solvers.tasks import Budget, Task, after, first, wait_for, within
+
+HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle most goals
+SHORTENING = 10.0  # seconds, at least, for BMC to beat a counterexample that simulation found
+
+
+def decide(context: Context, progress: Progress, facts: tuple[Claim, ...] = ()) -> Task[Result]:
+    """`facts` must hold in every reachable state."""
+    engine = paper if context.options.engine == "paper" else side_by_side
+    result = yield from within(context.budget, engine(context, progress, facts))
+    if result is None and progress.found:
+        result = Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
+    return replace(result or _undecided(context, progress), cleared=progress.cleared)
+
+
+def paper(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
+    """The plain loop: its counterexamples are the shortest, and its k the smallest."""
+    for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
+        if progress.executions.is_full:
+            progress.out_of_room = True
+            break
+        if result := (yield from base_case(context, progress, k)):
+            return result
+        if result := (yield from step_case(context, progress, k, facts)):
+            return result
+    return None
+
+
+def side_by_side(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
+    goal = progress.goal
+    refuting = bounded_model_checking(context.lane(1), progress)
+    if goal.complete_at and goal.complete_at <= 2:
+        return (yield from refuting)
+    lanes = {
+        refuting: 1.0,
+        _prove(context, progress, facts): 1.0,
+        after(HEAD_START, _simulate(context, progress), unless=lambda: progress.stopped): 0.5,
+    }
+    return (yield from first(lanes))
+
+
+def _simulate(context: Context, progress: Progress) -> Task[Result | None]:
+    started = time.monotonic()
+    yield from simulate(context, progress)
+    if not progress.found:
+        return None
+    patience = Budget.of(max(SHORTENING, 2 * (time.monotonic() - started)))
+    yield from wait_for(lambda: patience.spent or progress.stopped)
+    return Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
+
+
+def _prove(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
+    """With the facts as they are; and again, with inferred invariants, if there turn out to be any."""
+    gave_up = []
+
+    def provers(known: tuple[Claim, ...]) -> Task[Result | None]:
+        induction = k_induction(context.lane(1), progress, known)
+        ranking = after(HEAD_START / 5, find_ranking(context.lane(4), progress, known))
+        result = yield from first({induction: 1, ranking: 4})
+        gave_up.append(True)
+        return result
+
+    def inferred() -> Task[tuple[Claim, ...] | None]:
+        anchored = progress.goal.start(1, 0).initial and progress.goal.span  # no query starts anywhere else
+        if not progress.goal.model.system.initial or anchored:
+            return None
+        return (yield from infer_invariants(context.solver.lane(1), progress.executions, facts)) or None
+
+    lanes: dict[Task[Result | tuple[Claim, ...] | None], float] = {provers(facts): 1}
+    lanes[after(HEAD_START, inferred(), unless=lambda: bool(gave_up))] = 1
+    if not isinstance(invariants := (yield from first(lanes)), tuple):
+        return invariants
+    if not (result := (yield from provers(facts + invariants))):
+        return None
+    if result.method == "induction":
+        invariants = yield from _those_needed(context, progress, result, facts, invariants)
+    return replace(result, invariants=tuple(claim.condition.text for claim in invariants))
+
+
+def _those_needed(
+    context: Context, progress: Progress, proof: Result, facts: tuple[Claim, ...], invariants: tuple[Claim, ...]
+) -> Task[tuple[Claim, ...]]:
+    budget = context.budget.at_most(min(2.0, context.budget.left / 2))
+    for invariant in invariants:
+        rest = tuple(other for other in invariants if other is not invariant)
+        query = step_query(progress, proof.k or 1, proof.tolerance, facts + rest)
+        if isinstance((yield from within(budget, context.solver.solve(query))), Unsat):
+            invariants = rest
+        if budget.spent:
+            break
+    return invariants
+
+
+def _undecided(context: Context, progress: Progress) -> Result:
+    model, failed = progress.goal.model, progress.last_failed_step
+    sequence = Execution(model, [State(model, state) for state in failed()]).trace() if failed else None
+    limit = "timeout" if context.budget.spent else "numerical" if progress.gap else "max-k"
+    reason, advice = wording.why_unknown(limit, progress.gap, progress.out_of_room, context.options)
+    return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, failed_induction=sequence)  # type: ignore[arg-type]

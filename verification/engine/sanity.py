@@ -1,0 +1,105 @@
+"""What a proof must still face: does a range hide executions, and was anything checked at all?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from networks.circuit.formula import conjuncts
+from verification.engine import wording
+from verification.engine.context import Context, Progress
+from verification.engine.frame import Claim
+from verification.engine.goals import Ending, Goal, Safety, Start, StaysInRange, Wait
+from verification.engine.portfolio import decide
+from verification.engine.results import Caveat, Result, Trace
+from verification.solvers.tasks import Task, within
+from verification.spec.syntax import Constant
+
+NEVER = Constant(np.array(False), shape=(), kind="truth", text="False")
+SAMPLE_STATES = 8
+RANGE_SECONDS, VACUITY_SECONDS = 10.0, 5.0  # at least; longer after a long proof
+
+
+def vet_proof(
+    context: Context, progress: Progress, proof: Result, facts: tuple[Claim, ...], seconds: float, *, sample: bool
+) -> Task[Result]:
+    """`seconds` is what the proof took."""
+    goal = progress.goal
+    proof = yield from _check_ranges(context.aside("range", max(RANGE_SECONDS, 2 * seconds)), progress, proof, facts)
+    if proof.verdict != "proved":
+        return proof
+    aside = context.aside("vacuity", max(VACUITY_SECONDS, seconds))
+    proof = yield from _check_vacuity(aside, progress, proof, sample)
+    if proof.verdict == "proved" and isinstance(goal, Wait) and goal.trigger:
+        never = Safety(goal.model, goal.horizon, (goal.trigger,), denied=True)
+        aside = context.aside("trigger", max(VACUITY_SECONDS, seconds))
+        if (yield from decide(aside, progress.toward(never), facts)).verdict == "proved":
+            return _warned(proof, Caveat("trigger-unreachable", wording.trigger_unreachable(goal.trigger.text)))
+    return proof
+
+
+def _check_ranges(context: Context, progress: Progress, proof: Result, facts: tuple[Claim, ...]) -> Task[Result]:
+    model = progress.goal.model
+    layout, computed = model.layout, [each.targets for each in model.next_state.assignments if each.in_step]
+    narrows = (layout.low[layout.older] > layout.low[layout.newer]) | (
+        layout.high[layout.older] < layout.high[layout.newer]
+    )
+    if not computed and not narrows.any():
+        return proof
+    goal = StaysInRange(model, progress.goal.horizon)
+    result = yield from decide(context, progress.toward(goal), facts)
+    if result.verdict == "proved":
+        return proof
+    if not (escape := result.trace):
+        names = wording.variable_names(model, np.concatenate([layout.older[narrows], *computed]))
+        return _warned(proof, Caveat("range-assumed", wording.range_assumed(names, result.cleared)))
+    last = np.concatenate([escape.states[-1][variable.name].ravel() for variable in model.system.variables])
+    message, advice = wording.range_escape(model, goal.escaped(last)[0], last, len(escape.states) - 1)
+    unknown = Result(verdict="unknown", limit="range-escape", reason=message, advice=advice, escape=escape)
+    cleared = min(proof.cleared, len(escape.states) - 1)
+    return replace(unknown, cleared=cleared, warnings=(*proof.warnings, Caveat("range-escape", message)))
+
+
+def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: bool) -> Task[Result]:
+    """A counterexample to "False comes in time" is an execution that is long enough to test the property."""
+    goal = progress.goal
+    needed = 1 if isinstance(goal, Safety) and len(goal.parts) > len(goal.about_steps) else goal.span
+    if needed is None and _always_continues(progress):
+        needed = 1
+    counts_endings = isinstance(goal, Wait) and not goal.repeats
+    long_enough = Wait(goal.model, None, NEVER, within=needed, counts_endings=counts_endings)
+    result = yield from decide(context, progress.toward(long_enough))
+    if result.verdict == "proved":
+        start = yield from decide(context, progress.toward(Wait(goal.model, None, NEVER, within=1)))
+        reason, advice = wording.why_vacuous(start.verdict != "proved", needed, goal.model.system)
+        return Result(verdict="vacuous", reason=reason, advice=advice, warnings=proof.warnings)
+    if not sample:
+        return proof
+    longer = yield from within(context.budget.at_most(1.0), _sample(context, progress, goal))
+    shown = max(filter(None, [result.trace, longer]), key=lambda trace: len(trace.states), default=None)
+    return replace(proof, sample=shown and replace(shown, bad_states=(), ends_episode=False))
+
+
+def _always_continues(progress: Progress) -> bool:
+    """Whether every state plainly has a successor, its ranges aside, which have been dealt with."""
+    run = progress.unrolling(Start())
+    return all(part is True for part in conjuncts(run.unranged(1).conditions))
+
+
+def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | None]:
+    system = goal.model.system
+    if not system.transition and not len(goal.model.layout.older):
+        return None
+    count = min(SAMPLE_STATES, goal.horizon or SAMPLE_STATES)
+    while count > 1:
+        own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
+        ending = Ending(True, count, own.executions.frames(count))
+        if (yield from context.solver.guess(own.counterexample_query(ending, traces))):
+            return traces[-1]
+        count //= 2
+    return None
+
+
+def _warned(result: Result, caveat: Caveat) -> Result:
+    return replace(result, warnings=(*result.warnings, caveat))

@@ -1,0 +1,61 @@
+"""Random executions, to find deep counterexamples long before BMC gets there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from networks.circuit.formula import Formula
+from verification.engine.context import Context, Progress
+from verification.engine.results import Trace
+from verification.engine.unrolling import Unrolling
+from verification.solvers.cascade import Solver
+from verification.solvers.target import Target
+from verification.solvers.tasks import Task
+
+MOST_TERMS = 2_000_000  # simulation alone does not grow an unrolling past this
+
+
+def random_executions(
+    solver: Solver, run: Unrolling, depth: int, count: int, endings: Sequence[Formula] = ()
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Points; how many states of each keep to the system; and for each ending, how near each comes to it there."""
+    target = Target(run.circuit, [*(frame.conditions for frame in run.frames(depth)), *endings])
+    points = target.inside(solver.attack(target).sample(count))
+    margins = target.evaluate(points).margins
+    truths, clauses = target.truths(margins), target.comparisons.clauses
+    lengths = np.cumprod([clause.holds(truths) for clause in clauses[:depth]], axis=0).sum(axis=0)
+    scaled = margins / (margins.clip(-1e12, 1e12).std(axis=0) + 1e-9)
+    nearness = [np.where(clause.holds(truths), np.inf, clause.score(scaled)) for clause in clauses[depth:]]
+    return points, lengths, np.array(nearness).reshape(len(endings), len(points))
+
+
+def simulate(context: Context, progress: Progress) -> Task[None]:
+    """Leaves the shortest counterexample that it finds in `progress.found`."""
+    goal, run = progress.goal, progress.executions
+    deepest = min(context.options.max_k, goal.complete_at or context.options.max_k)
+    depth = 2
+    while depth < deepest and not progress.found:
+        wanted = min(deepest, 2 * max(depth, progress.cleared))
+        endings = []
+        while len(endings) < wanted and run.circuit.terms < MOST_TERMS:
+            endings.append(next(goal.violations(run, len(endings) + 1, 0)))
+            yield
+        if (depth := len(endings)) < wanted:
+            deepest = depth
+        if not endings:
+            return
+        points, lengths, nearness = random_executions(context.solver, run, depth, 512, [e.formula for e in endings])
+        nearness[np.array([ending.depth for ending in endings])[:, None] > lengths] = -np.inf
+        nearness[: progress.cleared] = -np.inf
+        possible = [k for k in range(progress.cleared, depth) if endings[k].formula is not False]
+        if not possible:
+            continue
+        index = max(possible, key=lambda k: nearness[k].max())
+        start, traces = points[nearness[index].argmax()], list[Trace]()
+        for shorter in reversed([k for k in possible if k <= index]):
+            query = progress.counterexample_query(endings[shorter], traces)
+            if not (answer := (yield from context.solver.guess(query, [start], effort=2))):
+                break
+            progress.found, start = traces[-1], answer.point

@@ -1,0 +1,42 @@
+"""The one form in which Marabou and HiGHS both get a query: columns, linear rows, ReLUs and integers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+
+
+class Role(IntEnum):
+    STRUCTURE = 0
+    CLOSED = 1  # a comparison, which is better met with a little to spare
+    STRICT = 2  # one that needs something to spare
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Every number is finite but the rows' ends. Row `r` has the terms from `starts[r]` up to `starts[r + 1]`."""
+
+    low: np.ndarray
+    high: np.ndarray
+    integer: np.ndarray
+    derived: np.ndarray  # a column whose bounds follow from the rest
+    starts: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    row_low: np.ndarray
+    row_high: np.ndarray
+    defines: np.ndarray  # a row that is the equation of a new column
+    role: np.ndarray
+    guard: np.ndarray  # the 0-or-1 column that switches a comparison on, or -1
+    relus: np.ndarray  # [count, 2]: the second column is the ReLU of the first
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    status: Literal["sat", "unsat", "unknown"]
+    values: np.ndarray | None = None
+    polished: bool = False  # the values meet every row to within rounding, not just to a solver's tolerance
+    reason: str = ""

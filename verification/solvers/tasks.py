@@ -1,0 +1,92 @@
+"""Several lines of work in one thread.
+
+A task is a generator that yields often: `None` after a slice of work, `IDLE` when it waits for something else, or a
+message for whoever drives it. Closing a task stops its child processes.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Task = Generator[Any, None, T]
+IDLE = object()
+
+
+@dataclass(frozen=True)
+class Budget:
+    deadline: float
+    cancelled: Callable[[], bool] = lambda: False
+
+    @staticmethod
+    def of(seconds: float, cancelled: Callable[[], bool] = lambda: False) -> Budget:
+        return Budget(time.monotonic() + seconds, cancelled)
+
+    @property
+    def left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def spent(self) -> bool:
+        return self.left <= 0 or self.cancelled()
+
+    def at_most(self, seconds: float) -> Budget:
+        return Budget.of(min(seconds, self.left), self.cancelled)
+
+
+def first(tasks: Mapping[Task[T | None], float]) -> Task[T | None]:
+    """The first result that is not None. Each task gets time in proportion to its weight, and the rest are closed."""
+    used = dict.fromkeys(tasks, 0.0)
+    try:
+        while used:
+            signal = IDLE
+            for task in sorted(used, key=used.__getitem__):
+                started = time.perf_counter()
+                try:
+                    signal = next(task)
+                except StopIteration as end:
+                    if end.value is not None:
+                        return end.value
+                    del used[task]
+                    signal = None
+                    break
+                used[task] += (time.perf_counter() - started) / tasks[task]
+                if signal is not IDLE:
+                    break
+            yield signal
+        return None
+    finally:
+        for task in tasks:
+            task.close()
+
+
+def until(stop: Callable[[], bool], task: Task[T]) -> Task[T | None]:
+    """The task's result, or None if it has to stop first."""
+    with closing(task):
+        while not stop():
+            try:
+                signal = next(task)
+            except StopIteration as end:
+                return end.value
+            yield signal
+    return None
+
+
+def within(budget: Budget, task: Task[T]) -> Task[T | None]:
+    return until(lambda: budget.spent, task)
+
+
+def wait_for(ready: Callable[[], bool]) -> Task[None]:
+    while not ready():
+        yield IDLE
+
+
+def after(seconds: float, task: Task[T], *, unless: Callable[[], bool] = lambda: False) -> Task[T]:
+    """Gives the tasks beside this one a head start."""
+    delay = Budget.of(seconds)
+    yield from wait_for(lambda: delay.spent or unless())
+    return (yield from task)
