@@ -35,10 +35,15 @@ def longer_limit(run: Run) -> LongerLimit | None:
     return None
 
 
+class NetworksField(forms.ModelMultipleChoiceField):
+    def label_from_instance(self, network: Any) -> str:
+        return f"{network.name} ({network.sha256[:8]})"  # checkpoints often share a name
+
+
 class AgainForm(forms.Form):
     """Whatever is left empty stays as it was."""
 
-    networks: forms.ModelMultipleChoiceField = forms.ModelMultipleChoiceField(
+    networks = NetworksField(
         queryset=None,
         required=False,
         widget=forms.CheckboxSelectMultiple(attrs={"class": "choices"}),
@@ -64,7 +69,7 @@ class AgainForm(forms.Form):
         self.earlier_networks = list(dict.fromkeys(run.network for run in runs))
         initial = {**first.options, "timeout": f"{first.engine_options.timeout:g}", "networks": self.earlier_networks}
         super().__init__(data, initial=initial | {"latest": True}, label_suffix="")
-        self.fields["networks"].queryset = first.team.networks.only("name", "team").order_by("-created")  # type: ignore[attr-defined]
+        self.fields["networks"].queryset = first.team.networks.only("name", "team", "sha256").order_by("-created")  # type: ignore[attr-defined]
         head = first.revision.spec.head
         self.fields["latest"].label = f"Use the spec as it is now (revision {head}, not {first.revision.number})"
         if head == first.revision.number:
