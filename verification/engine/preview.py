@@ -50,11 +50,10 @@ def _look(context: Context, model: Model, problem: Problem, runs: int, steps: in
     solver, progress = context.solver, Progress(goal_of(model, problem.property))
     run = progress.executions
     yield from check_domains(solver, model, problem.property)
-    for count in (1, 2):
+    for count in (1, 2) if model.system.transition and problem.property.horizon != 1 else (1,):
         if isinstance((yield from solver.solve(Query(run.circuit, run.conditions(count)))), Unsat):
-            if count == 1 or (model.system.transition and problem.property.horizon != 1):
-                yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])
-                return
+            yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])
+            return
     yield from run.grow(steps)
     guesses = yield from _guesses(solver, run, min(steps, run.depth), runs)
     executions = [execution for states in guesses if (execution := Execution.replayed(model, states))]

@@ -60,6 +60,7 @@ class Solver:
         # The goal alone costs the same at any depth, and is often enough.
         if query.goal is not True and not (yield from _open(Target(query.circuit, [query.goal]), memory.bounds)):
             return Unsat("bounds")
+        memory = self._memory(query.circuit)  # another task may have grown the circuit meanwhile
         target = Target(query.circuit, simplify([*query.constraints, query.goal]))
         if not (narrowed := (yield from _narrowed(target, memory.bounds))):
             return Unsat("bounds")
