@@ -142,7 +142,7 @@ class _Drawing:
         self._layer_of.update(dict.fromkeys(results, place))
 
     def _extended(self, layer: Layer, node: Message) -> Layer:
-        given = [self._values[name] for name in operands(node)]
+        given = [self._values[name] for name in node.input if name]
         constants = [value for value in given if not isinstance(value, Affine)]
         activations = layer.activation.split(", ") if layer.activation else []
         is_bias = node.op_type == "Add" and not activations and layer.kind in ("dense", "convolution")

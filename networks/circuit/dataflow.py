@@ -15,8 +15,18 @@ RANDOM = frozenset(
 _VALUE_OPERANDS = {"Shape": 0, "Size": 0, "RandomNormalLike": 0, "RandomUniformLike": 0, "CastLike": 1}
 
 
+def branches(node: Message) -> dict[str, Message]:
+    return {attribute.name: attribute.g for attribute in node.attribute} if node.op_type == "If" else {}
+
+
 def operands(node: Message) -> list[str]:
-    return [name for name in node.input if name]
+    """With what an If's branches read from outside themselves."""
+    names = [name for name in node.input if name]
+    for branch in branches(node).values():
+        own = {name for inner in branch.node for name in inner.output} | {entry.name for entry in branch.initializer}
+        read = [*(name for inner in branch.node for name in operands(inner)), *(end.name for end in branch.output)]
+        names += [name for name in read if name not in own]
+    return names
 
 
 def value_operands(node: Message) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from networks import limits
 from networks.circuit.affine import Affine
 from networks.circuit.circuit import Circuit
-from networks.circuit.dataflow import Dataflow, label, operands
+from networks.circuit.dataflow import RANDOM, Dataflow, branches, label, operands
 from networks.circuit.inputs import Input
 from networks.circuit.operators import OPERATORS
 from networks.circuit.operators.call import Call, Value
@@ -22,7 +22,9 @@ _DIVERGED = "Training may have diverged: export an earlier checkpoint."
 
 
 def is_supported(node: Message) -> bool:
-    return node.domain in protos.ONNX_DOMAINS and node.op_type in OPERATORS
+    inner = [part for branch in branches(node).values() for part in branch.node]
+    known = node.domain in protos.ONNX_DOMAINS and (node.op_type in OPERATORS or node.op_type == "If")
+    return known and all(is_supported(part) and part.op_type not in RANDOM for part in inner)
 
 
 def require_supported(nodes: Sequence[Message]) -> None:
@@ -30,6 +32,7 @@ def require_supported(nodes: Sequence[Message]) -> None:
     if not unknown:
         return
     first = unknown[0]
+    require_supported([part for branch in branches(first).values() for part in branch.node])
     if causes := [attribute for attribute in first.attribute if attribute.name == protos.CAUSE]:
         raise NetworkError(f"{label(first)}: {protos.attribute_value(causes[0])}")
     others = sorted({node.op_type for node in unknown} - {first.op_type})
@@ -64,14 +67,27 @@ class Lowering:
     def add(self, node: Message) -> None:
         try:
             with np.errstate(all="ignore"):
-                self._add(node)
+                (self._follow if node.op_type == "If" else self._add)(node)
         except NetworkError as error:
             raise NetworkError(f"{label(node)}: {error}") from None
-        except (ValueError, IndexError, TypeError, AttributeError, ArithmeticError) as error:
+        except (ValueError, IndexError, KeyError, TypeError, AttributeError, ArithmeticError) as error:
             shapes = ", ".join(str(list(self.values[name].shape)) for name in operands(node) if name in self.values)
             raise NetworkError(
                 f"{label(node)}: its operands ({shapes or 'none'}) do not fit each other or its attributes."
             ) from error
+
+    def _follow(self, node: Message) -> None:
+        """Exporters write an If to test a shape, which is known here."""
+        condition = self.value(node.input[0])
+        if isinstance(condition, Affine):
+            raise NetworkError("its condition depends on the input. Write the choice with `where` instead.")
+        branch = branches(node)["then_branch" if condition.item() else "else_branch"]
+        for tensor in branch.initializer:
+            self._keep(tensor.name, protos.to_array(tensor))
+        for inner in branch.node:
+            self.add(inner)
+        for name, end in zip(node.output, branch.output, strict=True):
+            self._keep(name, self.value(end.name), self.kinds[end.name])
 
     def _add(self, node: Message) -> None:
         given = [self.value(name) if name else None for name in node.input]

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +15,7 @@ from networks.circuit.dataflow import Dataflow, operands
 from networks.circuit.inputs import Input
 from networks.errors import NetworkError
 from networks.formats import protos
-from networks.formats.protos import onnx
+from networks.formats.protos import Message, onnx
 
 IR_VERSION = 8  # one that lets weights be left out of the inputs, and that every onnxruntime reads
 
@@ -44,6 +46,16 @@ class Reference:
                 graph.node.add(op_type="Identity", input=[tensor], output=[name])
             graph.output.add(name=name)
         self.model = model.SerializeToString()
+        try:
+            _ = self._session
+        except NetworkError:
+            if not _narrow(model):
+                raise
+            self.model = model.SerializeToString()
+            self._inputs = {
+                name: replace(entry, dtype=np.dtype(np.float32)) if entry.dtype == np.float64 else entry
+                for name, entry in self._inputs.items()
+            }
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_session"}
@@ -56,7 +68,8 @@ class Reference:
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # with no threads, it survives a fork
         options.log_severity_level = 4
-        return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
+        with _explained():
+            return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
 
     def run(self, point: np.ndarray) -> list[np.ndarray]:
         """Each tensor at one flat observation."""
@@ -66,8 +79,34 @@ class Reference:
             with np.errstate(all="ignore"):
                 feed[name] = np.asarray(values if entry.dtype.kind == "f" else values.round()).astype(entry.dtype)
             start += entry.size
-        try:
-            return self._session.run(self._names, feed)
-        except Exception as error:  # onnxruntime's errors share no other base
-            cause = re.sub(r"^\[ONNXRuntimeError\] : \d+ : \w+ : |\S+\.(cc|h):\d+ [^)]*\) ?", "", str(error).strip())
-            raise NetworkError(f"onnxruntime cannot run it: {cause.splitlines()[0][:300]}") from None
+        session = self._session
+        with _explained():
+            return session.run(self._names, feed)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # onnxruntime's errors share no other base
+        cause = re.sub(r"^\[ONNXRuntimeError\] : \d+ : \w+ : |\S+\.(cc|h):\d+ [^)]*\) ?", "", str(error).strip())
+        raise NetworkError(
+            f"onnxruntime cannot run it: {cause.splitlines()[0][:300] if cause else 'it gives no reason.'}"
+        ) from None
+
+
+def _narrow(model: Message) -> bool:
+    """Turns float64 into float32, for the many operators that onnxruntime has only in that. True if there was any."""
+    wide, narrow = protos.code_of(np.float64), protos.code_of(np.float32)
+    before = model.SerializeToString()
+    attributes = [attribute for node in model.graph.node for attribute in node.attribute]
+    for tensor in (*model.graph.initializer, *(attribute.t for attribute in attributes)):
+        if tensor.data_type == wide:
+            tensor.CopyFrom(protos.from_array(tensor.name, protos.to_array(tensor).astype(np.float32)))
+    for attribute in attributes:
+        if attribute.name in ("to", "dtype") and attribute.i == wide:
+            attribute.i = narrow
+    for entry in model.graph.input:
+        if entry.type.tensor_type.elem_type == wide:
+            entry.type.tensor_type.elem_type = narrow
+    return model.SerializeToString() != before

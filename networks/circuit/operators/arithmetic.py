@@ -9,7 +9,17 @@ import numpy as np
 
 from networks.circuit.affine import Affine, broadcast
 from networks.circuit.circuit import Circuit
-from networks.circuit.operators.call import Call, Operator, Value, along, argument_of, require_room, total
+from networks.circuit.operators.call import (
+    Call,
+    Operator,
+    Value,
+    along,
+    argument_of,
+    rearranged,
+    require_room,
+    total,
+    weighted_sums,
+)
 from networks.errors import NetworkError
 
 FAR = 1e6  # a bound beyond this would swallow the digits of what is added to it
@@ -87,6 +97,8 @@ def _elementwise(
     def operator(call: Call) -> Value:
         def combine(a: Value, b: Value) -> Value:
             if isinstance(a, Affine) or isinstance(b, Affine):
+                if call.kinds[0] == "u":
+                    raise NetworkError("it computes with unsigned integers, which wrap around. Cast to float first.")
                 return lower(call.circuit, Affine.of(a), Affine.of(b))
             return np.asarray(on_constants(a, b))  # which keeps the integers of shape arithmetic exact
 
@@ -116,6 +128,15 @@ def _modulo(call: Call) -> np.ndarray:
     return (np.fmod if call.attribute("fmod", 0) else np.mod)(call.constant(0), call.constant(1))
 
 
+def _running_sum(call: Call) -> Affine:
+    axis = call.constant(1).item()
+    x = rearranged(call.x, lambda array: np.moveaxis(array, axis, -1))
+    require_room([x.size, x.shape[-1]])
+    counted = np.tri(x.shape[-1], k=-call.attribute("exclusive", 0))
+    sums = weighted_sums(x, x.positions[..., None, :], counted.T if call.attribute("reverse", 0) else counted)
+    return rearranged(sums, lambda array: np.moveaxis(array, -1, axis))
+
+
 def _reduction(of_rows: Callable[[Circuit, Affine], Affine]) -> Operator:
     def operator(call: Call) -> Affine:
         x, axes = call.x, call.integers(1, "axes", [])
@@ -137,7 +158,7 @@ def _squares(circuit: Circuit, rows: Affine) -> Affine:
     return total(circuit.function("square", rows))
 
 
-def log_sum_exp(circuit: Circuit, rows: Affine) -> Affine:
+def _log_sum_exp(circuit: Circuit, rows: Affine) -> Affine:
     first = rows[..., 0]
     return first - log_softmax(circuit, rows)[..., 0]
 
@@ -155,6 +176,7 @@ OPERATORS: dict[str, Operator] = {
     "Add": _sum,
     "Ceil": lambda call: np.ceil(call.constant(0)),
     "Clip": _clip,
+    "CumSum": _running_sum,
     "Div": _divide,
     "Floor": lambda call: np.floor(call.constant(0)),
     "Log": _log,
@@ -168,7 +190,7 @@ OPERATORS: dict[str, Operator] = {
     "Reciprocal": lambda call: call.circuit.function("reciprocal", call.x),
     "ReduceL1": _reduction(lambda circuit, rows: total(absolute(circuit, rows))),
     "ReduceL2": _reduction(lambda circuit, rows: circuit.function("sqrt", _squares(circuit, rows))),
-    "ReduceLogSumExp": _reduction(log_sum_exp),
+    "ReduceLogSumExp": _reduction(_log_sum_exp),
     "ReduceMax": _reduction(lambda circuit, rows: circuit.largest(rows)),
     "ReduceMean": _reduction(lambda _, rows: total(rows) / rows.shape[1]),
     "ReduceMin": _reduction(lambda circuit, rows: -circuit.largest(-rows)),

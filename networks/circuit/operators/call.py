@@ -95,7 +95,7 @@ def along(x: Value, axes: Sequence[int]) -> tuple[Affine, tuple[int, ...]]:
 
 
 def weighted_sums(x: Affine, positions: np.ndarray, weights: np.ndarray | float) -> Affine:
-    """`(x.ravel()[positions] * weights).sum(axis=-1)`. No position may occur twice in one sum; -1 stands for none."""
+    """`(x.ravel()[positions] * weights).sum(axis=-1)`. A negative position stands for none."""
     require_room(np.broadcast_shapes(positions.shape, np.shape(weights)))
     positions, weights = np.broadcast_arrays(positions, weights)
     shape, size = positions.shape[:-1], math.prod(positions.shape[:-1])
@@ -106,7 +106,8 @@ def weighted_sums(x: Affine, positions: np.ndarray, weights: np.ndarray | float)
         weights.ravel()[present],
     )
     if x.term_counts.max(initial=0) > 1:
-        return x.linear_map(matrix_of(rows, columns, factors, (size, x.size))).reshape(shape)
+        sums = Affine.of_terms(np.zeros(size), rows, columns, factors)  # adds up a position that occurs twice
+        return x.linear_map(matrix_of(sums.rows, sums.wires, sums.weights, (size, x.size))).reshape(shape)
     terms = x.take(columns) * factors  # no larger than the matrix, and needs no SciPy
     constant = np.bincount(rows, terms.constant, size).astype(float).reshape(shape)
     return Affine.of_terms(constant, rows[terms.rows], terms.wires, terms.weights)

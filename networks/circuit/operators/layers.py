@@ -25,19 +25,53 @@ from networks.errors import NetworkError
 NOTHING, BEYOND = -1, -2  # in place of a position: padding, and what `ceil_mode` adds past the padding
 
 
+def _dot(circuit: Circuit, a: Affine, in_a: np.ndarray, b: Affine, in_b: np.ndarray) -> Affine:
+    """The sums, along the last axis, of the products of the elements at these positions."""
+    require_room(np.broadcast_shapes(in_a.shape, in_b.shape))
+    if b.is_constant:
+        return weighted_sums(a, in_a, b.constant.ravel()[in_b])
+    if a.is_constant:
+        return weighted_sums(b, in_b, a.constant.ravel()[in_a])
+    return total(circuit.product(rearranged(a, lambda _: in_a), rearranged(b, lambda _: in_b)))
+
+
+def _einsum(call: Call) -> Affine:
+    sides, arrow, result = call.attribute("equation").replace(" ", "").partition("->")
+    if len(call.all) > 2:
+        raise NetworkError("it may have at most two operands.")
+    # A single operand is multiplied by 1, and the axes of an ellipsis get digits for letters.
+    operands = [Affine.of(operand) for operand in (*call.all, 1)][:2]
+    terms = [*sides.split(","), ""][:2]
+    spare = [x.ndim - len(term.replace("...", "")) for x, term in zip(operands, terms, strict=True)]
+    digits = "0123456789"[: max(spare)]
+    terms = [term.replace("...", digits[len(digits) - count :]) for term, count in zip(terms, spare, strict=True)]
+    letters = "".join(terms)
+    once = "".join(sorted(letter for letter in letters if letter.isalpha() and letters.count(letter) == 1))
+    result = (result if arrow else "..." + once).replace("...", digits)
+    order = [*result, *sorted(set(letters) - set(result))]
+    shape = [1] * len(order)
+    for x, term in zip(operands, terms, strict=True):
+        for letter, size in zip(term, x.shape, strict=True):
+            shape[order.index(letter)] = max(shape[order.index(letter)], size)
+    require_room(shape)
+    grid = dict(zip(order, np.indices(shape, sparse=True), strict=True))
+
+    def positions(x: Affine, term: str) -> np.ndarray:
+        places = tuple(grid[letter] * (size > 1) for letter, size in zip(term, x.shape, strict=True))
+        return np.broadcast_to(x.positions[places], shape).reshape([*shape[: len(result)], -1])
+
+    return _dot(
+        call.circuit, operands[0], positions(operands[0], terms[0]), operands[1], positions(operands[1], terms[1])
+    )
+
+
 def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
     a, b = Affine.of(left), Affine.of(right)
     rows = a.positions.reshape(a.shape if a.ndim > 1 else (1, -1))[..., :, None, :]
     columns = b.positions.reshape(b.shape if b.ndim > 1 else (-1, 1)).swapaxes(-1, -2)[..., None, :, :]
     if rows.shape[-1] != columns.shape[-1]:
         raise ValueError("the inner sizes differ")
-    require_room(np.broadcast_shapes(rows.shape, columns.shape))
-    if b.is_constant:
-        result = weighted_sums(a, rows, b.constant.ravel()[columns])
-    elif a.is_constant:
-        result = weighted_sums(b, columns, a.constant.ravel()[rows])
-    else:
-        result = total(circuit.product(a.take(rows), b.take(columns)))
+    result = _dot(circuit, a, rows, b, columns)
     *batch, height, width = result.shape
     return result.reshape(batch + [height] * (a.ndim > 1) + [width] * (b.ndim > 1))
 
@@ -130,10 +164,10 @@ def _batch_normalisation(call: Call) -> Affine:
     return (call.x - mean) * (scale / np.sqrt(variance + call.attribute("epsilon", 1e-5))) + bias
 
 
-def _standardised(call: Call, axis: int, centre: bool = True) -> Affine:
-    """Over all the axes from `axis` on."""
+def _standardised(call: Call, axis: int, centre: bool = True, groups: int = 1) -> Affine:
+    """Over all the axes from `axis` on, in as many equal parts as there are groups."""
     circuit, x = call.circuit, call.x
-    rows = x.reshape((math.prod(x.shape[:axis]), -1))
+    rows = x.reshape((math.prod(x.shape[:axis]) * groups, -1))
     width = rows.shape[1]
     if centre:
         require_room([x.size, len(np.unique(x.wires)) // rows.shape[0]])
@@ -147,13 +181,22 @@ def _layer_normalisation(call: Call) -> Affine:
     return result if call.optional(2) is None else result + call[2]
 
 
+def _group_normalisation(call: Call) -> Affine:
+    result = _standardised(call, 1, groups=call.attribute("num_groups"))
+    scale, bias = (_per_channel(call, position) for position in (1, 2))
+    repeats = result.shape[1] // len(scale)  # the first version had one of each for a whole group
+    return result * scale.repeat(repeats, axis=0) + bias.repeat(repeats, axis=0)
+
+
 OPERATORS: dict[str, Operator] = {
     "AveragePool": _average_pool,
     "BatchNormalization": _batch_normalisation,
     "Conv": _convolution,
+    "Einsum": _einsum,
     "Gemm": _gemm,
     "GlobalAveragePool": _global_average_pool,
     "GlobalMaxPool": _global_max_pool,
+    "GroupNormalization": _group_normalisation,
     "InstanceNormalization": lambda call: _standardised(call, 2) * _per_channel(call, 1) + _per_channel(call, 2),
     "LayerNormalization": _layer_normalisation,
     "MatMul": lambda call: matmul(call.circuit, call[0], call[1]),

@@ -94,6 +94,27 @@ def _gather_elements(call: Call, array: np.ndarray) -> np.ndarray:
     return array[tuple(places)]
 
 
+def _gather_nd(call: Call, array: np.ndarray) -> np.ndarray:
+    indexes = call.constant(1)
+    require_room([indexes.size, *array.shape[call.attribute("batch_dims", 0) + indexes.shape[-1] :]])
+    batch = np.indices(indexes.shape[:-1], sparse=True)[: call.attribute("batch_dims", 0)]
+    return array[(*batch, *np.moveaxis(indexes, -1, 0))]
+
+
+def _scatter_nd(call: Call) -> Affine:
+    """How exporters write an assignment to part of a tensor."""
+    if call.attribute("reduction", "none") != "none":
+        raise NetworkError("its option 'reduction' is not supported.")
+    places = call.x.positions[tuple(np.moveaxis(call.constant(1), -1, 0))]
+    return call.x.put(np.asarray(places), Affine.of(call[2]).reshape(places.shape))
+
+
+def _triangle(call: Call) -> Value:
+    x, diagonal = call[0], call.integers(1, "k", [0])[0]
+    kept = (np.triu if call.attribute("upper", 1) else np.tril)(np.ones(x.shape, dtype=bool), diagonal)
+    return x * kept if isinstance(x, Affine) else np.where(kept, x, np.zeros_like(x))
+
+
 def _expand(call: Call, array: np.ndarray) -> np.ndarray:
     shape = np.broadcast_shapes(array.shape, tuple(call.integers(1, "shape")))
     require_room(shape)
@@ -148,10 +169,12 @@ OPERATORS: dict[str, Operator] = {
     "Flatten": _flatten,
     "Gather": _gather,
     "GatherElements": _moving(_gather_elements),
+    "GatherND": _moving(_gather_nd),
     "Identity": lambda call: call[0],
     "Pad": _pad,
     "Range": _range,
     "Reshape": _reshape,
+    "ScatterND": _scatter_nd,
     "Shape": lambda call: np.array(call[0].shape, np.int64)[call.attribute("start", 0) : call.attribute("end", None)],
     "Size": lambda call: np.array(call[0].size),
     "Slice": _moving(_slice),
@@ -159,6 +182,7 @@ OPERATORS: dict[str, Operator] = {
     "Squeeze": _moving(_squeeze),
     "Tile": _moving(_tile),
     "Transpose": _moving(lambda call, array: array.transpose(call.attribute("perm", None))),
+    "Trilu": _triangle,
     "Unsqueeze": _moving(lambda call, array: np.expand_dims(array, tuple(call.integers(1, "axes")))),
     **dict.fromkeys(sorted(RANDOM), _shape_of_sample),
 }
