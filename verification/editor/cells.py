@@ -1,5 +1,6 @@
 """Cells of a grid ↔ the NumPy index that selects them. A cell is a position in the flattened tensor."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -53,11 +54,9 @@ def to_runs(cells: Sequence[int] | np.ndarray) -> str:
 
 
 def from_runs(text: str, size: int) -> np.ndarray:
+    """Cells that the grid does not have are left out: it may have shrunk since they were selected."""
     chosen = np.zeros(size, dtype=bool)
-    for run in filter(None, text.split(",")):
-        first, _, last = run.partition("-")
-        if not 0 <= int(first) <= int(last or first) < size:
-            raise ValueError(f"there are no cells {run}")
+    for first, last in re.findall(r"(\d{1,9})(?:-(\d{1,9}))?", text):
         chosen[int(first) : int(last or first) + 1] = True
     return np.flatnonzero(chosen)
 

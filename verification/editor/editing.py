@@ -57,7 +57,7 @@ class Editing:
     def _apply_fields(self) -> None:
         screen = self.screen
         if "source" in screen.posted:
-            self.workspace.write(decode(screen.posted["source"]))
+            self.workspace.write(decode(screen.posted.get("source", "")))
             return
         screen.bound = None
         self._edit(self.tab().apply)
@@ -71,7 +71,7 @@ class Editing:
             case "discard":
                 workspace.discard()
             case "import" if "file" in screen.files:
-                workspace.write(text_of_file(screen.files["file"]))
+                workspace.write(text_of_file(screen.files.getlist("file")[0]))
             case "merge":
                 self._merge()
             case "overrule":

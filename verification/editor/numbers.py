@@ -4,6 +4,7 @@ import ast
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -36,31 +37,49 @@ class Number:
         return f"{self.value:.6g}"
 
     @property
-    def words(self) -> tuple[str, str, str]:
-        """What stands before it, itself, and what stands after it."""
-        encoded, node, context = self.text.encode(), self.node, self.context
-        before, after = (
-            encoded[context.col_offset : node.col_offset],
-            encoded[node.end_col_offset : context.end_col_offset],
-        )
-        key = f"{self.path[-1]} " if self.path[-1] in COUNTS else ""
-        return key + before.decode(), source_of(self.text, node), after.decode()
+    def written(self) -> str:
+        return source_of(self.text, self.node)
+
+
+@dataclass(frozen=True)
+class Phrase:
+    """A comparison, cut at its numbers."""
+
+    text: str
+    pieces: list[tuple[str, int, Number]]  # the text before a number, its position among all, and the number
+    end: str
 
 
 def numbers_of(analysis: Analysis, name: str) -> list[Number]:
-    """Each literal in the property and the definitions that it uses, and each parameter that counts for it, once."""
+    """The literals in the property and the definitions that it uses, and the parameters that count for it."""
     parameters = _scalar_parameters(analysis, name)
-    found: dict[object, Number] = {}
-    for path, text, is_own in _expressions(analysis.tree, name):
+    expressions = list(_expressions(analysis.tree, name))
+    counts = {used for path, text, _ in expressions if path[-1] in COUNTS for used in names_in(text)}
+    found = []
+    for path, text, is_own in expressions:
         root = parse(text)
-        for node, context in _candidates(root, root) if root else ():
+        candidates = _candidates(root, root) if root else ()
+        for node, context in sorted(candidates, key=lambda candidate: candidate[0].col_offset):
             if isinstance(node, ast.Name) and node.id in parameters:
-                number = Number(path, text, node, context, parameters[node.id], path[-1] in COUNTS)
-                if node.id not in found or number.counts_steps:
-                    found[node.id] = number
-            elif is_own and not isinstance(node, ast.Name) and math.isfinite(value := _literal(node)):
-                found[path, node.col_offset] = Number(path, text, node, context, value, path[-1] in COUNTS)
-    return list(found.values())
+                found.append(Number(path, text, node, context, parameters[node.id], node.id in counts))
+            elif is_own and math.isfinite(value := _literal(node)):
+                found.append(Number(path, text, node, context, value, path[-1] in COUNTS))
+    return found
+
+
+def phrases_of(numbers: list[Number]) -> list[Phrase]:
+    phrases = []
+    for (path, context), group in groupby(enumerate(numbers), key=lambda entry: (entry[1].path, entry[1].context)):
+        key = f"{path[-1]} " if path[-1] in COUNTS else ""
+        pieces: list[tuple[str, int, Number]] = []
+        start = context.col_offset
+        for position, number in group:
+            before = number.text.encode()[start : number.node.col_offset].decode()
+            pieces.append((before if pieces else key + before, position, number))
+            start = number.node.end_col_offset or 0
+        end = number.text.encode()[start : context.end_col_offset].decode()
+        phrases.append(Phrase(key + source_of(number.text, context), pieces, end))
+    return phrases
 
 
 def start_search(analysis: Analysis, tree: Tree, name: str, number: Number) -> None:
@@ -86,7 +105,7 @@ def _vary(tree: Tree, name: str, number: Number, kind: str, settings: Tree) -> N
     if parameter is None:
         parameter = fresh_name("steps" if number.counts_steps else "limit", taken_names(tree))
         owner = ("properties", name) if number.path[0] == "properties" else ()
-        put(tree, (*owner, "parameters", parameter), source_of(number.text, number.node))
+        put(tree, (*owner, "parameters", parameter), number.written)
         encoded, node = number.text.encode(), number.node
         put(
             tree, number.path, encoded[: node.col_offset].decode() + parameter + encoded[node.end_col_offset :].decode()
@@ -147,7 +166,9 @@ def _bracket(analysis: Analysis, name: str, number: Number) -> tuple[float, floa
     wide = (number.value - reach, number.value + reach)
     sides = [number.context.left, *number.context.comparators] if isinstance(number.context, ast.Compare) else []
     if number.node not in sides or analysis.system is None:
-        return wide
+        # A coefficient or a duration seldom makes sense with the other sign, and may be a divisor.
+        low, high = sorted((number.value / 10, number.value * 10))
+        return (float(f"{low:.12g}"), float(f"{high:.12g}")) if low < high else (0.0, 1.0)
     at = sides.index(number.node)
     subject = source_of(number.text, sides[1 if at == 0 else at - 1])
     low, high = wide

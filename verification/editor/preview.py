@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from django.utils.safestring import SafeString
 
 from networks.services import local_path
 from verification.editor.workspace import Workspace, in_sandbox
@@ -23,7 +22,7 @@ LEFT, RIGHT, TOP, BOTTOM = 46, 304, 6, 66
 @dataclass(frozen=True)
 class Figure:
     title: str
-    drawing: SafeString
+    drawing: str
     legend: list[tuple[int, str]]  # (hue, label), where the lines are the elements of one execution
 
 
@@ -72,7 +71,7 @@ def _figure(title: str, plots: list[tuple[Plot, bool]], steps: int) -> Figure:
     return Figure(title, _drawing(title, lines, first.thresholds, steps), legend)
 
 
-def _drawing(title: str, lines: list[tuple[np.ndarray, str, float]], thresholds: list[float], steps: int) -> SafeString:
+def _drawing(title: str, lines: list[tuple[np.ndarray, str, float]], thresholds: list[float], steps: int) -> str:
     values = np.concatenate([*(line for line, _, _ in lines), thresholds])
     low, high = float(values[np.isfinite(values)].min()), float(values[np.isfinite(values)].max())
     size = max(abs(low), abs(high))

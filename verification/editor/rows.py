@@ -64,12 +64,12 @@ def element_choices(term: Term, current: str) -> dict[str, str]:
     """What the row's second field offers; nothing for a single number."""
     choices: dict[str, str] = {}
     if term.shape and not term.is_truth:
-        noun = "step" if term.window else "element"
-        choices = {"": f"every {noun}", "any": f"some {noun}"}
+        choices = {"": "every element", "any": "some element"}
         if term.window:
+            choices = {"": "whole window", "any": "some of the window"}
             choices |= {"[-1]": "the newest", "[:-1]": "all but the newest", "[0]": "the oldest"}
         choices |= SUMMARIES
-        label = noun if term.window or len(term.shape) == 1 else "row"
+        label = "slot" if term.window else "element" if len(term.shape) == 1 else "row"
         for position in range(min(term.shape[0], LISTED_ELEMENTS)):
             choices.setdefault(f"[{position}]", f"{label} {position}")
     if current and current not in choices:
@@ -149,11 +149,12 @@ def _operand(text: str) -> str:
     return f"({text})" if negation or isinstance(node, ast.BoolOp | ast.IfExp | ast.Compare) else text or BLANK
 
 
-def fit(row: Row, term: Term) -> Row:
+def fit(row: Row, before: Term, term: Term) -> Row:
     """The row after its subject has changed: whatever does not suit the new one is dropped."""
     if term.is_truth:
         return Row(row.subject, comparison=row.comparison if row.comparison in TRUTHS else "holds")
-    elements = row.elements if row.elements in element_choices(term, "") else ""
+    suits = before.shape == term.shape or row.elements in element_choices(term, "")
+    elements = row.elements if suits else ""
     comparison = row.comparison if row.comparison in COMPARISONS else "<="
     return Row(row.subject, elements, comparison, row.value, row.upper)
 

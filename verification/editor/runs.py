@@ -31,8 +31,8 @@ class RunForm(forms.Form):
     def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.spec = spec
-        others = spec.team.networks.exclude(pk=spec.network_id).order_by("-created").values_list("pk", "name")
-        self.others = {str(pk): name for pk, name in others[:LISTED_NETWORKS]}
+        others = spec.team.networks.order_by("-created").values_list("pk", "name")
+        self.others = {str(pk): name for pk, name in others[:LISTED_NETWORKS] if pk != spec.network_id}
         self.fields["networks"].choices = self.others  # type: ignore[attr-defined]
         self.fields["timeout"].widget.attrs["placeholder"] = f"{_DEFAULTS.timeout:g}"
         self.fields["max_k"].widget.attrs["placeholder"] = _DEFAULTS.max_k

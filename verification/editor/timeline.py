@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from django.utils.safestring import SafeString
-
 from verification.report.svg import tag
 
 SPACING = 38
@@ -19,7 +17,7 @@ class Timeline:
     marked: int = 1
 
     @property
-    def drawing(self) -> SafeString:
+    def drawing(self) -> str:
         xs = [18 + SPACING * at for at in range(len(self.states))]
         first, last = xs[-self.marked], xs[-1]
         parts = [tag("line", class_="track", x1=xs[0], x2=last, y1=16, y2=16)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
 
+from networks.description import Description
 from networks.models import StoredNetwork
 from networks.services import local_path
 from verification import services
@@ -35,7 +36,12 @@ def analyse(text: str, network: StoredNetwork | None) -> Analysis:
     def find_shape(output: str | None, extra_tensors: tuple[str, ...]) -> NetworkShape:
         if network is None:
             raise Refused("This spec has no network. Choose one on the spec's page.")
-        return _shape(local_path(network), output or network.output, extra_tensors)
+        known = Description.from_json(network.description).candidate(output or network.output)
+        if known is None or extra_tensors:
+            return _shape(local_path(network), output or network.output, extra_tensors)
+        inputs, unused = ({port.name: port.shape for port in ports} for ports in (known.inputs, known.unused_inputs))
+        integers = frozenset([known.name] if known.integer else [])
+        return NetworkShape(inputs, known.name, {known.name: known.shape}, integers, unused)
 
     return Analysis(text, find_shape)
 

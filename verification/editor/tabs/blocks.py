@@ -1,6 +1,7 @@
 """One key's conditions as rows that are grouped by and/or."""
 
 import ast
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -49,8 +50,10 @@ class RowForm(Part):
 
     def apply(self, tree: Tree) -> None:
         row, terms = replace(self.row, **self.edits), self.block.terms
+        if "elements" in self.edits:
+            row = replace(row, says_all=False)
         if "subject" in self.edits:
-            row = rows.fit(row, terms[rows.name_in(row.subject)])
+            row = rows.fit(row, self.term, terms[rows.name_in(row.subject)])
         self.block.change(tree, self.address, lambda _: Leaf(rows.write_row(row, terms, splits=self.splits)))
 
     @property
@@ -81,6 +84,7 @@ class Item:
     """A row, an expression or a group, with the names of its buttons."""
 
     prefix: str
+    text: str
     form: RowForm | TextForm | None = None
     joiner: str = ""
     items: tuple["Item", ...] = ()
@@ -93,6 +97,15 @@ class Item:
     to_rows: str = ""
     remove: str = ""
 
+    def blame(self, fault: Fault) -> None:
+        """Shows a fault at the innermost item that holds the text which its message quotes."""
+        quoted = re.search(r"'([^']+)'", fault.message)
+        suspects = [item for item in self.items if len(self.items) == 1 or (quoted and quoted[1] in item.text)]
+        if len(suspects) == 1:
+            suspects[0].blame(fault)
+        else:
+            self.faults += (fault,)
+
 
 class Block:
     def __init__(self, tab: Tab, prefix: str, path: KeyPath, label: str, *, required: bool = False) -> None:
@@ -103,13 +116,9 @@ class Block:
         group = self._read(tab.analysis.tree)
         self.is_quantity = self.key == "define" and not _is_condition(group.text, self.terms)
         self.root = self._group(group, (), splits=self.splits)
-        faults = tab.analysis.faults_at(*path)
-        for fault in faults:
-            position = fault.path[len(path) :]
-            if position and isinstance(position[0], int) and position[0] < len(self.root.items):
-                self.root.items[position[0]].faults += (fault,)
-            else:
-                self.root.faults += (fault,)
+        for fault in tab.analysis.faults_at(*path):
+            is_listed = len(fault.path) > len(path) and len(self.root.items) > 1
+            (self.root.items[int(fault.path[-1])] if is_listed else self.root).blame(fault)
 
     def prefix_of(self, address: Address) -> str:
         return "-".join([self.prefix, *map(str, address)])
@@ -151,7 +160,7 @@ class Block:
             self._item(part, (*address, position), group.joiner, splits=inside)
             for position, part in enumerate(group.parts)
         )
-        item = Item(self.prefix_of(address), joiner=group.joiner, items=items)
+        item = Item(self.prefix_of(address), group.text, joiner=group.joiner, items=items)
         if self.is_quantity:
             return item
         item.add = self._button("add", address, partial(self._add, address, len(items), inside))
@@ -167,10 +176,10 @@ class Block:
         if isinstance(part, Group) and not as_expression:
             return self._group(part, address, splits=splits)
         if row and not as_expression:
-            item = Item(prefix, RowForm(self, address, row, splits=splits))
+            item = Item(prefix, part.text, RowForm(self, address, row, splits=splits))
             item.to_text = self._button("text", address, partial(self._show_text, prefix))
         else:
-            item = Item(prefix, TextForm(self, address, part.text))
+            item = Item(prefix, part.text, TextForm(self, address, part.text))
             if row or isinstance(part, Group):
                 item.to_rows = self._button("rows", address, partial(self._show_rows, address))
         if not self.is_quantity:

@@ -25,10 +25,7 @@ class GridTab(Tab):
 
     def show(self, grid: Grid) -> None:
         self.grid = grid
-        try:
-            self.selected = from_runs(self.screen.selection, grid.size)
-        except ValueError:
-            self.selected = np.empty(0, int)
+        self.selected = from_runs(self.screen.selection, grid.size)
         self.selection = to_runs(self.selected)
         self.selected_index = grid.locate(self.selected)[1] if self.selected.size else ""
         self.button("select", self._select)
@@ -55,7 +52,7 @@ class InputsTab(GridTab):
         ]
         self.layout = LayoutForm(self, grid, normalises=self.description.normalises)
         self.owners = grid.owners(self.selected)
-        self.movable = [form for form in self.variables if self.selected.size and set(self.owners) <= {form.key}]
+        self.movable = [form for form in self.variables if self.owners == ([form.key] if form.patch else [])]
         for form in self.movable:
             self.button(f"move-{form.prefix}", partial(self._move, form))
         self.history_cells = self.selected if self.selected.size > 1 and not self.owners else grid.uncovered

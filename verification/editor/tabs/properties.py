@@ -1,24 +1,21 @@
 """One property at a time, as a sentence."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from verification.editor import conditions, numbers, rows
+from verification.editor import conditions, rows
 from verification.editor.analysis import Fault
-from verification.editor.cells import blocks, from_runs, to_runs
 from verification.editor.document import Tree, fresh_name, get, put, rename_key
-from verification.editor.expressions import BLANK, as_list, as_value, ends_of
-from verification.editor.grids import input_grid
-from verification.editor.tabs.base import Entry, Part, Tab
+from verification.editor.tabs.abstraction import Abstraction
+from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import CLAIMS, Block, blank_row
 from verification.editor.tabs.environment import environment_sections
 from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
+from verification.editor.tabs.variation import Variation
 from verification.editor.timeline import Timeline, timeline_of
+from verification.report.text import listing
 from verification.spec.readback import read_back
 
 
@@ -89,8 +86,8 @@ class PropertyForm(Entry):
 
     def rename(self, tree: Tree) -> None:
         """The claim's key changes with the form, so this too waits until the rows are written."""
-        if self.edits.get("form"):
-            self._reform(tree, self.initial["form"], self.edits["form"])
+        if self.values["form"] not in ("", self.initial["form"]):
+            self._reform(tree, self.initial["form"], self.values["form"])
         if "name" in self.edits:
             rename_key(tree["properties"], self.key, self.edits["name"])
             self.tab.screen.property_name = self.edits["name"]
@@ -109,43 +106,6 @@ class PropertyForm(Entry):
     @property
     def faults(self) -> list[Fault]:
         return [fault for fault in super().faults if fault.path[2:] in ((), ("within",), ("horizon",))]
-
-
-class VariationForm(Part):
-    def apply(self, tree: Tree) -> None:
-        self.write(tree, {key: value or BLANK for key, value in self.edits.items()})
-
-    def read(self, tree: Tree) -> dict[str, Any]:
-        self.parameter = get(tree, *self.path, "parameter")
-        return {key: value.replace(BLANK, "") for key, value in super().read(tree).items()}
-
-    @property
-    def faults(self) -> list[Fault]:
-        return self.tab.analysis.faults_at(*self.path)
-
-
-class SearchForm(VariationForm):
-    low = Value("Search from")
-    high = Value("Search to")
-    precision = Value("Precision")
-
-    def read(self, tree: Tree) -> dict[str, Any]:
-        low, high = ends_of(get(tree, *self.path, "between"))
-        return super().read(tree) | {"low": low, "high": high}
-
-    def write(self, tree: Tree, edits: Mapping[str, Any]) -> None:
-        super().write(tree, {key: edits[key] for key in edits.keys() & {"precision"}})
-        if edits.keys() & {"low", "high"}:
-            put(tree, (*self.path, "between"), [as_value(self.values[end] or BLANK) for end in ("low", "high")])
-
-
-class SweepForm(VariationForm):
-    to = Value("Sweep to")
-    step = Value("Step")
-
-    def read(self, tree: Tree) -> dict[str, Any]:
-        self.fields["from"] = Value("Sweep from")  # a reserved word, which a class cannot declare
-        return super().read(tree)
 
 
 class PropertiesTab(Tab):
@@ -177,49 +137,17 @@ class PropertiesTab(Tab):
         self.parameters = Parameters(self, self.path)
         self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal", "parameters"})
         self.lemmas = Block(self, "lemmas", (*self.path, "lemmas"), "Lemmas")
-        self.search = SearchForm(self, "search", (*self.path, "search")) if entry.get("search") else None
-        self.sweep = SweepForm(self, "sweep", (*self.path, "sweep")) if entry.get("sweep") else None
-        self.numbers = numbers.numbers_of(analysis, name)
-        for at, number in enumerate(self.numbers):
-            self.button(f"search-{at}", partial(self._vary, number, searches=True))
-            self.button(f"sweep-{at}", partial(self._vary, number, searches=False))
-        self.button("stop-varying", self._stop_varying)
+        self.variation = Variation(self, name)
+        self.abstraction = Abstraction(self, name)
         self.button("duplicate", self._duplicate)
-        self._build_abstraction()
         problem = analysis.problem(name)
         self.readback = read_back(problem) if problem else None
+        words = self.readback
+        self.premises = (
+            sum(map(len, (words.assume, words.initial, words.transition))) + bool(words.terminal) if words else 0
+        )
+        self.free = listing(words.free) if words and words.free else ""
         self.timeline = timeline_of(form, problem.property.within if problem else None)
-
-    def _build_abstraction(self) -> None:
-        assert self.analysis.system
-        self.grid = input_grid(self.analysis)
-        problem = self.analysis.with_stand_ins.get(self.name)
-        self._masks = dict(problem.property.abstract) if problem else {}
-        self._variables = self.analysis.system.variables
-        cells = [
-            v.inputs[self._masks[v.name]] for v in self._variables if v.inputs is not None and v.name in self._masks
-        ]
-        self.irrelevant_cells = to_runs(np.concatenate([np.empty(0, int), *cells]))
-        self.irrelevant = as_list(get(self.analysis.tree, *self.path, "abstract"))
-        self.irrelevant_faults = self.analysis.faults_at(*self.path, "abstract")
-        self.switches = []
-        for at, variable in enumerate(self._variables):
-            is_on = variable.name in self._masks and bool(self._masks[variable.name].all())
-            mask = {variable.name: np.full(variable.shape, not is_on)}
-            action = self.button(f"irrelevant-{at}", partial(self._abstract, mask))
-            self.switches.append((variable.name, self.grid.patches.get(variable.name), is_on, action))
-        self.button("irrelevant", self._abstract_cells)
-
-    def _abstract_cells(self, tree: Tree) -> None:
-        cells = from_runs(self.screen.argument, self.grid.size)
-        self._abstract({v.name: np.isin(v.inputs, cells) for v in self._variables if v.inputs is not None}, tree)
-
-    def _abstract(self, changed: dict[str, np.ndarray], tree: Tree) -> None:
-        entries: list[str] = []
-        for name, mask in (self._masks | changed).items():
-            if mask.any():
-                entries += [name] if mask.all() else [f"{name}[{index}]" for index in blocks(mask)]
-        put(tree, (*self.path, "abstract"), entries or None)
 
     def _create(self, template: Template, tree: Tree) -> None:
         name, key, terms = (
@@ -235,19 +163,3 @@ class PropertiesTab(Tab):
         name = fresh_name(self.name, tree["properties"])
         put(tree, ("properties", name), get(tree, *self.path))
         self.screen.property_name, self.screen.focus = name, "property-name"
-
-    def _vary(self, number: numbers.Number, tree: Tree, *, searches: bool) -> None:
-        if searches:
-            numbers.start_search(self.analysis, tree, self.name, number)
-        else:
-            numbers.start_sweep(tree, self.name, number)
-        self.screen.focus = "search-low" if searches else "sweep-from"
-
-    def _stop_varying(self, tree: Tree) -> None:
-        """A parameter that had only the search to give it a value keeps the search's first."""
-        variation = self.search or self.sweep
-        assert variation
-        if not any(get(tree, *owner, "parameters", variation.parameter) for owner in ((), self.path)):
-            first = variation.initial["low" if self.search else "from"]
-            put(tree, (*self.path, "parameters", variation.parameter), first or BLANK)
-        put(tree, variation.path, None)

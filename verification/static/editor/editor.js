@@ -5,6 +5,7 @@ import { offerCompletions } from "./complete.js";
 import { morph } from "../whirl/morph.js";
 
 const TYPING_PAUSE = 450;
+const LONGEST_PRESS = 500;
 const UNDO_STEPS = 40;
 
 const form = document.getElementById("editor");
@@ -51,6 +52,7 @@ async function send(action, values) {
   request.answered = Boolean(fresh);
   document.getElementById("offline").hidden = request.answered;
   if (!fresh) return;
+  await pressEnded;
   morph(form, fresh, isBeingEdited);
   history.replaceState(null, "", form.dataset.url);
   if (hidden("version").value !== before.version && action !== "undo") keepUndoSteps([...undoSteps(), before.text]);
@@ -58,6 +60,16 @@ async function send(action, values) {
   form.querySelector("#notices .error, #conflict")?.scrollIntoView({ block: "nearest" });
   refresh();
 }
+
+// Leaving a field for a button posts the field. If the answer moved the button before it is released, the click is lost.
+let pressEnded = Promise.resolve();
+
+addEventListener("pointerdown", () => {
+  pressEnded = new Promise((resolve) => {
+    addEventListener("pointerup", () => setTimeout(resolve), { once: true });
+    setTimeout(resolve, LONGEST_PRESS);
+  });
+});
 
 async function fragmentOf(response) {
   const template = document.createElement("template");
@@ -114,8 +126,8 @@ async function refresh() {
   previewing = true;
   document.body.toggleAttribute("data-previewing", true);
   const response = await fetch(url).catch(() => null);
-  const isCurrent = response?.ok && !response.redirected && preview.dataset.url === url;
-  if (isCurrent) preview.replaceChildren(await fragmentOf(response));
+  const answer = response?.ok && !response.redirected ? await fragmentOf(response) : "The preview did not arrive.";
+  if (preview.dataset.url === url) preview.replaceChildren(answer);
   previewing = false;
   document.body.toggleAttribute("data-previewing", false);
   refresh();
@@ -141,7 +153,10 @@ form.addEventListener("input", ({ target }) => {
   document.body.toggleAttribute("data-busy", true);
 });
 
-form.addEventListener("cells", ({ target, detail }) => post(`${target.dataset.action}:${detail}`));
+form.addEventListener("cells", async ({ target, detail }) => {
+  await post(`${target.dataset.action}:${detail.runs}`);
+  if (detail.byPointer && !waiting) form.elements["naming-name"]?.focus({ preventScroll: true });
+});
 
 form.addEventListener("keydown", (event) => {
   const button = event.target.closest("[data-enter]")?.querySelector("button:not(.quiet)");

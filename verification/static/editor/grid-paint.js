@@ -28,25 +28,33 @@ export function paint(grid, panel, palette) {
     Object.assign(pen, { font: `${font} ${palette.font}`, fillStyle: colour, textAlign: "center", textBaseline: "middle" });
     pen.fillText(text, x, y);
   };
-  const slashes = new Path2D();
+  const [slashes, crosses] = [new Path2D(), new Path2D()];
 
   for (let position = 0; position < size; position++) {
     const [x, y] = corner(position);
     const group = grid.groups[grid.owners[offset + position]];
     const isNewest = grid.newest[offset + position];
-    pen.globalAlpha = group ? (isNewest ? 0.75 : 0.38) : 1;
-    pen.fillStyle = palette[group ? `hue-${group.hue}` : grid.uncovered.warns ? "warn-soft" : "sunken"];
+    const isSelected = grid.selected[offset + position];
+    const isIgnored = isSelected && "toggles" in grid.dataset;
+    const warns = grid.uncovered.warns && !isSelected;
+    pen.globalAlpha = group ? (isIgnored ? 0.08 : isNewest ? 0.75 : 0.38) : 1;
+    pen.fillStyle = palette[group ? `hue-${group.hue}` : warns ? "warn-soft" : "sunken"];
     pen.beginPath();
     pen.roundRect(x, y, side, side, cell >= 24 ? 5 : 0);
     pen.fill();
-    if (grid.selected[offset + position]) {
-      Object.assign(pen, { globalAlpha: cell >= 24 ? 0.25 : 0.55, fillStyle: palette["toggles" in grid.dataset ? "text" : "accent"] });
+    if (isIgnored) {
+      crosses.moveTo(x, y);
+      crosses.lineTo(x + side, y + side);
+      crosses.moveTo(x, y + side);
+      crosses.lineTo(x + side, y);
+    } else if (isSelected) {
+      Object.assign(pen, { globalAlpha: cell >= 24 ? 0.25 : 0.55, fillStyle: palette.accent });
       pen.fill();
     }
     pen.globalAlpha = 1;
     if (cell >= 34) {
-      write(position, x + side / 2, y + side * 0.24, "10px", palette.muted);
-      write(group?.letter ?? (grid.uncovered.warns ? "?" : "–"), x + side / 2, y + side * 0.58, "600 14px", palette[group ? "text" : grid.uncovered.warns ? "warn" : "muted"]);
+      write(panel.shape.length === 2 ? `${Math.floor(position / panel.shape[1])},${position % panel.shape[1]}` : position, x + side / 2, y + side * 0.24, "10px", palette.muted);
+      write(group?.letter ?? (grid.uncovered.warns ? "?" : "–"), x + side / 2, y + side * 0.58, "600 14px", palette[group ? "text" : warns ? "warn" : "muted"]);
       if (isNewest) write("new", x + side / 2, y + side * 0.86, "9px", palette.text);
     } else if (group && cell >= 14) {
       write(group.letter, x + side / 2, y + side / 2 + 1, `${isNewest ? 700 : 400} 10px`, palette.text);
@@ -57,6 +65,8 @@ export function paint(grid, panel, palette) {
   }
   Object.assign(pen, { strokeStyle: palette[grid.uncovered.warns ? "warn" : "line-strong"], lineWidth: 0.6 });
   pen.stroke(slashes);
+  pen.strokeStyle = palette["line-strong"];
+  pen.stroke(crosses);
 
   if (cell < 14) {
     grid.groups.forEach((group, number) => {

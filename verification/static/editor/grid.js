@@ -1,9 +1,9 @@
 // <cell-grid>: tensors drawn as cells that are selected by pointer or keyboard. A canvas keeps thousands smooth.
-// It fires "cells" with the selection as runs ("0-9,12"). With data-toggles, a drag adds or removes instead of replacing.
+// It fires "cells" with the selection as runs ("0-9,12"). With data-toggles, a drag adds or removes, never replaces.
 
 import { colours, paint } from "./grid-paint.js";
 
-const LARGEST_CELL = 54;
+const LARGEST_CELL = 58;
 const SMALLEST_CELL = 4;
 const KEYBOARD_PAUSE = 300;
 
@@ -84,7 +84,7 @@ class CellGrid extends HTMLElement {
       if (columns.value && columns.validity.valid) panel.columns = columns.valueAsNumber;
       this.redraw();
     });
-    const label = element("label", { textContent: "Cells per row ", hidden: tensor.size < 4 });
+    const label = element("label", { textContent: "Cells per row ", hidden: tensor.size <= 8 });
     label.append(columns);
     const caption = element("figcaption", { className: "row spread small muted", textContent: tensor.label });
     caption.append(label);
@@ -103,7 +103,8 @@ class CellGrid extends HTMLElement {
       if (canvas.hasPointerCapture(event.pointerId)) this.extend(panel, position);
       if (position < panel.size) this.describe(panel, position);
     });
-    canvas.addEventListener("lostpointercapture", () => this.commit());
+    canvas.addEventListener("lostpointercapture", () => this.commit(true));
+    canvas.addEventListener("pointerleave", () => (this.readout.textContent = ""));
     canvas.addEventListener("keydown", (event) => this.onKey(panel, event));
     for (const type of ["focus", "blur"]) canvas.addEventListener(type, () => this.redraw());
     return panel;
@@ -134,10 +135,10 @@ class CellGrid extends HTMLElement {
     this.redraw();
   }
 
-  commit() {
+  commit(byPointer = false) {
     if (!this.gesture?.unsent) return;
     this.gesture.unsent = false;
-    this.dispatchEvent(new CustomEvent("cells", { bubbles: true, detail: toRuns(this.selected) }));
+    this.dispatchEvent(new CustomEvent("cells", { bubbles: true, detail: { runs: toRuns(this.selected), byPointer } }));
   }
 
   onKey(panel, event) {

@@ -1,0 +1,74 @@
+"""A search, a sweep, an abstraction, a lemma and a comparison, each set up in the editor."""
+
+import onnx
+import pytest
+from onnx import numpy_helper
+from playwright.sync_api import expect
+
+from tests.browser.editor import Editor
+from verification.models import Batch, Run
+
+# The network computes y = a + 2 b + 4 c.
+SPEC = """\
+state:
+  a: {inputs: 0, range: [0, 1]}
+  b: {inputs: 1, range: [0, 1]}
+  c: {inputs: 2, range: [0, 1]}
+outputs: {y: 0}
+properties:
+  bounded:
+    assume: a <= 0.5 and c <= 0.25
+    always: y <= 4.25
+"""
+
+
+@pytest.fixture
+def editor(page, make_spec, upload):
+    return Editor(page).open(make_spec(SPEC, upload("weights.onnx")), "properties")
+
+
+def result_of(run_id):
+    return Run.objects.get(pk=run_id).result
+
+
+def test_the_limit_of_a_number_is_one_step_away(page, editor):
+    editor.press("Find the limit of 0.25 in c <= 0.25")
+    found = result_of(editor.verify("proved"))["search"]
+    assert found["proved_at"] - 1e-4 <= (4.25 - 2.5) / 4 <= found["violated_at"] <= found["proved_at"] + 0.001
+
+
+def test_a_number_is_swept(page, editor):
+    editor.press("Find the limit of 4.25 in y <= 4.25")
+    editor.press("Sweep instead")
+    editor.fill({"Sweep from": "3", "Sweep to": "5", "Step": "1"})
+    points = result_of(editor.verify("violated"))["sweep"]
+    assert [(point["value"], point["verdict"]) for point in points] == [(3, "violated"), (4, "proved"), (5, "proved")]
+
+
+def test_cells_are_marked_as_irrelevant_and_a_lemma_is_added(page, editor):
+    page.get_by_text("Irrelevant inputs").click()
+    editor.drag((0, 0), (0, 1))
+    expect(page.locator("#abstraction summary")).to_contain_text("a, b")
+    assert result_of(editor.verify("proved"))["abstraction"] == "held"
+    page.go_back()
+    editor.drag((0, 2), (0, 2))
+    page.get_by_text("Lemmas", exact=True).click()
+    editor.condition("Lemmas", "b", "≤", "1.5", add="+ Add a lemma")
+    result = result_of(editor.verify("proved"))
+    assert (result["abstraction"], result["lemmas"]) == ("spurious", ["b <= 1.5"])
+
+
+def test_two_checkpoints_are_compared(page, editor, upload, cases, tmp_path, wait_finished):
+    model = onnx.load(cases / "weights.onnx")
+    for weights in model.graph.initializer:
+        weights.CopyFrom(numpy_helper.from_array(2 * numpy_helper.to_array(weights), weights.name))
+    onnx.save(model, tmp_path / "doubled.onnx")
+    upload(tmp_path / "doubled.onnx")
+    page.reload()
+    page.get_by_text("Compare", exact=True).click()
+    page.get_by_label("doubled.onnx").check()
+    page.get_by_role("button", name="Compare networks").click()
+    page.wait_for_url("**/batches/*/")
+    verdicts = {run.network.name: wait_finished(run).verdict for run in Batch.objects.get().runs.all()}
+    assert verdicts == {"weights.onnx": "proved", "doubled.onnx": "violated"}
+    expect(page.get_by_role("row", name="bounded")).to_contain_text("Violated")

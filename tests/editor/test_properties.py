@@ -1,0 +1,97 @@
+import pytest
+
+from verification.editor.lemmas import add_lemma, lemma_text
+from verification.editor.numbers import numbers_of, phrases_of
+from verification.editor.yaml_style import load
+from verification.models import Batch, Run
+from whirlweb.errors import Refused
+
+SYSTEM = 'whirl: 1\nstate:\n  x: {inputs: ":", range: [0, 9]}\noutputs: {y: 0}\n'
+
+
+@pytest.mark.parametrize(
+    ("form", "entry"),
+    [
+        ("always", {"always": "y <= 3"}),
+        ("never", {"never": "y <= 3"}),
+        ("eventually", {"eventually": "y <= 3"}),
+        ("repeatedly", {"repeatedly": "y <= 3"}),
+        ("whenever", {"whenever": "all(x <= ...)", "eventually": "y <= 3"}),
+    ],
+)
+def test_each_template_starts_its_form(edit, form, entry):
+    editor = edit(SYSTEM, "properties").press(f"new-{form}").change({"claim-0-value": "3", "property-name": "mine"})
+    assert editor.tree["properties"] == {"mine": entry}
+    assert editor.form.url.endswith("?property=mine")
+
+
+def test_an_unfinished_property_holds_back_only_itself(edit):
+    editor = edit("units.yaml", "properties", "").press("new-never").press("verify")
+    assert "cannot be verified yet. never_happens · never: Fill in the value." in editor.shown
+    assert not Run.objects.exists() and editor.spec.revisions.count() == 1
+    editor.open("properties", "starts_at_110").press("verify", {"run-timeout": "7"})
+    run = Run.objects.get()
+    assert editor.response["Location"] == run.get_absolute_url()
+    assert (run.property_name, run.revision.text, run.engine_options.timeout) == ("starts_at_110", editor.text, 7)
+
+
+def test_a_comparison_needs_another_network(edit, upload, two_tensors):
+    other = upload(two_tensors)
+    editor = edit("units.yaml", "properties")
+    assert "Tick at least one network" in editor.press("compare").shown
+    editor.press("compare", {"run-networks": str(other.pk)})
+    assert Batch.objects.get().runs.filter(network=other).count() == 4
+
+
+def test_the_numbers_of_a_property_include_those_of_its_definitions(cases, analysed):
+    numbers = numbers_of(analysed((cases / "aurora.yaml").read_text(), (30,), 1), "backs_off_in_time")
+    assert {
+        "".join(f"{before}«{number.written}»" for before, _, number in phrase.pieces) + phrase.end
+        for phrase in phrases_of(numbers)
+    } == {
+        "rate_change < «0»",
+        "«2» <= sending_ratio <= «high»",
+        "abs(latency_gradient) <= «eps»",
+        "latency_ratio <= «1» + «eps»",
+        "within «steps»",
+    }
+
+
+def test_any_number_is_one_step_from_a_search(edit):
+    editor = edit(SYSTEM + "properties:\n  p: {assume: '2 <= x[1] <= 5', always: y > -1.5}\n", "properties")
+    entry = editor.press("vary-2").tree["properties"]["p"]
+    assert (entry["assume"], entry["parameters"]) == ("2 <= x[1] <= limit", {"limit": "5"})
+    assert entry["search"] == {"parameter": "limit", "between": ["2", "9"], "precision": "0.001"}
+    entry = editor.press("vary-0").press("switch-variation").change({"sweep-to": "4"}).tree["properties"]["p"]
+    assert (entry["always"], entry["parameters"]["limit_2"]) == ("y > limit_2", "-1.5")
+    assert entry["sweep"] == {"parameter": "limit_2", "from": "-1.5", "to": "4", "step": "1"} and "search" not in entry
+    assert "sweep" not in editor.press("stop-varying").tree["properties"]["p"]
+    assert "Before it can be verified" not in editor.shown
+
+
+def test_marked_cells_become_slices_of_the_variables_that_cover_them(edit):
+    editor = edit("window.yaml", "properties").press("irrelevant:0-1").press("irrelevant-1")
+    assert editor.tree["properties"]["fills_one_bit_at_a_time"]["abstract"] == ["bits[:2]", "ones_seen"]
+    assert editor.press("irrelevant:0-2").tree["properties"]["fills_one_bit_at_a_time"]["abstract"][0] == "bits"
+    assert (
+        "abstract"
+        not in editor.press("irrelevant:").press("irrelevant-1").tree["properties"]["fills_one_bit_at_a_time"]
+    )
+
+
+def test_a_found_bound_becomes_a_lemma_under_the_assumptions_it_was_found_in(cases, analysed):
+    text = (cases / "aurora.yaml").read_text()
+    assert lemma_text(text, "worst_slowdown", -1.25, "speeds_up") == "rate_change > -1.25"
+    added = add_lemma(text, "worst_slowdown", -1.25, "backs_off")
+    assert load(added)["properties"]["backs_off"]["lemmas"] == ["implies(all(excellent), all(rate_change > -1.25))"]
+    assert add_lemma(added, "worst_slowdown", -1.25, "backs_off") == added
+    added = add_lemma(added, "loss_that_forces_a_slowdown", 10.5, "backs_off")
+    assert "10.5 <= sending_ratio <= 20" in analysed(added, (30,), 1).problem("backs_off").property.lemmas[1].text
+    with pytest.raises(Refused, match="makes no lemma"):
+        add_lemma(text, "backs_off", 1, "speeds_up")
+
+
+def test_a_lemma_opens_the_definitions_that_use_the_searched_parameter():
+    text = SYSTEM + "parameters: {a: 1}\ndefine: {big: y >= a ** 2, huge: big and y > 0}\nproperties:\n"
+    text += "  p: {never: huge, search: {parameter: a, between: [-9, 0], precision: 1}}\n"
+    assert lemma_text(text, "p", -8) == "not (((y >= (-8) ** 2) and y > 0))"
