@@ -40,8 +40,8 @@ EXAMPLES = (
         "video-reserve",
         "A video streamer never runs dry",
         "Proof by induction",
-        "On a decent link the buffer keeps a reserve, however long the video is. The proof looks at only a few "
-        "steps: if those are safe, so is the next.",
+        "On a link too slow for the top bitrate, the player keeps eight seconds in its buffer, however long the "
+        "video is. The proof looks at a single step: from any safe state, the next one is safe too.",
         *_files("video"),
         "keeps_a_reserve",
         "proved",
@@ -60,8 +60,8 @@ EXAMPLES = (
         "congestion-stray-loss",
         "Stray loss starves the sender",
         "Lasso",
-        "On an idle link that drops a few packets in a hundred, the sender can slow down for ever. The "
-        "counterexample is a loop: its last state leads back to an earlier one.",
+        "On an idle link that drops a few packets in a hundred, the sender can go on slowing down for ever. The "
+        "counterexample is a loop, here of one state that follows itself.",
         *_files("congestion"),
         "shrugs_off_stray_loss",
         "violated",
@@ -88,10 +88,10 @@ EXAMPLES = (
     ),
     Example(
         "scheduler",
-        "A job scheduler never idles",
+        "A job scheduler takes a quick job",
         "Abstraction",
-        "The proof first forgets what is booked for later ticks, and still goes through. That says more than was "
-        "asked: a quick job is never kept waiting by later bookings.",
+        "The proof first forgets how much CPU is booked for later ticks, and still goes through. That says more "
+        "than was asked: those bookings never keep a quick job waiting.",
         *_files("scheduler"),
         "works_when_idle",
         "proved",

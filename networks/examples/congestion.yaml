@@ -30,10 +30,10 @@ define:
   low_latency: abs(latency_gradient) <= jitter and latency_ratio <= 1 + jitter
 properties:
   backs_off:
-    description: Under lasting packet loss the sender lowers its rate again and again.
+    description: While it loses one packet in seven or more, the sender lowers its rate again and again.
     assume:
       - low_latency
-      - sending_ratio >= 1.1
+      - sending_ratio >= 1.15
     repeatedly: rate_change < 0
   shrugs_off_stray_loss:
     description: When the link is idle and drops only a stray packet, the sender raises its rate again and again.

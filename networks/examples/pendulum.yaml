@@ -4,7 +4,7 @@ description: A policy of our own balances a pendulum with a weak motor, in steps
 network: pendulum.onnx
 parameters:
   dt: 0.05
-  tilt: 0.3
+  tilt: 0.1
 state:
   angle: {inputs: 0, range: [-4, 4], unit: rad, description: From upright.}
   speed: {inputs: 1, range: [-10, 10], unit: rad/s}
@@ -19,8 +19,8 @@ transition:
   - next(angle) == angle + dt * new_speed
 properties:
   stays_up:
-    description: For a second and a half the pendulum stays within half a radian of upright.
-    always: abs(angle) <= 0.5
+    description: For a second and a half the pendulum stays within a fifth of a radian of upright.
+    always: abs(angle) <= 0.2
     horizon: 30
   recovers_from_a_shove:
     description: From a tilt of half a radian it does not fall past one radian.

@@ -7,7 +7,7 @@ network: scheduler.onnx
 state:
   cpu: {inputs: "0:4", range: [0, 1], scale: 4, offset: -2, description: The share booked for each coming tick.}
   memory: {inputs: "4:8", range: [0, 1], scale: 4, offset: -2, description: The share booked for each coming tick.}
-  duration: {inputs: "8::3", range: [1, 4], offset: -2, unit: ticks, description: Of each queued job.}
+  duration: {inputs: "8::3", range: [1, 4], integer: true, offset: -2, unit: ticks, description: Of each queued job.}
   cpu_wanted: {inputs: "9::3", range: [0.1, 0.8], scale: 4, offset: -2}
   memory_wanted: {inputs: "10::3", range: [0.1, 0.8], scale: 4, offset: -2}
 outputs:
@@ -23,7 +23,7 @@ properties:
       - cpu == 0 and memory == 0
       - quick_job_first
     never: waits
-    abstract: ["cpu[1:]", "memory[1:]"]
+    abstract: ["cpu[1:]"]
   waits_when_full:
     description: A full cluster starts nothing.
     assume: cpu == 1 and memory == 1

@@ -25,10 +25,10 @@ transition:
   - next(buffer) == min(max(buffer - (4 * bitrates * next(pace)[-1])[choice], 0) + 4, 30)
 properties:
   keeps_a_reserve:
-    description: On a link of at least 2.5 Mbit/s the buffer never runs dry, however long the video.
+    description: On a link too slow for the top bitrate (about 1.7 Mbit/s), the buffer stays at 8 s or more.
     initial: buffer >= 12
-    assume: pace <= 0.4
-    always: buffer > 4
+    assume: 0.55 <= pace <= 0.66
+    always: buffer >= 8
   no_hd_when_slow:
     description: With a short buffer on a steady link, it does not ask for the top bitrate.
     parameters: {steady_pace: 1}

@@ -45,11 +45,13 @@ def read_text(text: str) -> Table:
     if not data:
         raise NetworkError("it has no rows of numbers. Save one row for each step, as CSV or .npy.")
     first, last = data[0], data[-1]
+    if first and len(rows[first - 1].cells) == len(rows[first].cells) and _has_number(rows[first - 1], numeric):
+        first -= 1  # a first row with a bad cell is a mistake to report, not a header
     if first < last and _is_numbered_header(rows[first].cells):
         first += 1
     header = _header(rows[:first], numeric)
-    # A last row with one bad cell is a mistake to report; a row of words is a footer.
-    while last + 1 < len(rows) and any(is_number(_cell(rows[last + 1], column)) for column in numeric):
+    # So is a last row with one, while a row of words is a footer.
+    while last + 1 < len(rows) and _has_number(rows[last + 1], numeric):
         last += 1
     body = [row for row in rows[first : last + 1] if row.cells != header and not _is_remark(row)]
     return _table(body, header, numeric)
@@ -109,16 +111,19 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     return sorted(column for column, count in numbers.items() if count >= words[column])
 
 
+def _has_number(row: Row, numeric: list[int]) -> bool:
+    return not _is_remark(row) and any(is_number(_cell(row, column)) for column in numeric)
+
+
 def _is_data(row: Row, numeric: list[int]) -> bool:
-    return 2 * sum(_holds_numbers(_cell(row, column)) for column in numeric[:20]) > len(numeric[:20]) and not (
-        _is_remark(row)
-    )
+    numbers = [_holds_numbers(_cell(row, column)) for column in numeric[:20]]
+    return 2 * sum(numbers) > len(numbers) and not _is_remark(row)
 
 
 def _is_numbered_header(cells: list[str]) -> bool:
     """pandas calls the columns of a plain array 0, 1, 2, …"""
-    labels = cells[1:] if cells[0] == "" else cells
-    return len(cells) > 1 and labels == [str(number) for number in range(len(labels))]
+    labels = [cell for cell in cells if is_number(cell)]
+    return len(labels) + (cells[0] == "") > 1 and labels == [str(number) for number in range(len(labels))]
 
 
 def _header(above: list[Row], numeric: list[int]) -> list[str]:

@@ -1,0 +1,72 @@
+import importlib
+
+import numpy as np
+import pytest
+
+from networks.examples import training
+from networks.examples.catalogue import EXAMPLES, FOLDER, example
+from networks.loading import load_network
+from verification.binding import network_for
+from verification.engine.check import check
+from verification.engine.shape import shape_of
+from verification.spec.document import read_spec
+
+SHOWN = {
+    "Counterexample": lambda result: result.trace.loop_start is None,
+    "Proof by induction": lambda result: result.method == "induction" and result.k > 1,
+    "Ranking function": lambda result: result.method == "ranking",
+    "Lasso": lambda result: result.trace.loop_start is not None,
+    "Search": lambda result: abs(result.search.proved_at - result.search.violated_at) <= 0.001,
+    "Sweep": lambda result: {point.verdict for point in result.sweep} == {"proved", "violated"},
+    "Abstraction": lambda result: result.abstraction == "held",
+    "Closed loop": lambda result: result.k == 30,
+}
+
+
+def test_the_examples_show_one_thing_each_and_everything_together():
+    assert sorted(entry.shows for entry in EXAMPLES) == sorted(SHOWN)
+    assert [example(entry.slug) for entry in EXAMPLES] == list(EXAMPLES)
+
+
+@pytest.mark.parametrize("entry", EXAMPLES, ids=lambda entry: entry.slug)
+def test_an_example_gives_its_verdict_in_the_way_that_it_promises(entry):
+    spec = read_spec(entry.spec)
+    *_, finished = check(spec, network_for(spec, entry.network), entry.property)
+    assert (finished.result.verdict, list(finished.result.warnings)) == (entry.verdict, [])
+    assert SHOWN[entry.shows](finished.result)
+
+
+@pytest.mark.parametrize(
+    ("name", "outputs"), [("congestion", 1), ("video", 4), ("scheduler", 4), ("pendulum", 1)], ids=str
+)
+def test_a_shipped_policy_beats_untrained_ones_on_its_simulator(name, outputs):
+    simulate = importlib.import_module(f"networks.examples.{name}").simulate
+    network = load_network(FOLDER / f"{name}.onnx")
+    untrained = np.random.default_rng(0).normal(size=(training.POPULATION, network.input_size, outputs))
+
+    def shipped(observations):  # every member of the population acts alike
+        actions = network.evaluate(observations[0])[network.output]
+        return np.broadcast_to(actions, (len(observations), *actions.shape))
+
+    others = simulate(lambda observations: observations @ untrained, np.random.default_rng(1))
+    assert simulate(shipped, np.random.default_rng(1))[0] > np.quantile(others, 0.95)
+
+
+def test_training_is_seeded_and_what_it_saves_is_what_it_trained(tmp_path):
+    def doubling(policy, generator):
+        x = np.broadcast_to(generator.uniform(-1, 1, (16, 1)), (training.POPULATION, 16, 1))
+        return -((policy(x) - 2 * x) ** 2).mean(axis=(1, 2))
+
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+        training.save(training.train(doubling, [1, 8, 1], generations=200), tmp_path / name / "policy.onnx", "y")
+    assert (tmp_path / "a/policy.onnx").read_bytes() == (tmp_path / "b/policy.onnx").read_bytes()
+    found = load_network(tmp_path / "a/policy.onnx").evaluate([[-0.5], [0.5]])["y"]
+    np.testing.assert_allclose(found, [[-1], [1]], atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["aurora", "pensieve", "deeprm"])
+def test_a_case_studys_spec_fits_the_public_network(shared, name):
+    spec = read_spec(FOLDER / "paper" / f"{name}.yaml")
+    shape = shape_of(network_for(spec, shared / "networks" / f"{name}.pb"))
+    assert len([spec.problem(prop, shape, {}) for prop in spec.property_names]) >= 4
