@@ -1,6 +1,8 @@
 import base64
 import struct
 import zlib
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from tests.viewer import worked
 from verification.report import heatmap
 from verification.report.diagram import MOST_CELLS, draw_diagram
 from verification.report.plots import draw_plots
-from verification.spec.document import parse_spec
+from verification.spec.document import parse_spec, read_spec
 
 
 def columns(case):
@@ -18,10 +20,9 @@ def columns(case):
 
 def window_cells(column):
     """Each coloured cell's number, with its colour and whether it is outlined."""
-    parts = list(column)
     return {
         label.text: (box.get("fill"), box.get("stroke") is not None)
-        for box, label in zip(parts, parts[1:], strict=False)
+        for box, label in pairwise(column)
         if box.tag == "rect" and box.get("fill", "").startswith("#")
     }
 
@@ -57,6 +58,33 @@ def test_a_lasso_has_an_arrow_from_its_last_state_to_the_start_of_its_loop():
 def test_names_carry_their_units():
     labels = worked.texts(worked.parsed(draw_diagram(worked.execution(worked.delays(100, 200))).labels))
     assert {"delay (ms)", "rate (Mbps)"} <= set(labels)
+
+
+def test_what_the_policy_observes_is_drawn_beside_the_state_behind_it(cases):
+    trace = worked.trace([{"plant": [11, 90], "noise": 0.05, "action": 0.3}])
+    [column] = columns(
+        worked.violated(read_spec(cases / "observed.yaml"), worked.shape(3, 3), "stays_below_2_3", trace)
+    )
+    assert worked.texts(column)[2:] == ["0.5", "−0.2", "0.05", "11", "90", "0.05", "0.3"]
+
+
+def test_in_a_lasso_an_observation_comes_round_again_in_its_colour():
+    case = worked.delays(100, 110, 150, 110)
+    lasso = replace(case, result=replace(case.result, trace=replace(case.result.trace, loop_start=1)))
+    first, _, last = map(window_cells, columns(lasso))
+    assert first["110"][0] == last["110"][0] != last["150"][0]
+
+
+def test_an_image_that_several_variables_make_up_is_drawn_once_with_their_names():
+    halves = "".join(f'  {name}: {{inputs: ":, {at}", range: [0, 1]}}\n' for name, at in [("a", ":10"), ("b", "10:")])
+    spec = parse_spec(
+        f"whirl: 1\ninput_shape: [20, 30]\nstate:\n{halves}outputs: {{y: 0}}\nproperties: {{p: {{always: y < 0}}}}"
+    )
+    trace = worked.trace([{"a": np.ones((20, 10)), "b": np.zeros((20, 20)), "y": 1.0}])
+    [column] = columns(worked.violated(spec, worked.shape(600, 1), "p", trace))
+    [image] = column.findall("image")
+    widths = {box.findtext("title"): float(box.get("width")) for box in column.findall("rect[title]")}
+    assert widths == pytest.approx({"a": float(image.get("width")) / 3, "b": float(image.get("width")) * 2 / 3})
 
 
 def test_an_image_like_input_is_a_heat_map_with_a_pixel_for_each_cell():

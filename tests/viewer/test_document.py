@@ -78,7 +78,7 @@ def test_a_proof_says_what_it_rests_on():
         relevance=Relevance(("x == 0",), ("y >= 2",), ("x",)),
         warnings=(Caveat("range-assumed", "While x stays in range."),),
     )
-    for part in ("x <= 1.5", "-3 <= x", "0.0001", "10 - x", "31 steps", "whatever x", "y >= 2", "While x stays"):
+    for part in ("x <= 1.5", "-3 <= x", "0.0001", "10 - x", "31 states", "whatever x", "y >= 2", "While x stays"):
         assert part in text
     assert "A sample execution" in text
     assert "✕" not in text
@@ -95,7 +95,7 @@ def test_a_failing_induction_sequence_is_never_called_a_counterexample():
 def test_a_range_escape_marks_its_last_state():
     case = worked.counter("leaves_its_range", range(0, 30, 6))
     text = text_of(case, verdict="unknown", trace=None, escape=case.result.trace)
-    assert "Step 4! out of range" in text
+    assert "Step 4! out of range Must stay in range false -20 <= x <= 20 it is 24" in text
 
 
 def test_a_search_states_its_invariant_with_the_exact_number(cases):

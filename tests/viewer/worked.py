@@ -1,5 +1,6 @@
 """Results worked out on paper, so that what is drawn can be held against known numbers."""
 
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -56,7 +57,7 @@ def with_markup():
 
 def delays(*observed):
     """A window of two delays, newest first for a network that answers x0 + 2 x1 + 4 x2, with x2 = 0.25."""
-    windows = list(zip(observed, observed[1:], strict=False))
+    windows = pairwise(observed)
     states = [
         {"delay": [old, new], "rate": 100 + 10 * ((new / 100 - 1) + 2 * (old / 100 - 1) + 1)} for old, new in windows
     ]

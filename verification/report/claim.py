@@ -22,7 +22,9 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         "At the start": words.initial or ("any state",),
         "In every state": words.assume,
         "From step to step": words.transition,
-        "The environment chooses": (f"{', '.join(words.free)}: anything allowed, at each step",) if words.free else (),
+        "Free at each step": (f"{', '.join(words.free)}, within these conditions and the ranges",)
+        if words.free
+        else (),
         "The episode ends when": (words.terminal,) if words.terminal else (),
     }
     return Claim(

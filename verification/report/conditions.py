@@ -8,7 +8,7 @@ import numpy as np
 from verification.report import text
 from verification.report.execution import State
 from verification.spec.evaluate import evaluate
-from verification.spec.model import Problem
+from verification.spec.model import Problem, System
 from verification.spec.syntax import Apply, Constant, Expr, Lookup, Named, Next, OutputRef, StateRef, Take, uses_next
 
 SIGNS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", ">=": "≥", ">": ">"}
@@ -51,8 +51,25 @@ def explain(problem: Problem, state: State, successor: State | None) -> list[Cla
         for condition in failing_first:
             lines += reader.lines(condition)
         if lines:
-            clauses.append(Clause(heading, lines[:MOST_LINES], max(0, len(lines) - MOST_LINES)))
+            clauses.append(_clause(heading, lines))
     return clauses
+
+
+def escapes(system: System, state: State) -> list[Clause]:
+    """The elements that are outside their ranges."""
+    lines = []
+    for variable in system.variables:
+        values = np.asarray(state[variable.name], dtype=float)
+        for position in map(int, np.flatnonzero((values < variable.low) | (values > variable.high))):
+            value, low, high = (part.flat[position] for part in (values, variable.low, variable.high))
+            written = f"{low:g} <= {variable.name}{text.index(position, variable.shape)} <= {high:g}"
+            shown = text.apart(value, low if value < low else high)[0]
+            lines.append(Line(written, False, 0, f"it is {shown} {variable.unit}".rstrip()))
+    return [_clause("Must stay in range", lines)] if lines else []
+
+
+def _clause(demand: str, lines: list[Line]) -> Clause:
+    return Clause(demand, lines[:MOST_LINES], max(0, len(lines) - MOST_LINES))
 
 
 def is_comparison(expr: Expr) -> bool:

@@ -10,9 +10,10 @@ from verification.report import heatmap, text
 from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Region, Rows, Windows
 from verification.report.execution import Execution, network_input
 from verification.report.svg import tag
+from verification.spec.evaluate import evaluate
 from verification.spec.model import Output, Variable
 
-ROOM = 950  # the width that needs no scrolling on a desktop
+ROOM = 1060  # the width that needs no scrolling on a desktop
 LANE = 68
 GUTTER = 16
 BAND_GAP = 4
@@ -36,14 +37,14 @@ class Diagram:
 
     @property
     def scrolls(self) -> bool:
-        return self.width > ROOM
+        return self.label_width + self.width > ROOM
 
 
 def draw_diagram(execution: Execution) -> Diagram:
     bands = _within_budget(list(_bands(execution)), len(execution))
     windows = [band for band in bands if isinstance(band, Windows)]
-    width = _column_width(bands, len(execution))
     label_width = 18 + 6.9 * min(max(len(name) for band in bands for name in band.names), LONGEST_LABEL)
+    width = _column_width(bands, (ROOM - label_width) // len(execution) - GUTTER)
     top = 4 if execution.trace.loop_start is None else 42
     heading = 24 + 14 * max(len(execution.flags(step)) for step in range(len(execution)))
     *tops, bottom = accumulate((band.height(width) + BAND_GAP for band in bands), initial=top + heading)
@@ -102,7 +103,7 @@ def _arrow_back(execution: Execution, width: float, top: float) -> Iterator[str]
     yield tag("path", class_="loop", d=path, fill="none", stroke=execution.colour, stroke_width=2)
     yield tag("path", d=f"M{target - 5:g} {top - 10}h10l-5 9z", fill=execution.colour)
     # A loop too long to see at once is named at both ends.
-    for x in [(source + target) / 2] if source - target < ROOM else [target + 50, source - 50]:
+    for x in [(source + target) / 2] if source - target < ROOM * 0.8 else [target + 50, source - 50]:
         yield tag(
             "text",
             f"back to step {start}",
@@ -119,9 +120,12 @@ def _bands(execution: Execution) -> Iterator[Band]:
     system = execution.problem.system
     seen = [variable for variable in system.variables if variable.inputs is not None]
     hidden = [variable for variable in system.variables if variable.inputs is None]
-    if seen:
+    if seen or system.observations:
         yield Caption("Policy sees")
         yield from _seen(execution, seen)
+        for observation in system.observations:
+            values = np.array([evaluate(observation.value, state) for state in execution.trace.states], dtype=float)
+            yield _plain_band(observation.name, "", values)
     if hidden:
         yield Caption("Environment")
         yield from (_band(execution, variable) for variable in hidden)
@@ -164,18 +168,26 @@ def _band(execution: Execution, item: Variable | Output) -> Band:
         lanes = [item.name + text.index(lane, shape[1:]).replace("[", "[:, ") for lane in range(size // shape[0])]
         slots = values.reshape(len(values), shape[0], -1)
         return Windows([text.with_unit(lane, item.unit) for lane in lanes], slots, execution.trace.loop_start)
-    if size <= MOST_ROWS:
-        names = [text.with_unit(item.name + text.index(position, shape), item.unit) for position in range(size)]
-        return Rows(names, values.reshape(len(values), -1), outline_largest=isinstance(item, Output) and size > 1)
-    declared = (float(item.low.min()), float(item.high.max())) if isinstance(item, Variable) else None
-    return HeatMap(text.with_unit(item.name, item.unit), values, heatmap.extent(values, declared))
+    if isinstance(item, Output):
+        return _plain_band(item.name, item.unit, values, outline_largest=size > 1)
+    return _plain_band(item.name, item.unit, values, (float(item.low.min()), float(item.high.max())))
+
+
+def _plain_band(
+    name: str, unit: str, values: np.ndarray, declared: tuple[float, float] | None = None, outline_largest: bool = False
+) -> Band:
+    shape, size = values.shape[1:], values[0].size
+    if size > MOST_ROWS:
+        return HeatMap(text.with_unit(name, unit), values, heatmap.extent(values, declared))
+    names = [text.with_unit(name + text.index(position, shape), unit) for position in range(size)]
+    return Rows(names, values.reshape(len(values), -1), outline_largest)
 
 
 def _side_by_side(bands: list[Band], states: int) -> list[Band]:
     """Where there is room, windows of one length share a band, so that a row is one whole observation."""
     windows = [band for band in bands if isinstance(band, Windows)]
     lanes = [lane for band in windows for lane in band.lanes]
-    fits = len(lanes) <= 4 or states * (len(lanes) * LANE + GUTTER) <= ROOM * 1.15
+    fits = len(lanes) <= 4 or states * (len(lanes) * LANE + GUTTER) <= ROOM
     if not fits or len({band.values.shape[1] for band in windows}) != 1:
         return bands
     joined = replace(windows[0], lanes=lanes, values=np.concatenate([band.values for band in windows], axis=2))
@@ -191,7 +203,9 @@ def _within_budget(bands: list[Band], states: int) -> list[Band]:
     ]
 
 
-def _column_width(bands: list[Band], states: int) -> float:
+def _column_width(bands: list[Band], room: float) -> float:
     lanes = max((len(band.lanes) for band in bands if isinstance(band, Windows)), default=1)
     widest = 870 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 84, 110)
-    return max(lanes * LANE, 72, min(widest, ROOM // states - GUTTER))
+    if room < max(lanes * (LANE - 8), 64):  # it scrolls anyway
+        return max(lanes * LANE, 72)
+    return min(widest, room)

@@ -17,12 +17,13 @@ MOST_ROWS = 30
 SCOPES = {
     "property": "The property",
     "range": "Do the variables stay in their ranges?",
-    "lemma": "Your lemmas",
-    "abstraction": "The property, with the abstracted inputs set free",
+    "lemma": "Do the lemmas hold?",
+    "abstraction": "Does it hold with the abstracted inputs set free?",
     "vacuity": "Do the conditions admit any execution?",
     "trigger": "Can the trigger happen?",
     "relevance": "Which conditions does the proof need?",
 }
+HOPEFUL = ("vacuity", "trigger")  # here an execution is what we hope to find
 # What an answer means, and its tone. A failed induction step says nothing against the property.
 MEANINGS = {
     ("bmc", "unsat"): ("None", "success"),
@@ -51,8 +52,13 @@ class Rung:
 @dataclass(frozen=True)
 class Ladder:
     title: str
+    sought: str  # what BMC looks for
     kinds: list[str]
     rungs: list[Rung]
+
+    @property
+    def is_aside(self) -> bool:
+        return self.title != SCOPES["property"]
 
 
 @dataclass
@@ -62,7 +68,7 @@ class Progress:
     ladders: list[Ladder] = field(default_factory=list)
     probes: list[Probed] = field(default_factory=list)
     cleared: int = 0
-    queries: int = 0
+    aside: str = ""  # the side question of the latest query, if it had one
     resumed: bool = False
 
 
@@ -78,7 +84,7 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                 if fresh:
                     queries, fresh = {}, False
                 queries[event["scope"], event["k"], event["query"]] = event
-                progress.queries += event["type"] == "answered"
+                progress.aside = "" if event["scope"] == "property" else SCOPES.get(event["scope"], "")
             case "cleared":
                 progress.cleared = event["states"]
             case "probed":
@@ -88,7 +94,7 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
     for scope in dict.fromkeys(scope for scope, _, _ in queries):
         own = {(k, kind): event for (owner, k, kind), event in queries.items() if owner == scope}
         progress.ladders.append(_ladder(scope, own, running and not fresh))
-    progress.ladders.sort(key=lambda ladder: ladder.title != SCOPES["property"])
+    progress.ladders.sort(key=lambda ladder: ladder.is_aside)
     return progress
 
 
@@ -116,7 +122,7 @@ def _ladder(scope: str, queries: Mapping[tuple[int, str], EventJson], running: b
         )
         for fold in folds
     ]
-    return Ladder(SCOPES.get(scope, scope), kinds, rungs)
+    return Ladder(SCOPES.get(scope, scope), "Execution" if scope in HOPEFUL else "Counterexample", kinds, rungs)
 
 
 def _cell(scope: str, kind: str, events: list[EventJson], running: bool) -> Cell | None:
@@ -126,8 +132,10 @@ def _cell(scope: str, kind: str, events: list[EventJson], running: bool) -> Cell
     words, tone = MEANINGS.get((kind, answers[0])) or UNDECIDED[answers[0]]
     if len(answers) > 1:
         words, tone = "Mixed", "queued"
-    elif (kind, answers) == ("bmc", ["sat"]) and scope in ("vacuity", "trigger"):
-        tone = "success"  # here an execution is what we hope to find
+    elif (kind, answers) == ("bmc", ["sat"]) and scope in HOPEFUL:
+        tone = "success"
+    elif (kind, answers) == ("bmc", ["unsat"]) and scope in HOPEFUL:
+        tone = "cancelled"
     answered = [event for event in events if "answer" in event]
     detail = [
         text.count(len(events), "time") if len(events) > 1 else "",

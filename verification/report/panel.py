@@ -8,7 +8,7 @@ import numpy as np
 
 from verification.engine.results import as_json
 from verification.report import heatmap, text
-from verification.report.conditions import Clause, explain
+from verification.report.conditions import Clause, escapes, explain
 from verification.report.diagram import MOST_ROWS, Diagram, draw_diagram
 from verification.report.execution import Execution
 from verification.report.plots import Figure, draw_plots
@@ -64,11 +64,12 @@ class Panel:
         return draw_plots(self.execution)
 
     def steps(self) -> list[Step]:
-        execution = self.execution
-        return [
-            Step(number, execution.flags(number), explain(execution.problem, state, execution.successor(number)))
-            for number, state in enumerate(execution.trace.states)
-        ]
+        execution, problem, steps = self.execution, self.execution.problem, []
+        for number, state in enumerate(execution.trace.states):
+            escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
+            clauses = escaped or explain(problem, state, execution.successor(number))
+            steps.append(Step(number, execution.flags(number), clauses))
+        return steps
 
     def story(self) -> str:
         match self.role:

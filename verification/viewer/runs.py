@@ -20,7 +20,7 @@ from verification.report.sheet import Sheet
 from verification.spec.errors import SpecError
 from verification.viewer.forms import longer_limit
 from verification.viewer.lemmas import lemma_offer
-from verification.viewer.sheets import chosen_point, execution_of, sheet_of
+from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
 from verification.viewer.tabs import Tab
 from whirlweb import access, sandbox
 from whirlweb.errors import Refused
@@ -82,6 +82,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "viewing": viewing,
         "run": run,
         "sheet": sheet,
+        "settings": settings_of(run),
         "tab": _tab(run, sheet),
         "elapsed": (timezone.now() - run.started).total_seconds() if run.started else 0,
         "point_url": with_point if run.is_finished else "",
@@ -102,6 +103,8 @@ def _tab(run: Run, sheet: Sheet) -> Tab:
         summary = "This run starts next." if place == 1 else f"Number {place:,} in the queue."
     elif sheet.varied:
         summary = f"{text.count(tried, 'value')} of {sheet.varied} checked so far."
+    elif sheet.progress.aside:
+        summary = f"Now checking: {sheet.progress.aside}"
     elif cleared:
         heading = f"Running, k = {cleared}"
         summary = f"No counterexample in the first {text.count(cleared, 'state')}. Looking deeper, and for a proof."

@@ -48,6 +48,10 @@ def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execu
     return case, execution
 
 
+def settings_of(run: Run) -> list[str]:
+    return [f"{name} = {text.array(value, 15)}" for name, value in run.overrides.items()]
+
+
 def provenance_of(run: Run) -> dict[str, str]:
     options = run.engine_options
     facts = {
@@ -55,7 +59,7 @@ def provenance_of(run: Run) -> dict[str, str]:
         "Network SHA-256": run.network.sha256,
         "Output tensor": run.output,
         "Spec": f"{run.revision.spec.name}, revision {run.revision.number}",
-        "Parameters set": ", ".join(f"{name} = {text.array(value, 17)}" for name, value in run.overrides.items()),
+        "Parameters set": ", ".join(settings_of(run)),
         "Options": (
             f"time limit {options.timeout:g} s, depth limit {options.max_k:,}, "
             f"solver {options.solver}, engine {options.engine}"
