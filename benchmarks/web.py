@@ -15,6 +15,7 @@ from pathlib import Path
 
 import psutil
 
+from tests.deployment.workload import import_hard_spec
 from tests.fixtures.processes import ROOT, Server, alive, wait_for
 from tests.fixtures.visitor import Visitor, Watcher
 
@@ -69,8 +70,9 @@ def under_load(home: Path) -> bool:
         paths = ["/", "/runs/", "/specs/", counterexample]
         idle = medians(visitor, paths)
 
-        # Endless runs hold every slot until the queue is full and the pages are open.
-        holders = [visitor.verify_plainly(cases[0][0], "needs_an_invariant", 3600) for _ in range(slots)]
+        # Hard runs hold every slot until the queue is full and the pages are open.
+        hard = import_hard_spec(visitor, home)
+        holders = [visitor.verify(hard, "equal") for _ in range(slots)]
         expected = {
             visitor.verify(spec, name): verdict
             for spec, name, verdict in itertools.islice(itertools.cycle(cases), RUNS)

@@ -1,4 +1,3 @@
-import json
 import signal
 from contextlib import suppress
 
@@ -11,7 +10,10 @@ from tests.deployment.workload import (
     SHORT_LEASE,
     SPEC,
     expect_one_result_each,
+    import_hard_spec,
     kill_and_expect_no_orphans,
+    result_of,
+    solvers_of,
     start_long_run,
 )
 from tests.fixtures.processes import Server, Whirl, alive, free_port, wait_for
@@ -36,51 +38,44 @@ def test_killing_the_server_in_mid_run_loses_nothing(serve, watch):
 
     expect_one_result_each({long: "unknown"} | quick)
     assert len(long.of_type("started")) >= 2
-    assert json.loads(visitor.get(f"{long.run}result.json"))["results"][0]["limit"] == "timeout"
+    assert result_of(visitor, long)["limit"] == "timeout"
 
 
-def test_a_run_outlives_a_killed_check_and_a_restart_and_a_cancel_ends_its_processes(serve, watch):
+def test_a_run_outlives_a_killed_check_and_a_restart_and_a_cancel_ends_its_solvers(serve, watch, tmp_path):
     visitor = Visitor(server := serve())
-    run = watch(visitor, start_long_run(visitor, visitor.import_spec(NETWORK, SPEC), seconds=600))
+    run = watch(visitor, visitor.verify(import_hard_spec(visitor, tmp_path), "equal"))
 
-    def processes_of_attempt(attempt):
-        wait_for(lambda: len(run.of_type("started")) >= attempt and run.events[-1]["type"] != "started", "progress")
+    def expect_no_orphans_after(action):
+        wait_for(lambda: solvers_of(server), "solvers at work")
         _fork_server, *family = server.descendants()
-        assert family
-        return family
+        action(family[0])
+        wait_for(lambda: not any(map(alive, family)), "the check and its solvers to end", 20)
 
-    check, *solvers = processes_of_attempt(1)
-    check.kill()
-    wait_for(lambda: not any(map(alive, solvers)), "its solvers to end", 20)
-
-    family = processes_of_attempt(2)
-    server.process.send_signal(signal.SIGINT)
+    expect_no_orphans_after(lambda check: check.kill())
+    expect_no_orphans_after(lambda _: server.process.send_signal(signal.SIGINT))
     assert server.process.wait(60) == 0 and "Traceback" not in server.log
-    wait_for(lambda: not any(map(alive, family)), "the run to end with the server", 20)
     server = serve()
+    expect_no_orphans_after(lambda _: visitor.post(f"{run.run}cancel/"))
 
-    family = processes_of_attempt(3)
-    visitor.post(f"{run.run}cancel/")
-    wait_for(lambda: not any(map(alive, family)), "the cancelled run to end", 20)
-    expect_one_result_each({run: "unknown"})
+    wait_for(lambda: run.is_finished, "the run to finish")
+    assert run.is_whole and len(run.of_type("started")) >= 3
+    assert result_of(visitor, run)["limit"] == "cancelled"
 
 
-def test_a_killed_solver_never_changes_a_verdict(serve, watch, cases):
+def test_killed_solvers_leave_a_run_unknown_and_it_says_why(serve, watch, tmp_path):
     visitor = Visitor(server := serve())
-    spec = visitor.import_spec(cases / "identity.onnx", (cases / "counter.yaml").read_text())
-    run = watch(visitor, visitor.verify_plainly(spec, "needs_an_invariant", seconds=3))
+    run = watch(visitor, visitor.verify_plainly(import_hard_spec(visitor, tmp_path), "equal", seconds=40))
 
     def kill_solvers():
-        with suppress(psutil.NoSuchProcess):
-            for solver in server.descendants()[2:]:
-                solver.kill()
-                return True
-        return False
+        for solver in solvers_of(server):
+            with suppress(psutil.NoSuchProcess):
+                if sum(solver.cpu_times()[:2]) > 0.1:  # by now it has its query
+                    solver.kill()
+        return run.is_finished
 
-    wait_for(kill_solvers, "a solver to kill")
-    wait_for(lambda: run.is_finished, "the run to finish")
+    wait_for(kill_solvers, "the run to finish")
     assert run.is_whole and run.verdict == "unknown"
-    assert json.loads(visitor.get(f"{run.run}result.json"))["results"][0]["reason"]
+    assert "solver" in [warning["kind"] for warning in result_of(visitor, run)["warnings"]]
     wait_for(lambda: len(server.descendants()) == 1, "all but the fork server to end", 20)
 
 

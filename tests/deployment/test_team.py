@@ -10,6 +10,7 @@ from tests.deployment.workload import (
     SPEC,
     expect_one_result_each,
     kill_and_expect_no_orphans,
+    result_of,
     start_long_run,
 )
 from tests.fixtures.processes import Server, Whirl, wait_for
@@ -41,7 +42,7 @@ def test_killing_a_worker_and_restarting_redis_in_mid_run_loses_nothing(database
 
     expect_one_result_each({doomed: "unknown", long: "unknown"} | quick)
     assert len(long.of_type("started")) >= 2
-    assert json.loads(visitor.get(f"{long.run}result.json"))["results"][0]["limit"] == "timeout"
+    assert result_of(visitor, long)["limit"] == "timeout"
     assert json.loads(visitor.get("/health")) == {"healthy": True, "database": True, "redis": True}
     assert visitor.get(f"{long.run}network/") == NETWORK.read_bytes()
 

@@ -4,20 +4,18 @@ from copy import deepcopy
 from datetime import timedelta
 
 import pytest
-from django.apps import apps
-from django.db import transaction
+from django.db import connection, transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver, reverse
 from django.utils import timezone
-from networks.examples.catalogue import EXAMPLES
 
+from networks.examples.catalogue import EXAMPLES
 from tests.web.routes import ANYONE, ROUTES, SIGNED_IN
 from verification import services
 from whirlweb.sharing.services import add_comment, create_link
 from whirlweb.teams import services as teams
 from whirlweb.teams.models import User
 
-OURS = {"teams", "sharing", "networks", "verification"}
 SECRET = "top_secret"
 SPEC = f"""\
 whirl: 1
@@ -85,21 +83,22 @@ def world(owner, team, network, make_spec, member_of, client_of, work):
     return people, address
 
 
-def contents():
-    return [list(model.objects.values_list()) for model in apps.get_models() if model._meta.app_label in OURS]
+def attempt(client, method, url, link):
+    """The response, and the statements by which it changed data. Whatever it did is then undone."""
+    cookies, writes = deepcopy(client.cookies), []
 
+    def note(execute, sql, *arguments):
+        if sql.startswith(("INSERT", "UPDATE", "DELETE")) and "django_session" not in sql:
+            writes.append(sql)
+        return execute(sql, *arguments)
 
-def attempt(client, method, url, link, *, watch=False):
-    """The response, and the data that it left. Whatever it did is then undone."""
-    cookies = deepcopy(client.cookies)
-    with transaction.atomic():
+    with transaction.atomic(), connection.execute_wrapper(note):
         query = {"share": link.token} if link else {}
         response = client.get(url, query) if method == "GET" else client.post(url, FIELDS, query_params=query)
         response.body = response.getvalue().decode(errors="replace")
-        after = contents() if watch else None
         transaction.set_rollback(True)
     client.cookies = cookies
-    return response, after
+    return response, writes
 
 
 def is_turned_away(response):
@@ -112,17 +111,16 @@ def test_every_route_is_known():
 
 def test_every_route_serves_those_it_should_and_nobody_else(world):
     people, address = world
-    before, faults = contents(), []
+    faults = []
     for pattern in all_patterns():
         (usual, allowed), url = ROUTES[pattern.name], address(pattern)
         for who, client, link in people:
             for method in [usual] if who in allowed else ["GET", "POST"]:
-                harmless = who not in allowed or (method == "GET" and pattern.name != "spec-edit")
-                response, after = attempt(client, method, url, link, watch=harmless)
+                response, writes = attempt(client, method, url, link)
                 case = f"{method} {pattern.name} as {who}: {response.status_code}"
                 if is_turned_away(response) == (who in allowed):
                     faults.append(case)
-                if harmless and after != before:
+                if writes and (who not in allowed or method == "GET"):
                     faults.append(f"{case} changed something")
                 if SECRET in response.body and (who == "outsider" or (who not in allowed and who not in SIGNED_IN)):
                     faults.append(f"{case} leaks")

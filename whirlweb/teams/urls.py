@@ -1,3 +1,4 @@
+from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 
@@ -6,7 +7,7 @@ from whirlweb.teams import account_views, views
 urlpatterns = [
     path("sign-in/", account_views.SignInView.as_view(), name="sign-in"),
     path("sign-in/<slug:token>/", account_views.sign_in_link, name="sign-in-link"),
-    path("sign-out/", LogoutView.as_view(), name="sign-out"),
+    path("sign-out/", login_not_required(LogoutView.as_view()), name="sign-out"),
     path("account/", account_views.account, name="account"),
     path("account/password/", account_views.change_password, name="password"),
     path("join/<slug:token>/", account_views.join, name="join"),
