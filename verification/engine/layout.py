@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from verification.spec.model import System
-from verification.spec.syntax import Expr, Named, Next, OutputRef, StateRef, Take, uses_next
+from verification.spec.syntax import Apply, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
 
 OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
 
@@ -56,6 +56,10 @@ class Layout:
                 return Elements(inner.positions, True)
             case Take() if inner := self.elements(expr.operand):
                 return Elements(np.asarray(inner.positions.ravel()[expr.positions]), inner.of_successor)
+            case Apply(op="stack"):
+                items = [item for item in map(self.elements, expr.args) if item]
+                if len(items) == len(expr.args) and len({item.of_successor for item in items}) == 1:
+                    return Elements(np.stack([item.positions for item in items]), items[0].of_successor)
         return None
 
     def reads(self, expr: Expr, *, of_successor: bool = False) -> np.ndarray:

@@ -19,7 +19,7 @@ from verification.solvers.query import Unsat
 from verification.solvers.tasks import Budget, Task, after, first, wait_for, within
 
 HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle most goals
-SHORTENING = 10.0  # seconds, at least, for BMC to beat a counterexample that simulation found
+SHORTENING = 3.0  # seconds, at least, for BMC to beat a counterexample that simulation found
 
 
 def decide(context: Context, progress: Progress, facts: tuple[Claim, ...] = ()) -> Task[Result]:

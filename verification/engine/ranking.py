@@ -90,9 +90,9 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
     points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:200]])
     for _ in range(ROUNDS):
         falls = steps.falls_at(points)
-        if not (proposal := (yield from solver.call("highs.widest_margin", falls))) or proposal[1] < LEAST_MARGIN:
+        if not (proposal := (yield from solver.call("linear.widest_margin", falls))) or proposal[1] < LEAST_MARGIN:
             return None
-        weights, margin = _rounded(*proposal[:2], steps.widths)
+        weights, margin = _rounded(*proposal, steps.widths)
         order = np.argsort(falls @ weights)
         query = steps.falling_less_than(weights, SETTLED * margin)
         attack = solver.attack(Target(circuit, [*query.constraints, query.goal]))

@@ -24,7 +24,7 @@ from verification.solvers.workers import pool
 
 LOOKBACK = 12
 FEW_VARIABLES = 12  # up to here splitting beats a MILP
-SPLIT_HEAD_START = 0.5  # seconds
+SPLIT_HEAD_START = 0.1  # seconds
 
 
 @dataclass(eq=False)
@@ -61,7 +61,7 @@ class Solver:
         if query.goal is not True and not (yield from _open(Target(query.circuit, [query.goal]), memory.bounds)):
             return Unsat("bounds")
         memory = self._memory(query.circuit)  # another task may have grown the circuit meanwhile
-        target = Target(query.circuit, simplify([*query.constraints, query.goal]))
+        target = Target(query.circuit, simplify(query.circuit, [*query.constraints, query.goal]))
         if not (narrowed := (yield from _narrowed(target, memory.bounds))):
             return Unsat("bounds")
         bounds, margins = narrowed

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from verification.solvers.highs import polish
+from verification.solvers.linear import polish
 from verification.solvers.program import Program, Reply
 
 with warnings.catch_warnings(action="ignore"):

@@ -38,6 +38,9 @@ class Margins:
         self.certain = (self.low > 0) & self.possible
         self.open = target.clause.holds(self.possible)
 
+    def interval(self, box: int) -> Interval:
+        return self.low[box], self.high[box]
+
     @cached_property
     def ceilings(self) -> tuple[np.ndarray, np.ndarray]:
         """Slopes on the live variables, and constants, of a linear function above each margin."""

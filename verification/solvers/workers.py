@@ -85,7 +85,7 @@ def _start_zygote(descriptor: int) -> subprocess.Popen[bytes]:
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,  # its own process group, which it kills when it leaves
+        process_group=0,  # its own, which it kills when it leaves
     )
 
 
