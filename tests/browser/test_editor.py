@@ -48,7 +48,9 @@ def test_a_closed_loop_counter_is_built_from_nothing(page, network):
     editor = Editor(page).start(network)
     editor.drag((0, 0), (0, 0))
     expect(page.get_by_label("Name for the selected cells")).to_be_focused()
-    page.keyboard.type("x\t-20\t20\n")
+    for text, key in (("x", "Tab"), ("-20", "Tab"), ("20", "Enter")):
+        page.keyboard.type(text)
+        page.keyboard.press(key)
     expect(page.get_by_text("Every cell has a name")).to_be_visible()
     editor.tab("Environment")
     expect(page.locator("#freedom")).to_contain_text("freely chooses x")

@@ -40,6 +40,14 @@ def test_changes_to_different_lines_can_be_combined(two_people):
     assert (mine.tree["other_inputs"], mine.tree["state"]["delay"]["range"], mine.spec.head) == ("0.5", ["0", "400"], 3)
 
 
+def test_undoing_a_combination_brings_the_conflict_back(two_people):
+    mine, theirs = two_people
+    earlier = mine.change({"state-0-high": "400"}).text
+    theirs.change({"layout-other_inputs": "0.5"}).press("save")
+    mine.post({}).press("merge").press("undo:1", {"earlier": earlier}).press("save")
+    assert "saved revision 2 while you were editing" in mine.shown and mine.text == earlier
+
+
 def test_two_insertions_at_one_place_are_not_combined():
     assert merge("a\nb\n", "a\nx\nb\n", "a\ny\nb\n") is None
     assert merge("a\nb\n", "a\nx\nb\n", "a\nx\nb\nc\n") == "a\nx\nb\nc\n"

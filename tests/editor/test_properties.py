@@ -1,4 +1,5 @@
 import pytest
+from django.urls import reverse
 
 from verification.editor.lemmas import add_lemma, lemma_text
 from verification.editor.numbers import numbers_of, phrases_of
@@ -95,3 +96,16 @@ def test_a_lemma_opens_the_definitions_that_use_the_searched_parameter():
     text = SYSTEM + "parameters: {a: 1}\ndefine: {big: y >= a ** 2, huge: big and y > 0}\nproperties:\n"
     text += "  p: {never: huge, search: {parameter: a, between: [-9, 0], precision: 1}}\n"
     assert lemma_text(text, "p", -8) == "not (((y >= (-8) ** 2) and y > 0))"
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ("{repeatedly: y < -1, transition: 'next(x) == x / 2 + 1', initial: x == 9}", "It does not happen once"),
+        ("{always: y < a, parameters: {a: -2}, search: {parameter: a, between: [99, 100], precision: 1}}", "a = −2"),
+    ],
+)
+def test_the_preview_does_not_reassure_wrongly(edit, entry, words):
+    editor = edit(f"{SYSTEM}properties:\n  p: {entry}\n", "yaml")
+    page = editor.client.get(reverse("spec-preview", args=[editor.spec.pk]), {"property": "p"})
+    assert words in page.text and "No violation" not in page.text

@@ -156,7 +156,7 @@ class Analysis:
         for name, entry in written.document.state.items():
             if BLANK in entry.range:
                 self._note(("state", name, "range"), BLANK, written)
-                _stand_in(tree, ("state", name, "range"))
+                put(tree, ("state", name, "range"), ["0", "1"])
 
     def _note(self, path: KeyPath, message: str, written: Spec) -> None:
         is_blank = message == BLANK or message.startswith(f"'{BLANK}'")

@@ -16,7 +16,7 @@ from verification.editor.tabs.inputs import InputsTab
 from verification.editor.tabs.outputs import OutputsTab
 from verification.editor.tabs.properties import PropertiesTab
 from verification.editor.tabs.source import SourceTab
-from verification.editor.workspace import Workspace, text_of_file
+from verification.editor.workspace import Workspace, revision_of, text_of_file
 from verification.editor.yaml_text import rewrite
 from verification.models import Batch, Run
 from verification.spec.errors import SpecError
@@ -66,7 +66,8 @@ class Editing:
         workspace, screen = self.workspace, self.screen
         match action:
             case "undo":
-                workspace.write(decode(screen.posted.get("earlier", workspace.text)))
+                earlier = decode(screen.posted.get("earlier", workspace.text))
+                workspace.write(earlier, revision_of(workspace.spec, screen.argument))
                 screen.as_text.clear()
             case "discard":
                 workspace.discard()

@@ -106,7 +106,7 @@ def regrid(analysis: Analysis, view: tuple[int, ...]) -> Grid:
 def input_grid(analysis: Analysis) -> Grid:
     assert analysis.system
     system = analysis.system
-    panels = regrid(analysis, system.input_shape if "input_shape" in analysis.tree else ()).panels
+    panels = regrid(analysis, system.input_shape if analysis.tree.get("input_shape") else ()).panels
     covering = [(variable.name, variable.inputs, variable.window) for variable in system.variables]
     covering += [(observation.name, observation.inputs, False) for observation in system.observations]
     seen = [(name, cells, window) for name, cells, window in covering if cells is not None]

@@ -12,7 +12,8 @@ from verification.report.curves import Plot, plots_of
 from verification.report.execution import Execution
 from verification.report.plots import tick_labels, ticks
 from verification.report.svg import HUES, INK, RED, tag
-from verification.spec.model import Problem
+from verification.spec.evaluate import evaluate
+from verification.spec.model import Problem, Property
 from whirlweb.errors import Refused
 
 MOST_PLOTS = 6
@@ -26,25 +27,31 @@ class Figure:
     legend: list[tuple[int, str]]  # (hue, label), where the lines are the elements of one execution
 
 
-@dataclass(frozen=True)
 class Samples:
-    has_property: bool
-    count: int
-    steps: int
-    contradiction: str | None
-    violation: Trace | None
-    figures: list[Figure]
-
-    @classmethod
-    def of(cls, workspace: Workspace, name: str | None) -> "Samples":
+    def __init__(self, workspace: Workspace, name: str | None) -> None:
         network = workspace.spec.network
         if network is None:
             raise Refused("This spec has no network.")
         problem, found = in_sandbox("simulation.simulate", local_path(network), network.output, workspace.text, name)
         traces = [trace for trace in (found.violation, *found.executions) if trace is not None and trace.states]
-        steps = max((len(trace.states) for trace in traces), default=0)
-        figures = _figures(problem, traces, steps, first_violates=found.violation is not None)
-        return cls(name is not None, len(found.executions), steps, found.contradiction, found.violation, figures)
+        self.has_property = name is not None
+        self.contradiction: str | None = found.contradiction
+        self.violation: Trace | None = found.violation
+        self.count = len(found.executions)
+        self.steps = max((len(trace.states) for trace in traces), default=0)
+        self.figures = _figures(problem, traces, self.steps, first_violates=found.violation is not None)
+        self.waits_in_vain = _waits_in_vain(problem.property, traces)
+        varied = problem.property.search or problem.property.sweep
+        self.setting = f"{varied.parameter} = {text.array(problem.parameters[varied.parameter])}" if varied else ""
+
+
+def _waits_in_vain(prop: Property, traces: list[Trace]) -> bool:
+    """No sample can violate an unbounded wait unless it loops, but one that never gets there is worth a word."""
+    if prop.form not in ("eventually", "repeatedly") or prop.within:
+        return False
+    states = [state for trace in traces for state in trace.states]
+    waits = prop.whenever is None or any(evaluate(prop.whenever, state) for state in states)
+    return waits and not any(evaluate(prop.conditions[0], state) for state in states)
 
 
 def _figures(problem: Problem, traces: list[Trace], steps: int, *, first_violates: bool) -> list[Figure]:

@@ -50,7 +50,7 @@ class Proposal:
 def propose(analysis: Analysis, grid: Grid, observed: Observed) -> list[Proposal]:
     """Only what differs from the spec as it stands."""
     proposals = list(_for_variables(analysis, observed))
-    return proposals if "other_inputs" in analysis.tree else proposals + list(_for_uncovered(grid, observed))
+    return proposals if analysis.tree.get("other_inputs") else proposals + list(_for_uncovered(grid, observed))
 
 
 def _for_variables(analysis: Analysis, observed: Observed) -> Iterator[Proposal]:

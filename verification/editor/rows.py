@@ -146,7 +146,11 @@ def write_row(row: Row, terms: Mapping[str, Term], *, splits: bool) -> str:
 def _operand(text: str) -> str:
     node = parse(text)
     negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
-    return f"({text})" if negation or isinstance(node, ast.BoolOp | ast.IfExp | ast.Compare) else text or BLANK
+    return (
+        f"({text})"
+        if negation or isinstance(node, ast.BoolOp | ast.IfExp | ast.Compare | ast.Tuple | ast.Lambda)
+        else text or BLANK
+    )
 
 
 def fit(row: Row, before: Term, term: Term) -> Row:

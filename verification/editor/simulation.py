@@ -12,8 +12,10 @@ from verification.spec.document import parse_spec
 from verification.spec.model import Problem, Property
 from verification.spec.syntax import Constant
 
+RUNS = 4
 STEPS = 20
 MOST_STEPS = 60
+SECONDS = 8.0  # most take a fraction of one
 
 
 def simulate(path: Path, output: str, text: str, name: str | None) -> tuple[Problem, Preview]:
@@ -24,8 +26,8 @@ def simulate(path: Path, output: str, text: str, name: str | None) -> tuple[Prob
     if name is None:
         nothing = Constant(np.array(True), shape=(), kind="truth", text="True")
         problem = Problem(spec.system(shape), Property("", "always", (nothing,)), spec.parameters())
-    else:
-        problem = spec.problem(name, shape, spec.parameters(name))
-        problem = replace(problem, property=replace(problem.property, search=None, sweep=None))
-    steps = min(MOST_STEPS, max(STEPS, problem.property.horizon or 0, 2 * (problem.property.within or 0)))
-    return problem, preview(problem, network, runs=4, steps=steps)
+        return problem, preview(problem, network, runs=RUNS, steps=STEPS, timeout=SECONDS)
+    prop, problem = spec.problem(name, shape).property, spec.problem(name, shape, spec.parameters(name))
+    steps = prop.horizon or max(STEPS, 2 * (prop.within or 0))
+    found = preview(problem, network, runs=RUNS, steps=min(steps, MOST_STEPS), timeout=SECONDS)
+    return replace(problem, property=replace(problem.property, search=prop.search, sweep=prop.sweep)), found

@@ -46,6 +46,10 @@ def analyse(text: str, network: StoredNetwork | None) -> Analysis:
     return Analysis(text, find_shape)
 
 
+def revision_of(spec: StoredSpec, number: str) -> Revision | None:
+    return spec.revisions.filter(number=int(number)).first() if number.isdecimal() and len(number) < 10 else None
+
+
 def text_of_file(file: UploadedFile) -> str:
     """A spec's file in any encoding, as text."""
     if (file.size or 0) > limits.SPEC_BYTES:
@@ -59,11 +63,10 @@ def text_of_file(file: UploadedFile) -> str:
 class Workspace:
     """`base` is the revision that the page was opened on. It counts until there is a draft, which knows its own."""
 
-    def __init__(self, spec: StoredSpec, user: User, base: int | None = None) -> None:
+    def __init__(self, spec: StoredSpec, user: User, base: str = "") -> None:
         self.spec, self.user = spec, user
         draft = spec.drafts.filter(user=user).first()
-        number = draft.base if draft else base
-        self.base: Revision = spec.revisions.filter(number=number or spec.head).first() or spec.latest
+        self.base = revision_of(spec, str(draft.base) if draft else base) or spec.latest
         self.text = draft.text if draft else self.base.text
         self._analysis: Analysis | None = None
 

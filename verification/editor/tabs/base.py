@@ -153,6 +153,7 @@ class Entry(Part):
 
     def delete(self, tree: Tree) -> None:
         put(tree, self.path, None)
+        self.tab.screen.as_text.clear()
 
     def rivals(self) -> set[str]:
         return taken_names(self.tab.analysis.tree)

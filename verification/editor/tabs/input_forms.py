@@ -97,7 +97,7 @@ class LayoutForm(Part):
         assert analysis.spec and analysis.system
         if not self.normalises:
             del self.fields["normalise"]
-        shape = ", ".join(map(str, analysis.system.input_shape)) if "input_shape" in tree else ""
+        shape = ", ".join(map(str, analysis.system.input_shape)) if tree.get("input_shape") else ""
         return super().read(tree) | {"input_shape": shape, "normalise": analysis.spec.normalise}
 
     def clean_input_shape(self) -> tuple[int, ...]:

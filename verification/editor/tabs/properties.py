@@ -135,7 +135,9 @@ class PropertiesTab(Tab):
         self.claim = Block(self, "claim", (*self.path, _key_of(form)), "Claim", required=True)
         self.sections = environment_sections(self, self.path, ("initial", "transition", "terminal"))
         self.parameters = Parameters(self, self.path)
-        self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal", "parameters"})
+        self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal"}) or bool(
+            analysis.faults_at(*self.path, "parameters")
+        )
         self.lemmas = Block(self, "lemmas", (*self.path, "lemmas"), "Lemmas")
         self.variation = Variation(self, name)
         self.abstraction = Abstraction(self, name)
@@ -157,9 +159,13 @@ class PropertiesTab(Tab):
         )
         entry = {"whenever": blank_row("whenever", terms, splits=False)} if template.form == "whenever" else {}
         put(tree, ("properties", name), entry | {key: blank_row(key, terms, splits=key == "always")})
-        self.screen.property_name, self.screen.focus = name, "property-name"
+        self._turn_to(name)
 
     def _duplicate(self, tree: Tree) -> None:
         name = fresh_name(self.name, tree["properties"])
         put(tree, ("properties", name), get(tree, *self.path))
+        self._turn_to(name)
+
+    def _turn_to(self, name: str) -> None:
         self.screen.property_name, self.screen.focus = name, "property-name"
+        self.screen.as_text.clear()

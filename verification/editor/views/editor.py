@@ -6,6 +6,7 @@ from uuid import UUID
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.urls import reverse
+from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_GET, require_http_methods
 
 from verification.editor.analysis import Analysis
@@ -28,12 +29,13 @@ _ROLES = {
 }
 
 
+@never_cache  # or the Back button would show the draft as it was before the edits
 @require_http_methods(["GET", "POST"])
 def edit(request: HttpRequest, pk: UUID, tab: str) -> HttpResponse:
     spec = access.get_spec(request, pk, edit=True)
     if tab not in TABS:
         raise Http404
-    workspace = Workspace(spec, access.user_of(request), _base(request.POST.get("base", "")))
+    workspace = Workspace(spec, access.user_of(request), request.POST.get("base", ""))
     editing = Editing(workspace, tab, request.GET.get("property"))
     if request.method == "GET":
         return render(request, "editor/edit.html", _context(editing))
@@ -46,17 +48,13 @@ def edit(request: HttpRequest, pk: UUID, tab: str) -> HttpResponse:
 @require_GET
 def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
     spec = access.get_spec(request, pk, edit=True)
-    workspace = Workspace(spec, access.user_of(request), _base(request.GET.get("base", "")))
+    workspace = Workspace(spec, access.user_of(request), request.GET.get("base", ""))
     context: dict[str, Any]
     try:
-        context = {"samples": Samples.of(workspace, request.GET.get("property") or None)}
+        context = {"samples": Samples(workspace, request.GET.get("property") or None)}
     except Refused as refusal:
         context = {"refusal": str(refusal)}
     return render(request, "editor/preview.html", context)
-
-
-def _base(text: str) -> int | None:
-    return int(text) if text.isdecimal() and len(text) < 10 else None
 
 
 def _context(editing: Editing) -> dict[str, Any]:

@@ -3,14 +3,14 @@ from uuid import UUID
 from django.contrib import messages
 from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils.http import content_disposition_header
 from django.utils.text import slugify
 from django.views.decorators.http import require_GET, require_POST
 
 from verification import services
 from verification.editor.revisions import differences
-from verification.editor.workspace import Workspace
+from verification.editor.workspace import Workspace, revision_of
 from verification.models import Revision, StoredSpec
 from whirlweb import access
 
@@ -66,6 +66,6 @@ def download(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 
 def _revision(spec: StoredSpec, number: str) -> Revision:
-    if not (number.isdecimal() and len(number) < 10):
+    if (revision := revision_of(spec, number)) is None:
         raise Http404
-    return get_object_or_404(spec.revisions, number=int(number))
+    return revision

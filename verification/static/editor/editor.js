@@ -2,15 +2,15 @@
 
 import "./grid.js";
 import { offerCompletions } from "./complete.js";
+import { UndoSteps } from "./undo.js";
 import { morph } from "../whirl/morph.js";
 
 const TYPING_PAUSE = 450;
 const LONGEST_PRESS = 500;
-const UNDO_STEPS = 40;
 
 const form = document.getElementById("editor");
 const hidden = (name) => form.querySelector(`input[name="${name}"]`);
-const undoKey = `undo ${form.dataset.spec}`;
+const undoSteps = new UndoSteps(form.dataset.spec);
 
 let queue = Promise.resolve();
 let waiting = 0;
@@ -39,7 +39,7 @@ function post(action = "", values = {}) {
 }
 
 async function send(action, values) {
-  const before = { text: form.dataset.text, version: hidden("version").value };
+  const before = { text: form.dataset.text, version: hidden("version").value, base: hidden("base").value };
   request = { action, sent: new Map([...form.elements].map((field) => [field, valueOf(field)])), answered: false };
   const body = new FormData(form);
   for (const [name, value] of Object.entries({ action, ...values })) body.set(name, value);
@@ -55,9 +55,9 @@ async function send(action, values) {
   await pressEnded;
   morph(form, fresh, isBeingEdited);
   history.replaceState(null, "", form.dataset.url);
-  if (hidden("version").value !== before.version && action !== "undo") keepUndoSteps([...undoSteps(), before.text]);
+  noteForUndo(before, action);
   if (action) focusWhatIsNew();
-  form.querySelector("#notices .error, #conflict")?.scrollIntoView({ block: "nearest" });
+  if (action) document.getElementById("conflict")?.scrollIntoView({ block: "nearest" });
   refresh();
 }
 
@@ -93,23 +93,19 @@ function focusWhatIsNew() {
   field.select?.();
 }
 
-const undoSteps = () => JSON.parse(sessionStorage.getItem(undoKey) ?? "[]");
-
-function keepUndoSteps(steps) {
-  try {
-    sessionStorage.setItem(undoKey, JSON.stringify(steps.slice(-UNDO_STEPS)));
-  } catch {
-    sessionStorage.removeItem(undoKey); // over the browser's quota
-  }
-}
-
 async function undo() {
   await settled();
-  const steps = undoSteps();
-  if (!steps.length) return;
-  await act("undo", { earlier: steps.pop() });
-  if (request.answered) keepUndoSteps(steps);
-  refresh();
+  const step = undoSteps.leadingTo(hidden("version").value).at(-1);
+  if (step) act(`undo:${step.base}`, { earlier: step.text });
+}
+
+function noteForUndo(before, action) {
+  const version = hidden("version").value;
+  if (version === before.version) return;
+  const steps = undoSteps.leadingTo(before.version);
+  // To undo taking in another's revision is to be at odds with it again, or the next save would overwrite it.
+  const base = /^(merge|discard)/.test(action) ? before.base : "";
+  undoSteps.keep(version, action.startsWith("undo") ? steps.slice(0, -1) : [...steps, { text: before.text, base }]);
 }
 
 const settled = () => (typing === null ? queue : post());
@@ -118,7 +114,7 @@ let previewed = null;
 let previewing = false;
 
 async function refresh() {
-  document.getElementById("undo").disabled = undoSteps().length === 0;
+  document.getElementById("undo").disabled = undoSteps.leadingTo(hidden("version").value).length === 0;
   const preview = document.getElementById("preview");
   if (!preview) previewed = null;
   if (!preview || previewing || previewed === preview.dataset.url) return;
@@ -198,6 +194,8 @@ addEventListener("beforeunload", (event) => {
   const unsent = waiting > 0 || typing !== null || request?.answered === false || "refused" in form.dataset;
   if (unsent && !request?.leaving) event.preventDefault();
 });
+
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());
 
 offerCompletions(form, () => JSON.parse(form.dataset.words));
 refresh();
