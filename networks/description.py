@@ -69,7 +69,8 @@ class Description:
 
 def _candidate(fields: dict[str, Any]) -> Candidate:
     kinds = {"inputs": Port, "unused_inputs": Port, "layers": Layer}
-    return Candidate(**fields | {key: tuple(kind(**entry) for entry in fields[key]) for key, kind in kinds.items()})
+    parts: dict[str, Any] = {key: tuple(kind(**entry) for entry in fields[key]) for key, kind in kinds.items()}
+    return Candidate(**fields | parts)
 
 
 def _sequences_as(kind: type, value: Any) -> Any:

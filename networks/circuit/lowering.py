@@ -49,7 +49,7 @@ class Lowering:
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
         self.circuit = Circuit()
         self.values: dict[str, Value] = {}
-        self.kinds = {name: entry.dtype.kind for name, entry in inputs.items()}
+        self.kinds: dict[str, str] = {name: entry.dtype.kind for name, entry in inputs.items()}
         self._flow = flow
         self._opset = protos.opset_of(flow.model)
         self._stored = 0

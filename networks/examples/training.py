@@ -63,7 +63,8 @@ def pushed(window: np.ndarray, newest: np.ndarray) -> np.ndarray:
 
 
 def save(layers: Layers, path: Path, output: str) -> None:
-    nodes, constants, x = [], [], "observation"
+    constants: list[onnx.TensorProto] = []
+    nodes, x = [], "observation"
     for number, (weights, bias) in enumerate(layers, start=1):
         names = [f"weights_{number}", f"bias_{number}"]
         constants += map(numpy_helper.from_array, (weights.astype("float32"), bias.ravel().astype("float32")), names)

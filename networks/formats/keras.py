@@ -122,7 +122,7 @@ class _Converter:
                 raise NetworkError("it is not a layer that we read.")
             if options.get("training") or options.get("mask") is not None:
                 raise NetworkError("it is called with a mask or in training mode.")
-            weights = [array.astype(self._dtype) for array in stored.own()]
+            weights: list[np.ndarray] = [array.astype(self._dtype) for array in stored.own()]
             self._parameters += sum(array.size for array in weights)
             call = Call(self._graph, layer["config"] | options, arguments, weights, self._dtype, self._major)
             result = LAYERS[kind](call)

@@ -273,7 +273,7 @@ def _recurrent(operator: str, gates: Sequence[int], *activations: str) -> Layer:
         add, units = call.graph.add, call.config["units"]
         order = np.concatenate([np.arange(units) + gate * units for gate in gates])
         weights, recurrence, bias = call.next().T[None, order], call.next().T[None, order], call.take("use_bias")
-        biases = np.zeros((2, len(order)), call.dtype)
+        biases: np.ndarray = np.zeros((2, len(order)), call.dtype)
         if bias is not None:
             biases[: bias.ndim] = bias[..., order]
         given = call.config.get("initial_state") or call.arguments[1:]

@@ -19,6 +19,10 @@ torch.onnx.export(policy.eval(), (observation,), "policy.onnx", external_data=Fa
 """,
 )
 
+SAFETENSORS = PYTORCH.replace("import torch", "import safetensors.torch, torch").replace(
+    'torch.load("policy.pt", map_location="cpu")', 'safetensors.torch.load_file("policy.safetensors")'
+)
+
 TORCHSCRIPT = _recipe(
     "Export it to ONNX (pip install onnx):",
     """
@@ -31,7 +35,8 @@ torch.onnx.export(policy.eval(), (observation,), "policy.onnx", dynamo=False)
 )
 
 STABLE_BASELINES = _recipe(
-    "Export its deterministic action to ONNX (pip install onnx):",
+    "Export its deterministic action to ONNX (pip install onnx). VecNormalize is not part of it, "
+    "so give its scaling in the spec's `observe`:",
     """
 import torch
 from stable_baselines3 import PPO  # or A2C, DQN, SAC, TD3
@@ -42,10 +47,17 @@ class Deterministic(torch.nn.Module):
         self.policy = policy
 
     def forward(self, observation):
-        return self.policy._predict(observation, deterministic=True)
+        action = self.policy._predict(observation, deterministic=True)
+        space = self.policy.action_space
+        if not hasattr(space, "low"):  # a discrete action
+            return action
+        low, high = torch.tensor(space.low), torch.tensor(space.high)
+        if self.policy.squash_output:
+            return low + (action + 1) / 2 * (high - low)
+        return action.clamp(low, high)
 
 model = PPO.load("model.zip", device="cpu")
-observation = torch.zeros(1, *model.observation_space.shape)
+observation, _ = model.policy.obs_to_tensor(model.observation_space.sample())
 torch.onnx.export(Deterministic(model.policy).eval(), (observation,), "policy.onnx",
                   input_names=["observation"], output_names=["action"], dynamo=False)
 """,

@@ -8,9 +8,6 @@ from networks.formats import recipes
 
 NOT_A_NETWORK = "it is not a network file. We read ONNX, TensorFlow frozen graphs, Keras .h5 and .keras, and .nnet."
 _PYTORCH = f"it is a PyTorch checkpoint, which cannot be opened without running its code. {recipes.PYTORCH}"
-_FROM_SAFETENSORS = recipes.PYTORCH.replace("import torch", "import safetensors.torch, torch").replace(
-    'torch.load("policy.pt", map_location="cpu")', 'safetensors.torch.load_file("policy.safetensors")'
-)
 
 _OPENINGS = {
     rb"\s*\Z": "it is empty.",
@@ -19,7 +16,7 @@ _OPENINGS = {
         "it is a Python pickle, which cannot be opened without running its code. "
         "Load it where you trained it, and export the policy to ONNX."
     ),
-    rb'.{4}\0{4}\{"': f"it is a safetensors file: weights without the network around them. {_FROM_SAFETENSORS}",
+    rb'.{4}\0{4}\{"': f"it is a safetensors file: weights without the network around them. {recipes.SAFETENSORS}",
     rb".{4}TFL3": f"it is a TensorFlow Lite file. {recipes.TFLITE}",
     rb"\x08\x01\x12[\x80-\xff]{1,4}[\x01-\x7f]\n": f"it is part of a TensorFlow SavedModel. {recipes.SAVED_MODEL}",
     rb"\n[\x80-\xff]{0,4}[\x01-\x7f]\x12[\x80-\xff]{0,4}[\x01-\x7f]\n": (

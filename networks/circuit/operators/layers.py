@@ -110,8 +110,8 @@ def _windows(call: Call, kernel: Sequence[int]) -> np.ndarray:
         counts = np.minimum(-((spans - padded) // strides), (sizes + before - 1) // strides) + 1
         extra = np.maximum((counts - 1) * strides + spans - padded, 0)
         positions = np.pad(positions, [(0, 0), (0, 0), *((0, size) for size in extra)], constant_values=BEYOND)
-    windows = sliding_window_view(positions, tuple(spans), tuple(range(2, x.ndim)))  # type: ignore[call-overload]
-    windows = windows[(..., *(slice(None, None, step) for step in (*strides, *dilations)))]
+    windows = sliding_window_view(positions, tuple(spans), tuple(range(2, x.ndim)))
+    windows = windows[tuple(slice(None, None, step) for step in (1, 1, *strides, *dilations))]
     require_room(windows.shape)
     return windows.reshape((*windows.shape[: x.ndim], -1))
 

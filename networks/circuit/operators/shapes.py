@@ -89,7 +89,7 @@ def _gather(call: Call) -> Value:
 
 def _gather_elements(call: Call, array: np.ndarray) -> np.ndarray:
     indexes = call.constant(1)
-    places = list(np.indices(indexes.shape, sparse=True))
+    places: list[np.ndarray] = list(np.indices(indexes.shape, sparse=True))
     places[call.attribute("axis", 0)] = indexes
     return array[tuple(places)]
 

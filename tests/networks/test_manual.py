@@ -1,0 +1,27 @@
+import re
+import textwrap
+from pathlib import Path
+
+from networks.circuit.dataflow import RANDOM
+from networks.circuit.operators import OPERATORS
+from networks.formats import keras_layers, recipes, tensorflow_operators
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "networks.md").read_text()
+
+
+def listed(first_row, last_row):
+    table = MANUAL[MANUAL.index(f"| {first_row}") : MANUAL.index(f"| {last_row}")]
+    return {name for row in table.splitlines() for name in row.split("|")[2].rpartition(":")[2].strip().split(", ")}
+
+
+def test_the_table_lists_exactly_what_is_read():
+    assert listed("Layers", "**TensorFlow") == OPERATORS.keys() - RANDOM | {"If"}
+    deterministic = {name for name in tensorflow_operators.OPERATORS if not re.match("Random|Multinomial", name)}
+    assert listed("**TensorFlow", "**Keras") == deterministic
+    assert listed("**Keras", "**NNet") == {name for name in keras_layers.LAYERS if "." not in name}
+
+
+def test_the_recipes_in_messages_are_those_of_the_manual():
+    for name, recipe in vars(recipes).items():
+        if name.isupper() and name != "SAFETENSORS":
+            assert textwrap.dedent(recipe.partition("\n\n")[2]) in MANUAL
