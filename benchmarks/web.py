@@ -43,11 +43,14 @@ class OpenPage:
         self._stale = threading.Event()
         visitor.get(run)
         self.watcher = Watcher(visitor, run, self._stale.set)
-        threading.Thread(target=self._refresh, daemon=True).start()
+        self.refresher = threading.Thread(target=self._refresh, daemon=True)
+        self.refresher.start()
 
     def _refresh(self) -> None:
-        while self._stale.wait():
+        is_last = False
+        while not is_last and self._stale.wait():
             self._stale.clear()
+            is_last = self.watcher.is_finished
             time.sleep(min(0.15 + 2 * seconds_to_load(self.watcher.visitor, f"{self.watcher.run}live/"), 2))
 
 
@@ -83,10 +86,9 @@ def under_load(home: Path) -> bool:
 
         until = time.monotonic() + 15
         report("solvers on every core", slow := sample(visitor, idle, lambda: time.monotonic() > until))
-        for holder in holders:
-            cancel_seconds = time_cancel(visitor, server, holder)
+        cancel_seconds = time_cancel(visitor, server, holders)
         began = time.monotonic()
-        draining = sample(visitor, idle, lambda: all(page.watcher.is_finished for page in pages))
+        draining = sample(visitor, idle, lambda: not any(page.refresher.is_alive() for page in pages))
         report(f"{RUNS} runs draining in {time.monotonic() - began:.0f} s", draining)
 
         watchers = [page.watcher for page in pages] + [Watcher(visitor, run) for run in list(expected)[:-OPEN_PAGES]]
@@ -95,16 +97,16 @@ def under_load(home: Path) -> bool:
         locked = server.log.count("database is locked")
     print("Idle medians: " + ", ".join(f"{1000 * seconds:.0f} ms" for seconds in idle.values()))
     print(f"{right} of {RUNS} runs finished once, with the known verdict; {locked} times 'database is locked'")
-    print(f"A cancel ended its processes in {cancel_seconds:.2f} s")
+    print(f"Cancelling {slots} runs ended every solver in {cancel_seconds:.2f} s")
     return right == RUNS and not locked and cancel_seconds < 2 and max(map(percentile_95, (slow, draining))) <= 3
 
 
-def time_cancel(visitor: Visitor, server: Server, run: str) -> float:
-    [fork_server] = server.process.children()
-    checks = fork_server.children()
+def time_cancel(visitor: Visitor, server: Server, runs: list[str]) -> float:
+    _fork_server, *processes = server.descendants()
     began = time.monotonic()
-    visitor.post(f"{run}cancel/")
-    wait_for(lambda: not all(map(alive, checks)), "the cancel")
+    for run in runs:
+        visitor.post(f"{run}cancel/")
+    wait_for(lambda: not any(map(alive, processes)), "the cancel")
     return time.monotonic() - began
 
 

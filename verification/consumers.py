@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import random
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -21,8 +22,15 @@ logger = logging.getLogger(__name__)
 Message = dict[str, Any]
 
 DONE, FORBIDDEN, BROKEN = 1000, 4403, 1011
-LOOK_EVERY = 4.0  # seconds: for places in the queue, links that expire, and notifications that were lost
 PAUSE = 0.1  # between messages, so that a busy run cannot keep the server busy too
+
+
+def _patience(place: int) -> float:
+    """Seconds until a socket looks unprompted: for its place, a link that expired, or a notification that was lost.
+
+    Far back in a long queue it looks less often, and pages that opened together drift apart.
+    """
+    return min(max(4.0, place / 4), 20.0) * random.uniform(0.75, 1.25)
 
 
 class Follower(AsyncJsonWebsocketConsumer):
@@ -73,7 +81,7 @@ class Follower(AsyncJsonWebsocketConsumer):
             sent = message | {"events": []} if "events" in message else message
             await asyncio.sleep(PAUSE)
             with suppress(TimeoutError):
-                await asyncio.wait_for(changed.wait(), LOOK_EVERY)
+                await asyncio.wait_for(changed.wait(), _patience(message.get("place") or 0))
             changed.clear()
         return FORBIDDEN
 

@@ -132,7 +132,8 @@ class Run(TeamOwned):
 
     class Meta:
         indexes = [
-            models.Index(fields=["team", "-created"], name="runs_by_age"),
+            # The last three fields let a search pass over the runs that it does not want without reading them.
+            models.Index(fields=["team", "-created", "name", "revision", "network"], name="runs_by_age"),
             models.Index(fields=["team", "verdict", "-created"], name="runs_by_verdict"),
             models.Index(fields=["status", "turn", "created"], name="runs_by_turn"),
         ]

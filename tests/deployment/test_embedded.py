@@ -64,16 +64,21 @@ def test_a_run_outlives_a_killed_check_and_a_restart_and_a_cancel_ends_its_solve
 
 def test_killed_solvers_leave_a_run_unknown_and_it_says_why(serve, watch, tmp_path):
     visitor = Visitor(server := serve())
-    run = watch(visitor, visitor.verify_plainly(import_hard_spec(visitor, tmp_path), "equal", seconds=40))
+    spec, killed = import_hard_spec(visitor, tmp_path), []
 
     def kill_solvers():
         for solver in solvers_of(server):
             with suppress(psutil.NoSuchProcess):
                 if sum(solver.cpu_times()[:2]) > 0.1:  # by now it has its query
                     solver.kill()
+                    killed.append(solver)
         return run.is_finished
 
-    wait_for(kill_solvers, "the run to finish")
+    for seconds in (4, 12, 60):  # on a slow machine the first limit may pass before any solver starts
+        run = watch(visitor, visitor.verify_plainly(spec, "equal", seconds))
+        wait_for(kill_solvers, "the run to finish")
+        if len(set(killed)) > 2:
+            break
     assert run.is_whole and run.verdict == "unknown"
     assert "solver" in [warning["kind"] for warning in result_of(visitor, run)["warnings"]]
     wait_for(lambda: len(server.descendants()) == 1, "all but the fork server to end", 20)

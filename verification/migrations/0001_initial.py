@@ -255,7 +255,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="run",
-            index=models.Index(fields=["team", "-created"], name="runs_by_age"),
+            index=models.Index(fields=["team", "-created", "name", "revision", "network"], name="runs_by_age"),
         ),
         migrations.AddIndex(
             model_name="run",
