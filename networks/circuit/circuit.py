@@ -169,14 +169,19 @@ class Circuit(Graph):
         return node, np.bincount(wires - node.start, weights, node.size)
 
     def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool) -> Formula:
-        terms = slice(*np.searchsorted(margin.rows, [row, row + 1]))
-        wires, weights, constant = margin.wires[terms], margin.weights[terms], float(margin.constant[row])
+        own = slice(*np.searchsorted(margin.rows, [row, row + 1]))
+        wires, weights, constant = margin.wires[own], margin.weights[own], float(margin.constant[row])
         if chosen := self.as_choice(wires, weights):
             values = chosen[1] + constant
             if not ((values != 0) & (np.abs(values) < ROUNDING * max(1, abs(constant)))).any():
                 holds = values > 0 if strict else values >= 0
                 cases = [case for case, kept in zip(chosen[0].cases, holds, strict=True) if kept]
                 return True if holds.all() else any_of(cases)
+        if not whole and len(wires) and self.wire["integer"][wires].all() and (weights == np.rint(weights)).all():
+            near_tie = 0 < abs(constant - np.rint(constant)) < ROUNDING * max(1, abs(constant))
+            if not near_tie:  # integers after all, so there is no boundary to relax
+                terms = Affine(np.zeros(()), np.zeros_like(wires), wires, weights)
+                return self.compare(terms, 1 - np.ceil(constant) if strict else -np.floor(constant), whole=True).item()
         if not whole and (sides := self._through_increasing(wires, weights, constant)):
             return self.compare(*sides, strict=strict).item()
         return Atom(wires, weights, constant, strict, whole)

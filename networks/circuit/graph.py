@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from networks.circuit.affine import Affine, matrix_of
 from networks.circuit.functions import ROUNDING
-from networks.circuit.nodes import Interval, Node, Variables
+from networks.circuit.nodes import Choice, Interval, Node, Smooth, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
 
@@ -57,6 +57,7 @@ class Graph:
         self.wire = np.zeros(64, dtype=_WIRE)
         self.terms = 0  # over all nodes' operands: a measure of memory
         self._wire_count = 0
+        self._has_integers = False
         self._operands: dict[int, tuple[Linear, ...]] = {}
 
     def variables(self, low: ArrayLike, high: ArrayLike, integer: ArrayLike = False) -> Affine:
@@ -65,6 +66,7 @@ class Graph:
         wires = self._append(Variables((), low.size, first), low.ravel(), high.ravel())
         self.wire["variable"][wires] = first + np.arange(low.size)
         self.wire["integer"][wires] = integer.ravel()
+        self._has_integers |= bool(integer.any())
         self.variable_wires = np.concatenate([self.variable_wires, wires])
         return Affine.of_wires(wires.reshape(low.shape))
 
@@ -76,7 +78,18 @@ class Graph:
         self.terms += sum(len(operand.rows) for operand in node.operands)
         bounds = [self.interval(operand) for operand in node.operands]
         low, high = node.interval(*[(low[None], high[None]) for low, high in bounds])
-        return Affine.of_wires(self._append(node, low[0], high[0]))
+        wires = self._append(node, low[0], high[0])
+        if isinstance(node, Choice):
+            self.wire["integer"][wires] = True
+        elif not isinstance(node, Smooth) and self._has_integers:
+            self.wire["integer"][wires] = np.all([self.is_whole(operand) for operand in node.operands], axis=0)
+        self._has_integers |= isinstance(node, Choice)
+        return Affine.of_wires(wires)
+
+    def is_whole(self, x: Affine) -> np.ndarray:
+        """For each flat element: whether it is plainly an integer at every point."""
+        broken = ~self.wire["integer"][x.wires] | (x.weights != np.rint(x.weights))
+        return (np.bincount(x.rows, broken, x.size) == 0) & (x.constant == np.rint(x.constant)).ravel()
 
     def _append(self, node: Node, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         node.index, node.start = len(self.nodes), self._wire_count

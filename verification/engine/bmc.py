@@ -10,7 +10,9 @@ from verification.engine.results import Result, Trace
 from verification.solvers.query import Query, Sat, Unknown, Unsat
 from verification.solvers.tasks import Task
 
-ON_THE_BOUNDARY = "an execution comes within rounding error of a violation, by a tie or a strict comparison"
+ON_THE_BOUNDARY = (
+    "an execution comes within rounding error of a violation: by a tie, a strict comparison, or a very wide range"
+)
 
 
 def base_case(context: Context, progress: Progress, k: int) -> Task[Result | None]:
@@ -27,7 +29,7 @@ def base_case(context: Context, progress: Progress, k: int) -> Task[Result | Non
     if progress.gap:
         return None
     if not isinstance(answer, Unsat):  # a gap in the base case rules out any proof that needs it
-        progress.gap = f"At {k} states, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
+        progress.gap = f"At state {k}, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
         return None
     progress.cleared, progress.tolerance = k, max(tolerance, progress.tolerance)
     if context.scope == "property":
@@ -44,7 +46,7 @@ def bounded_model_checking(context: Context, progress: Progress) -> Task[Result 
     run = progress.executions
     for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
         if progress.found and k >= len(progress.found.states):
-            return Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
+            return progress.violation()
         if run.is_full and run.depth < k:
             progress.out_of_room = True
             break

@@ -13,7 +13,7 @@ from verification.engine.events import Answered, Checking, QueryKind, Scope
 from verification.engine.frame import Claim
 from verification.engine.goals import Ending, Goal, Start
 from verification.engine.options import Options
-from verification.engine.results import Trace
+from verification.engine.results import Result, Trace
 from verification.engine.unrolling import Unrolling
 from verification.solvers.cascade import Solver
 from verification.solvers.query import Answer, Boundary, Query, Sat, Unsat
@@ -73,6 +73,13 @@ class Progress:
     @property
     def executions(self) -> Unrolling:
         return self.unrolling(Start(initial=True))
+
+    def note(self, counterexample: Trace) -> None:
+        if not self.found or len(counterexample.states) < len(self.found.states):
+            self.found = counterexample
+
+    def violation(self) -> Result | None:
+        return self.found and Result(verdict="violated", k=len(self.found.states), method="simulation", trace=self.found)
 
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from verification.engine.model import Model
 from verification.engine.replay import Execution
 from verification.engine.results import Trace
 from verification.engine.unrolling import Unrolling
+from verification.spec.errors import SpecError
 from verification.spec.model import Property
 from verification.spec.syntax import Expr
 
@@ -86,9 +88,10 @@ class Goal:
         return Execution.replayed(self.model, guesses)
 
     def judge(self, guesses: np.ndarray) -> Trace | None:
-        if len(guesses) > (self.horizon or np.inf) or not (execution := self.replay(guesses)):
-            return None
-        return None if (marks := self.marks(execution)) is None else execution.trace(**marks)
+        with suppress(SpecError):  # an index out of bounds, in a state that the system does not have
+            if len(guesses) <= (self.horizon or np.inf) and (execution := self.replay(guesses)):
+                return None if (marks := self.marks(execution)) is None else execution.trace(**marks)
+        return None
 
 
 @dataclass(frozen=True, eq=False)

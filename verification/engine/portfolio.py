@@ -11,9 +11,10 @@ from verification.engine.context import Context, Progress
 from verification.engine.frame import Claim
 from verification.engine.induction import k_induction, step_case, step_query
 from verification.engine.invariants import infer_invariants
+from verification.engine.leap import leap
 from verification.engine.ranking import find_ranking
 from verification.engine.replay import Execution, State
-from verification.engine.results import Result
+from verification.engine.results import Limit, Result
 from verification.engine.simulation import simulate
 from verification.solvers.query import Unsat
 from verification.solvers.tasks import Budget, Task, after, first, wait_for, within
@@ -26,9 +27,7 @@ def decide(context: Context, progress: Progress, facts: tuple[Claim, ...] = ()) 
     """`facts` must hold in every reachable state."""
     engine = paper if context.options.engine == "paper" else side_by_side
     result = yield from within(context.budget, engine(context, progress, facts))
-    if result is None and progress.found:
-        result = Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
-    return replace(result or _undecided(context, progress), cleared=progress.cleared)
+    return replace(result or progress.violation() or _undecided(context, progress), cleared=progress.cleared)
 
 
 def paper(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
@@ -53,6 +52,7 @@ def side_by_side(context: Context, progress: Progress, facts: tuple[Claim, ...])
         refuting: 1.0,
         _prove(context, progress, facts): 1.0,
         after(HEAD_START, _simulate(context, progress), unless=lambda: progress.stopped): 0.5,
+        after(HEAD_START, leap(context, progress), unless=lambda: progress.stopped): 2.0,
     }
     return (yield from first(lanes))
 
@@ -60,11 +60,10 @@ def side_by_side(context: Context, progress: Progress, facts: tuple[Claim, ...])
 def _simulate(context: Context, progress: Progress) -> Task[Result | None]:
     started = time.monotonic()
     yield from simulate(context, progress)
-    if not progress.found:
-        return None
+    yield from wait_for(lambda: bool(progress.found) or progress.stopped)
     patience = Budget.of(max(SHORTENING, 2 * (time.monotonic() - started)))
     yield from wait_for(lambda: patience.spent or progress.stopped)
-    return Result(verdict="violated", k=len(progress.found.states), method="simulation", trace=progress.found)
+    return progress.violation()
 
 
 def _prove(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
@@ -112,6 +111,6 @@ def _those_needed(
 def _undecided(context: Context, progress: Progress) -> Result:
     model, failed = progress.goal.model, progress.last_failed_step
     sequence = Execution(model, [State(model, state) for state in failed()]).trace() if failed else None
-    limit = "timeout" if context.budget.spent else "numerical" if progress.gap else "max-k"
+    limit: Limit = "numerical" if progress.gap else "timeout" if context.budget.spent else "max-k"
     reason, advice = wording.why_unknown(limit, progress.gap, progress.out_of_room, context.options)
-    return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, failed_induction=sequence)  # type: ignore[arg-type]
+    return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, failed_induction=sequence)

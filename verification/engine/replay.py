@@ -11,6 +11,7 @@ import numpy as np
 from verification.engine.model import Model
 from verification.engine.plan import Plan
 from verification.engine.results import Trace
+from verification.spec.errors import SpecError
 from verification.spec.evaluate import Evaluator
 from verification.spec.syntax import Apply, Expr, Named, Next, Take
 
@@ -81,7 +82,7 @@ class Execution:
             if not in_range.all() or not np.isfinite(state.flat).all():
                 return None
             conditions = system.assume if previous else system.initial + system.assume
-            if not all(shows(condition, True, state) for condition in conditions):
+            if not all(_admits(condition, state, beyond_range=excused is not False) for condition in conditions):
                 return None
             if previous and not _is_step(model, previous, state):
                 return None
@@ -172,6 +173,13 @@ def _at_least(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _above(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         return np.asarray(a - b > CLEARLY * np.maximum(np.abs(a), np.abs(b)))
+
+
+def _admits(condition: Expr, state: State, *, beyond_range: bool) -> bool:
+    try:
+        return shows(condition, True, state)
+    except SpecError:  # an index that only the ranges kept in bounds; such a condition excludes nothing
+        return beyond_range
 
 
 def _computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | None) -> State:

@@ -13,6 +13,7 @@ from verification.engine.frame import Claim
 from verification.engine.goals import Ending, Goal, Safety, Start, StaysInRange, Wait
 from verification.engine.portfolio import decide
 from verification.engine.results import Caveat, Result, Trace
+from verification.engine.simulation import random_executions
 from verification.solvers.tasks import Task, within
 from verification.spec.syntax import Constant
 
@@ -95,7 +96,12 @@ def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | No
     while count > 1:
         own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
         ending = Ending(True, count, own.executions.frames(count))
-        if (yield from context.solver.guess(own.counterexample_query(ending, traces))):
+        query = own.counterexample_query(ending, traces)
+        points, lengths, _ = random_executions(context.solver, own.executions, count, 32)
+        # A point from inside the box shows more than its centre or its corners, which come first.
+        typical = [point for point, length in zip(points[3:], lengths[3:], strict=True) if length == count]
+        typical.sort(key=lambda point: -len(np.unique(point)))
+        if any(map(query.accepts, typical[:2])) or (yield from context.solver.guess(query)):
             return traces[-1]
         count //= 2
     return None

@@ -58,4 +58,5 @@ def simulate(context: Context, progress: Progress) -> Task[None]:
             query = progress.counterexample_query(endings[shorter], traces)
             if not (answer := (yield from context.solver.guess(query, [start], effort=2))):
                 break
-            progress.found, start = traces[-1], answer.point
+            progress.note(traces[-1])
+            start = answer.point

@@ -26,7 +26,8 @@ def check_each_value(context: Context, bind: Bind, sweep: Sweep) -> Task[Result]
         for done, value in enumerate(pending):
             if context.budget.spent:
                 break
-            own = replace(context, budget=context.budget.at_most(shares * context.budget.left / (len(pending) - done)))
+            others = len(pending) - done - 1
+            own = replace(context, budget=context.budget.at_most(context.budget.left * shares / (shares + others)))
             results[value] = yield from check_one(own, *bind(value), sample=value == sweep.values[0])
             yield Probed(sweep.parameter, value, results[value].verdict)
     value = min(results, key=lambda value: PRECEDENCE.index(results[value].verdict))

@@ -32,21 +32,21 @@ def summary(result: Result, claim: Property) -> str:
         return _of_violation(result.trace)
     if result.verdict == "vacuous":
         return "Nothing was checked, because the conditions leave no execution to check."
-    cleared = f" No counterexample has {_states(result.cleared)} or fewer." if result.cleared else ""
+    cleared = f" There is no counterexample in the first {_first(result.cleared)}." if result.cleared else ""
     return f"Neither proved nor violated.{cleared}"
 
 
 def why_unknown(limit: Limit, gap: str | None, out_of_room: bool, options: Options) -> tuple[str, str]:
     """The reason, and what to try."""
     other_ways = "add a lemma that rules out the failing sequence, or set a horizon to prove it for the first states"
-    if limit == "numerical":
-        return gap or "", "Give the comparison a small margin, or bring very large ranges closer together."
+    if gap:
+        return gap, "Give the comparison a small margin, or bring very large ranges closer together."
     if limit == "timeout":
         reason = f"The time limit of {number(options.timeout)} s was reached."
-        return f"{reason} {gap or ''}".strip(), f"Allow more time, narrow the ranges, {other_ways}."
+        return reason, f"Allow more time, narrow the ranges, {other_ways}."
     if out_of_room:
         return "Longer executions would not fit in memory.", f"Narrow the ranges, {other_ways}."
-    return f"No proof and no counterexample within {_states(options.max_k)}.", f"Raise the limit on k, {other_ways}."
+    return f"The limit of {_states(options.max_k)} was reached.", f"Raise the limit on k, {other_ways}."
 
 
 def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[str, str]:
@@ -104,7 +104,7 @@ def number(value: float) -> str:
 
 def _of_proof(result: Result, claim: Property) -> str:
     extent = (
-        f"in the first {_states(claim.horizon)} of every execution"
+        f"in the first {_first(claim.horizon)} of every execution"
         if claim.horizon
         else "on every execution, of any length"
     )
@@ -132,6 +132,10 @@ def _of_sweep(result: Result, claim: Property) -> str:
     if len(own) == len(points) > 1:
         return f"It is {result.verdict} at all {len(points)} values of {name}."
     return f"It is {result.verdict} at {len(own)} of {len(points)} values of {name}, first at {number(own[0].value)}."
+
+
+def _first(count: int) -> str:
+    return _states(count) if count > 1 else "state"
 
 
 def _states(count: int) -> str:

@@ -13,6 +13,7 @@ from verification.solvers.tasks import Task
 BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
 CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
 NEWTON_ATOMS = 400
+WIDE = 500.0
 
 
 class Attack:
@@ -32,7 +33,12 @@ class Attack:
         share = np.where(on_face, np.rint(share), share)
         share[0], share[1], share[2] = 0.5, 0, 1
         spread = np.where(self._target.integer, 0.499, 0)
-        return self._project(self._low - spread + share * (self._high - self._low + 2 * spread))
+        points = self._low - spread + share * (self._high - self._low + 2 * spread)
+        if len(wide := np.flatnonzero(self._high - self._low > WIDE)):  # every order of magnitude gets its turn
+            size, shape = np.maximum(-self._low, self._high)[wide], points[3::4, wide].shape
+            magnitudes = 10 ** self._random.uniform(-2, np.log10(size), shape) * self._random.choice([-1, 1], shape)
+            points[3::4, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
+        return self._project(points)
 
     def search(self, starts: Sequence[np.ndarray], samples: int, climbers: int, steps: int) -> Task[np.ndarray]:
         """Points that satisfy the target, best first. A start may lack the newest variables."""
@@ -97,7 +103,7 @@ class Attack:
             selection[np.arange(len(atoms)), atoms] = 1
             jacobian = target.gradient(evaluation, selection) * width
             norms = np.abs(jacobian).max(axis=1) + 1e-300
-            wanted = np.where(target.comparisons.strict[atoms], 1e-7 * norms, 0) - margins[0, atoms]
+            wanted = np.where(target.comparisons.strict[atoms], 1e-7 * np.minimum(norms, 1), 0) - margins[0, atoms]
             jacobian, wanted = jacobian / norms[:, None], np.clip(wanted / norms, -1e6, 1e6)
             for _ in range(3):  # a variable that would leave the box stays on its face
                 move = np.linalg.lstsq(jacobian, wanted, rcond=1e-10)[0]

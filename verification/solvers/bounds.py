@@ -18,6 +18,9 @@ from networks.circuit.nodes import Alias, Choice, Interval, Node, Plane, Relu
 from verification.solvers.tasks import Task
 
 Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' intervals
+# Infinity times a zero coefficient would spoil bounds that do not depend on it. So it goes into sums as `ENDLESS`,
+# and whatever comes out beyond `VAST` is read as infinite again.
+ENDLESS, VAST = 1e200, 1e100
 ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
 
 
@@ -71,12 +74,12 @@ class Bounds:
         radius, size = np.zeros_like(centre), np.abs(centre)
         with np.errstate(all="ignore"):
             for block in linear.blocks:
-                low, high = (end[:, block.columns] for end in self.intervals[block.source])
+                low, high = (end[:, block.columns].clip(-ENDLESS, ENDLESS) for end in self.intervals[block.source])
                 centre += (low + high) / 2 @ block.weights
                 radius += (high - low) / 2 @ block.magnitudes
                 size += np.maximum(-low, high) @ block.magnitudes
             room = ROUNDING * size
-            return np.fmax(centre - radius - room, -np.inf), np.fmin(centre + radius + room, np.inf), room
+            return _floor(centre - radius - room), -_floor(-centre - radius - room), room
 
     def below(
         self, linear: Linear, boxes: np.ndarray, elements: np.ndarray, signs: np.ndarray, *, pull: bool = False
@@ -125,7 +128,7 @@ class Bounds:
         floor = np.hstack([np.maximum(low, node.low), -np.minimum(high, node.high)])
         lost = ~(least >= floor - np.tile(node.high - node.low, 2))
         slopes = np.where(lost[..., None], 0, rows.slopes.reshape(*shape, len(rows.columns)))
-        constant = np.where(lost, floor, rows.constant.reshape(shape) - rooms)
+        constant = np.fmax(np.where(lost, floor, rows.constant.reshape(shape) - rooms), -ENDLESS)
         self._summaries[node.index] = _Summary(rows.columns, slopes, constant)
         return low, high
 
@@ -186,7 +189,7 @@ class Bounds:
         columns, slopes = _merged(direct, len(boxes))
         low, high = (of_rows(end[:, columns]) for end in self.intervals[VARIABLES])
         least = constant + np.minimum(slopes * low, slopes * high).sum(axis=1)
-        return Rows(columns, slopes, constant, np.fmax(least, -np.inf), passed)
+        return Rows(columns, slopes, constant, _floor(least), passed)
 
 
 def _dot(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -206,7 +209,14 @@ def _merged(parts: list[tuple[np.ndarray, np.ndarray]], count: int) -> tuple[np.
 def _padded(plane: Plane, rooms: list[np.ndarray], side: int) -> Plane:
     """Moved outward by what rounding may cost a row on its way through the operands."""
     room = sum(np.abs(slope) * room for slope, room in zip(plane.slopes, rooms, strict=True))
-    return Plane(plane.slopes, plane.intercept + side * room)
+    intercept = plane.intercept + side * room
+    if (tame := np.abs(intercept) < VAST).all():
+        return Plane(plane.slopes, intercept)
+    return Plane(tuple(np.where(tame, slope, 0) for slope in plane.slopes), np.where(tame, intercept, side * ENDLESS))
+
+
+def _floor(least: np.ndarray) -> np.ndarray:
+    return np.where(least > -VAST, np.minimum(least, VAST), -np.inf)
 
 
 def _intersect(first: Interval, second: Interval) -> Interval:

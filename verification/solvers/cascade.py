@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -19,7 +20,7 @@ from verification.solvers.scheduler import Scheduler, Share
 from verification.solvers.simplify import simplify
 from verification.solvers.split import Splitter
 from verification.solvers.target import Target
-from verification.solvers.tasks import Task, after, first, wait_for
+from verification.solvers.tasks import Task, after, first, until, wait_for
 from verification.solvers.workers import pool
 
 LOOKBACK = 12
@@ -83,6 +84,17 @@ class Solver:
         target = Target(query.circuit, [*query.constraints, query.goal])
         return (yield from _attack(self.attack(target), query, starts, effort))
 
+    def split(self, query: Query) -> Task[Answer]:
+        """Splitting alone. Unlike a program, it needs a frame's conditions only in the disjuncts that read the frame."""
+        if query.goal is False:
+            return Unsat("bounds")
+        bounds, target = self._memory(query.circuit).bounds, Target(query.circuit, [*query.constraints, query.goal])
+        if not (yield from _open(target, bounds)):
+            return Unsat("bounds")
+        if not 0 < len(target.live) <= FEW_VARIABLES:
+            return Unknown("there are too many variables to split")
+        return (yield from Splitter(target, self.attack(target), query.accepts).solve(bounds))
+
     def call(self, function: str, *arguments: Any) -> Task[Any]:
         """A function of a solver's module, run in a worker. None if it fails."""
         with self.scheduler.job(function, *arguments, lane=self._share) as job:
@@ -106,13 +118,14 @@ class Solver:
         if self.shortcuts and (few or target.is_curved):
             splitter = Splitter(target, attack, query.accepts)
             tasks[conclusive(splitter.solve(bounds), trusted_at_boundary=target.is_curved)] = 4
-        if self.shortcuts:
-            tasks[_keep_attacking(attack, query)] = 1
         if few and self.shortcuts and not target.has_steps:
             exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
         else:
             pool.warm_up()
         tasks[exact] = 4
+        if self.shortcuts:
+            deciders = len(tasks)
+            tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
         answer = yield from first(tasks)
         return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
 
@@ -148,7 +161,7 @@ def _narrowed(target: Target, bounds: Bounds) -> Task[tuple[Bounds, Margins] | N
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:
-    found = yield from attack.search(starts, samples=256 * effort, climbers=16 * effort, steps=20 + 10 * effort)
+    found = yield from attack.search(starts, samples=256 * effort**2, climbers=16 * effort, steps=20 + 10 * effort)
     point = attack.witness(found, query.accepts)
     if point is None and (repaired := attack.repair(attack.nearest[0])) is not None:
         point = attack.witness(repaired[None], query.accepts)
@@ -156,7 +169,8 @@ def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: 
 
 
 def _keep_attacking(attack: Attack, query: Query) -> Task[Sat | None]:
-    for effort in (4, 8):
-        if found := (yield from _attack(attack, query, list(attack.nearest[:1]), effort)):
+    """It rests for longer after each failure, which leaves the core to the solvers."""
+    for rest in itertools.count(step=0.02):
+        if found := (yield from after(rest, _attack(attack, query, list(attack.nearest[:1]), effort=4))):
             return found
     return None

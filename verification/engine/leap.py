@@ -1,0 +1,55 @@
+"""All lengths up to a horizon in one query. A closed loop's initial set is then split once, not once for each k."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from networks.circuit.formula import all_of, any_of
+from verification.engine.context import Context, Progress
+from verification.engine.events import Answered, Cleared
+from verification.engine.results import Result
+from verification.solvers.query import Query, Sat, Unsat
+from verification.solvers.tasks import Budget, Task, until
+
+
+def leap(context: Context, progress: Progress) -> Task[Result | None]:
+    """Once a counterexample is known, the question is whether a shorter one exists."""
+    horizon = progress.goal.complete_at
+    if not horizon or horizon > context.options.max_k or not progress.goal.model.system.initial:
+        return None
+
+    def depth() -> int:
+        return len(progress.found.states) - 1 if progress.found else horizon
+
+    while (count := depth()) > progress.cleared + 1:
+        yield from progress.executions.grow(count)
+        if progress.executions.is_full:
+            break
+        clock = Budget.of(0)
+        answer = yield from until(lambda: depth() < count, context.solver.split(_query(progress, count)))
+        if isinstance(answer, Unsat):
+            progress.cleared = max(progress.cleared, count)
+            yield Answered(count, "bmc", "unsat", answer.solver, -clock.left, context.scope)
+            if context.scope == "property":
+                yield Cleared(count)
+            return progress.violation() or Result(verdict="proved", k=count, method="bmc", tolerance=progress.tolerance)
+        if answer and not isinstance(answer, Sat):
+            break
+    return None
+
+
+def _query(progress: Progress, count: int) -> Query:
+    """Each length asserts only its own states' conditions, since an execution may end early."""
+    goal, run = progress.goal, progress.executions
+    endings = [next(goal.violations(run, k, 0)) for k in range(progress.cleared + 1, count + 1)]
+
+    def counterexamples(point: np.ndarray) -> Iterator[bool]:
+        for ending in endings:
+            if ending.formula is not False and (trace := goal.judge(run.states(ending.frames, point[None])[0])):
+                progress.note(trace)
+                yield True
+
+    ways = any_of(all_of([*run.conditions(ending.depth), ending.formula]) for ending in endings)
+    return Query(run.circuit, run.conditions(1), ways, lambda point: any(counterexamples(point)))
