@@ -1,8 +1,7 @@
 """What the web application refuses. docs/deployment.md lists these for users."""
 
-import os
-
 from networks import limits as network_limits
+from whirlweb.environment import number
 
 MEGABYTE = 2**20
 
@@ -15,12 +14,12 @@ COMMENT_LENGTH = 10_000
 PARSE_SECONDS = 60.0
 PARSE_MEGABYTES = 4096
 
-RUN_SECONDS = float(os.environ.get("WHIRL_RUN_SECONDS", 24 * 3600))
-RUN_MEGABYTES = int(os.environ.get("WHIRL_RUN_MB", 4096))
+RUN_SECONDS = number("WHIRL_RUN_SECONDS", 24 * 3600, least=300)  # no less than the default limit of a run
+RUN_MEGABYTES = number("WHIRL_RUN_MB", 4096)
 RUN_ATTEMPTS = 3
 RUN_EVENTS = 50_000
 MAX_K = 1_000_000
-QUEUED_RUNS = int(os.environ.get("WHIRL_QUEUE_LENGTH", 1000))  # for each team
+QUEUED_RUNS = number("WHIRL_QUEUE_LENGTH", 1000)  # for each team
 
 SIGN_IN_WINDOW_SECONDS = 15 * 60
 SIGN_IN_FAILURES = 10  # for one account from one address

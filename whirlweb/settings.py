@@ -7,29 +7,26 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import dj_database_url
-from django.core.exceptions import ImproperlyConfigured
+from django.http.request import split_domain_port
 
-from whirlweb import limits
-from whirlweb.home import prepare_home, secret_key
+from whirlweb import environment, limits
 
 _report = Path(__file__).parent.parent / "verification" / "report"  # no app, as it also works without a database
 
-WHIRL_HOME = prepare_home()
-WHIRL_URL = os.environ.get("WHIRL_URL", "").rstrip("/")  # the address that people type, behind a proxy
-REDIS_URL = os.environ.get("REDIS_URL", "")
-WHIRL_SLOTS = int(os.environ.get("WHIRL_SLOTS") or max(2, (os.cpu_count() or 1) // 2))  # runs at once
-WHIRL_NICENESS = int(os.environ.get("WHIRL_NICENESS") or 15)  # of runs, so that pages come first
-WHIRL_LEASE_SECONDS = float(os.environ.get("WHIRL_LEASE_SECONDS") or 20)
+WHIRL_HOME = environment.prepare_home()
+WHIRL_URL = environment.public_address()  # the one that people type, behind a proxy
+WHIRL_SLOTS = environment.number("WHIRL_SLOTS", max(2, (os.cpu_count() or 1) // 2))  # runs at once
+WHIRL_NICENESS = environment.number("WHIRL_NICENESS", 15, least=0)  # of runs, so that pages come first
+WHIRL_LEASE_SECONDS = environment.number("WHIRL_LEASE_SECONDS", 20, least=2)
+if REDIS_URL := os.environ.get("REDIS_URL", ""):
+    environment.require_team_extra("REDIS_URL", "celery")
 
 DEBUG = False
-SECRET_KEY = os.environ.get("WHIRL_SECRET_KEY") or secret_key(WHIRL_HOME)
+SECRET_KEY = os.environ.get("WHIRL_SECRET_KEY") or environment.secret_key(WHIRL_HOME)
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
 
 if WHIRL_URL:
-    _public = urlsplit(WHIRL_URL)
-    if _public.scheme not in ("http", "https") or not _public.hostname or _public.path:
-        raise ImproperlyConfigured(f"WHIRL_URL must look like https://whirl.example.org, not {WHIRL_URL!r}")
-    ALLOWED_HOSTS.append(_public.hostname)
+    ALLOWED_HOSTS.append(split_domain_port(urlsplit(WHIRL_URL).netloc)[0])
     CSRF_TRUSTED_ORIGINS = [WHIRL_URL]
 
 if WHIRL_URL.startswith("https:"):
@@ -100,6 +97,7 @@ if _sqlite:
         "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL",
     }
 else:
+    environment.require_team_extra("DATABASE_URL", "psycopg")
     _database.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": 10 + WHIRL_SLOTS, "timeout": 30}
 DATABASES = {"default": _database}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
