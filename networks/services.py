@@ -17,13 +17,16 @@ from whirlweb.teams.models import Team, User
 
 
 def store_network(*, team: Team, user: User, files: Sequence[File], name: str = "") -> StoredNetwork:
-    """One file, or a model with its external data. What the team already has is returned as it is."""
+    """One file, or a model with its external data. What the team already has is returned, with any lost file back."""
     if sum(file.size for file in files) > limits.UPLOAD_BYTES:
         raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
     contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
     upload = sandbox.call(sandbox.Deferred("networks.uploads", "read_upload"), contents)
     stored = team.networks.filter(sha256=upload.sha256)
     if existing := stored.first():
+        for name, content in {str(existing.original): upload.original, str(existing.onnx): upload.onnx}.items():
+            if not default_storage.exists(name):
+                default_storage.save(name, ContentFile(content))
         return existing
     network = StoredNetwork(
         team=team,
@@ -71,16 +74,26 @@ def delete_network(*, network: StoredNetwork) -> None:
 def local_path(network: StoredNetwork) -> Path:
     """The ONNX form on this machine's disk, fetched once if the storage is elsewhere."""
     if isinstance(default_storage, FileSystemStorage):
-        return Path(network.onnx.path)
+        return Path(default_storage.path(_present(network, str(network.onnx))))
     path = _cached(network)
     if not path.exists():
         path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             partial = Path(folder) / path.name
-            with default_storage.open(str(network.onnx)) as source, partial.open("wb") as copy:
+            with default_storage.open(_present(network, str(network.onnx))) as source, partial.open("wb") as copy:
                 shutil.copyfileobj(source, copy)
             partial.replace(path)
     return path
+
+
+def open_original(network: StoredNetwork) -> File:
+    return default_storage.open(_present(network, str(network.original)))
+
+
+def _present(network: StoredNetwork, name: str) -> str:
+    if not default_storage.exists(name):
+        raise Refused(f"The file of {network.name} is missing from the server's storage. Upload it again.")
+    return name
 
 
 def _cached(network: StoredNetwork) -> Path:

@@ -3,6 +3,7 @@ import pickle
 import onnx
 import pytest
 from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
 
 from networks import services as network_services
 from networks import storage
@@ -22,6 +23,14 @@ def store(team, owner):
 
 def test_the_same_file_is_stored_once(store, network, cases):
     assert store("again.onnx", (cases / "identity.onnx").read_bytes()) == network
+
+
+def test_a_lost_file_is_named_and_comes_back_with_a_new_upload(run, network, upload, work, wait_finished):
+    default_storage.delete(network.onnx.name)
+    work()
+    assert "identity.onnx is missing from the server's storage" in wait_finished(run).result["reason"]
+    assert upload("identity.onnx") == network
+    assert onnx.load(network_services.local_path(network)).graph.node
 
 
 def test_a_pickle_is_refused_unopened(store, tmp_path):

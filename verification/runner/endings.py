@@ -17,6 +17,10 @@ def bad_input(run: Run, message: str) -> dict[str, Any]:
     return _unknown(run, "This spec cannot be checked on this network.", message, "Correct the spec and run it again.")
 
 
+def no_network(run: Run, message: str) -> dict[str, Any]:
+    return _unknown(run, "The network could not be fetched.", message, "Run it again once the file is back.")
+
+
 def out_of_time(run: Run) -> dict[str, Any]:
     reason = f"The time limit of {run.engine_options.timeout:g} seconds was reached."
     return _unknown(run, "Stopped at the time limit.", reason, "Run it again with a longer limit.", "timeout")

@@ -18,6 +18,7 @@ from verification.runner import endings, queue
 from verification.runner.queue import Lease, Message
 from verification.spec.errors import SpecError
 from whirlweb import limits
+from whirlweb.errors import Refused
 from whirlweb.sandbox import Child, ChildDied, Deferred
 
 logger = logging.getLogger(__name__)
@@ -41,6 +42,8 @@ def supervise(lease: Lease, stopping: threading.Event) -> None:
             _follow(lease, child, stopping)
     except (SpecError, NetworkError) as error:
         lease.finish(endings.bad_input(run, str(error)), Run.Failure.INPUT)
+    except Refused as error:
+        lease.finish(endings.no_network(run, str(error)), Run.Failure.INPUT)
     except MemoryError:
         lease.finish(endings.out_of_memory(run), Run.Failure.MEMORY)
     except ChildDied:

@@ -11,6 +11,7 @@ from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
 from networks.models import StoredNetwork
+from networks.services import open_original
 from verification import services
 from whirlweb import access
 from whirlweb.library import deletion
@@ -98,7 +99,7 @@ def _confirm_and_delete(request: HttpRequest, subject: deletion.Deletable, noun:
 
 def _original(network: StoredNetwork) -> FileResponse:
     return FileResponse(
-        network.original.open("rb"),
+        open_original(network),
         as_attachment=True,
         filename=network.filename,
         content_type="application/octet-stream",

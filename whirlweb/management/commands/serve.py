@@ -8,6 +8,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError, call_command
+from django.db import OperationalError
 
 from whirlweb import server
 from whirlweb.teams import services
@@ -26,7 +27,10 @@ class Command(BaseCommand):
             listener = server.listen(host, port)
         except (OSError, OverflowError) as error:
             raise CommandError(f"Cannot listen on {host}:{port} ({error}). Choose another with PORT.") from error
-        call_command("migrate", verbosity=0, interactive=False)
+        try:
+            call_command("migrate", verbosity=0, interactive=False)
+        except OperationalError as error:
+            raise CommandError(f"Cannot use the database ({error}). Check DATABASE_URL or WHIRL_HOME.") from error
         call_command("clearsessions")
         local = "127.0.0.1" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         address = settings.WHIRL_URL or f"http://{local}:{listener.getsockname()[1]}"

@@ -1,8 +1,10 @@
-from importlib.util import find_spec
 from typing import Any
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError
+from django.db import DatabaseError, connection
+
+from verification.models import Run
 
 
 class Command(BaseCommand):
@@ -12,10 +14,14 @@ class Command(BaseCommand):
     def handle(self, *args: Any, **options: Any) -> None:
         if not settings.REDIS_URL:
             raise CommandError("Workers need REDIS_URL. Without it, `whirl serve` does the runs itself.")
-        if not find_spec("celery"):
-            raise CommandError('Workers need Celery: install whirlweb with its "team" extra.')
-        from whirlweb.celery import start_worker
+        try:
+            Run.objects.exists()
+        except DatabaseError as error:
+            advice = "Give the worker the server's DATABASE_URL, and start the server first."
+            raise CommandError(f"Cannot read the queue ({error}). {advice}") from error
+        connection.close()
+        from whirlweb.celery import start_worker  # Celery is an optional dependency
 
-        self.stdout.write(f"Taking up to {settings.WHIRL_SLOTS} runs at once.")
+        self.stdout.write(f"Waiting for runs, to do {settings.WHIRL_SLOTS} at a time.")
         self.stdout.flush()
         start_worker()
