@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack, get_args, get_type_hints
 
@@ -57,6 +58,13 @@ class Result(results.Result):
 
     def __repr__(self) -> str:
         return f"<{self.property} {self.verdict}: {self.summary}>"
+
+
+class BrokenOff(BaseException):
+    """Raised into a running check, from a signal handler, to end it with this result."""
+
+    def __init__(self, result: results.Result) -> None:
+        self.result = result
 
 
 class Verifier:
@@ -120,17 +128,22 @@ class Verifier:
     def _stream(
         self, name: str, overrides: Parameters, options: Options, cancelled: Callable[[], bool]
     ) -> Generator[Event, None, None]:
-        history = []
+        history: list[dict[str, Any]] = []
+
+        def finished(outcome: results.Result) -> Finished:
+            result, provenance = Result(**vars(outcome)), {"Network": str(self.network_path)}
+            result.case = Case(self.spec, self._shape, outcome, overrides, provenance, history)
+            return Finished(result)
+
         events = check(self.spec, self._network, name, options, overrides=overrides, cancelled=cancelled)
-        with closing(events):
-            for event in events:
-                if isinstance(event, Finished):
-                    result, provenance = Result(**vars(event.result)), {"Network": str(self.network_path)}
-                    result.case = Case(self.spec, self._shape, event.result, overrides, provenance, history)
-                    event = Finished(result)
-                else:
-                    history.append(event_json(event))
-                yield event
+        try:
+            with closing(events):
+                for event in events:
+                    if not isinstance(event, Finished):
+                        history.append(event_json(event))
+                    yield finished(event.result) if isinstance(event, Finished) else event
+        except BrokenOff as stop:
+            yield finished(replace(stop.result, property=name))
 
 
 def _options(settings: Settings) -> Options:

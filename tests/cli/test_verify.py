@@ -1,11 +1,13 @@
 import shutil
+import time
 from xml.etree import ElementTree
 
 import onnx
 import pytest
 from onnx import numpy_helper
 
-from verification.cli import run
+from verification import api
+from verification.cli import run, stopping
 
 
 def only(*names):
@@ -75,7 +77,7 @@ def test_searches_and_sweeps_are_summarised(verify, write_spec):
     search = {"always": "y < p", "search": {"parameter": "p", "between": [0, 2], "precision": 0.5}}
     out = verify(write_spec({"swept": sweep, "searched": search})).out
     assert "✗ violated from 0.5 to 1 (3 values)\n    ✓ proved from 1.25 to 2 (4 values)" in out
-    assert "proved at" in out.partition("✓ searched")[2]
+    assert "Counterexample at p = " in out.partition("✓ searched: proved")[2]
     assert out.splitlines()[-1].startswith("1 proved, 1 violated in ")
 
 
@@ -172,3 +174,13 @@ def test_a_crash_is_not_mistaken_for_a_verdict(verify, monkeypatch):
     outcome = verify("toy.yaml")
     assert outcome.status == 4
     assert "no verdict" in outcome.err
+
+
+def test_a_step_that_ignores_the_deadline_is_broken_off(verify, monkeypatch):
+    def stuck(*arguments, **keywords):
+        yield time.sleep(60)
+
+    monkeypatch.setattr(api, "check", stuck)
+    monkeypatch.setattr(stopping, "GRACE_SECONDS", 0)
+    outcome = verify("toy.yaml", *only("above_five", "worked_example"), "--timeout", 0.01, "--json")
+    assert [(result["verdict"], result["limit"]) for result in outcome.results] == [("unknown", "timeout")] * 2

@@ -12,12 +12,12 @@ _OUTCOMES = {"violated": "failure", "unknown": "error", "vacuous": "error"}
 
 
 def junit_report(results: Sequence[Result]) -> str:
-    root = Element("testsuites", name="whirlweb", **_totals(results))
+    root = Element("testsuites", _totals(results), name="whirlweb")
     for network in dict.fromkeys(result.case.provenance["Network"] for result in results):
         own = [result for result in results if result.case.provenance["Network"] == network]
         spec = own[0].case.spec
         title = printable(f"{spec.name or spec.source} on {network}")
-        suite = SubElement(root, "testsuite", name=title, **_totals(own))
+        suite = SubElement(root, "testsuite", _totals(own), name=title)
         for result in own:
             name = printable(result.property)
             case = SubElement(suite, "testcase", name=name, classname=title, time=f"{result.seconds:.3f}")
@@ -27,7 +27,7 @@ def junit_report(results: Sequence[Result]) -> str:
                 )
             else:
                 details = SubElement(case, "system-out")
-            details.text = "\n".join(printable(line.text) for line in result_lines(result, result.property, width=120))
+            details.text = "\n".join(line.printed for line in result_lines(result, result.property, width=120))
     indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from rich.cells import cell_len
 
+from verification.spec.errors import printable
+
 SIGNS = {"proved": "✓", "violated": "✗", "unknown": "?", "vacuous": "∅"}
 COLOURS = {"proved": "green", "violated": "red", "unknown": "yellow", "vacuous": "yellow"}
 _GAP = "  "
@@ -14,6 +16,11 @@ class Line(NamedTuple):
     text: str = ""
     style: str = ""  # as Rich names them
     is_prose: bool = True  # prose may wrap; a table's row may not
+
+    @property
+    def printed(self) -> str:
+        """With plain minus signs, so that numbers can be searched for and pasted."""
+        return printable(self.text).replace("−", "-")
 
 
 def table(columns: Sequence[Sequence[str]], width: int, styles: Sequence[str] = ()) -> Iterator[Line]:

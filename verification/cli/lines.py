@@ -39,12 +39,10 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     yield Line(result.summary)
     if result.reason and result.reason not in result.summary:
         yield Line(result.reason)
-    if result.search:
-        yield Line(f"{result.search.parameter}: {_bracket(result.search)}")
+    if result.search and None in (result.search.proved_at, result.search.violated_at):  # else the summary has it
+        yield from _half_bracket(result.search)
     if result.sweep and problem.property.sweep:
         yield from _listed(f"Sweep of {problem.property.sweep.parameter}", list(_stretches(result.sweep)))
-    if result.tolerance:
-        yield Line(f"It reaches its own boundary, so the proof has a tolerance of {text.number(result.tolerance)}.")
     if result.abstraction:
         yield Line(_ABSTRACTIONS[result.abstraction])
     if result.ranking:
@@ -54,7 +52,7 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     if result.relevance:
         yield from _relevance(result.relevance)
     for role, execution in result.case.executions().items():
-        if role in _TITLES:
+        if role in _TITLES and result.limit != "cancelled":
             yield from _execution(execution, result, width)
     for warning in result.warnings:
         if warning.message != result.reason:
@@ -73,10 +71,10 @@ def _listed(title: str, items: Sequence[str]) -> Iterator[Line]:
             yield Line(f"  and {len(items) - _MOST_ITEMS:,} more (see --json)")
 
 
-def _bracket(bracket: Bracket) -> str:
-    ends = {"proved": bracket.proved_at, "violated": bracket.violated_at}
-    known = [f"{verdict} at {text.exact(value)}" for verdict, value in ends.items() if value is not None]
-    return ", ".join(known) or "no value was decided"
+def _half_bracket(bracket: Bracket) -> Iterator[Line]:
+    for verdict, value in (("proved", bracket.proved_at), ("violated", bracket.violated_at)):
+        if value is not None:
+            yield Line(f"It is {verdict} at {bracket.parameter} = {text.exact(value)}.")
 
 
 def _stretches(points: Sequence[SweepPoint]) -> Iterator[str]:
@@ -137,7 +135,7 @@ def _cell(result: Result) -> str:
 
 
 def totals_line(results: Sequence[Result], skipped: int) -> Line:
-    counts = Counter(result.verdict for result in results)
+    counts: Counter[str] = Counter(result.verdict for result in results)
     parts = [f"{counts[verdict]} {verdict}" for verdict in SIGNS if counts[verdict]]
     parts += [f"{skipped} not checked"] * bool(skipped)
     return Line(f"{', '.join(parts)} in {text.duration(sum(result.seconds for result in results))}", "bold")

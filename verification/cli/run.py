@@ -1,17 +1,17 @@
 """What `whirl verify` does: load everything, check each property on each network, report."""
 
 import json
-import signal
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
 
 from verification.api import Parameters, Result, Verifier
 from verification.cli import files
 from verification.cli.arguments import UsageError
 from verification.cli.status import Status, status_of
+from verification.cli.stopping import backstop, interruption
 from verification.engine.events import Event, Finished
 from verification.spec.document import parse_value
 from verification.spec.errors import SpecError, shorten
@@ -25,7 +25,7 @@ def run(request: Namespace) -> Status:
     results: list[Result] = []
     if not request.json:
         from verification.cli import terminal  # JSON needs no Rich
-    with _interruption() as interrupted:
+    with interruption() as interrupted:
         for number, (name, verifier) in enumerate(checks, start=1):
             label = f"{name} on {verifier.network_path}" if comparing else name
             counted = f"{label} ({number} of {len(checks)})" if len(checks) > 1 else label
@@ -71,10 +71,10 @@ def _check(
 ) -> Result:
     settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain")}
     events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
-    with closing(events), _progress(label, request.timeout) as show:
-        for event in events:
+    with closing(events), _progress(label, request.timeout) as show, backstop(events, request.timeout, stop):
+        while not isinstance(event := next(events), Finished):
             show(event)
-    assert isinstance(event, Finished) and isinstance(event.result, Result)
+    assert isinstance(event.result, Result)
     return event.result
 
 
@@ -84,21 +84,3 @@ def _progress(label: str, timeout: float) -> AbstractContextManager[Callable[[Ev
     from verification.cli.progress import live_progress
 
     return live_progress(label, timeout)
-
-
-@contextmanager
-def _interruption() -> Iterator[Callable[[], bool]]:
-    """The first Ctrl-C ends the current check and keeps what is known. The second stops at once."""
-    received: list[int] = []
-
-    def note(number: int, frame: object) -> None:
-        received.append(number)
-        if len(received) > 1:
-            raise KeyboardInterrupt
-
-    previous = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield lambda: bool(received)
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

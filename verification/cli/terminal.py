@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from verification.api import Result
 from verification.cli.layout import Line
 from verification.cli.lines import comparison_lines, result_lines, totals_line
-from verification.spec.errors import printable
 
 _WIDTH_OF_A_LOG = 160
 
@@ -29,13 +28,13 @@ def _width() -> int:
 
 def _print(lines: Iterable[Line]) -> None:
     if not sys.stdout.isatty():
-        print("\n".join(printable(line.text) for line in lines), flush=True)
+        print("\n".join(line.printed for line in lines), flush=True)
         return
     from rich.console import Console
 
     console = Console(highlight=False)
     for line in lines:
-        content = printable(line.text)
+        content = line.printed
         if line.is_prose:
             hanging = " " * (len(content) - len(content.lstrip()) + 2)
             content = textwrap.fill(content, _width(), subsequent_indent=hanging, break_on_hyphens=False)

@@ -37,7 +37,8 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
         colour = "red" if execution.role == "counterexample" else "yellow"
         yield from table(columns, width, [colour if step in execution.marked else "" for step in rows])
     if (start := execution.trace.loop_start) is not None:
-        again = "This state follows itself" if len(execution) == 1 else f"Then back to step {start}, and so on"
+        again = "The last state repeats" if start == len(execution) - 1 else f"Then back to step {start}, and so on"
+        again = "This state repeats" if len(execution) == 1 else again
         yield Line(f"↺ {again} for ever.")
 
 

@@ -122,7 +122,8 @@ class Wording:
         if isinstance(subject, Apply) and subject.op == "abs" and op == "<=":
             subject, centre = subject.args[0], "0"
             if isinstance(subject, Apply) and subject.op == "-" and subject.args[0].shape == subject.shape:
-                subject, centre = subject.args[0], self._term(subject.args[1], subject.args[0])
+                centre = self._term(subject.args[1], subject.args[0])
+                subject = subject.args[0]
             predicate = f"is within {self._term(bound, subject)} of {centre}"
         else:
             predicate = f"{_RELATIONS[op]} {self._term(bound, subject)}"
