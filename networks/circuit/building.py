@@ -81,7 +81,10 @@ def _require_agreement(network: Network, points: np.ndarray, tolerance: float) -
         wrong = ~(errors <= allowed)
         # Rounding can turn close scores into a tie, so a choice may differ now and then.
         if wrong.sum() > (len(wrong) // 2 - 1 if name in network.integer_tensors and len(wrong) > 1 else 0):
+            advice = "Export it again in float32 with opset 17."
+            if name in network.integer_tensors:
+                advice = "Rounding may be turning its scores into ties: choose the scores as the output."
             raise NetworkError(
                 f"our reading of '{name}' differs from onnxruntime's by {errors[wrong].max():.3g}, "
-                "so no verdict on it could be trusted. Export it again in float32 with opset 17."
+                f"so no verdict on it could be trusted. {advice}"
             )

@@ -102,7 +102,8 @@ def _narrow(model: Message) -> bool:
     attributes = [attribute for node in model.graph.node for attribute in node.attribute]
     for tensor in (*model.graph.initializer, *(attribute.t for attribute in attributes)):
         if tensor.data_type == wide:
-            tensor.CopyFrom(protos.from_array(tensor.name, protos.to_array(tensor).astype(np.float32)))
+            with np.errstate(over="ignore"):
+                tensor.CopyFrom(protos.from_array(tensor.name, protos.to_array(tensor).astype(np.float32)))
     for attribute in attributes:
         if attribute.name in ("to", "dtype") and attribute.i == wide:
             attribute.i = narrow

@@ -13,7 +13,7 @@ from networks.errors import NetworkError
 from networks.formats import recipes
 from networks.formats.builder import Builder
 from networks.formats.keras_layers import LAYERS, Call, Tensor
-from networks.formats.keras_weights import ByClass, ByName, Config, Weights, member, opened, text
+from networks.formats.keras_weights import ByClass, ByName, Config, Weights, member, opened, texts
 from networks.formats.protos import Message
 
 _MODELS = ("Sequential", "Functional", "Model")
@@ -32,8 +32,8 @@ def read_h5(content: bytes) -> Message:
     with opened(content) as file:
         if "model_config" not in file.attrs:
             raise NetworkError(f"it holds weights alone, without the layers around them. {recipes.KERAS_WEIGHTS}")
-        converter = _Converter("Keras .h5", text(file.attrs.get("keras_version", "2")))
-        return converter.convert(json.loads(text(file.attrs["model_config"])), ByName(member(file, "model_weights")))
+        converter = _Converter("Keras .h5", "".join(texts(file, "keras_version")) or "2")
+        return converter.convert(json.loads(texts(file, "model_config")[0]), ByName(member(file, "model_weights")))
 
 
 def read_archive(members: Mapping[str, bytes]) -> Message:

@@ -27,7 +27,7 @@ def opened(content: bytes) -> Iterator[Any]:
     try:
         with h5py.File(io.BytesIO(content), "r") as file:
             yield file
-    except (OSError, RuntimeError, KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
+    except (OSError, RuntimeError, LookupError, OverflowError, TypeError, ValueError, AttributeError) as error:
         raise NetworkError("it starts like a Keras file but is cut short or damaged. Copy or save it again.") from error
 
 
@@ -43,8 +43,15 @@ def member(group: Any, path: str) -> Any:
     return group
 
 
-def text(value: str | bytes) -> str:
-    return value.decode() if isinstance(value, bytes) else str(value)
+def texts(group: Any, name: str) -> tuple[str, ...]:
+    """An attribute's strings. HDF5 can crash on reading a damaged one of another type, so the type comes first."""
+    from h5py import h5t
+
+    if group is None or name not in group.attrs or group.attrs.get_id(name).shape == (0,):
+        return ()
+    if not isinstance(group.attrs.get_id(name).get_type(), h5t.TypeStringID):
+        raise ValueError("not text")
+    return tuple(value.decode() if isinstance(value, bytes) else str(value) for value in np.ravel(group.attrs[name]))
 
 
 def _array(dataset: Any) -> np.ndarray:
@@ -79,8 +86,7 @@ class ByName:
         if self.names is not None:
             return [ByName(self.group, tuple(w for w in self.names if name in w.split("/")[:-1])) for name in names]
         groups = [member(self.group, name) for name in names]
-        listed = [() if group is None else group.attrs.get("weight_names", ()) for group in groups]
-        return [ByName(group, tuple(map(text, found))) for group, found in zip(groups, listed, strict=True)]
+        return [ByName(group, texts(group, "weight_names")) for group in groups]
 
 
 @dataclass(frozen=True)

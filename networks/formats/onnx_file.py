@@ -23,11 +23,20 @@ def read(source: Source) -> Message:
         model = onnx.ModelProto.FromString(source.content)
     except DecodeError:
         model = onnx.ModelProto()
-    if not model.graph.output or not opset_of(model):
+    if not model.graph.output or not opset_of(model) or not all(isinstance(name, str) for name in _names(model)):
         raise NetworkError("it starts like an ONNX file but is cut short or damaged. Copy or export it again.")
     limits.require(len(model.graph.node), limits.NODES, "nodes")
     _take_in_external_data(model, source)
     return _modernised(model) if model.functions or opset_of(model) < OLDEST_OPSET else model
+
+
+def _names(model: Message) -> Iterator[str | bytes]:
+    """Protobuf gives bytes in place of a name that is not UTF-8."""
+    graph = model.graph
+    yield from (model.producer_name, model.producer_version, *(entry.value for entry in model.metadata_props))
+    yield from (entry.name for entry in (*graph.input, *graph.output, *graph.initializer))
+    for node in graph.node:
+        yield from (node.name, node.op_type, *node.input, *node.output)
 
 
 def _take_in_external_data(model: Message, source: Source) -> None:

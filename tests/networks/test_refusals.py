@@ -175,6 +175,12 @@ def test_a_file_cut_short_is_refused(exported, tmp_path, name):
         assert "cut short" in refusal(tmp_path / name)
 
 
+def test_a_name_that_is_not_text_marks_a_damaged_file(write):
+    path = write("(float[N, 2] x) => (float[] action) { action = Relu(x) }")
+    path.write_bytes(path.read_bytes().replace(b"action", b"acti\xffn"))
+    assert "damaged" in refusal(path)
+
+
 @pytest.mark.parametrize("name", ["image_traced.onnx", "cell_dynamo.onnx", "branching_3.pb"])
 def test_damaged_bytes_give_a_network_or_a_message_and_nothing_else(exported, name):
     original, generator, read = (exported / name).read_bytes(), random.Random(0), 0
