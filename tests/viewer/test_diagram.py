@@ -55,6 +55,12 @@ def test_a_lasso_has_an_arrow_from_its_last_state_to_the_start_of_its_loop():
     assert "back to step 1" in worked.texts(picture)
 
 
+def test_the_arrows_label_is_not_cut_off_at_the_last_state():
+    diagram = draw_diagram(worked.execution(worked.counter("never_answered", range(30), loop_start=29)))
+    [label] = worked.parsed(diagram.states).findall("text")
+    assert float(label.get("x")) + 3.5 * len(label.text) <= diagram.width
+
+
 def test_names_carry_their_units():
     labels = worked.texts(worked.parsed(draw_diagram(worked.execution(worked.delays(100, 200))).labels))
     assert {"delay (ms)", "rate (Mbps)"} <= set(labels)

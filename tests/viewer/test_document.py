@@ -15,7 +15,7 @@ from verification.report.document import html_document, notebook_html
 from verification.report.exports import csv_table, trace_csv, trace_svg
 from verification.report.panel import Panel
 from verification.report.stored import result_from_json
-from verification.spec.document import read_spec
+from verification.spec.document import parse_spec, read_spec
 
 
 class Page(HTMLParser):
@@ -84,6 +84,12 @@ def test_a_proof_says_what_it_rests_on():
     assert "✕" not in text
 
 
+def test_what_was_assumed_spells_out_its_definitions():
+    text = text_of(worked.counter("deep_violation", range(8)))
+    assert "At the start x is 0" in text
+    assert "up_to_ten is min(y + 1, 10)" in text
+
+
 def test_a_failing_induction_sequence_is_never_called_a_counterexample():
     case = worked.counter("needs_an_invariant", [3, 3, 9])
     text = text_of(case, verdict="unknown", trace=None, failed_induction=case.result.trace, advice="Add a lemma.")
@@ -96,6 +102,15 @@ def test_a_range_escape_marks_its_last_state():
     case = worked.counter("leaves_its_range", range(0, 30, 6))
     text = text_of(case, verdict="unknown", trace=None, escape=case.result.trace)
     assert "Step 4! out of range Must stay in range false -20 <= x <= 20 it is 24" in text
+
+
+def test_a_state_out_of_range_is_drawn_even_if_the_property_has_no_value_there():
+    spec = parse_spec(
+        "whirl: 1\nstate: {x: {inputs: 0, range: [0, 1], integer: true}}\noutputs: {y: 0}\n"
+        "parameters: {costs: [3, 4]}\nproperties: {cheap: {always: 'costs[x] < 5'}}"
+    )
+    case = worked.counter("cheap", range(3), spec)
+    assert "0 <= x <= 1 it is 2" in text_of(case, verdict="unknown", trace=None, escape=case.result.trace)
 
 
 def test_a_search_states_its_invariant_with_the_exact_number(cases):

@@ -48,6 +48,6 @@ def test_side_questions_get_ladders_of_their_own_after_the_property():
 def test_each_probe_and_each_attempt_starts_afresh():
     first = [Answered(5, "bmc", "unsat", "bounds", 0), Cleared(5)]
     probed = progress(*first, Probed("p", 1, "proved"), Checking(1, "bmc"), running=True)
-    assert (words(probed.ladders[0]), probed.cleared) == ({"1": ["Working"]}, 0)
+    assert words(probed.ladders[0]) == {"1": ["Working"]}
     resumed = progress(*first, {"type": "started", "attempt": 2})
-    assert (resumed.ladders, resumed.cleared, resumed.resumed) == ([], 0, True)
+    assert (resumed.ladders, resumed.resumed) == ([], True)

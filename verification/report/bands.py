@@ -10,6 +10,7 @@ from verification.report.svg import HUES, INK, tag
 
 ROW = 22
 LONGEST_LABEL = 26
+WIDEST_CELL = 320  # beside a wide image, a phone must still reach the numbers
 
 
 def label(words: str, y: float, right: float, **attributes: str | float) -> str:
@@ -77,7 +78,7 @@ class Rows:
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
         largest = self.values[step].argmax() if self.outline_largest else None
         for row, value in enumerate(self.values[step]):
-            yield from cell(value, 0, y + row * ROW, width, outlined=row == largest)
+            yield from cell(value, 0, y + row * ROW, min(width, WIDEST_CELL), outlined=row == largest)
 
 
 @dataclass(frozen=True)

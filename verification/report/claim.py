@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from verification.report import text
 from verification.spec.model import Problem, Variable
 from verification.spec.readback import read_back
+from verification.spec.syntax import Named, walk
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         if words.free
         else (),
         "The episode ends when": (words.terminal,) if words.terminal else (),
+        "Where": _definitions(problem),
     }
     return Claim(
         description=problem.property.description,
@@ -41,6 +43,15 @@ def invariant_of(problem: Problem, parameter: str, value: float) -> str:
     words = read_back(problem)
     premises = f", as long as {text.listing(words.assume)}" if words.assume else ""
     return f"With {parameter} = {text.exact(value)}: {words.claim[0].lower()}{words.claim[1:-1]}{premises}."
+
+
+def _definitions(problem: Problem) -> tuple[str, ...]:
+    """The named numbers that the clauses mention. Named conditions are already spelt out in them."""
+    system, prop = problem.system, problem.property
+    optional = (condition for condition in (system.terminal, prop.whenever) if condition is not None)
+    nodes = walk(*system.initial, *system.transition, *system.assume, *prop.conditions, *optional)
+    bodies = {node.name: node.body.text for node in nodes if isinstance(node, Named) and node.kind != "truth"}
+    return tuple(f"{name} is {bodies[name]}" for name in sorted(bodies))
 
 
 def _range(variable: Variable) -> str:

@@ -7,8 +7,7 @@ import numpy as np
 
 from verification.report import text
 from verification.report.conditions import is_comparison
-from verification.report.execution import Execution
-from verification.spec.evaluate import evaluate
+from verification.report.execution import Execution, value_of
 from verification.spec.model import Output, Variable
 from verification.spec.syntax import Constant, Expr, OutputRef, StateRef, uses_next, walk
 
@@ -68,7 +67,7 @@ def _over_time(execution: Execution, expr: Expr) -> np.ndarray:
     for step, state in enumerate(execution.trace.states):
         successor = execution.successor(step)
         if successor is not None or not about_steps:
-            values[step] = evaluate(expr, state, successor)
+            values[step] = value_of(expr, state, successor)
     return values
 
 

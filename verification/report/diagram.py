@@ -8,9 +8,8 @@ import numpy as np
 
 from verification.report import heatmap, text
 from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Region, Rows, Windows
-from verification.report.execution import Execution, network_input
+from verification.report.execution import Execution, network_input, value_of
 from verification.report.svg import tag
-from verification.spec.evaluate import evaluate
 from verification.spec.model import Output, Variable
 
 ROOM = 1060  # the width that needs no scrolling on a desktop
@@ -102,18 +101,12 @@ def _arrow_back(execution: Execution, width: float, top: float) -> Iterator[str]
     path = f"M{source:g} {top - 2}V{y + 8}q0 -8 -8 -8H{target + 8:g}q-8 0 -8 8V{top - 8}"
     yield tag("path", class_="loop", d=path, fill="none", stroke=execution.colour, stroke_width=2)
     yield tag("path", d=f"M{target - 5:g} {top - 10}h10l-5 9z", fill=execution.colour)
+    words = f"back to step {start}"
+    half = 3.6 * len(words)
     # A loop too long to see at once is named at both ends.
-    for x in [(source + target) / 2] if source - target < ROOM * 0.8 else [target + 50, source - 50]:
-        yield tag(
-            "text",
-            f"back to step {start}",
-            class_="flag",
-            x=x,
-            y=y - 7,
-            font_size=11,
-            font_weight=600,
-            fill=execution.colour,
-        )
+    for x in [(source + target) / 2] if source - target < ROOM * 0.8 else [target + half, source - half]:
+        inside = max(half, min(x, len(execution) * pitch - half))
+        yield tag("text", words, class_="flag", x=inside, y=y - 7, font_size=11, font_weight=600, fill=execution.colour)
 
 
 def _bands(execution: Execution) -> Iterator[Band]:
@@ -124,7 +117,7 @@ def _bands(execution: Execution) -> Iterator[Band]:
         yield Caption("Policy sees")
         yield from _seen(execution, seen)
         for observation in system.observations:
-            values = np.array([evaluate(observation.value, state) for state in execution.trace.states], dtype=float)
+            values = np.array([value_of(observation.value, state) for state in execution.trace.states], dtype=float)
             yield _plain_band(observation.name, "", values)
     if hidden:
         yield Caption("Environment")
@@ -205,7 +198,7 @@ def _within_budget(bands: list[Band], states: int) -> list[Band]:
 
 def _column_width(bands: list[Band], room: float) -> float:
     lanes = max((len(band.lanes) for band in bands if isinstance(band, Windows)), default=1)
-    widest = 870 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 84, 110)
+    widest = 870 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 76, 110)
     if room < max(lanes * (LANE - 8), 64):  # it scrolls anyway
         return max(lanes * LANE, 72)
     return min(widest, room)

@@ -35,7 +35,7 @@ def sheets_document(title: str, sheets: Sequence[Sheet]) -> str:
 
 def notebook_html(case: Case) -> str:
     """In a frame, so that the notebook's styles and ours leave each other alone."""
-    height = 720 if case.executions() else 460
+    height = 900 if case.executions() else 460
     return (
         f'<iframe title="Verification result" sandbox="allow-scripts" srcdoc="{escape(html_document([case]))}" '
         f'style="width: 100%; height: {height}px; border: 0; resize: vertical"></iframe>'

@@ -9,8 +9,10 @@ import numpy as np
 
 from verification.engine.results import Trace
 from verification.report import svg
+from verification.spec.errors import SpecError
 from verification.spec.evaluate import evaluate
 from verification.spec.model import Problem, System
+from verification.spec.syntax import Expr
 
 State = Mapping[str, np.ndarray]
 Role = Literal["counterexample", "escape", "induction", "sample"]
@@ -59,6 +61,14 @@ class Execution:
         return [flag for flag, applies in conditions.items() if applies]
 
 
+def value_of(expr: Expr, state: State, successor: State | None = None) -> np.ndarray:
+    """NaN where there is none: in a state that has left its range, an index may be out of bounds."""
+    try:
+        return evaluate(expr, state, successor)
+    except SpecError:
+        return np.full(expr.shape, np.nan)
+
+
 def network_input(system: System, state: State) -> np.ndarray:
     """What the network is fed in a state, flattened."""
     fed = np.full(int(np.prod(system.input_shape)), system.other_inputs, dtype=float)
@@ -66,5 +76,5 @@ def network_input(system: System, state: State) -> np.ndarray:
         if variable.inputs is not None:
             fed[variable.inputs] = state[variable.name] * variable.scale + variable.offset
     for observation in system.observations:
-        fed[observation.inputs] = evaluate(observation.value, state)
+        fed[observation.inputs] = value_of(observation.value, state)
     return fed

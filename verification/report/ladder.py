@@ -67,7 +67,6 @@ class Progress:
 
     ladders: list[Ladder] = field(default_factory=list)
     probes: list[Probed] = field(default_factory=list)
-    cleared: int = 0
     aside: str = ""  # the side question of the latest query, if it had one
     resumed: bool = False
 
@@ -85,12 +84,10 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                     queries, fresh = {}, False
                 queries[event["scope"], event["k"], event["query"]] = event
                 progress.aside = "" if event["scope"] == "property" else SCOPES.get(event["scope"], "")
-            case "cleared":
-                progress.cleared = event["states"]
             case "probed":
                 values = (event[key] for key in ("parameter", "value", "verdict", "proved_at", "violated_at"))
                 progress.probes.append(Probed(*values))
-                progress.cleared, fresh = 0, True
+                fresh = True
     for scope in dict.fromkeys(scope for scope, _, _ in queries):
         own = {(k, kind): event for (owner, k, kind), event in queries.items() if owner == scope}
         progress.ladders.append(_ladder(scope, own, running and not fresh))

@@ -87,15 +87,15 @@ class Panel:
     def _violation(self) -> str:
         trace, prop = self.execution.trace, self.execution.problem.property
         trigger = "" if trace.trigger is None else f"The trigger holds at step {trace.trigger}. "
+        awaited = f"“{text.shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
         if trace.loop_start is not None:
             loop = text.steps(trace.loop_start, self.last).capitalize()
-            repeat = "leads back to itself" if trace.loop_start == self.last else "can repeat"
-            return f"{trigger}{loop} {repeat} for ever, and what the property waits for never comes."
+            return f"{trigger}{loop} can repeat for ever, and meanwhile {awaited} never holds."
         if trace.ends_episode:
-            return f"{trigger}The episode ends at step {self.last} while the property is still waiting."
+            return f"{trigger}The episode ends at step {self.last}, still waiting for {awaited}."
         if prop.within:
             wait = text.steps(max(0, self.last - prop.within + 1), self.last)
-            return f"{trigger}What should come within {text.count(prop.within, 'step')} does not come in {wait}."
+            return f"{trigger}{awaited} should hold within {text.count(prop.within, 'state')}, yet fails in {wait}."
         if self.last == 0:
             return "The property fails in this one state, which your conditions allow as a start."
         marked = self.execution.marked

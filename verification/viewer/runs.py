@@ -95,7 +95,8 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
 
 
 def _tab(run: Run, sheet: Sheet) -> Tab:
-    heading, cleared, tried = run.state.capitalize(), sheet.progress.cleared, len(sheet.progress.probes)
+    heading, cleared, tried = run.state.capitalize(), run.cleared, len(sheet.progress.probes)
+    aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
         summary = sheet.result.summary
     elif run.state == "queued":
@@ -103,11 +104,12 @@ def _tab(run: Run, sheet: Sheet) -> Tab:
         summary = "This run starts next." if place == 1 else f"Number {place:,} in the queue."
     elif sheet.varied:
         summary = f"{text.count(tried, 'value')} of {sheet.varied} checked so far."
-    elif sheet.progress.aside:
-        summary = f"Now checking: {sheet.progress.aside}"
     elif cleared:
         heading = f"Running, k = {cleared}"
-        summary = f"No counterexample in the first {text.count(cleared, 'state')}. Looking deeper, and for a proof."
+        doing = aside or "Looking deeper, and for a proof."
+        summary = f"No counterexample in the first {text.count(cleared, 'state')}. {doing}"
+    elif sheet.problem:
+        summary = aside or "Looking for a counterexample, and for a proof."
     else:
-        summary = "Looking for a counterexample, and for a proof." if sheet.problem else "Loading the network."
+        summary = "Loading the network."
     return Tab(run.state, f"{heading}: {run.name}", summary)

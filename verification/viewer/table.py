@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from networks.models import StoredNetwork
 from verification.models import Batch, Run
 from verification.report import text
+from verification.viewer.sheets import settings_of, spec_of
 
 # The first that any run is in speaks for the whole table.
 STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "proved")
@@ -14,6 +15,7 @@ STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "canc
 @dataclass(frozen=True)
 class Cell:
     run: Run
+    varied: bool  # by a search or sweep, so that a depth reached speaks of one value only
 
     @property
     def time(self) -> str:
@@ -30,6 +32,8 @@ class Cell:
     def finding(self) -> str:
         """What the verdict alone does not tell, in a few words."""
         result = self.run.result or {}
+        if any(warning["kind"] == "no-tipping-point" for warning in result.get("warnings", ())):
+            return "No tipping point: both ends agree"
         if search := result.get("search"):
             ends = {"proved": search["proved_at"], "violated": search["violated_at"]}
             known = (f"{verdict} at {text.exact(value)}" for verdict, value in ends.items() if value is not None)
@@ -39,10 +43,10 @@ class Cell:
             return f"Proved for {proved:,} of {text.count(len(sweep), 'value')}"
         if self.run.state == "violated":
             loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
-            return f"Counterexample of {text.count(result['k'], 'state')}{loop}"
+            return f"Fails in {text.count(len(result['trace']['states']), 'state')}{loop}"
         if self.run.state == "failed":
             return result["summary"]
-        if self.run.cleared and self.run.state not in ("proved", "vacuous"):
+        if self.run.cleared and not self.varied and self.run.state not in ("proved", "vacuous"):
             return f"No counterexample in the first {text.count(self.run.cleared, 'state')}"
         return ""
 
@@ -50,6 +54,7 @@ class Cell:
 @dataclass(frozen=True)
 class Row:
     name: str
+    description: str
     cells: list[Cell | None]  # None where a run was deleted
 
     @property
@@ -62,6 +67,7 @@ class Table:
     networks: list[StoredNetwork]
     rows: list[Row]
     tally: dict[str, int]  # state → how many runs are in it
+    settings: list[str]
 
     @property
     def is_finished(self) -> bool:
@@ -93,12 +99,12 @@ def runs_of(batch: Batch) -> list[Run]:
 
 def table_of(batch: Batch) -> Table:
     runs = runs_of(batch)
-    cells = {(run.property_name, run.network): Cell(run) for run in runs}
+    entries = spec_of(batch.revision.text).document.properties
+    varied = {name for name, entry in entries.items() if entry.search or entry.sweep}
+    cells = {(run.property_name, run.network): Cell(run, run.property_name in varied) for run in runs}
     names = dict.fromkeys(run.property_name for run in runs)
     networks = list(dict.fromkeys(run.network for run in runs))
     counts = Counter(run.state for run in runs)
-    return Table(
-        networks=networks,
-        rows=[Row(name, [cells.get((name, network)) for network in networks]) for name in names],
-        tally={state: counts[state] for state in STATES if counts[state]},
-    )
+    rows = [Row(name, entries[name].description, [cells.get((name, each)) for each in networks]) for name in names]
+    tally = {state: counts[state] for state in STATES if counts[state]}
+    return Table(networks, rows, tally, settings_of(runs[0]) if runs else [])

@@ -42,7 +42,7 @@ class Values {
     const outputs = this.data.outputs.map((output) =>
       element("p", {}, element("strong", {}, label(output)), " = ", this.recorded[output.name].map(rounded).join(", ")),
     );
-    this.answer.replaceChildren(...outputs);
+    this.answer.replaceChildren(element("h4", {}, "The network’s answer"), ...outputs);
   }
 
   fields({ name, shape, window }) {
@@ -79,8 +79,8 @@ class Values {
 
   heatMap({ name, shape, heat }) {
     const [[rows, columns], [low, high], values] = [heat.plane, heat.extent, this.state[name]];
-    const canvas = element("canvas", { width: columns, height: rows, role: "img", ariaLabel: `Heat map of ${name}` });
-    canvas.style.maxWidth = `${columns * Math.max(3, Math.min(12, 200 / rows))}px`;
+    const canvas = element("canvas", { width: columns, height: rows, role: "img", ariaLabel: `Heat map of ${name}`, title: "Click a cell" });
+    canvas.style.maxWidth = `${columns * Math.max(3, Math.min(12, 120 / rows))}px`;
     const cell = element("input", { type: "number", min: 0, max: values.length - 1, value: 0, ariaLabel: `Cell of ${name}` });
     const position = () => Math.max(0, Math.min(values.length - 1, Math.floor(cell.valueAsNumber) || 0));
     const place = element("code");
@@ -103,20 +103,21 @@ class Values {
       choose();
       input.select();
     });
-    const fillAll = element("button", { type: "button", className: "small", hidden: !this.url }, "Give every cell this value");
+    const fillAll = element("button", { type: "button", className: "small", hidden: !this.url }, "Fill all");
     fillAll.addEventListener("click", () => {
       values.fill(values[position()]);
       choose();
       this.askSoon();
     });
     choose();
-    const controls = element("div", { className: "row" }, "Click a cell, or pick cell", cell, place, "=", input, fillAll);
+    const controls = element("div", { className: "row" }, "Cell", cell, place, "=", input, fillAll);
     return element("div", { className: "stack tight" }, canvas, controls);
   }
 
   forget() {
     clearTimeout(this.timer);
     this.asking?.abort();
+    this.answer.ariaBusy = false;
   }
 
   complain(message) {
@@ -126,6 +127,7 @@ class Values {
 
   askSoon() {
     this.forget();
+    this.answer.ariaBusy = true;
     this.timer = setTimeout(() => this.ask(), 200);
   }
 
@@ -142,7 +144,7 @@ class Values {
       if (!response.headers.get("Content-Type").includes("json")) throw new Error(response.statusText);
       const { html, error } = await response.json();
       if (error) this.complain(error);
-      else this.answer.innerHTML = html;
+      else Object.assign(this.answer, { innerHTML: html, ariaBusy: false });
     } catch (error) {
       if (error.name !== "AbortError") this.complain("The server did not answer. Reload the page and try again.");
     }

@@ -1,0 +1,39 @@
+import pytest
+
+from verification import services
+from verification.models import Run
+from verification.viewer.table import table_of
+
+
+@pytest.fixture
+def comparison(owner, upload, make_spec):
+    networks = [upload("toy.onnx"), upload("identity.onnx")]
+    return services.start_batch(user=owner, revision=make_spec("toy.yaml", networks[0]).latest, networks=networks)
+
+
+def test_a_comparison_has_a_row_for_each_property_and_a_column_for_each_network(comparison, work):
+    assert (table_of(comparison).summary, table_of(comparison).is_finished) == ("6 queued", False)
+    work()
+    table = table_of(comparison)
+    assert [network.name for network in table.networks] == ["toy.onnx", "identity.onnx"]
+    assert {row.name: [cell.run.state for cell in row.cells] for row in table.rows} == {
+        "above_five": ["violated", "violated"],
+        "worked_example": ["proved", "vacuous"],  # one input cannot be both 1 and 3
+        "lowest_output": ["proved", "proved"],
+    }
+    assert (table.state, table.is_finished, table.proved_by_network()) == ("violated", True, [2, 1])
+    assert not any(row.differs for row in table.rows)
+    assert table.rows[2].cells[1].finding.startswith("bound: proved at −10.0")
+
+
+def test_the_depth_that_one_probe_reached_is_not_claimed_for_its_search(comparison):
+    comparison.runs.update(status=Run.Status.RUNNING, cleared=7)
+    findings = [row.cells[0].finding for row in table_of(comparison).rows]
+    assert findings == ["No counterexample in the first 7 states"] * 2 + [""]
+
+
+def test_a_table_outlives_its_deleted_runs(signed_in, comparison):
+    comparison.runs.get(position=1).delete()
+    assert "Deleted" in signed_in.get(comparison.get_absolute_url()).text
+    comparison.runs.all().delete()
+    assert "Nothing is left here" in signed_in.get(comparison.get_absolute_url()).text
