@@ -31,7 +31,12 @@ def table(columns: Sequence[Sequence[str]], width: int, styles: Sequence[str] = 
     ]
     groups: list[list[int]] = [[0]]
     for index in range(1, len(columns)):
-        if len(groups[-1]) > 1 and sum(widths[at] + len(_GAP) for at in groups[-1]) + widths[index] > width:
+        is_note = not columns[index][0]  # it stays beside the last values
+        if (
+            not is_note
+            and len(groups[-1]) > 1
+            and sum(widths[at] + len(_GAP) for at in groups[-1]) + widths[index] > width
+        ):
             groups.append([0])
         groups[-1].append(index)
     for number, group in enumerate(groups):
