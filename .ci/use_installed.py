@@ -11,9 +11,8 @@ from pathlib import Path
 from urllib.parse import urlencode
 from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
-from networks.examples.catalogue import EXAMPLES
-
 import whirlweb
+from networks.examples.catalogue import EXAMPLES
 
 WHIRL = Path(sys.executable).with_name("whirl")
 INSTALLED = Path(whirlweb.__file__).parents[1]
@@ -37,7 +36,7 @@ def check_verify(folder: Path) -> None:
 
 
 def check_serve(folder: Path) -> None:
-    environment = os.environ | {"WHIRL_HOME": str(folder / "home"), "PORT": "0"}
+    environment = os.environ | {"WHIRL_HOME": str(folder / "home"), "PORT": "0", "WHIRL_NICENESS": "0"}
     with subprocess.Popen([WHIRL, "serve"], env=environment, stdout=subprocess.PIPE, text=True) as server:
         try:
             browse(next(line.strip() for line in server.stdout if "/sign-in/" in line))
