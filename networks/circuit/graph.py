@@ -42,7 +42,7 @@ class Linear:
     blocks: tuple[Block, ...]
 
     def apply(self, values: dict[int, np.ndarray]) -> np.ndarray:
-        result = np.tile(self.constant, (len(values[VARIABLES]), 1))
+        result = self.constant[None].repeat(len(values[VARIABLES]), axis=0)
         for block in self.blocks:
             result += values[block.source][:, block.columns] @ block.weights
         return result
@@ -162,9 +162,14 @@ class Graph:
 
     def evaluate_all(self, arrays: Sequence[Affine], points: ArrayLike) -> list[np.ndarray]:
         roots = [self.linear(x) for x in arrays]
+        values = self.values(self.cone(roots), points)
+        count = len(values[VARIABLES])
+        return [root.apply(values).reshape(count, *x.shape) for root, x in zip(roots, arrays, strict=True)]
+
+    def values(self, nodes: Iterable[Node], points: ArrayLike) -> dict[int, np.ndarray]:
+        """The wires of each node of a cone, by its index."""
         values = {VARIABLES: np.asarray(points, dtype=float)}
         with np.errstate(all="ignore"):
-            for node in self.cone(roots):
+            for node in nodes:
                 values[node.index] = node.value(*(operand.apply(values) for operand in self.operands(node)))
-            count = len(values[VARIABLES])
-            return [root.apply(values).reshape(count, *x.shape) for root, x in zip(roots, arrays, strict=True)]
+        return values

@@ -28,6 +28,11 @@ class Template:
             copies[node.index] = _copy(node, target, operands)
         return {name: substitute(result, copies) for name, result in self._results.items()}
 
+    def evaluate(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The flat results at each row of `points`."""
+        values = self._source.values(self._nodes, points)
+        return {name: result.apply(values) for name, result in self._results.items()}
+
 
 def substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:
     """`linear`, reading `copies[index]` in place of each node's wires."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from verification.engine.context import Context, Progress
-from verification.engine.events import Cleared
 from verification.engine.results import Result, Trace
 from verification.solvers.query import Query, Sat, Unknown, Unsat
 from verification.solvers.tasks import Task
@@ -31,9 +30,8 @@ def base_case(context: Context, progress: Progress, k: int) -> Task[Result | Non
     if not isinstance(answer, Unsat):  # a gap in the base case rules out any proof that needs it
         progress.gap = f"At state {k}, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
         return None
-    progress.cleared, progress.tolerance = k, max(tolerance, progress.tolerance)
-    if context.scope == "property":
-        yield Cleared(k)
+    progress.tolerance = max(tolerance, progress.tolerance)
+    yield from context.clear(progress, k)
     if k == goal.complete_at:
         of_any_length = k != goal.horizon and not goal.model.system.initial
         return Result(

@@ -7,9 +7,9 @@ from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from networks.circuit.inline import Template
 from networks.circuit.network import Network
 from verification.engine import wording
+from verification.engine.binder import Binder
 from verification.engine.context import Context
 from verification.engine.events import Event, Finished
 from verification.engine.model import Model
@@ -17,7 +17,6 @@ from verification.engine.options import Options
 from verification.engine.relevance import find_relevance
 from verification.engine.results import Caveat, Result
 from verification.engine.search import find_tipping_point
-from verification.engine.shape import shape_of
 from verification.engine.single import check_one
 from verification.engine.sweep import check_each_value
 from verification.solvers.available import installed
@@ -39,38 +38,31 @@ def check(
 ) -> Generator[Event, None, None]:
     """Raises SpecError for a spec that makes no sense. Closing the generator stops its solvers."""
     options, started = options or Options(), time.monotonic()
-    shape, template = shape_of(network), Template(network.circuit, network.tensors)
-
-    def bind(values: Mapping[str, Any]) -> tuple[Model, Property]:
-        problem = spec.problem(name, shape, {**(overrides or {}), **values})
-        return Model(problem.system, network, template, problem.parameters), problem.property
-
     budget = Budget.of(options.timeout, cancelled)
     scheduler = Scheduler(budget)
     wanted = [solver for solver in installed() if options.solver in ("auto", solver)]
     solver = Solver(scheduler, wanted or installed())
     if options.solver != "highs" and "marabou" not in installed():
         solver.trouble.append(wording.NO_MARABOU)
-    model, claim = bind({})
-    result = yield from scheduler.drive(_check(Context(solver, budget, options), bind, model, claim))
+    binder = Binder(spec, network, name, overrides or {})
+    model, claim = binder.at({})
+    result = yield from scheduler.drive(_check(Context(solver, budget, options), binder, model, claim))
     if cancelled() and result.verdict != "violated":  # a proof may not have been vetted
-        known = {"cleared": result.cleared, "search": result.search, "failed_induction": result.failed_induction}
-        result = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, **known)  # type: ignore[arg-type]
+        stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
+        result = replace(stopped, search=result.search, failed_induction=result.failed_induction)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
     yield Finished(replace(result, summary=wording.summary(result, claim)))
 
 
-def _check(
-    context: Context, bind: Callable[[Mapping[str, Any]], tuple[Model, Property]], model: Model, claim: Property
-) -> Task[Result]:
+def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:
     started = time.monotonic()
     if sweep := claim.sweep:
-        return (yield from check_each_value(context, lambda value: bind({sweep.parameter: value}), sweep))
+        return (yield from check_each_value(context, binder, claim, sweep))
     if search := claim.search:
-        result = yield from find_tipping_point(context, lambda value: bind({search.parameter: value}), search)
+        result = yield from find_tipping_point(context, binder, search)
         if result.search and result.search.proved_at is not None:
-            model, claim = bind({search.parameter: result.search.proved_at})
+            model, claim = binder.at({search.parameter: result.search.proved_at})
     else:
         result = yield from check_one(context, model, claim)
     if context.options.explain and result.verdict == "proved":

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from verification.engine.events import Answered, Checking, QueryKind, Scope
+from verification.engine.events import Answered, Checking, Cleared, QueryKind, Scope
 from verification.engine.frame import Claim
 from verification.engine.goals import Ending, Goal, Start
 from verification.engine.options import Options
@@ -36,6 +36,12 @@ class Context:
         """For a check that supports the property's own. It uses every shortcut, whatever the user asked for there."""
         options = replace(self.options, engine="auto", max_k=max(self.options.max_k, Options.max_k))
         return Context(self.solver, self.budget.at_most(seconds), options, scope)
+
+    def clear(self, progress: Progress, states: int) -> Task[None]:
+        if states > progress.cleared:
+            progress.cleared = states
+            if self.scope == "property":
+                yield Cleared(states)
 
     def ask(
         self, k: int, kind: QueryKind, queries: Callable[[float], Iterable[Query]], floor: float = 0.0
@@ -79,7 +85,9 @@ class Progress:
             self.found = counterexample
 
     def violation(self) -> Result | None:
-        return self.found and Result(verdict="violated", k=len(self.found.states), method="simulation", trace=self.found)
+        return self.found and Result(
+            verdict="violated", k=len(self.found.states), method="simulation", trace=self.found
+        )
 
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""

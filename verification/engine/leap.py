@@ -8,9 +8,10 @@ import numpy as np
 
 from networks.circuit.formula import all_of, any_of
 from verification.engine.context import Context, Progress
-from verification.engine.events import Answered, Cleared
+from verification.engine.events import Answered
 from verification.engine.results import Result
 from verification.solvers.query import Query, Sat, Unsat
+from verification.solvers.target import Target
 from verification.solvers.tasks import Budget, Task, until
 
 
@@ -30,10 +31,8 @@ def leap(context: Context, progress: Progress) -> Task[Result | None]:
         clock = Budget.of(0)
         answer = yield from until(lambda: depth() < count, context.solver.split(_query(progress, count)))
         if isinstance(answer, Unsat):
-            progress.cleared = max(progress.cleared, count)
             yield Answered(count, "bmc", "unsat", answer.solver, -clock.left, context.scope)
-            if context.scope == "property":
-                yield Cleared(count)
+            yield from context.clear(progress, count)
             return progress.violation() or Result(verdict="proved", k=count, method="bmc", tolerance=progress.tolerance)
         if answer and not isinstance(answer, Sat):
             break
@@ -44,12 +43,14 @@ def _query(progress: Progress, count: int) -> Query:
     """Each length asserts only its own states' conditions, since an execution may end early."""
     goal, run = progress.goal, progress.executions
     endings = [next(goal.violations(run, k, 0)) for k in range(progress.cleared + 1, count + 1)]
+    ways = [all_of([*run.conditions(ending.depth), ending.formula]) for ending in endings]
 
     def counterexamples(point: np.ndarray) -> Iterator[bool]:
-        for ending in endings:
-            if ending.formula is not False and (trace := goal.judge(run.states(ending.frames, point[None])[0])):
+        target = Target(run.circuit, ways)
+        truths = target.truths(target.evaluate(point[None]).margins)
+        for ending, clause in zip(endings, target.comparisons.clauses, strict=True):
+            if clause.holds(truths)[0] and (trace := goal.judge(run.states(ending.frames, point[None])[0])):
                 progress.note(trace)
                 yield True
 
-    ways = any_of(all_of([*run.conditions(ending.depth), ending.formula]) for ending in endings)
-    return Query(run.circuit, run.conditions(1), ways, lambda point: any(counterexamples(point)))
+    return Query(run.circuit, run.conditions(1), any_of(ways), lambda point: any(counterexamples(point)))

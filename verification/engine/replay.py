@@ -51,7 +51,7 @@ class State(Mapping[str, np.ndarray]):
 
     @cached_property
     def tensors(self) -> Mapping[str, np.ndarray]:
-        return self._tensors or {name: rows[0] for name, rows in self._model.network.evaluate([self.inputs]).items()}
+        return self._tensors or self._model.template.evaluate(self.inputs[None])
 
     @cached_property
     def _outputs(self) -> dict[str, np.ndarray]:
@@ -103,7 +103,7 @@ class Execution:
         inputs = np.array([state.inputs for state in self.states])
         theirs = network.reference(inputs)
         for name in theirs.keys() - network.integer_tensors:  # an argmax may flip at a near tie
-            ours = np.array([state.tensors[name] for state in self.states])
+            ours = np.array([state.tensors[name] for state in self.states]).reshape(theirs[name].shape)
             allowed = 1e-3 * (1 + np.abs(ours).max()) + 1e-5 * np.abs(inputs).max(initial=0)
             if not (np.abs(ours - theirs[name]) <= allowed).all():
                 return None

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from networks.circuit.formula import conjuncts
 from verification.engine import wording
 from verification.engine.context import Context, Progress
 from verification.engine.frame import Claim
@@ -64,10 +63,7 @@ def _check_ranges(context: Context, progress: Progress, proof: Result, facts: tu
 
 def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: bool) -> Task[Result]:
     """A counterexample to "False comes in time" is an execution that is long enough to test the property."""
-    goal = progress.goal
-    needed = 1 if isinstance(goal, Safety) and len(goal.parts) > len(goal.about_steps) else goal.span
-    if needed is None and _always_continues(progress):
-        needed = 1
+    goal, needed = progress.goal, states_needed(progress)
     counts_endings = isinstance(goal, Wait) and not goal.repeats
     long_enough = Wait(goal.model, None, NEVER, within=needed, counts_endings=counts_endings)
     result = yield from decide(context, progress.toward(long_enough))
@@ -82,10 +78,15 @@ def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: 
     return replace(proof, sample=shown and replace(shown, bad_states=(), ends_episode=False))
 
 
-def _always_continues(progress: Progress) -> bool:
-    """Whether every state plainly has a successor, its ranges aside, which have been dealt with."""
-    run = progress.unrolling(Start())
-    return all(part is True for part in conjuncts(run.unranged(1).conditions))
+def states_needed(progress: Progress) -> int | None:
+    """How long an execution must be to show that the property is tested. None: it must be endless."""
+    goal = progress.goal
+    if isinstance(goal, Safety) and len(goal.parts) > len(goal.about_steps):
+        return 1
+    if goal.span:
+        return goal.span
+    # If every state plainly has a successor (its ranges aside, which have been dealt with), one state shows it.
+    return 1 if progress.unrolling(Start()).unranged(1).conditions is True else None
 
 
 def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | None]:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from verification.engine import wording
+from verification.engine.binder import Binder
 from verification.engine.context import Context
 from verification.engine.events import Probed
 from verification.engine.goals import goal_of
@@ -16,12 +16,10 @@ from verification.engine.single import check_one, confirmed, flat_states
 from verification.solvers.tasks import Task
 from verification.spec.model import Property, Search
 
-Bind = Callable[[float], tuple[Model, Property]]
-
 
 class _Search:
-    def __init__(self, context: Context, bind: Bind, search: Search) -> None:
-        self._context, self._bind, self._search = context, bind, search
+    def __init__(self, context: Context, binder: Binder, search: Search) -> None:
+        self._context, self._binder, self._search = context, binder, search
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
 
@@ -55,6 +53,9 @@ class _Search:
     def _bracket(self) -> Bracket:
         proved, violated = (self._found.get(verdict, (None,))[0] for verdict in ("proved", "violated"))
         return Bracket(self._search.parameter, proved, violated)
+
+    def _bind(self, value: float) -> tuple[Model, Property]:
+        return self._binder.at({self._search.parameter: value})
 
     def _probe(self, value: float) -> Task[Result | None]:
         """None if the value is decided; otherwise the result of the whole search."""
@@ -114,5 +115,5 @@ class _Search:
         return float(round(value, min(digits, 0) if self._whole else digits))
 
 
-def find_tipping_point(context: Context, bind: Bind, search: Search) -> Task[Result]:
-    return _Search(context, bind, search).run()
+def find_tipping_point(context: Context, binder: Binder, search: Search) -> Task[Result]:
+    return _Search(context, binder, search).run()

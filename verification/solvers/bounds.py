@@ -21,6 +21,7 @@ Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' inter
 # Infinity times a zero coefficient would spoil bounds that do not depend on it. So it goes into sums as `ENDLESS`,
 # and whatever comes out beyond `VAST` is read as infinite again.
 ENDLESS, VAST = 1e200, 1e100
+NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
 ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
 
 
@@ -57,7 +58,7 @@ class Bounds:
         self.operands: dict[int, tuple[Interval, ...]] = {}
         self.planes: dict[int, tuple[Plane, Plane]] = {}
         self.count = len(low)
-        self._lookback = lookback
+        self.lookback = lookback
         self._known = known or {}  # from boxes that contain these
         self._summaries: dict[int, _Summary] = {}
 
@@ -86,7 +87,7 @@ class Bounds:
     ) -> Rows:
         """Lower bounds of `signs × linear[elements]`, with no room yet for the rounding in `linear` itself."""
         with np.errstate(all="ignore"):
-            return self._backward(linear, boxes, elements, signs, self._lookback, pull)
+            return self._backward(linear, boxes, elements, signs, self.lookback, pull)
 
     def _add(self, node: Node) -> None:
         operands, rooms = [], []
@@ -114,13 +115,13 @@ class Bounds:
         for start in range(0, len(pairs), step):
             boxes, elements = where = tuple(pairs[start : start + step].T)
             signs = np.repeat([1.0, -1.0], len(boxes))
-            rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, min(self._lookback, 1))
+            rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, min(self.lookback, 1))
             least, negated_most = rows.least.reshape(2, -1) - room[where]
             low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
 
     def _summarise(self, node: Alias, linear: Linear, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Interval:
         boxes, sides, elements = np.indices((self.count, 2, node.size)).reshape(3, -1)
-        rows = self._backward(linear, boxes, elements, 1.0 - 2 * sides, self._lookback)
+        rows = self._backward(linear, boxes, elements, 1.0 - 2 * sides, self.lookback)
         shape, rooms = (self.count, 2 * node.size), np.tile(room, 2)
         least = rows.least.reshape(shape) - rooms
         low, high = _intersect((low, high), (least[:, : node.size], -least[:, node.size :]))

@@ -10,7 +10,6 @@ from networks.circuit.affine import Affine, concatenate
 from networks.circuit.graph import VARIABLES
 from networks.circuit.inline import substitute
 from networks.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
-from verification.solvers.bounds import Bounds
 from verification.solvers.builder import Builder
 from verification.solvers.conditions import Asked, Conditions
 from verification.solvers.enclosures import enclose, mccormick
@@ -23,12 +22,12 @@ Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its en
 class Encoding:
     """Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so relaxed."""
 
-    def __init__(self, target: Target, bounds: Bounds, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
-        self._target, self._bounds, self._cuts, self._spare = target, bounds, cuts, spare
+    def __init__(self, target: Target, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
+        self._target, self._bounds, self._cuts, self._spare = target, margins.bounds, cuts, spare
         self._builder = Builder()
         self._asked: Asked = {}
         self._curves: list[tuple[Node, list[Affine]]] = []
-        low, high = target.box_of(bounds.intervals[VARIABLES])
+        low, high = target.box_of(self._bounds.intervals[VARIABLES])
         free = target.live[low[target.live] < high[target.live]]
         columns = self._builder.columns(low[free], high[free], integer=target.integer[free])
         self._copies = {VARIABLES: Affine.of(low).put(free, columns)}

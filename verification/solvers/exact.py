@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from verification.solvers.attack import Attack
-from verification.solvers.bounds import Bounds
 from verification.solvers.builder import OutOfScale
 from verification.solvers.encoding import Encoding
 from verification.solvers.margins import Margins
@@ -44,11 +43,11 @@ class Race:
     attack: Attack
     accepts: Callable[[np.ndarray], bool]
 
-    def solve(self, bounds: Bounds, margins: Margins) -> Task[Answer]:
+    def solve(self, margins: Margins) -> Task[Answer]:
         cuts: dict[tuple[int, int], list[float]] = {}
         try:
             for _ in range(ROUNDS):
-                encoding = Encoding(self.target, bounds, margins, cuts)
+                encoding = Encoding(self.target, margins, cuts)
                 if not isinstance(outcome := (yield from self._run(encoding)), _Near):
                     return outcome
                 if not (misses := sorted(encoding.misses(outcome.values), reverse=True)):
@@ -58,7 +57,7 @@ class Race:
             else:
                 return Unknown("the enclosures of the non-linear functions stayed too loose")
             for spare in SPARES:
-                inner = yield from self._run(Encoding(self.target, bounds, margins, cuts, spare))
+                inner = yield from self._run(Encoding(self.target, margins, cuts, spare))
                 if isinstance(inner, Sat | Unknown):
                     return inner
         except OutOfScale:

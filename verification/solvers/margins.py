@@ -11,6 +11,7 @@ from networks.circuit.graph import VARIABLES
 from networks.circuit.nodes import Interval
 from verification.solvers.bounds import Bounds
 from verification.solvers.target import CHUNK, Target
+from verification.solvers.tasks import Task
 
 CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
 
@@ -19,7 +20,7 @@ class Margins:
     """Arrays are `[box, atom]`. The bounds must cover the target's nodes."""
 
     def __init__(self, target: Target, bounds: Bounds) -> None:
-        self._target, self._bounds = target, bounds
+        self._target, self.bounds = target, bounds
         self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         lows, highs = [], []
         for number, chunk in enumerate(target.chunks):
@@ -53,10 +54,16 @@ class Margins:
             constant[boxes, atoms] = own_constant[usable]
         return slopes, constant
 
+    def smaller_box(self) -> Interval | None:
+        """For one box: all its variables, clipped. None if nothing is left."""
+        low, high = (end.copy() for end in self._target.box_of(self.bounds.intervals[VARIABLES]))
+        low[self._target.live], high[self._target.live] = (end[0] for end in self.clipped())
+        return (low, high) if self.open[0] else None
+
     def clipped(self) -> Interval:
         """Each box of live variables, cut down to where the target may hold. Crossed ends mean nowhere."""
         target = self._target
-        low, high = (end[:, target.live] for end in self._bounds.intervals[VARIABLES])
+        low, high = (end[:, target.live] for end in self.bounds.intervals[VARIABLES])
         if self.high.size * len(target.live) > CLIP_CELLS:
             return low, high
         slopes, constant = self.ceilings
@@ -77,6 +84,29 @@ class Margins:
                 low, high = np.where(empty, low, least), np.where(empty, high, most)
                 self.open &= ~empty[:, 0]
         return low, high
+
+
+def open_margins(target: Target, bounds: Bounds) -> Task[Margins | None]:
+    """For one box: the margins, unless they rule the target out."""
+    yield from bounds.extend(target.circuit.cone(target.chunks, known=bounds.intervals))
+    margins = Margins(target, bounds)
+    return margins if margins.open[0] else None
+
+
+def tightest(target: Target, margins: Margins) -> Task[Margins | None]:
+    """Bounds again on the part of the box where the target may hold. These rest on the goal, so they serve it alone."""
+    for _ in range(3):
+        bounds = margins.bounds
+        if not (box := margins.smaller_box()):
+            return None
+        low, high = target.box_of(bounds.intervals[VARIABLES])
+        if not (box[1] - box[0] < 0.9 * (high - low)).any():
+            break
+        smaller = Bounds(target.circuit, box[0][None], box[1][None], bounds.lookback, bounds.operands)
+        if not (tighter := (yield from open_margins(target, smaller))):
+            return None
+        margins = tighter
+    return margins
 
 
 def _combined(clause: Clause, lows: np.ndarray, highs: np.ndarray) -> Interval:

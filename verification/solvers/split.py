@@ -12,13 +12,12 @@ import numpy as np
 from networks.circuit.graph import VARIABLES
 from verification.solvers.attack import Attack
 from verification.solvers.blame import blame
-from verification.solvers.bounds import Bounds, Known
+from verification.solvers.bounds import FAR, Bounds, Known
 from verification.solvers.margins import Margins
 from verification.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from verification.solvers.target import CHUNK, Target
 from verification.solvers.tasks import Task
 
-LOOKBACK = 200
 BATCH_CELLS = 200_000  # boxes × the target's cost
 DIVE_CELLS = 8_000_000  # with this many numbers queued, go deep first, which keeps the queue from growing
 QUEUE_CELLS = 30_000_000
@@ -60,7 +59,7 @@ class Splitter:
         """Bounds the boxes, tries a few points in each, and queues the halves of those that stay open."""
         target = self._target
         ranks, _, lows, highs, knowns = (np.array(field) for field in zip(*boxes, strict=True))
-        bounds = Bounds(target.circuit, self._whole(lows), self._whole(highs), LOOKBACK, self._unpack(knowns))
+        bounds = Bounds(target.circuit, self._whole(lows), self._whole(highs), FAR, self._unpack(knowns))
         yield from bounds.extend(target.nodes)
         margins = Margins(target, bounds)
         low, high = margins.clipped()
