@@ -13,6 +13,7 @@ DECISIONS = 50_000  # comparisons in one node
 CIRCUIT_NUMBERS = 100_000_000  # over all layers, once convolutions are written out
 RECORDING_BYTES = 50 * 2**20
 RECORDED_VALUES = 5_000_000
+RECORDED_LINES = 1_000_000
 
 
 def require(amount: int, limit: int, what: str) -> None:

@@ -43,9 +43,9 @@ properties:
     repeatedly: rate_change > 0
   loss_it_tolerates:
     description: Up to which sending ratio does it always speed up on an idle link?
-    parameters: {most: 1}
+    parameters: {tolerated: 1}
     assume:
       - low_latency
-      - sending_ratio <= most
+      - sending_ratio <= tolerated
     always: rate_change > 0
-    search: {parameter: most, between: [1, 1.5], precision: 0.001}
+    search: {parameter: tolerated, between: [1, 1.5], precision: 0.001}

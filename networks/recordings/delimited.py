@@ -33,10 +33,11 @@ class Row(NamedTuple):
 
 
 def read_text(text: str) -> Table:
-    text = _without_brackets(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text))
+    _require_small(text)
+    text = _without_brackets(re.sub(r"np\.\w+\(([^()]{0,40})\)", r"\1", text))
+    limits.require(text.count("\n"), limits.RECORDED_LINES, "lines")
     try:
         delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
-        limits.require(text.count(delimiter) if delimiter != " " else 0, limits.RECORDED_VALUES, "values")
         rows = list(_rows(text, delimiter))
     except csv.Error as error:
         raise NetworkError(f"it is not a table: {error}. Check its quotation marks.") from None
@@ -55,6 +56,15 @@ def read_text(text: str) -> Table:
         last += 1
     body = [row for row in rows[first : last + 1] if row.cells != header and not _is_remark(row)]
     return _table(body, header, numeric)
+
+
+def _require_small(text: str) -> None:
+    """Counts the cells without making them. Beside semicolons or tabs, a comma is part of a number."""
+    separators = np.zeros(256, dtype=bool)
+    separators[list(b" \t\n;|" + (b"" if ";" in text or "\t" in text else b","))] = True
+    gaps = separators[np.frombuffer(text.encode(errors="replace"), np.uint8)]
+    cells = max(int(np.count_nonzero(gaps[:-1] > gaps[1:])), *map(text.count, ",;\t|"))
+    limits.require(cells, limits.RECORDED_VALUES, "values")
 
 
 def _without_brackets(text: str) -> str:
@@ -78,7 +88,7 @@ def _fit(text: str, delimiter: str) -> int:
     """How many rows split into cells that are mostly numbers; better if into more than one."""
     score = 0
     with suppress(csv.Error):
-        for row in islice(_rows(text[: 2**20], delimiter), _SAMPLE):
+        for row in islice(_rows(text[: 2**19], delimiter), _SAMPLE):
             numbers = sum(_holds_numbers(cell) for cell in row.cells)
             garbled = sum(not _holds_numbers(cell) and bool(re.search(r"\d[,;|\t ]+[-\d]", cell)) for cell in row.cells)
             score += (2 + (len(row.cells) > 1)) * (numbers > garbled) - (garbled > 0)

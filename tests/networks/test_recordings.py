@@ -131,6 +131,8 @@ def test_missing_values_are_passed_over_with_a_note():
         (saved(np.save, ROWS)[:-9], "cut short"),
         (saved(np.savez, a=ROWS, b=ROWS), "several arrays (a, b)"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "neither text nor a NumPy file"),
+        (b"1 " * 5_000_002, "values, and the limit is 5,000,000"),
+        (b"1\n" * 1_000_001, "lines, and the limit is 1,000,000"),
         (bytes(limits.RECORDING_BYTES + 1), "limit of 50 MB"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
