@@ -90,6 +90,14 @@ def test_what_was_assumed_spells_out_its_definitions():
     assert "up_to_ten is min(y + 1, 10)" in text
 
 
+def test_a_name_may_be_one_that_templates_know():
+    spec = parse_spec(
+        "whirl: 1\nparameters: {items: 7}\nstate: {x: {inputs: 0, range: [0, 9]}}\noutputs: {y: 0}\n"
+        "properties: {few: {always: x < items}}"
+    )
+    assert "items= 7" in text_of(worked.counter("few", [8], spec))
+
+
 def test_a_failing_induction_sequence_is_never_called_a_counterexample():
     case = worked.counter("needs_an_invariant", [3, 3, 9])
     text = text_of(case, verdict="unknown", trace=None, failed_induction=case.result.trace, advice="Add a lemma.")

@@ -110,6 +110,7 @@ def test_running_again_keeps_what_is_not_changed(signed_in, owner, upload, make_
     services.save_revision(spec=spec, user=owner, text=spec.latest.text + "# changed\n", base=1)
     url, other = reverse("run-again", args=[run.pk]), upload("toy.onnx")
 
+    assert re.search(r'name="networks" value="(.*?)"', signed_in.get(url).text)[1] == str(run.network_id)
     same = started_by(signed_in.post(url))
     assert (same.revision.number, same.network, same.overrides) == (1, run.network, {"limit": 3.0})
     changed = started_by(signed_in.post(url, {"latest": "on", "networks": [other.pk], "set-limit": "1/4"}))

@@ -13,8 +13,9 @@ class Claim:
     description: str
     sentence: str
     premises: dict[str, tuple[str, ...]]  # heading → clauses
-    ranges: dict[str, str]
-    parameters: dict[str, str]
+    # Pairs, since a template would take a variable called `items` for a mapping's method.
+    ranges: list[tuple[str, str]]
+    parameters: list[tuple[str, str]]
 
 
 def claim_of(problem: Problem, varied: str = "") -> Claim:
@@ -33,8 +34,8 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         description=problem.property.description,
         sentence=words.claim,
         premises={heading: clauses for heading, clauses in premises.items() if clauses},
-        ranges={variable.name: _range(variable) for variable in problem.system.variables},
-        parameters={name: text.array(value, 10) for name, value in problem.parameters.items() if name != varied},
+        ranges=[(variable.name, _range(variable)) for variable in problem.system.variables],
+        parameters=[(name, text.array(value, 10)) for name, value in problem.parameters.items() if name != varied],
     )
 
 

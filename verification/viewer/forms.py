@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from django import forms
+from django.db.models import Q
 
 from verification.engine.options import Options
 from verification.models import Revision, Run
@@ -69,7 +70,9 @@ class AgainForm(forms.Form):
         self.earlier_networks = list(dict.fromkeys(run.network for run in runs))
         initial = {**first.options, "timeout": f"{first.engine_options.timeout:g}", "networks": self.earlier_networks}
         super().__init__(data, initial=initial | {"latest": True}, label_suffix="")
-        self.fields["networks"].queryset = first.team.networks.only("name", "team", "sha256").order_by("-created")  # type: ignore[attr-defined]
+        ticked = Q(pk__in=[network.pk for network in self.earlier_networks])
+        choices = first.team.networks.only("name", "team", "sha256").alias(ticked=ticked)
+        self.fields["networks"].queryset = choices.order_by("-ticked", "-created")  # type: ignore[attr-defined]
         head = first.revision.spec.head
         self.fields["latest"].label = f"Use the spec as it is now (revision {head}, not {first.revision.number})"
         if head == first.revision.number:

@@ -95,7 +95,8 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
 
 
 def _tab(run: Run, sheet: Sheet) -> Tab:
-    heading, cleared, tried = run.state.capitalize(), run.cleared, len(sheet.progress.probes)
+    heading, cleared = run.state.capitalize(), run.cleared
+    tried = len({probe.value for probe in sheet.progress.probes})  # a sweep comes back to its hard values
     aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
         summary = sheet.result.summary
