@@ -38,7 +38,7 @@ EXAMPLES = (
     ),
     Example(
         "video-reserve",
-        "A video streamer never runs dry",
+        "A video streamer keeps its buffer",
         "Proof by induction",
         "On a link too slow for the top bitrate, the player keeps eight seconds in its buffer, however long the "
         "video is. The proof looks at a single step: from any safe state, the next one is safe too.",
@@ -60,8 +60,8 @@ EXAMPLES = (
         "congestion-stray-loss",
         "Stray loss starves the sender",
         "Lasso",
-        "On an idle link that drops a few packets in a hundred, the sender can go on slowing down for ever. The "
-        "counterexample is a loop, here of one state that follows itself.",
+        "A link that drops a few packets in a hundred can make the sender slow down for ever. Watch the loss slide "
+        "into its window, until the last state loops back and the run can repeat without end.",
         *_files("congestion"),
         "shrugs_off_stray_loss",
         "violated",

@@ -37,6 +37,7 @@ properties:
     repeatedly: rate_change < 0
   shrugs_off_stray_loss:
     description: When the link is idle and drops only a stray packet, the sender raises its rate again and again.
+    initial: latency_gradient == 0 and latency_ratio == 1 and sending_ratio == 1
     assume:
       - low_latency
       - sending_ratio <= 1.08

@@ -35,8 +35,7 @@ torch.onnx.export(policy.eval(), (observation,), "policy.onnx", dynamo=False)
 )
 
 STABLE_BASELINES = _recipe(
-    "Export its deterministic action to ONNX (pip install onnx). VecNormalize is not part of it, "
-    "so give its scaling in the spec's `observe`:",
+    "Export its deterministic action to ONNX (pip install onnx). This leaves out VecNormalize, if you used it:",
     """
 import torch
 from stable_baselines3 import PPO  # or A2C, DQN, SAC, TD3

@@ -13,9 +13,9 @@ from verification.spec.document import read_spec
 
 SHOWN = {
     "Counterexample": lambda result: result.trace.loop_start is None,
-    "Proof by induction": lambda result: result.method == "induction" and result.k > 1,
+    "Proof by induction": lambda result: result.method == "induction" and result.k == 2,
     "Ranking function": lambda result: result.method == "ranking",
-    "Lasso": lambda result: result.trace.loop_start is not None,
+    "Lasso": lambda result: result.trace.loop_start > 0,
     "Search": lambda result: abs(result.search.proved_at - result.search.violated_at) <= 0.001,
     "Sweep": lambda result: {point.verdict for point in result.sweep} == {"proved", "violated"},
     "Abstraction": lambda result: result.abstraction == "held",
