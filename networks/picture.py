@@ -68,5 +68,9 @@ def _dots(size: int, crowd: int) -> int:
 
 
 def _wires(source: Drawn, target: Drawn) -> str:
+    if target.x - source.x > COLUMN:  # it skips layers, so it goes round them
+        below = max(source.dots[-1], target.dots[-1]) + LABEL
+        turn = f"C{source.x + COLUMN // 2} {below} {target.x - COLUMN // 2} {below}"
+        return f"M{source.x + 11} {source.dots[-1]}{turn} {target.x - 11} {target.dots[-1]}"
     pairs = product(source.dots, target.dots)
     return "".join(f"M{source.x + 11} {start}L{target.x - 11} {end}" for start, end in pairs)

@@ -1,12 +1,28 @@
 """Specs are built by pointer and form fields alone, and get their known verdicts."""
 
+from pathlib import Path
+
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
 from verification.models import Run
+from verification.spec.document import read_spec
 
 MARKUP = "<img src=x onerror=alert(1)></textarea><script>alert(2)</script>"
+CASES = sorted((Path(__file__).parents[1] / "cases").glob("*.yaml"))
+POST_EACH_FORM = """async (addresses) => {
+    const read = async (response) => new DOMParser().parseFromString(await (await response).text(), "text/html");
+    const outcomes = [];
+    for (const address of addresses) {
+        const body = new FormData((await read(fetch(`../${address}`))).getElementById("editor"));
+        const answer = await read(fetch(`../${address}`, { method: "POST", body }));
+        const said = answer.querySelectorAll("#status, .complaint, #notices p");
+        outcomes.push([...said].map((each) => each.textContent).join());
+    }
+    return outcomes;
+}"""
 
 
 def test_auroras_two_properties_are_built_from_nothing(page, upload, shared):
@@ -106,6 +122,24 @@ def test_a_draft_survives_a_reload_and_the_yaml_tab_loses_nothing(page, make_spe
     assert "# by hand" in download.value.path().read_text()
 
 
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.stem)
+def test_a_case_passes_through_every_form_and_comes_back_as_it_was(page, make_spec, upload, request, case):
+    document = read_spec(case)
+    folder = request.getfixturevalue("shared") / "cases" if document.network.startswith("..") else case.parent
+    spec = make_spec(case, upload(folder / document.network))
+    editor = Editor(page).open(spec, "yaml")
+    forms = [
+        "inputs/",
+        "outputs/",
+        "environment/",
+        *(f"properties/?property={name}" for name in document.property_names),
+    ]
+    assert page.evaluate(POST_EACH_FORM, forms) == ["Saved as revision 1"] * len(forms)
+    editor.press("Save")
+    assert page.get_by_label("The spec as YAML").input_value() == case.read_text()
+    assert spec.revisions.count() == 1
+
+
 def test_two_people_saving_at_once_get_a_notice(page, new_page, member_of, team, make_spec, upload):
     spec = make_spec("units.yaml", upload("weights.onnx"))
     mine, theirs = Editor(page).open(spec, "inputs"), Editor(new_page(member_of(team))).open(spec, "outputs")
@@ -150,3 +184,14 @@ properties:
     Editor(page).fill({"Description": f"again {MARKUP}"})
     expect(page.locator("#preview")).to_contain_text(MARKUP)
     assert not page.locator("main img, main script").count()
+
+
+def test_a_change_made_while_the_server_is_away_is_not_lost(page, make_spec, upload):
+    page.expected_errors.append("ERR_FAILED")
+    editor = Editor(page).open(make_spec("units.yaml", upload("weights.onnx")), "inputs")
+    page.route("**/edit/inputs/", lambda route: route.abort(), times=1)
+    editor.fill({"Highest value": "250"})
+    expect(page.locator("#offline")).to_be_visible()
+    editor.fill({"Lowest value": "50"})
+    expect(page.locator("#offline")).to_be_hidden()
+    assert "[50, 250]" in editor.source()

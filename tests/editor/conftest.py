@@ -18,6 +18,7 @@ class Form(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.fields, self.buttons, self.texts, self.url = {}, set(), [], None
+        self.options = {}
         self._open = None
         self.feed(html)
 
@@ -32,8 +33,10 @@ class Form(HTMLParser):
             self.fields[name] = attributes.get("value", "on" if kind == "checkbox" else "")
         elif tag in ("select", "textarea"):
             self._open = (tag, name)
-        elif tag == "option" and (self._open[1] not in self.fields or "selected" in attributes):
-            self.fields[self._open[1]] = attributes["value"]
+        elif tag == "option":
+            self.options.setdefault(self._open[1], []).append(attributes["value"])
+            if self._open[1] not in self.fields or "selected" in attributes:
+                self.fields[self._open[1]] = attributes["value"]
 
     def handle_data(self, data):
         if self._open and self._open[0] == "textarea":

@@ -41,7 +41,7 @@ def test_one_step_fills_in_a_history(edit, two_tensors, order, newest, expected)
     editor.press("fill-history", {"history-steps": "3", "history-order": order, "history-newest": newest})
     assert [each.inputs.tolist() for each in variables(editor).values()] == expected
     assert all(each.window for each in variables(editor).values())
-    assert "feature_2 · range: Give its lowest and highest value." in editor.shown
+    assert "Give 2 variables their lowest and highest value." in editor.shown
 
 
 def test_a_history_that_does_not_fit_says_so_and_keeps_what_was_typed(edit):

@@ -61,11 +61,11 @@ def test_the_numbers_of_a_property_include_those_of_its_definitions(cases, analy
 def test_any_number_is_one_step_from_a_search(edit):
     editor = edit(SYSTEM + "properties:\n  p: {assume: '2 <= x[1] <= 5', always: y > -1.5}\n", "properties")
     entry = editor.press("vary-2").tree["properties"]["p"]
-    assert (entry["assume"], entry["parameters"]) == ("2 <= x[1] <= limit", {"limit": "5"})
-    assert entry["search"] == {"parameter": "limit", "between": ["2", "9"], "precision": "0.001"}
+    assert (entry["assume"], entry["parameters"]) == ("2 <= x[1] <= x_bound", {"x_bound": "5"})
+    assert entry["search"] == {"parameter": "x_bound", "between": ["2", "9"], "precision": "0.001"}
     entry = editor.press("vary-0").press("switch-variation").change({"sweep-to": "4"}).tree["properties"]["p"]
-    assert (entry["always"], entry["parameters"]["limit_2"]) == ("y > limit_2", "-1.5")
-    assert entry["sweep"] == {"parameter": "limit_2", "from": "-1.5", "to": "4", "step": "1"} and "search" not in entry
+    assert (entry["always"], entry["parameters"]["y_bound"]) == ("y > y_bound", "-1.5")
+    assert entry["sweep"] == {"parameter": "y_bound", "from": "-1.5", "to": "4", "step": "1"} and "search" not in entry
     assert "sweep" not in editor.press("stop-varying").tree["properties"]["p"]
     assert "Before it can be verified" not in editor.shown
 

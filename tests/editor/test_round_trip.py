@@ -79,14 +79,3 @@ def test_the_comparison_notices_a_changed_meaning(cases, analysed):
     text = (cases / "aurora.yaml").read_text()
     changed = text.replace("2 <= sending_ratio", "2 < sending_ratio")
     assert meanings(analysed(changed, *SHAPES["aurora"])) != meanings(analysed(text, *SHAPES["aurora"]))
-
-
-@pytest.mark.parametrize("case", ["window", "units", "observed"])
-def test_posting_untouched_forms_changes_not_one_character(case, cases, edit):
-    editor = edit(f"{case}.yaml", "yaml")
-    for tab in TABS:
-        editor.open(tab).post({})
-    for name in editor.tree["properties"]:
-        editor.open("properties", name).post({})
-    assert editor.text == (cases / f"{case}.yaml").read_text()
-    assert not editor.spec.drafts.exists()

@@ -10,17 +10,23 @@ from typing import Any
 from verification.spec import grammar
 from verification.spec.text import plain_signs
 
+DEEPEST = 24
 BLANK = "..."  # a value that is yet to be filled in: it can be parsed, but never verified
 
 
 @lru_cache(maxsize=4096)
 def parse(text: str) -> ast.expr | None:
+    """None for what cannot be taken apart, which is then edited as a whole."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return ast.parse(text, mode="eval").body
+            root = ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         return None
+    level: list[ast.AST] = [root]
+    for _ in range(DEEPEST):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    return None if level else root
 
 
 def tidy(text: str) -> str:

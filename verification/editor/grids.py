@@ -132,7 +132,7 @@ def output_grid(analysis: Analysis, tensors: dict[str, tuple[int, ...]]) -> Grid
 
 def _panel(name: str, tensor: str | None, shape: tuple[int, ...], offset: int) -> Panel:
     size = math.prod(shape)
-    label = f"{name} · {' × '.join(map(str, shape))}"
+    label = f"{name}: {' × '.join(map(str, shape))} cell{'s' * (size > 1)}"
     return Panel(label, tensor, shape, offset, size, _columns([length for length in shape if length > 1], size))
 
 
@@ -140,5 +140,5 @@ def _columns(lengths: list[int], size: int) -> int:
     """An image keeps its rows. A long vector is wrapped, evenly if it can be."""
     if len(lengths) > 1 and lengths[-1] <= 200:
         return lengths[-1] * lengths[-2] if len(lengths) > 2 and lengths[-1] <= 4 else lengths[-1]
-    most = 20 if size <= 160 else min(160, round(2.5 * math.sqrt(size)))
-    return next((count for count in range(min(size, most), most // 2, -1) if size % count == 0), min(size, most))
+    most = 20 if size <= 60 else min(160, max(26, round(2.5 * math.sqrt(size))))
+    return next((count for count in range(min(size, most), 2 * most // 3, -1) if size % count == 0), min(size, most))

@@ -37,6 +37,12 @@ class Number:
         return f"{self.value:.6g}"
 
     @property
+    def sides(self) -> list[ast.expr]:
+        """Of the comparison, if this number is one of them and not only a part of one."""
+        sides = [self.context.left, *self.context.comparators] if isinstance(self.context, ast.Compare) else []
+        return sides if self.node in sides else []
+
+    @property
     def written(self) -> str:
         return source_of(self.text, self.node)
 
@@ -103,7 +109,11 @@ def start_sweep(tree: Tree, name: str, number: Number) -> None:
 def _vary(tree: Tree, name: str, number: Number, kind: str, settings: Tree) -> None:
     parameter = number.parameter
     if parameter is None:
-        parameter = fresh_name("steps" if number.counts_steps else "limit", taken_names(tree))
+        taken = taken_names(tree)
+        subject = next((used for used in names_in(source_of(number.text, number.context)) if used in taken), "some")
+        parameter = fresh_name(
+            "steps" if number.counts_steps else f"{subject}_{'bound' if number.sides else 'term'}", taken
+        )
         owner = ("properties", name) if number.path[0] == "properties" else ()
         put(tree, (*owner, "parameters", parameter), number.written)
         encoded, node = number.text.encode(), number.node
@@ -164,8 +174,8 @@ def _bracket(analysis: Analysis, name: str, number: Number) -> tuple[float, floa
     """The range of the variable that the number bounds, short of the bound on its other side."""
     reach = REACH * max(1.0, 10.0 ** math.floor(math.log10(abs(number.value) or 1) - 1))
     wide = (number.value - reach, number.value + reach)
-    sides = [number.context.left, *number.context.comparators] if isinstance(number.context, ast.Compare) else []
-    if number.node not in sides or analysis.system is None:
+    sides = number.sides
+    if not sides or analysis.system is None:
         # A coefficient or a duration seldom makes sense with the other sign, and may be a divisor.
         low, high = sorted((number.value / 10, number.value * 10))
         return (float(f"{low:.12g}"), float(f"{high:.12g}")) if low < high else (0.0, 1.0)

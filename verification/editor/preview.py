@@ -17,7 +17,15 @@ from verification.spec.model import Problem, Property
 from whirlweb.errors import Refused
 
 MOST_PLOTS = 6
-LEFT, RIGHT, TOP, BOTTOM = 46, 304, 6, 66
+LEFT, RIGHT, TOP, BOTTOM = 42, 240, 6, 76
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    values: np.ndarray
+    colour: str
+    is_faint: bool = False
+    is_violation: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,22 +72,21 @@ def _figures(problem: Problem, traces: list[Trace], steps: int, *, first_violate
 
 
 def _figure(title: str, plots: list[tuple[Plot, bool]], steps: int) -> Figure:
-    first = plots[0][0]
+    """An array gets a line for each element, of the first execution alone; a number gets one for each execution."""
+    first, violates = plots[0]
     if len(first.lines) > 1:
-        longest = max((plot for plot, _ in plots), key=lambda plot: len(next(iter(plot.lines.values()))))
-        lines = [(values, HUES[at], 1.5) for at, values in enumerate(longest.lines.values())]
-    else:
-        lines = [
-            (values, RED if bad else HUES[0], 2.2 if bad else 1.2)
-            for plot, bad in plots[::-1]
-            for values in plot.lines.values()
-        ]
-    legend = list(enumerate(first.lines)) if len(first.lines) > 1 else []
-    return Figure(title, _drawing(title, lines, first.thresholds, steps), legend)
+        lines = [Line(values, HUES[at], is_violation=violates) for at, values in enumerate(first.lines.values())]
+        return Figure(title, _drawing(title, lines, first.thresholds, steps), list(enumerate(first.lines)))
+    lines = [
+        Line(values, RED if bad else HUES[0], is_faint=plot is not first, is_violation=bad)
+        for plot, bad in reversed(plots)
+        for values in plot.lines.values()
+    ]
+    return Figure(title, _drawing(title, lines, first.thresholds, steps), [])
 
 
-def _drawing(title: str, lines: list[tuple[np.ndarray, str, float]], thresholds: list[float], steps: int) -> str:
-    values = np.concatenate([*(line for line, _, _ in lines), thresholds])
+def _drawing(title: str, lines: list[Line], thresholds: list[float], steps: int) -> str:
+    values = np.concatenate([*(line.values for line in lines), thresholds])
     low, high = float(values[np.isfinite(values)].min()), float(values[np.isfinite(values)].max())
     size = max(abs(low), abs(high))
     margin = 0.08 * (high - low) if high - low > 1e-9 * size + 1e-200 else max(0.1 * size, 1)
@@ -98,14 +105,23 @@ def _drawing(title: str, lines: list[tuple[np.ndarray, str, float]], thresholds:
         parts.append(tag("text", text.shorten(words, 8), x=LEFT - 5, y=y(level) + 3.5, text_anchor="end"))
     for level in thresholds:
         parts.append(tag("line", x1=LEFT, x2=RIGHT, y1=y(level), y2=y(level), stroke=INK, stroke_dasharray="4 3"))
-    for line, colour, width in lines:
-        points = [(x(step), y(value)) for step, value in enumerate(line) if np.isfinite(value)]
+    for line in lines:
+        points = [(x(step), y(value)) for step, value in enumerate(line.values) if np.isfinite(value)]
         corners = " ".join(f"{across:.1f},{down:.1f}" for across, down in points)
-        parts.append(tag("polyline", points=corners, fill="none", stroke=colour, stroke_width=width, opacity=0.85))
-        if points and colour == RED:
+        parts.append(
+            tag(
+                "polyline",
+                points=corners,
+                fill="none",
+                stroke=line.colour,
+                stroke_width=1.6,
+                opacity=0.3 if line.is_faint else 1,
+            )
+        )
+        if points and line.is_violation:
             parts.append(tag("text", "✕", class_="violation", x=points[-1][0], y=points[-1][1] + 4.5))
         elif len(points) == 1:
-            parts.append(tag("circle", cx=points[0][0], cy=points[0][1], r=2.5, fill=colour))
+            parts.append(tag("circle", cx=points[0][0], cy=points[0][1], r=2.5, fill=line.colour))
     parts.append(tag("text", "step 0", x=LEFT, y=BOTTOM + 12))
     parts.append(tag("text", str(steps - 1) if steps > 1 else "", x=RIGHT, y=BOTTOM + 12, text_anchor="end"))
     return tag("svg", *parts, viewBox=f"0 0 {RIGHT + 4} {BOTTOM + 15}", role="img", aria_label=f"{title} over time")

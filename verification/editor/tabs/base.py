@@ -111,6 +111,11 @@ class Part(forms.Form):
             for key, value in values.items()
         }
 
+    def clean(self) -> None:
+        """What was in the document already is the analysis's to find fault with, and holds up no other edit."""
+        for name in self.fields.keys() - self.changed_data:
+            self.errors.pop(name, None)
+
     @cached_property
     def edits(self) -> dict[str, Any]:
         if not self.is_bound:
@@ -159,9 +164,12 @@ class Entry(Part):
         return taken_names(self.tab.analysis.tree)
 
     def clean(self) -> None:
-        if "name" not in self.changed_data:
-            self._errors.pop("name", None)  # type: ignore[attr-defined]
-        elif (name := self.cleaned_data.get("name")) != self.key and name in self.rivals():
+        super().clean()
+        if (
+            (name := self.cleaned_data.get("name")) != self.key
+            and "name" in self.changed_data
+            and name in self.rivals()
+        ):
             self.add_error("name", f"There is already something called {name}.")
 
     def apply(self, tree: Tree) -> None:

@@ -6,6 +6,9 @@ import unicodedata
 from typing import Any
 
 from django import forms
+from django.forms.utils import flatatt
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
 
 from verification.editor.expressions import tidy
 from verification.spec import grammar
@@ -13,9 +16,18 @@ from verification.spec.errors import SpecError
 from verification.spec.text import plain_signs
 
 
+class PlainInput(forms.TextInput):
+    """Written without a template: a tab can hold hundreds of these, and is rendered at every change."""
+
+    def render(self, name: str, value: Any, attrs: dict[str, Any] | None = None, renderer: Any = None) -> SafeString:
+        own = {"type": "text", "name": name, "value": self.format_value(value)}
+        return format_html("<input{}>", flatatt(self.build_attrs(self.attrs | own, attrs)))
+
+
 class Text(forms.CharField):
     """Most fields stand in a table or a sentence, so each carries its label itself."""
 
+    widget = PlainInput
     marks: dict[str, Any] = {}
 
     def __init__(self, label: str, placeholder: str = "", *, required: bool = False, **keywords: Any) -> None:

@@ -151,6 +151,8 @@ class HistoryForm(forms.Form):
     order = Choice("Order", {"interleaved": "interleaved: a b c a b c", "blocks": "in blocks: a a b b c c"})
     newest = Choice("Direction", DIRECTIONS)
     names = Text("Names of the features", "optional, with commas between")
+    low = Value("Lowest value of every feature", "optional")
+    high = Value("Highest value of every feature", "optional")
 
     def __init__(self, *arguments: Any, cells: int, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)

@@ -119,7 +119,7 @@ class InputsTab(GridTab):
         features = history(cells, steps, interleaved=data["order"] != "blocks", newest_first=data["newest"] == "first")
         for at, feature in enumerate(features):
             name = names[at] if at < len(names) else f"feature_{at + 1}"
-            add_variable(tree, name, self.grid, feature.squeeze(), window=steps > 1)
+            add_variable(tree, name, self.grid, feature.squeeze(), data["low"], data["high"], window=steps > 1)
         self.screen.selection, self.screen.focus = "", f"state-{len(self.variables)}-{'low' if names else 'name'}"
 
     def _add_hidden(self, tree: Tree) -> None:
@@ -128,6 +128,7 @@ class InputsTab(GridTab):
 
     def _offer(self, observed: Observed | None) -> None:
         self.screen.observed = signing.dumps(asdict(observed), salt=__name__, compress=True) if observed else ""
+        self.screen.focus = "proposals"
 
     def _read_recording(self, tree: Tree) -> None:
         file = self.screen.files.get("recording")

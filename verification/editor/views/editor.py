@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_GET, require_http_methods
 
-from verification.editor.analysis import Analysis
+from verification.editor.analysis import Analysis, Fault
 from verification.editor.document import get
 from verification.editor.editing import TABS, Editing
 from verification.editor.preview import Samples
@@ -77,7 +77,7 @@ def _context(editing: Editing) -> dict[str, Any]:
         "next_tab": tabs[slugs.index(tab.slug) + 1] if tab.slug in slugs[:3] else None,
         "url": reverse("spec-edit", args=[spec.pk, tab.slug]) + (f"?{urlencode(query)}" if query else ""),
         "property_name": name,
-        "faults": faults,
+        "faults": faults if tab.slug == "yaml" else _gathered(faults),
         "can_preview": not analysis.faults_of(name or None),
         "preview_query": urlencode(query | {"base": workspace.base.number, "version": workspace.version}),
         "run_form": tab.tool(RunForm, "run", spec=spec),
@@ -86,6 +86,15 @@ def _context(editing: Editing) -> dict[str, Any]:
         "their_changes": newer and differences(workspace.base.text, newer.text),
         "can_merge": newer and merge(workspace.base.text, workspace.text, newer.text) is not None,
     }
+
+
+def _gathered(faults: list[Fault]) -> list[Fault]:
+    """Many ranges that are still empty make one entry."""
+    ranges = [fault for fault in faults if fault.is_blank and fault.path[-1] == "range"]
+    if len(ranges) < 2:
+        return faults
+    together = Fault(("state",), f"Give {len(ranges):,} variables their lowest and highest value.", is_blank=True)
+    return [together, *(fault for fault in faults if fault not in ranges)]
 
 
 def _words(analysis: Analysis, name: str | None) -> list[tuple[str, str]]:

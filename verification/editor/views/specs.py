@@ -49,7 +49,7 @@ class NewSpecForm(NetworkChoice):
         try:
             text = text_of_file(file) if file else text
             self.data = {"network": self.data.get("network"), "text": text}
-            document = parse_spec(text, file.name if file else "")
+            document = parse_spec(text, file.name if file else "The text")
         except (Refused, SpecError) as error:
             raise forms.ValidationError(str(error)) from error
         return data | {"document": document, "name": document.name or (PurePath(file.name).stem if file else "")}

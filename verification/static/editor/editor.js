@@ -29,6 +29,7 @@ function isBeingEdited(field) {
 function post(action = "", values = {}) {
   clearTimeout(typing);
   typing = null;
+  if (!action && waiting > 1) return queue; // one that has yet to leave will carry this change too
   waiting += 1;
   document.body.toggleAttribute("data-busy", true);
   queue = queue.then(() => send(action, values)).finally(() => {
@@ -86,7 +87,8 @@ async function act(action, values) {
 }
 
 function focusWhatIsNew() {
-  const field = form.dataset.focus && form.querySelector(`[name^="${CSS.escape(form.dataset.focus)}"]`);
+  const start = CSS.escape(form.dataset.focus);
+  const field = start && form.querySelector(`[name^="${start}"], #${start}[tabindex]`);
   if (!field) return;
   for (let fold = field.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
   field.focus();
@@ -151,7 +153,9 @@ form.addEventListener("input", ({ target }) => {
 
 form.addEventListener("cells", async ({ target, detail }) => {
   await post(`${target.dataset.action}:${detail.runs}`);
-  if (detail.byPointer && !waiting) form.elements["naming-name"]?.focus({ preventScroll: true });
+  if (!detail.byPointer || waiting) return;
+  form.elements["naming-name"]?.focus({ preventScroll: true });
+  document.getElementById("naming")?.scrollIntoView({ block: "nearest", behavior: "smooth" });
 });
 
 form.addEventListener("keydown", (event) => {

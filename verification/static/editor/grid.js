@@ -4,6 +4,8 @@
 import { colours, paint } from "./grid-paint.js";
 
 const LARGEST_CELL = 58;
+const CROWDED_CELL = 36;
+const CROWD = 80; // cells in all
 const SMALLEST_CELL = 4;
 const KEYBOARD_PAUSE = 300;
 
@@ -86,8 +88,10 @@ class CellGrid extends HTMLElement {
     });
     const label = element("label", { textContent: "Cells per row ", hidden: tensor.size <= 8 });
     label.append(columns);
-    const caption = element("figcaption", { className: "row spread small muted", textContent: tensor.label });
-    caption.append(label);
+    const all = element("button", { type: "button", className: "link", textContent: "Select all", hidden: tensor.size < 2 });
+    all.addEventListener("click", () => this.selectAll(panel));
+    const caption = element("figcaption", { className: "row small muted", textContent: tensor.label });
+    caption.append(all, label);
     const scroller = element("div", { className: "scroll" });
     scroller.append(canvas);
     panel.figure.append(caption, scroller);
@@ -108,6 +112,12 @@ class CellGrid extends HTMLElement {
     canvas.addEventListener("keydown", (event) => this.onKey(panel, event));
     for (const type of ["focus", "blur"]) canvas.addEventListener(type, () => this.redraw());
     return panel;
+  }
+
+  selectAll(panel) {
+    this.begin(panel, 0, false);
+    this.selected.fill(1, panel.offset, panel.offset + panel.size);
+    this.commit(true);
   }
 
   positionAt(panel, { offsetX, offsetY }) {
@@ -177,8 +187,9 @@ class CellGrid extends HTMLElement {
     this.frame = requestAnimationFrame(() => {
       if (!this.clientWidth) return;
       const palette = colours(this.readout);
+      const largest = this.owners.length > CROWD ? CROWDED_CELL : LARGEST_CELL;
       for (const panel of this.panels) {
-        panel.cell = Math.max(SMALLEST_CELL, Math.min(LARGEST_CELL, Math.floor(this.clientWidth / panel.columns)));
+        panel.cell = Math.max(SMALLEST_CELL, Math.min(largest, Math.floor(this.clientWidth / panel.columns)));
         panel.canvas.dataset.cell = panel.cell;
         paint(this, panel, palette);
       }
