@@ -6,6 +6,7 @@ The names load on first use, so that the command line and the server import only
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -44,7 +45,16 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'whirlweb' has no attribute {name!r}")
+    for package in ("networks", "verification"):
+        _share_name(package)
     return getattr(import_module(_HOMES.get(name, "verification.engine.events")), name)
+
+
+def _share_name(package: str) -> None:
+    """Many training projects have a networks.py of their own, which hides our package. Let it lead to ours too."""
+    module, ours = import_module(package), str(Path(__file__).parents[1] / package)
+    if ours not in (folders := list(getattr(module, "__path__", ()))):
+        module.__path__ = [*folders, ours]
 
 
 def __dir__() -> list[str]:

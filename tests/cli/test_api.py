@@ -1,6 +1,9 @@
 import html
 import json
+import os
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -57,6 +60,19 @@ def test_mistakes_are_raised_at_the_call(counter, cases):
         counter.events("arrives", solver="z3")
     with pytest.raises(whirlweb.NetworkError):
         whirlweb.Verifier(SPEC, cases / "absent.onnx")
+
+
+def test_it_works_in_a_project_that_has_its_own_networks_module(cases, tmp_path):
+    (tmp_path / "networks.py").write_text("ACTOR = 'mine'")
+    (tmp_path / "train.py").write_text(
+        "import sys, networks, whirlweb\n"
+        "result = whirlweb.Verifier(sys.argv[1]).verify('unstable_fixed_point', engine='paper')\n"
+        "print(networks.ACTOR, result.verdict, result.warnings)"
+    )
+    command = [sys.executable, "train.py", cases / "counter.yaml"]
+    environment = os.environ | {"PYTHONPATH": str(cases.parents[1])}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
+    assert done.stdout == "mine violated ()\n", done.stderr
 
 
 def test_every_exported_name_exists():

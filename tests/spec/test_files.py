@@ -1,5 +1,7 @@
 """Files as people save them, files that are broken, and files past the limits."""
 
+import json
+
 import pytest
 
 from tests.spec.helpers import STATE, bind, bind_text, refusal, shape
@@ -55,6 +57,11 @@ def test_yaml_is_version_1_2():
     assert (parse_spec(text).name, variable.name, variable.shape, variable.high[0]) == ("no", "on", (29,), 1000)
 
 
+def test_json_escapes_for_an_emoji_are_one_character():
+    spec = parse_spec(json.dumps({"name": "🚀", "properties": {"🚀": {"always": True}}}))
+    assert (spec.name, *spec.property_names) == ("🚀", "🚀")
+
+
 def test_aliases_and_merges_are_followed():
     spec = parse_spec(f"{HEAD}properties:\n  a: &a {{always: x < 1, horizon: 2}}\n  b: {{<<: *a, horizon: 3}}")
     prop = spec.problem("b", shape(1)).property
@@ -84,6 +91,8 @@ def test_an_error_knows_its_line_and_key():
         (f"{HEAD}initial:\n  - x > 0\n    - x < 1", "indented further"),
         ("state:\n  x:\n\trange: [0, 1]", "line 3: This line is indented with a tab"),
         ("state: {x: {inputs: 2, :, range: [0, 1]}}", "in quotes"),
+        ('name: "a\\0b"', "U+0000"),
+        ('properties: {"a\\ud800": {always: true}}', "U+D800"),
         ("state:\n  - x", "without dashes"),
         (f"{HEAD}assume:\n  - x: 1", "put it in quotes"),
     ],

@@ -43,7 +43,7 @@ def _details(result: Result, width: int) -> Iterator[Line]:
         yield from _half_bracket(result.search)
     if result.sweep and problem.property.sweep:
         yield from _listed(f"Sweep of {problem.property.sweep.parameter}", list(_stretches(result.sweep)))
-    if result.abstraction:
+    if result.abstraction and result.verdict in ("proved", "violated"):
         yield Line(_ABSTRACTIONS[result.abstraction])
     if result.ranking:
         yield Line(f"Ranking function: {result.ranking.function}")

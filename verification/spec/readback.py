@@ -71,7 +71,8 @@ def _claim(prop: Property, wording: Wording) -> str:
             claim = f"{at_first}{'there is no step at which' if about_steps else 'it never happens that'} {goal}"
         case "eventually" if prop.whenever is not None:
             when = f"within {within}, counting that one," if within else "then or later"
-            claim = f"{at_first}whenever {wording.clause(prop.whenever)}, {when} {goal}"
+            trigger = wording.clause(prop.whenever)
+            claim = f"{at_first}whenever {f'({trigger})' if trigger.startswith('if ') else trigger}, {when} {goal}"
         case "eventually":
             claim = f"at least once in the first {within.removeprefix('1 ')}" if within else "sooner or later"
             claim += f", {goal}"

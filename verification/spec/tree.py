@@ -89,8 +89,16 @@ class _Reader:
             return [self.read(item, (*path, index)) for index, item in enumerate(node.value)]
         if node.tag.endswith(":null"):
             return None
-        # JSON writes a character beyond the basic plane as two escapes.
-        return node.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+        return self._text(node, path)
+
+    def _text(self, node: Any, path: KeyPath) -> str:
+        text = node.value
+        if not text.isascii():  # JSON writes a character beyond the basic plane as two escapes
+            text = text.encode("utf-16-le", "surrogatepass").decode("utf-16-le", "surrogatepass")
+        if stray := re.search("[\0\ud800-\udfff]", text):
+            place = Place.of(self.places.source, path, node.start_mark.line + 1, node.start_mark.column + 1)
+            raise SpecError(f"The escape for U+{ord(stray[0]):04X} is not a character that text can hold.", place)
+        return text
 
     def _count(self, node: Any, path: KeyPath) -> None:
         self.values += 1
@@ -120,11 +128,11 @@ class _Reader:
                     if other.id != "mapping" or merges > limits.YAML_DEPTH:
                         raise SpecError("'<<' must be followed by the alias of another mapping.", place)
                     merged = self._entries(other, path, merges + 1) | merged
-            elif key.value in own:
-                first = own[key.value][0].start_mark.line + 1
-                raise SpecError(f"The key {quote(key.value)} is repeated; it is first given on line {first}.", place)
+            elif (name := self._text(key, path)) in own:
+                first = own[name][0].start_mark.line + 1
+                raise SpecError(f"The key {quote(name)} is repeated; it is first given on line {first}.", place)
             else:
-                own[key.value] = (key, value)
+                own[name] = (key, value)
         for name, (key, _) in own.items():
             self._note(key, (*path, name))
         return merged | {name: value for name, (_, value) in own.items()}
