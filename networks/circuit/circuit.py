@@ -152,7 +152,7 @@ class Circuit(Graph):
             true = (low > below + doubt) | ((low == 0) & (below == 0) & (not strict))
             false = (high < -above - doubt) | ((high == 0) & (above == 0) & strict)
         formulas = true.astype(object)
-        for row in np.flatnonzero(~true & ~false):
+        for row in np.flatnonzero(~true & ~false).tolist():
             formulas[row] = self._undecided(margin, row, strict, whole)
         return formulas.reshape(a.shape)
 

@@ -85,7 +85,7 @@ class Clause:
         result = own.all(axis=1) if self.every else own.any(axis=1)
         for child in self.children:
             result = result & child.holds(truths) if self.every else result | child.holds(truths)
-        return result
+        return np.asarray(result)
 
     def score(self, margins: np.ndarray) -> np.ndarray:
         """How well it holds: the least of `margins[batch, atom]` under an `and`, the most under an `or`."""

@@ -56,6 +56,7 @@ class Graph:
         self.variable_wires = np.zeros(0, dtype=np.int64)
         self.wire = np.zeros(64, dtype=_WIRE)
         self.terms = 0  # over all nodes' operands: a measure of memory
+        self.widest = 1  # the most wires in one node
         self._wire_count = 0
         self._has_integers = False
         self._operands: dict[int, tuple[Linear, ...]] = {}
@@ -94,6 +95,7 @@ class Graph:
     def _append(self, node: Node, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         node.index, node.start = len(self.nodes), self._wire_count
         self.nodes.append(node)
+        self.widest = max(self.widest, node.size)
         self._wire_count += node.size
         if self._wire_count > len(self.wire):
             self.wire = np.concatenate([self.wire, np.zeros(self._wire_count, dtype=_WIRE)])

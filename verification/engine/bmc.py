@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from networks.circuit.affine import Affine
 from verification.engine.context import Context, Progress
 from verification.engine.results import Result, Trace
 from verification.solvers.query import Query, Sat, Unknown, Unsat
@@ -40,8 +41,24 @@ def base_case(context: Context, progress: Progress, k: int) -> Task[Result | Non
     return None
 
 
+class _Cycle:
+    """Once a state that leaves no choices comes round again, all that follows has been seen."""
+
+    def __init__(self) -> None:
+        self._seen: set[bytes] = set()
+        self._repeats = 0
+
+    def states_repeated(self, state: Affine) -> int:
+        if state.is_constant:
+            self._repeats += state.constant.tobytes() in self._seen
+            self._seen.add(state.constant.tobytes())
+        else:
+            self._seen, self._repeats = set(), 0
+        return self._repeats
+
+
 def bounded_model_checking(context: Context, progress: Progress) -> Task[Result | None]:
-    run = progress.executions
+    run, cycle = progress.executions, _Cycle()
     for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
         if progress.found and k >= len(progress.found.states):
             return progress.violation()
@@ -50,7 +67,8 @@ def bounded_model_checking(context: Context, progress: Progress) -> Task[Result 
             break
         if result := (yield from base_case(context, progress, k)):
             return result
-        if run[k - 1].conditions is False:  # no execution is this long
+        ends = run[k - 1].conditions is False  # no execution is this long
+        if ends or cycle.states_repeated(run[k - 1].state) >= (progress.goal.span or 1):
             if not progress.gap:
                 return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
             break

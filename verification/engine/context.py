@@ -43,6 +43,10 @@ class Context:
             if self.scope == "property":
                 yield Cleared(states)
 
+    def ask_once(self, k: int, kind: QueryKind, query: Query) -> Task[Answer]:
+        """For a query that no tolerance changes."""
+        return (yield from self.ask(k, kind, lambda _: [query], floor=TOLERANCES[-1]))[0]
+
     def ask(
         self, k: int, kind: QueryKind, queries: Callable[[float], Iterable[Query]], floor: float = 0.0
     ) -> Task[tuple[Answer, float]]:
@@ -85,9 +89,9 @@ class Progress:
             self.found = counterexample
 
     def violation(self) -> Result | None:
-        return self.found and Result(
-            verdict="violated", k=len(self.found.states), method="simulation", trace=self.found
-        )
+        if not self.found:
+            return None
+        return Result(verdict="violated", k=len(self.found.states), method="simulation", trace=self.found)
 
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""

@@ -16,7 +16,7 @@ from verification.engine.lowering import Lowering, StepLowering
 from verification.engine.model import Model
 from verification.engine.narrowing import narrow
 from verification.engine.plan import Assignment, Plan, Requirement
-from verification.spec.syntax import Expr
+from verification.spec.syntax import Expr, Lookup, StateRef, walk
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,12 @@ class Frame:
             self._store(layout.older, previous.state.take(layout.newer))
         late = [assignment for assignment in plan.assignments if assignment.reads.any()]
         self._assign([assignment for assignment in plan.assignments if not assignment.reads.any()])
-        self._narrow(fresh, plan, claims, late)
+        # Out of range, a table may have no entry, and a condition that reads it then excludes nothing.
+        requirements = [each for each in plan.requirements if ranged or not _looks_up(each.condition)]
+        self._narrow(fresh, plan.free, requirements, claims, late)
         for assignment in late:
             self._assign([assignment])
-        self._parts += [self._required(requirement) for requirement in plan.requirements]
+        self._parts += [self._required(requirement) for requirement in requirements]
         self.conditions = all_of(self._parts + [claim.formula(self.now) for claim in claims])
 
     @property
@@ -89,18 +91,25 @@ class Frame:
             return Affine.of(low)
         return Affine.of(low).put(wide, self._circuit.variables(low[wide], high[wide], integer[wide]))
 
-    def _narrow(self, fresh: Affine, plan: Plan, claims: Sequence[Claim], late: Sequence[Assignment]) -> None:
+    def _narrow(
+        self,
+        fresh: Affine,
+        free: np.ndarray,
+        requirements: Sequence[Requirement],
+        claims: Sequence[Claim],
+        late: Sequence[Assignment],
+    ) -> None:
         """Tightens the new variables before the network sees them, by the conditions that can be read already."""
         if fresh.is_constant:
             return
         missing = np.zeros(self._layout.size + 1, dtype=bool)
         missing[np.concatenate([[OUTPUTS], *(assignment.targets for assignment in late)])] = True
-        parts = [self._required(each) for each in plan.requirements if not (each.reads & missing).any()]
+        parts = [self._required(each) for each in requirements if not (each.reads & missing).any()]
         parts += [each.formula(self.now) for each in claims if not (self._layout.reads(each.condition) & missing).any()]
         wires = range(fresh.wires.min(), fresh.wires.max() + 1)
         if narrow(self._circuit, all_of(parts), wires):
             low, high = self._circuit.interval(self.state)
-            fixed = plan.free[(low == high)[plan.free]]
+            fixed = free[(low == high)[free]]
             self._become(self.state.put(fixed, Affine.of(low[fixed])))
 
     def _required(self, requirement: Requirement) -> Formula:
@@ -133,3 +142,8 @@ class Frame:
             self._parts += list(self._circuit.compare(values.take(own), low[own], whole=whole))
             self._parts += list(self._circuit.compare(high[own], values.take(own), whole=whole))
         self._become(self.state.put(targets, self._circuit.alias(values, low, high)))
+
+
+def _looks_up(condition: Expr) -> bool:
+    indexes = [node.index for node in walk(condition) if isinstance(node, Lookup)]
+    return any(isinstance(node, StateRef) for node in walk(*indexes))

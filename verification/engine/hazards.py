@@ -41,7 +41,7 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
         happens = _happens(hazard, run[1].step if depth == 2 else run[0].now)
         answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(depth), happens))
         if isinstance(answer, Sat):
-            fix = "Narrow a range, or add an assumption that rules it out."
+            fix = "Narrow a range, add an assumption that rules it out, or clip it: both sides of an 'if' are computed."
             raise SpecError(f"In {quote(hazard.text)}, {_trouble(hazard)}. {fix}", hazard.place)
         if not isinstance(answer, Unsat):
             return f"In {quote(hazard.text)}, {_trouble(hazard)} or come arbitrarily close to that."

@@ -15,7 +15,7 @@ from verification.solvers.cascade import Solver
 from verification.solvers.query import Query, Sat, Unsat
 from verification.solvers.tasks import Task
 from verification.spec.model import Variable
-from verification.spec.syntax import Apply, Constant, Expr, StateRef, Take
+from verification.spec.syntax import Apply, Constant, Expr, StateRef, Take, walk
 
 DEPTH = 24
 ROUNDS = 120
@@ -28,7 +28,7 @@ def infer_invariants(solver: Solver, executions: Unrolling, facts: tuple[Claim, 
     model = executions.model
     anywhere = Unrolling(model, from_initial=False, every=facts)[0].interval
     low, high = yield from _guess(solver, executions)
-    widened = np.zeros((2, len(low)))
+    widened, stops = np.zeros((2, len(low))), _stops(model)
     for _ in range(ROUNDS):
         low, high = _tidied(model, low, high, anywhere)
         if not (claims := tuple(_claims(model, low, high, anywhere))):
@@ -44,9 +44,12 @@ def infer_invariants(solver: Solver, executions: Unrolling, facts: tuple[Claim, 
             excess = np.maximum([low - state, state - high], 0)
         else:  # some bound is met exactly, or nearly
             excess = np.tile(1e-4 * span, (2, 1))
+        needed = np.array([-low, high]) + excess  # both as upper bounds
+        next_stop = stops[np.searchsorted(stops, needed)]
         widened += excess > 0
-        step = np.where(widened > WIDENINGS, np.inf, excess + 0.01 * 2**widened * span * ~model.layout.integer)
-        low, high = low - np.where(excess[0] > 0, step[0], 0), high + np.where(excess[1] > 0, step[1], 0)
+        beyond = np.where(widened > WIDENINGS, np.inf, 0.01 * 2**widened * span * ~model.layout.integer)
+        ends = np.where(excess > 0, np.minimum(needed + beyond, next_stop), [-low, high])
+        low, high = -ends[0], ends[1]
     return ()
 
 
@@ -63,6 +66,14 @@ def _guess(solver: Solver, run: Unrolling) -> Task[tuple[np.ndarray, np.ndarray]
     return low, high
 
 
+def _stops(model: Model) -> np.ndarray:
+    """The numbers in the transitions, which are where a variable is likeliest to saturate."""
+    numbers = [
+        float(node.value) for node in walk(*model.system.transition) if isinstance(node, Constant) and not node.shape
+    ]
+    return np.unique([*numbers, *np.negative(numbers), np.inf])
+
+
 def _tidied(
     model: Model, low: np.ndarray, high: np.ndarray, anywhere: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -74,11 +85,12 @@ def _tidied(
             low[own], high[own] = low[own].min(), high[own].max()
     size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
     digits = np.where(model.layout.integer, 0, 2 - np.floor(np.log10(size))).clip(0, 15)
-    down, up = np.floor(low * 10**digits) / 10**digits, np.ceil(high * 10**digits) / 10**digits
-    nearest = np.rint(low * 10**digits) / 10**digits, np.rint(high * 10**digits) / 10**digits
-    return np.where(nearest[0] <= low, nearest[0], np.minimum(down, low)), np.where(
-        nearest[1] >= high, nearest[1], np.maximum(up, high)
-    )
+    return -_rounded_up(-low, digits), _rounded_up(high, digits)
+
+
+def _rounded_up(values: np.ndarray, digits: np.ndarray) -> np.ndarray:
+    nearest = np.rint(values * 10**digits)
+    return np.maximum(values, np.where(nearest / 10**digits >= values, nearest, nearest + 1) / 10**digits)
 
 
 def _is_uniform(variable: Variable) -> bool:

@@ -14,21 +14,23 @@ import numpy as np
 
 from networks.circuit.affine import Affine
 from networks.circuit.formula import Formula, all_of
-from verification.engine.context import TOLERANCES, Context, Progress
+from verification.engine.context import Context, Progress
 from verification.engine.frame import Claim
 from verification.engine.goals import Wait
 from verification.engine.layout import OUTPUTS
 from verification.engine.results import Ranking, Result
 from verification.engine.unrolling import Unrolling
+from verification.solvers.cascade import Solver
 from verification.solvers.query import Query, Sat, Unsat
 from verification.solvers.target import Target
-from verification.solvers.tasks import Task
+from verification.solvers.tasks import Task, within
 
 MOST_FEATURES = 200
 LEAST_MARGIN = 1e-7
+MINOR = 0.02  # of the widest element's width, as the network sees them
 ROUNDS = 400
-SETTLED = 0.5  # share of the LP's margin that the attack must fail to beat
-CLAIMED = 0.1  # share of it that the exact query checks: less is easier to prove, and gives a weaker bound
+SETTLED = 0.7  # share of the LP's margin that the attack must fail to beat
+CLAIMED = 0.05  # share of it that the exact query checks: less is easier to prove, and gives a weaker bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,14 @@ def find_ranking(context: Context, progress: Progress, facts: tuple[Claim, ...])
             return None
     # Both ends of a step are waiting. If saying so takes a second copy of the network, first try without.
     for states in (1, 2) if goal.model.layout.reads(goal.answer)[OUTPUTS] else (2,):
-        if (steps := _steps(goal, facts, states)) and (ranking := (yield from _search(context, steps, states))):
-            return Result(verdict="proved", k=states, method="ranking", ranking=ranking)
+        for steps in _steps(goal, facts, states):
+            if ranking := (yield from _search(context, steps, states)):
+                return Result(verdict="proved", k=states, method="ranking", ranking=ranking)
     return None
 
 
-def _steps(goal: Wait, facts: tuple[Claim, ...], states: int) -> _Steps | None:
+def _steps(goal: Wait, facts: tuple[Claim, ...], states: int) -> Iterator[_Steps]:
+    """First with only the elements that vary most, which gives a shorter function sooner, and then with all."""
     model = goal.model
     run = Unrolling(model, from_initial=False, every=facts)
     conditions = [*run.conditions(2), *(goal.waiting(frame, 0) for frame in run.frames(states))]
@@ -73,11 +77,13 @@ def _steps(goal: Wait, facts: tuple[Claim, ...], states: int) -> _Steps | None:
     for requirement in model.next_state.requirements:
         governed |= requirement.reads[:OUTPUTS] & requirement.in_step
     low, high = run[0].interval
-    features = np.flatnonzero(governed & (low < high))
-    if not 0 < len(features) <= MOST_FEATURES:
-        return None
-    widths = (high - low)[features]
-    return _Steps(run, conditions, features, widths, (run[0].state - run[1].state).take(features) / widths)
+    widths = (high - low) * governed
+    as_seen = widths * np.abs(model.wiring[0])
+    major, usable = np.flatnonzero(as_seen > MINOR * as_seen.max(initial=0)), np.flatnonzero(widths)
+    for features in (major, usable) if len(major) < len(usable) else (usable,):
+        if 0 < len(features) <= MOST_FEATURES:
+            falls = (run[0].state - run[1].state).take(features) / widths[features]
+            yield _Steps(run, conditions, features, widths[features], falls)
 
 
 def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None]:
@@ -90,30 +96,49 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
     points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:200]])
     for _ in range(ROUNDS):
         falls = steps.falls_at(points)
-        if not (proposal := (yield from solver.call("linear.widest_margin", falls))) or proposal[1] < LEAST_MARGIN:
+        # A long step is asked to fall further. Or the function would only just work on those, and be hard to check.
+        scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + 1e-12)
+        weights = yield from solver.call("linear.widest_margin", scaled)
+        if weights is None or (margin := (falls @ weights).min()) < LEAST_MARGIN:
             return None
-        weights, margin = _rounded(*proposal, steps.widths)
-        order = np.argsort(falls @ weights)
-        query = steps.falling_less_than(weights, SETTLED * margin)
-        attack = solver.attack(Target(circuit, [*query.constraints, query.goal]))
-        breaking = yield from attack.search(points[order[:32]], samples=256, climbers=64, steps=40)
+        weights = _rounded(weights, margin, steps.widths)
+        points = points[np.argsort(scaled @ weights)[: 20 * len(weights) + 200]]
+        breaking = yield from _breaking_steps(solver, steps.falling_less_than(weights, SETTLED * margin), points)
         if not len(breaking):
             claimed = float(f"{CLAIMED * margin:.1g}")
-            query = steps.falling_less_than(weights, claimed)
-            answer, _ = yield from context.ask(states, "ranking", lambda _: [query], TOLERANCES[-1])  # noqa: B023
+            answer = yield from context.ask_once(states, "ranking", steps.falling_less_than(weights, claimed))
             if isinstance(answer, Unsat):
-                return _described(steps, weights, claimed)
+                return _described(steps, weights, (yield from _best_claim(context, steps, weights, claimed, margin)))
             if not isinstance(answer, Sat):
                 return None
             breaking = answer.point[None]
-        points = np.vstack([points[order[: 12 * len(weights) + 100]], breaking])
+        points = np.vstack([points, breaking])
     return None
 
 
-def _rounded(weights: np.ndarray, margin: float, widths: np.ndarray) -> tuple[np.ndarray, float]:
+def _breaking_steps(solver: Solver, query: Query, tightest_first: np.ndarray) -> Task[np.ndarray]:
+    """It tries harder before it gives up, because the exact query comes next."""
+    attack = solver.attack(Target(query.circuit, [*query.constraints, query.goal]))
+    for effort in (1, 4):
+        found = yield from attack.search(tightest_first[: 32 * effort], 256 * effort**2, 64 * effort, 25 * effort)
+        if len(found):
+            break
+    return found
+
+
+def _best_claim(context: Context, steps: _Steps, weights: np.ndarray, proved: float, margin: float) -> Task[float]:
+    """A larger fall gives a shorter bound on the wait, so it is worth a moment."""
+    bolder = float(f"{SETTLED * margin:.1g}")
+    answer = yield from within(
+        context.budget.at_most(0.1), context.solver.solve(steps.falling_less_than(weights, bolder))
+    )
+    return bolder if isinstance(answer, Unsat) else proved
+
+
+def _rounded(weights: np.ndarray, margin: float, widths: np.ndarray) -> np.ndarray:
     """As few digits in the user's units as the margin allows, so that the function shown is the function checked."""
     unit = 10 ** np.floor(np.log10(0.05 * margin / len(weights) / widths))
-    return np.rint(weights / widths / unit) * unit * widths, margin
+    return np.rint(weights / widths / unit) * unit * widths
 
 
 def _described(steps: _Steps, weights: np.ndarray, fall: float) -> Ranking:

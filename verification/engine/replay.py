@@ -13,6 +13,7 @@ from verification.engine.plan import Plan
 from verification.engine.results import Trace
 from verification.spec.errors import SpecError
 from verification.spec.evaluate import Evaluator
+from verification.spec.policy import named_outputs, network_input
 from verification.spec.syntax import Apply, Expr, Named, Next, Take
 
 SLACK = 1e-9  # relative; only for comparisons that allow equality, and only in their favour
@@ -40,14 +41,7 @@ class State(Mapping[str, np.ndarray]):
 
     @cached_property
     def inputs(self) -> np.ndarray:
-        system = self._model.system
-        inputs = np.full(self._model.network.input_size, system.other_inputs, dtype=float)
-        for variable in system.variables:
-            if variable.inputs is not None:
-                inputs[variable.inputs] = self[variable.name] * variable.scale + variable.offset
-        for observation in system.observations:
-            inputs[observation.inputs] = Evaluator(self._variables)(observation.value)
-        return inputs
+        return network_input(self._model.system, self._variables)
 
     @cached_property
     def tensors(self) -> Mapping[str, np.ndarray]:
@@ -55,12 +49,7 @@ class State(Mapping[str, np.ndarray]):
 
     @cached_property
     def _outputs(self) -> dict[str, np.ndarray]:
-        return {
-            output.name: np.asarray(
-                self.tensors[output.tensor].ravel()[output.positions] * output.scale + output.offset
-            )
-            for output in self._model.system.outputs
-        }
+        return named_outputs(self._model.system, self.tensors)
 
 
 class Execution:
@@ -84,7 +73,7 @@ class Execution:
             conditions = system.assume if previous else system.initial + system.assume
             if not all(_admits(condition, state, beyond_range=excused is not False) for condition in conditions):
                 return None
-            if previous and not _is_step(model, previous, state):
+            if previous and not _is_step(model, previous, state, beyond_range=excused is not False):
                 return None
             states.append(state)
         return Execution(model, states)
@@ -175,9 +164,9 @@ def _above(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.asarray(a - b > CLEARLY * np.maximum(np.abs(a), np.abs(b)))
 
 
-def _admits(condition: Expr, state: State, *, beyond_range: bool) -> bool:
+def _admits(condition: Expr, *states: State, beyond_range: bool) -> bool:
     try:
-        return shows(condition, True, state)
+        return shows(condition, True, *states)
     except SpecError:  # an index that only the ranges kept in bounds; such a condition excludes nothing
         return beyond_range
 
@@ -195,10 +184,10 @@ def _computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | Non
     return State(model, flat)
 
 
-def _is_step(model: Model, state: State, successor: State) -> bool:
+def _is_step(model: Model, state: State, successor: State, *, beyond_range: bool = False) -> bool:
     system, layout = model.system, model.layout
     return (
         bool(_compares("==", True, successor.flat[layout.older], state.flat[layout.newer]).all())
         and (system.terminal is None or shows(system.terminal, False, state))
-        and all(shows(condition, True, state, successor) for condition in system.transition)
+        and all(_admits(condition, state, successor, beyond_range=beyond_range) for condition in system.transition)
     )

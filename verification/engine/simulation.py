@@ -8,6 +8,7 @@ import numpy as np
 
 from networks.circuit.formula import Formula
 from verification.engine.context import Context, Progress
+from verification.engine.goals import Ending
 from verification.engine.results import Trace
 from verification.engine.unrolling import Unrolling
 from verification.solvers.cascade import Solver
@@ -38,7 +39,7 @@ def simulate(context: Context, progress: Progress) -> Task[None]:
     depth = 2
     while depth < deepest and not progress.found:
         wanted = min(deepest, 2 * max(depth, progress.cleared))
-        endings = []
+        endings: list[Ending] = []
         while len(endings) < wanted and run.circuit.terms < MOST_TERMS:
             endings.append(next(goal.violations(run, len(endings) + 1, 0)))
             yield

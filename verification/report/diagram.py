@@ -8,9 +8,10 @@ import numpy as np
 
 from verification.report import heatmap, text
 from verification.report.bands import LONGEST_LABEL, Band, Caption, HeatMap, Region, Rows, Windows
-from verification.report.execution import Execution, network_input, value_of
+from verification.report.execution import Execution, value_of
 from verification.report.svg import tag
 from verification.spec.model import Output, Variable
+from verification.spec.policy import network_input
 
 ROOM = 1060  # the width that needs no scrolling on a desktop
 LANE = 68
@@ -132,7 +133,7 @@ def _seen(execution: Execution, variables: list[Variable]) -> Iterator[Band]:
     system = execution.problem.system
     bands = {variable: _band(execution, variable) for variable in variables}
     if sum(side > 1 for side in system.input_shape) > 1 and np.prod(system.input_shape) > 200 and len(variables) > 1:
-        fed = np.array([network_input(system, state) for state in execution.trace.states])
+        fed = np.array([network_input(system, state, value_of) for state in execution.trace.states])
         regions = []
         for variable in variables:
             region = _region(variable, system.input_shape)

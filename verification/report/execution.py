@@ -11,7 +11,7 @@ from verification.engine.results import Trace
 from verification.report import svg
 from verification.spec.errors import SpecError
 from verification.spec.evaluate import evaluate
-from verification.spec.model import Problem, System
+from verification.spec.model import Problem
 from verification.spec.syntax import Expr
 
 State = Mapping[str, np.ndarray]
@@ -67,14 +67,3 @@ def value_of(expr: Expr, state: State, successor: State | None = None) -> np.nda
         return evaluate(expr, state, successor)
     except SpecError:
         return np.full(expr.shape, np.nan)
-
-
-def network_input(system: System, state: State) -> np.ndarray:
-    """What the network is fed in a state, flattened."""
-    fed = np.full(int(np.prod(system.input_shape)), system.other_inputs, dtype=float)
-    for variable in system.variables:
-        if variable.inputs is not None:
-            fed[variable.inputs] = state[variable.name] * variable.scale + variable.offset
-    for observation in system.observations:
-        fed[observation.inputs] = value_of(observation.value, state)
-    return fed

@@ -5,7 +5,8 @@ from string import Template
 
 import numpy as np
 
-from verification.report.execution import Execution, network_input
+from verification.report.execution import Execution, value_of
+from verification.spec.policy import network_input
 
 TEMPLATE = Path(__file__).parent / "templates" / "report" / "replay.py.txt"
 
@@ -21,7 +22,7 @@ def replay_script(execution: Execution) -> str:
         for output in system.outputs
     }
     steps = [
-        (network_input(system, state).tolist(), {name: np.ravel(state[name]).tolist() for name in outputs})
+        (network_input(system, state, value_of).tolist(), {name: np.ravel(state[name]).tolist() for name in outputs})
         for state in execution.trace.states
     ]
     return Template(TEMPLATE.read_text(encoding="utf-8")).substitute(

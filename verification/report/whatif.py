@@ -11,6 +11,7 @@ from verification.report.conditions import Clause, explain
 from verification.report.execution import Execution, State
 from verification.spec.evaluate import Evaluator
 from verification.spec.model import System
+from verification.spec.policy import named_outputs
 
 MOST_ROWS = 24
 
@@ -45,9 +46,9 @@ def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
 
 def outcome_of(execution: Execution, step: int, variables: State, tensors: Mapping[str, np.ndarray]) -> Outcome:
     system, recorded = execution.problem.system, execution.trace.states[step]
-    state, changes = dict(variables), []
+    state, changes = {**variables, **named_outputs(system, tensors)}, []
     for output in system.outputs:
-        state[output.name] = values = tensors[output.tensor].ravel()[output.positions] * output.scale + output.offset
+        values = state[output.name]
         for position, (before, after) in enumerate(zip(np.ravel(recorded[output.name]), np.ravel(values), strict=True)):
             name = text.with_unit(output.name + text.index(position, np.shape(values)), output.unit)
             changes.append(Change(name, text.number(before, 6), text.number(after, 6)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -14,6 +14,7 @@ BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
 CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
 NEWTON_ATOMS = 400
 WIDE = 500.0
+PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
 
 
 class Attack:
@@ -40,7 +41,7 @@ class Attack:
             points[3::4, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
         return self._project(points)
 
-    def search(self, starts: Sequence[np.ndarray], samples: int, climbers: int, steps: int) -> Task[np.ndarray]:
+    def search(self, starts: Iterable[np.ndarray], samples: int, climbers: int, steps: int) -> Task[np.ndarray]:
         """Points that satisfy the target, best first. A start may lack the newest variables."""
         target, points = self._target, self.sample(samples)
         for start in starts:
@@ -61,6 +62,7 @@ class Attack:
         target, width = self._target, self._high - self._low
         best, best_scores = points.copy(), np.full(len(points), -np.inf)
         momentum, energy = np.zeros_like(points), np.zeros_like(points)
+        rates = rate * np.resize(PACES, (len(points), 1))
         for step in range(steps):
             rounded = target.inside(points)
             evaluation = target.evaluate(rounded)
@@ -69,7 +71,7 @@ class Attack:
             best[better], best_scores[better] = rounded[better], scores[better]
             if step == steps - 1 or not target.size:
                 break
-            pace = rate * 0.01 ** (step / steps)
+            pace = rates * 0.01 ** (step / steps)
             scaled = evaluation.margins / self._scale
             scaled = np.where(target.clause.deciding(scaled), scaled, np.inf)
             with np.errstate(invalid="ignore"):

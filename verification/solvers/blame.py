@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from networks.circuit.graph import VARIABLES, Linear
@@ -41,15 +43,14 @@ def blame(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, 
             else:
                 below, above = bounds.planes[node.index]
                 pairs = [(under[boxes], over[boxes]) for under, over in zip(below.slopes, above.slopes, strict=True)]
-                moves[node.index] = sum(
-                    (under + over)[:, None] / 2 * moved for (under, over), moved in zip(pairs, operands, strict=True)
-                )
+                slopes = [(under + over)[:, None] / 2 for under, over in pairs]
+                moves[node.index] = reduce(np.add, map(np.multiply, slopes, operands))
                 if isinstance(node, Alias):
                     continue
                 gap = (above.intercept - below.intercept)[boxes]
                 for (under, over), (low, high) in zip(pairs, intervals, strict=True):
                     gap += (over - under) * (low + high) / 2
-                shares = sum(_shares(moved) for moved in operands) / len(operands)
+                shares = reduce(np.add, map(_shares, operands)) / len(operands)
             if node.index in pulls:
                 total += np.matmul(shares, (pulls[node.index] * gap)[..., None])[..., 0]
     # Failing all that, and now and then for fairness, the variable that has been split least.

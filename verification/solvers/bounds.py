@@ -23,6 +23,7 @@ Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' inter
 ENDLESS, VAST = 1e200, 1e100
 NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
 ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
+MOST_PASSES = 100  # a node that would take more keeps its rough bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +66,7 @@ class Bounds:
     def extend(self, nodes: Iterable[Node]) -> Task[None]:
         for node in nodes:
             if node.index not in self.intervals:
-                with np.errstate(all="ignore"):
-                    self._add(node)
-                yield
+                yield from self._add(node)
 
     def rough(self, linear: Linear) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By interval arithmetic: low, high, and the room for rounding that both include."""
@@ -86,10 +85,9 @@ class Bounds:
         self, linear: Linear, boxes: np.ndarray, elements: np.ndarray, signs: np.ndarray, *, pull: bool = False
     ) -> Rows:
         """Lower bounds of `signs × linear[elements]`, with no room yet for the rounding in `linear` itself."""
-        with np.errstate(all="ignore"):
-            return self._backward(linear, boxes, elements, signs, self.lookback, pull)
+        return self._backward(linear, boxes, elements, signs, self.lookback, pull)
 
-    def _add(self, node: Node) -> None:
+    def _add(self, node: Node) -> Task[None]:
         operands, rooms = [], []
         for place, linear in enumerate(self.circuit.operands(node)):
             low, high, room = self.rough(linear)
@@ -99,9 +97,14 @@ class Bounds:
                 low, high = self._summarise(node, linear, low, high, room)
             elif any(block.source != VARIABLES for block in linear.blocks):
                 wanted = (low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high
-                self._tighten(linear, wanted, low, high, room)
+                yield from self._tighten(linear, np.argwhere(wanted), low, high, room)
             operands.append((low, high))
             rooms.append(room)
+        self._store(node, operands, rooms)
+        yield
+
+    @np.errstate(all="ignore")
+    def _store(self, node: Node, operands: list[Interval], rooms: list[np.ndarray]) -> None:
         self.operands[node.index] = tuple(operands)
         fixed = self.circuit.wire[node.start : node.start + node.size]
         self.intervals[node.index] = _intersect(node.interval(*operands), (fixed["low"], fixed["high"]))
@@ -109,17 +112,28 @@ class Bounds:
             below, above = node.planes(*operands)
             self.planes[node.index] = _padded(below, rooms, -1), _padded(above, rooms, 1)
 
-    def _tighten(self, linear: Linear, wanted: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> None:
-        pairs = np.argwhere(wanted)
-        step = max(1, ROW_CELLS // (2 * max(block.weights.shape[0] for block in linear.blocks)))
-        for start in range(0, len(pairs), step):
+    def _tighten(
+        self, linear: Linear, pairs: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray
+    ) -> Task[None]:
+        step = max(1, ROW_CELLS // (2 * self.circuit.widest))
+        for start in range(0, len(pairs) if len(pairs) <= MOST_PASSES * step else 0, step):
+            if start:
+                yield
             boxes, elements = where = tuple(pairs[start : start + step].T)
             signs = np.repeat([1.0, -1.0], len(boxes))
-            rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, min(self.lookback, 1))
+            rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, lookback=1)
             least, negated_most = rows.least.reshape(2, -1) - room[where]
             low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
 
+    @np.errstate(all="ignore")
     def _summarise(self, node: Alias, linear: Linear, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Interval:
+        if 2 * node.size * self.circuit.widest > 10 * ROW_CELLS:  # too large for more than a box
+            low, high = (np.clip(end, node.low, node.high) for end in (low, high))
+            nothing = np.zeros((self.count, 2 * node.size, 0))
+            self._summaries[node.index] = _Summary(
+                np.zeros(0, np.int64), nothing, np.hstack([low, -high]).clip(-ENDLESS)
+            )
+            return low, high
         boxes, sides, elements = np.indices((self.count, 2, node.size)).reshape(3, -1)
         rows = self._backward(linear, boxes, elements, 1.0 - 2 * sides, self.lookback)
         shape, rooms = (self.count, 2 * node.size), np.tile(room, 2)
@@ -133,6 +147,7 @@ class Bounds:
         self._summaries[node.index] = _Summary(rows.columns, slopes, constant)
         return low, high
 
+    @np.errstate(all="ignore")
     def _backward(
         self,
         linear: Linear,

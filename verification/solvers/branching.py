@@ -41,9 +41,9 @@ def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Repl
             continue
         nodes += 1
         if solution := relaxation.solve():
-            if (branches := _branches(program, relaxation, solution)) is None:
+            if (deeper := _branches(program, relaxation, solution)) is None:
                 return polish(program, solution.values)
-            path.append(branches)
+            path.append(deeper)
     return Reply("unsat")
 
 

@@ -34,8 +34,8 @@ def polish(program: Program, values: np.ndarray) -> Reply:
     return Reply("sat", np.array(model.getSolution().col_value[: len(values)]), polished=True)
 
 
-def widest_margin(rows: np.ndarray) -> tuple[np.ndarray, float]:
-    """The `x` within ±1 that makes the least of `rows @ x` greatest, and that least."""
+def widest_margin(rows: np.ndarray) -> np.ndarray:
+    """The `x` within ±1 that makes the least of `rows @ x` greatest."""
     count, size = rows.shape
     model = _empty()
     model.addVars(size + 1, np.append(-np.ones(size), -np.inf), np.append(np.ones(size), np.inf))
@@ -45,8 +45,7 @@ def widest_margin(rows: np.ndarray) -> tuple[np.ndarray, float]:
     model.run()
     if (status := model.getModelStatus()) != Status.kOptimal:
         raise ArithmeticError(model.modelStatusToString(status))
-    *best, least = model.getSolution().col_value
-    return np.array(best), least
+    return np.array(model.getSolution().col_value[:size])
 
 
 def model_of(program: Program, low: np.ndarray, high: np.ndarray) -> highspy.Highs:

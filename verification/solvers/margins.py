@@ -13,6 +13,7 @@ from verification.solvers.bounds import Bounds
 from verification.solvers.target import CHUNK, Target
 from verification.solvers.tasks import Task
 
+MOST_CELLS = 20_000_000  # comparisons × the widest node, beyond which the rest keep their rough bounds
 CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
 
 
@@ -22,11 +23,11 @@ class Margins:
     def __init__(self, target: Target, bounds: Bounds) -> None:
         self._target, self.bounds = target, bounds
         self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
-        lows, highs = [], []
+        lows, highs, work = [], [], 0
         for number, chunk in enumerate(target.chunks):
             low, high, room = bounds.rough(chunk)
             boxes, elements = where = np.nonzero((low <= 0) & (high >= 0))
-            if count := len(boxes):
+            if (count := len(boxes)) and (work := work + count * bounds.circuit.widest) < MOST_CELLS:
                 rows = bounds.below(chunk, np.tile(boxes, 2), np.tile(elements, 2), np.repeat([1.0, -1.0], count))
                 low[where] = np.maximum(low[where], rows.least[:count] - room[where])
                 high[where] = np.minimum(high[where], -rows.least[count:] + room[where])
@@ -80,7 +81,7 @@ class Margins:
                 least, most = _combined(target.clause, lows, highs)
                 least, most = np.fmax(low, least), np.fmin(high, most)
                 least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
-                empty = (least > most).any(axis=1, keepdims=True)
+                empty = np.asarray((least > most).any(axis=1, keepdims=True))
                 low, high = np.where(empty, low, least), np.where(empty, high, most)
                 self.open &= ~empty[:, 0]
         return low, high

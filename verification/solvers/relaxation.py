@@ -74,7 +74,7 @@ class Relaxation:
                 if status == Status.kOptimal:
                     return Solution(np.array(solution.col_value[:-1]), np.abs(duals[self._roofs]))
             elif status == Status.kInfeasible:
-                ray = model.getDualRay()[2]
+                ray = model.getDualRay()[2]  # type: ignore[attr-defined]
                 if max(self._least(side * ray, margin_cost=0) for side in (1, -1)) > 1e-10 * np.abs(ray).sum():
                     return None
             model.clearSolver()
@@ -97,7 +97,7 @@ class Relaxation:
                     ends[side] = sign * max(sign * ends[side], least - 1e-6)
             model.changeColCost(column, 0)
             self.bound(column, min(ends), max(ends))
-            slope, height = _roof(self.low[column], self.high[column])
+            slope, height = map(float, _roof(self.low[column], self.high[column]))
             self._weights[relu], self._row_high[self._roofs[relu]] = -slope, height
             model.changeCoeff(self._roofs[relu], column, -slope)
             model.changeRowBounds(self._roofs[relu], -np.inf, height)

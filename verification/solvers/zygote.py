@@ -47,6 +47,7 @@ def _work(connection: Connection) -> None:
     if sys.platform == "linux":  # in case the zygote is itself killed outright
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     connection.send(os.getpid())
+    reply: tuple[object, str | None]
     while True:
         name, arguments, seconds = connection.recv()
         signal.setitimer(signal.ITIMER_REAL, seconds)  # ends the process, should nobody come back to kill it

@@ -15,9 +15,10 @@ from django.views.decorators.http import require_POST, require_safe
 from networks.services import local_path
 from verification.models import Run
 from verification.report import text, whatif
-from verification.report.execution import network_input
+from verification.report.execution import value_of
 from verification.report.sheet import Sheet
 from verification.spec.errors import SpecError
+from verification.spec.policy import network_input
 from verification.viewer.forms import longer_limit
 from verification.viewer.lemmas import lemma_offer
 from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
@@ -53,7 +54,7 @@ def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
         step, values = _question(request.body, len(execution))
         variables = whatif.changed_state(system, values)
         job = sandbox.Deferred("verification.viewer.probe", "tensors_at")
-        fed = network_input(system, variables)
+        fed = network_input(system, variables, value_of)
         tensors = sandbox.call(job, run.revision.text, local_path(run.network), run.output, fed)
         outcome = whatif.outcome_of(execution, step, variables, tensors)
     except (ValueError, SpecError, Refused) as error:
