@@ -32,8 +32,11 @@ def read_h5(content: bytes) -> Message:
     with opened(content) as file:
         if "model_config" not in file.attrs:
             raise NetworkError(f"it holds weights alone, without the layers around them. {recipes.KERAS_WEIGHTS}")
+        config = texts(file, "model_config")[0]
+        if texts(file, "backend") == ("theano",) and '"Conv' in config:
+            raise NetworkError(f"its convolutions are Theano's, which flip their kernels. {recipes.KERAS}")
         converter = _Converter("Keras .h5", "".join(texts(file, "keras_version")) or "2")
-        return converter.convert(json.loads(texts(file, "model_config")[0]), ByName(member(file, "model_weights")))
+        return converter.convert(json.loads(config), ByName(member(file, "model_weights")))
 
 
 def read_archive(members: Mapping[str, bytes]) -> Message:

@@ -86,7 +86,10 @@ def _matmul(call: Call) -> str:
 
 def _bias_add(call: Call) -> str:
     x, bias = call.inputs
-    return call.add("Add", x, bias if call.channels_last else call.add("Reshape", bias, [-1, 1, 1]))
+    if not call.channels_last:
+        ones = call.add("Min", call.add("Shape", x, start=2), [1])  # one for each axis after the channels
+        bias = call.add("Reshape", bias, call.add("Concat", [-1], ones, axis=0))
+    return call.add("Add", x, bias)
 
 
 def _on_image(call: Call, operator: str, *operands: Operand, **attributes: Any) -> str:

@@ -153,6 +153,17 @@ def test_a_tensorflow_graph_in_text_form_is_read_up_to_the_output(tmp_path):
     assert load_network(tmp_path / "graph.pbtxt", output="y:0").evaluate([[1, 10, 100]])["y:0"].item() == 221
 
 
+def test_a_tensorflow_bias_on_channels_first_goes_to_its_channel(tmp_path):
+    (tmp_path / "graph.pbtxt").write_text("""
+    node { name: "x" op: "Placeholder" attr { key: "dtype" value { type: DT_FLOAT } }
+           attr { key: "shape" value { shape { dim { size: -1 } dim { size: 2 } dim { size: 2 } } } } }
+    node { name: "b" op: "Const" attr { key: "value" value { tensor {
+           dtype: DT_FLOAT tensor_shape { dim { size: 2 } } float_val: [10, 20] } } } }
+    node { name: "y" op: "BiasAdd" input: "x" input: "b" attr { key: "data_format" value { s: "NCHW" } } }
+    """)
+    assert load_network(tmp_path / "graph.pbtxt").evaluate([[1, 2, 3, 4]])["y"].tolist() == [[[11, 12], [23, 24]]]
+
+
 def test_loading_a_plain_network_imports_none_of_the_slow_libraries(cases, exported):
     script = (
         "import sys; from networks.loading import load_network; [*map(load_network, sys.argv[1:])]; print(*sys.modules)"

@@ -155,6 +155,13 @@ def test_a_keras_layer_that_we_would_misread_is_refused_with_a_recipe(exported, 
     assert 'format="onnx"' in message
 
 
+def test_convolutions_saved_from_theano_are_refused(exported, tmp_path):
+    path = shutil.copy(exported / "branching_2.h5", tmp_path / "policy.h5")
+    with h5py.File(path, "r+") as file:
+        file.attrs["backend"] = "theano"
+    assert "flip their kernels" in refusal(path)
+
+
 def test_a_file_or_a_zip_past_the_size_limit_is_refused_unread(tmp_path):
     with (tmp_path / "huge.onnx").open("wb") as file:
         file.truncate(limits.FILE_BYTES + 1)

@@ -65,6 +65,22 @@ def duelling(k):
     return k.Model(observation, (value + advantage - mean) * 2.0)
 
 
+def options(k):
+    layers = k.layers
+    frames, goal = k.Input((12,), name="frames"), k.Input((4,), name="goal")
+    adapted = layers.Normalization()
+    adapted.adapt(np.arange(24.0).reshape(2, 12))
+    image = layers.Permute((2, 1, 3))(layers.Reshape((2, 3, 2))(adapted(frames)))
+    image = layers.Conv2D(4, 2, padding="same", dilation_rate=2, activation="softplus")(image)
+    seen = layers.ELU(0.5)(layers.GlobalMaxPooling2D()(layers.BatchNormalization(scale=False)(image)))
+    mixed = layers.Average()([seen, 1.0 - goal, layers.Maximum()([seen, goal]), layers.Multiply()([seen, goal])])
+    return k.Model({"frames": frames, "goal": goal}, layers.Softmax()(layers.Dense(3, "leaky_relu")(mixed)))
+
+
+def last_output(model, inputs):
+    return tf.nest.flatten(model(tf.nest.pack_sequence_as(model.input, inputs) if inputs[1:] else inputs[0]))[-1]
+
+
 def probe(model):
     """Random weights, as the initial zeros and ones would hide a misreading; then inputs and the last output."""
     positive = ["variance" in weight.name for weight in model.weights]
@@ -74,21 +90,23 @@ def probe(model):
             for array, above in zip(model.get_weights(), positive, strict=True)
         ]
     )
+    for layer in model.layers:
+        if hasattr(layer, "adapt"):
+            layer.finalize_state()  # it keeps a copy of its weights
     inputs = [generator.uniform(-2, 2, (3, *tensor.shape[1:])).round(2).astype("float32") for tensor in model.inputs]
-    outputs = tf.nest.flatten(model(inputs if len(inputs) > 1 else inputs[0]))
     rows = np.hstack([array.reshape(3, -1) for array in inputs]).astype(float).round(2)
-    return {"inputs": rows.tolist(), "outputs": np.asarray(outputs[-1]).tolist()}
+    return {"inputs": rows.tolist(), "outputs": np.asarray(last_output(model, inputs)).tolist()}
 
 
 def freeze(model, path):
     shapes = [tf.TensorSpec(tensor.shape, name=f"input_{number}") for number, tensor in enumerate(model.inputs)]
-    function = tf.function(lambda *inputs: tf.nest.flatten(model(list(inputs) if inputs[1:] else inputs[0]))[-1])
+    function = tf.function(lambda *inputs: last_output(model, inputs))
     frozen = convert_variables_to_constants_v2(function.get_concrete_function(*shapes))
     path.write_bytes(frozen.graph.as_graph_def().SerializeToString())
 
 
 expected = {}
-for build in (sequential, branching, recurrent, duelling):
+for build in (sequential, branching, recurrent, duelling, options):
     for version, k in ((2, tf_keras), (3, keras)):
         model = build(k)
         case = probe(model)
@@ -96,7 +114,7 @@ for build in (sequential, branching, recurrent, duelling):
             path = HERE / f"{build.__name__}_{version}.{suffix}"
             if suffix != "pb":
                 model.save(str(path))
-            elif build is recurrent:
+            elif build in (recurrent, options):  # frozen, these use operators that we do not read
                 continue
             else:
                 freeze(model, path)
