@@ -81,7 +81,10 @@ class Verifier:
         if network is None:
             if not spec.network:
                 raise SpecError("No network is given. Name one with 'network:' or --network.", spec.place())
-            network = folder / Path(spec.network.replace("\\", "/")).expanduser()
+            network = folder / spec.network.replace("\\", "/")
+            if not os.access(network, os.F_OK):
+                message = f"There is no file {network}. The path is relative to the spec; --network replaces it."
+                raise SpecError(message, spec.place("network"))
         self.spec = spec
         self.properties = spec.property_names
         self.network_path = Path(network)

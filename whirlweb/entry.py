@@ -2,6 +2,7 @@
 
 import os
 import sys
+from difflib import get_close_matches
 
 from whirlweb import __version__
 
@@ -34,6 +35,9 @@ def main() -> int:
             from verification.spec.schema import json_schema
 
             print(json_schema())
+        case [word, *_] if get_close_matches(word, ["verify"], cutoff=0.7) or word.endswith((".yaml", ".vnnlib")):
+            print("error: to check a spec, write `whirl verify SPEC`.", file=sys.stderr)
+            return 2  # Django would give 1, which means "violated"
         case _:
             from django.core.management import execute_from_command_line
 

@@ -30,6 +30,11 @@ def test_other_commands_go_to_django(tmp_path):
     assert (done.returncode, "--port" in done.stdout) == (0, True)
 
 
+def test_a_misspelt_verify_is_bad_input():
+    done = subprocess.run([*MANAGE, "verfy", "spec.yaml"], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, "whirl verify SPEC" in done.stderr) == (2, True)
+
+
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_what_is_known(write_spec):
     spec = write_spec({"quick": {"always": "y < 2"}, "endless": ENDLESS, "last": {"always": "y < 2"}})
     screen, terminal = pty.openpty()

@@ -166,6 +166,7 @@ def test_a_fault_in_a_later_property_is_found_before_any_is_checked(verify, writ
 
 def test_a_spec_needs_a_network_and_a_property(verify, write_spec):
     assert "No network is given" in verify(write_spec({"a": {"always": True}}, network=None)).err
+    assert "network: There is no file" in verify(write_spec({"a": {"always": True}}, network="absent.onnx")).err
     assert "nothing to check" in verify(write_spec({})).err
 
 
