@@ -154,6 +154,15 @@ def test_two_people_saving_at_once_get_a_notice(page, new_page, member_of, team,
     assert "[0, 250]" in text and "kbps" in text
 
 
+def test_a_rename_reaches_the_field_that_the_caret_moves_to(page, make_spec, network):
+    text = "state: {x: {inputs: 0, range: [0, 1]}}\ndefine: {half: x / 2}\nassume: x <= half + 1\n"
+    editor = Editor(page).open(make_spec(text, network), "environment")
+    page.get_by_label("Definition's name").fill("part")
+    page.get_by_label("Value", exact=True).click()
+    expect(page.get_by_label("Value", exact=True)).to_have_value("part + 1")
+    assert editor.source() == text.replace("half", "part")
+
+
 def test_cells_are_selected_by_keyboard(page, upload):
     Editor(page).start(upload("weights.onnx"))
     page.locator("cell-grid canvas").focus()

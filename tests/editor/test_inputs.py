@@ -127,6 +127,15 @@ def test_a_proposed_range_is_in_the_users_units(edit):
     assert 80 <= delay.low[0] <= 101 and 199 <= delay.high[0] <= 220
 
 
+def test_a_recording_may_hold_one_tensor_of_several(edit, two_tensors):
+    file = ContentFile(b"a,b,c,d\n1,20,300,4000\n3,10,200,2000\n2,30,100,3000\n", "goal.csv")
+    editor = edit(EMPTY, "inputs", network=two_tensors).post({"action": "read-recording", "recording": file})
+    assert "3 rows of goal.csv, for goal" in editor.shown
+    found = variables(editor.press("accept-all"))
+    assert {name: int(each.inputs) for name, each in found.items()} == {"a": 2, "b": 3, "c": 4, "d": 5}
+    assert 1000 < found["d"].low <= 2000
+
+
 def test_a_recording_of_the_wrong_width_is_refused(edit):
     editor = edit(EMPTY, "inputs").post({"action": "read-recording", "recording": ContentFile(b"1,2\n3,4\n", "a.csv")})
     assert "a.csv" in editor.shown and "Proposed from" not in editor.shown

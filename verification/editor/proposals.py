@@ -18,14 +18,21 @@ MOST_SCALARS = 64  # more cells than these become arrays
 
 @dataclass(frozen=True)
 class Observed:
-    """What is known of each of the network's inputs, in the network's units."""
+    """What is known of a run of the network's inputs, in the network's units."""
 
     source: str
+    first: int  # the cell that the lists begin at
     names: list[str]
     lows: list[float]
     highs: list[float]
     windows: list[tuple[str, list[int]]]  # a name, and cells from the oldest to the newest
     notes: list[str]
+
+    def covers(self, cells: np.ndarray) -> np.ndarray:
+        return (self.first <= cells) & (cells < self.first + len(self.lows))
+
+    def ends(self, cells: np.ndarray) -> np.ndarray:
+        return np.array([self.lows, self.highs])[:, cells - self.first]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +64,9 @@ def _for_variables(analysis: Analysis, observed: Observed) -> Iterator[Proposal]
     assert analysis.system
     windows = {frozenset(cells): np.array(cells) for _, cells in observed.windows}
     for variable in analysis.system.variables:
-        if variable.inputs is None or not variable.scale.all():
+        if variable.inputs is None or not (variable.scale.all() and observed.covers(variable.inputs).all()):
             continue
-        seen = np.array([observed.lows, observed.highs])[:, variable.inputs]
-        low, high = _ends((seen - variable.offset) / variable.scale)
+        low, high = _ends((observed.ends(variable.inputs) - variable.offset) / variable.scale)
         order = windows.get(frozenset(variable.inputs.ravel().tolist()))
         turns = order is not None and not (variable.window and np.array_equal(order, variable.inputs.ravel()))
         current = ends_of(get(analysis.tree, "state", variable.name, "range"))
@@ -69,20 +75,24 @@ def _for_variables(analysis: Analysis, observed: Observed) -> Iterator[Proposal]
 
 
 def _for_uncovered(grid: Grid, observed: Observed) -> Iterator[Proposal]:
-    seen, left = np.array([observed.lows, observed.highs]), grid.uncovered
+    left = grid.uncovered[observed.covers(grid.uncovered)]
     for number, (name, positions) in enumerate(observed.windows, 1):
         cells = np.array(positions)
         if np.isin(cells, left).all():
             left = np.setdiff1d(left, cells)
-            yield Proposal(_name(name, f"feature_{number}"), cells, *_ends(seen[:, cells]), window=True)
+            yield Proposal(_name(name, f"feature_{number}"), cells, *_ends(observed.ends(cells)), window=True)
     if len(left) <= MOST_SCALARS:
         for cell in left:
-            yield Proposal(_name(observed.names[cell], f"input_{cell}"), np.array(cell), *_ends(seen[:, cell]))
+            yield Proposal(
+                _name(observed.names[cell - observed.first], f"input_{cell}"),
+                np.array(cell),
+                *_ends(observed.ends(cell)),
+            )
         return
     for panel in grid.panels:
         cells = left[(panel.offset <= left) & (left < panel.offset + panel.size)]
         if cells.size:
-            yield Proposal(_name(panel.tensor or "", "observation"), cells, *_ends(seen[:, cells]))
+            yield Proposal(_name(panel.tensor or "", "observation"), cells, *_ends(observed.ends(cells)))
 
 
 def _ends(values: np.ndarray) -> tuple[str, str]:

@@ -72,7 +72,7 @@ class InputsTab(GridTab):
                 observed = Observed(**signing.loads(self.screen.observed, salt=__name__))
             except signing.BadSignature:
                 return
-            if len(observed.lows) == self.grid.size:
+            if observed.first + len(observed.lows) <= self.grid.size:
                 self.observed = observed
                 proposals = propose(self.analysis, self.grid, observed)
                 self.proposals = [(proposal, self.grid.locate(proposal.cells)[1]) for proposal in proposals]
@@ -135,11 +135,15 @@ class InputsTab(GridTab):
         if file is None:
             raise Refused("Choose a file of recorded observations.")
         content = file.read(limits.RECORDING_BYTES + 1)
-        self._offer(in_sandbox("jobs.observations", file.name, content, self.grid.size))
+        # Masks and recurrent state are seldom recorded, so the first tensors will do, or any one of them.
+        panels = [panel for panel in self.grid.panels if panel.tensor]
+        starts = [panels[:count] for count in range(len(panels) - 1, 1, -1)] + [[panel] for panel in panels]
+        spans = [(" and ".join(str(p.tensor) for p in run), run[0].offset, sum(p.size for p in run)) for run in starts]
+        self._offer(in_sandbox("jobs.observations", file.name, content, [("", 0, self.grid.size), *spans]))
 
     def _read_file_ranges(self, tree: Tree) -> None:
         lows, highs = ([ends[side] for ends in self.description.input_ranges] for side in (0, 1))
-        self._offer(Observed("the network's file", [""] * len(lows), lows, highs, [], []))
+        self._offer(Observed("the network's file", 0, [""] * len(lows), lows, highs, [], []))
 
     def _accept_all(self, tree: Tree) -> None:
         for proposal, _ in self.proposals:

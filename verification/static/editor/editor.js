@@ -2,6 +2,8 @@
 
 import "./grid.js";
 import { offerCompletions } from "./complete.js";
+import { fragmentOf } from "./fragment.js";
+import { updatePreview } from "./preview.js";
 import { UndoSteps } from "./undo.js";
 import { morph } from "../whirl/morph.js";
 
@@ -22,8 +24,9 @@ const valueOf = (field) => (field.type === "checkbox" ? field.checked : field.va
 
 function isBeingEdited(field) {
   if (field.type === "hidden" || field.type === "file" || !request.sent.has(field)) return false;
-  const holdsCaret = field === document.activeElement && field.matches("[data-live], [type=text]") && !request.action;
-  return holdsCaret || valueOf(field) !== request.sent.get(field);
+  // A field that only holds the caret must follow the spec, or it would send its old text back as an edit.
+  const isTypedIn = field === document.activeElement && field.matches("[data-live], [type=text]") && field.value !== field.defaultValue;
+  return (isTypedIn && !request.action) || valueOf(field) !== request.sent.get(field);
 }
 
 function post(action = "", values = {}) {
@@ -72,12 +75,6 @@ addEventListener("pointerdown", () => {
   });
 });
 
-async function fragmentOf(response) {
-  const template = document.createElement("template");
-  template.innerHTML = await response.text().catch(() => "");
-  return document.importNode(template.content, true);
-}
-
 // A button names its row by position, so a second click must wait until the rows have moved.
 async function act(action, values) {
   if (acting) return;
@@ -112,23 +109,9 @@ function noteForUndo(before, action) {
 
 const settled = () => (typing === null ? queue : post());
 
-let previewed = null;
-let previewing = false;
-
-async function refresh() {
+function refresh() {
   document.getElementById("undo").disabled = undoSteps.leadingTo(hidden("version").value).length === 0;
-  const preview = document.getElementById("preview");
-  if (!preview) previewed = null;
-  if (!preview || previewing || previewed === preview.dataset.url) return;
-  const url = (previewed = preview.dataset.url);
-  previewing = true;
-  document.body.toggleAttribute("data-previewing", true);
-  const response = await fetch(url).catch(() => null);
-  const answer = response?.ok && !response.redirected ? await fragmentOf(response) : "The preview did not arrive.";
-  if (preview.dataset.url === url) preview.replaceChildren(answer);
-  previewing = false;
-  document.body.toggleAttribute("data-previewing", false);
-  refresh();
+  updatePreview();
 }
 
 form.addEventListener("submit", (event) => {

@@ -52,12 +52,14 @@ export function paint(grid, panel, palette) {
       pen.fill();
     }
     pen.globalAlpha = 1;
-    if (cell >= 34) {
+    const sign = group?.letter ?? (grid.uncovered.warns ? "?" : "–");
+    const ink = palette[group ? "text" : warns ? "warn" : "muted"];
+    if (cell >= 30) {
       write(panel.shape.length === 2 && panel.shape[0] > 1 ? `${Math.floor(position / panel.shape[1])},${position % panel.shape[1]}` : position, x + side / 2, y + side * 0.24, "10px", palette.muted);
-      write(group?.letter ?? (grid.uncovered.warns ? "?" : "–"), x + side / 2, y + side * 0.58, `${isNewest ? "italic 800" : 600} 14px`, palette[group ? "text" : warns ? "warn" : "muted"]);
+      write(sign, x + side / 2, y + side * (cell >= 44 ? 0.58 : 0.68), `${isNewest ? "italic 800" : 600} 14px`, ink);
       if (isNewest && cell >= 44) write("new", x + side / 2, y + side * 0.86, "9px", palette.text);
-    } else if (group && cell >= 14) {
-      write(group.letter, x + side / 2, y + side / 2 + 1, `${isNewest ? 700 : 400} 10px`, palette.text);
+    } else if (cell >= 14) {
+      write(sign, x + side / 2, y + side / 2 + 1, `${isNewest ? 700 : 400} 10px`, ink);
     } else if (!group) {
       slashes.moveTo(x, y + side);
       slashes.lineTo(x + side, y);
