@@ -1,0 +1,192 @@
+"""An independent model checker: it lists every state of a small system and searches the graph.
+
+It shares nothing with the product. A spec's expressions are Python's too, so Python evaluates them here.
+"""
+
+import itertools
+import math
+import re
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+FUNCTIONS = {
+    "implies": lambda premise, conclusion: not premise or conclusion,
+    "clip": lambda value, low, high: min(max(value, low), high),
+    "argmax": np.argmax,
+}
+
+
+@cache
+def compiled(text):
+    return compile(re.sub(r"next\((\w+)\)", r"next_\1", text), text, "eval")
+
+
+def distances(starts, successors):
+    """For each state that can be reached, the fewest states on a path to it. `starts` gives their own counts."""
+    found, frontier, count = {}, set(), 1
+    while frontier or count <= max(starts.values(), default=0):
+        frontier = (frontier | {state for state, own in starts.items() if own == count}) - found.keys()
+        found |= dict.fromkeys(frontier, count)
+        frontier = {after for state in frontier for after in successors(state)} - found.keys()
+        count += 1
+    return found
+
+
+@dataclass
+class Explicit:
+    """A state is (w[0], w[1], x, h): a window of two, a variable that the policy sees, and a hidden one."""
+
+    document: dict
+    claim: dict
+    policy: object
+
+    def __post_init__(self):
+        self._names = cache(self._names)
+
+    def holds(self, text, state, after=None):
+        names = self._names(state) | {f"next_{name}": value for name, value in self._names(after).items()}
+        return eval(compiled(text), FUNCTIONS | names)
+
+    def _names(self, state):
+        if state is None:
+            return {}
+        scores = self.policy(state[:3])
+        return {"w": np.array(state[:2]), "x": state[2], "h": state[3], "scores": scores, "y": scores[0]}
+
+    def _all(self, key, *states):
+        return all(self.holds(text, *states) for text in self.document.get(key, []))
+
+    def _values(self, name):
+        low, high = self.document["state"][name]["range"]
+        return range(low, high + 1)
+
+    @cached_property
+    def states(self):
+        every = itertools.product(*map(self._values, "wwxh"))
+        return [state for state in every if self._all("assume", state)]
+
+    @cached_property
+    def initial(self):
+        return [state for state in self.states if self._all("initial", state)]
+
+    def ends(self, state):
+        return "terminal" in self.document and self.holds(self.document["terminal"], state)
+
+    def is_step(self, state, after):
+        return after[0] == state[1] and not self.ends(state) and self._all("transition", state, after)
+
+    @cached_property
+    def edges(self):
+        return {state: [after for after in self.states if self.is_step(state, after)] for state in self.states}
+
+    @cached_property
+    def reached(self):
+        return distances(dict.fromkeys(self.initial, 1), self.edges.get)
+
+    @property
+    def horizon(self):
+        return self.claim.get("horizon", math.inf)
+
+    def escapes(self):
+        """Whether an execution takes x one past its range, which is the only escape that the systems allow."""
+        if not any(text.startswith("next(x) == ") for text in self.document["transition"]):
+            return False
+        beyond = self._values("x").stop
+        afters = [(*window, beyond, h) for *window, h in itertools.product(*map(self._values, "wwh"))]
+        afters = [after for after in afters if self._all("assume", after)]
+        early = [state for state, count in self.reached.items() if count < self.horizon]
+        return any(self.is_step(state, after) for state in early for after in afters)
+
+    # Safety
+
+    def _is_bad(self, *states):
+        wanted = "always" in self.claim
+        return bool(self.holds(self.claim["always" if wanted else "never"], *states)) != wanted
+
+    @property
+    def _is_safety(self):
+        return "always" in self.claim or "never" in self.claim
+
+    @property
+    def _is_about_steps(self):
+        return "next(" in self.claim.get("always", self.claim.get("never", ""))
+
+    def _unsafe_lengths(self):
+        for state, count in self.reached.items():
+            if not self._is_about_steps:
+                yield from [count] * self._is_bad(state)
+            elif any(self._is_bad(state, after) for after in self.edges[state]):
+                yield count + 1
+
+    # Waits
+
+    def _waits(self, state):
+        return not self.holds(self.claim.get("eventually", self.claim.get("repeatedly")), state)
+
+    def _begins(self, state, count):
+        """Whether a wait begins at a state that is the `count`th of its execution."""
+        if "whenever" in self.claim:
+            return bool(self.holds(self.claim["whenever"], state))
+        return "repeatedly" in self.claim or count == 1
+
+    def _still_waiting(self, state):
+        return filter(self._waits, self.edges[state])
+
+    def _waiting_lengths(self):
+        starts = {s: count for s, count in self.reached.items() if self._waits(s) and self._begins(s, count)}
+        pending = distances(starts, self._still_waiting)
+        if "eventually" in self.claim:
+            yield from (count for state, count in pending.items() if self.ends(state))
+        if within := self.claim.get("within"):
+            for state, count in starts.items():
+                frontier = {state}
+                for _ in range(min(within - 1, len(self.states))):
+                    frontier = {after for each in frontier for after in self._still_waiting(each)}
+                yield from [count + within - 1] * bool(frontier)
+            return
+        rounds = {s: distances(dict.fromkeys(self._still_waiting(s), 1), self._still_waiting) for s in pending}
+        for state, count in pending.items():
+            yield count - 1 + rounds[state].get(state, math.inf)
+            for trigger in starts if "whenever" in self.claim else ():  # the loop may start before its trigger
+                there_and_back = rounds[state].get(trigger, math.inf) + rounds[trigger].get(state, math.inf)
+                yield self.reached[state] - 1 + there_and_back
+
+    # Answers
+
+    @cached_property
+    def shortest(self):
+        """The states in the shortest counterexample, if there is one."""
+        least = min(self._unsafe_lengths() if self._is_safety else self._waiting_lengths(), default=math.inf)
+        return least if least <= self.horizon and least < math.inf else None
+
+    def is_vacuous(self):
+        if self._is_safety:
+            needed = 1 + self._is_about_steps
+        else:
+            needed = self.claim.get("within", len(self.states) + 1)
+        frontier = set(self.initial)
+        for _ in range(needed - 1):
+            if "eventually" in self.claim and any(map(self.ends, frontier)):
+                return False
+            frontier = {after for state in frontier for after in self.edges[state]}
+        return not frontier
+
+    def verdict(self):
+        if self.shortest:
+            return "violated"
+        return "unknown" if self.escapes() else "vacuous" if self.is_vacuous() else "proved"
+
+    def is_counterexample(self, path, loop_start):
+        steps = itertools.pairwise(path if loop_start is None else [*path, path[loop_start]])
+        if path[0] not in self.initial or len(path) > self.horizon or any(b not in self.edges[a] for a, b in steps):
+            return False
+        if self._is_safety:
+            return self._is_bad(*path[-1 - self._is_about_steps :])
+        unanswered = [at for at in range(len(path)) if all(map(self._waits, path[at:]))]
+        waits = [len(path) - at for at in unanswered if self._begins(path[at], at + 1)]
+        if loop_start is not None:
+            return bool(waits) and loop_start in unanswered and "within" not in self.claim
+        cut_short = "eventually" in self.claim and self.ends(path[-1])
+        return bool(waits) and (cut_short or max(waits) >= self.claim.get("within", math.inf))

@@ -1,0 +1,98 @@
+"""The engine against an explicit search of small integer systems. WHIRL_SEEDS runs more of them."""
+
+import os
+
+import numpy as np
+import pytest
+
+from tests.engine.explicit import Explicit
+from tests.engine.random_systems import FORMS, RandomSystem
+from tests.fixtures.solving import new_solver, run
+from verification.binding import network_for
+from verification.engine.binder import Binder
+from verification.engine.context import Context, Progress
+from verification.engine.goals import goal_of
+from verification.engine.invariants import infer_invariants
+from verification.engine.options import Options
+from verification.engine.ranking import find_ranking
+from verification.solvers.tasks import Budget
+from verification.spec.document import spec_from_mapping
+from whirlweb import Verifier
+
+SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
+each_form = pytest.mark.parametrize("form", FORMS)
+
+
+def compare(system, claim, aids=None, **settings):
+    """Fails on any disagreement, and says whether the engine decided."""
+    truth = Explicit(system.document, claim, system.policy)
+    document = system.document | {"properties": {"claim": claim | (aids or {})}}
+    result = Verifier(document, system.network).verify(max_k=10, **settings)
+    assert result.cleared < (truth.shortest or float("inf")), document
+    if result.limit == "range-escape":
+        assert truth.escapes(), document
+    if result.verdict == "unknown":
+        assert result.limit in ("max-k", "range-escape"), (result.reason, document)
+        assert result.limit == "range-escape" or not truth.shortest or truth.shortest > 10, document
+        return truth.verdict() == "unknown"
+    assert result.verdict == truth.verdict(), document
+    if result.trace:
+        path = [tuple(map(int, (*state["w"], state["x"], state["h"]))) for state in result.trace.states]
+        assert truth.is_counterexample(path, result.trace.loop_start), document
+        assert settings.get("engine") != "paper" or result.k == truth.shortest, document
+    return True
+
+
+def systems(purpose, form, folder, count=SEEDS):
+    for seed in range(count):
+        system = RandomSystem(f"{purpose} {form} {seed}", folder)
+        yield system, system.claim(form)
+
+
+@each_form
+def test_the_default_engine_agrees(form, tmp_path):
+    decided = [compare(system, claim) for system, claim in systems("default", form, tmp_path)]
+    assert sum(decided) > len(decided) / 2
+
+
+@each_form
+def test_the_plain_loop_agrees_and_its_counterexamples_are_the_shortest(form, tmp_path):
+    decided = [compare(system, claim, engine="paper") for system, claim in systems("plain", form, tmp_path)]
+    assert sum(decided) > len(decided) / 2
+
+
+@each_form
+def test_lemmas_and_abstraction_change_no_verdict(form, tmp_path):
+    decided = [compare(system, claim, system.aids()) for system, claim in systems("aided", form, tmp_path)]
+    assert sum(decided) > len(decided) / 2
+
+
+def progress_on(system, claim):
+    spec = spec_from_mapping(system.document | {"properties": {"claim": claim}})
+    return Progress(goal_of(*Binder(spec, network_for(spec, system.network), "claim", {}).at({})))
+
+
+@pytest.mark.parametrize("form", ["eventually", "repeatedly", "whenever"])
+def test_a_ranking_function_proves_nothing_that_has_a_lasso_and_its_bound_holds(form, tmp_path):
+    """On its own, so that no faster counterexample hides a false proof."""
+    proofs = 0
+    for system, claim in systems("ranking", form, tmp_path, 4 * SEEDS):
+        solver = new_solver()
+        context = Context(solver, Budget.of(120), Options())
+        if result := run(solver, find_ranking(context, progress_on(system, claim), ())):
+            assert not Explicit(system.document, claim, system.policy).shortest, (claim, system.document)
+            too_long = claim | {"within": result.ranking.steps + 1}
+            assert not Explicit(system.document, too_long, system.policy).shortest, (too_long, system.document)
+            proofs += 1
+    assert proofs
+
+
+def test_inferred_invariants_hold_in_every_reachable_state(tmp_path):
+    found = 0
+    for system, claim in systems("invariants", "always", tmp_path, 4 * SEEDS):
+        solver, truth = new_solver(), Explicit(system.document, claim, system.policy)
+        for invariant in run(solver, infer_invariants(solver, progress_on(system, claim).executions, ())):
+            text = invariant.condition.text
+            assert all(np.all(truth.holds(text, state)) for state in truth.reached), (text, system.document)
+            found += 1
+    assert found
