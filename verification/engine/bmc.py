@@ -59,7 +59,7 @@ class _Cycle:
 
 def bounded_model_checking(context: Context, progress: Progress) -> Task[Result | None]:
     run, cycle = progress.executions, _Cycle()
-    for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
+    for k in range(1, context.deepest(progress.goal) + 1):
         if progress.found and k >= len(progress.found.states):
             return progress.violation()
         if run.is_full and run.depth < k:

@@ -37,6 +37,9 @@ class Context:
         options = replace(self.options, engine="auto", max_k=max(self.options.max_k, Options.max_k))
         return Context(self.solver, self.budget.at_most(seconds), options, scope)
 
+    def deepest(self, goal: Goal) -> int:
+        return min(self.options.max_k, goal.complete_at or self.options.max_k)
+
     def clear(self, progress: Progress, states: int) -> Task[None]:
         if states > progress.cleared:
             progress.cleared = states

@@ -17,9 +17,10 @@ from verification.engine.replay import Execution, State
 from verification.engine.results import Limit, Result
 from verification.engine.simulation import simulate
 from verification.solvers.query import Unsat
-from verification.solvers.tasks import Budget, Task, after, first, wait_for, within
+from verification.solvers.tasks import Budget, Task, after, beside, first, wait_for, within
 
 HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle most goals
+PATIENCE = 1.0  # seconds that the plain loop gives an induction query before BMC goes on beside it
 SHORTENING = 3.0  # seconds, at least, for BMC to beat a counterexample that simulation found
 
 
@@ -32,13 +33,22 @@ def decide(context: Context, progress: Progress, facts: tuple[Claim, ...] = ()) 
 
 def paper(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Task[Result | None]:
     """The plain loop: its counterexamples are the shortest, and its k the smallest."""
-    for k in range(1, min(context.options.max_k, progress.goal.complete_at or context.options.max_k) + 1):
+    for k in range(1, context.deepest(progress.goal) + 1):
         if progress.executions.is_full:
             progress.out_of_room = True
             break
         if result := (yield from base_case(context, progress, k)):
             return result
-        if result := (yield from step_case(context, progress, k, facts)):
+        step = step_case(context, progress, k, facts)
+        if result := (yield from beside(step, after(PATIENCE, _look_ahead(context, progress)))):
+            return result
+    return None
+
+
+def _look_ahead(context: Context, progress: Progress) -> Task[Result | None]:
+    """Were there a counterexample, a hard induction query would fail anyway. So the loop need not wait for it."""
+    while progress.cleared < context.deepest(progress.goal) and not (progress.gap or progress.executions.is_full):
+        if (result := (yield from base_case(context.lane(1), progress, progress.cleared + 1))) and result.trace:
             return result
     return None
 

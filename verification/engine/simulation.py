@@ -35,7 +35,7 @@ def random_executions(
 def simulate(context: Context, progress: Progress) -> Task[None]:
     """Leaves the shortest counterexample that it finds in `progress.found`."""
     goal, run = progress.goal, progress.executions
-    deepest = min(context.options.max_k, goal.complete_at or context.options.max_k)
+    deepest = context.deepest(goal)
     depth = 2
     while depth < deepest and not progress.found:
         wanted = min(deepest, 2 * max(depth, progress.cleared))

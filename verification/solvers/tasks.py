@@ -64,6 +64,18 @@ def first(tasks: Mapping[Task[T | None], float]) -> Task[T | None]:
             task.close()
 
 
+def beside(main: Task[T | None], helper: Task[T | None]) -> Task[T | None]:
+    """The first result that is not None, but the helper gets no longer than the main task takes."""
+    ended = []
+
+    def watched() -> Task[T | None]:
+        result = yield from main
+        ended.append(True)
+        return result
+
+    return first({watched(): 1, until(lambda: bool(ended), helper): 1})
+
+
 def until(stop: Callable[[], bool], task: Task[T]) -> Task[T | None]:
     """The task's result, or None if it has to stop first."""
     with closing(task):
