@@ -16,6 +16,8 @@ from verification.solvers.workers import Worker, pool
 
 T = TypeVar("T")
 SLICE_SECONDS = 0.02
+TURN_SECONDS = 0.1
+HARD_SECONDS = 0.3
 REUSE_SECONDS = 1.0  # a worker that ran longer may hold much memory, so it is replaced
 
 
@@ -41,7 +43,7 @@ class Job:
 
     @property
     def usage(self) -> float:
-        return self.lane.seconds / self.lane.weight + self.own.seconds / self.own.weight
+        return (self.lane.seconds + self.own.seconds / self.own.weight) / self.lane.weight
 
 
 class Scheduler:
@@ -51,7 +53,7 @@ class Scheduler:
         self._budget = budget
         self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._jobs: list[Job] = []
-        self._charged_at = time.monotonic()
+        self._charged_at = self._rested_at = time.monotonic()
 
     def drive(self, task: Task[T]) -> Task[T]:
         """Runs the task to its end, and yields only its messages."""
@@ -80,6 +82,12 @@ class Scheduler:
         if not self._jobs:
             time.sleep(0.002) if idle else None
             return
+        if not idle and self._is_crowded() and time.monotonic() - self._rested_at > TURN_SECONDS:
+            rest = Budget.of(TURN_SECONDS)
+            while not rest.spent and self._is_crowded():
+                self.attend(idle=True)
+        if idle:
+            self._rested_at = time.monotonic()
         unstarted = any(job.worker is None for job in self._jobs)
         if idle or unstarted or time.monotonic() - self._charged_at > SLICE_SECONDS:
             self._share_out(max(1, self._cores - (not idle)))
@@ -92,6 +100,10 @@ class Scheduler:
                 except (EOFError, OSError):
                     job.failure = "its process died"
                 self._finish(job, reuse=not job.failure and job.own.seconds < REUSE_SECONDS)
+
+    def _is_crowded(self) -> bool:
+        """Whether a hard query is short of cores. This process then takes turns with the jobs."""
+        return len(self._jobs) >= self._cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
 
     def _share_out(self, cores: int) -> None:
         self._charge()
