@@ -38,7 +38,8 @@ def solve(program: Program) -> Reply:
     query.relus.extend(program.relus.tolist())
     for column in np.flatnonzero(program.integer).tolist():
         query.whole(column, round(program.high[column]))
-    code, values = query.solve()
+    # Left to itself, it halves the inputs where they are few, and around a bit that never ends.
+    code, values = query.solve("relu-violation" if program.integer.any() else "auto")
     if code == "sat":
         return polish(program, np.array([values[column] for column in range(len(program.low))]))
     return Reply("unsat") if code == "unsat" else Reply("unknown", reason=code)
@@ -83,7 +84,7 @@ class _Query:
             self.relus.append((before, after))
             self.between([after, bit], [1.0, -1.0], 0, np.inf)
 
-    def solve(self) -> tuple[str, dict[int, float]]:
+    def solve(self, splitting: str) -> tuple[str, dict[int, float]]:
         query = core.InputQuery()
         query.setNumberOfVariables(len(self._bounds))
         for variable, (low, high) in enumerate(self._bounds):
@@ -97,6 +98,7 @@ class _Query:
             core.addReluConstraint(query, before, after)
         options = core.Options()
         options._verbosity, options._numSimulations, options._preprocessorBoundTolerance = 0, 10, 1e9
+        options._splittingStrategy = splitting
         code, values, _ = core.solve(query, options, "")
         return code, values
 

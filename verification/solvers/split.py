@@ -79,7 +79,9 @@ class Splitter:
                 return point
         resolution = 1e-10 * np.maximum(np.abs(low), np.abs(high)) + 1e-14 * (target.high - target.low)[target.live]
         divisible = high - low > resolution
-        finished = ~beyond_a_hair[kept] | ~divisible.any(axis=1)
+        # A box that clipping has just cut down to a point has yet to be bounded as one.
+        was_divisible = ((highs - lows)[kept] > resolution).any(axis=1)
+        finished = ~beyond_a_hair[kept] | ~was_divisible
         self._grazed |= bool(finished.any())
         sides = np.where(divisible, blame(target, bounds, kept, atoms, high - low), -1).argmax(axis=1)
         known = self._pack(bounds)[kept]
@@ -87,8 +89,9 @@ class Splitter:
         ranks = np.minimum(ranks[kept], 0) - 1 if diving else -scores.reshape(2, -1).max(axis=0)
         for row in np.flatnonzero(~finished):
             inherited = known[row].copy()
-            for half in self._halves(low[row], high[row], sides[row]):
-                heapq.heappush(self._queue, _Box(ranks[row], next(self._ages), *half, inherited))
+            box = low[row], high[row]
+            for part in self._halves(*box, sides[row]) if divisible[row].any() else [box]:
+                heapq.heappush(self._queue, _Box(ranks[row], next(self._ages), *part, inherited))
         return None
 
     def _nearest_to_failing(self, margins: Margins) -> np.ndarray:
