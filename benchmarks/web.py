@@ -1,11 +1,10 @@
-"""The embedded server under load, and its lists as they grow. Run with `python -m benchmarks.web`."""
+"""The embedded server under load, and its lists as they grow."""
 
 import itertools
 import json
 import shutil
 import sqlite3
 import statistics
-import sys
 import tempfile
 import threading
 import time
@@ -163,12 +162,6 @@ def as_lists_grow(source: Path) -> bool:
     return max(ratios.values()) <= 1.5
 
 
-def main() -> int:
+def measure() -> bool:
     with tempfile.TemporaryDirectory() as folder:
-        met = [under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home")]
-    print("Every target is met." if all(met) else "A target is missed.")
-    return 0 if all(met) else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        return all([under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home")])

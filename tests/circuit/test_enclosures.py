@@ -10,7 +10,9 @@ from networks.circuit.nodes import Product
 
 POWERS = [3.0, 4.0, 5.0, -2.0, -3.0, 1.5, 0.25, -0.5]
 BENDS = [0, 2.399357280515468, -2.399357280515468, -1.278464542761074, np.pi / 2, -np.pi, 1]
-sizes = st.builds(lambda digits, power: digits * 10.0**power, st.floats(1, 10), st.integers(-12, 5) | st.integers(-1, 1))
+sizes = st.builds(
+    lambda digits, power: digits * 10.0**power, st.floats(1, 10), st.integers(-12, 5) | st.integers(-1, 1)
+)
 centres = st.sampled_from(BENDS) | sizes | sizes.map(np.negative)
 intervals = st.builds(lambda at, left, right: (at - left, at + right), centres, st.just(0) | sizes, st.just(0) | sizes)
 

@@ -50,6 +50,10 @@ class RandomCircuit:
         limits = seen.max(axis=0) + spread * self.random.choice([-0.5, -0.2, -1e-3, 1e-2, 0.1], 3)
         a, b, c = self.circuit.compare(self.outputs, limits)
         met = (seen >= limits).T
-        shapes = [(a, met[0]), (all_of([a, b]), met[0] & met[1]), (all_of([any_of([a, b]), c]), (met[0] | met[1]) & met[2])]
+        shapes = [
+            (a, met[0]),
+            (all_of([a, b]), met[0] & met[1]),
+            (all_of([any_of([a, b]), c]), (met[0] | met[1]) & met[2]),
+        ]
         formula, holds = shapes[self.random.integers(3)]
         return formula, holds.any()

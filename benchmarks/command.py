@@ -1,0 +1,44 @@
+"""`whirl verify`, timed from outside."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+SAMPLE_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Run:
+    verdict: str
+    whole: float  # seconds, start-up included
+    seconds: float  # from the loaded spec and network to the verdict
+    megabytes: float  # the most that it and its solvers were seen to hold together
+
+
+def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1) -> Run:
+    """The run of median length."""
+    runs = sorted((_once(spec, network, arguments) for _ in range(repeats)), key=lambda run: run.whole)
+    return runs[len(runs) // 2]
+
+
+def _once(spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
+    command = [sys.executable, "-m", "whirlweb", "verify", str(spec), "--network", str(network), "--json", *arguments]
+    with tempfile.TemporaryFile() as output:
+        started, peak = time.monotonic(), 0
+        process = psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL)
+        while process.returncode is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(SAMPLE_SECONDS)
+        whole = time.monotonic() - started
+        output.seek(0)
+        (result,) = json.load(output)["results"]
+    return Run(result["verdict"], whole, result["seconds"], peak / 2**20)
