@@ -79,6 +79,16 @@ class Clause:
     atoms: np.ndarray
     children: tuple[Clause, ...]
 
+    @property
+    def all_atoms(self) -> np.ndarray:
+        """Its children's too."""
+        found, pending = dict[Clause, np.ndarray](), [self]
+        while pending:
+            if (clause := pending.pop()) not in found:
+                found[clause] = clause.atoms
+                pending.extend(clause.children)
+        return np.concatenate(list(found.values()))
+
     def holds(self, truths: np.ndarray) -> np.ndarray:
         """From `truths[batch, atom]` to one truth per batch row."""
         own = truths[:, self.atoms]

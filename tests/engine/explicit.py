@@ -162,10 +162,7 @@ class Explicit:
         return least if least <= self.horizon and least < math.inf else None
 
     def is_vacuous(self):
-        if self._is_safety:
-            needed = 1 + self._is_about_steps
-        else:
-            needed = self.claim.get("within", len(self.states) + 1)
+        needed = 1 + self._is_about_steps if self._is_safety else self.claim.get("within", len(self.states) + 1)
         frontier = set(self.initial)
         for _ in range(needed - 1):
             if "eventually" in self.claim and any(map(self.ends, frontier)):

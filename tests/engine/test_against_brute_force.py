@@ -7,16 +7,12 @@ import pytest
 
 from tests.engine.explicit import Explicit
 from tests.engine.random_systems import FORMS, RandomSystem
-from tests.fixtures.solving import new_solver, run
-from verification.binding import network_for
-from verification.engine.binder import Binder
-from verification.engine.context import Context, Progress
-from verification.engine.goals import goal_of
+from tests.fixtures.solving import new_solver, progress_on, run
+from verification.engine.context import Context
 from verification.engine.invariants import infer_invariants
 from verification.engine.options import Options
 from verification.engine.ranking import find_ranking
 from verification.solvers.tasks import Budget
-from verification.spec.document import spec_from_mapping
 from whirlweb import Verifier
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
@@ -67,11 +63,6 @@ def test_lemmas_and_abstraction_change_no_verdict(form, tmp_path):
     assert sum(decided) > len(decided) / 2
 
 
-def progress_on(system, claim):
-    spec = spec_from_mapping(system.document | {"properties": {"claim": claim}})
-    return Progress(goal_of(*Binder(spec, network_for(spec, system.network), "claim", {}).at({})))
-
-
 @pytest.mark.parametrize("form", ["eventually", "repeatedly", "whenever"])
 def test_a_ranking_function_proves_nothing_that_has_a_lasso_and_its_bound_holds(form, tmp_path):
     """On its own, so that no faster counterexample hides a false proof."""
@@ -79,7 +70,7 @@ def test_a_ranking_function_proves_nothing_that_has_a_lasso_and_its_bound_holds(
     for system, claim in systems("ranking", form, tmp_path, 4 * SEEDS):
         solver = new_solver()
         context = Context(solver, Budget.of(120), Options())
-        if result := run(solver, find_ranking(context, progress_on(system, claim), ())):
+        if result := run(solver, find_ranking(context, progress_on(system.document, system.network, claim), ())):
             assert not Explicit(system.document, claim, system.policy).shortest, (claim, system.document)
             too_long = claim | {"within": result.ranking.steps + 1}
             assert not Explicit(system.document, too_long, system.policy).shortest, (too_long, system.document)
@@ -91,7 +82,9 @@ def test_inferred_invariants_hold_in_every_reachable_state(tmp_path):
     found = 0
     for system, claim in systems("invariants", "always", tmp_path, 4 * SEEDS):
         solver, truth = new_solver(), Explicit(system.document, claim, system.policy)
-        for invariant in run(solver, infer_invariants(solver, progress_on(system, claim).executions, ())):
+        for invariant in run(
+            solver, infer_invariants(solver, progress_on(system.document, system.network, claim).executions, ())
+        ):
             text = invariant.condition.text
             assert all(np.all(truth.holds(text, state)) for state in truth.reached), (text, system.document)
             found += 1

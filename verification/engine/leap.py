@@ -29,7 +29,7 @@ def leap(context: Context, progress: Progress) -> Task[Result | None]:
         if progress.executions.is_full:
             break
         clock = Budget.of(0)
-        answer = yield from until(lambda: depth() < count, context.solver.split(_query(progress, count)))
+        answer = yield from until(lambda: depth() < count, context.solver.split(horizon_query(progress, count)))
         if isinstance(answer, Unsat):
             yield Answered(count, "bmc", "unsat", answer.solver, -clock.left, context.scope)
             yield from context.clear(progress, count)
@@ -39,7 +39,7 @@ def leap(context: Context, progress: Progress) -> Task[Result | None]:
     return None
 
 
-def _query(progress: Progress, count: int) -> Query:
+def horizon_query(progress: Progress, count: int) -> Query:
     """Each length asserts only its own states' conditions, since an execution may end early."""
     goal, run = progress.goal, progress.executions
     endings = [next(goal.violations(run, k, 0)) for k in range(progress.cleared + 1, count + 1)]

@@ -10,7 +10,7 @@ import numpy as np
 
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
 Method = Literal["bmc", "induction", "ranking", "simulation", "search", "sweep"]
-Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "solver", "unsupported", "probe"]
+Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
     "range-escape", "range-assumed", "rounding", "trigger-unreachable", "lemma-unproved", "no-tipping-point", "solver"

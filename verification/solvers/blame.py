@@ -43,8 +43,8 @@ def blame(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, 
             else:
                 below, above = bounds.planes[node.index]
                 pairs = [(under[boxes], over[boxes]) for under, over in zip(below.slopes, above.slopes, strict=True)]
-                slopes = [(under + over)[:, None] / 2 for under, over in pairs]
-                moves[node.index] = reduce(np.add, map(np.multiply, slopes, operands))
+                middles = [(under + over)[:, None] / 2 for under, over in pairs]
+                moves[node.index] = reduce(np.add, map(np.multiply, middles, operands))
                 if isinstance(node, Alias):
                     continue
                 gap = (above.intercept - below.intercept)[boxes]

@@ -53,7 +53,15 @@ class Bounds:
     cost of a step in a closed loop does not grow with its depth, and the bounds are still linear, not boxes.
     """
 
-    def __init__(self, circuit: Circuit, low: np.ndarray, high: np.ndarray, lookback: int, known: Known | None = None):
+    def __init__(
+        self,
+        circuit: Circuit,
+        low: np.ndarray,
+        high: np.ndarray,
+        lookback: int,
+        known: Known | None = None,
+        forced: Mapping[int, np.ndarray] | None = None,
+    ) -> None:
         self.circuit = circuit
         self.intervals: dict[int, Interval] = {VARIABLES: (low, high)}
         self.operands: dict[int, tuple[Interval, ...]] = {}
@@ -61,6 +69,7 @@ class Bounds:
         self.count = len(low)
         self.lookback = lookback
         self._known = known or {}  # from boxes that contain these
+        self._forced = forced or {}  # a choice's index → for each box, the only case that counts, or -1
         self._summaries: dict[int, _Summary] = {}
 
     def extend(self, nodes: Iterable[Node]) -> Task[None]:
@@ -108,6 +117,10 @@ class Bounds:
         self.operands[node.index] = tuple(operands)
         fixed = self.circuit.wire[node.start : node.start + node.size]
         self.intervals[node.index] = _intersect(node.interval(*operands), (fixed["low"], fixed["high"]))
+        if node.index in self._forced:
+            case, (low, high) = self._forced[node.index][:, None], self.intervals[node.index]
+            wires = case == np.arange(node.size)
+            self.intervals[node.index] = np.where(case < 0, low, wires), np.where(case < 0, high, wires)
         if not isinstance(node, Choice):
             below, above = node.planes(*operands)
             self.planes[node.index] = _padded(below, rooms, -1), _padded(above, rooms, 1)

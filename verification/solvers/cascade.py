@@ -21,11 +21,12 @@ from verification.solvers.scheduler import Scheduler, Share
 from verification.solvers.simplify import simplify
 from verification.solvers.split import Splitter
 from verification.solvers.target import Target
-from verification.solvers.tasks import Task, after, first, until, wait_for
+from verification.solvers.tasks import Budget, Task, after, first, until, wait_for
 from verification.solvers.workers import pool
 
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
 SPLIT_HEAD_START = 0.1  # seconds
+WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +108,11 @@ class Solver:
             return Unsat("bounds")
         fallbacks: list[Answer] = []
 
-        def conclusive(task: Task[Answer], *, even_at_a_boundary: bool) -> Task[Answer | None]:
+        def conclusive(task: Task[Answer], *, even_at_a_boundary: bool, grace: float = 0) -> Task[Answer | None]:
             answer = yield from task
+            if isinstance(answer, Boundary):
+                patience = Budget.of(grace)
+                yield from wait_for(lambda: patience.spent or bool(fallbacks))
             if isinstance(answer, Unknown) or (isinstance(answer, Boundary) and not even_at_a_boundary):
                 fallbacks.append(answer)
                 return None
@@ -116,7 +120,8 @@ class Solver:
 
         race = Race(self.exact, self.scheduler, self._share, self.trouble, target, attack, query.accepts)
         few = self.shortcuts and len(target.live) <= FEW_VARIABLES
-        exact = conclusive(race.solve(margins), even_at_a_boundary=True)
+        grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
+        exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
         if few and not target.has_steps:
             exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
         else:

@@ -18,14 +18,17 @@ CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clippi
 
 
 class Margins:
-    """Arrays are `[box, atom]`. The bounds must cover the target's nodes."""
+    """Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true."""
 
-    def __init__(self, target: Target, bounds: Bounds) -> None:
+    def __init__(self, target: Target, bounds: Bounds, waived: np.ndarray | None = None) -> None:
         self._target, self.bounds = target, bounds
         self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         lows, highs, work = [], [], 0
         for number, chunk in enumerate(target.chunks):
             low, high, room = bounds.rough(chunk)
+            if waived is not None:
+                own = waived[:, number * CHUNK : (number + 1) * CHUNK]
+                low[own] = high[own] = 1
             boxes, elements = where = np.nonzero((low <= 0) & (high >= 0))
             if (count := len(boxes)) and (work := work + count * bounds.circuit.widest) < MOST_CELLS:
                 rows = bounds.below(chunk, np.tile(boxes, 2), np.tile(elements, 2), np.repeat([1.0, -1.0], count))

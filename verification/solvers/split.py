@@ -1,4 +1,4 @@
-"""Branch and bound on the variables, a batch of boxes at a time. It pays where they are few."""
+"""Branch and bound on variables and choices, a batch of boxes at a time. It pays where the variables are few."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from networks.circuit.graph import VARIABLES
 from verification.solvers.attack import Attack
 from verification.solvers.blame import blame
 from verification.solvers.bounds import FAR, Bounds, Known
+from verification.solvers.cases import FREE, Cases
 from verification.solvers.margins import Margins
 from verification.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from verification.solvers.target import CHUNK, Target
@@ -30,11 +31,13 @@ class _Box(NamedTuple):
     low: np.ndarray  # of the live variables
     high: np.ndarray
     known: np.ndarray  # every operand's interval in the box that this one was cut from
+    forced: np.ndarray  # for each choice, its case or FREE
 
 
 class Splitter:
     def __init__(self, target: Target, attack: Attack, accepts: Callable[[np.ndarray], bool]) -> None:
         self._target, self._attack, self._accepts = target, attack, accepts
+        self._cases = Cases(target)
         self._queue: list[_Box] = []
         self._ages = itertools.count()
         self._grazed = False  # a box was dropped that might hold a point of the closure
@@ -44,7 +47,7 @@ class Splitter:
         target = self._target
         low, high = (end[:, target.live] for end in root.intervals[VARIABLES])
         known = self._pack(root)
-        self._queue = [_Box(0, 0, low[0], high[0], known[0])]
+        self._queue = [_Box(0, 0, low[0], high[0], known[0], np.full(len(self._cases.choices), FREE))]
         for round_number in itertools.count():
             if not self._queue:
                 break
@@ -56,13 +59,18 @@ class Splitter:
         return Boundary("split") if self._grazed else Unsat("split")
 
     def _examine(self, boxes: list[_Box], *, climb: bool) -> Task[np.ndarray | None]:
-        """Bounds the boxes, tries a few points in each, and queues the halves of those that stay open."""
+        """Bounds the boxes, tries a few points in each, and queues the parts of those that stay open."""
         target = self._target
-        ranks, _, lows, highs, knowns = (np.array(field) for field in zip(*boxes, strict=True))
-        bounds = Bounds(target.circuit, self._whole(lows), self._whole(highs), FAR, self._unpack(knowns))
+        ranks, _, lows, highs, knowns, forced = (np.array(field) for field in zip(*boxes, strict=True))
+        inherited = self._unpack(knowns), self._cases.by_node(forced)
+        bounds = Bounds(target.circuit, self._whole(lows), self._whole(highs), FAR, *inherited)
         yield from bounds.extend(target.nodes)
         margins = Margins(target, bounds)
         low, high = margins.clipped()
+        if (forced != FREE).any():
+            taken, (least, most) = self._cases.clipped(bounds, forced)
+            low, high = np.maximum(low, least), np.minimum(high, most)
+            margins.open &= taken & (low <= high).all(axis=1)
         beyond_a_hair = target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < HAIR)))
         kept = np.flatnonzero(margins.open)
         if not len(kept):
@@ -87,11 +95,17 @@ class Splitter:
         known = self._pack(bounds)[kept]
         diving = len(self._queue) * known.shape[1] > DIVE_CELLS
         ranks = np.minimum(ranks[kept], 0) - 1 if diving else -scores.reshape(2, -1).max(axis=0)
+        choices = self._cases.to_force(margins, kept)
         for row in np.flatnonzero(~finished):
-            inherited = known[row].copy()
-            box = low[row], high[row]
-            for part in self._halves(*box, sides[row]) if divisible[row].any() else [box]:
-                heapq.heappush(self._queue, _Box(ranks[row], next(self._ages), *part, inherited))
+            box = _Box(ranks[row], 0, low[row], high[row], known[row].copy(), forced[kept[row]])
+            if choices[row] != FREE:
+                parts = [
+                    box._replace(forced=each) for each in self._cases.each(bounds, kept[row], box.forced, choices[row])
+                ]
+            else:
+                parts = list(self._halves(box, sides[row])) if divisible[row].any() else [box]
+            for part in parts:
+                heapq.heappush(self._queue, part._replace(age=next(self._ages)))
         return None
 
     def _nearest_to_failing(self, margins: Margins) -> np.ndarray:
@@ -108,13 +122,13 @@ class Splitter:
             return low
         return np.where(margins.ceilings[0][boxes, atoms] > 0, high, low)
 
-    def _halves(self, low: np.ndarray, high: np.ndarray, side: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        middle = (low[side] + high[side]) / 2
+    def _halves(self, box: _Box, side: int) -> Iterator[_Box]:
+        middle = (box.low[side] + box.high[side]) / 2
         whole = self._target.integer[self._target.live[side]]
-        below, above = high.copy(), low.copy()
+        below, above = box.high.copy(), box.low.copy()
         below[side], above[side] = (np.floor(middle), np.floor(middle) + 1) if whole else (middle, middle)
-        yield low, below
-        yield above, high
+        yield box._replace(high=below)
+        yield box._replace(low=above)
 
     def _whole(self, live_values: np.ndarray) -> np.ndarray:
         points = np.tile(self._target.low, (len(live_values), 1))

@@ -67,12 +67,7 @@ class Target:
 
     @cached_property
     def in_goal(self) -> np.ndarray:
-        mask = np.zeros(self.size, dtype=bool)
-        pending = [self.comparisons.clauses[-1]]
-        while pending:
-            mask[(clause := pending.pop()).atoms] = True
-            pending.extend(clause.children)
-        return mask
+        return np.isin(np.arange(self.size), self.comparisons.clauses[-1].all_atoms)
 
     def box_of(self, boxes: Interval) -> Interval:
         """The first of the boxes, without any variables that the circuit has gained since."""

@@ -1,0 +1,80 @@
+"""A policy that picks one of three pushes, on a curved plant. Splitting alone must agree with a simulation."""
+
+import os
+
+import numpy as np
+import pytest
+
+from tests.fixtures.policies import dense_policy
+from tests.fixtures.solving import new_solver, progress_on, run
+from verification.engine.context import Context
+from verification.engine.leap import horizon_query, leap
+from verification.engine.options import Options
+from verification.solvers.bounds import FAR, Bounds
+from verification.solvers.split import Splitter
+from verification.solvers.target import Target
+from verification.solvers.tasks import Budget
+
+# In loop 18, a counterexample leaves the range after its violation, and before a later action.
+SEEDS = sorted({18, *range(int(os.environ.get("WHIRL_SEEDS", "6")) // 3)})
+HORIZON = 6
+PUSHES = [-1, 0.2, 1]
+
+
+@pytest.fixture(params=[5, 0.45], ids=["in range", "some executions leave the range"])
+def reach(request):
+    return request.param
+
+
+@pytest.fixture(params=SEEDS)
+def loop(request, reach, tmp_path):
+    """Gives the progress on a limit that lies some way above the simulated peak."""
+    random = np.random.default_rng(request.param)
+    layers = [(2 * random.normal(size=shape), 0.1 * random.normal(size=shape[1])) for shape in [(2, 5), (5, 3)]]
+    network, policy = dense_policy(tmp_path / "policy.onnx", layers, "Tanh")
+    document = {
+        "state": {"p": {"inputs": 0, "range": [-5, 5]}, "v": {"inputs": 1, "range": [-reach, reach]}},
+        "outputs": {"scores": ":"},
+        "initial": "abs(p) <= 0.3 and abs(v) <= 0.2",
+        "transition": ["next(p) == p + 0.3 * v", f"next(v) == v + 0.2 * (sin(p) + {PUSHES}[argmax(scores)])"],
+    }
+    p, v = (axis.ravel() for axis in np.meshgrid(np.linspace(-0.3, 0.3, 401), np.linspace(-0.2, 0.2, 401)))
+    peak = -np.inf
+    for _ in range(HORIZON):
+        peak = (p + v).max(initial=peak)
+        p, v = p + 0.3 * v, v + 0.2 * (np.sin(p) + np.take(PUSHES, policy(np.column_stack([p, v])).argmax(axis=1)))
+        p, v = p[np.abs(v) <= reach], v[np.abs(v) <= reach]
+    return lambda above: progress_on(document, network, {"always": f"p + v <= {peak + above}", "horizon": HORIZON})
+
+
+@pytest.mark.parametrize(("above", "verdict"), [(-1e-3, "violated"), (0.05, "proved")])
+def test_the_verdict_turns_at_the_simulated_peak(loop, above, verdict):
+    solver, progress = new_solver(), loop(above)
+    result = run(solver, leap(Context(solver, Budget.of(120), Options()), progress))
+    assert (result or progress.violation()).verdict == verdict
+
+
+class Interrupted(Splitter):
+    def _examine(self, boxes, climb):
+        self.open_boxes = [*boxes, *self._queue]
+        return boxes[0].low if len(self.open_boxes) > 150 else (yield from super()._examine(boxes, climb=False))
+
+
+def test_every_counterexample_stays_in_some_box_that_has_its_actions(loop):
+    """With no witness accepted, so that a lucky guess cannot hide a lost box."""
+    solver, query = new_solver(), horizon_query(loop(-0.2), HORIZON)
+    target = Target(query.circuit, [*query.constraints, query.goal])
+    points = np.random.default_rng(0).uniform(target.low, target.high, (20_000, 2))
+    points = points[target.satisfied(target.evaluate(points).margins)][:300]
+    values = query.circuit.values(target.nodes, points)
+    splitter = Interrupted(target, solver.attack(target), lambda point: False)
+    cases = np.column_stack([values[node.index].argmax(axis=1) for node in splitter._cases.choices])
+    root = Bounds(query.circuit, target.low[None], target.high[None], FAR)
+    run(solver, root.extend(target.nodes))
+    run(solver, splitter.solve(root))
+    covered = [
+        ((box.low <= points) & (points <= box.high)).all(axis=1)
+        & ((box.forced < 0) | (box.forced == cases)).all(axis=1)
+        for box in splitter.open_boxes
+    ]
+    assert len(points) and np.any(covered, axis=0).all()
