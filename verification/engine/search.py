@@ -16,6 +16,8 @@ from verification.engine.single import check_one, confirmed, flat_states
 from verification.solvers.tasks import Task
 from verification.spec.model import Property, Search
 
+BRIEFLY = 1 / 8  # of the time left
+
 
 class _Search:
     def __init__(self, context: Context, binder: Binder, search: Search) -> None:
@@ -31,19 +33,20 @@ class _Search:
             (_, result), *_ = self._found.values()
             caveat = Caveat("no-tipping-point", wording.no_tipping_point(self._search, result.verdict))
             return replace(result, search=self._bracket, warnings=(*result.warnings, caveat))
-        hopeful = True
+        hoping = too_hard = False
         while True:
             jumped = yield from self._jump()
             proved, violated = self._found["proved"][0], self._found["violated"][0]
             if abs(proved - violated) <= self._search.precision:
                 break
             # A counterexample that went far is often the last one. If not, halve before hoping again.
-            hopeful = jumped and hopeful
-            value = self._just_past(violated, proved) if hopeful else self._middle(violated, proved)
-            hopeful = not hopeful
+            hoping = jumped and not hoping and not too_hard
+            value = self._just_past(violated, proved) if hoping else self._middle(violated, proved)
             if value in (proved, violated):  # the precision is finer than floating point
                 break
-            if stuck := (yield from self._probe(value)):
+            if hoping:  # the hardest value of all: it must not use up the time that would narrow the bracket
+                too_hard = not (yield from self._try_briefly(value))
+            elif stuck := (yield from self._probe(value)):
                 return stuck
         proof, refutation = self._found["proved"][1], self._found["violated"][1]
         warnings = tuple(dict.fromkeys(proof.warnings + refutation.warnings))
@@ -71,6 +74,15 @@ class _Search:
             reason=wording.probe_undecided(self._search.parameter, value, result),
             search=self._bracket,
         )
+
+    def _try_briefly(self, value: float) -> Task[bool]:
+        budget = self._context.budget
+        brief = replace(self._context, budget=budget.at_most(BRIEFLY * budget.left))
+        result = yield from check_one(brief, *self._bind(value))
+        # With no time left, a proof has not been checked for range escape and vacuity.
+        if decided := result.verdict in ("proved", "violated") and not brief.budget.spent:
+            yield self._record(value, result)
+        return decided
 
     def _record(self, value: float, result: Result) -> Probed:
         self._found[result.verdict] = value, result
