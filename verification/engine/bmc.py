@@ -8,7 +8,7 @@ from networks.circuit.affine import Affine
 from verification.engine.context import Context, Progress
 from verification.engine.results import Result, Trace
 from verification.solvers.query import Query, Sat, Unknown, Unsat
-from verification.solvers.tasks import Task
+from verification.solvers.tasks import Task, wait_for
 
 ON_THE_BOUNDARY = (
     "an execution comes within rounding error of a violation: by a tie, a strict comparison, or a very wide range"
@@ -73,4 +73,24 @@ def bounded_model_checking(context: Context, progress: Progress) -> Task[Result 
                 return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
             break
     progress.stopped = True
+    return None
+
+
+def none_so_long(context: Context, progress: Progress, k: int) -> Task[Result | None]:
+    """If no execution has k states, BMC has seen them all by then."""
+    run = progress.executions
+    if 0 < k <= progress.cleared:
+        answer = yield from context.solver.solve(Query(run.circuit, run.conditions(k)))
+        if isinstance(answer, Unsat):
+            return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
+    return None
+
+
+def watch_for_the_end(context: Context, progress: Progress) -> Task[Result | None]:
+    """Asks `none_so_long` each time that BMC has doubled its depth, and once more when it stops."""
+    k = 0
+    while k < progress.cleared or not progress.stopped:
+        yield from wait_for(lambda: progress.cleared > 2 * k or progress.stopped)  # noqa: B023
+        if result := (yield from none_so_long(context, progress, k := progress.cleared)):
+            return result
     return None

@@ -6,7 +6,7 @@ import time
 from dataclasses import replace
 
 from verification.engine import wording
-from verification.engine.bmc import base_case, bounded_model_checking
+from verification.engine.bmc import base_case, bounded_model_checking, none_so_long, watch_for_the_end
 from verification.engine.context import Context, Progress
 from verification.engine.frame import Claim
 from verification.engine.induction import k_induction, step_case, step_query
@@ -39,6 +39,8 @@ def paper(context: Context, progress: Progress, facts: tuple[Claim, ...]) -> Tas
             break
         if result := (yield from base_case(context, progress, k)):
             return result
+        if k == 1 and (result := (yield from none_so_long(context, progress, k))):  # no initial state
+            return result
         step = step_case(context, progress, k, facts)
         if result := (yield from beside(step, after(PATIENCE, _look_ahead(context, progress)))):
             return result
@@ -63,6 +65,7 @@ def side_by_side(context: Context, progress: Progress, facts: tuple[Claim, ...])
         _prove(context, progress, facts): 1.0,
         after(HEAD_START, _simulate(context, progress), unless=lambda: progress.stopped): 0.5,
         after(HEAD_START, leap(context, progress), unless=lambda: progress.stopped): 2.0,
+        after(HEAD_START, watch_for_the_end(context.lane(0.5), progress), unless=lambda: progress.stopped): 0.5,
     }
     return (yield from first(lanes))
 

@@ -72,3 +72,13 @@ properties:
   a_list_escapes: {description: unknown warns=range-escape, transition: "[next(a), next(b)] == [a + b, b]", always: a <= 9}
   a_free_choice_escapes: {description: unknown warns=range-escape, transition: next(a) == next(b) + 1, always: a <= 9}
   an_escape_assumed_away: {description: proved, assume: b <= 8, transition: next(a) == next(b) + 1, always: a >= 0.5}
+---
+name: Executions that only a solver can tell are over
+network: weights.onnx
+state:
+  w: {inputs: ":", range: [0, 1]}
+  x: {range: [0, 100]}
+outputs: {y: 0}
+properties:
+  no_start: {description: vacuous, initial: "max(w) + min(w) >= 1.2 and sum(w) <= 1.1", repeatedly: x >= 50}
+  every_episode_ends: {description: proved, initial: "w[0] + w[1] <= 0.9 and x == 0", transition: ["next(w) == w", "next(x) == min(x + 1.5 - w[0] - w[1], 99)"], terminal: 3 <= x <= 5, always: x <= 60}
