@@ -12,7 +12,7 @@ run: $(VENV)/.for-running
 	@exec $(BIN)/whirl serve $(ARGS)
 
 test: $(VENV)/.for-developing
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.for-developing
 	$(BIN)/ruff check .

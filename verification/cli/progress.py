@@ -47,7 +47,7 @@ class _Display:
                     line += f": {event.answer} ({event.solver or 'no solver'}, {text.duration(event.seconds)})"
                 self._queries = self._queries | {event.query: line}
             case Cleared():
-                self._cleared = f"no counterexample in the first {text.count(event.states, 'state')}"
+                self._cleared = f"no counterexample in {text.first_states(event.states)}"
             case Probed():
                 self._probes += 1
                 ends = {"proved": event.proved_at, "violated": event.violated_at}

@@ -125,5 +125,8 @@ def _undecided(context: Context, progress: Progress) -> Result:
     model, failed = progress.goal.model, progress.last_failed_step
     sequence = Execution(model, [State(model, state) for state in failed()]).trace() if failed else None
     limit: Limit = "numerical" if progress.gap else "timeout" if context.budget.spent else "max-k"
-    reason, advice = wording.why_unknown(limit, progress.gap, progress.out_of_room, context.options)
+    span = progress.goal.span
+    coverable = progress.cleared if progress.cleared >= (span or 0) else 0
+    ways = wording.other_ways(induction_failed=bool(failed), cleared=coverable, is_bounded=bool(span))
+    reason, advice = wording.why_unknown(limit, progress.gap, progress.out_of_room, context.options, ways)
     return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, failed_induction=sequence)

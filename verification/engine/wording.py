@@ -36,17 +36,29 @@ def summary(result: Result, claim: Property) -> str:
     return f"Neither proved nor violated.{cleared}"
 
 
-def why_unknown(limit: Limit, gap: str | None, out_of_room: bool, options: Options) -> tuple[str, str]:
+def why_unknown(
+    limit: Limit, gap: str | None, out_of_room: bool, options: Options, other_ways: Sequence[str] = ()
+) -> tuple[str, str]:
     """The reason, and what to try."""
-    other_ways = "add a lemma that rules out the failing sequence, or set a horizon to prove it for the first states"
     if gap:
         return gap, "Give the comparison a small margin, or bring very large ranges closer together."
     if limit == "timeout":
         reason = f"The time limit of {number(options.timeout)} s was reached."
-        return reason, f"Allow more time, narrow the ranges, {other_ways}."
-    if out_of_room:
-        return "Longer executions would not fit in memory.", f"Narrow the ranges, {other_ways}."
-    return f"The limit of {_states(options.max_k)} was reached.", f"Raise the limit on k, {other_ways}."
+        ways = ["Allow more time", "narrow the ranges"]
+    elif out_of_room:
+        reason, ways = "Longer executions would not fit in memory.", ["Narrow the ranges"]
+    else:
+        reason, ways = f"The limit of {_states(options.max_k)} was reached.", ["Raise the limit on k"]
+    *firsts, last = *ways, *other_ways
+    return reason, f"{', '.join(firsts)}, or {last}." if firsts else f"{last}."
+
+
+def other_ways(*, induction_failed: bool, cleared: int, is_bounded: bool) -> list[str]:
+    """Only those that can help. A lemma leaves BMC as it is, and an unbounded wait takes no horizon."""
+    ways = ["add a lemma that rules out the failing sequence"] if induction_failed else []
+    if not is_bounded:
+        return [*ways, "limit the wait with 'within'"]
+    return [*ways, f"prove it for the first {_first(cleared)} with a horizon of {cleared}"] if cleared else ways
 
 
 def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[str, str]:

@@ -49,6 +49,10 @@ def duration(seconds: float) -> str:
     return words.removesuffix(" 0 s").removesuffix(" 0 min")
 
 
+def first_states(number: int) -> str:
+    return f"the first {count(number, 'state') if number > 1 else 'state'}"
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 

@@ -109,7 +109,7 @@ def _tab(run: Run, sheet: Sheet) -> Tab:
     elif cleared:
         heading = f"Running, k = {cleared}"
         doing = aside or "Looking deeper, and for a proof."
-        summary = f"No counterexample in the first {text.count(cleared, 'state')}. {doing}"
+        summary = f"No counterexample in {text.first_states(cleared)}. {doing}"
     elif sheet.problem:
         summary = aside or "Looking for a counterexample, and for a proof."
     else:

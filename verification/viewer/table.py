@@ -47,7 +47,7 @@ class Cell:
         if self.run.state == "failed":
             return result["summary"]
         if self.run.cleared and not self.varied and self.run.state not in ("proved", "vacuous"):
-            return f"No counterexample in the first {text.count(self.run.cleared, 'state')}"
+            return f"No counterexample in {text.first_states(self.run.cleared)}"
         return ""
 
 
