@@ -40,6 +40,10 @@ class RandomSystem:
         }
         if choose.random() < 0.2:
             self.document["terminal"] = f"({self.condition()}) and x >= 2"
+        for name in "xh":  # a real variable that only ever takes whole values meets every tie
+            assigned = any(text.startswith(f"next({name}) == ") for text in self.document["transition"])
+            if assigned and f"{name} == 0" in self.document["initial"] and choose.random() < 0.6:
+                self.document["state"][name]["integer"] = False
 
     def some(self, *options):
         return [text for text, chance in options if self.random.random() < chance]

@@ -90,7 +90,7 @@ def watch_for_the_end(context: Context, progress: Progress) -> Task[Result | Non
     """Asks `none_so_long` each time that BMC has doubled its depth, and once more when it stops."""
     k = 0
     while k < progress.cleared or not progress.stopped:
-        yield from wait_for(lambda: progress.cleared > 2 * k or progress.stopped)  # noqa: B023
+        yield from wait_for(lambda: progress.cleared > 2 * k or progress.stopped)
         if result := (yield from none_so_long(context, progress, k := progress.cleared)):
             return result
     return None
