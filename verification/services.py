@@ -9,6 +9,7 @@ from django.db import transaction
 from django.db.models import F
 from django.utils import timezone
 
+from networks.description import Description
 from networks.models import StoredNetwork
 from verification.engine.options import Options
 from verification.models import Batch, Draft, Revision, Run, StoredSpec
@@ -154,6 +155,7 @@ def _plan(
     team = revision.spec.team
     for network in networks:
         _check_team(network, team)
+    outputs = {network: _output(document.output_tensor, revision.spec.network, network) for network in networks}
     return [
         Run(
             team=team,
@@ -162,12 +164,19 @@ def _plan(
             revision=revision,
             network=network,
             property_name=name,
-            output=document.output_tensor or network.output,
+            output=outputs[network],
             overrides=dict(overrides or {}),
             options=asdict(options),
         )
         for name, network in product(names, networks)
     ]
+
+
+def _output(named: str | None, own: StoredNetwork | None, network: StoredNetwork) -> str:
+    """Exporters name the action differently. Where the spec means its own network's, it means another's too."""
+    if named and own and own != network and named == own.output:
+        return named if Description.from_json(network.description).candidate(named) else network.output
+    return named or network.output
 
 
 def _enqueue(runs: list[Run]) -> None:

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.fixtures.policies import dense_policy
 from verification import services
 from verification.models import Run
 from verification.viewer.table import table_of
@@ -24,6 +25,14 @@ def test_a_comparison_has_a_row_for_each_property_and_a_column_for_each_network(
     assert (table.state, table.is_finished, table.proved_by_network()) == ("violated", True, [2, 1])
     assert not any(row.differs for row in table.rows)
     assert table.rows[2].cells[1].finding.startswith("bound: proved at −10.0")
+
+
+@pytest.mark.parametrize(("named", "used"), [("y", "layer0"), ("misspelt", "misspelt")])
+def test_a_policy_from_another_exporter_is_compared_by_its_own_action(named, used, owner, upload, make_spec, tmp_path):
+    own, other = upload("identity.onnx"), upload(dense_policy(tmp_path / "other.onnx", [([[2]], [0])])[0])
+    spec = make_spec(f"output_tensor: {named}\nproperties: {{any: {{always: true}}}}", own)
+    batch = services.start_batch(user=owner, revision=spec.latest, networks=[own, other])
+    assert table_of(batch).outputs == {own: named, other: used}
 
 
 def test_the_depth_that_one_probe_reached_is_not_claimed_for_its_search(comparison):

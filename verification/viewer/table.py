@@ -68,6 +68,7 @@ class Table:
     rows: list[Row]
     tally: dict[str, int]  # state → how many runs are in it
     settings: list[str]
+    outputs: dict[StoredNetwork, str]
 
     @property
     def is_finished(self) -> bool:
@@ -103,8 +104,9 @@ def table_of(batch: Batch) -> Table:
     varied = {name for name, entry in entries.items() if entry.search or entry.sweep}
     cells = {(run.property_name, run.network): Cell(run, run.property_name in varied) for run in runs}
     names = dict.fromkeys(run.property_name for run in runs)
-    networks = list(dict.fromkeys(run.network for run in runs))
+    outputs = {run.network: run.output for run in runs}
+    networks = list(outputs)
     counts = Counter(run.state for run in runs)
     rows = [Row(name, entries[name].description, [cells.get((name, each)) for each in networks]) for name in names]
     tally = {state: counts[state] for state in STATES if counts[state]}
-    return Table(networks, rows, tally, settings_of(runs[0]) if runs else [])
+    return Table(networks, rows, tally, settings_of(runs[0]) if runs else [], outputs)
