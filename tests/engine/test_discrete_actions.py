@@ -19,6 +19,7 @@ from verification.solvers.tasks import Budget
 SEEDS = sorted({18, *range(int(os.environ.get("WHIRL_SEEDS", "6")) // 3)})
 HORIZON = 6
 PUSHES = [-1, 0.2, 1]
+GRID = [axis.ravel() for axis in np.meshgrid(np.linspace(-0.3, 0.3, 401), np.linspace(-0.2, 0.2, 401))]
 
 
 @pytest.fixture(params=[5, 0.45], ids=["in range", "some executions leave the range"])
@@ -28,7 +29,7 @@ def reach(request):
 
 @pytest.fixture(params=SEEDS)
 def loop(request, reach, tmp_path):
-    """Gives the progress on a limit that lies some way above the simulated peak."""
+    """The highest p + v that a simulation reaches from some starts, and the engine's progress on a limit for it."""
     random = np.random.default_rng(request.param)
     layers = [(2 * random.normal(size=shape), 0.1 * random.normal(size=shape[1])) for shape in [(2, 5), (5, 3)]]
     network, policy = dense_policy(tmp_path / "policy.onnx", layers, "Tanh")
@@ -38,20 +39,28 @@ def loop(request, reach, tmp_path):
         "initial": "abs(p) <= 0.3 and abs(v) <= 0.2",
         "transition": ["next(p) == p + 0.3 * v", f"next(v) == v + 0.2 * (sin(p) + {PUSHES}[argmax(scores)])"],
     }
-    p, v = (axis.ravel() for axis in np.meshgrid(np.linspace(-0.3, 0.3, 401), np.linspace(-0.2, 0.2, 401)))
-    peak = -np.inf
-    for _ in range(HORIZON):
-        peak = (p + v).max(initial=peak)
-        p, v = p + 0.3 * v, v + 0.2 * (np.sin(p) + np.take(PUSHES, policy(np.column_stack([p, v])).argmax(axis=1)))
-        p, v = p[np.abs(v) <= reach], v[np.abs(v) <= reach]
-    return lambda above: progress_on(document, network, {"always": f"p + v <= {peak + above}", "horizon": HORIZON})
+
+    def peak(p, v):
+        highest = -np.inf
+        for _ in range(HORIZON):
+            highest = (p + v).max(initial=highest)
+            push = np.take(PUSHES, policy(np.column_stack([p, v])).argmax(axis=1))
+            p, v = p + 0.3 * v, v + 0.2 * (np.sin(p) + push)
+            p, v = p[np.abs(v) <= reach], v[np.abs(v) <= reach]
+        return highest
+
+    return peak, lambda limit: progress_on(document, network, {"always": f"p + v <= {limit}", "horizon": HORIZON})
 
 
-@pytest.mark.parametrize(("above", "verdict"), [(-1e-3, "violated"), (0.05, "proved")])
-def test_the_verdict_turns_at_the_simulated_peak(loop, above, verdict):
-    solver, progress = new_solver(), loop(above)
-    result = run(solver, leap(Context(solver, Budget.of(120), Options()), progress))
-    assert (result or progress.violation()).verdict == verdict
+@pytest.mark.parametrize("above", [-1e-3, 0.05])
+def test_the_verdict_turns_at_the_simulated_peak(loop, above):
+    peak, progress_at = loop
+    solver, progress = new_solver(), progress_at(limit := peak(*GRID) + above)
+    result = run(solver, leap(Context(solver, Budget.of(120), Options()), progress)) or progress.violation()
+    if result.trace:  # above the peak too, where an action wins only on a sliver that the grid misses
+        assert peak(result.trace.arrays["p"][:1], result.trace.arrays["v"][:1]) > limit
+    else:
+        assert (result.verdict, above > 0) == ("proved", True)
 
 
 class Interrupted(Splitter):
@@ -62,7 +71,8 @@ class Interrupted(Splitter):
 
 def test_every_counterexample_stays_in_some_box_that_has_its_actions(loop):
     """With no witness accepted, so that a lucky guess cannot hide a lost box."""
-    solver, query = new_solver(), horizon_query(loop(-0.2), HORIZON)
+    peak, progress_at = loop
+    solver, query = new_solver(), horizon_query(progress_at(peak(*GRID) - 0.2), HORIZON)
     target = Target(query.circuit, [*query.constraints, query.goal])
     points = np.random.default_rng(0).uniform(target.low, target.high, (20_000, 2))
     points = points[target.satisfied(target.evaluate(points).margins)][:300]
