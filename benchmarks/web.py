@@ -1,10 +1,12 @@
 """The embedded server under load, and its lists as they grow."""
 
+import gc
 import itertools
 import json
 import shutil
 import sqlite3
 import statistics
+import sys
 import tempfile
 import threading
 import time
@@ -31,17 +33,27 @@ def seconds_to_load(visitor: Visitor, path: str) -> float:
     return time.perf_counter() - began
 
 
-def medians(visitor: Visitor, paths: Iterable[str], rounds: int = 30) -> dict[str, float]:
-    return {path: statistics.median(seconds_to_load(visitor, path) for _ in range(rounds)) for path in paths}
+def browse(visitor: Visitor, paths: Iterable[str]) -> list[float]:
+    """Each page once, at the same pace whether the server is idle or loaded."""
+    seconds = []
+    for path in paths:
+        seconds.append(seconds_to_load(visitor, path))
+        time.sleep(0.05)
+    return seconds
+
+
+def medians(visitor: Visitor, paths: list[str], rounds: int = 40) -> dict[str, float]:
+    by_path = zip(*(browse(visitor, paths) for _ in range(rounds)), strict=True)
+    return dict(zip(paths, map(statistics.median, by_path), strict=True))
 
 
 class OpenPage:
-    """Does what a result page does in a browser: holds its socket, and fetches its live part at each message."""
+    """Does what a result page does in a browser: holds its socket, and fetches its live part once it is next."""
 
     def __init__(self, visitor: Visitor, run: str) -> None:
         self._stale = threading.Event()
         visitor.get(run)
-        self.watcher = Watcher(visitor, run, self._stale.set)
+        self.watcher = Watcher(visitor, run, lambda message: (message["place"] or 0) > 1 or self._stale.set())
         self.refresher = threading.Thread(target=self._refresh, daemon=True)
         self.refresher.start()
 
@@ -113,9 +125,7 @@ def sample(visitor: Visitor, idle: Mapping[str, float], done: Callable[[], bool]
     """Each load's time, over the same page's idle median."""
     ratios = []
     while not done():
-        for path, usual in idle.items():
-            ratios.append(seconds_to_load(visitor, path) / usual)
-            time.sleep(0.05)
+        ratios += [seconds / usual for seconds, usual in zip(browse(visitor, idle), idle.values(), strict=True)]
     return ratios
 
 
@@ -163,5 +173,7 @@ def as_lists_grow(source: Path) -> bool:
 
 
 def measure() -> bool:
+    gc.freeze()  # this process's own pauses would count as the server's
+    sys.setswitchinterval(0.0005)
     with tempfile.TemporaryDirectory() as folder:
         return all([under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home")])

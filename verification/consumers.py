@@ -15,7 +15,7 @@ from django.http import HttpRequest, QueryDict
 
 from verification.models import Batch, Run
 from verification.runner import live
-from whirlweb import access
+from whirlweb import access, turns
 
 logger = logging.getLogger(__name__)
 
@@ -69,9 +69,13 @@ class Follower(AsyncJsonWebsocketConsumer):
             code = BROKEN
         await self.close(code)
 
+    async def read_in_turn(self) -> Message | None:
+        async with turns.background():
+            return await database_sync_to_async(self.read)()
+
     async def send_changes(self) -> int:
         changed, sent = asyncio.Event(), None
-        while (message := await database_sync_to_async(self.read)()) is not None:
+        while (message := await self.read_in_turn()) is not None:
             if message != sent:
                 await self.send_json(message)
             if message["status"] == Run.Status.FINISHED:

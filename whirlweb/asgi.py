@@ -14,7 +14,7 @@ from django.conf import settings  # noqa: E402
 from django.http.request import split_domain_port, validate_host  # noqa: E402
 from django.urls import re_path  # noqa: E402
 
-from whirlweb import limits  # noqa: E402
+from whirlweb import limits, turns  # noqa: E402
 from whirlweb.urls import socketpatterns  # noqa: E402
 
 # Django says this of every file that it sends, and then sends it properly.
@@ -32,8 +32,12 @@ async def application(scope: Any, receive: Any, send: Any) -> None:
         status, text = refusal
         await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", b"text/plain")]})
         await send({"type": "http.response.body", "body": text.encode()})
+    elif scope["path"].endswith("/live/"):
+        async with turns.background():
+            await pages(scope, receive, send)
     else:
-        await pages(scope, receive, send)
+        with turns.foreground():
+            await pages(scope, receive, send)
 
 
 def _same_origin(headers: dict[str, str]) -> bool:

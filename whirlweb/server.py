@@ -1,7 +1,9 @@
 """The web server, with the runner inside it unless Celery workers do that work."""
 
+import gc
 import os
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
@@ -13,6 +15,8 @@ from whirlweb import sandbox
 
 
 def web_server() -> uvicorn.Server:
+    # A page lets go of the interpreter lock at every query, and by default waits 5 ms for it each time.
+    sys.setswitchinterval(0.0005)
     config = uvicorn.Config(
         "whirlweb.asgi:application",
         lifespan="off",
@@ -24,6 +28,8 @@ def web_server() -> uvicorn.Server:
         timeout_graceful_shutdown=3,
         forwarded_allow_ips=os.environ.get("WHIRL_PROXY") or "127.0.0.1,::1",
     )
+    config.load()
+    gc.freeze()  # or each full collection would walk all that was imported, and stall a page
     return uvicorn.Server(config)
 
 

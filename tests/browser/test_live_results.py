@@ -1,7 +1,10 @@
 import re
 
+from django.conf import settings
 from playwright.sync_api import expect
 
+from tests.deployment.workload import SPEC
+from tests.fixtures.processes import wait_for
 from verification import services
 from verification.engine.options import Options
 from whirlweb.sharing.services import create_link
@@ -40,6 +43,21 @@ def test_a_sweep_opens_each_value_and_a_search_brackets_its_limit(page, network,
     expect(page.get_by_role("heading", name=re.compile(r"Counterexample at limit = 2\.99"))).to_be_visible()
     page.get_by_role("button", name="Make it a lemma").click()
     expect(page.get_by_text("The invariant is now a lemma of plain")).to_be_visible()
+
+
+def test_a_queued_run_counts_down_its_place_and_then_starts(page, network, make_spec, queue_run):
+    spec, endless = make_spec(SPEC, network), Options(engine="paper", max_k=1_000_000)
+    holders = [queue_run(spec, "far_off", options=endless) for _ in range(settings.WHIRL_SLOTS)]
+    first, second, last = (queue_run(spec, "near") for _ in range(3))
+    wait_for(lambda: last.place == 3, "every slot to be taken")
+    page.goto(last.get_absolute_url())
+    for run, sentence in (first, "Number 3 in the queue."), (second, "Number 2 in the queue."):
+        expect(page.locator(".verdict")).to_contain_text(sentence)
+        services.cancel_run(run=run)
+    expect(page.locator(".verdict")).to_contain_text("This run starts next.")
+    for run in holders:
+        services.cancel_run(run=run)
+    expect(page.locator(".verdict h2")).to_have_text("Violated")
 
 
 def test_what_mattered_is_one_click_from_a_proof(page, network, make_spec, queue_run):

@@ -64,8 +64,8 @@ class Lease:
         """The heartbeat, which also stores progress. False means stop."""
         return _change(self._held, self.run, events, lease_expires=_expiry(), **fields)
 
-    def finish(self, result: Message, failure: str = "") -> None:
-        _finish(self._held, self.run, result, failure)
+    def finish(self, result: Message, failure: str = "", events: Sequence[Message] = ()) -> None:
+        _finish(self._held, self.run, result, failure, events)
 
     def give_back(self) -> None:
         """For a runner that is shutting down: no fault of the run's."""
@@ -120,11 +120,11 @@ def _requeue(row: QuerySet[Run], run: Run, **fields: Any) -> None:
     _change(row, run, [], status=Run.Status.QUEUED, turn=_turn_being_served(), lease_expires=None, **fields)
 
 
-def _finish(row: QuerySet[Run], run: Run, result: Message, failure: str = "") -> None:
+def _finish(row: QuerySet[Run], run: Run, result: Message, failure: str = "", events: Sequence[Message] = ()) -> None:
     _change(
         row,
         run,
-        [{"type": "finished", "verdict": result["verdict"]}],
+        [*events, {"type": "finished", "verdict": result["verdict"]}],
         status=Run.Status.FINISHED,
         finished=timezone.now(),
         lease_expires=None,

@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 JOB = Deferred("verification.runner.job", "verify")
 HEARTBEAT = 0.5  # seconds; also the longest that a cancel goes unnoticed
-FLUSH = 0.1  # progress is gathered this long, so that a fast ladder is not one transaction for each rung
+FLUSH = 0.2  # progress is gathered this long, so that a fast ladder is not one transaction for each rung
 GRACE = 60.0  # for loading the network; after that the engine keeps its own time limit
 
 
@@ -79,8 +79,7 @@ def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
             case {"type": "loaded", "shape": shape, "versions": versions}:
                 lease.renew(shape=shape, versions=versions)
             case {"type": "finished", "result": result}:
-                lease.renew(pending)
-                return lease.finish(result)
+                return lease.finish(result, events=pending)
             case {"type": kind}:
                 if kind == "cleared":
                     run.cleared = message["states"]

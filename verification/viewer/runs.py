@@ -84,7 +84,8 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "run": run,
         "sheet": sheet,
         "settings": settings_of(run),
-        "tab": _tab(run, sheet),
+        "place": (place := run.place or 0),
+        "tab": _tab(run, sheet, place),
         "elapsed": (timezone.now() - run.started).total_seconds() if run.started else 0,
         "point_url": with_point if run.is_finished else "",
         "trace_query": viewing.query if point is None else f"{with_point}{point}",
@@ -95,15 +96,14 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
     }
 
 
-def _tab(run: Run, sheet: Sheet) -> Tab:
+def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
     heading, cleared = run.state.capitalize(), run.cleared
     tried = len({probe.value for probe in sheet.progress.probes})  # a sweep comes back to its hard values
     aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
         summary = sheet.result.summary
     elif run.state == "queued":
-        place = run.place or 1
-        summary = "This run starts next." if place == 1 else f"Number {place:,} in the queue."
+        summary = "Waiting in the queue." if place > 1 else "This run starts next."
     elif sheet.varied:
         summary = f"{text.count(tried, 'value')} of {sheet.varied} checked so far."
     elif cleared:

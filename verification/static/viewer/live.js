@@ -20,8 +20,11 @@ function listen(failures = 0) {
   const socket = new WebSocket(url);
   socket.onmessage = ({ data }) => {
     failures = 0;
-    lastEvent = JSON.parse(data).events?.at(-1)?.number ?? lastEvent;
-    refresh();
+    const { events, place } = JSON.parse(data);
+    lastEvent = events?.at(-1)?.number ?? lastEvent;
+    const shown = document.getElementById("place");
+    if (shown && place > 1) shown.textContent = place; // a long queue would otherwise redraw every page in it
+    else refresh();
   };
   socket.onclose = async ({ code }) => {
     if (code === FORBIDDEN) return stop();

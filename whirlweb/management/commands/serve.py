@@ -37,7 +37,6 @@ class Command(BaseCommand):
         (settings.WHIRL_HOME / "address").write_text(address)  # for the links that other commands print
 
         web = server.web_server()
-        web.config.load()
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it too returns runs to the queue
         with suppress(KeyboardInterrupt), server.background_work():
             self.greet(address)
