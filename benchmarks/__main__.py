@@ -5,9 +5,9 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import speed, web
+from benchmarks import web
 
-PARTS = [*speed.PARTS, "web"]
+PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "web"]
 
 
 def main() -> int:
@@ -19,7 +19,9 @@ def main() -> int:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)!r}")
     met = []
-    if timed := [part for part in parts if part in speed.PARTS]:
+    if timed := [part for part in parts if part != "web"]:
+        from benchmarks import speed  # it needs Marabou, and the web part does not
+
         shared = Path(os.environ.get("WHIRL_SHARED", "")).resolve()
         if not (shared / "networks").is_dir():
             parser.error("set WHIRL_SHARED to the folder with the public networks: see docs/performance.md")

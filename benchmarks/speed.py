@@ -108,9 +108,6 @@ class Bench:
         yield Row("The toy case", run.whole, run.megabytes, run.verdict, run.verdict == "violated")
 
 
-PARTS = ("startup", "aurora", "pensieve", "vnncomp", "depth")
-
-
 def measure(parts: Iterable[str], shared: Path, patience: float) -> bool:
     bench, met = Bench(shared, patience), []
     for part in parts:
