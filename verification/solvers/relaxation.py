@@ -28,7 +28,8 @@ class Stalled(Exception):
 
 class Relaxation:
     def __init__(self, program: Program) -> None:
-        self._before, self._after = before, after = program.relus.T
+        before, after = program.relus.T
+        self._before = before
         count, ones = len(before), np.ones(len(before))
         self.low, self.high = np.append(program.low, -MOST_MARGIN), np.append(program.high, MOST_MARGIN)
         self._margin = len(program.low)

@@ -41,10 +41,6 @@ def read_back(problem: Problem) -> Readback:
     )
 
 
-def condition_words(condition: Expr, system: System) -> str:
-    return Wording(system).clause(condition)
-
-
 def _states(count: int | None, written: str, wording: Wording) -> str:
     """Empty without a count."""
     if count is None:
