@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,12 +29,6 @@ class Cases:
     def __init__(self, target: Target) -> None:
         self._target = target
         self.choices = [node for node in target.nodes if isinstance(node, Choice)]
-        cases = [(place, case) for place, node in enumerate(self.choices) for case in range(node.size)]
-        self._conditions = Target(target.circuit, [_copy(self.choices[place].cases[case]) for place, case in cases])
-        self._owners = np.zeros((self._conditions.size, 2), dtype=np.int64)  # each comparison's choice and case
-        for owner, clause in zip(cases, self._conditions.comparisons.clauses, strict=True):
-            self._owners[clause.all_atoms] = owner
-        self._readers = self._find_readers()
 
     def by_node(self, forced: np.ndarray) -> dict[int, np.ndarray]:
         return {node.index: forced[:, place] for place, node in enumerate(self.choices)}
@@ -41,8 +36,9 @@ class Cases:
     def clipped(self, bounds: Bounds, forced: np.ndarray) -> tuple[np.ndarray, Interval]:
         """Which boxes have points that take their forced cases, and the part of each where those lie."""
         low, high = (end.copy() for end in bounds.intervals[VARIABLES])
-        margins = Margins(self._conditions, bounds, waived=forced[:, self._owners[:, 0]] != self._owners[:, 1])
-        low[:, self._conditions.live], high[:, self._conditions.live] = margins.clipped()
+        conditions, owners = self._conditions
+        margins = Margins(conditions, bounds, waived=forced[:, owners[:, 0]] != owners[:, 1])
+        low[:, conditions.live], high[:, conditions.live] = margins.clipped()
         return margins.open, (low[:, self._target.live], high[:, self._target.live])
 
     def to_force(self, margins: Margins, boxes: np.ndarray) -> np.ndarray:
@@ -65,7 +61,18 @@ class Cases:
         for case in np.flatnonzero(bounds.intervals[self.choices[place].index][1][box]):
             yield np.where(np.arange(len(forced)) == place, case, forced)
 
-    def _find_readers(self) -> np.ndarray:
+    @cached_property
+    def _conditions(self) -> tuple[Target, np.ndarray]:
+        """Every case's condition as one target, and the choice and case of each of its comparisons."""
+        cases = [(place, case) for place, node in enumerate(self.choices) for case in range(node.size)]
+        conditions = Target(self._target.circuit, [_copy(self.choices[place].cases[case]) for place, case in cases])
+        owners = np.zeros((conditions.size, 2), dtype=np.int64)
+        for owner, clause in zip(cases, conditions.comparisons.clauses, strict=True):
+            owners[clause.all_atoms] = owner
+        return conditions, owners
+
+    @cached_property
+    def _readers(self) -> np.ndarray:
         """`[choice, comparison]`: whether one of the target's comparisons rests on a choice."""
         circuit, margins = self._target.circuit, self._target.comparisons.margins
         rests_on = np.zeros((len(circuit.nodes), len(self.choices)), dtype=bool)
