@@ -4,6 +4,7 @@ import os
 import sys
 from difflib import get_close_matches
 
+from verification.solvers.threads import ONE_THREAD
 from whirlweb import __version__
 
 USAGE = """\
@@ -19,9 +20,8 @@ usage: whirl COMMAND [options]
 
 
 def main() -> int:
-    # The matrices are small and the cores belong to the solvers. This only works before NumPy loads.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    for variable, value in ONE_THREAD.items():  # this only works before NumPy loads
+        os.environ.setdefault(variable, value)
     match sys.argv[1:]:
         case [] | ["-h" | "--help"]:
             print(USAGE)

@@ -18,15 +18,13 @@ from typing import Any, Self, TypeVar
 import psutil
 
 from networks.errors import NetworkError
+from verification.solvers.threads import ONE_THREAD
 from verification.spec.errors import SpecError
 from whirlweb import limits
 from whirlweb.errors import Refused
 
 T = TypeVar("T")
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 WEIGH_EVERY = 0.5  # seconds
 UNTOUCHED_MEGABYTES = 1024  # stacks and buffers that are reserved but never used
 

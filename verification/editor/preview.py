@@ -12,6 +12,7 @@ from verification.report.curves import Plot, plots_of
 from verification.report.execution import Execution
 from verification.report.plots import tick_labels, ticks
 from verification.report.svg import HUES, INK, RED, tag
+from verification.spec.errors import shorten
 from verification.spec.evaluate import evaluate
 from verification.spec.model import Problem, Property
 from whirlweb.errors import Refused
@@ -102,7 +103,7 @@ def _drawing(title: str, lines: list[Line], thresholds: list[float], steps: int)
     levels = ticks(low, high, 3)
     for level, words in zip(levels, tick_labels(levels), strict=True):
         parts.append(tag("line", x1=LEFT, x2=RIGHT, y1=y(level), y2=y(level), stroke=INK, opacity=0.1))
-        parts.append(tag("text", text.shorten(words, 8), x=LEFT - 5, y=y(level) + 3.5, text_anchor="end"))
+        parts.append(tag("text", shorten(words, 8), x=LEFT - 5, y=y(level) + 3.5, text_anchor="end"))
     for level in thresholds:
         parts.append(tag("line", x1=LEFT, x2=RIGHT, y1=y(level), y2=y(level), stroke=INK, stroke_dasharray="4 3"))
     for line in lines:

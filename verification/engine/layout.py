@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -40,6 +40,9 @@ class Layout:
 
     def named(self, state: np.ndarray) -> dict[str, np.ndarray]:
         return {name: np.asarray(state[positions]) for name, positions in self.positions.items()}
+
+    def flat(self, state: Mapping[str, np.ndarray]) -> np.ndarray:
+        return _flat(state[name] for name in self.positions)
 
     def element_name(self, position: int) -> str:
         name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())

@@ -54,7 +54,7 @@ def _check_ranges(context: Context, progress: Progress, proof: Result, facts: tu
     if not (escape := result.trace):
         names = wording.variable_names(model, np.concatenate([layout.older[narrows], *computed]))
         return _warned(proof, Caveat("range-assumed", wording.range_assumed(names, result.cleared)))
-    last = np.concatenate([escape.states[-1][variable.name].ravel() for variable in model.system.variables])
+    last = layout.flat(escape.states[-1])
     message, advice = wording.range_escape(model, goal.escaped(last)[0], last, len(escape.states) - 1)
     unknown = Result(verdict="unknown", limit="range-escape", reason=message, advice=advice, escape=escape)
     cleared = min(proof.cleared, len(escape.states) - 1)

@@ -40,8 +40,7 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
 
 
 def flat_states(model: Model, trace: Trace) -> np.ndarray:
-    names = [variable.name for variable in model.system.variables]
-    return np.array([np.concatenate([np.zeros(0), *(state[name].ravel() for name in names)]) for state in trace.states])
+    return np.array([model.layout.flat(state) for state in trace.states])
 
 
 def _prove_lemmas(

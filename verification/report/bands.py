@@ -7,6 +7,7 @@ import numpy as np
 
 from verification.report import heatmap, text
 from verification.report.svg import HUES, INK, tag
+from verification.spec.errors import shorten
 
 ROW = 22
 LONGEST_LABEL = 26
@@ -14,7 +15,7 @@ WIDEST_CELL = 320  # beside a wide image, a phone must still reach the numbers
 
 
 def label(words: str, y: float, right: float, **attributes: str | float) -> str:
-    shown = text.shorten(words, LONGEST_LABEL)
+    shown = shorten(words, LONGEST_LABEL)
     hint = [tag("title", words)] if shown != words else []
     return tag("text", shown, *hint, x=right, y=y + 15, text_anchor="end", **attributes)
 
@@ -135,7 +136,7 @@ def _lane_heading(name: str, x: float, y: float, letters: int) -> Iterator[str]:
     cut = max(name.rfind(sign, 0, letters + 1) for sign in "_ ")
     lines = [name] if len(name) <= letters or cut < 1 else [name[:cut], name[cut + 1 :]]
     for row, line in enumerate(lines, start=2 - len(lines)):
-        shown = text.shorten(line, letters)
+        shown = shorten(line, letters)
         yield tag("text", shown, tag("title", name), x=x, y=y + 12 + 12 * row, font_size=10, font_weight=600)
 
 
@@ -198,7 +199,7 @@ class HeatMap:
             x, span = left + region.columns.start * across, len(region.columns) * across
             box = {"x": x, "y": top + region.rows.start * down, "width": span, "height": len(region.rows) * down}
             yield tag("rect", tag("title", region.name), fill_opacity=0, stroke=INK, stroke_opacity=0.55, **box)
-            shown = text.shorten(region.name, max(2, int(span / 6.6)))
+            shown = shorten(region.name, max(2, int(span / 6.6)))
             yield tag("text", shown, x=x + span / 2, y=top - 5, font_size=10, font_weight=600)
 
 

@@ -12,6 +12,7 @@ from verification.report.conditions import Clause, escapes, explain
 from verification.report.diagram import MOST_ROWS, Diagram, draw_diagram
 from verification.report.execution import Execution
 from verification.report.plots import Figure, draw_plots
+from verification.spec.errors import shorten
 
 TITLES = {
     "counterexample": "Counterexample",
@@ -87,7 +88,7 @@ class Panel:
     def _violation(self) -> str:
         trace, prop = self.execution.trace, self.execution.problem.property
         trigger = "" if trace.trigger is None else f"The trigger holds at step {trace.trigger}. "
-        awaited = f"“{text.shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
+        awaited = f"“{shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
         if trace.loop_start is not None:
             loop = text.steps(trace.loop_start, self.last).capitalize()
             return f"{trigger}{loop} can repeat for ever, and meanwhile {awaited} never holds."

@@ -10,6 +10,7 @@ from verification.report import text
 from verification.report.curves import Plot, plots_of
 from verification.report.execution import Execution
 from verification.report.svg import HUES, INK, percent, tag
+from verification.spec.errors import shorten
 
 TOP, BOTTOM = 46, 146
 DASHES = (None, "7 3", "2 3", "9 3 2 3", "12 4", "4 4", "1 5", "6 2 1 2 1 2")
@@ -58,7 +59,7 @@ def _span(plot: Plot) -> tuple[float, float]:
 
 
 def _figure(plot: Plot, parts: list[str], height: int) -> Figure:
-    title = tag("text", text.shorten(plot.title, 52), x=INDENT, y=14, font_size=12.5, font_weight=620)
+    title = tag("text", shorten(plot.title, 52), x=INDENT, y=14, font_size=12.5, font_weight=620)
     return Figure(plot.title, tag("g", title, *parts, fill=INK, font_size=11), height)
 
 
@@ -124,7 +125,7 @@ def _marked_steps(execution: Execution) -> Iterator[str]:
 def _legend(plot: Plot, execution: Execution) -> Iterator[str]:
     x: float = INDENT
     for number, name in enumerate(plot.lines if len(plot.lines) > 1 else ()):
-        words = text.shorten(name, 22)
+        words = shorten(name, 22)
         yield tag(
             "line", x1=x, x2=x + 18, y1=29, y2=29, stroke=HUES[number], stroke_width=2, stroke_dasharray=DASHES[number]
         )
@@ -153,7 +154,7 @@ def _dots(plot: Plot, execution: Execution) -> Figure:
     for row, (name, (value,)) in enumerate(plot.lines.items()):
         y = top + 20 * row + 10
         parts += [
-            tag("text", text.shorten(name, 8), x=-8, y=y + 4, text_anchor="end", opacity=0.7),
+            tag("text", shorten(name, 8), x=-8, y=y + 4, text_anchor="end", opacity=0.7),
             tag("line", x2=x(high), y1=y, y2=y, stroke=INK, opacity=0.15),
             tag("circle", cx=x(value), cy=y, r=5, fill=HUES[0]),
             tag("text", shown[row], x="100%", y=y + 4, text_anchor="end", font_weight=600),

@@ -70,10 +70,6 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def shorten(text: str, most: int) -> str:
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
 def steps(first: int, last: int) -> str:
     if first == last:
         return f"step {first}"

@@ -12,6 +12,8 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from verification.solvers.threads import ONE_THREAD
+
 IDLE_WORKERS = 2
 
 
@@ -77,11 +79,10 @@ class _Pool:
 def _start_zygote(descriptor: int) -> subprocess.Popen[bytes]:
     package_root = str(Path(__file__).resolve().parents[2])
     search_path = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
-    one_thread = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "verification.solvers.zygote", str(descriptor)],
         pass_fds=[descriptor],
-        env=os.environ | one_thread | {"PYTHONPATH": search_path},
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
