@@ -21,10 +21,10 @@ EXAMPLE = EXAMPLES[0]
 
 def check_files(source: Path) -> None:
     assert INSTALLED.is_relative_to(sys.prefix), INSTALLED
-    tracked = subprocess.check_output(
-        ["git", "ls-files", "whirlweb", "networks", "verification"], cwd=source, text=True
-    )
-    missing = [name for name in tracked.splitlines() if not (INSTALLED / name).exists()]
+    missing = []
+    for folders, home in (("whirlweb networks verification", INSTALLED), ("templates static", INSTALLED / "whirlweb")):
+        tracked = subprocess.check_output(["git", "ls-files", *folders.split()], cwd=source, text=True)
+        missing += [name for name in tracked.splitlines() if not (home / name).exists()]
     assert not missing, f"Not installed: {missing}"
 
 
@@ -33,6 +33,21 @@ def check_verify(folder: Path) -> None:
     [result] = json.loads(subprocess.run(command, stdout=subprocess.PIPE).stdout)["results"]
     assert result["verdict"] == EXAMPLE.verdict, result
     assert EXAMPLE.property in (folder / "out.html").read_text()
+
+
+def check_beside_a_users_modules(folder: Path) -> None:
+    """Each of these has a name that one of our apps has too. Ours must neither run it nor hide it."""
+    for number, file in enumerate(["networks.py", "networks/errors.py", "networks/actor.py"]):
+        project, module = folder / f"project-{number}", file.removesuffix(".py").replace("/", ".")
+        (project / file).parent.mkdir(parents=True)
+        (project / file).write_text("print('mine')")
+        verify = f"print(whirlweb.Verifier({str(EXAMPLE.spec)!r}).verify({EXAMPLE.property!r}).verdict)"
+        (project / "train.py").write_text(f"import whirlweb\n{verify}\nimport {module}")
+        printed = subprocess.check_output([sys.executable, "train.py"], cwd=project, text=True)
+        assert printed.split() == [EXAMPLE.verdict, "mine"], printed
+        environment = os.environ | {"WHIRL_HOME": str(folder / "home")}
+        printed = subprocess.check_output([sys.executable, "-m", "whirlweb", "check"], cwd=project, env=environment)
+        assert b"mine" not in printed
 
 
 def check_serve(folder: Path) -> None:
@@ -61,5 +76,6 @@ if __name__ == "__main__":
     check_files(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as scratch:
         check_verify(Path(scratch))
+        check_beside_a_users_modules(Path(scratch))
         check_serve(Path(scratch))
     print(f"whirl verify and whirl serve work as installed on Python {sys.version.split()[0]}.")

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from networks.circuit.affine import Affine
-from networks.circuit.network import Network
-from networks.circuit.nodes import Relu
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.nodes import Relu
+from whirlweb.core.policies.lowering.network import Network
 
 with warnings.catch_warnings(action="ignore"):
     from maraboupy import Marabou

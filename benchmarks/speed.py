@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import baseline
 from benchmarks.command import Run, verify
-from networks.loading import load_network
+from whirlweb.core.policies.loading import load_network
 
 SPECS = Path(__file__).parent / "specs"
 CASES = Path(__file__).parents[1] / "tests" / "cases"

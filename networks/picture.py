@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from networks.description import Layer
+from whirlweb.core.policies.description import Layer
 
 COLUMN = 138
 DOT = 15  # from one unit's centre to the next

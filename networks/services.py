@@ -9,10 +9,11 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.db import IntegrityError, transaction
 
-from networks.description import Description
 from networks.models import StoredNetwork
-from whirlweb import limits, sandbox
-from whirlweb.errors import Refused
+from whirlweb.common import limits, sandbox
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies.description import Description
+from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.teams.models import Team, User
 
 
@@ -21,7 +22,7 @@ def store_network(*, team: Team, user: User, files: Sequence[File], name: str = 
     if sum(file.size for file in files) > limits.UPLOAD_BYTES:
         raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
     contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
-    upload = sandbox.call(sandbox.Deferred("networks.uploads", "read_upload"), contents)
+    upload = sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents)
     stored = team.networks.filter(sha256=upload.sha256)
     if existing := stored.first():
         for name, content in {str(existing.original): upload.original, str(existing.onnx): upload.onnx}.items():

@@ -8,12 +8,14 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_GET, require_http_methods, require_POST
 
-from networks import limits as file_limits
 from networks import services
-from networks.description import Description
+from networks.access import get_network
 from networks.picture import draw_layers
-from whirlweb import access, limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies import limits as file_limits
+from whirlweb.core.policies.description import Description
+from whirlweb.teams.access import can_edit, current_team, user_of
 
 LISTED_SPECS = 20
 
@@ -21,7 +23,7 @@ LISTED_SPECS = 20
 @require_http_methods(["GET", "POST"])
 def upload(request: HttpRequest) -> HttpResponse:
     """The page's script sends the files itself, to show progress, and asks only for the outcome."""
-    team, began = access.current_team(request, edit=True), timezone.now()
+    team, began = current_team(request, edit=True), timezone.now()
     most = min(limits.UPLOAD_BYTES, file_limits.FILE_BYTES)
     context: dict[str, Any] = {"most_bytes": most, "most_megabytes": most // limits.MEGABYTE}
     if request.method == "GET":
@@ -30,7 +32,7 @@ def upload(request: HttpRequest) -> HttpResponse:
     try:
         if not (files := request.FILES.getlist("files")):
             raise Refused("Choose a network's file.")
-        network = services.store_network(team=team, user=access.user_of(request), files=files)
+        network = services.store_network(team=team, user=user_of(request), files=files)
     except Refused as refusal:
         context["refusal"] = _passages(str(refusal))
         return render(request, "networks/refusal.html" if from_script else "networks/upload.html", context)
@@ -43,7 +45,7 @@ def upload(request: HttpRequest) -> HttpResponse:
 
 @require_GET
 def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
-    network = access.get_network(request, pk)
+    network = get_network(request, pk)
     description = Description.from_json(network.description)
     output = description.candidate(network.output) or description.candidates[0]
     context = {
@@ -52,14 +54,14 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "output": output,
         "picture": draw_layers(output.layers),
         "specs": network.specs.order_by("-updated")[:LISTED_SPECS],
-        "may_edit": access.can_edit(request, network.team),
+        "may_edit": can_edit(request, network.team),
     }
     return render(request, "networks/network.html", context)
 
 
 @require_POST
 def choose_output(request: HttpRequest, pk: UUID) -> HttpResponse:
-    network = access.get_network(request, pk, edit=True)
+    network = get_network(request, pk, edit=True)
     services.choose_output(network=network, output=request.POST.get("output", ""))
     return redirect(network)
 

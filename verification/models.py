@@ -10,13 +10,13 @@ from django.urls import reverse
 from django.utils import timezone
 
 from networks.models import StoredNetwork
-from verification.engine.options import Options
-from whirlweb import limits
+from whirlweb.common import limits
+from whirlweb.core.engine.options import Options
 from whirlweb.fields import OrderedJSONField
 from whirlweb.teams.models import Team, TeamOwned, User
 
 if TYPE_CHECKING:
-    from verification.spec.model import NetworkShape
+    from whirlweb.core.spec.model import NetworkShape
 
 
 class StoredSpec(TeamOwned):
@@ -171,7 +171,7 @@ class Run(TeamOwned):
 
     @property
     def network_shape(self) -> NetworkShape | None:
-        from verification.spec.model import NetworkShape  # NumPy is slow to import, and most commands need none
+        from whirlweb.core.spec.model import NetworkShape  # NumPy is slow to import, and most commands need none
 
         if self.shape is None:
             return None

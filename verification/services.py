@@ -9,16 +9,16 @@ from django.db import transaction
 from django.db.models import F
 from django.utils import timezone
 
-from networks.description import Description
 from networks.models import StoredNetwork
-from verification.engine.options import Options
 from verification.models import Batch, Draft, Revision, Run, StoredSpec
 from verification.runner import dispatch, queue
-from verification.spec.document import parse_spec
-from verification.spec.errors import SpecError
-from verification.spec.limits import SPEC_BYTES
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
+from whirlweb.core.engine.options import Options
+from whirlweb.core.policies.description import Description
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.limits import SPEC_BYTES
 from whirlweb.teams.models import Team, User
 
 DEFAULT_OPTIONS = Options()

@@ -6,18 +6,18 @@ The names load on first use, so that the command line and the server import only
 """
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from networks.errors import NetworkError
-    from verification.api import Result, Verifier
-    from verification.engine.events import Answered, Checking, Cleared, Event, Finished, Probed
-    from verification.engine.results import Trace
-    from verification.spec.document import parse_spec
-    from verification.spec.errors import SpecError
+from whirlweb.version import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from whirlweb.api import Result, Verifier
+    from whirlweb.core.engine.events import Answered, Checking, Cleared, Event, Finished, Probed
+    from whirlweb.core.engine.results import Trace
+    from whirlweb.core.policies.errors import NetworkError
+    from whirlweb.core.spec.document import parse_spec
+    from whirlweb.core.spec.errors import SpecError
+
 __all__ = [
     "Answered",
     "Checking",
@@ -33,28 +33,19 @@ __all__ = [
     "parse_spec",
 ]
 _HOMES = {
-    "NetworkError": "networks.errors",
-    "Result": "verification.api",
-    "SpecError": "verification.spec.errors",
-    "Trace": "verification.engine.results",
-    "Verifier": "verification.api",
-    "parse_spec": "verification.spec.document",
+    "NetworkError": "whirlweb.core.policies.errors",
+    "Result": "whirlweb.api",
+    "SpecError": "whirlweb.core.spec.errors",
+    "Trace": "whirlweb.core.engine.results",
+    "Verifier": "whirlweb.api",
+    "parse_spec": "whirlweb.core.spec.document",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'whirlweb' has no attribute {name!r}")
-    for package in ("networks", "verification"):
-        _share_name(package)
-    return getattr(import_module(_HOMES.get(name, "verification.engine.events")), name)
-
-
-def _share_name(package: str) -> None:
-    """Many training projects have a networks.py of their own, which hides our package. Let it lead to ours too."""
-    module, ours = import_module(package), str(Path(__file__).parents[1] / package)
-    if ours not in (folders := list(getattr(module, "__path__", ()))):
-        module.__path__ = [*folders, ours]
+    return getattr(import_module(_HOMES.get(name, "whirlweb.core.engine.events")), name)
 
 
 def __dir__() -> list[str]:

@@ -14,7 +14,7 @@ from django.conf import settings  # noqa: E402
 from django.http.request import split_domain_port, validate_host  # noqa: E402
 from django.urls import re_path  # noqa: E402
 
-from whirlweb import limits, turns  # noqa: E402
+from whirlweb.common import limits, turns  # noqa: E402
 from whirlweb.urls import socketpatterns  # noqa: E402
 
 # Django says this of every file that it sends, and then sends it properly.

@@ -1,35 +1,24 @@
-"""Celery carries only the news that there is work. Which run, and whether it is done, is the database's business,
-so a message that is lost or delivered twice does no harm."""
+"""The Celery worker: it takes runs from the queue whenever the broker says that there are some."""
 
 import os
 import socket
 import threading
 
-from celery import Celery, signals
+from celery import signals
 from django.conf import settings
 from django.db import connection
 
 from verification.runner import dispatch, queue
+from verification.runner.broker import WORK, app
 from verification.runner.embedded import LOOK_EVERY, keep_doing
 from verification.runner.supervisor import work_off_queue
-from whirlweb import sandbox
-
-app = Celery("whirlweb", broker=settings.REDIS_URL, fixups=[])
-app.conf.update(
-    task_default_queue="whirl",
-    task_ignore_result=True,
-    broker_connection_max_retries=None,
-    broker_connection_retry_on_startup=True,
-    worker_disable_prefetch=True,  # a busy worker must leave messages to an idle one
-    worker_enable_remote_control=False,
-    worker_hijack_root_logger=False,
-)
+from whirlweb.common import sandbox
 
 _stopping = threading.Event()
 _busy: set[int] = set()
 
 
-@app.task(name="whirl.work")
+@app.task(name=WORK)
 def work() -> None:
     _busy.add(threading.get_ident())
     try:

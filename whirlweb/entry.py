@@ -4,8 +4,8 @@ import os
 import sys
 from difflib import get_close_matches
 
-from verification.solvers.threads import ONE_THREAD
-from whirlweb import __version__
+from whirlweb.core.runtime.threads import ONE_THREAD
+from whirlweb.version import __version__
 
 USAGE = """\
 usage: whirl COMMAND [options]
@@ -28,11 +28,11 @@ def main() -> int:
         case ["--version"]:
             print(f"whirlweb {__version__}")
         case ["verify", *arguments] | ["help", "verify", *arguments]:
-            from verification.cli.main import main as verify
+            from whirlweb.cli.main import main as verify
 
             return verify(["--help"] if sys.argv[1] == "help" else arguments)
         case ["schema", *_]:
-            from verification.spec.schema import json_schema
+            from whirlweb.core.spec.reading.schema import json_schema
 
             print(json_schema())
         case [word, *_] if get_close_matches(word, ["verify"], cutoff=0.7) or word.endswith((".yaml", ".vnnlib")):

@@ -6,7 +6,7 @@ from django.shortcuts import redirect, render
 from django.utils.deprecation import MiddlewareMixin
 from django.utils.http import url_has_allowed_host_and_scheme
 
-from whirlweb.errors import NoTeam, Refused, SignInRequired
+from whirlweb.common.errors import NoTeam, Refused, SignInRequired
 
 View = Callable[[HttpRequest], HttpResponse]
 

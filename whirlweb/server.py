@@ -11,7 +11,7 @@ import uvicorn
 from django.conf import settings
 
 from verification.runner import embedded
-from whirlweb import sandbox
+from whirlweb.common import sandbox
 
 
 def web_server() -> uvicorn.Server:

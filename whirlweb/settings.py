@@ -2,16 +2,14 @@
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import dj_database_url
 from django.http.request import split_domain_port
 
-from whirlweb import environment, limits
-
-_report = Path(__file__).parent.parent / "verification" / "report"  # no app, as it also works without a database
+from whirlweb import assets
+from whirlweb.common import environment, limits
 
 WHIRL_HOME = environment.prepare_home()
 WHIRL_URL = environment.public_address()  # the one that people type, behind a proxy
@@ -71,15 +69,15 @@ ROOT_URLCONF = "whirlweb.urls"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
-        "DIRS": [_report / "templates"],
+        "DIRS": [assets.TEMPLATES],
         "APP_DIRS": True,
         "OPTIONS": {
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "whirlweb.access.team_context",
-                "whirlweb.addresses.address_context",
+                "whirlweb.teams.access.team_context",
+                "whirlweb.common.addresses.address_context",
             ]
         },
     }
@@ -115,7 +113,7 @@ STORAGES = {
     "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
 }
 STATIC_URL = "/static/"
-STATICFILES_DIRS = [_report / "static"]
+STATICFILES_DIRS = [assets.STATIC]
 WHITENOISE_USE_FINDERS = True  # served from the installed packages, with no collectstatic step
 WHITENOISE_MAX_AGE = 0  # file names carry no hash, so browsers must revalidate after an upgrade
 

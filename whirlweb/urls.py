@@ -2,7 +2,7 @@ from typing import Any
 
 from django.urls import include, path
 
-from verification.consumers import BatchConsumer, RunConsumer
+from verification.viewer.consumers import BatchConsumer, RunConsumer
 from whirlweb.health import health
 
 urlpatterns = [

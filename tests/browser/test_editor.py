@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
 from verification.models import Run
-from verification.spec.document import read_spec
+from whirlweb.core.spec.document import read_spec
 
 MARKUP = "<img src=x onerror=alert(1)></textarea><script>alert(2)</script>"
 CASES = sorted((Path(__file__).parents[1] / "cases").glob("*.yaml"))

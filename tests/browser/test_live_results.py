@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from tests.deployment.workload import SPEC
 from tests.fixtures.processes import wait_for
 from verification import services
-from verification.engine.options import Options
+from whirlweb.core.engine.options import Options
 from whirlweb.sharing.services import create_link
 
 # The identity network, so y <= limit holds from limit = 3 up, whatever the noise.

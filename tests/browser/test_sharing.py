@@ -3,7 +3,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.deployment.workload import SPEC
-from verification.engine.options import Options
+from whirlweb.core.engine.options import Options
 
 
 def test_a_visitor_watches_a_shared_run_live_until_the_link_is_revoked(page, new_page, network, make_spec, queue_run):

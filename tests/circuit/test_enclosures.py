@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from networks.circuit.functions import FUNCTIONS, function_named
-from networks.circuit.nodes import Product
+from whirlweb.core.circuit.functions import FUNCTIONS, function_named
+from whirlweb.core.circuit.nodes import Product
 
 POWERS = [3.0, 4.0, 5.0, -2.0, -3.0, 1.5, 0.25, -0.5]
 BENDS = [0, 2.399357280515468, -2.399357280515468, -1.278464542761074, np.pi / 2, -np.pi, 1]

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from verification.cli.main import main
+from whirlweb.cli.main import main
 
 
 @dataclass

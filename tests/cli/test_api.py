@@ -75,6 +75,20 @@ def test_it_works_in_a_project_that_has_its_own_networks_module(cases, tmp_path)
     assert done.stdout == "mine violated ()\n", done.stderr
 
 
+@pytest.mark.parametrize("file", ["networks.py", "networks/errors.py", "networks/actor.py", "verification.py"])
+def test_a_users_module_with_the_name_of_an_app_is_neither_run_nor_hidden(cases, tmp_path, file):
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).write_text("print('mine')")
+    (tmp_path / "train.py").write_text(
+        "import sys, whirlweb\n"
+        "print(whirlweb.Verifier(sys.argv[1]).verify('unstable_fixed_point', engine='paper').verdict)\n"
+        f"import {file.removesuffix('.py').replace('/', '.')}"
+    )
+    command = [sys.executable, "train.py", cases / "counter.yaml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.stdout.split() == ["violated", "mine"], done.stderr
+
+
 def test_every_exported_name_exists():
     assert all(getattr(whirlweb, name) for name in whirlweb.__all__)
     assert not hasattr(whirlweb, "verifier")

@@ -6,8 +6,8 @@ import onnx
 import pytest
 from onnx import numpy_helper
 
-from verification import api
-from verification.cli import run, stopping
+from whirlweb import api
+from whirlweb.cli import run, stopping
 
 
 def only(*names):

@@ -9,12 +9,12 @@ import pytest
 from django.core.management import get_commands
 from ruamel.yaml import YAML
 
-from verification.cli.arguments import parser
-from verification.cli.main import main
-from verification.spec.document import read_spec
-from verification.spec.expressions import FUNCTIONS
-from verification.spec.schema import Document, PropertyEntry, json_schema
 from whirlweb import Verifier, parse_spec
+from whirlweb.cli.arguments import parser
+from whirlweb.cli.main import main
+from whirlweb.core.spec.document import read_spec
+from whirlweb.core.spec.expressions.translation import FUNCTIONS
+from whirlweb.core.spec.reading.schema import Document, PropertyEntry, json_schema
 
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])

@@ -6,10 +6,10 @@ import pytest
 from django.urls import reverse
 from onnx import helper, numpy_helper
 
-from verification.editor.analysis import Analysis
+from verification.editor.parts.analysis import Analysis
+from verification.editor.text.yaml_style import load
 from verification.editor.workspace import Workspace
-from verification.editor.yaml_style import load
-from verification.spec.model import NetworkShape
+from whirlweb.core.spec.model import NetworkShape
 
 
 class Form(HTMLParser):

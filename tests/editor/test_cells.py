@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from verification.editor.cells import blocks, from_runs, index_text, to_runs
-from verification.editor.grids import input_grid
-from verification.editor.variables import add_variable
-from verification.editor.yaml_style import block_lines
+from verification.editor.inputs.cells import blocks, from_runs, index_text, to_runs
+from verification.editor.inputs.grids import input_grid
+from verification.editor.inputs.variables import add_variable
+from verification.editor.text.yaml_style import block_lines
 
 SHAPES = st.lists(st.integers(1, 5), min_size=1, max_size=3).map(tuple)
 

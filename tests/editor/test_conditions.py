@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from verification.editor.rows import Row, read_row, write_row
-from verification.spec.evaluate import evaluate
+from verification.editor.parts.rows import Row, read_row, write_row
+from whirlweb.core.spec.expressions.evaluate import evaluate
 
 SYSTEM = """\
 whirl: 1

@@ -2,7 +2,7 @@ import pytest
 from django.core.files.base import ContentFile
 from django.urls import reverse
 
-from verification.editor.revisions import merge
+from verification.editor.text.revisions import merge
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import pytest
 from django.core.files.base import ContentFile
 
 from networks.services import local_path
-from verification.editor.jobs import network_shape
+from verification.editor.jobs.reading import network_shape
 from verification.editor.workspace import analyse
 
 EMPTY = "whirl: 1\noutputs: {y: 0}\n"

@@ -1,11 +1,11 @@
 import pytest
 from django.urls import reverse
 
-from verification.editor.lemmas import add_lemma, lemma_text
-from verification.editor.numbers import numbers_of, phrases_of
-from verification.editor.yaml_style import load
+from verification.editor.parts.lemmas import add_lemma, lemma_text
+from verification.editor.parts.numbers import numbers_of, phrases_of
+from verification.editor.text.yaml_style import load
 from verification.models import Batch, Run
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
 
 SYSTEM = 'whirl: 1\nstate:\n  x: {inputs: ":", range: [0, 9]}\noutputs: {y: 0}\n'
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from networks.description import Candidate, Description
 from networks.models import StoredNetwork
 from verification.editor.editing import TABS
 from verification.editor.tabs.base import Screen
-from verification.editor.yaml_text import rewrite
-from verification.spec.syntax import Expr
+from verification.editor.text.yaml_text import rewrite
+from whirlweb.core.policies.description import Candidate, Description
+from whirlweb.core.spec.expressions.syntax import Expr
 
 # The shape of each network's input and the size of its output, so that no one else's file is needed.
 SHAPES = {

@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from verification.editor.document import get, put, rename
-from verification.editor.yaml_style import load
-from verification.editor.yaml_text import rewrite
+from verification.editor.parts.document import get, put, rename
+from verification.editor.text.yaml_style import load
+from verification.editor.text.yaml_text import rewrite
 
 TEXT = """\
 # About the whole file

@@ -8,12 +8,12 @@ import pytest
 from tests.engine.explicit import Explicit
 from tests.engine.random_systems import FORMS, RandomSystem
 from tests.fixtures.solving import new_solver, progress_on, run
-from verification.engine.context import Context
-from verification.engine.invariants import infer_invariants
-from verification.engine.options import Options
-from verification.engine.ranking import find_ranking
-from verification.solvers.tasks import Budget
 from whirlweb import Verifier
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.provers.intervals import infer_invariants
+from whirlweb.core.engine.provers.ranking import find_ranking
+from whirlweb.core.runtime.tasks import Budget
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
 each_form = pytest.mark.parametrize("form", FORMS)

@@ -7,13 +7,13 @@ import pytest
 
 from tests.fixtures.policies import dense_policy
 from tests.fixtures.solving import new_solver, progress_on, run
-from verification.engine.context import Context
-from verification.engine.leap import horizon_query, leap
-from verification.engine.options import Options
-from verification.solvers.bounds import FAR, Bounds
-from verification.solvers.split import Splitter
-from verification.solvers.target import Target
-from verification.solvers.tasks import Budget
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.provers.horizon import horizon_query, leap
+from whirlweb.core.runtime.tasks import Budget
+from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.splitting.splitter import Splitter
+from whirlweb.core.solvers.target import Target
 
 # In loop 18, a counterexample leaves the range after its violation, and before a later action.
 SEEDS = sorted({18, *range(int(os.environ.get("WHIRL_SEEDS", "6")) // 3)})

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from verification.solvers.available import installed
-from verification.spec.document import read_spec
 from whirlweb import Verifier
+from whirlweb.core.solvers.available import installed
+from whirlweb.core.spec.document import read_spec
 
 CASES = Path(__file__).parents[1] / "cases"
 ROWS = json.loads((CASES / "expected.json").read_text())

@@ -5,11 +5,11 @@ import pytest
 
 from networks.examples import training
 from networks.examples.catalogue import EXAMPLES, FOLDER, example
-from networks.loading import load_network
-from verification.binding import network_for
-from verification.engine.check import check
-from verification.engine.shape import shape_of
-from verification.spec.document import read_spec
+from whirlweb.core.engine.check import check
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.spec.document import read_spec
 
 SHOWN = {
     "Counterexample": lambda result: result.trace.loop_start is None,

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from networks.loading import load_network
-from networks.uploads import read_upload
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.uploads import read_upload
 
 FOLDER = Path(__file__).parent / "exported"
 CASES = {name: case for path in sorted(FOLDER.glob("*.json")) for name, case in json.loads(path.read_text()).items()}

@@ -9,9 +9,9 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from networks.circuit.operators import OPERATORS
-from networks.errors import NetworkError
-from networks.loading import load_network
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.lowering.operators import OPERATORS
 
 DENSE = "<float[2, 2] w = {1, 2, 3, 4}, float[2] b = {10, 20}>"
 NNET = """// Two inputs, one hidden layer, one output

@@ -2,9 +2,9 @@ import re
 import textwrap
 from pathlib import Path
 
-from networks.circuit.dataflow import RANDOM
-from networks.circuit.operators import OPERATORS
-from networks.formats import keras_layers, recipes, tensorflow_operators
+from whirlweb.core.policies.formats import keras_layers, recipes, tensorflow_operators
+from whirlweb.core.policies.lowering.dataflow import RANDOM
+from whirlweb.core.policies.lowering.operators import OPERATORS
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "networks.md").read_text()
 

@@ -6,11 +6,11 @@ import onnx
 import pytest
 from onnx import numpy_helper
 
-from networks.circuit.dataflow import RANDOM
-from networks.circuit.nodes import Relu, Smooth
-from networks.circuit.operators import OPERATORS
-from networks.errors import NetworkError
-from networks.loading import load_network
+from whirlweb.core.circuit.nodes import Relu, Smooth
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.lowering.dataflow import RANDOM
+from whirlweb.core.policies.lowering.operators import OPERATORS
 
 # Their conformance cases are huge, outside the reals, or vary what must be constant. They are tested further down.
 NOT_BY_CONFORMANCE = {"Ceil", "Constant", "ConstantOfShape", "Floor", "IsInf", "IsNaN", "Log", "Mod", "Range"}

@@ -3,11 +3,11 @@ import json
 import numpy as np
 import pytest
 
-from networks.errors import NetworkError
-from networks.loading import load_network
-from networks.uploads import read_upload
-from verification.engine.check import check
-from verification.spec.document import spec_from_mapping
+from whirlweb.core.engine.check import check
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.uploads import read_upload
+from whirlweb.core.spec.document import spec_from_mapping
 
 POLICIES = [
     "acas_xu_relu.nnet",

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 
-from networks import limits
-from networks.errors import NetworkError
-from networks.recordings import read_recording
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.recordings import read_recording
 
 _generator = np.random.default_rng(0)
 _delay = _generator.uniform(-5, 5, 22).round(2)

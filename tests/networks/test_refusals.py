@@ -11,11 +11,11 @@ import numpy as np
 import onnx
 import pytest
 
-from networks import limits
-from networks.errors import NetworkError
-from networks.loading import load_network
-from networks.uploads import read_upload
 from tests.networks.test_loading import GRAPH_AS_TEXT, NNET, zipped
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.uploads import read_upload
 
 
 def refusal(path, **options):

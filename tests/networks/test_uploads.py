@@ -3,11 +3,11 @@ import json
 import onnx
 import pytest
 
-from networks.description import Description
-from networks.errors import NetworkError
-from networks.loading import load_network
-from networks.uploads import read_upload
 from tests.networks.test_loading import DENSE, NNET, zipped
+from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.loading import load_network
+from whirlweb.core.policies.uploads import read_upload
 
 
 def described(path):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from networks.circuit.affine import concatenate
-from networks.circuit.circuit import Circuit
-from networks.circuit.formula import all_of, any_of
+from whirlweb.core.circuit.affine import concatenate
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import all_of, any_of
 
 SMOOTH = ["tanh", "sigmoid", "elu", "swish", "sin", "cos", "square"]
 

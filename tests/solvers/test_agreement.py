@@ -8,12 +8,12 @@ import pytest
 
 from tests.fixtures.solving import new_solver, run
 from tests.solvers.random_queries import RandomCircuit
-from verification.solvers.available import installed
-from verification.solvers.bounds import FAR, Bounds
-from verification.solvers.margins import Margins
-from verification.solvers.query import Query, Sat, Unknown, Unsat
-from verification.solvers.target import Target
-from verification.solvers.tasks import Budget, within
+from whirlweb.core.runtime.tasks import Budget, within
+from whirlweb.core.solvers.available import installed
+from whirlweb.core.solvers.bounds.margins import Margins
+from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
+from whirlweb.core.solvers.target import Target
 
 SEEDS = 25 * int(os.environ.get("WHIRL_SEEDS", "6"))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.fixtures.solving import new_solver, run
-from verification.solvers.available import installed
-from verification.solvers.builder import Builder
+from whirlweb.core.solvers.available import BACKENDS, installed
+from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 
 
 def variables(builder, *ranges):
@@ -65,7 +65,7 @@ UNSAT = [parallel_equations, equal_variables_with_no_value_in_common]
 @pytest.mark.parametrize("name", installed())
 @pytest.mark.parametrize("query", SAT + UNSAT)
 def test_the_adapter_gets_it_right(query, name):
-    builder, solver = Builder(), new_solver()
+    builder, solver = ProgramBuilder(), new_solver()
     query(builder)
-    reply = run(solver, solver.call(f"{name}.solve", builder.finish()))
+    reply = run(solver, solver.call(BACKENDS[name].solve, builder.finish()))
     assert (reply.status, reply.polished) == (("sat", True) if query in SAT else ("unsat", False))

@@ -2,9 +2,9 @@
 
 import pytest
 
-from verification.spec.document import parse_spec, spec_from_mapping
-from verification.spec.errors import SpecError
-from verification.spec.model import NetworkShape
+from whirlweb.core.spec.document import parse_spec, spec_from_mapping
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.model import NetworkShape
 
 STATE = {
     "x": {"inputs": 0, "range": [-10, 10]},

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from tests.spec.helpers import bind, expression, refusal, texts
-from verification.spec.evaluate import evaluate
-from verification.spec.expressions import FUNCTIONS
-from verification.spec.syntax import Constant
+from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.expressions.syntax import Constant
+from whirlweb.core.spec.expressions.translation import FUNCTIONS
 
 STATE = {
     "x": np.array(-1.5),

@@ -5,9 +5,9 @@ import json
 import pytest
 
 from tests.spec.helpers import STATE, bind, bind_text, refusal, shape
-from verification.spec import limits
-from verification.spec.document import parse_spec, read_spec
-from verification.spec.errors import SpecError
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.document import parse_spec, read_spec
+from whirlweb.core.spec.errors import SpecError
 
 CLEAN = """\
 whirl: 1

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.spec.helpers import SYSTEM, bind, refusal, shape, texts
-from verification.spec.document import parse_value, read_spec, spec_from_mapping
+from whirlweb.core.spec.document import parse_value, read_spec, spec_from_mapping
 
 SEARCH = {"parameter": "p", "between": [4, "table[0] * 2"], "precision": "1/100"}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.spec.helpers import STATE, bind
-from verification.spec.readback import read_back
+from whirlweb.core.spec.readback import read_back
 
 
 @pytest.mark.parametrize(

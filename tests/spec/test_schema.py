@@ -5,7 +5,7 @@ import pytest
 from jsonschema import Draft202012Validator
 from ruamel.yaml import YAML
 
-from verification.spec.schema import json_schema
+from whirlweb.core.spec.reading.schema import json_schema
 
 ROOT = Path(__file__).parents[2]
 VALIDATOR = Draft202012Validator(json.loads(json_schema()))

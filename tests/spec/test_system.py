@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.spec.helpers import STATE, SYSTEM, bind, refusal, shape, texts
-from verification.spec.document import spec_from_mapping
-from verification.spec.evaluate import evaluate
-from verification.spec.model import NetworkShape
+from whirlweb.core.spec.document import spec_from_mapping
+from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.model import NetworkShape
 
 TWO_INPUTS = NetworkShape(
     inputs={"image": (2, 2), "mask": (3,)},

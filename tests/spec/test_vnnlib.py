@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.spec.helpers import refusal, shape
-from verification.spec.document import read_spec
-from verification.spec.evaluate import evaluate
+from whirlweb.core.spec.document import read_spec
+from whirlweb.core.spec.expressions.evaluate import evaluate
 
 DECLARATIONS = "; a comment (\n" + "".join(f"(declare-const {name} Real)\n" for name in ("X_0", "X_1", "Y_0", "Y_1"))
 BOX = "(assert (>= X_0 -1.5))\n(assert (<= X_0 2e-1))\n(assert (and (<= (- 3) X_1) (>= 4 X_1)))\n"

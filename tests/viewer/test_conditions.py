@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from tests.viewer import worked
-from verification.report import text
-from verification.report.conditions import explain
-from verification.report.panel import Panel
-from verification.spec.document import read_spec
+from whirlweb.core.report import text
+from whirlweb.core.report.explanation import explain
+from whirlweb.core.report.panel import Panel
+from whirlweb.core.spec.document import read_spec
 
 
 def lines_at(case, step):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from tests.viewer import worked
-from verification.report import heatmap
-from verification.report.diagram import MOST_CELLS, draw_diagram
-from verification.report.plots import draw_plots
-from verification.spec.document import parse_spec, read_spec
+from whirlweb.core.report import heatmap
+from whirlweb.core.report.diagram import MOST_CELLS, draw_diagram
+from whirlweb.core.report.plots import draw_plots
+from whirlweb.core.spec.document import parse_spec, read_spec
 
 
 def columns(case):

@@ -9,13 +9,13 @@ from html.parser import HTMLParser
 import pytest
 
 from tests.viewer import worked
-from verification.engine.results import Bracket, Caveat, Ranking, Relevance, Result, SweepPoint, as_json
-from verification.report.case import Case
-from verification.report.document import html_document, notebook_html
-from verification.report.exports import csv_table, trace_csv, trace_svg
-from verification.report.panel import Panel
-from verification.report.stored import result_from_json
-from verification.spec.document import parse_spec, read_spec
+from whirlweb.core.engine.results import Bracket, Caveat, Ranking, Relevance, Result, SweepPoint, as_json
+from whirlweb.core.engine.stored import result_from_json
+from whirlweb.core.report.case import Case
+from whirlweb.core.report.exports import csv_table, trace_csv, trace_svg
+from whirlweb.core.report.panel import Panel
+from whirlweb.core.spec.document import parse_spec, read_spec
+from whirlweb.documents.html import html_document, notebook_html
 
 
 class Page(HTMLParser):

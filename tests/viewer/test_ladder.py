@@ -1,5 +1,5 @@
-from verification.engine.events import Answered, Checking, Cleared, Probed, event_json
-from verification.report.ladder import MOST_ROWS, progress_of
+from whirlweb.core.engine.events import Answered, Checking, Cleared, Probed, event_json
+from whirlweb.core.report.ladder import MOST_ROWS, progress_of
 
 
 def progress(*events, running=False):

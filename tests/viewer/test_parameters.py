@@ -3,10 +3,10 @@
 import pytest
 
 from tests.viewer import worked
-from verification.engine.events import Probed, event_json
-from verification.report.ladder import progress_of
-from verification.report.sheet import Sheet
-from verification.spec.document import parse_spec
+from whirlweb.core.engine.events import Probed, event_json
+from whirlweb.core.report.ladder import progress_of
+from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.spec.document import parse_spec
 
 SPEC = parse_spec("""
 whirl: 1

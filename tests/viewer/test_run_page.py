@@ -7,9 +7,9 @@ from django.urls import reverse
 
 from tests.viewer import worked
 from verification import services
-from verification.engine.options import Options
 from verification.models import Batch, Run
-from verification.spec.document import parse_spec
+from whirlweb.core.engine.options import Options
+from whirlweb.core.spec.document import parse_spec
 from whirlweb.sharing.models import ShareLink
 
 

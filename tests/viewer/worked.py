@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from verification.engine.results import Result, Trace
-from verification.report.case import Case
-from verification.spec.document import parse_spec, read_spec
-from verification.spec.model import NetworkShape
+from whirlweb.core.engine.results import Result, Trace
+from whirlweb.core.report.case import Case
+from whirlweb.core.spec.document import parse_spec, read_spec
+from whirlweb.core.spec.model import NetworkShape
 
 CASES = Path(__file__).parents[1] / "cases"
 MARKUP = '<img src=x onerror="alert(1)"></script>&amp;'

@@ -9,7 +9,7 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
-from whirlweb import limits
+from whirlweb.common import limits
 from whirlweb.teams import services
 from whirlweb.teams.models import SignInAttempt, SignInLink
 

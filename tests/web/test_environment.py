@@ -3,7 +3,7 @@ from io import StringIO
 import pytest
 from django.core.management import call_command
 
-from whirlweb import environment
+from whirlweb.common import environment
 
 
 @pytest.mark.parametrize(

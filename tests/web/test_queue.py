@@ -4,12 +4,12 @@ import pytest
 from django.utils import timezone
 
 from verification import services
-from verification.engine.options import Options
-from verification.engine.results import Result, as_json
 from verification.models import Run
 from verification.runner import queue
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.results import Result, as_json
 from whirlweb.teams.services import create_team
 
 PROVED = as_json(Result(verdict="proved"))

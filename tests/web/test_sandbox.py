@@ -5,13 +5,13 @@ import pytest
 
 from tests.fixtures.processes import ROOT, Process, alive, wait_for
 from tests.web import jobs
-from whirlweb import sandbox
-from whirlweb.errors import Refused
+from whirlweb.common import sandbox
+from whirlweb.common.errors import Refused
 
 OWNER = """
 import time
 from tests.web import jobs
-from whirlweb import sandbox
+from whirlweb.common import sandbox
 with sandbox.Child(jobs.with_a_solver, megabytes=1000) as child:
     while not (started := child.receive(1)):
         pass

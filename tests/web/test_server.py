@@ -15,7 +15,7 @@ from tests.fixtures.processes import Server
 from tests.fixtures.visitor import FINISHED, FORBIDDEN, open_socket
 from verification import services
 from verification.runner import queue
-from whirlweb import limits
+from whirlweb.common import limits
 from whirlweb.sharing.services import create_link
 from whirlweb.teams.models import User
 from whirlweb.teams.services import create_team

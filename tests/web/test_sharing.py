@@ -8,8 +8,8 @@ from django.urls import reverse
 from django.utils import timezone
 
 from verification import services
-from verification.engine.options import Options
 from verification.models import StoredSpec
+from whirlweb.core.engine.options import Options
 from whirlweb.sharing.services import add_comment, create_link
 
 HTMX = {"HX-Request": "true"}

@@ -9,8 +9,8 @@ from networks import services as network_services
 from networks import storage
 from networks.models import FilePart, StoredNetwork
 from verification import services
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
 from whirlweb.teams.services import create_team
 
 

@@ -1,9 +1,9 @@
 import pytest
 
 from tests.web import jobs
-from verification.engine.options import Options
 from verification.runner import supervisor
-from whirlweb import limits
+from whirlweb.common import limits
+from whirlweb.core.engine.options import Options
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
 
-from whirlweb import turns
+from whirlweb.common import turns
 
 
 def test_updates_wait_for_a_page_and_for_each_other(monkeypatch):

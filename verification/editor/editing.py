@@ -7,8 +7,7 @@ from typing import Any
 from django.utils.datastructures import MultiValueDict
 
 from verification import services
-from verification.editor.document import Tree
-from verification.editor.revisions import merge
+from verification.editor.parts.document import Tree
 from verification.editor.runs import RunForm
 from verification.editor.tabs.base import Screen, Tab
 from verification.editor.tabs.environment import EnvironmentTab
@@ -16,12 +15,13 @@ from verification.editor.tabs.inputs import InputsTab
 from verification.editor.tabs.outputs import OutputsTab
 from verification.editor.tabs.properties import PropertiesTab
 from verification.editor.tabs.source import SourceTab
+from verification.editor.text.revisions import merge
+from verification.editor.text.yaml_text import rewrite
 from verification.editor.workspace import Workspace, revision_of, text_of_file
-from verification.editor.yaml_text import rewrite
 from verification.models import Batch, Run
-from verification.spec.errors import SpecError
-from verification.spec.text import decode
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.reading.text import decode
 
 TABS = {tab.slug: tab for tab in (InputsTab, OutputsTab, EnvironmentTab, PropertiesTab, SourceTab)}
 

@@ -6,16 +6,16 @@ import numpy as np
 
 from networks.services import local_path
 from verification.editor.workspace import Workspace, in_sandbox
-from verification.engine.results import Trace
-from verification.report import text
-from verification.report.curves import Plot, plots_of
-from verification.report.execution import Execution
-from verification.report.plots import tick_labels, ticks
-from verification.report.svg import HUES, INK, RED, tag
-from verification.spec.errors import shorten
-from verification.spec.evaluate import evaluate
-from verification.spec.model import Problem, Property
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.engine.results import Trace
+from whirlweb.core.report import text
+from whirlweb.core.report.curves import Plot, plots_of
+from whirlweb.core.report.execution import Execution
+from whirlweb.core.report.plots import tick_labels, ticks
+from whirlweb.core.report.svg import HUES, INK, RED, tag
+from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.model import Problem, Property
+from whirlweb.core.text import shorten
 
 MOST_PLOTS = 6
 LEFT, RIGHT, TOP, BOTTOM = 42, 240, 6, 76

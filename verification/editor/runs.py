@@ -6,10 +6,10 @@ from django import forms
 
 from verification import services
 from verification.editor.workspace import analyse
-from verification.engine.options import Options
 from verification.models import Batch, Revision, Run, StoredSpec
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
+from whirlweb.core.engine.options import Options
 from whirlweb.teams.models import User
 
 LISTED_NETWORKS = 200

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from verification.report.svg import tag
+from whirlweb.core.report.svg import tag
+from whirlweb.core.text import plural
 
 SPACING = 38
 LONGEST_WAIT = 5  # states drawn; a longer wait is cut short
@@ -45,5 +46,5 @@ def timeline_of(form: str, within: int | None = None) -> Timeline:
     if form == "whenever":
         wait[0] = "trigger"
     if within:
-        return Timeline((*opening, *wait), f"{within:,} step{'s' * (within > 1)} without it", marked=len(wait))
+        return Timeline((*opening, *wait), f"{within:,} {plural(within, 'step')} without it", marked=len(wait))
     return Timeline((*opening, *wait), "loops for ever without it", loops=True, marked=3)

@@ -7,24 +7,25 @@ from typing import Any
 
 from django.core.files.uploadedfile import UploadedFile
 
-from networks.description import Description
 from networks.models import StoredNetwork
 from networks.services import local_path
 from verification import services
-from verification.editor.analysis import Analysis
+from verification.editor.parts.analysis import Analysis
 from verification.models import Revision, StoredSpec
-from verification.spec import limits
-from verification.spec.errors import SpecError
-from verification.spec.model import NetworkShape
-from verification.spec.text import decode
-from whirlweb import sandbox
-from whirlweb.errors import Refused
+from whirlweb.common import sandbox
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies.description import Description
+from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.model import NetworkShape
+from whirlweb.core.spec.reading.text import decode
 from whirlweb.teams.models import User
 
 
 def in_sandbox(job: str, *arguments: Any) -> Any:
     """`job` is a function of this package, as "module.name"."""
-    return sandbox.call(sandbox.Deferred(*f"{__package__}.{job}".rsplit(".", 1)), *arguments)
+    return sandbox.call(Deferred(*f"{__package__}.{job}".rsplit(".", 1)), *arguments)
 
 
 @lru_cache(maxsize=256)

@@ -19,10 +19,10 @@ def announce(count: int) -> None:
 
 
 def call_workers(count: int) -> None:
-    from whirlweb.celery import work  # Celery is an optional dependency
+    from verification.runner.broker import WORK, app  # Celery is an optional dependency
 
     try:
         for _ in range(min(count, 64)):
-            work.apply_async(expires=60, retry=False)
+            app.send_task(WORK, ignore_result=True, expires=60, retry=False)
     except Exception as error:
         logger.warning("Could not reach the workers: %s", error)

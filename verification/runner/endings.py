@@ -4,9 +4,9 @@ from typing import Any
 
 from django.utils import timezone
 
-from verification.engine.results import Limit, Result, as_json
 from verification.models import Run
-from whirlweb import limits
+from whirlweb.common import limits
+from whirlweb.core.engine.results import Limit, Result, as_json
 
 
 def cancelled(run: Run) -> dict[str, Any]:

@@ -5,15 +5,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from verification.binding import network_for
-from verification.engine.check import check
-from verification.engine.events import event_json
-from verification.engine.options import Options
-from verification.engine.results import as_json
-from verification.engine.shape import shape_of
-from verification.solvers.available import solver_versions
-from verification.spec.document import parse_spec
-from whirlweb import __version__
+from whirlweb.core.engine.check import check
+from whirlweb.core.engine.events import event_json
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.results import as_json
+from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.solvers.available import solver_versions
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.version import __version__
 
 VERSIONS = {"whirlweb": __version__, **solver_versions(), "onnxruntime": metadata.version("onnxruntime")}
 

@@ -19,8 +19,8 @@ from django.utils import timezone
 
 from verification.models import Batch, Run, RunEvent
 from verification.runner import endings, live
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
 from whirlweb.teams.models import Team
 
 Message = dict[str, Any]

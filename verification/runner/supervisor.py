@@ -11,15 +11,16 @@ from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connection
 
-from networks.errors import NetworkError
 from networks.services import local_path
 from verification.models import Run
 from verification.runner import endings, queue
 from verification.runner.queue import Lease, Message
-from verification.spec.errors import SpecError
-from whirlweb import limits
-from whirlweb.errors import Refused
-from whirlweb.sandbox import Child, ChildDied, Deferred
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
+from whirlweb.common.sandbox import Child, ChildDied
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.spec.errors import SpecError
 
 logger = logging.getLogger(__name__)
 

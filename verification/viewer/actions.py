@@ -9,24 +9,25 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST
 
 from verification import services
+from verification.access import get_batch, get_run
 from verification.models import Batch, Run
 from verification.viewer.forms import AgainForm
 from verification.viewer.lemmas import save_lemma
 from verification.viewer.table import runs_of
-from whirlweb import access
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.teams.access import user_of
 from whirlweb.teams.models import User
 
 
 @require_http_methods(["GET", "POST"])
 def run_again(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = access.get_run(request, pk, edit=True)
+    run = get_run(request, pk, edit=True)
     return _again(request, run, [run])
 
 
 @require_http_methods(["GET", "POST"])
 def batch_again(request: HttpRequest, pk: UUID) -> HttpResponse:
-    batch = access.get_batch(request, pk, edit=True)
+    batch = get_batch(request, pk, edit=True)
     runs = runs_of(batch)
     if not runs:
         raise Refused("All the runs of this table were deleted.")
@@ -36,9 +37,9 @@ def batch_again(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def explain(request: HttpRequest, pk: UUID) -> HttpResponse:
     """Proves it again, and then finds what the proof can do without."""
-    run = access.get_run(request, pk, edit=True)
+    run = get_run(request, pk, edit=True)
     explained = services.start_run(
-        user=access.user_of(request),
+        user=user_of(request),
         revision=run.revision,
         network=run.network,
         property_name=run.property_name,
@@ -50,9 +51,9 @@ def explain(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def make_lemma(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = access.get_run(request, pk, edit=True)
+    run = get_run(request, pk, edit=True)
     target = request.POST.get("target", "")
-    revision = save_lemma(run, target, access.user_of(request))
+    revision = save_lemma(run, target, user_of(request))
     messages.success(request, f"The invariant is now a lemma of {target}, in revision {revision.number}.")
     return redirect(revision.spec)
 
@@ -61,7 +62,7 @@ def _again(request: HttpRequest, subject: Run | Batch, runs: list[Run]) -> HttpR
     form = AgainForm(runs, request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            return redirect(_start(form, access.user_of(request)))
+            return redirect(_start(form, user_of(request)))
         except Refused as error:
             form.add_error(None, str(error))
     context = {"subject": subject, "form": form}

@@ -8,9 +8,9 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
+from verification.access import view_batch
 from verification.viewer.table import table_of
 from verification.viewer.tabs import Tab
-from whirlweb import access
 
 
 @login_not_required
@@ -26,7 +26,7 @@ def live(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 
 def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
-    viewing = access.view_batch(request, pk)
+    viewing = view_batch(request, pk)
     batch = viewing.subject
     table = table_of(batch)
     tab = Tab(table.state, f"{table.summary}: {batch.name}", f"{table.summary}.")

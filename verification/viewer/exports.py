@@ -12,15 +12,17 @@ from django.utils.text import slugify
 from django.views.decorators.http import require_safe
 
 from networks.services import local_path
+from verification.access import view_batch, view_run
 from verification.models import Run
-from verification.report.document import sheets_document
-from verification.report.exports import csv_table, trace_csv, trace_json, trace_svg
-from verification.report.panel import Panel
-from verification.report.replay_script import replay_script
 from verification.viewer.sheets import chosen_point, execution_of, provenance_of, sheet_of
 from verification.viewer.table import runs_of
-from whirlweb import access, sandbox
-from whirlweb.errors import Refused
+from whirlweb.common import sandbox
+from whirlweb.common.errors import Refused
+from whirlweb.core.report.exports import csv_table, trace_csv, trace_json, trace_svg
+from whirlweb.core.report.panel import Panel
+from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.documents.html import sheets_document
+from whirlweb.documents.replay_script import replay_script
 
 CONTENT_TYPES = {
     "html": "text/html; charset=utf-8",
@@ -36,21 +38,21 @@ COLUMNS = ("property", "network", "sha256", "verdict", "k", "seconds", "proved_a
 @login_not_required
 @require_safe
 def run_result(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
-    run = access.view_run(request, pk).subject
+    run = view_run(request, pk).subject
     return _results([run], run.name, kind, chosen_point(request, run))
 
 
 @login_not_required
 @require_safe
 def batch_results(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
-    batch = access.view_batch(request, pk).subject
+    batch = view_batch(request, pk).subject
     return _results(runs_of(batch), batch.name, kind)
 
 
 @login_not_required
 @require_safe
 def run_trace(request: HttpRequest, pk: UUID, role: str, kind: str) -> HttpResponse:
-    run = access.view_run(request, pk).subject
+    run = view_run(request, pk).subject
     case, execution = execution_of(request, run, role)
     match kind:
         case "svg":
@@ -69,11 +71,11 @@ def run_trace(request: HttpRequest, pk: UUID, role: str, kind: str) -> HttpRespo
 @login_not_required
 @require_safe
 def run_onnx(request: HttpRequest, pk: UUID) -> HttpResponse:
-    viewing = access.view_run(request, pk)
+    viewing = view_run(request, pk)
     if not viewing.may_download_network:
         raise PermissionDenied("This link does not include the network.")
     run = viewing.subject
-    job = sandbox.Deferred("verification.viewer.probe", "runnable_onnx")
+    job = Deferred("verification.viewer.probe", "runnable_onnx")
     return _file(sandbox.call(job, run.revision.text, local_path(run.network), run.output), "policy", "onnx")
 
 

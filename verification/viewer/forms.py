@@ -6,13 +6,13 @@ from typing import Any
 from django import forms
 from django.db.models import Q
 
-from verification.engine.options import Options
 from verification.models import Revision, Run
-from verification.report import text
-from verification.spec.document import parse_value
-from verification.spec.errors import SpecError
 from verification.viewer.sheets import spec_of
-from whirlweb import limits
+from whirlweb.common import limits
+from whirlweb.core.engine.options import Options
+from whirlweb.core.report import text
+from whirlweb.core.spec.document import parse_value
+from whirlweb.core.spec.errors import SpecError
 
 LONGER = 4  # how much a limit grows at one click
 

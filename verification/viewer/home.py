@@ -9,16 +9,16 @@ from django.views.decorators.http import require_POST, require_safe
 from networks.examples import catalogue
 from networks.services import store_network
 from verification import services
+from verification.selectors import listed_runs
 from verification.viewer.sheets import spec_of
-from whirlweb import access
-from whirlweb.library.lists import listed_runs
+from whirlweb.teams.access import current_team, user_of
 
 RECENT = 5
 
 
 @require_safe
 def home(request: HttpRequest) -> HttpResponse:
-    runs = list(listed_runs(access.current_team(request))[:RECENT])
+    runs = list(listed_runs(current_team(request))[:RECENT])
     context = {"examples": catalogue.EXAMPLES, "origin": catalogue.ORIGIN, "runs": runs}
     return render(request, "viewer/home.html", context)
 
@@ -26,7 +26,7 @@ def home(request: HttpRequest) -> HttpResponse:
 @require_POST
 def start_example(request: HttpRequest, slug: str) -> HttpResponse:
     """Adds the example's network and spec to the team, unless they are there unchanged, and checks its property."""
-    team, user = access.current_team(request, edit=True), access.user_of(request)
+    team, user = current_team(request, edit=True), user_of(request)
     try:
         example = catalogue.example(slug)
     except KeyError:

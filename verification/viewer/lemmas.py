@@ -4,11 +4,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from verification import services
-from verification.editor.lemmas import add_lemma, lemma_text
+from verification.editor.parts.lemmas import add_lemma, lemma_text
 from verification.models import Revision, Run
-from verification.spec.errors import SpecError
 from verification.viewer.sheets import spec_of
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.teams.models import User
 
 

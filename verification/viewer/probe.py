@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from verification.binding import network_for
-from verification.spec.document import parse_spec
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.spec.document import parse_spec
 
 
 def tensors_at(spec_text: str, path: Path, output: str, fed: np.ndarray) -> dict[str, np.ndarray]:

@@ -13,18 +13,21 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from networks.services import local_path
+from verification.access import view_run
 from verification.models import Run
-from verification.report import text, whatif
-from verification.report.execution import value_of
-from verification.report.sheet import Sheet
-from verification.spec.errors import SpecError
-from verification.spec.policy import network_input
 from verification.viewer.forms import longer_limit
 from verification.viewer.lemmas import lemma_offer
 from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
 from verification.viewer.tabs import Tab
-from whirlweb import access, sandbox
-from whirlweb.errors import Refused
+from whirlweb.common import sandbox
+from whirlweb.common.errors import Refused
+from whirlweb.core.report import whatif
+from whirlweb.core.report.execution import value_of
+from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.policy import network_input
+from whirlweb.core.text import counted, first_states
 
 
 @login_not_required
@@ -44,7 +47,7 @@ def live(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
     """The network's answer in one of a trace's states, with values changed."""
-    viewing = access.view_run(request, pk)
+    viewing = view_run(request, pk)
     if not viewing.may_download_network:  # enough answers would give the network away
         raise PermissionDenied("This link does not include the network.")
     run = viewing.subject
@@ -53,7 +56,7 @@ def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
     try:
         step, values = _question(request.body, len(execution))
         variables = whatif.changed_state(system, values)
-        job = sandbox.Deferred("verification.viewer.probe", "tensors_at")
+        job = Deferred("verification.viewer.probe", "tensors_at")
         fed = network_input(system, variables, value_of)
         tensors = sandbox.call(job, run.revision.text, local_path(run.network), run.output, fed)
         outcome = whatif.outcome_of(execution, step, variables, tensors)
@@ -74,7 +77,7 @@ def _question(body: bytes, states: int) -> tuple[int, Any]:
 
 
 def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
-    viewing = access.view_run(request, pk)
+    viewing = view_run(request, pk)
     run = viewing.subject
     point = chosen_point(request, run)
     sheet = sheet_of(run, point)
@@ -105,11 +108,11 @@ def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
     elif run.state == "queued":
         summary = "Waiting in the queue." if place > 1 else "This run starts next."
     elif sheet.varied:
-        summary = f"{text.count(tried, 'value')} of {sheet.varied} checked so far."
+        summary = f"{counted(tried, 'value')} of {sheet.varied} checked so far."
     elif cleared:
         heading = f"Running, k = {cleared}"
         doing = aside or "Looking deeper, and for a proof."
-        summary = f"No counterexample in {text.first_states(cleared)}. {doing}"
+        summary = f"No counterexample in {first_states(cleared)}. {doing}"
     elif sheet.problem:
         summary = aside or "Looking for a counterexample, and for a proof."
     else:

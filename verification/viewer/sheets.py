@@ -6,14 +6,14 @@ from functools import lru_cache
 from django.http import Http404, HttpRequest
 
 from verification.models import Run
-from verification.report import text
-from verification.report.case import Case
-from verification.report.execution import Execution
-from verification.report.ladder import progress_of
-from verification.report.sheet import Sheet
-from verification.report.stored import result_from_json
-from verification.spec.document import parse_spec
-from verification.spec.errors import SpecError
+from whirlweb.core.engine.stored import result_from_json
+from whirlweb.core.report import text
+from whirlweb.core.report.case import Case
+from whirlweb.core.report.execution import Execution
+from whirlweb.core.report.ladder import progress_of
+from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.errors import SpecError
 
 spec_of = lru_cache(maxsize=32)(parse_spec)  # a live page asks for the same text again and again
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from networks.models import StoredNetwork
 from verification.models import Batch, Run
-from verification.report import text
 from verification.viewer.sheets import settings_of, spec_of
+from whirlweb.core.report import text
+from whirlweb.core.text import counted, first_states
 
 # The first that any run is in speaks for the whole table.
 STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "proved")
@@ -40,14 +41,14 @@ class Cell:
             return f"{search['parameter']}: {', '.join(known) or 'no value decided'}"
         if sweep := result.get("sweep"):
             proved = sum(point["verdict"] == "proved" for point in sweep)
-            return f"Proved for {proved:,} of {text.count(len(sweep), 'value')}"
+            return f"Proved for {proved:,} of {counted(len(sweep), 'value')}"
         if self.run.state == "violated":
             loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
-            return f"Fails in {text.count(len(result['trace']['states']), 'state')}{loop}"
+            return f"Fails in {counted(len(result['trace']['states']), 'state')}{loop}"
         if self.run.state == "failed":
             return result["summary"]
         if self.run.cleared and not self.varied and self.run.state not in ("proved", "vacuous"):
-            return f"No counterexample in {text.first_states(self.run.cleared)}"
+            return f"No counterexample in {first_states(self.run.cleared)}"
         return ""
 
 

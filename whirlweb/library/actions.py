@@ -10,13 +10,15 @@ from django.shortcuts import redirect, render
 from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
+from networks.access import get_network
 from networks.models import StoredNetwork
 from networks.services import open_original
 from verification import services
-from whirlweb import access
+from verification.access import get_batch, get_run, view_run
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
 from whirlweb.teams import services as team_services
+from whirlweb.teams.access import get_membership, user_of
 from whirlweb.teams.forms import NameForm
 
 
@@ -37,27 +39,27 @@ def delete(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
 
 @require_http_methods(["GET", "POST"])
 def delete_team(request: HttpRequest, pk: UUID) -> HttpResponse:
-    return _confirm_and_delete(request, access.get_membership(request, pk, owner=True).team, "team", then="home")
+    return _confirm_and_delete(request, get_membership(request, pk, owner=True).team, "team", then="home")
 
 
 @require_POST
 def cancel_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = access.get_run(request, pk, edit=True)
+    run = get_run(request, pk, edit=True)
     services.cancel_run(run=run)
     return redirect(run)
 
 
 @require_POST
 def cancel_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
-    batch = access.get_batch(request, pk, edit=True)
+    batch = get_batch(request, pk, edit=True)
     services.cancel_batch(batch=batch)
     return redirect(batch)
 
 
 @require_POST
 def fork(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = access.get_run(request, pk, edit=True)
-    spec = services.fork_spec(run=run, user=access.user_of(request))
+    run = get_run(request, pk, edit=True)
+    spec = services.fork_spec(run=run, user=user_of(request))
     note = f"This is a copy of revision {run.revision.number} of {run.revision.spec}. The original stays as it is."
     if run.overrides:
         settings = ", ".join(f"{name} = {value}" for name, value in run.overrides.items())
@@ -68,13 +70,13 @@ def fork(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_safe
 def download_network(request: HttpRequest, pk: UUID) -> FileResponse:
-    return _original(access.get_network(request, pk))
+    return _original(get_network(request, pk))
 
 
 @login_not_required
 @require_safe
 def download_run_network(request: HttpRequest, pk: UUID) -> FileResponse:
-    viewing = access.view_run(request, pk)
+    viewing = view_run(request, pk)
     if not viewing.may_download_network:
         raise PermissionDenied("This link does not include the network file.")
     return _original(viewing.subject.network)
@@ -83,7 +85,7 @@ def download_run_network(request: HttpRequest, pk: UUID) -> FileResponse:
 @login_not_required
 @require_safe
 def download_run_spec(request: HttpRequest, pk: UUID) -> HttpResponse:
-    revision = access.view_run(request, pk).subject.revision
+    revision = view_run(request, pk).subject.revision
     headers = {"Content-Disposition": content_disposition_header(True, revision.filename)}
     return HttpResponse(revision.text, content_type="application/yaml; charset=utf-8", headers=headers)
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from whirlweb import access
+from networks.access import get_network
+from verification.access import get_batch, get_run, get_spec
 
 
 @dataclass(frozen=True)
@@ -16,8 +17,8 @@ class Kind:
 
 
 KINDS = (
-    Kind("network", "networks", "network", access.get_network),
-    Kind("spec", "specs", "spec", access.get_spec),
-    Kind("run", "runs", "run", access.get_run),
-    Kind("batch", "batches", "table", access.get_batch),
+    Kind("network", "networks", "network", get_network),
+    Kind("spec", "specs", "spec", get_spec),
+    Kind("run", "runs", "run", get_run),
+    Kind("batch", "batches", "table", get_batch),
 )

@@ -8,11 +8,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
+from networks.access import get_network
+from verification.access import get_spec
 from verification.models import Revision, Run
 from verification.runner import queue
-from whirlweb import access, limits
+from verification.selectors import listed_runs
+from whirlweb.common import limits
 from whirlweb.library.paging import Page, page_of
-from whirlweb.teams.models import Team
+from whirlweb.teams.access import current_team
 
 UNFINISHED = "unfinished"
 VERDICTS = ("proved", "violated", "unknown", "vacuous")
@@ -48,7 +51,7 @@ class Filters(forms.Form):
 @require_safe
 def networks(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = access.current_team(request).networks.select_related("uploaded_by").defer("description")
+    rows = current_team(request).networks.select_related("uploaded_by").defer("description")
     for word in filters.words:
         rows = rows.filter(Q(name__icontains=word) | Q(filename__icontains=word) | Q(sha256__startswith=word.lower()))
     return _render(request, "networks", filters, filters.page_of(rows.order_by("-created")))
@@ -57,7 +60,7 @@ def networks(request: HttpRequest) -> HttpResponse:
 @require_safe
 def specs(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = access.current_team(request).specs.select_related("network").defer("network__description")
+    rows = current_team(request).specs.select_related("network").defer("network__description")
     for word in filters.words:
         rows = rows.filter(Q(name__icontains=word) | Q(network__name__icontains=word))
     return _render(request, "specs", filters, filters.page_of(rows.order_by("-updated")))
@@ -65,7 +68,7 @@ def specs(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def runs(request: HttpRequest) -> HttpResponse:
-    team, filters = access.current_team(request), Filters(request)
+    team, filters = current_team(request), Filters(request)
     rows = listed_runs(team)
     for word in filters.words:
         rows = rows.filter(
@@ -77,10 +80,10 @@ def runs(request: HttpRequest) -> HttpResponse:
         rows = rows.filter(verdict="" if verdict == UNFINISHED else verdict)
     spec = network = None
     if spec_id := filters.cleaned_data.get("spec"):
-        spec = access.get_spec(request, spec_id)
+        spec = get_spec(request, spec_id)
         rows = rows.filter(revision__in=spec.revisions.all())
     if network_id := filters.cleaned_data.get("network"):
-        network = access.get_network(request, network_id)
+        network = get_network(request, network_id)
         rows = rows.filter(network=network)
     page = filters.page_of(rows)
     places = queue.places() if any(run.status == Run.Status.QUEUED for run in page.rows) else {}
@@ -93,7 +96,7 @@ def runs(request: HttpRequest) -> HttpResponse:
 @require_safe
 def batches(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = access.current_team(request).batches.select_related("started_by")
+    rows = current_team(request).batches.select_related("started_by")
     for word in filters.words:
         rows = rows.filter(name__icontains=word)
     page = filters.page_of(rows.order_by("-created"))
@@ -102,12 +105,6 @@ def batches(request: HttpRequest) -> HttpResponse:
     for batch in page.rows:
         batch.tally = [(each, tally[batch.pk, each]) for each in (*VERDICTS, "") if (batch.pk, each) in tally]
     return _render(request, "batches", filters, page, live=any(not verdict for _, verdict in tally))
-
-
-def listed_runs(team: Team) -> QuerySet[Run]:
-    """Newest first, with all that `library/run_table.html` shows and nothing large."""
-    rows = team.runs.select_related("network", "revision__spec", "started_by")
-    return rows.defer("result", "shape", "revision__text", "network__description").order_by("-created")
 
 
 def _render(request: HttpRequest, name: str, filters: Filters, page: Page, **context: Any) -> HttpResponse:

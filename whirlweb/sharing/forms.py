@@ -1,6 +1,6 @@
 from django import forms
 
-from whirlweb import limits
+from whirlweb.common import limits
 
 LIFETIMES = [(1, "in a day"), (7, "in a week"), (30, "in 30 days"), (0, "never")]
 

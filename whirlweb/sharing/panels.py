@@ -5,7 +5,7 @@ from typing import Any
 from django.http import HttpRequest
 
 from verification.models import Batch, Run
-from whirlweb.addresses import public_url
+from whirlweb.common.addresses import public_url
 from whirlweb.sharing.forms import LIFETIMES
 from whirlweb.sharing.models import Comment
 from whirlweb.teams.models import Membership, Role

@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from verification.models import Batch, Run
 from verification.runner import live
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
 from whirlweb.sharing.models import Comment, ShareLink
 from whirlweb.teams.models import User
 

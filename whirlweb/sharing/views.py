@@ -6,23 +6,24 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
+from verification.access import get_batch, get_run
 from verification.models import Batch, Run
-from whirlweb import access
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
 from whirlweb.sharing import services
 from whirlweb.sharing.forms import CommentForm, LinkForm
 from whirlweb.sharing.models import Comment, ShareLink
 from whirlweb.sharing.panels import comments_panel, may_delete, share_panel
+from whirlweb.teams.access import get_membership, user_of
 
 
 @require_POST
 def share_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    return _share(request, access.get_run(request, pk, edit=True))
+    return _share(request, get_run(request, pk, edit=True))
 
 
 @require_POST
 def share_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
-    return _share(request, access.get_batch(request, pk, edit=True))
+    return _share(request, get_batch(request, pk, edit=True))
 
 
 @require_POST
@@ -44,11 +45,11 @@ def revoke_link(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def comment(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run, form = access.get_run(request, pk, edit=True), CommentForm(request.POST)
+    run, form = get_run(request, pk, edit=True), CommentForm(request.POST)
     try:
         if not form.is_valid():
             raise Refused(next(iter(form.errors.values()))[0])
-        services.add_comment(run=run, user=access.user_of(request), **form.cleaned_data)
+        services.add_comment(run=run, user=user_of(request), **form.cleaned_data)
     except Refused as refusal:
         if not _from_htmx(request):
             raise
@@ -59,24 +60,24 @@ def comment(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def delete_comment(request: HttpRequest, pk: UUID) -> HttpResponse:
     found = get_object_or_404(Comment, pk=pk)
-    run = access.get_run(request, found.run_id, edit=True)
-    if not may_delete(found, access.get_membership(request, run.team_id)):
+    run = get_run(request, found.run_id, edit=True)
+    if not may_delete(found, get_membership(request, run.team_id)):
         raise PermissionDenied("Only its author or an owner can delete a comment.")
     found.delete()
     return _comments(request, run, unsent=request.POST.get("text", ""))
 
 
 def _share(request: HttpRequest, subject: Run | Batch) -> HttpResponse:
-    services.create_link(subject=subject, user=access.user_of(request), **_choices(request))
+    services.create_link(subject=subject, user=user_of(request), **_choices(request))
     return _menu(request, subject)
 
 
 def _link(request: HttpRequest, pk: UUID) -> tuple[ShareLink, Run | Batch]:
     link = get_object_or_404(ShareLink, pk=pk)
     if link.run_id:
-        return link, access.get_run(request, link.run_id, edit=True)
+        return link, get_run(request, link.run_id, edit=True)
     assert link.batch_id is not None
-    return link, access.get_batch(request, link.batch_id, edit=True)
+    return link, get_batch(request, link.batch_id, edit=True)
 
 
 def _choices(request: HttpRequest) -> dict[str, Any]:
@@ -95,7 +96,7 @@ def _menu(request: HttpRequest, subject: Run | Batch, **context: Any) -> HttpRes
 def _comments(request: HttpRequest, run: Run, **context: Any) -> HttpResponse:
     if not _from_htmx(request):
         return redirect(run)
-    panel = comments_panel(run, access.get_membership(request, run.team_id))
+    panel = comments_panel(run, get_membership(request, run.team_id))
     return render(request, "sharing/comments.html", panel | context)
 
 

@@ -10,8 +10,8 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST
 
-from whirlweb import access
 from whirlweb.teams import services
+from whirlweb.teams.access import choose_team, user_of
 from whirlweb.teams.forms import ChangePasswordForm, SignInForm, SignUpForm, UsernameForm, plainly_worded
 from whirlweb.teams.models import Invitation, User
 
@@ -50,7 +50,7 @@ def sign_in_link(request: HttpRequest, token: str) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 def account(request: HttpRequest) -> HttpResponse:
     # A form changes its instance even when it is invalid, and the page's header shows `request.user`.
-    user = User.objects.get(pk=access.user_of(request).pk)
+    user = User.objects.get(pk=user_of(request).pk)
     form = UsernameForm(request.POST or None, instance=user)
     if form.is_valid():
         form.save()
@@ -63,7 +63,7 @@ def account(request: HttpRequest) -> HttpResponse:
 def change_password(request: HttpRequest) -> HttpResponse:
     form = _password_form(request, bound=True)
     if not form.is_valid():
-        username_form = UsernameForm(instance=access.user_of(request))
+        username_form = UsernameForm(instance=user_of(request))
         return render(request, "teams/account.html", {"username_form": username_form, "password_form": form})
     auth.update_session_auth_hash(request, form.save())
     request.session.pop(CAME_BY_LINK, None)
@@ -84,7 +84,7 @@ def join(request: HttpRequest, token: str) -> HttpResponse:
         services.accept_invitation(invitation=invitation, user=user)
         if not known:
             auth.login(request, user)
-        access.choose_team(request, invitation.team)
+        choose_team(request, invitation.team)
         messages.success(request, f"Welcome to {invitation.team}.")
         return redirect("home")
     plainly_worded(form, "password1", "password2")
@@ -93,7 +93,7 @@ def join(request: HttpRequest, token: str) -> HttpResponse:
 
 
 def _password_form(request: HttpRequest, *, bound: bool = False) -> SetPasswordForm:
-    user, data = access.user_of(request), request.POST if bound else None
+    user, data = user_of(request), request.POST if bound else None
     knows_password = user.has_usable_password() and not request.session.get(CAME_BY_LINK)
     form = ChangePasswordForm(request, user, data) if knows_password else SetPasswordForm(user, data)
     plainly_worded(form, "new_password1", "new_password2")

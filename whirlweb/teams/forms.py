@@ -6,7 +6,7 @@ from django.contrib.auth.forms import AuthenticationForm, PasswordChangeForm, Us
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest
 
-from whirlweb import limits
+from whirlweb.common import limits
 from whirlweb.teams import services
 from whirlweb.teams.models import Role, User
 

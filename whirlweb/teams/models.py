@@ -6,7 +6,7 @@ from django.db import models
 from django.urls import reverse
 from django.utils import timezone
 
-from whirlweb import limits
+from whirlweb.common import limits
 
 
 def new_token() -> str:

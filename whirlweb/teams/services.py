@@ -8,8 +8,8 @@ from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
-from whirlweb import limits
-from whirlweb.errors import Refused
+from whirlweb.common import limits
+from whirlweb.common.errors import Refused
 from whirlweb.teams.models import (
     Invitation,
     Membership,

@@ -8,10 +8,10 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from whirlweb import access
-from whirlweb.addresses import public_url
-from whirlweb.errors import Refused
+from whirlweb.common.addresses import public_url
+from whirlweb.common.errors import Refused
 from whirlweb.teams import services
+from whirlweb.teams.access import choose_team, get_membership, user_of
 from whirlweb.teams.forms import NameForm, RoleForm
 from whirlweb.teams.models import Membership, Role
 
@@ -21,14 +21,14 @@ def create(request: HttpRequest) -> HttpResponse:
     form = NameForm(request.POST or None)
     if not form.is_valid():
         return render(request, "teams/create.html", {"form": form})
-    created = services.create_team(user=access.user_of(request), name=form.cleaned_data["name"])
-    access.choose_team(request, created)
+    created = services.create_team(user=user_of(request), name=form.cleaned_data["name"])
+    choose_team(request, created)
     return redirect(created)
 
 
 @require_safe
 def team(request: HttpRequest, pk: UUID) -> HttpResponse:
-    mine = access.get_membership(request, pk)
+    mine = get_membership(request, pk)
     is_owner = mine.role == Role.OWNER
     invitations = mine.team.invitations.filter(expires__gt=timezone.now()) if is_owner else []
     context = {
@@ -43,13 +43,13 @@ def team(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def switch(request: HttpRequest, pk: UUID) -> HttpResponse:
-    access.choose_team(request, access.get_membership(request, pk).team)
+    choose_team(request, get_membership(request, pk).team)
     return redirect("home")
 
 
 @require_http_methods(["GET", "POST"])
 def rename(request: HttpRequest, pk: UUID) -> HttpResponse:
-    owned = access.get_membership(request, pk, owner=True).team
+    owned = get_membership(request, pk, owner=True).team
     form = NameForm(request.POST or None, initial={"name": owned.name})
     if not form.is_valid():
         return render(request, "rename.html", {"form": form, "subject": owned, "noun": "team"})
@@ -59,7 +59,7 @@ def rename(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def leave(request: HttpRequest, pk: UUID) -> HttpResponse:
-    mine = access.get_membership(request, pk)
+    mine = get_membership(request, pk)
     services.remove_member(membership=mine)
     messages.success(request, f"You have left {mine.team}.")
     return redirect("home")
@@ -67,14 +67,14 @@ def leave(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def invite(request: HttpRequest, pk: UUID) -> HttpResponse:
-    mine = access.get_membership(request, pk, owner=True)
+    mine = get_membership(request, pk, owner=True)
     services.invite(team=mine.team, user=mine.user, role=_role(request))
     return redirect(mine.team)
 
 
 @require_POST
 def withdraw(request: HttpRequest, pk: UUID, invitation: UUID) -> HttpResponse:
-    owned = access.get_membership(request, pk, owner=True).team
+    owned = get_membership(request, pk, owner=True).team
     owned.invitations.filter(pk=invitation).delete()
     messages.success(request, "That invitation no longer works.")
     return redirect(owned)
@@ -99,12 +99,12 @@ def remove(request: HttpRequest, pk: UUID, member: int) -> HttpResponse:
 @require_POST
 def reset_password(request: HttpRequest, pk: UUID, member: int) -> HttpResponse:
     theirs = _managed(request, pk, member)
-    path = services.reset_password(user=theirs.user, by=access.user_of(request))
+    path = services.reset_password(user=theirs.user, by=user_of(request))
     return render(request, "teams/reset.html", {"theirs": theirs, "link": public_url(request, path)})
 
 
 def _managed(request: HttpRequest, pk: UUID, member: int) -> Membership:
-    return get_object_or_404(access.get_membership(request, pk, owner=True).team.memberships, pk=member)
+    return get_object_or_404(get_membership(request, pk, owner=True).team.memberships, pk=member)
 
 
 def _role(request: HttpRequest) -> str:

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from verification.editor.cells import blocks, from_runs, to_runs
-from verification.editor.document import Tree, get, put
-from verification.editor.expressions import as_list
-from verification.editor.grids import input_grid
+from verification.editor.inputs.cells import blocks, from_runs, to_runs
+from verification.editor.inputs.grids import input_grid
+from verification.editor.parts.document import Tree, get, put
+from verification.editor.parts.expressions import as_list
 from verification.editor.tabs.base import Tab
 
 

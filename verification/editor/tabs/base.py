@@ -13,11 +13,11 @@ from django import forms
 from django.utils.datastructures import MultiValueDict
 
 from networks.models import StoredNetwork
-from verification.editor.analysis import Analysis, Fault
-from verification.editor.document import Tree, get, put, rename, taken_names
-from verification.editor.expressions import as_text, as_value
+from verification.editor.parts.analysis import Analysis, Fault
+from verification.editor.parts.document import Tree, get, put, rename, taken_names
+from verification.editor.parts.expressions import as_text, as_value
 from verification.editor.tabs.fields import Expression, Index
-from verification.spec.errors import KeyPath
+from whirlweb.core.spec.errors import KeyPath
 
 Action = Callable[[Tree], None]
 ToolForm = TypeVar("ToolForm", bound=forms.Form)

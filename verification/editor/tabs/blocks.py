@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from verification.editor import conditions, rows
-from verification.editor.analysis import Fault, Term
-from verification.editor.conditions import Address, Group, Leaf
-from verification.editor.document import Tree, get, put
-from verification.editor.expressions import BLANK, as_text, as_value, parse
-from verification.editor.rows import Row
+from verification.editor.parts import condition_tree, rows
+from verification.editor.parts.analysis import Fault, Term
+from verification.editor.parts.condition_tree import Address, Group, Leaf
+from verification.editor.parts.document import Tree, get, put
+from verification.editor.parts.expressions import BLANK, as_text, as_value, parse
+from verification.editor.parts.rows import Row
 from verification.editor.tabs.base import Part, Tab
 from verification.editor.tabs.fields import Choice, Expression, Value
-from verification.spec.errors import KeyPath
+from whirlweb.core.spec.errors import KeyPath
 
 LISTS = ("initial", "transition", "assume", "lemmas", "always")  # the keys whose arrays must hold for every element
 CLAIMS = ("always", "never", "eventually", "repeatedly")
@@ -139,14 +139,14 @@ class Block:
             groups["Other"] = {current: current}
         return {title: options for title, options in groups.items() if options}
 
-    def change(self, tree: Tree, address: Address, edit: Callable[[Any], conditions.Part | None]) -> None:
-        group = conditions.change(self._read(tree), address, edit)
-        text = conditions.write_condition(group, get(tree, *self.path), may_be_list=self.key in LISTS)
+    def change(self, tree: Tree, address: Address, edit: Callable[[Any], condition_tree.Part | None]) -> None:
+        group = condition_tree.change(self._read(tree), address, edit)
+        text = condition_tree.write_condition(group, get(tree, *self.path), may_be_list=self.key in LISTS)
         put(tree, self.path, as_value(text) if self.key == "define" else text)
 
     def _read(self, tree: Tree) -> Group:
         value = get(tree, *self.path)
-        return conditions.read_condition(as_text(value) if self.key == "define" else value)
+        return condition_tree.read_condition(as_text(value) if self.key == "define" else value)
 
     def _usable_terms(self) -> dict[str, Term]:
         terms = self.tab.analysis.terms
@@ -169,7 +169,7 @@ class Block:
             items[0].remove = ""
         return item
 
-    def _item(self, part: conditions.Part, address: Address, joiner: str, *, splits: bool) -> Item:
+    def _item(self, part: condition_tree.Part, address: Address, joiner: str, *, splits: bool) -> Item:
         prefix = self.prefix_of(address)
         as_expression = prefix in self.tab.screen.as_text or self.is_quantity
         row = None if isinstance(part, Group) else rows.read_row(part.text, self.terms, splits=splits)
@@ -192,7 +192,7 @@ class Block:
         return self.tab.button(f"{verb}-{self.prefix_of(address)}", action)
 
     def _restructure(
-        self, address: Address, edit: Callable[[Any], conditions.Part | None], focus: Address | None, tree: Tree
+        self, address: Address, edit: Callable[[Any], condition_tree.Part | None], focus: Address | None, tree: Tree
     ) -> None:
         """Rows are known by position, so those that were shown as expressions are forgotten."""
         screen = self.tab.screen
@@ -213,7 +213,7 @@ class Block:
         self._restructure(address, toggled, None, tree)
 
     def _branch(self, address: Address, joiner: str, splits: bool, tree: Tree) -> None:
-        def branched(part: conditions.Part) -> Group:
+        def branched(part: condition_tree.Part) -> Group:
             kept = rows.requantify(part, self.terms, split_before=splits, splits=False)
             return Group(joiner, (kept, Leaf(blank_row(self.key, self.terms, splits=False))))
 

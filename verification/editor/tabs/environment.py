@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-from verification.editor.document import Tree, fresh_name, put, taken_names
-from verification.editor.expressions import BLANK
+from verification.editor.parts.document import Tree, fresh_name, put, taken_names
+from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
 from verification.editor.tabs.fields import Name
-from verification.report.text import listing
-from verification.spec.errors import KeyPath
-from verification.spec.readback import free_choices
+from whirlweb.core.spec.errors import KeyPath
+from whirlweb.core.spec.readback import free_choices
+from whirlweb.core.text import joined
 
 # key → (title, what it is for, what it means to leave it empty)
 SECTIONS = {
@@ -56,7 +56,7 @@ class EnvironmentTab(Tab):
         assert analysis.system
         self.sections = environment_sections(self, (), tuple(SECTIONS))
         self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]
-        self.free = listing(choices) if (choices := free_choices(analysis.system)) else ""
+        self.free = joined(choices) if (choices := free_choices(analysis.system)) else ""
         self.button(
             "add-condition", partial(self._define, "condition", blank_row("define", analysis.terms, splits=True))
         )

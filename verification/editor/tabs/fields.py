@@ -10,10 +10,10 @@ from django.forms.utils import flatatt
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
-from verification.editor.expressions import tidy
-from verification.spec import grammar
-from verification.spec.errors import SpecError
-from verification.spec.text import plain_signs
+from verification.editor.parts.expressions import tidy
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.expressions import grammar
+from whirlweb.core.spec.reading.text import plain_signs
 
 
 class PlainInput(forms.TextInput):

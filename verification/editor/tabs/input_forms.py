@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from django import forms
 
-from verification.editor.cells import is_newest_first
-from verification.editor.document import Tree, get, put
-from verification.editor.expressions import BLANK, ends_of
-from verification.editor.grids import Grid, Patch, regrid
+from verification.editor.inputs.cells import is_newest_first
+from verification.editor.inputs.grids import Grid, Patch, regrid
+from verification.editor.inputs.variables import place, set_range
+from verification.editor.parts.document import Tree, get, put
+from verification.editor.parts.expressions import BLANK, ends_of
 from verification.editor.tabs.base import Entry, Part, Tab
 from verification.editor.tabs.fields import Choice, Expression, Index, Name, Text, Value, clean_name
-from verification.editor.variables import place, set_range
-from verification.spec.model import Variable
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.spec.model import Variable
 
 DIRECTIONS = {"last": "newest last", "first": "newest first"}
 WINDOWS = {"": "no", **DIRECTIONS}

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from django.core import signing
 
-from networks import limits
-from networks.description import Description
-from verification.editor.cells import from_runs, to_runs
-from verification.editor.document import Tree, fresh_name, put, taken_names
-from verification.editor.expressions import BLANK
-from verification.editor.grids import Grid, input_grid
-from verification.editor.proposals import Observed, Proposal, propose
+from verification.editor.inputs.cells import from_runs, to_runs
+from verification.editor.inputs.grids import Grid, input_grid
+from verification.editor.inputs.proposals import Observed, Proposal, propose
+from verification.editor.inputs.variables import add_variable, history, place, set_range
+from verification.editor.parts.document import Tree, fresh_name, put, taken_names
+from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Tab
 from verification.editor.tabs.input_forms import HistoryForm, LayoutForm, NamingForm, ObservationForm, VariableForm
-from verification.editor.variables import add_variable, history, place, set_range
 from verification.editor.workspace import in_sandbox
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.description import Description
 
 
 class GridTab(Tab):

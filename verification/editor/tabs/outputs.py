@@ -5,16 +5,16 @@ from typing import Any
 
 from django import forms
 
-from networks.description import Description
-from verification.editor.document import Tree, get, put, taken_names
-from verification.editor.expressions import as_text, as_value
-from verification.editor.grids import Patch, output_grid
+from verification.editor.inputs.grids import Patch, output_grid
+from verification.editor.parts.document import Tree, get, put, taken_names
+from verification.editor.parts.expressions import as_text, as_value
 from verification.editor.tabs.base import Entry, Part, Tab
 from verification.editor.tabs.fields import Choice, Index, Name, Text, Value
 from verification.editor.tabs.input_forms import NamingForm
 from verification.editor.tabs.inputs import GridTab
 from verification.editor.tabs.parameters import Parameters
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies.description import Description
 
 
 def _compact(entry: Tree) -> Any:

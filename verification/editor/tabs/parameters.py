@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from verification.editor.document import Tree, fresh_name, get, put, rename, rename_key, taken_names
-from verification.editor.expressions import BLANK, as_text, as_value
+from verification.editor.parts.document import Tree, fresh_name, get, put, rename, rename_key, taken_names
+from verification.editor.parts.expressions import BLANK, as_text, as_value
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.fields import Name, Value
-from verification.spec.errors import KeyPath
+from whirlweb.core.spec.errors import KeyPath
 
 
 class ParameterForm(Entry):

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from verification.editor import conditions, rows
-from verification.editor.analysis import Fault
-from verification.editor.document import Tree, fresh_name, get, put, rename_key
+from verification.editor.parts import condition_tree, rows
+from verification.editor.parts.analysis import Fault
+from verification.editor.parts.document import Tree, fresh_name, get, put, rename_key
 from verification.editor.tabs.abstraction import Abstraction
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import CLAIMS, Block, blank_row
@@ -15,8 +15,8 @@ from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
 from verification.editor.tabs.variation import Variation
 from verification.editor.timeline import Timeline, timeline_of
-from verification.report.text import listing
-from verification.spec.readback import read_back
+from whirlweb.core.spec.readback import read_back
+from whirlweb.core.text import joined
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class PropertyForm(Entry):
         entry, terms = get(tree, *self.path), self.tab.analysis.terms
         claim = entry.get(_key_of(old))
         if old == "always" and claim:
-            claim = rows.requantify(conditions.read_condition(claim), terms, split_before=True, splits=False).text
+            claim = rows.requantify(condition_tree.read_condition(claim), terms, split_before=True, splits=False).text
         rename_key(entry, _key_of(old), _key_of(new))
         put(tree, (*self.path, _key_of(new)), claim or blank_row(_key_of(new), terms, splits=False))
         put(tree, (*self.path, "whenever"), blank_row("whenever", terms, splits=False) if new == "whenever" else None)
@@ -148,7 +148,7 @@ class PropertiesTab(Tab):
         self.premises = (
             sum(map(len, (words.assume, words.initial, words.transition))) + bool(words.terminal) if words else 0
         )
-        self.free = listing(words.free) if words and words.free else ""
+        self.free = joined(words.free) if words and words.free else ""
         self.timeline = timeline_of(form, problem.property.within if problem else None)
 
     def _create(self, template: Template, tree: Tree) -> None:

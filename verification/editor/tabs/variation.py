@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from verification.editor import numbers
-from verification.editor.analysis import Fault
-from verification.editor.document import Tree, get, put
-from verification.editor.expressions import BLANK, as_value, ends_of
+from verification.editor.parts import numbers
+from verification.editor.parts.analysis import Fault
+from verification.editor.parts.document import Tree, get, put
+from verification.editor.parts.expressions import BLANK, as_value, ends_of
 from verification.editor.tabs.base import Part, Tab
 from verification.editor.tabs.fields import Value
 

@@ -9,16 +9,17 @@ from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_GET, require_http_methods
 
-from verification.editor.analysis import Analysis, Fault
-from verification.editor.document import get
+from verification.access import get_spec
 from verification.editor.editing import TABS, Editing
+from verification.editor.parts.analysis import Analysis, Fault
+from verification.editor.parts.document import get
 from verification.editor.preview import Samples
-from verification.editor.revisions import differences, merge
 from verification.editor.runs import RunForm
+from verification.editor.text.revisions import differences, merge
 from verification.editor.workspace import Workspace
-from verification.spec.expressions import FUNCTIONS
-from whirlweb import access
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.spec.expressions.translation import FUNCTIONS
+from whirlweb.teams.access import user_of
 
 _ROLES = {
     "state": "variable",
@@ -32,10 +33,10 @@ _ROLES = {
 @never_cache  # or the Back button would show the draft as it was before the edits
 @require_http_methods(["GET", "POST"])
 def edit(request: HttpRequest, pk: UUID, tab: str) -> HttpResponse:
-    spec = access.get_spec(request, pk, edit=True)
+    spec = get_spec(request, pk, edit=True)
     if tab not in TABS:
         raise Http404
-    workspace = Workspace(spec, access.user_of(request), request.POST.get("base", ""))
+    workspace = Workspace(spec, user_of(request), request.POST.get("base", ""))
     editing = Editing(workspace, tab, request.GET.get("property"))
     if request.method == "GET":
         return render(request, "editor/edit.html", _context(editing))
@@ -47,8 +48,8 @@ def edit(request: HttpRequest, pk: UUID, tab: str) -> HttpResponse:
 
 @require_GET
 def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk, edit=True)
-    workspace = Workspace(spec, access.user_of(request), request.GET.get("base", ""))
+    spec = get_spec(request, pk, edit=True)
+    workspace = Workspace(spec, user_of(request), request.GET.get("base", ""))
     context: dict[str, Any]
     try:
         context = {"samples": Samples(workspace, request.GET.get("property") or None)}

@@ -9,17 +9,18 @@ from django.utils.text import slugify
 from django.views.decorators.http import require_GET, require_POST
 
 from verification import services
-from verification.editor.revisions import differences
+from verification.access import get_spec
+from verification.editor.text.revisions import differences
 from verification.editor.workspace import Workspace, revision_of
 from verification.models import Revision, StoredSpec
-from whirlweb import access
+from whirlweb.teams.access import can_edit, user_of
 
 REVISIONS_PER_PAGE = 30
 
 
 @require_GET
 def history(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk)
+    spec = get_spec(request, pk)
     new = _revision(spec, request.GET.get("new") or str(spec.head))
     old = _revision(spec, request.GET.get("old") or str(max(new.number - 1, 1)))
     is_first = old.number == new.number == 1
@@ -31,7 +32,7 @@ def history(request: HttpRequest, pk: UUID) -> HttpResponse:
         "is_first": is_first,
         "passages": differences("" if is_first else old.text, new.text),
         "page": Paginator(revisions, REVISIONS_PER_PAGE).get_page(request.GET.get("page")),
-        "may_edit": access.can_edit(request, spec.team),
+        "may_edit": can_edit(request, spec.team),
     }
     return render(request, "editor/history.html", context)
 
@@ -39,7 +40,7 @@ def history(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def restore(request: HttpRequest, pk: UUID) -> HttpResponse:
     """As a new revision, so that nothing is lost: not the revisions in between, and not a draft."""
-    spec, user = access.get_spec(request, pk, edit=True), access.user_of(request)
+    spec, user = get_spec(request, pk, edit=True), user_of(request)
     earlier, base = (_revision(spec, request.POST.get(key, "")) for key in ("revision", "base"))
     draft = spec.drafts.filter(user=user).first()
     try:
@@ -56,9 +57,9 @@ def restore(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_GET
 def download(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk)
+    spec = get_spec(request, pk)
     if "draft" in request.GET:
-        text = Workspace(spec, access.user_of(request)).text
+        text = Workspace(spec, user_of(request)).text
     else:
         text = _revision(spec, request.GET.get("revision") or str(spec.head)).text
     disposition = content_disposition_header(True, f"{slugify(spec.name) or 'spec'}.yaml")

@@ -8,20 +8,22 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_GET, require_http_methods, require_POST
 
-from networks.description import Description
+from networks.access import get_network
 from networks.models import StoredNetwork
 from verification import services
-from verification.editor.analysis import Analysis, Fault
+from verification.access import get_spec
+from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm
+from verification.editor.text.yaml_style import block_lines
 from verification.editor.workspace import analyse, text_of_file
-from verification.editor.yaml_style import block_lines
 from verification.models import Run, StoredSpec
-from verification.spec.document import parse_spec
-from verification.spec.errors import SpecError
-from verification.spec.model import Property
-from verification.spec.readback import Readback, read_back
-from whirlweb import access
-from whirlweb.errors import Refused
+from whirlweb.common.errors import Refused
+from whirlweb.core.policies.description import Description
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.model import Property
+from whirlweb.core.spec.readback import Readback, read_back
+from whirlweb.teams.access import can_edit, current_team, user_of
 from whirlweb.teams.models import Team
 
 RECENT_RUNS = 10
@@ -77,13 +79,13 @@ def create(request: HttpRequest) -> HttpResponse:
     network, document = form.cleaned_data["network"], form.cleaned_data.get("document")
     name = form.cleaned_data.get("name") or PurePath(network.name).stem
     text = document.text if document else _first_text(name, network)
-    spec = services.create_spec(team=team, user=access.user_of(request), name=name, text=text, network=network)
+    spec = services.create_spec(team=team, user=user_of(request), name=name, text=text, network=network)
     return redirect(spec) if document else redirect("spec-edit", spec.pk, "inputs")
 
 
 @require_GET
 def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk)
+    spec = get_spec(request, pk)
     revision = spec.latest
     analysis = analyse(revision.text, spec.network)
     runs = Run.objects.filter(revision__spec=spec).select_related("network", "revision__spec").defer("result")
@@ -93,8 +95,8 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "analysis": analysis,
         "system_faults": analysis.faults_of(None),
         "properties": _listed(spec, analysis),
-        "may_edit": access.can_edit(request, spec.team),
-        "has_draft": spec.drafts.filter(user=access.user_of(request)).exists(),
+        "may_edit": can_edit(request, spec.team),
+        "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),
         "network_form": NetworkChoice(initial={"network": spec.network_id}, team=spec.team),
         "runs": runs.order_by("-created")[:RECENT_RUNS],
@@ -104,15 +106,15 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def verify(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk, edit=True)
+    spec = get_spec(request, pk, edit=True)
     form = RunForm(request.POST, prefix="run", spec=spec)
     compare = request.POST.get("action") == "compare"
-    return redirect(form.start(access.user_of(request), spec.latest, request.POST.get("property"), compare=compare))
+    return redirect(form.start(user_of(request), spec.latest, request.POST.get("property"), compare=compare))
 
 
 @require_POST
 def change_network(request: HttpRequest, pk: UUID) -> HttpResponse:
-    spec = access.get_spec(request, pk, edit=True)
+    spec = get_spec(request, pk, edit=True)
     form = NetworkChoice(request.POST, team=spec.team)
     if not form.is_valid():
         raise Refused("Choose one of the team's networks.")
@@ -123,9 +125,9 @@ def change_network(request: HttpRequest, pk: UUID) -> HttpResponse:
 def _team_of(request: HttpRequest, network_id: str) -> Team:
     """A network's page can be open while another team is the current one."""
     try:
-        return access.get_network(request, UUID(network_id), edit=True).team
+        return get_network(request, UUID(network_id), edit=True).team
     except ValueError:
-        return access.current_team(request, edit=True)
+        return current_team(request, edit=True)
 
 
 def _first_text(name: str, network: StoredNetwork) -> str:

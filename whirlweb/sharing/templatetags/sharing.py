@@ -2,8 +2,8 @@ from typing import Any
 
 from django import template
 
+from verification.access import Viewing
 from verification.models import Run
-from whirlweb.access import Viewing
 from whirlweb.sharing.panels import comments_panel, share_panel
 
 register = template.Library()

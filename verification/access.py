@@ -1,0 +1,94 @@
+"""Finds a spec, run or batch for a request: by the rules of `whirlweb.teams.access`, or by a share link."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Generic, TypeVar
+from uuid import UUID
+
+from django.contrib.auth.models import AnonymousUser
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest
+
+from verification.models import Batch, Run, StoredSpec
+from whirlweb.common.errors import SignInRequired
+from whirlweb.teams.access import get_owned, membership_of
+from whirlweb.teams.models import Membership, User
+
+if TYPE_CHECKING:
+    from whirlweb.sharing.models import ShareLink
+
+Shared = TypeVar("Shared", bound=Run | Batch)
+
+
+@dataclass(frozen=True)
+class Viewing(Generic[Shared]):
+    """A run or a batch, and the right by which it is seen."""
+
+    subject: Shared
+    membership: Membership | None
+    link: "ShareLink | None"
+
+    @property
+    def is_member(self) -> bool:
+        return self.membership is not None
+
+    @property
+    def can_edit(self) -> bool:
+        return self.membership is not None and self.membership.can_edit
+
+    @property
+    def may_download_network(self) -> bool:
+        return self.is_member or (self.link is not None and self.link.include_network)
+
+    @property
+    def query(self) -> str:
+        """What each URL on the page must carry to be let in as well."""
+        return f"?share={self.link.token}" if self.link else ""
+
+
+def get_spec(request: HttpRequest, spec_id: UUID, *, edit: bool = False) -> StoredSpec:
+    return get_owned(request, StoredSpec.objects.select_related("network"), spec_id, edit=edit)
+
+
+def get_run(request: HttpRequest, run_id: UUID, *, edit: bool = False) -> Run:
+    return get_owned(request, _runs(), run_id, edit=edit)
+
+
+def get_batch(request: HttpRequest, batch_id: UUID, *, edit: bool = False) -> Batch:
+    return get_owned(request, _batches(), batch_id, edit=edit)
+
+
+def view_run(request: HttpRequest, run_id: UUID) -> Viewing[Run]:
+    return _view(request, _runs().filter(pk=run_id).first())
+
+
+def view_batch(request: HttpRequest, batch_id: UUID) -> Viewing[Batch]:
+    return _view(request, _batches().filter(pk=batch_id).first())
+
+
+def viewing(subject: Shared, user: User | AnonymousUser, token: str) -> Viewing[Shared] | None:
+    """The one rule for pages, downloads and sockets: a member of the team, or the holder of a live link."""
+    if membership := membership_of(user, subject.team_id):
+        return Viewing(subject, membership, None)
+    if not token.isalnum():
+        return None
+    link = subject.links.live().filter(token=token).first()
+    if link is None and isinstance(subject, Run) and subject.batch:  # a table's link opens its runs too
+        link = subject.batch.links.live().filter(token=token).first()
+    return Viewing(subject, None, link) if link else None
+
+
+def _view(request: HttpRequest, subject: Shared | None) -> Viewing[Shared]:
+    token = request.GET.get("share", "")
+    if not token and not request.user.is_authenticated:
+        raise SignInRequired
+    if subject is None or (allowed := viewing(subject, request.user, token)) is None:
+        raise Http404
+    return allowed
+
+
+def _runs() -> QuerySet[Run]:
+    return Run.objects.select_related("network", "revision__spec", "started_by")
+
+
+def _batches() -> QuerySet[Batch]:
+    return Batch.objects.select_related("revision__spec", "started_by")

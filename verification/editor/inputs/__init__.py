@@ -1,0 +1,1 @@
+"""The network's inputs as cells, and the variables that cover them."""

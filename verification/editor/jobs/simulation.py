@@ -1,0 +1,33 @@
+"""The preview's executions. This runs in a child process."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.preview import Preview, preview
+from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.expressions.syntax import Constant
+from whirlweb.core.spec.model import Problem, Property
+
+RUNS = 4
+STEPS = 20
+MOST_STEPS = 60
+SECONDS = 8.0  # most take a fraction of one
+
+
+def simulate(path: Path, output: str, text: str, name: str | None) -> tuple[Problem, Preview]:
+    """A few executions of one property's system, or of the spec's own. A varied parameter keeps its written value."""
+    spec = parse_spec(text)
+    network = network_for(spec, path, output=spec.output_tensor or output)
+    shape = shape_of(network)
+    if name is None:
+        nothing = Constant(np.array(True), shape=(), kind="truth", text="True")
+        problem = Problem(spec.system(shape), Property("", "always", (nothing,)), spec.parameters())
+        return problem, preview(problem, network, runs=RUNS, steps=STEPS, timeout=SECONDS)
+    prop, problem = spec.problem(name, shape).property, spec.problem(name, shape, spec.parameters(name))
+    steps = prop.horizon or max(STEPS, 2 * (prop.within or 0))
+    found = preview(problem, network, runs=RUNS, steps=min(steps, MOST_STEPS), timeout=SECONDS)
+    return replace(problem, property=replace(problem.property, search=prop.search, sweep=prop.sweep)), found

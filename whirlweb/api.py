@@ -1,0 +1,160 @@
+"""Verification from Python. `whirlweb` exports these names; nothing here needs Django to be set up."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Generator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack, get_args, get_type_hints
+
+from whirlweb.core.engine import results
+from whirlweb.core.engine.check import check
+from whirlweb.core.engine.events import Event, Finished, event_json
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.report.case import Case
+from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.model import Problem
+from whirlweb.core.spec.readback import read_back
+from whirlweb.core.text import listing
+
+StrPath = str | os.PathLike[str]
+Parameters = Mapping[str, Any]
+
+
+class Settings(TypedDict, total=False):
+    """The command line's options of the same names, with the same defaults."""
+
+    timeout: float
+    max_k: int
+    solver: Literal["auto", "marabou", "highs"]
+    engine: Literal["auto", "paper"]
+    explain: bool
+
+
+class Result(results.Result):
+    """A verdict with its evidence. A notebook shows it as the result page does."""
+
+    case: Case
+
+    def as_json(self) -> dict[str, Any]:
+        """What `whirl verify --json` prints for it."""
+        return {**results.as_json(self), "network": self.case.provenance["Network"]}
+
+    def as_html(self) -> str:
+        """A page that needs no other file."""
+        from whirlweb.documents.html import html_document  # loads Django's template engine
+
+        return html_document([self.case])
+
+    def _repr_html_(self) -> str:
+        from whirlweb.documents.html import notebook_html
+
+        return notebook_html(self.case)
+
+    def __repr__(self) -> str:
+        return f"<{self.property} {self.verdict}: {self.summary}>"
+
+
+class BrokenOff(BaseException):
+    """Raised into a running check, from a signal handler, to end it with this result."""
+
+    def __init__(self, result: results.Result) -> None:
+        self.result = result
+
+
+class Verifier:
+    """A spec and a network, loaded once. Bad input raises `SpecError` or `NetworkError`."""
+
+    def __init__(
+        self, spec: StrPath | Mapping[str, Any] | Spec, network: StrPath | None = None, *, output: str | None = None
+    ) -> None:
+        folder = Path()
+        if isinstance(spec, Mapping):
+            spec = spec_from_mapping(spec)
+        elif not isinstance(spec, Spec):
+            folder, spec = Path(spec).parent, read_spec(Path(spec))
+        if network is None:
+            if not spec.network:
+                raise SpecError("No network is given. Name one with 'network:' or --network.", spec.place())
+            network = folder / spec.network.replace("\\", "/")
+            if not os.access(network, os.F_OK):
+                message = f"There is no file {network}. The path is relative to the spec; --network replaces it."
+                raise SpecError(message, spec.place("network"))
+        self.spec = spec
+        self.properties = spec.property_names
+        self.network_path = Path(network)
+        self._network = network_for(spec, self.network_path, output=output)
+        self._shape = shape_of(self._network)
+
+    def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:
+        """The property in a sentence. This finds the spec's faults without solving anything."""
+        return read_back(self._problem(name, parameters)).claim
+
+    def events(
+        self,
+        name: str | None = None,
+        *,
+        parameters: Parameters | None = None,
+        cancelled: Callable[[], bool] = lambda: False,
+        **settings: Unpack[Settings],
+    ) -> Generator[Event, None, None]:
+        """The check as it happens; the last event is `Finished`. Closing the generator stops the solvers."""
+        name = self._problem(name, parameters).property.name
+        return self._stream(name, dict(parameters or {}), _options(settings), cancelled)
+
+    def verify(
+        self, name: str | None = None, *, parameters: Parameters | None = None, **settings: Unpack[Settings]
+    ) -> Result:
+        """The name may be left out where the spec has only one property."""
+        *_, finished = self.events(name, parameters=parameters, **settings)
+        assert isinstance(finished, Finished) and isinstance(finished.result, Result)
+        return finished.result
+
+    def verify_all(self, *, parameters: Parameters | None = None, **settings: Unpack[Settings]) -> dict[str, Result]:
+        for name in self.properties:  # a fault in the last one should not wait for the others' proofs
+            self._problem(name, parameters)
+        return {name: self.verify(name, parameters=parameters, **settings) for name in self.properties}
+
+    def _problem(self, name: str | None, parameters: Parameters | None) -> Problem:
+        if name is None:
+            if len(self.properties) != 1:
+                known = f"Name one of: {listing(self.properties)}." if self.properties else "It needs one."
+                raise SpecError(f"The spec has {len(self.properties)} properties. {known}", self.spec.place())
+            name = self.properties[0]
+        return self.spec.problem(name, self._shape, parameters)
+
+    def _stream(
+        self, name: str, overrides: Parameters, options: Options, cancelled: Callable[[], bool]
+    ) -> Generator[Event, None, None]:
+        history: list[dict[str, Any]] = []
+
+        def finished(outcome: results.Result) -> Finished:
+            result, provenance = Result(**vars(outcome)), {"Network": str(self.network_path)}
+            result.case = Case(self.spec, self._shape, outcome, overrides, provenance, history)
+            return Finished(result)
+
+        events = check(self.spec, self._network, name, options, overrides=overrides, cancelled=cancelled)
+        try:
+            with closing(events):
+                for event in events:
+                    if not isinstance(event, Finished):
+                        history.append(event_json(event))
+                    yield finished(event.result) if isinstance(event, Finished) else event
+        except BrokenOff as stop:
+            yield finished(replace(stop.result, property=name))
+
+
+def _options(settings: Settings) -> Options:
+    options = Options(**settings)
+    if not 0 < options.timeout < math.inf or options.max_k < 1:
+        raise ValueError("timeout and max_k must be finite and above zero")
+    for key in ("solver", "engine"):
+        if getattr(options, key) not in (allowed := get_args(get_type_hints(Options)[key])):
+            raise ValueError(f"{key} must be one of {', '.join(allowed)}, not {getattr(options, key)!r}")
+    return options

@@ -1,0 +1,80 @@
+"""The options of `whirl verify`."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from pathlib import Path
+from typing import NoReturn
+
+from whirlweb.core.engine.options import Options
+from whirlweb.core.text import suggestion
+
+_EPILOG = """\
+exit status:
+  0  every property is proved
+  1  a property is violated
+  2  bad input
+  3  none is violated, but one is unknown or vacuous"""
+
+
+class UsageError(Exception):
+    """`str()` is the whole message for the user."""
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        stray = message.removeprefix("unrecognized arguments: ").split()[0]
+        flags = [flag for action in self._actions for flag in action.option_strings]
+        hint = suggestion(stray, flags) if stray.startswith("-") else ""
+        raise UsageError(f"{message}.{hint or ' See --help.'}")
+
+
+def parser() -> ArgumentParser:
+    defaults = Options()
+    command = _Parser(
+        prog="whirl verify",
+        usage="%(prog)s SPEC [options]",
+        description="Check a spec's properties against a network.",
+        epilog=_EPILOG,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_argument("spec", metavar="SPEC", type=Path, help="a YAML, JSON or .vnnlib file")
+    add = command.add_argument_group("what to check").add_argument
+    add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
+    add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
+    add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
+    add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
+    add = command.add_argument_group("how").add_argument
+    add("--timeout", metavar="SECONDS", type=_seconds, default=defaults.timeout, help="per property (%(default)g)")
+    add("--max-k", metavar="N", type=_depth, default=defaults.max_k, help="the most states in a query (%(default)s)")
+    add("--solver", choices=("auto", "marabou", "highs"), default=defaults.solver, help="auto races the two")
+    add("--engine", choices=("auto", "paper"), default=defaults.engine, help="paper is plain BMC and k-induction")
+    add("--explain", action="store_true", help="after a proof, find the conditions that it does not need")
+    add = command.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON document instead of text")
+    add("--junit", metavar="FILE", type=Path, help="also write a JUnit XML report")
+    add("--html", metavar="FILE", type=Path, help="also write a self-contained page")
+    return command
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip()):
+        raise ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name.strip(), value
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise ArgumentTypeError(f"expected a number of seconds above zero, not {text!r}")
+    return seconds
+
+
+def _depth(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 19 and int(text)):
+        raise ArgumentTypeError(f"expected a whole number above zero, not {text!r}")
+    return int(text)

@@ -1,0 +1,142 @@
+"""Results as lines of text."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+from whirlweb.api import Result
+from whirlweb.cli.layout import COLOURS, SIGNS, Line, indented, table
+from whirlweb.cli.traces import trace_lines
+from whirlweb.core.engine.results import Bracket, Relevance, SweepPoint
+from whirlweb.core.report import text
+from whirlweb.core.report.execution import Execution
+from whirlweb.core.report.explanation import explain
+from whirlweb.core.spec.readback import read_back
+from whirlweb.core.text import counted
+
+_TITLES = {
+    "counterexample": "Counterexample",
+    "escape": "An execution that leaves the range",
+    "induction": "Where induction fails (possibly unreachable: not a counterexample)",
+}
+_ABSTRACTIONS = {
+    "held": "It holds whatever the abstracted variables are.",
+    "violated": "The abstraction's counterexample is a real one.",
+    "spurious": "The abstraction's counterexample was spurious, so the full system was solved.",
+}
+_MOST_ITEMS = 12
+
+
+def result_lines(result: Result, label: str, width: int) -> Iterator[Line]:
+    facts = [result.method, result.k and f"k = {result.k}", text.duration(result.seconds)]
+    heading = f"{SIGNS[result.verdict]} {label}: {result.verdict} ({', '.join(str(fact) for fact in facts if fact)})"
+    yield Line(heading, f"bold {COLOURS[result.verdict]}")
+    yield from indented(_details(result, width - 4))
+
+
+def _details(result: Result, width: int) -> Iterator[Line]:
+    problem = result.case.problem
+    yield Line(f"Claim: {read_back(problem).claim}", "dim")
+    yield Line(result.summary)
+    if result.reason and result.reason not in result.summary:
+        yield Line(result.reason)
+    if result.search and None in (result.search.proved_at, result.search.violated_at):  # else the summary has it
+        yield from _half_bracket(result.search)
+    if result.sweep and problem.property.sweep:
+        yield from _listed(f"Sweep of {problem.property.sweep.parameter}", list(_stretches(result.sweep)))
+    if result.abstraction and result.verdict in ("proved", "violated"):
+        yield Line(_ABSTRACTIONS[result.abstraction])
+    if result.ranking:
+        yield Line(f"Ranking function: {result.ranking.function}")
+    yield from _listed("Lemmas, proved first", result.lemmas)
+    yield from _listed("Invariants that the proof used", result.invariants)
+    if result.relevance:
+        yield from _relevance(result.relevance)
+    for role, execution in result.case.executions().items():
+        if role in _TITLES and result.limit != "cancelled":
+            yield from _execution(execution, result, width)
+    for warning in result.warnings:
+        if warning.message != result.reason:
+            yield Line(f"Warning ({warning.kind}): {warning.message}", "yellow")
+    if result.advice:
+        yield Line(f"What to try: {result.advice}")
+
+
+def _listed(title: str, items: Sequence[str]) -> Iterator[Line]:
+    if len(items) == 1:
+        yield Line(f"{title}: {items[0]}")
+    elif items:
+        yield Line(f"{title}:")
+        yield from (Line(f"  {item}") for item in items[:_MOST_ITEMS])
+        if len(items) > _MOST_ITEMS:
+            yield Line(f"  and {len(items) - _MOST_ITEMS:,} more (see --json)")
+
+
+def _half_bracket(bracket: Bracket) -> Iterator[Line]:
+    for verdict, value in (("proved", bracket.proved_at), ("violated", bracket.violated_at)):
+        if value is not None:
+            yield Line(f"It is {verdict} at {bracket.parameter} = {text.exact(value)}.")
+
+
+def _stretches(points: Sequence[SweepPoint]) -> Iterator[str]:
+    for verdict, group in groupby(points, key=lambda point: point.verdict):
+        first, *others = (text.exact(point.value) for point in group)
+        where = f"from {first} to {others[-1]} ({len(others) + 1} values)" if others else f"at {first}"
+        yield f"{SIGNS[verdict]} {verdict} {where}"
+
+
+def _relevance(relevance: Relevance) -> Iterator[Line]:
+    if relevance.free_variables:
+        yield Line(f"It holds whatever these are, within range: {', '.join(relevance.free_variables)}.")
+    if not relevance.unneeded:
+        yield Line("No condition was found that the proof can do without.")
+    yield from _listed("Not needed", relevance.unneeded)
+    yield from _listed("Kept", relevance.needed)
+
+
+def _execution(execution: Execution, result: Result, width: int) -> Iterator[Line]:
+    prop = result.case.problem.property
+    varied = prop.search or prop.sweep
+    at = f" at {varied.parameter} = {text.exact(execution.trace.parameters[varied.parameter])}" if varied else ""
+    yield Line(f"{_TITLES[execution.role]}{at}, {counted(len(execution), 'state')}:")
+    yield from indented(trace_lines(execution, width))
+    if execution.role == "counterexample" and prop.form in ("always", "never"):
+        yield from _failure(execution)
+
+
+def _failure(execution: Execution) -> Iterator[Line]:
+    """The comparisons in the bad state, with their numbers filled in."""
+    step = min(execution.marked)
+    clauses = explain(execution.problem, execution.trace.states[step], execution.successor(step))
+    compared = [line for clause in clauses for line in clause.lines if line.filled]
+    if execution.problem.property.form == "always":
+        compared = [line for line in compared if not line.holds] or compared
+    described = [
+        f"{line.written} is {'true' if line.holds else 'false'}: {line.filled}{f' ({line.note})' if line.note else ''}"
+        for line in compared
+    ]
+    yield from _listed(f"At step {step}" if len(execution) > 1 else "Here", described)
+
+
+def comparison_lines(results: Sequence[Result], width: int) -> Iterator[Line]:
+    """Property by network."""
+    cells = {(result.property, result.case.provenance["Network"]): _cell(result) for result in results}
+    names, networks = (list(dict.fromkeys(keys)) for keys in zip(*cells, strict=True))
+    columns = [[network, *(cells.get((name, network), "") for name in names)] for network in networks]
+    yield from table([["property", *names], *columns], width)
+
+
+def _cell(result: Result) -> str:
+    cell = f"{SIGNS[result.verdict]} {result.verdict}"
+    if result.search and result.search.proved_at is not None and result.search.violated_at is not None:
+        return f"{cell} at {result.search.parameter} = {text.exact(result.search.proved_at)}"
+    if result.sweep:
+        return f"{cell} ({sum(point.verdict == result.verdict for point in result.sweep)} of {len(result.sweep)})"
+    return cell
+
+
+def totals_line(results: Sequence[Result], skipped: int) -> Line:
+    counts: Counter[str] = Counter(result.verdict for result in results)
+    parts = [f"{counts[verdict]} {verdict}" for verdict in SIGNS if counts[verdict]]
+    parts += [f"{skipped} not checked"] * bool(skipped)
+    return Line(f"{', '.join(parts)} in {text.duration(sum(result.seconds for result in results))}", "bold")

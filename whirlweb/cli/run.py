@@ -1,0 +1,87 @@
+"""What `whirl verify` does: load everything, check each property on each network, report."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing, nullcontext
+from itertools import product
+
+from whirlweb.api import Parameters, Result, Verifier
+from whirlweb.cli import files
+from whirlweb.cli.arguments import UsageError
+from whirlweb.cli.status import Status, status_of
+from whirlweb.cli.stopping import backstop, interruption
+from whirlweb.core.engine.events import Event, Finished
+from whirlweb.core.spec.document import parse_value
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.text import shorten
+
+
+def run(request: Namespace) -> Status:
+    verifiers, names, parameters = _load(request)
+    files.require_writable(request, [request.spec, *(verifier.network_path for verifier in verifiers)])
+    checks = list(product(names, verifiers))
+    comparing = len(verifiers) > 1
+    results: list[Result] = []
+    if not request.json:
+        from whirlweb.cli import terminal  # JSON needs no Rich
+    with interruption() as interrupted:
+        for number, (name, verifier) in enumerate(checks, start=1):
+            label = f"{name} on {verifier.network_path}" if comparing else name
+            counted = f"{label} ({number} of {len(checks)})" if len(checks) > 1 else label
+            results.append(_check(verifier, name, parameters, request, counted, interrupted))
+            if not request.json:
+                terminal.show_result(results[-1], label)
+            if interrupted():
+                break
+    files.write_reports(request, results)
+    if request.json:
+        print(json.dumps({"results": [result.as_json() for result in results]}))
+    elif len(checks) > 1:
+        terminal.show_totals(results, skipped=len(checks) - len(results), comparing=comparing)
+    return Status.INTERRUPTED if interrupted() else status_of([result.verdict for result in results])
+
+
+def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
+    """Finds all bad input before any solver starts."""
+    parameters = {}
+    for name, text in request.set or ():
+        if name in parameters:
+            raise UsageError(f"--set gives {name} twice.")
+        parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
+    paths = list(dict.fromkeys(request.network or [None]))
+    verifiers = [Verifier(request.spec, path, output=request.output) for path in paths]
+    spec = verifiers[0].spec
+    names = list(dict.fromkeys(request.property or spec.property_names))
+    if not names:
+        raise SpecError("There is nothing to check. Add a claim under 'properties'.", spec.place())
+    spec.check_overrides(parameters, names)
+    for verifier, name in product(verifiers, names):
+        try:
+            verifier.meaning(name, parameters=parameters)
+        except SpecError as error:
+            if len(verifiers) == 1:
+                raise
+            raise UsageError(f"{error} (With the network {verifier.network_path}.)") from None
+    return verifiers, names, parameters
+
+
+def _check(
+    verifier: Verifier, name: str, parameters: Parameters, request: Namespace, label: str, stop: Callable[[], bool]
+) -> Result:
+    settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain")}
+    events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
+    with closing(events), _progress(label, request.timeout) as show, backstop(events, request.timeout, stop):
+        while not isinstance(event := next(events), Finished):
+            show(event)
+    assert isinstance(event.result, Result)
+    return event.result
+
+
+def _progress(label: str, timeout: float) -> AbstractContextManager[Callable[[Event], None]]:
+    if not sys.stderr.isatty():
+        return nullcontext(lambda event: None)
+    from whirlweb.cli.progress import live_progress
+
+    return live_progress(label, timeout)

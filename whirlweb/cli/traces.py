@@ -1,0 +1,66 @@
+"""An execution as a table: a row for each step, a column for each value that changes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from whirlweb.cli.layout import Line, table
+from whirlweb.core.report import text
+from whirlweb.core.report.execution import Execution
+
+_DIGITS = 6
+_MOST_ROWS = 40
+_LISTED_IN_A_CELL = 6
+_LISTED_ON_A_LINE = 32
+
+
+def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
+    system = execution.problem.system
+    units = {variable.name: variable.unit for variable in system.variables}
+    units |= {output.name: output.unit for output in system.outputs}
+    windows = {variable.name for variable in system.variables if variable.window}
+    rows = _rows(execution)
+    columns = [["step", *("…" if step is None else str(step) for step in rows)]]
+    for name, unit in units.items():
+        values = execution.values(name)
+        first = f"{_values(values[0], _LISTED_ON_A_LINE)} {unit}".rstrip()
+        if (values == values[0]).all():
+            yield Line(f"{name} = {first}{' throughout' if len(execution) > 1 else ''}")
+            continue
+        if name in windows:  # each step adds one value, and the rest has been seen
+            yield Line(f"{name} starts as {first}")
+            name, values = f"{name}[-1]", values[:, -1]
+        cells = ("" if step is None else _values(values[step], _LISTED_IN_A_CELL) for step in rows)
+        columns.append([text.with_unit(name, unit), *cells])
+    if len(execution) > 1:
+        columns.append(["", *("" if step is None else ", ".join(_marks(execution, step)) for step in rows)])
+        colour = "red" if execution.role == "counterexample" else "yellow"
+        yield from table(columns, width, [colour if step in execution.marked else "" for step in rows])
+    if any(np.size(value) > _LISTED_ON_A_LINE for value in execution.trace.states[0].values()) or None in rows:
+        yield Line("(--json and --html have every value.)", "dim")
+    if (start := execution.trace.loop_start) is not None:
+        again = "The last state repeats" if start == len(execution) - 1 else f"Then back to step {start}, and so on"
+        again = "This state repeats" if len(execution) == 1 else again
+        yield Line(f"↺ {again} for ever.")
+
+
+def _marks(execution: Execution, step: int) -> list[str]:
+    return ["↺ loop starts"] * (step == execution.trace.loop_start) + execution.flags(step)
+
+
+def _rows(execution: Execution) -> list[int | None]:
+    """The steps to show, with None for each stretch that is left out."""
+    length, trace = len(execution), execution.trace
+    if length <= _MOST_ROWS:
+        return list(range(length))
+    landmarks = [step for step in (trace.loop_start, trace.trigger, min(execution.marked, default=0)) if step]
+    shown = {*range(8), *range(length - 12, length), *(step + near for step in landmarks for near in (-1, 0, 1))}
+    return [step if step in shown else None for step in range(length) if step in shown or step - 1 in shown]
+
+
+def _values(values: np.ndarray, most: int) -> str:
+    if values.size > 3 and values.min() == values.max():
+        return f"all {text.number(values.min(), _DIGITS)}"
+    if values.size > most:
+        return f"{values.size:,} values, {text.number(values.min())} to {text.number(values.max())}"
+    return text.array(values, _DIGITS, most)

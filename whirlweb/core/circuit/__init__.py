@@ -1,0 +1,1 @@
+"""The one graph that networks and expressions both become."""

@@ -1,0 +1,216 @@
+"""Building a circuit. Whatever the wires' intervals already settle folds away."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from whirlweb.core.circuit.affine import Affine, broadcast, concatenate, stack
+from whirlweb.core.circuit.formula import Atom, Comparisons, Formula, all_of, any_of, negate
+from whirlweb.core.circuit.functions import ROUNDING, function_named
+from whirlweb.core.circuit.graph import Graph
+from whirlweb.core.circuit.nodes import Alias, Choice, Product, Relu, Smooth
+
+Value = Affine | ArrayLike
+
+
+class Circuit(Graph):
+    def relu(self, value: Value) -> Affine:
+        x = Affine.of(value)
+        if x.is_constant:
+            return Affine.of(np.maximum(x.constant, 0))
+        low, high = self.interval(x)
+        unstable = np.flatnonzero(~(low >= 0) & ~(high <= 0))
+        settled = x * (low >= 0)
+        return settled.put(unstable, self.add(Relu((x.take(unstable),), len(unstable)))) if len(unstable) else settled
+
+    def maximum(self, left: Value, right: Value) -> Affine:
+        a, b = broadcast(left, right)
+        if a.is_constant and b.is_constant:
+            return Affine.of(np.maximum(a.constant, b.constant))
+        if a.is_constant:  # built on the constant, the result's bound is exactly that constant
+            a, b = b, a
+        return b + self.relu(a - b)
+
+    def minimum(self, left: Value, right: Value) -> Affine:
+        return -self.maximum(-Affine.of(left), -Affine.of(right))
+
+    def largest(self, x: Affine) -> Affine:
+        """The maximum along the last axis."""
+        while (length := x.shape[-1]) > 1:
+            half = length // 2
+            x = concatenate([self.maximum(x[..., :half], x[..., half : 2 * half]), x[..., 2 * half :]], axis=-1)
+        return x[..., 0]
+
+    def function(self, name: str | float, value: Value) -> Affine:
+        """A function from `FUNCTIONS` by name, or a power by its exponent."""
+        x = Affine.of(value)
+        with np.errstate(all="ignore"):
+            folded = Affine.of(function_named(name).value(x.constant))
+        varying = np.flatnonzero(x.term_counts)
+        return folded.put(varying, self.add(Smooth((x.take(varying),), len(varying), name))) if len(varying) else folded
+
+    def product(self, left: Value, right: Value, *, gated: bool = False) -> Affine:
+        a, b = broadcast(left, right)
+        if a.is_constant or b.is_constant:
+            return b * a.constant if a.is_constant else a * b.constant
+        if not gated and (difference := a - b).is_constant and not difference.constant.any():
+            return self.function("square", a)
+        both = np.flatnonzero((a.term_counts > 0) & (b.term_counts > 0))
+        linear = a * b.constant + (b - b.constant) * a.constant
+        if not len(both):
+            return linear
+        return linear.put(both, self.add(Product((a.take(both), b.take(both)), len(both), gated)))
+
+    def softmax(self, x: Affine) -> Affine:
+        """Along the last axis, as exp(x - logsumexp x): no overflow, and the logits' order stays visible."""
+        if x.is_constant:
+            powers = np.exp(x.constant - x.constant.max(axis=-1, keepdims=True))
+            return Affine.of(powers / powers.sum(axis=-1, keepdims=True))
+        total = x
+        while (length := total.shape[-1]) > 1:
+            half = length // 2
+            a, b = total[..., :half], total[..., half : 2 * half]
+            total = concatenate([b + self.function("softplus", a - b), total[..., 2 * half :]], axis=-1)
+        return self.function("probability", x - total)
+
+    def alias(self, x: Affine, low: np.ndarray, high: np.ndarray) -> Affine:
+        """`x` on wires of its own, for a caller that also constrains it to `[low, high]`.
+
+        That keeps expressions short and intervals finite down a long unrolling.
+        """
+        least, most = self.interval(x)
+        counts = x.term_counts.reshape(x.shape)
+        renamed = np.flatnonzero((counts > 1) | ((counts == 1) & ((least < low) | (most > high))))
+        if not len(renamed):
+            return x
+        node = Alias((x.take(renamed),), len(renamed), low.ravel()[renamed], high.ravel()[renamed])
+        return x.put(renamed, self.add(node))
+
+    def choose(self, cases: Sequence[Formula]) -> Affine:
+        """1 for the case that holds and 0 for the others. Exactly one must hold."""
+        none = np.zeros(len(cases))
+        open_cases = [index for index, case in enumerate(cases) if case is not False]
+        certain = [index for index in open_cases if cases[index] is True or len(open_cases) == 1]
+        if certain or not open_cases:
+            none[certain[:1]] = 1
+            return Affine.of(none)
+        kept = tuple(cases[index] for index in open_cases)
+        comparisons = Comparisons.of(kept)
+        wires = self.add(Choice((comparisons.margins,), len(kept), kept, comparisons))
+        return Affine.of(none).put(np.array(open_cases), wires)
+
+    def select(self, flags: Affine, options: Affine) -> Affine:
+        """`options[i]` for the one `i` whose flag, from `choose`, is 1."""
+        gated = self.product(flags.reshape((-1, 1)), options.reshape((flags.size, -1)), gated=True)
+        width = gated.shape[1]
+        total = Affine.of_terms(gated.constant.sum(axis=0), gated.rows % width, gated.wires, gated.weights)
+        return total.reshape(options.shape[1:])
+
+    def where(self, conditions: np.ndarray, then: Value, otherwise: Value) -> Affine:
+        """Elementwise, for conditions from `compare`."""
+        a, b, _ = broadcast(then, otherwise, np.zeros(conditions.shape))
+        options, flat = stack([a, b]), np.broadcast_to(conditions, a.shape).ravel()
+        second = np.array([condition is False for condition in flat], dtype=bool).reshape(a.shape)
+        result = options.take(a.positions + a.size * second)
+        sharing: dict[Formula, list[int]] = {}
+        for position, condition in enumerate(flat):
+            if not isinstance(condition, bool):
+                sharing.setdefault(condition, []).append(position)
+        for condition, places in sharing.items():
+            positions = np.array(places)
+            flags = self.choose([condition, negate(condition)])
+            result = result.put(positions, self.select(flags, options.take([positions, positions + a.size])))
+        return result
+
+    def argmax(self, x: Affine) -> Affine:
+        """Of the whole array; the first index wins a tie."""
+        x = x.ravel()
+        if x.is_constant:
+            return Affine.of(np.argmax(x.constant))
+        while (earlier := self._before_increasing(x)) is not None:
+            x = earlier
+        first, second = np.triu_indices(x.size, 1)
+        beats = np.full((x.size, x.size), True, dtype=object)
+        beats[first, second] = self.compare(x.take(first), x.take(second))
+        beats[second, first] = [negate(formula) for formula in beats[first, second]]
+        return (self.choose([all_of(row) for row in beats]) * np.arange(x.size)).sum()
+
+    def compare(self, left: Value, right: Value, *, strict: bool = False, whole: bool = False) -> np.ndarray:
+        """`left ≥ right` (`>` if strict) as an array of formulas. `whole` promises that both sides are integers."""
+        a, b = broadcast(left, right)
+        margin = (a - b).ravel()
+        if whole and strict:
+            margin, strict = margin - 1, False
+        low, high, below, above = self.raw_interval(margin)
+        doubt = ROUNDING * np.maximum(1, np.maximum(np.abs(a.constant), np.abs(b.constant))).ravel()
+        if whole:
+            true, false = low - below > -0.5, high + above < -0.5
+        else:  # a bound within rounding error of a tie settles nothing, unless it is exactly the tie
+            true = (low > below + doubt) | ((low == 0) & (below == 0) & (not strict))
+            false = (high < -above - doubt) | ((high == 0) & (above == 0) & strict)
+        formulas = true.astype(object)
+        for row in np.flatnonzero(~true & ~false).tolist():
+            formulas[row] = self._undecided(margin, row, strict, whole)
+        return formulas.reshape(a.shape)
+
+    def equal(self, left: Value, right: Value) -> Formula:
+        return all_of([*self.compare(left, right).flat, *self.compare(right, left).flat])
+
+    def as_choice(self, wires: np.ndarray, weights: np.ndarray) -> tuple[Choice, np.ndarray] | None:
+        """If these terms read one choice and nothing else: that choice, and their sum in each of its cases."""
+        if not len(wires):
+            return None
+        node = self.nodes[self.wire["node"][wires[0]]]
+        if not isinstance(node, Choice) or wires[-1] >= node.start + node.size:
+            return None
+        return node, np.bincount(wires - node.start, weights, node.size)
+
+    def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool) -> Formula:
+        own = slice(*np.searchsorted(margin.rows, [row, row + 1]))
+        wires, weights, constant = margin.wires[own], margin.weights[own], float(margin.constant[row])
+        if chosen := self.as_choice(wires, weights):
+            values = chosen[1] + constant
+            if not ((values != 0) & (np.abs(values) < ROUNDING * max(1, abs(constant)))).any():
+                holds = values > 0 if strict else values >= 0
+                cases = [case for case, kept in zip(chosen[0].cases, holds, strict=True) if kept]
+                return True if holds.all() else any_of(cases)
+        if not whole and len(wires) and self.wire["integer"][wires].all() and (weights == np.rint(weights)).all():
+            near_tie = 0 < abs(constant - np.rint(constant)) < ROUNDING * max(1, abs(constant))
+            if not near_tie:  # integers after all, so there is no boundary to relax
+                terms = Affine(np.zeros(()), np.zeros_like(wires), wires, weights)
+                return self.compare(terms, 1 - np.ceil(constant) if strict else -np.floor(constant), whole=True).item()
+        if not whole and (sides := self._through_increasing(wires, weights, constant)):
+            return self.compare(*sides, strict=strict).item()
+        return Atom(wires, weights, constant, strict, whole)
+
+    def _through_increasing(self, wires: np.ndarray, weights: np.ndarray, constant: float) -> Sequence[Value] | None:
+        """For `f(a)` against a constant or against `f(b)`, with `f` increasing: the two sides without `f`."""
+        if len(wires) not in (1, 2) or (arguments := self._before_increasing(Affine.of_wires(wires))) is None:
+            return None
+        sides: list[Value]
+        if len(wires) == 2:
+            if constant != 0 or weights[0] != -weights[1]:
+                return None
+            sides = [arguments[0], arguments[1]]
+        else:
+            node = self.nodes[self.wire["node"][wires[0]]]
+            assert isinstance(node, Smooth) and node.function.inverse
+            with np.errstate(all="ignore"):
+                threshold = node.function.inverse(np.asarray(-constant / weights[0]))
+            if not np.isfinite(threshold):
+                return None
+            sides = [arguments[0], threshold]
+        return sides if weights[0] > 0 else sides[::-1]
+
+    def _before_increasing(self, x: Affine) -> Affine | None:
+        """The arguments, if every element of the flat `x` is one and the same increasing function of its own."""
+        if (x.term_counts != 1).any() or np.ptp(x.weights) or x.weights[0] < 0 or np.ptp(x.constant):
+            return None
+        owners = self.wire["node"][x.wires]
+        node = self.nodes[owners[0]]
+        if np.ptp(owners) or not isinstance(node, Smooth) or node.function.inverse is None:
+            return None
+        return node.operands[0].take(x.wires - node.start)

@@ -1,0 +1,177 @@
+"""A circuit's storage: its nodes in order, and an interval for each wire."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from whirlweb.core.circuit.affine import Affine, matrix_of
+from whirlweb.core.circuit.functions import ROUNDING
+from whirlweb.core.circuit.nodes import Choice, Interval, Node, Smooth, Variables
+
+VARIABLES = -1  # stands for all the variables where a node's index is expected
+
+_WIRE = np.dtype([("low", float), ("high", float), ("node", np.int64), ("variable", np.int64), ("integer", bool)])
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    source: int  # a node's index, or VARIABLES
+    columns: np.ndarray | slice
+    weights: Any  # [source column, element], dense or sparse
+
+    @cached_property
+    def indexes(self) -> np.ndarray:
+        return np.arange(self.columns.start, self.columns.stop) if isinstance(self.columns, slice) else self.columns
+
+    @cached_property
+    def magnitudes(self) -> Any:
+        return abs(self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """A flat affine array as one matrix per node that it reads, which is the form that batches need."""
+
+    constant: np.ndarray
+    blocks: tuple[Block, ...]
+
+    def apply(self, values: dict[int, np.ndarray]) -> np.ndarray:
+        result = self.constant[None].repeat(len(values[VARIABLES]), axis=0)
+        for block in self.blocks:
+            result += values[block.source][:, block.columns] @ block.weights
+        return result
+
+
+class Graph:
+    """Append-only, so that whatever was computed for a node stays true as the graph grows."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.variable_wires = np.zeros(0, dtype=np.int64)
+        self.wire = np.zeros(64, dtype=_WIRE)
+        self.terms = 0  # over all nodes' operands: a measure of memory
+        self.widest = 1  # the most wires in one node
+        self._wire_count = 0
+        self._has_integers = False
+        self._operands: dict[int, tuple[Linear, ...]] = {}
+
+    def variables(self, low: ArrayLike, high: ArrayLike, integer: ArrayLike = False) -> Affine:
+        low, high, integer = np.broadcast_arrays(low, high, integer)
+        first = len(self.variable_wires)
+        wires = self._append(Variables((), low.size, first), low.ravel(), high.ravel())
+        self.wire["variable"][wires] = first + np.arange(low.size)
+        self.wire["integer"][wires] = integer.ravel()
+        self._has_integers |= bool(integer.any())
+        self.variable_wires = np.concatenate([self.variable_wires, wires])
+        return Affine.of_wires(wires.reshape(low.shape))
+
+    def narrow(self, wires: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+        """Shrinks the box of variables that no query has seen yet."""
+        self.wire["low"][wires], self.wire["high"][wires] = low, high
+
+    def add(self, node: Node) -> Affine:
+        self.terms += sum(len(operand.rows) for operand in node.operands)
+        bounds = [self.interval(operand) for operand in node.operands]
+        low, high = node.interval(*[(low[None], high[None]) for low, high in bounds])
+        wires = self._append(node, low[0], high[0])
+        if isinstance(node, Choice):
+            self.wire["integer"][wires] = True
+        elif not isinstance(node, Smooth) and self._has_integers:
+            self.wire["integer"][wires] = np.all([self.is_whole(operand) for operand in node.operands], axis=0)
+        self._has_integers |= isinstance(node, Choice)
+        return Affine.of_wires(wires)
+
+    def is_whole(self, x: Affine) -> np.ndarray:
+        """For each flat element: whether it is plainly an integer at every point."""
+        broken = ~self.wire["integer"][x.wires] | (x.weights != np.rint(x.weights))
+        return (np.bincount(x.rows, broken, x.size) == 0) & (x.constant == np.rint(x.constant)).ravel()
+
+    def _append(self, node: Node, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        node.index, node.start = len(self.nodes), self._wire_count
+        self.nodes.append(node)
+        self.widest = max(self.widest, node.size)
+        self._wire_count += node.size
+        if self._wire_count > len(self.wire):
+            self.wire = np.concatenate([self.wire, np.zeros(self._wire_count, dtype=_WIRE)])
+        added = self.wire[node.start : self._wire_count]
+        added["low"], added["high"], added["node"], added["variable"] = low, high, node.index, -1
+        return np.arange(node.start, self._wire_count)
+
+    @property
+    def box(self) -> Interval:
+        return self.wire["low"][self.variable_wires], self.wire["high"][self.variable_wires]
+
+    def raw_interval(self, x: Affine) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Flat lower and upper bounds with no room for rounding, then the room that each of the two needs."""
+        constant = x.constant.ravel()
+        if x.is_constant:
+            return constant, constant, np.zeros(x.size), np.zeros(x.size)
+        ends = x.weights * self.wire["low"][x.wires], x.weights * self.wire["high"][x.wires]
+        roundings = np.where(np.abs(x.weights) == 1, 1, 2)
+        bounds, rooms = [], []
+        for terms in np.minimum(*ends), np.maximum(*ends):
+            size = np.bincount(x.rows, np.where(np.isfinite(terms), np.abs(terms), 0), x.size) + np.abs(constant)
+            # Adding a constant to one wire rounds once, and never across zero.
+            exact = np.bincount(x.rows, roundings * (terms != 0), x.size) <= 1
+            bounds.append(np.bincount(x.rows, terms, x.size) + constant)
+            rooms.append(np.where(exact, 0, ROUNDING * size))
+        return bounds[0], bounds[1], rooms[0], rooms[1]
+
+    def interval(self, x: Affine) -> Interval:
+        low, high, below, above = self.raw_interval(x)
+        return (low - below).reshape(x.shape), (high + above).reshape(x.shape)
+
+    def linear(self, x: Affine) -> Linear:
+        variable = self.wire["variable"][x.wires]
+        sources = np.where(variable >= 0, VARIABLES, self.wire["node"][x.wires])
+        blocks = []
+        for source in np.unique(sources).tolist():
+            terms = sources == source
+            places = variable[terms] if source == VARIABLES else x.wires[terms] - self.nodes[source].start
+            used, columns = np.unique(places, return_inverse=True)
+            span = used[-1] - used[0] + 1
+            if source != VARIABLES and span <= 2 * len(used):  # a slice is worth some empty columns
+                used, columns = np.arange(used[0], used[-1] + 1), places - used[0]
+            weights = matrix_of(columns, x.rows[terms], x.weights[terms], (len(used), x.size))
+            blocks.append(Block(source, slice(used[0], used[-1] + 1) if span == len(used) else used, weights))
+        return Linear(x.constant.ravel(), tuple(blocks))
+
+    def operands(self, node: Node) -> tuple[Linear, ...]:
+        if node.index not in self._operands:
+            self._operands[node.index] = tuple(self.linear(operand) for operand in node.operands)
+        return self._operands[node.index]
+
+    def cone(self, roots: Iterable[Linear], known: Any = ()) -> list[Node]:
+        """The nodes that the roots depend on, in order, leaving out variables and stopping at `known` indexes."""
+        found: set[int] = set()
+        pending = list(roots)
+        while pending:
+            for block in pending.pop().blocks:
+                if block.source != VARIABLES and block.source not in found and block.source not in known:
+                    found.add(block.source)
+                    pending.extend(self.operands(self.nodes[block.source]))
+        return [self.nodes[index] for index in sorted(found)]
+
+    def evaluate(self, x: Affine, points: ArrayLike) -> np.ndarray:
+        """`x` at each row of `points`, which has a column per variable. The result is `[batch, *x.shape]`."""
+        return self.evaluate_all([x], points)[0]
+
+    def evaluate_all(self, arrays: Sequence[Affine], points: ArrayLike) -> list[np.ndarray]:
+        roots = [self.linear(x) for x in arrays]
+        values = self.values(self.cone(roots), points)
+        count = len(values[VARIABLES])
+        return [root.apply(values).reshape(count, *x.shape) for root, x in zip(roots, arrays, strict=True)]
+
+    def values(self, nodes: Iterable[Node], points: ArrayLike) -> dict[int, np.ndarray]:
+        """The wires of each node of a cone, by its index."""
+        values = {VARIABLES: np.asarray(points, dtype=float)}
+        with np.errstate(all="ignore"):
+            for node in nodes:
+                values[node.index] = node.value(*(operand.apply(values) for operand in self.operands(node)))
+        return values

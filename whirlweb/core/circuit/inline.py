@@ -1,0 +1,62 @@
+"""Copying one circuit into another, as a network is copied into each step of an unrolling."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
+
+
+class Template:
+    """The part of a circuit that some named results need, ready to be copied many times."""
+
+    def __init__(self, source: Circuit, results: Mapping[str, Affine]) -> None:
+        self._source = source
+        self._results = {name: source.linear(result) for name, result in results.items()}
+        self._nodes = source.cone(self._results.values())
+
+    def inline(self, target: Circuit, inputs: Affine) -> dict[str, Affine]:
+        """The flat results, with `inputs` in place of the source's variables."""
+        copies = {VARIABLES: inputs}
+        for node in self._nodes:
+            operands = [substitute(operand, copies) for operand in self._source.operands(node)]
+            copies[node.index] = _copy(node, target, operands)
+        return {name: substitute(result, copies) for name, result in self._results.items()}
+
+    def evaluate(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The flat results at each row of `points`."""
+        values = self._source.values(self._nodes, points)
+        return {name: result.apply(values) for name, result in self._results.items()}
+
+
+def substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:
+    """`linear`, reading `copies[index]` in place of each node's wires."""
+    total = Affine.of(linear.constant)
+    for block in linear.blocks:
+        total += copies[block.source][block.columns].linear_map(block.weights.T)
+    return total
+
+
+def _copy(node: Node, target: Circuit, operands: list[Affine]) -> Affine:
+    match node:
+        case Relu():
+            return target.relu(operands[0])
+        case Smooth():
+            return target.function(node.name, operands[0])
+        case Product():
+            return target.product(operands[0], operands[1], gated=node.gated)
+        case Alias():
+            return target.alias(operands[0], node.low, node.high)
+        case Choice():
+            margins, kinds = operands[0], node.comparisons
+            atoms = np.empty(margins.size, dtype=object)
+            for strict, whole in [(False, False), (True, False), (False, True)]:
+                rows = np.flatnonzero((kinds.strict == strict) & (kinds.whole == whole))
+                atoms[rows] = target.compare(margins.take(rows), 0, strict=strict, whole=whole)
+            return target.choose([clause.rebuilt(atoms) for clause in kinds.clauses])
+    raise TypeError(f"cannot copy a {type(node).__name__} node")

@@ -1,0 +1,162 @@
+"""The kinds of node. Each maps affine operands to a block of new wires, and knows its own numerics.
+
+Arrays here are `[batch, element]`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.formula import Comparisons, Formula
+from whirlweb.core.circuit.functions import ROUNDING, Function, function_named
+
+Interval = tuple[np.ndarray, np.ndarray]
+
+
+class Plane(NamedTuple):
+    """`Σ slopes[i] × operand[i] + intercept`, elementwise."""
+
+    slopes: tuple[np.ndarray, ...]
+    intercept: np.ndarray
+
+
+@dataclass(eq=False)
+class Node:
+    operands: tuple[Affine, ...]
+    size: int
+    index: int = field(init=False, default=-1)  # its place in the circuit
+    start: int = field(init=False, default=-1)  # its first wire
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        """One for each operand, or none where the value is a step."""
+        raise NotImplementedError
+
+    def interval(self, *operands: Interval) -> Interval:
+        raise NotImplementedError
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        """One below the node and one above it, while the operands stay in their intervals."""
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class Variables(Node):
+    first: int  # its first place among all the circuit's variables
+
+
+@dataclass(eq=False)
+class Relu(Node):
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        return np.maximum(operands[0], 0)
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        return (operands[0] > 0,)
+
+    def interval(self, *operands: Interval) -> Interval:
+        low, high = operands[0]
+        return np.maximum(low, 0), np.maximum(high, 0)
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        low, high = operands[0]
+        unstable = (low < 0) & (high > 0)
+        chord = np.where(unstable, high / np.where(unstable, high - low, 1), low >= 0)
+        below = Plane(((chord > 0.5).astype(float),), np.zeros_like(low))
+        return below, Plane((chord,), np.where(unstable, -chord * low, 0))
+
+
+@dataclass(eq=False)
+class Alias(Node):
+    """Its operand under a new name, which whoever uses it also constrains to lie between `low` and `high`."""
+
+    low: np.ndarray
+    high: np.ndarray
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        return operands[0]
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        return (np.ones_like(operands[0]),)
+
+    def interval(self, *operands: Interval) -> Interval:
+        low, high = operands[0]
+        return np.clip(low, self.low, self.high), np.clip(high, self.low, self.high)
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        same = Plane((np.ones_like(operands[0][0]),), np.zeros_like(operands[0][0]))
+        return same, same
+
+
+@dataclass(eq=False)
+class Smooth(Node):
+    name: str | float
+
+    @property
+    def function(self) -> Function:
+        return function_named(self.name)
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        return self.function.value(np.clip(operands[0], *self.function.domain))
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        return (self.function.derivative(np.clip(operands[0], *self.function.domain)),)
+
+    def interval(self, *operands: Interval) -> Interval:
+        return self.function.interval(*operands[0])
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        low_slope, low_intercept, high_slope, high_intercept = self.function.lines(*operands[0])
+        return Plane((low_slope,), low_intercept), Plane((high_slope,), high_intercept)
+
+
+@dataclass(eq=False)
+class Product(Node):
+    gated: bool = False  # the first factor is 0 or 1, which makes the product piecewise linear
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        return operands[0] * operands[1]
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        return operands[1], operands[0]
+
+    def interval(self, *operands: Interval) -> Interval:
+        with np.errstate(all="ignore"):
+            corners = np.stack([np.where((a == 0) | (b == 0), 0, a * b) for a in operands[0] for b in operands[1]])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        return low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        # The tangent plane at the centre misses by (a - centre)(b - centre), at most the product of the radii.
+        (a_low, a_high), (b_low, b_high) = operands
+        a, b = (a_low + a_high) / 2, (b_low + b_high) / 2
+        miss = (a_high - a) * (b_high - b) + ROUNDING * np.abs(a * b)
+        return Plane((b, a), -a * b - miss), Plane((b, a), -a * b + miss)
+
+
+@dataclass(eq=False)
+class Choice(Node):
+    """One wire per case: 1 for the case that holds, 0 for the others. The operand is the comparisons' margins."""
+
+    cases: tuple[Formula, ...]
+    comparisons: Comparisons
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        truths = np.where(self.comparisons.strict, operands[0] > 0, operands[0] >= -0.5 * self.comparisons.whole)
+        return np.eye(self.size)[self._holding(truths).argmax(axis=1)]
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        return ()
+
+    def interval(self, *operands: Interval) -> Interval:
+        possible = self._holding(~(operands[0][1] < -ROUNDING))
+        possible |= ~possible.any(axis=1, keepdims=True)  # only off every execution, where any bound will do
+        return (possible & (possible.sum(axis=1, keepdims=True) == 1)).astype(float), possible.astype(float)
+
+    def _holding(self, truths: np.ndarray) -> np.ndarray:
+        return np.stack([clause.holds(truths) for clause in self.comparisons.clauses], axis=1)

@@ -1,0 +1,1 @@
+"""Checks one property, and reports what it finds as events."""

@@ -1,0 +1,71 @@
+"""The engine's entry point: one property of a spec, on one network, as a stream of events."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.events import Event, Finished
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.parameters.search import find_tipping_point
+from whirlweb.core.engine.parameters.sweep import check_each_value
+from whirlweb.core.engine.property_check import check_one
+from whirlweb.core.engine.relevance import find_relevance
+from whirlweb.core.engine.results import Caveat, Result
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.runtime.scheduler import Scheduler
+from whirlweb.core.runtime.tasks import Budget, Task
+from whirlweb.core.solvers.available import installed, pool
+from whirlweb.core.solvers.cascade import Solver
+from whirlweb.core.spec.document import Spec
+from whirlweb.core.spec.model import Property
+
+
+def check(
+    spec: Spec,
+    network: Network,
+    name: str,
+    options: Options | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    cancelled: Callable[[], bool] = lambda: False,
+) -> Generator[Event, None, None]:
+    """Raises SpecError for a spec that makes no sense. Closing the generator stops its solvers."""
+    options, started = options or Options(), time.monotonic()
+    budget = Budget.of(options.timeout, cancelled)
+    scheduler = Scheduler(budget, pool)
+    wanted = [solver for solver in installed() if options.solver in ("auto", solver)]
+    solver = Solver(scheduler, wanted or installed())
+    if options.solver != "highs" and "marabou" not in installed():
+        solver.trouble.append(wording.NO_MARABOU)
+    binder = Binder(spec, network, name, overrides or {})
+    model, claim = binder.at({})
+    result = yield from scheduler.drive(_check(Context(solver, budget, options), binder, model, claim))
+    if cancelled() and result.verdict != "violated":  # a proof may not have been vetted
+        stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
+        result = replace(stopped, search=result.search, failed_induction=result.failed_induction)
+    trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
+    result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
+    yield Finished(replace(result, summary=wording.summary(result, claim)))
+
+
+def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:
+    started = time.monotonic()
+    if sweep := claim.sweep:
+        return (yield from check_each_value(context, binder, claim, sweep))
+    if search := claim.search:
+        result = yield from find_tipping_point(context, binder, search)
+        if result.search and result.search.proved_at is not None:
+            model, claim = binder.at({search.parameter: result.search.proved_at})
+    else:
+        result = yield from check_one(context, model, claim)
+    if context.options.explain and result.verdict == "proved":
+        relevance = yield from find_relevance(context, model, claim, time.monotonic() - started)
+        return replace(result, relevance=relevance)
+    return result

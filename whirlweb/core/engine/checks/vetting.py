@@ -1,0 +1,112 @@
+"""What a proof must still face: does a range hide executions, and was anything checked at all?"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, StaysInRange, Wait
+from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.results import Caveat, Result, Trace
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.runtime.tasks import Task, within
+from whirlweb.core.spec.expressions.syntax import Constant
+
+NEVER = Constant(np.array(False), shape=(), kind="truth", text="False")
+SAMPLE_STATES = 8
+RANGE_SECONDS, VACUITY_SECONDS = 10.0, 5.0  # at least; longer after a long proof
+
+
+def vet_proof(
+    context: Context, progress: Progress, proof: Result, facts: tuple[Fact, ...], seconds: float, *, sample: bool
+) -> Task[Result]:
+    """`seconds` is what the proof took."""
+    goal = progress.goal
+    proof = yield from _check_ranges(context.aside("range", max(RANGE_SECONDS, 2 * seconds)), progress, proof, facts)
+    if proof.verdict != "proved":
+        return proof
+    aside = context.aside("vacuity", max(VACUITY_SECONDS, seconds))
+    proof = yield from _check_vacuity(aside, progress, proof, sample)
+    if proof.verdict == "proved" and isinstance(goal, Wait) and goal.trigger:
+        never = Safety(goal.model, goal.horizon, (goal.trigger,), denied=True)
+        aside = context.aside("trigger", max(VACUITY_SECONDS, seconds))
+        if (yield from decide(aside, progress.toward(never), facts)).verdict == "proved":
+            return _warned(proof, Caveat("trigger-unreachable", wording.trigger_unreachable(goal.trigger.text)))
+    return proof
+
+
+def _check_ranges(context: Context, progress: Progress, proof: Result, facts: tuple[Fact, ...]) -> Task[Result]:
+    model = progress.goal.model
+    layout, computed = model.layout, [each.targets for each in model.next_state.assignments if each.in_step]
+    narrows = (layout.low[layout.older] > layout.low[layout.newer]) | (
+        layout.high[layout.older] < layout.high[layout.newer]
+    )
+    if not computed and not narrows.any():
+        return proof
+    goal = StaysInRange(model, progress.goal.horizon)
+    result = yield from decide(context, progress.toward(goal), facts)
+    if result.verdict == "proved":
+        return proof
+    if not (escape := result.trace):
+        names = wording.variable_names(model, np.concatenate([layout.older[narrows], *computed]))
+        return _warned(proof, Caveat("range-assumed", wording.range_assumed(names, result.cleared)))
+    last = layout.flat(escape.states[-1])
+    message, advice = wording.range_escape(model, goal.escaped(last)[0], last, len(escape.states) - 1)
+    unknown = Result(verdict="unknown", limit="range-escape", reason=message, advice=advice, escape=escape)
+    cleared = min(proof.cleared, len(escape.states) - 1)
+    return replace(unknown, cleared=cleared, warnings=(*proof.warnings, Caveat("range-escape", message)))
+
+
+def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: bool) -> Task[Result]:
+    """A counterexample to "False comes in time" is an execution that is long enough to test the property."""
+    goal, needed = progress.goal, states_needed(progress)
+    counts_endings = isinstance(goal, Wait) and not goal.repeats
+    long_enough = Wait(goal.model, None, NEVER, within=needed, counts_endings=counts_endings)
+    result = yield from decide(context, progress.toward(long_enough))
+    if result.verdict == "proved":
+        start = yield from decide(context, progress.toward(Wait(goal.model, None, NEVER, within=1)))
+        reason, advice = wording.why_vacuous(start.verdict != "proved", needed, goal.model.system)
+        return Result(verdict="vacuous", reason=reason, advice=advice, warnings=proof.warnings)
+    if not sample:
+        return proof
+    longer = yield from within(context.budget.at_most(1.0), _sample(context, progress, goal))
+    shown = max(filter(None, [result.trace, longer]), key=lambda trace: len(trace.states), default=None)
+    return replace(proof, sample=shown and replace(shown, bad_states=(), ends_episode=False))
+
+
+def states_needed(progress: Progress) -> int | None:
+    """How long an execution must be to show that the property is tested. None: it must be endless."""
+    goal = progress.goal
+    if isinstance(goal, Safety) and len(goal.parts) > len(goal.about_steps):
+        return 1
+    if goal.span:
+        return goal.span
+    # If every state plainly has a successor (its ranges aside, which have been dealt with), one state shows it.
+    return 1 if progress.unrolling(Start()).unranged(1).conditions is True else None
+
+
+def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | None]:
+    system = goal.model.system
+    if not system.transition and not len(goal.model.layout.older):
+        return None
+    count = min(SAMPLE_STATES, goal.horizon or SAMPLE_STATES)
+    while count > 1:
+        own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
+        ending = Ending(True, count, own.executions.frames(count))
+        query = own.counterexample_query(ending, traces)
+        points, lengths, _ = random_executions(context.solver, own.executions, count, 32)
+        # A point from inside the box shows more than its centre or its corners, which come first.
+        typical = [point for point, length in zip(points[3:], lengths[3:], strict=True) if length == count]
+        typical.sort(key=lambda point: -len(np.unique(point)))
+        if any(map(query.accepts, typical[:2])) or (yield from context.solver.guess(query)):
+            return traces[-1]
+        count //= 2
+    return None
+
+
+def _warned(result: Result, caveat: Caveat) -> Result:
+    return replace(result, warnings=(*result.warnings, caveat))

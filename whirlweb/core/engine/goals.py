@@ -1,0 +1,294 @@
+"""What each property form asks of BMC and of induction, and what a replay must show."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.replay import Execution
+from whirlweb.core.engine.results import Trace
+from whirlweb.core.engine.unrolling.frame import Fact, Frame
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.model import Property
+
+Marks = dict[str, Any]  # the fields of a trace that point at its violation
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """Executions that meet `formula`, on top of the conditions of the unrolling's first `depth` frames."""
+
+    formula: Formula
+    depth: int
+    frames: Sequence[Frame]  # the states of the trace
+    is_lasso: bool = False
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where an induction step begins."""
+
+    initial: bool = False
+    claims: tuple[Fact, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A tolerance loosens the property wherever it appears, in hypothesis and goal alike."""
+
+    model: Model
+    horizon: int | None
+
+    @property
+    def span(self) -> int | None:
+        """The most states that a violation needs, once the way there is left out."""
+        return None
+
+    @property
+    def complete_at(self) -> int | None:
+        """With no counterexample of this many states or fewer, there is none at all."""
+        span = None if self.model.system.initial else self.span  # every state is initial, so any suffix will do
+        return min(filter(None, (self.horizon, span)), default=None)
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        """The ways for an execution of exactly k states to be a counterexample. Those that need no loop come first."""
+        raise NotImplementedError
+
+    def start(self, k: int, tolerance: float) -> Start:
+        return Start()
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        """k states that every longer counterexample has. Here: a first violation, wherever the states begin."""
+        *earlier, last = (next(self.violations(run, count, tolerance)) for count in range(1, k + 1))
+        formula = all_of([*(negate(ending.formula) for ending in earlier), last.formula])
+        return Ending(formula, last.depth, last.frames)
+
+    def base_needed(self, k: int) -> int:
+        """How many states BMC must have cleared before the step at k counts."""
+        return k - 1
+
+    def marks(self, execution: Execution) -> Marks | None:
+        """None unless the execution is a counterexample."""
+        raise NotImplementedError
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        """Whether the trace's violation is still there in an execution with slightly different outputs."""
+        return self.marks(execution) is not None
+
+    def replay(self, guesses: np.ndarray) -> Execution | None:
+        return Execution.replayed(self.model, guesses)
+
+    def judge(self, guesses: np.ndarray) -> Trace | None:
+        with suppress(SpecError):  # an index out of bounds, in a state that the system does not have
+            if len(guesses) <= (self.horizon or np.inf) and (execution := self.replay(guesses)):
+                return None if (marks := self.marks(execution)) is None else execution.trace(**marks)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Safety(Goal):
+    """`always`, or `never` where `denied`. A part that uses `next` is about each step, the others about each state."""
+
+    parts: tuple[Expr, ...]
+    denied: bool = False
+
+    @cached_property
+    def about_steps(self) -> tuple[Expr, ...]:
+        return tuple(part for part in self.parts if self.model.layout.uses_next(part))
+
+    @property
+    def span(self) -> int:
+        return 2 if self.about_steps else 1
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        last = run[k - 1]
+        good = [claim.formula(last.now) for claim in self._claims(tolerance, steps=False)]
+        good += [claim.formula(last.step) for claim in self._claims(tolerance, steps=True) if k > 1]
+        yield Ending(negate(all_of(good)), k, run.frames(k))
+
+    def start(self, k: int, tolerance: float) -> Start:
+        return Start(claims=self._claims(tolerance, steps=False) if k > 1 else ())
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        return super().step(run, k, tolerance) if k >= self.span else Ending(True, k, run.frames(k))
+
+    def marks(self, execution: Execution) -> Marks | None:
+        last = len(execution.states) - 1
+        for part in self.parts:
+            index = last - (part in self.about_steps)
+            if index >= 0 and execution.shows(part, index, wanted=self.denied):
+                return {"bad_states": tuple(range(index, last + 1))}
+        return None
+
+    def _claims(self, tolerance: float, *, steps: bool) -> tuple[Fact, ...]:
+        margin = -tolerance if self.denied else tolerance
+        return tuple(Fact(part, margin, self.denied) for part in self.parts if (part in self.about_steps) == steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Wait(Goal):
+    """A wait for `answer` begins in the first state (`eventually`), at each `trigger`, or in any state (`repeatedly`).
+
+    It is violated when it lasts `within` states, or for ever; and, but for `repeatedly`, when the episode ends first.
+    """
+
+    answer: Expr
+    repeats: bool = False
+    trigger: Expr | None = None
+    within: int | None = None
+    counts_endings: bool = True
+
+    @property
+    def ending(self) -> Expr | None:
+        return self.model.system.terminal if self.counts_endings and not self.repeats else None
+
+    @property
+    def once(self) -> bool:
+        return not self.repeats and self.trigger is None
+
+    @property
+    def span(self) -> int | None:
+        return self.within
+
+    @property
+    def complete_at(self) -> int | None:
+        return self.within if self.once else super().complete_at
+
+    def waiting(self, frame: Frame, tolerance: float) -> Formula:
+        return negate(frame.now.holds(self.answer, tolerance))
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        too_long = self._waits_from(run, k - self.within, k, tolerance) if self.within and k >= self.within else False
+        yield Ending(any_of([too_long, self._cut_short(run, k, tolerance)]), k, run.frames(k))
+        if not self.within:
+            yield Ending(self._lasso(run, k, tolerance), k + 1, run.frames(k), is_lasso=True)
+
+    def start(self, k: int, tolerance: float) -> Start:
+        if self.trigger is not None and self.ending is None and k < (self.within or np.inf):
+            return Start(claims=(Fact(self.trigger, -tolerance),))
+        return Start(initial=self.once)
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        if self.within and k >= self.within:
+            return super().step(run, k, tolerance)
+        # No wait lasts k states, and no episode ends in a shorter one.
+        formula = any_of([self._waits_from(run, 0, k, tolerance), self._cut_short(run, k, tolerance)])
+        return Ending(formula, k, run.frames(k))
+
+    def base_needed(self, k: int) -> int:
+        return k - 1 if self.ending is not None or k >= (self.within or np.inf) else 0
+
+    def marks(self, execution: Execution) -> Marks | None:
+        count = since = len(execution.states)
+        while since and execution.shows(self.answer, since - 1, wanted=False):
+            since -= 1
+        starts = [0] * (since == 0) if self.once else list(range(since, count))
+        if not (starts := [at for at in starts if self.trigger is None or execution.shows(self.trigger, at)]):
+            return None
+
+        def marked(start: int, **more: Any) -> Marks:
+            return {"bad_states": tuple(range(start, count)), "trigger": start if self.trigger else None, **more}
+
+        if self.within and (late := [at for at in starts if count - at >= self.within]):
+            return marked(late[-1])
+        if self.ending is not None and execution.shows(self.ending, count - 1):
+            return marked(starts[0], ends_episode=True)
+        loop = None if self.within else next((at for at in range(since, count) if execution.loops_to(at)), None)
+        return None if loop is None else marked(loop if self.repeats else starts[0], loop_start=loop)
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        triggered = self.trigger is None or execution.shows(self.trigger, trace.trigger or 0)
+        return triggered and not any(execution.shows(self.answer, index) for index in trace.bad_states)
+
+    def _begins(self, run: Unrolling, index: int, tolerance: float) -> Formula:
+        return run[index].now.holds(self.trigger, -tolerance) if self.trigger else self.repeats or index == 0
+
+    def _waits_from(self, run: Unrolling, start: int, k: int, tolerance: float) -> Formula:
+        if (begins := self._begins(run, start, tolerance)) is False:
+            return False
+        return all_of([begins, *(self.waiting(frame, tolerance) for frame in run.frames(k)[start:])])
+
+    def _unanswered_tails(self, run: Unrolling, k: int, tolerance: float) -> Iterator[tuple[int, Formula]]:
+        """Each start, latest first, with the formula that no state from there on answers, while that is possible."""
+        tail: Formula = True
+        for start in reversed(range(k)):
+            if (tail := all_of([self.waiting(run[start], tolerance), tail])) is False:
+                return
+            yield start, tail
+
+    def _pending(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+        if self.once:
+            return self._waits_from(run, 0, k, tolerance)
+        tails = self._unanswered_tails(run, k, tolerance)
+        return any_of(all_of([self._begins(run, start, tolerance), tail]) for start, tail in tails)
+
+    def _cut_short(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+        if self.ending is None or (ends := run[k - 1].now.holds(self.ending)) is False:
+            return False
+        return all_of([ends, self._pending(run, k, tolerance)])
+
+    def _lasso(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+        """The state after the last is an earlier one, with no answer from there on."""
+        low, high = run[k].interval
+        ends = np.array([frame.interval for frame in run.frames(k)])
+        room = 1e-9 * np.maximum(1, np.abs(low))
+        may_recur = ((ends[:, 0] <= high + room) & (low - room <= ends[:, 1])).all(axis=1)
+        if not self.model.system.initial and self.trigger is None:  # the loop is an execution in its own right
+            may_recur[1:] = False
+        if not may_recur.any():
+            return False
+        tails = self._unanswered_tails(run, k, tolerance)
+        loops = [all_of([run.circuit.equal(run[k].state, run[at].state), tail]) for at, tail in tails if may_recur[at]]
+        return all_of([any_of(loops), self.repeats or self._pending(run, k, tolerance)])
+
+
+@dataclass(frozen=True, eq=False)
+class StaysInRange(Goal):
+    """No step computes a value outside its variable's range."""
+
+    @property
+    def span(self) -> int:
+        return 2
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        if k == 1:
+            yield Ending(False, 1, run.frames(1))
+            return
+        last, (low, high) = run.unranged(k - 1), self._limits(tolerance)
+        values = last.state.take(np.flatnonzero(self.model.next_state.stepped))
+        outside = [*run.circuit.compare(low, values, strict=True), *run.circuit.compare(values, high, strict=True)]
+        yield Ending(all_of([any_of(outside), last.conditions]), k - 1, [*run.frames(k - 1), last])
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        return next(self.violations(run, k, tolerance)) if k > 1 else Ending(True, 1, run.frames(1))
+
+    def replay(self, guesses: np.ndarray) -> Execution | None:
+        return Execution.replayed(self.model, guesses, escaping=True)
+
+    def marks(self, execution: Execution) -> Marks | None:
+        return {"bad_states": (len(execution.states) - 1,)} if len(self.escaped(execution.states[-1].flat)) else None
+
+    def escaped(self, state: np.ndarray) -> np.ndarray:
+        stepped, (low, high) = np.flatnonzero(self.model.next_state.stepped), self._limits(0)
+        return stepped[(state[stepped] < low) | (state[stepped] > high)]
+
+    def _limits(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        layout, stepped = self.model.layout, self.model.next_state.stepped
+        low, high = layout.low[stepped], layout.high[stepped]
+        room = np.where(layout.integer[stepped], 0.5, tolerance + 1e-9 * np.maximum(1, np.maximum(-low, high)))
+        return low - room, high + room
+
+
+def goal_of(model: Model, claim: Property) -> Goal:
+    if claim.form in ("always", "never"):
+        return Safety(model, claim.horizon, claim.conditions, denied=claim.form == "never")
+    return Wait(model, claim.horizon, claim.conditions[0], claim.form == "repeatedly", claim.whenever, claim.within)

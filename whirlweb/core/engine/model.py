@@ -1,0 +1,58 @@
+"""A system joined to its network."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.circuit.inline import Template
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.spec.layout import Layout
+from whirlweb.core.spec.model import System
+from whirlweb.core.spec.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    system: System
+    network: Network
+    template: Template
+    parameters: Mapping[str, Any]
+
+    def changed(self, **conditions: Any) -> Model:
+        return replace(self, system=replace(self.system, **conditions))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.system)
+
+    @cached_property
+    def any_state(self) -> Plan:
+        return Plan(self.layout, self.system.assume)
+
+    @cached_property
+    def initial_state(self) -> Plan:
+        return Plan(self.layout, self.system.initial + self.system.assume) if self.system.initial else self.any_state
+
+    @cached_property
+    def next_state(self) -> Plan:
+        return Plan(self.layout, self.system.assume, self.system.transition)
+
+    @cached_property
+    def wiring(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The state's scale and offset, and each network input's place among: the state, the observations, the rest."""
+        variables, places = self.system.variables, np.full(self.network.input_size, -1)
+        for variable in variables:
+            if variable.inputs is not None:
+                places[variable.inputs.ravel()] = self.layout.positions[variable.name].ravel()
+        count = self.layout.size
+        for observation in self.system.observations:
+            places[observation.inputs.ravel()] = count + np.arange(observation.inputs.size)
+            count += observation.inputs.size
+        scale = np.concatenate([np.zeros(0), *(variable.scale.ravel() for variable in variables)])
+        offset = np.concatenate([np.zeros(0), *(variable.offset.ravel() for variable in variables)])
+        return scale, offset, np.where(places < 0, count, places)

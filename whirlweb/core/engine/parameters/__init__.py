@@ -1,0 +1,1 @@
+"""One property at many values of a parameter."""

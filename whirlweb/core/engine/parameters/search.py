@@ -1,0 +1,131 @@
+"""Finds the value of a parameter at which a property turns from proved to violated."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.events import Probed
+from whirlweb.core.engine.goals import goal_of
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.property_check import check_one, confirmed, flat_states
+from whirlweb.core.engine.results import Bracket, Caveat, Result, Trace
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.spec.model import Property, Search
+
+BRIEFLY = 1 / 8  # of the time left
+
+
+class _Search:
+    def __init__(self, context: Context, binder: Binder, search: Search) -> None:
+        self._context, self._binder, self._search = context, binder, search
+        self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
+        self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
+
+    def run(self) -> Task[Result]:
+        for end in self._search.between:
+            if stuck := (yield from self._probe(end)):
+                return stuck
+        if len(self._found) == 1:
+            (_, result), *_ = self._found.values()
+            caveat = Caveat("no-tipping-point", wording.no_tipping_point(self._search, result.verdict))
+            return replace(result, search=self._bracket, warnings=(*result.warnings, caveat))
+        hoping = too_hard = False
+        while True:
+            jumped = yield from self._jump()
+            proved, violated = self._found["proved"][0], self._found["violated"][0]
+            if abs(proved - violated) <= self._search.precision:
+                break
+            # A counterexample that went far is often the last one. If not, halve before hoping again.
+            hoping = jumped and not hoping and not too_hard
+            value = self._just_past(violated, proved) if hoping else self._middle(violated, proved)
+            if value in (proved, violated):  # the precision is finer than floating point
+                break
+            if hoping:  # the hardest value of all: it must not use up the time that would narrow the bracket
+                too_hard = not (yield from self._try_briefly(value))
+            elif stuck := (yield from self._probe(value)):
+                return stuck
+        proof, refutation = self._found["proved"][1], self._found["violated"][1]
+        warnings = tuple(dict.fromkeys(proof.warnings + refutation.warnings))
+        return replace(proof, method="search", search=self._bracket, trace=refutation.trace, warnings=warnings)
+
+    @property
+    def _bracket(self) -> Bracket:
+        proved, violated = (self._found.get(verdict, (None,))[0] for verdict in ("proved", "violated"))
+        return Bracket(self._search.parameter, proved, violated)
+
+    def _bind(self, value: float) -> tuple[Model, Property]:
+        return self._binder.at({self._search.parameter: value})
+
+    def _probe(self, value: float) -> Task[Result | None]:
+        """None if the value is decided; otherwise the result of the whole search."""
+        result = yield from check_one(self._context, *self._bind(value))
+        if result.verdict in ("proved", "violated"):
+            yield self._record(value, result)
+            return None
+        yield Probed(self._search.parameter, value, result.verdict, self._bracket.proved_at, self._bracket.violated_at)
+        return replace(
+            result,
+            verdict="unknown",
+            limit=result.limit or "probe",
+            reason=wording.probe_undecided(self._search.parameter, value, result),
+            search=self._bracket,
+        )
+
+    def _try_briefly(self, value: float) -> Task[bool]:
+        budget = self._context.budget
+        brief = replace(self._context, budget=budget.at_most(BRIEFLY * budget.left))
+        result = yield from check_one(brief, *self._bind(value))
+        # With no time left, a proof has not been checked for range escape and vacuity.
+        if decided := result.verdict in ("proved", "violated") and not brief.budget.spent:
+            yield self._record(value, result)
+        return decided
+
+    def _record(self, value: float, result: Result) -> Probed:
+        self._found[result.verdict] = value, result
+        return Probed(self._search.parameter, value, result.verdict, self._bracket.proved_at, self._bracket.violated_at)
+
+    def _jump(self) -> Task[bool]:
+        """Moves the violated end as far as its counterexample still replays, which takes no solver."""
+        (start, result), beyond = self._found["violated"], self._found["proved"][0]
+        reached, replays = start, list[tuple[float, Trace]]()
+        while abs(beyond - reached) > self._search.precision / 8 and not self._context.budget.spent:
+            if (value := self._middle(reached, beyond)) in (reached, beyond):
+                break
+            assert result.trace
+            if trace := self._replayed(value, result.trace):
+                reached = value
+                replays.append((value, trace))
+            else:
+                beyond = value
+            yield
+        for value, trace in reversed(replays):
+            moved = confirmed(goal_of(*self._bind(value)), replace(result, trace=trace, warnings=()))
+            if moved.verdict == "violated" and not moved.warnings:  # not so close that float32 disagrees
+                yield self._record(value, moved)
+                return True
+        return False
+
+    def _replayed(self, value: float, trace: Trace) -> Trace | None:
+        model, claim = self._bind(value)
+        return goal_of(model, claim).judge(flat_states(model, trace))
+
+    def _middle(self, start: float, end: float) -> float:
+        return self._tidy((start + end) / 2, abs(end - start) / 10)
+
+    def _just_past(self, start: float, end: float) -> float:
+        precision = self._search.precision
+        step = math.copysign(precision if self._whole else 0.9 * precision, end - start)
+        return self._tidy(start + step, precision / 10)
+
+    def _tidy(self, value: float, leeway: float) -> float:
+        """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
+        digits = -math.floor(math.log10(leeway)) if leeway > 0 else 17
+        return float(round(value, min(digits, 0) if self._whole else digits))
+
+
+def find_tipping_point(context: Context, binder: Binder, search: Search) -> Task[Result]:
+    return _Search(context, binder, search).run()

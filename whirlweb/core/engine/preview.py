@@ -1,0 +1,86 @@
+"""A quick look at a system while it is being edited: a few executions, and whatever is plainly wrong."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from whirlweb.core.circuit.inline import Template
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.checks.domains import check_domains
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.goals import Goal, goal_of
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.replay import Execution
+from whirlweb.core.engine.results import Trace
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.runtime.scheduler import Scheduler
+from whirlweb.core.runtime.tasks import Budget, Task, within
+from whirlweb.core.solvers.available import installed, pool
+from whirlweb.core.solvers.cascade import Solver
+from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.spec.model import Problem
+
+
+@dataclass(frozen=True)
+class Preview:
+    executions: tuple[Trace, ...] = ()
+    contradiction: str | None = None  # why no execution starts, or none takes a step
+    violation: Trace | None = None  # replayed, like any counterexample
+
+
+def preview(problem: Problem, network: Network, *, runs: int = 5, steps: int = 20, timeout: float = 3.0) -> Preview:
+    """Raises SpecError as a check would. Finding nothing wrong promises nothing."""
+    model = Model(problem.system, network, Template(network.circuit, network.tensors), problem.parameters)
+    budget = Budget.of(timeout)
+    scheduler = Scheduler(budget, pool)
+    context = Context(Solver(scheduler, installed()[:1]), budget, Options(timeout=timeout))
+    latest = deque([Preview()], maxlen=1)
+    latest.extend(scheduler.drive(within(budget, _look(context, model, problem, runs, steps))))
+    return latest[0]
+
+
+def _look(context: Context, model: Model, problem: Problem, runs: int, steps: int) -> Task[None]:
+    """Yields a better preview whenever it has one."""
+    solver, progress = context.solver, Progress(goal_of(model, problem.property))
+    run = progress.executions
+    yield from check_domains(solver, model, problem.property)
+    for count in (1, 2) if model.system.transition and problem.property.horizon != 1 else (1,):
+        if isinstance((yield from solver.solve(Query(run.circuit, run.conditions(count)))), Unsat):
+            yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])
+            return
+    yield from run.grow(steps)
+    guesses = yield from _guesses(solver, run, min(steps, run.depth), runs)
+    executions = [execution for states in guesses if (execution := Execution.replayed(model, states))]
+    yield (shown := Preview(tuple(execution.trace() for execution in executions)))
+    if violation := _violation(progress.goal, executions):
+        yield replace(shown, violation=violation)
+
+
+def _guesses(solver: Solver, run: Unrolling, depth: int, runs: int) -> Task[list[np.ndarray]]:
+    points, lengths, _ = random_executions(solver, run, depth, 64)
+    # The first few samples are corners of the box, which are not typical.
+    chosen = sorted(range(len(points)), key=lambda row: (-lengths[row], row < 3))[:runs]
+    guesses = [run.states(run.frames(lengths[row]), points[[row]])[0] for row in chosen if lengths[row]]
+    count = max(1, 2 * int(lengths.max()))
+    while count <= min(depth, 8):  # conditions that chance rarely meets
+        if not isinstance(answer := (yield from solver.guess(Query(run.circuit, run.conditions(count)))), Sat):
+            break
+        guesses = [run.states(run.frames(count), answer.point[None])[0], *guesses[: runs - 1]]
+        count *= 2
+    return list({states.tobytes(): states for states in guesses}.values())
+
+
+def _violation(goal: Goal, executions: list[Execution]) -> Trace | None:
+    longest = min(max((len(execution.states) for execution in executions), default=0), goal.horizon or 10**9)
+    for count in range(1, longest + 1):
+        for execution in executions:
+            prefix = Execution(goal.model, execution.states[:count])
+            if (marks := goal.marks(prefix)) is not None:
+                return prefix.trace(**marks)
+    return None

@@ -1,0 +1,92 @@
+"""One property at one choice of parameters: its lemmas, its abstraction, the portfolio, and the checks on a verdict."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.abstraction import abstracted
+from whirlweb.core.engine.checks.domains import check_domains
+from whirlweb.core.engine.checks.vetting import vet_proof
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.goals import Goal, Safety, goal_of
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.replay import Execution, State
+from whirlweb.core.engine.results import AbstractionOutcome, Caveat, Result, Trace
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.runtime.tasks import Task, within
+from whirlweb.core.spec.expressions.conjuncts import split
+from whirlweb.core.spec.model import Property
+
+
+def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
+    context, started = replace(context, solver=context.solver.afresh()), time.monotonic()
+    if doubt := (yield from within(context.budget, check_domains(context.solver, model, claim))):
+        return Result(verdict="unknown", limit="numerical", reason=doubt, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
+    progress = Progress(goal_of(model, claim))
+    facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
+    result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)
+    result = result or (yield from decide(context, progress, facts))
+    if result.verdict == "proved":
+        result = replace(result, lemmas=lemmas)
+        result = yield from vet_proof(context, progress, result, facts, time.monotonic() - started, sample=sample)
+    else:
+        result = confirmed(progress.goal, result)
+    return replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
+
+
+def flat_states(model: Model, trace: Trace) -> np.ndarray:
+    return np.array([model.layout.flat(state) for state in trace.states])
+
+
+def _prove_lemmas(
+    context: Context, progress: Progress, claim: Property
+) -> Task[tuple[tuple[Fact, ...], tuple[str, ...], tuple[Caveat, ...]]]:
+    """Each may lean on those before it. Together they get at most half of the time."""
+    facts, proved, caveats = list[Fact](), list[str](), list[Caveat]()
+    for lemma in claim.lemmas:
+        aside = context.aside("lemma", context.budget.left / (2 * len(claim.lemmas)))
+        goal = Safety(progress.goal.model, claim.horizon, split(lemma))
+        result = yield from decide(aside, progress.toward(goal), tuple(facts))
+        if result.verdict == "proved":
+            facts += [Fact(part, result.tolerance) for part in goal.parts]
+            proved.append(lemma.text)
+        else:
+            caveats.append(Caveat("lemma-unproved", wording.lemma_unproved(lemma.text, result)))
+    return tuple(facts), tuple(proved), tuple(caveats)
+
+
+def _try_abstraction(
+    context: Context, goal: Goal, claim: Property
+) -> Task[tuple[Result | None, AbstractionOutcome | None]]:
+    """The lemmas are left out: they were proved of the full system, and might bring back what was dropped."""
+    wider = abstracted(goal.model, claim.abstract)
+    half = replace(context, budget=context.budget.at_most(context.budget.left / 2), scope="abstraction")
+    result = yield from decide(half, Progress(replace(goal, model=wider)))
+    if result.verdict == "proved":
+        return result, "held"
+    if not result.trace:
+        return None, None
+    if trace := goal.judge(flat_states(wider, result.trace)):
+        return replace(result, trace=trace), "violated"
+    return None, "spurious"
+
+
+def confirmed(goal: Goal, result: Result) -> Result:
+    """Holds a counterexample against onnxruntime."""
+    model, trace = goal.model, result.trace
+    if trace is None:
+        return result
+    theirs = Execution(model, [State(model, state) for state in flat_states(model, trace)]).in_file_precision()
+    if theirs is None:
+        caveat = Caveat("solver", wording.RUNTIME_DISAGREES)
+        return Result(
+            verdict="unknown", limit="numerical", reason=caveat.message, warnings=(caveat,), cleared=result.cleared
+        )
+    if not goal.survives(theirs, trace):
+        return replace(result, warnings=(*result.warnings, Caveat("rounding", wording.ROUNDING)))
+    return result

@@ -1,0 +1,96 @@
+"""Bounded model checking: is there a counterexample of exactly k states?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.results import Result, Trace
+from whirlweb.core.runtime.tasks import Task, wait_for
+from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
+
+ON_THE_BOUNDARY = (
+    "an execution comes within rounding error of a violation: by a tie, a strict comparison, or a very wide range"
+)
+
+
+def base_case(context: Context, progress: Progress, k: int) -> Task[Result | None]:
+    goal, traces = progress.goal, list[Trace]()
+
+    def queries(tolerance: float) -> Iterator[Query]:
+        for ending in goal.violations(progress.executions, k, tolerance):
+            if ending.formula is not False:
+                yield progress.counterexample_query(ending, traces)
+
+    answer, tolerance = yield from context.ask(k, "bmc", queries)
+    if isinstance(answer, Sat):
+        return Result(verdict="violated", k=k, method="bmc", trace=traces[-1])
+    if progress.gap:
+        return None
+    if not isinstance(answer, Unsat):  # a gap in the base case rules out any proof that needs it
+        progress.gap = f"At state {k}, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
+        return None
+    progress.tolerance = max(tolerance, progress.tolerance)
+    yield from context.clear(progress, k)
+    if k == goal.complete_at:
+        of_any_length = k != goal.horizon and not goal.model.system.initial
+        return Result(
+            verdict="proved", k=k, method="induction" if of_any_length else "bmc", tolerance=progress.tolerance
+        )
+    return None
+
+
+class _Cycle:
+    """Once a state that leaves no choices comes round again, all that follows has been seen."""
+
+    def __init__(self) -> None:
+        self._seen: set[bytes] = set()
+        self._repeats = 0
+
+    def states_repeated(self, state: Affine) -> int:
+        if state.is_constant:
+            self._repeats += state.constant.tobytes() in self._seen
+            self._seen.add(state.constant.tobytes())
+        else:
+            self._seen, self._repeats = set(), 0
+        return self._repeats
+
+
+def bounded_model_checking(context: Context, progress: Progress) -> Task[Result | None]:
+    run, cycle = progress.executions, _Cycle()
+    for k in range(1, context.deepest(progress.goal) + 1):
+        if progress.found and k >= len(progress.found.states):
+            return progress.violation()
+        if run.is_full and run.depth < k:
+            progress.out_of_room = True
+            break
+        if result := (yield from base_case(context, progress, k)):
+            return result
+        ends = run[k - 1].conditions is False  # no execution is this long
+        if ends or cycle.states_repeated(run[k - 1].state) >= (progress.goal.span or 1):
+            if not progress.gap:
+                return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
+            break
+    progress.stopped = True
+    return None
+
+
+def none_so_long(context: Context, progress: Progress, k: int) -> Task[Result | None]:
+    """If no execution has k states, BMC has seen them all by then."""
+    run = progress.executions
+    if 0 < k <= progress.cleared:
+        answer = yield from context.solver.solve(Query(run.circuit, run.conditions(k)))
+        if isinstance(answer, Unsat):
+            return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
+    return None
+
+
+def watch_for_the_end(context: Context, progress: Progress) -> Task[Result | None]:
+    """Asks `none_so_long` each time that BMC has doubled its depth, and once more when it stops."""
+    k = 0
+    while k < progress.cleared or not progress.stopped:
+        yield from wait_for(lambda: progress.cleared > 2 * k or progress.stopped)
+        if result := (yield from none_so_long(context, progress, k := progress.cleared)):
+            return result
+    return None

@@ -1,0 +1,51 @@
+"""k-induction: can k states, starting anywhere, be part of a counterexample?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.results import Result
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.runtime.tasks import Task, wait_for
+from whirlweb.core.solvers.query import Query, Sat, Unsat
+
+
+def step_query(progress: Progress, k: int, tolerance: float, facts: tuple[Fact, ...]) -> Query:
+    run = progress.unrolling(progress.goal.start(k, tolerance), facts)
+    ending = progress.goal.step(run, k, tolerance)
+    return Query(run.circuit, run.conditions(ending.depth), ending.formula)
+
+
+def step_case(context: Context, progress: Progress, k: int, facts: tuple[Fact, ...]) -> Task[Result | None]:
+    goal, needed = progress.goal, progress.goal.base_needed(k)
+
+    def queries(tolerance: float) -> Iterator[Query]:
+        yield step_query(progress, k, tolerance, facts)
+
+    floor = 0.0
+    while True:
+        answer, tolerance = yield from context.ask(k, "induction", queries, floor)
+        if isinstance(answer, Sat):
+            run, point = progress.unrolling(goal.start(k, tolerance), facts), answer.point
+            progress.last_failed_step = lambda: run.states(goal.step(run, k, tolerance).frames, point[None])[0]  # noqa: B023
+        if not isinstance(answer, Unsat):
+            return None
+        yield from wait_for(lambda: progress.cleared >= needed or progress.stopped or bool(progress.gap))
+        if progress.cleared < needed:
+            return None
+        # The step may assume no more of the earlier states than the base case has shown.
+        if not needed or progress.tolerance <= tolerance:
+            return Result(verdict="proved", k=k, method="induction", tolerance=tolerance)
+        floor = progress.tolerance
+
+
+def k_induction(context: Context, progress: Progress, facts: tuple[Fact, ...]) -> Task[Result | None]:
+    goal = progress.goal
+    for k in range(1, min(context.options.max_k + 1, goal.complete_at or context.options.max_k + 1)):
+        lost_its_base = progress.gap and progress.cleared < goal.base_needed(k)
+        if progress.found or lost_its_base or progress.unrolling(goal.start(k, 0), facts).is_full:
+            break
+        if result := (yield from step_case(context, progress, k, facts)):
+            return result
+    return None

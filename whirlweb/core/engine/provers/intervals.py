@@ -1,0 +1,125 @@
+"""Interval invariants: guess a box from simulation, and widen it until no step leaves it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import any_of
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.cascade import Solver
+from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRef, Take, walk
+from whirlweb.core.spec.model import Variable
+
+DEPTH = 24
+ROUNDS = 120
+WIDENINGS = 9  # of one bound, before it is given up
+SEPARATELY = 12  # a larger array, like a window, gets one interval for all its elements
+
+
+def infer_invariants(solver: Solver, executions: Unrolling, facts: tuple[Fact, ...]) -> Task[tuple[Fact, ...]]:
+    """Conditions that hold in every reachable state, given that the facts do, and that say more than the ranges."""
+    model = executions.model
+    anywhere = Unrolling(model, from_initial=False, every=facts)[0].interval
+    low, high = yield from _guess(solver, executions)
+    widened, stops = np.zeros((2, len(low))), _stops(model)
+    for _ in range(ROUNDS):
+        low, high = _tidied(model, low, high, anywhere)
+        if not (claims := tuple(_claims(model, low, high, anywhere))):
+            break
+        run = Unrolling(model, from_initial=False, first=claims, every=facts)
+        leaves = any_of(Fact(claim.condition, denied=True).formula(run[1].now) for claim in claims)
+        answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(2), leaves))
+        if isinstance(answer, Unsat):
+            return claims
+        span = np.where(high > low, high - low, 1e-3 * (anywhere[1] - anywhere[0]))
+        if isinstance(answer, Sat):
+            state = run.states([run[1]], answer.point[None])[0, 0]
+            excess = np.maximum([low - state, state - high], 0)
+        else:  # some bound is met exactly, or nearly
+            excess = np.tile(1e-4 * span, (2, 1))
+        needed = np.array([-low, high]) + excess  # both as upper bounds
+        next_stop = stops[np.searchsorted(stops, needed)]
+        widened += excess > 0
+        beyond = np.where(widened > WIDENINGS, np.inf, 0.01 * 2**widened * span * ~model.layout.integer)
+        ends = np.where(excess > 0, np.minimum(needed + beyond, next_stop), [-low, high])
+        low, high = -ends[0], ends[1]
+    return ()
+
+
+def _guess(solver: Solver, run: Unrolling) -> Task[tuple[np.ndarray, np.ndarray]]:
+    """It starts from the first state's own bounds, which makes it true there."""
+    yield from run.grow(DEPTH)
+    depth = min(DEPTH, run.depth)
+    points, lengths, _ = random_executions(solver, run, depth, 128)
+    seen = run.states(run.frames(depth), points)[np.arange(depth) < lengths[:, None]]
+    free = run.model.next_state.free
+    low, high = run[0].interval
+    low, high = np.vstack([seen, low]).min(axis=0), np.vstack([seen, high]).max(axis=0)
+    low[free], high[free] = np.minimum(low, run[1].interval[0])[free], np.maximum(high, run[1].interval[1])[free]
+    return low, high
+
+
+def _stops(model: Model) -> np.ndarray:
+    """The numbers in the transitions, which are where a variable is likeliest to saturate."""
+    numbers = [
+        float(node.value) for node in walk(*model.system.transition) if isinstance(node, Constant) and not node.shape
+    ]
+    return np.unique([*numbers, *np.negative(numbers), np.inf])
+
+
+def _tidied(
+    model: Model, low: np.ndarray, high: np.ndarray, anywhere: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Widened to round numbers that a reader can take in."""
+    low, high = np.fmax(low, anywhere[0]), np.fmin(high, anywhere[1])
+    for variable in model.system.variables:
+        if _is_uniform(variable):
+            own = model.layout.positions[variable.name]
+            low[own], high[own] = low[own].min(), high[own].max()
+    size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
+    digits = np.where(model.layout.integer, 0, 2 - np.floor(np.log10(size))).clip(0, 15)
+    return -_rounded_up(-low, digits), _rounded_up(high, digits)
+
+
+def _rounded_up(values: np.ndarray, digits: np.ndarray) -> np.ndarray:
+    nearest = np.rint(values * 10**digits)
+    return np.maximum(values, np.where(nearest / 10**digits >= values, nearest, nearest + 1) / 10**digits)
+
+
+def _is_uniform(variable: Variable) -> bool:
+    return (variable.window and len(variable.shape) == 1) or variable.low.size > SEPARATELY
+
+
+def _claims(model: Model, low: np.ndarray, high: np.ndarray, anywhere: tuple[np.ndarray, np.ndarray]) -> Iterator[Fact]:
+    for variable in model.system.variables:
+        own = model.layout.positions[variable.name]
+        whole = StateRef(
+            variable.name, shape=own.shape, kind="integer" if variable.integer else "real", text=variable.name
+        )
+        parts: list[tuple[Expr, np.ndarray]] = [(whole, own.ravel())]
+        if own.ndim and not _is_uniform(variable):
+            parts = [
+                (
+                    Take(whole, np.array(at), shape=(), kind=whole.kind, text=model.layout.element_name(place)),
+                    place[None],
+                )
+                for at, place in enumerate(own.ravel())
+            ]
+        for part, places in parts:
+            if (low[places] > anywhere[0][places]).any():
+                yield _bound(part, ">=", low[places[0]])
+            if (high[places] < anywhere[1][places]).any():
+                yield _bound(part, "<=", high[places[0]])
+
+
+def _bound(part: Expr, op: str, value: float) -> Fact:
+    text = np.format_float_positional(value + 0.0, trim="-")
+    limit = Constant(np.array(value), shape=(), kind=part.kind, text=text)
+    return Fact(Apply(op, (part, limit), shape=part.shape, kind="truth", text=f"{part.text} {op} {text}"))

@@ -1,0 +1,157 @@
+"""Ranking functions: liveness from one step, with no unrolling.
+
+If a linear function of the state falls by a fixed amount at every step of a wait, then no wait is endless, because the
+ranges bound the function. An LP proposes one from sampled steps, the attack looks for steps that break it, and one
+exact query has the last word.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.formula import Formula, all_of
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.goals import Wait
+from whirlweb.core.engine.results import Ranking, Result
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.runtime.tasks import Task, within
+from whirlweb.core.solvers.cascade import Solver
+from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.solvers.target import Target
+from whirlweb.core.spec.layout import OUTPUTS
+
+MOST_FEATURES = 200
+LEAST_MARGIN = 1e-7
+MINOR = 0.02  # of the widest element's width, as the network sees them
+ROUNDS = 400
+SETTLED = 0.7  # share of the LP's margin that the attack must fail to beat
+CLAIMED = 0.05  # share of it that the exact query checks: less is easier to prove, and gives a weaker bound
+
+
+@dataclass(frozen=True, eq=False)
+class _Steps:
+    """The steps of a wait, and what each does to the elements that the function may use."""
+
+    run: Unrolling
+    conditions: list[Formula]
+    features: np.ndarray
+    widths: np.ndarray
+    falls: Affine  # in widths
+
+    def falling_less_than(self, weights: np.ndarray, amount: float) -> Query:
+        circuit = self.run.circuit
+        return Query(circuit, self.conditions, circuit.compare(amount, (self.falls * weights).sum()).item())
+
+    def falls_at(self, points: np.ndarray) -> np.ndarray:
+        return self.run.circuit.evaluate(self.falls, points)
+
+
+def find_ranking(context: Context, progress: Progress, facts: tuple[Fact, ...]) -> Task[Result | None]:
+    goal = progress.goal
+    if not isinstance(goal, Wait) or goal.within:
+        return None
+    if goal.ending is not None:  # a wait must not be cut short either
+        run = Unrolling(goal.model, from_initial=False, every=facts)
+        cut_short = all_of([goal.waiting(run[0], 0), run[0].now.holds(goal.ending)])
+        if not isinstance((yield from context.solver.solve(Query(run.circuit, run.conditions(1), cut_short))), Unsat):
+            return None
+    # Both ends of a step are waiting. If saying so takes a second copy of the network, first try without.
+    for states in (1, 2) if goal.model.layout.reads(goal.answer)[OUTPUTS] else (2,):
+        for steps in _steps(goal, facts, states):
+            if ranking := (yield from _search(context, steps, states)):
+                return Result(verdict="proved", k=states, method="ranking", ranking=ranking)
+    return None
+
+
+def _steps(goal: Wait, facts: tuple[Fact, ...], states: int) -> Iterator[_Steps]:
+    """First with only the elements that vary most, which gives a shorter function sooner, and then with all."""
+    model = goal.model
+    run = Unrolling(model, from_initial=False, every=facts)
+    conditions = [*run.conditions(2), *(goal.waiting(frame, 0) for frame in run.frames(states))]
+    governed = model.next_state.stepped.copy()  # what the environment picks at will cannot be made to fall
+    for requirement in model.next_state.requirements:
+        governed |= requirement.reads[:OUTPUTS] & requirement.in_step
+    low, high = run[0].interval
+    widths = (high - low) * governed
+    as_seen = widths * np.abs(model.wiring[0])
+    major, usable = np.flatnonzero(as_seen > MINOR * as_seen.max(initial=0)), np.flatnonzero(widths)
+    for features in (major, usable) if len(major) < len(usable) else (usable,):
+        if 0 < len(features) <= MOST_FEATURES:
+            falls = (run[0].state - run[1].state).take(features) / widths[features]
+            yield _Steps(run, conditions, features, widths[features], falls)
+
+
+def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None]:
+    solver, circuit = context.solver, steps.run.circuit
+    seed = yield from solver.solve(Query(circuit, steps.conditions))
+    if not isinstance(seed, Sat):
+        return None
+    target = Target(circuit, steps.conditions)
+    points = target.inside(solver.attack(target).sample(1000))
+    points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:200]])
+    for _ in range(ROUNDS):
+        falls = steps.falls_at(points)
+        # A long step is asked to fall further. Or the function would only just work on those, and be hard to check.
+        scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + 1e-12)
+        weights = yield from solver.widest_margin(scaled)
+        if weights is None or (margin := (falls @ weights).min()) < LEAST_MARGIN:
+            return None
+        weights = _rounded(weights, margin, steps.widths)
+        points = points[np.argsort(scaled @ weights)[: 20 * len(weights) + 200]]
+        breaking = yield from _breaking_steps(solver, steps.falling_less_than(weights, SETTLED * margin), points)
+        if not len(breaking):
+            claimed = float(f"{CLAIMED * margin:.1g}")
+            answer = yield from context.ask_once(states, "ranking", steps.falling_less_than(weights, claimed))
+            if isinstance(answer, Unsat):
+                return _described(steps, weights, (yield from _best_claim(context, steps, weights, claimed, margin)))
+            if not isinstance(answer, Sat):
+                return None
+            breaking = answer.point[None]
+        points = np.vstack([points, breaking])
+    return None
+
+
+def _breaking_steps(solver: Solver, query: Query, tightest_first: np.ndarray) -> Task[np.ndarray]:
+    """It tries harder before it gives up, because the exact query comes next."""
+    attack = solver.attack(Target(query.circuit, [*query.constraints, query.goal]))
+    for effort in (1, 4):
+        found = yield from attack.search(tightest_first[: 32 * effort], 256 * effort**2, 64 * effort, 25 * effort)
+        if len(found):
+            break
+    return found
+
+
+def _best_claim(context: Context, steps: _Steps, weights: np.ndarray, proved: float, margin: float) -> Task[float]:
+    """A larger fall gives a shorter bound on the wait, so it is worth a moment."""
+    bolder = float(f"{SETTLED * margin:.1g}")
+    answer = yield from within(
+        context.budget.at_most(0.1), context.solver.solve(steps.falling_less_than(weights, bolder))
+    )
+    return bolder if isinstance(answer, Unsat) else proved
+
+
+def _rounded(weights: np.ndarray, margin: float, widths: np.ndarray) -> np.ndarray:
+    """As few digits in the user's units as the margin allows, so that the function shown is the function checked."""
+    unit = 10 ** np.floor(np.log10(0.05 * margin / len(weights) / widths))
+    return np.rint(weights / widths / unit) * unit * widths
+
+
+def _described(steps: _Steps, weights: np.ndarray, fall: float) -> Ranking:
+    layout = steps.run.model.layout
+
+    def terms() -> Iterator[str]:
+        for place, weight in zip(steps.features, weights / steps.widths, strict=True):
+            if weight:
+                yield f"{'-' if weight < 0 else '+'} {abs(weight):.12g} * {layout.element_name(place)}"
+
+    text = " ".join(terms())
+    function = text[2:] if text.startswith("+") else f"-{text[2:]}"
+    # It spans at most Σ|weights|, which allows this many falls: each between two states of the wait.
+    longest = int(np.abs(weights).sum() / fall * (1 + 1e-9)) + 1
+    query = f"Is there a step of a wait at which the function falls by {fall:g} or less? There is none."
+    return Ranking(function, longest, query)

@@ -1,0 +1,45 @@
+"""What mattered: after a proof, the conditions that it can do without."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.goals import StaysInRange, goal_of
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.results import Relevance
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk
+from whirlweb.core.spec.model import Property
+
+SECTIONS = ("assume", "initial", "transition")
+
+
+def find_relevance(context: Context, model: Model, claim: Property, seconds: float) -> Task[Relevance]:
+    """Drops one condition after another, and keeps each back only if the proof then fails or takes too long.
+
+    So those listed as unneeded can all go at once. `seconds` is what the proof took.
+    """
+    entries = [(section, condition) for section in SECTIONS for condition in getattr(model.system, section)]
+    needed, unneeded = list[Expr](), list[Expr]()
+    for done, (section, condition) in enumerate(entries):
+        allowance = min(max(5.0, 5 * seconds), 2 * context.budget.left / (len(entries) - done + 1))
+        aside = replace(context.aside("relevance", allowance), solver=context.solver.afresh())
+        wider = model.changed(**{section: tuple(c for c in getattr(model.system, section) if c is not condition)})
+        progress = Progress(goal_of(wider, claim))
+        holds = (yield from decide(aside, progress)).verdict == "proved"
+        if holds and any(assignment.in_step for assignment in wider.next_state.assignments):
+            holds = (yield from decide(aside, progress.toward(StaysInRange(wider, claim.horizon)))).verdict == "proved"
+        (unneeded if holds else needed).append(condition)
+        model = wider if holds else model
+    free = _variables(unneeded) - _variables(needed)
+    return Relevance(
+        needed=tuple(condition.text for condition in needed),
+        unneeded=tuple(condition.text for condition in unneeded),
+        free_variables=tuple(variable.name for variable in model.system.variables if variable.name in free),
+    )
+
+
+def _variables(conditions: list[Expr]) -> set[str]:
+    return {node.name for node in walk(*conditions) if isinstance(node, StateRef)}

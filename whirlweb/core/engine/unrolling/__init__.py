@@ -1,0 +1,1 @@
+"""Consecutive states of a system as one circuit."""

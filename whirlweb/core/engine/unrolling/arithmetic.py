@@ -1,0 +1,80 @@
+"""The spec's operators on numbers, as pieces of circuit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine, broadcast, stack
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import all_of
+
+
+def _divide(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    return a / b.constant if b.is_constant else circuit.product(a, circuit.function("reciprocal", b))
+
+
+def _power(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    if not b.is_constant:
+        return circuit.function("exp", circuit.product(b, circuit.function("log", a)))
+    a, b = broadcast(a, b)
+    result = Affine.of(np.ones(a.shape))
+    for exponent in np.unique(b.constant[b.constant != 0]).tolist():
+        places = np.flatnonzero(b.constant == exponent)
+        result = result.put(places, a.take(places) if exponent == 1 else circuit.function(exponent, a.take(places)))
+    return result
+
+
+def _matrix_product(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    inner = a.shape[-1]
+    terms = circuit.product(a.reshape((-1, 1, inner)), b.take(b.positions.reshape(inner, -1).T[None]))
+    total = Affine.of_terms(terms.constant.sum(axis=2), terms.rows // inner, terms.wires, terms.weights)
+    return total.reshape(a.shape[:-1] + b.shape[1:])
+
+
+def look_up(circuit: Circuit, table: Affine, index: Affine) -> Affine:
+    """`table[index]`. An index past either end, which the spec must rule out, reads as that end."""
+    count, rows = table.shape[0], []
+    for position in range(index.size):
+        own = index.take([position])
+        if chosen := circuit.as_choice(own.wires, own.weights):  # an argmax: its own wires pick the row
+            choice, values = chosen[0], np.rint(chosen[1] + own.constant)
+            flags = Affine.of_wires(choice.start + np.arange(choice.size))
+        else:
+            low, high = np.clip(np.rint(circuit.interval(own)), -count, count - 1).ravel()
+            values = np.arange(low, high + 1)
+            at_least, at_most = circuit.compare(own, values, whole=True), circuit.compare(values, own, whole=True)
+            at_least[0] = at_most[-1] = True
+            flags = circuit.choose([all_of(pair) for pair in zip(at_least, at_most, strict=True)])
+        rows.append(circuit.select(flags, table[np.clip(values, -count, count - 1).astype(np.int64)]))
+    return stack(rows).reshape(index.shape + table.shape[1:])
+
+
+def _smooth(name: str) -> Callable[[Circuit, Affine], Affine]:
+    return lambda circuit, x: circuit.function(name, x)
+
+
+OPERATORS: dict[str, Callable[..., Affine]] = {
+    "+": lambda _, a, b: a + b,
+    "-": lambda _, a, b: a - b,
+    "*": Circuit.product,
+    "/": _divide,
+    "**": _power,
+    "@": _matrix_product,
+    "neg": lambda _, x: -x,
+    "abs": lambda circuit, x: circuit.relu(x) + circuit.relu(-x),
+    "sum": lambda _, x: x.sum(),
+    "mean": lambda _, x: x.sum() / x.size,
+    "max": lambda circuit, x: circuit.largest(x.ravel()),
+    "min": lambda circuit, x: -circuit.largest(-x.ravel()),
+    "argmax": Circuit.argmax,
+    "argmin": lambda circuit, x: circuit.argmax(-x),
+    "maximum": lambda circuit, *items: reduce(circuit.maximum, items),
+    "minimum": lambda circuit, *items: reduce(circuit.minimum, items),
+    "clip": lambda circuit, x, low, high: circuit.minimum(circuit.maximum(x, low), high),
+    "softmax": lambda circuit, x: circuit.softmax(x.ravel()).reshape(x.shape),
+    "stack": lambda _, *items: stack(items),
+    **{name: _smooth(name) for name in ("sin", "cos", "tanh", "exp", "log", "sqrt")},
+}

@@ -1,0 +1,149 @@
+"""One state of an unrolling. Only what is really free gets a variable; the rest is computed or shared."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import Formula, all_of, negate
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
+from whirlweb.core.engine.unrolling.narrowing import narrow
+from whirlweb.core.spec.expressions.syntax import Expr, Lookup, StateRef, walk
+from whirlweb.core.spec.layout import OUTPUTS
+from whirlweb.core.spec.plan import Assignment, Plan, Requirement
+
+
+@dataclass(frozen=True)
+class Fact:
+    """A condition on one state, loosened by `margin`, or else its denial."""
+
+    condition: Expr
+    margin: float = 0.0
+    denied: bool = False
+
+    def formula(self, lowering: Lowering) -> Formula:
+        holds = lowering.holds(self.condition, self.margin)
+        return negate(holds) if self.denied else holds
+
+
+class Frame:
+    """`conditions` must be asserted by every query that reads the frame: its bounds rest on them.
+
+    Unless `ranged`, what the step computes may lie outside its range.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        circuit: Circuit,
+        policy: Callable[[Lowering], Mapping[str, Affine]],
+        plan: Plan,
+        previous: Frame | None,
+        claims: Sequence[Fact],
+        *,
+        ranged: bool = True,
+    ) -> None:
+        self._circuit, self._layout, self._policy, self._previous = circuit, model.layout, policy, previous
+        layout, terminal = model.layout, model.system.terminal
+        unbounded = np.zeros(layout.size, dtype=bool) if ranged else plan.stepped
+        self._low, self._high = np.where(unbounded, -np.inf, layout.low), np.where(unbounded, np.inf, layout.high)
+        self._parts: list[Formula] = [bool((layout.low <= layout.high).all())]
+        if previous and terminal:
+            self._parts.append(negate(previous.now.holds(terminal)))
+        fresh = self._fresh(layout.low[plan.free], layout.high[plan.free], layout.integer[plan.free])
+        self._become(Affine.of(np.zeros(layout.size)).put(plan.free, fresh))
+        if previous and len(layout.older):
+            self._store(layout.older, previous.state.take(layout.newer))
+        late = [assignment for assignment in plan.assignments if assignment.reads.any()]
+        self._assign([assignment for assignment in plan.assignments if not assignment.reads.any()])
+        # Out of range, a table may have no entry, and a condition that reads it then excludes nothing.
+        requirements = [each for each in plan.requirements if ranged or not _looks_up(each.condition)]
+        self._narrow(fresh, plan.free, requirements, claims, late)
+        for assignment in late:
+            self._assign([assignment])
+        self._parts += [self._required(requirement) for requirement in requirements]
+        self.conditions = all_of(self._parts + [claim.formula(self.now) for claim in claims])
+
+    @property
+    def step(self) -> Lowering:
+        """For expressions about the step into this state."""
+        assert self._step
+        return self._step
+
+    @cached_property
+    def interval(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._circuit.interval(self.state)
+
+    def _become(self, state: Affine) -> None:
+        self.state = state
+        self.now = Lowering(self._circuit, self._layout, state, self._policy)
+        self._step = StepLowering(self._previous.now, self.now) if self._previous else None
+
+    def _fresh(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray) -> Affine:
+        wide = np.flatnonzero(low < high)
+        if not len(wide):
+            return Affine.of(low)
+        return Affine.of(low).put(wide, self._circuit.variables(low[wide], high[wide], integer[wide]))
+
+    def _narrow(
+        self,
+        fresh: Affine,
+        free: np.ndarray,
+        requirements: Sequence[Requirement],
+        claims: Sequence[Fact],
+        late: Sequence[Assignment],
+    ) -> None:
+        """Tightens the new variables before the network sees them, by the conditions that can be read already."""
+        if fresh.is_constant:
+            return
+        missing = np.zeros(self._layout.size + 1, dtype=bool)
+        missing[np.concatenate([[OUTPUTS], *(assignment.targets for assignment in late)])] = True
+        parts = [self._required(each) for each in requirements if not (each.reads & missing).any()]
+        parts += [each.formula(self.now) for each in claims if not (self._layout.reads(each.condition) & missing).any()]
+        wires = range(fresh.wires.min(), fresh.wires.max() + 1)
+        if narrow(self._circuit, all_of(parts), wires):
+            low, high = self._circuit.interval(self.state)
+            fixed = free[(low == high)[free]]
+            self._become(self.state.put(fixed, Affine.of(low[fixed])))
+
+    def _required(self, requirement: Requirement) -> Formula:
+        lowering = self.step if requirement.in_step else self.now
+        return all_of(lowering.truth(requirement.condition).ravel()[requirement.elements])
+
+    def _assign(self, assignments: Sequence[Assignment]) -> None:
+        if assignments:
+            targets = np.concatenate([assignment.targets for assignment in assignments])
+            self._store(targets, concatenate([self._value(assignment) for assignment in assignments]))
+
+    def _value(self, assignment: Assignment) -> Affine:
+        value = (self.step if assignment.in_step else self.now).number(assignment.value).take(assignment.sources)
+        places = np.flatnonzero(self._layout.integer[assignment.targets])
+        if assignment.value.kind != "real" or not len(places):
+            return value
+        # An integer variable can take only those values of a real expression that are whole.
+        real = value.take(places)
+        low, high = np.clip(self._circuit.interval(real), -1e15, 1e15)
+        whole = self._fresh(np.ceil(low - 1e-9), np.floor(high + 1e-9), np.ones(len(places), dtype=bool))
+        self._parts.append(self._circuit.equal(real, whole))
+        return value.put(places, whole)
+
+    def _store(self, targets: np.ndarray, values: Affine) -> None:
+        low, high = self._low[targets], self._high[targets]
+        least, most = self._circuit.interval(values)
+        doubtful = np.flatnonzero(~((least >= low) & (most <= high)))
+        for whole in np.unique(self._layout.integer[targets[doubtful]]).tolist():
+            own = doubtful[self._layout.integer[targets[doubtful]] == whole]
+            self._parts += list(self._circuit.compare(values.take(own), low[own], whole=whole))
+            self._parts += list(self._circuit.compare(high[own], values.take(own), whole=whole))
+        self._become(self.state.put(targets, self._circuit.alias(values, low, high)))
+
+
+def _looks_up(condition: Expr) -> bool:
+    indexes = [node.index for node in walk(condition) if isinstance(node, Lookup)]
+    return any(isinstance(node, StateRef) for node in walk(*indexes))

@@ -1,0 +1,87 @@
+"""Consecutive states in one growing circuit. A query on the first k uses only their part of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import Formula
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.unrolling.frame import Fact, Frame
+from whirlweb.core.engine.unrolling.lowering import Lowering
+from whirlweb.core.runtime.tasks import Task
+
+MOST_TERMS = 8_000_000  # about 350 MB
+
+
+class Unrolling:
+    def __init__(
+        self, model: Model, *, from_initial: bool, first: Sequence[Fact] = (), every: Sequence[Fact] = ()
+    ) -> None:
+        self.model = model
+        self.circuit = Circuit()
+        self._start = model.initial_state if from_initial else model.any_state
+        self._first, self._every = first, every
+        self._frames: list[Frame] = []
+        self._unranged: dict[int, Frame] = {}
+        self._copies: dict[tuple[bytes, ...], Mapping[str, Affine]] = {}
+
+    def __getitem__(self, index: int) -> Frame:
+        while len(self._frames) <= index:
+            previous = self._frames[-1] if self._frames else None
+            plan = self.model.next_state if previous else self._start
+            claims = self._every if previous else [*self._first, *self._every]
+            self._frames.append(Frame(self.model, self.circuit, self._policy, plan, previous, claims))
+        return self._frames[index]
+
+    @property
+    def depth(self) -> int:
+        return len(self._frames)
+
+    @property
+    def is_full(self) -> bool:
+        return self.circuit.terms > MOST_TERMS
+
+    def grow(self, count: int) -> Task[None]:
+        """Builds the frames ahead of need, and lets other work run between them."""
+        while len(self._frames) < count and not self.is_full:
+            self[len(self._frames)]
+            yield
+
+    def frames(self, count: int) -> list[Frame]:
+        self[count - 1]
+        return self._frames[:count]
+
+    def conditions(self, count: int) -> list[Formula]:
+        return [frame.conditions for frame in self.frames(count) if frame.conditions is not True]
+
+    def unranged(self, index: int) -> Frame:
+        """Another successor of the frame before, whose computed elements may leave their ranges."""
+        if index not in self._unranged:
+            model = self.model
+            frame = Frame(model, self.circuit, self._policy, model.next_state, self[index - 1], (), ranged=False)
+            self._unranged[index] = frame
+        return self._unranged[index]
+
+    def states(self, frames: Sequence[Frame], points: np.ndarray) -> np.ndarray:
+        """`[point, frame, element]`."""
+        groups = [frames[start : start + 16] for start in range(0, len(frames), 16)]
+        values = self.circuit.evaluate_all([concatenate([frame.state for frame in group]) for group in groups], points)
+        return np.hstack(values).reshape(len(points), len(frames), self.model.layout.size)
+
+    def _policy(self, lowering: Lowering) -> Mapping[str, Affine]:
+        """The named outputs of a copy of the network. States that show it the same inputs share one."""
+        system, (scale, offset, places) = self.model.system, self.model.wiring
+        seen = [lowering.number(each.value).broadcast_to(each.inputs.shape).ravel() for each in system.observations]
+        inputs = concatenate([lowering.state * scale + offset, *seen, [system.other_inputs]]).take(places)
+        key = tuple(part.tobytes() for part in (inputs.constant, inputs.rows, inputs.wires, inputs.weights))
+        if key not in self._copies:
+            tensors = self.model.template.inline(self.circuit, inputs)
+            self._copies[key] = {
+                output.name: tensors[output.tensor].take(output.positions) * output.scale + output.offset
+                for output in system.outputs
+            }
+        return self._copies[key]

@@ -1,0 +1,148 @@
+"""What results say, for a reader who knows RL and not model checking."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.results import Limit, Result, Trace
+from whirlweb.core.spec.model import Property, Search, System
+from whirlweb.core.text import counted, first_states, listing, quote
+
+CANCELLED = "The check was cancelled."
+KEEP_CLEAR_OF_THE_EDGE = "Narrow a range, or add an assumption that keeps well clear of it."
+ROUNDING = "The violation holds in exact arithmetic, but not in the network file's own precision."
+RUNTIME_DISAGREES = "A counterexample was found, but onnxruntime computes other outputs on it, so it is not shown."
+NO_MARABOU = "Marabou is not installed (it needs Python 3.11 on x86-64), so HiGHS solved alone."
+
+
+def summary(result: Result, claim: Property) -> str:
+    if result.sweep:
+        return _of_sweep(result, claim)
+    if result.search and result.search.proved_at is not None and result.search.violated_at is not None:
+        name, proved, violated = result.search.parameter, result.search.proved_at, result.search.violated_at
+        found = f"holds at {name} = {number(proved)} and fails at {name} = {number(violated)}."
+        return f"It {found}" if result.verdict == "proved" else f"The limit is not pinned down. So far it {found}"
+    if result.verdict == "proved":
+        return _of_proof(result, claim)
+    if result.trace:
+        return _of_violation(result.trace)
+    if result.verdict == "vacuous":
+        return "Nothing was checked, because the conditions leave no execution to check."
+    cleared = f" There is no counterexample in {first_states(result.cleared)}." if result.cleared else ""
+    return f"Neither proved nor violated.{cleared}"
+
+
+def why_unknown(
+    limit: Limit, gap: str | None, out_of_room: bool, options: Options, other_ways: Sequence[str] = ()
+) -> tuple[str, str]:
+    """The reason, and what to try."""
+    if gap:
+        return gap, "Give the comparison a small margin, or bring very large ranges closer together."
+    if limit == "timeout":
+        reason = f"The time limit of {number(options.timeout)} s was reached."
+        ways = ["Allow more time", "narrow the ranges"]
+    elif out_of_room:
+        reason, ways = "Longer executions would not fit in memory.", ["Narrow the ranges"]
+    else:
+        reason, ways = f"The limit of {counted(options.max_k, 'state')} was reached.", ["Raise the limit on k"]
+    *firsts, last = *ways, *other_ways
+    return reason, f"{', '.join(firsts)}, or {last}." if firsts else f"{last}."
+
+
+def other_ways(*, induction_failed: bool, cleared: int, is_bounded: bool) -> list[str]:
+    """Only those that can help. A lemma leaves BMC as it is, and an unbounded wait takes no horizon."""
+    ways = ["add a lemma that rules out the failing sequence"] if induction_failed else []
+    if not is_bounded:
+        return [*ways, "limit the wait with 'within'"]
+    return [*ways, f"prove it for {first_states(cleared)} with a horizon of {cleared}"] if cleared else ways
+
+
+def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[str, str]:
+    if not can_start:
+        return "No state meets the ranges, 'initial' and 'assume' together.", "Look for two that contradict each other."
+    culprits = "'assume', 'transition' and 'terminal'" if system.terminal else "'assume' and 'transition'"
+    advice = "Look for an assumption that the transitions must break sooner or later."
+    if needed:
+        return (
+            f"{culprits} end every execution before it has {counted(needed, 'state')}, which the property needs.",
+            advice,
+        )
+    return f"{culprits} end every execution, and the property speaks only of endless ones.", advice
+
+
+def range_escape(model: Model, position: int, state: np.ndarray, step: int) -> tuple[str, str]:
+    layout = model.layout
+    ends = f"[{number(layout.low[position])}, {number(layout.high[position])}]"
+    message = (
+        f"At step {step}, {layout.element_name(position)} becomes {number(state[position])}, outside its range {ends}."
+    )
+    advice = (
+        "Widen the range, clip the value in the transition, or rule that out with 'assume', 'terminal' or a horizon."
+    )
+    return f"{message} The range would hide such executions from the proof.", advice
+
+
+def range_assumed(names: Sequence[str], cleared: int) -> str:
+    shown = f" That was shown only for the first {counted(cleared, 'state')}." if cleared > 1 else ""
+    return f"The proof holds while {listing(names)} {'stays' if len(names) == 1 else 'stay'} in range.{shown}"
+
+
+def variable_names(model: Model, positions: np.ndarray) -> list[str]:
+    return [name for name, own in model.layout.positions.items() if np.isin(own, positions).any()]
+
+
+def trigger_unreachable(trigger: str) -> str:
+    return f"{quote(trigger)} never happens, so the property holds without ever being put to the test."
+
+
+def lemma_unproved(lemma: str, result: Result) -> str:
+    why = f"is false after {counted(len(result.trace.states), 'state')}" if result.trace else "could not be proved"
+    return f"The lemma {quote(lemma)} {why}, so it was left out."
+
+
+def no_tipping_point(search: Search, verdict: str) -> str:
+    low, high = map(number, search.between)
+    return f"The property is {verdict} at both {search.parameter} = {low} and {high}. Values between were not checked."
+
+
+def probe_undecided(parameter: str, value: float, result: Result) -> str:
+    return f"At {parameter} = {number(value)} the verdict is {result.verdict}. {result.reason}"
+
+
+def number(value: float) -> str:
+    return f"{value + 0.0:.12g}"
+
+
+def _of_proof(result: Result, claim: Property) -> str:
+    extent = (
+        f"in {first_states(claim.horizon)} of every execution" if claim.horizon else "on every execution, of any length"
+    )
+    loosened = f", to within {number(result.tolerance)}" if result.tolerance else ""
+    wait = f" No wait lasts more than {counted(result.ranking.steps, 'state')}." if result.ranking else ""
+    return f"It holds {extent}{loosened}.{wait}"
+
+
+def _of_violation(trace: Trace) -> str:
+    count = len(trace.states)
+    if trace.loop_start is not None:
+        loop = count - trace.loop_start
+        lead = f"After {counted(trace.loop_start, 'state')}, an" if trace.loop_start else "An"
+        repeated = counted(loop, "state") if loop > 1 else "state"
+        return f"{lead} execution can repeat the same {repeated} for ever, and keep waiting."
+    if trace.ends_episode:
+        return f"An episode can end after {counted(count, 'state')} while it is still waiting."
+    return (
+        f"An execution of {counted(count, 'state')} breaks it." if count > 1 else "It can fail in the very first state."
+    )
+
+
+def _of_sweep(result: Result, claim: Property) -> str:
+    points, name = result.sweep or (), claim.sweep.parameter if claim.sweep else ""
+    own = [point for point in points if point.verdict == result.verdict]
+    if len(own) == len(points) > 1:
+        return f"It is {result.verdict} at all {len(points)} values of {name}."
+    return f"It is {result.verdict} at {len(own)} of {len(points)} values of {name}, first at {number(own[0].value)}."

@@ -1,0 +1,1 @@
+"""From a user's file to ONNX, and from there to a circuit; also recorded observations."""

@@ -1,0 +1,141 @@
+"""ONNX's protobuf messages, and NumPy arrays in and out of them."""
+
+import importlib.util
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError
+
+
+def _messages() -> Any:
+    """Importing the onnx package takes most of a second; the generated module that we need takes milliseconds."""
+    package = None if "onnx" in sys.modules else importlib.util.find_spec("onnx")
+    path = Path(package.origin).with_name("onnx_ml_pb2.py") if package and package.origin else None
+    spec = importlib.util.spec_from_file_location("onnx.onnx_ml_pb2", path) if path and path.is_file() else None
+    if spec is None or spec.loader is None:
+        return importlib.import_module("onnx")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+onnx = _messages()
+Message = Any  # the generated classes have no static type when they are loaded this way
+
+# TensorProto.DataType -> the NumPy type, and the field that holds the values where `raw_data` does not.
+_TYPES = {
+    1: ("float32", "float_data"),
+    2: ("uint8", "int32_data"),
+    3: ("int8", "int32_data"),
+    4: ("uint16", "int32_data"),
+    5: ("int16", "int32_data"),
+    6: ("int32", "int32_data"),
+    7: ("int64", "int64_data"),
+    9: ("bool", "int32_data"),
+    10: ("float16", "int32_data"),
+    11: ("float64", "double_data"),
+    12: ("uint32", "uint64_data"),
+    13: ("uint64", "uint64_data"),
+}
+_CODES = {name: code for code, (name, _) in _TYPES.items()}
+
+# Keys of `metadata_props`, by which a converted file keeps what ONNX has no place for.
+FORMAT = "whirlweb.format"
+NORMALISING_NODES = "whirlweb.normalising_nodes"
+INPUT_RANGES = "whirlweb.input_ranges"
+OUTPUTS_GUESSED = "whirlweb.outputs_guessed"
+CAUSE = "whirlweb.cause"  # an attribute: why a node could not be converted
+
+ONNX_DOMAINS = ("", "ai.onnx")
+
+
+def dtype_of(code: int) -> np.dtype:
+    if code not in _TYPES:
+        name = onnx.TensorProto.DataType.Name(code).lower() if code in onnx.TensorProto.DataType.values() else code
+        raise NetworkError(f"the element type {name} is not supported. Export the network in float32.")
+    return np.dtype(_TYPES[code][0])
+
+
+def code_of(dtype: Any) -> int:
+    return _CODES[np.dtype(dtype).name]
+
+
+def to_array(tensor: Message) -> np.ndarray:
+    dtype = dtype_of(tensor.data_type)
+    size = math.prod(tensor.dims)
+    limits.require(size, limits.PARAMETERS, f"elements in '{tensor.name}'")
+    if tensor.HasField("raw_data"):
+        whole = len(tensor.raw_data) // dtype.itemsize
+        values = np.frombuffer(tensor.raw_data, dtype.newbyteorder("<"), whole)
+    elif dtype == np.float16:
+        values = np.array(tensor.int32_data).astype(np.uint16).view(np.float16)
+    else:
+        values = np.array(getattr(tensor, _TYPES[tensor.data_type][1])).astype(dtype)
+    if values.size != size or min(tensor.dims, default=0) < 0:
+        raise NetworkError(
+            f"'{tensor.name}' has shape {list(tensor.dims)} but {values.size} values, so the file is damaged."
+        )
+    return values.reshape(tuple(tensor.dims))
+
+
+def from_array(name: str, array: np.ndarray) -> Message:
+    content = array.astype(array.dtype.newbyteorder("<")).tobytes()
+    return onnx.TensorProto(name=name, dims=array.shape, data_type=code_of(array.dtype), raw_data=content)
+
+
+def add_input(graph: Message, name: str, shape: Sequence[int | None] | None, dtype: Any) -> None:
+    """None stands for an axis, or a whole shape, that is left open."""
+    tensor_type = graph.input.add(name=name).type.tensor_type
+    tensor_type.elem_type = code_of(dtype)
+    if shape is not None:
+        tensor_type.shape.SetInParent()
+        for size in shape:
+            tensor_type.shape.dim.add(dim_value=size)
+
+
+def attribute_value(attribute: Message) -> Any:
+    kinds = onnx.AttributeProto
+    match attribute.type:
+        case kinds.FLOAT:
+            return attribute.f
+        case kinds.INT:
+            return attribute.i
+        case kinds.STRING:
+            return attribute.s.decode(errors="replace")
+        case kinds.TENSOR:
+            return to_array(attribute.t)
+        case kinds.FLOATS:
+            return list(attribute.floats)
+        case kinds.INTS:
+            return list(attribute.ints)
+        case kinds.STRINGS:
+            return [text.decode(errors="replace") for text in attribute.strings]
+    raise NetworkError(f"its attribute '{attribute.name}' is of a kind that is not supported.")
+
+
+def make_attribute(name: str, value: Any) -> Message:
+    kinds = onnx.AttributeProto
+    match value:
+        case float():
+            return kinds(name=name, type=kinds.FLOAT, f=value)
+        case int():
+            return kinds(name=name, type=kinds.INT, i=int(value))
+        case str():
+            return kinds(name=name, type=kinds.STRING, s=value.encode())
+        case [str(), *_]:
+            return kinds(name=name, type=kinds.STRINGS, strings=[text.encode() for text in value])
+    return kinds(name=name, type=kinds.INTS, ints=value)
+
+
+def opset_of(model: Message) -> int:
+    return max((entry.version for entry in model.opset_import if entry.domain in ONNX_DOMAINS), default=0)
+
+
+def metadata(model: Message) -> dict[str, str]:
+    return {entry.key: entry.value for entry in model.metadata_props}

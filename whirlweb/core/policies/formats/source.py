@@ -1,0 +1,110 @@
+"""A file's content, and the only other files that it may make us read."""
+
+import io
+import posixpath
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PureWindowsPath
+
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError
+
+
+@dataclass(frozen=True)
+class Source:
+    content: bytes
+    beside: Callable[[str], bytes | None]  # a file by its relative path, if it is there
+
+    def companion(self, location: str) -> bytes:
+        path = PureWindowsPath(location)  # knows both kinds of separator, and drives
+        if not path.parts or path.anchor or ".." in path.parts or "\0" in location:
+            raise NetworkError(f"it wants its weights from '{location}', which is outside its own folder.")
+        content = self.beside(path.as_posix())
+        if content is None:
+            raise NetworkError(
+                f"its weights are in a separate file, '{location}', which is missing. "
+                "Keep that file beside the model under that name; in the browser, upload both together or as a zip."
+            )
+        return content
+
+
+def from_path(path: Path) -> Source:
+    return Source(_read(path), partial(_read_inside, path.parent))
+
+
+def from_member(members: Mapping[str, bytes], name: str) -> Source:
+    def beside(location: str) -> bytes | None:
+        # A browser sends the files of an upload without their folders.
+        places = (posixpath.join(posixpath.dirname(name), location), posixpath.basename(location))
+        return next((members[place] for place in places if place in members), None)
+
+    return Source(members[name], beside)
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise NetworkError("it is a folder. Name the network file inside it.")
+        limits.require_bytes(path.stat().st_size)
+        with path.open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)  # a pipe or a device states no size
+    except FileNotFoundError:
+        raise NetworkError("there is no such file.") from None
+    except (OSError, ValueError) as error:
+        raise NetworkError(f"it cannot be read: {getattr(error, 'strerror', error)}.") from None
+    limits.require_bytes(len(content))
+    return content
+
+
+def _read_inside(folder: Path, location: str) -> bytes | None:
+    path = folder / location
+    try:
+        if not path.is_file():
+            return None
+    except OSError:
+        return None
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise NetworkError(f"its weights file '{location}' is a link that leads out of its folder. Copy the file here.")
+    return _read(path)
+
+
+def unzip(content: bytes, limit: int = limits.FILE_BYTES) -> dict[str, bytes]:
+    """The files of a zip, in memory: no name in it ever reaches the file system."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            entries = [entry for entry in archive.infolist() if not entry.is_dir() and not _is_litter(entry.filename)]
+            limits.require(len(entries), limits.FILES, "files")
+            if sum(entry.file_size for entry in entries) > limit:
+                raise NetworkError(f"unpacked, it is larger than the limit of {limit // 2**20} MB.")
+            return {entry.filename.replace("\\", "/"): _unpack(archive, entry) for entry in entries}
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, OSError, NotImplementedError):
+        raise NetworkError("it is a zip file that is cut short or damaged. Copy or download it again.") from None
+
+
+def _unpack(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    if entry.flag_bits & 1:
+        raise NetworkError("it is a zip file with a password. Zip it again without one.")
+    # Only these two are unpacked piece by piece, so that an entry that lies about its size cannot fill the memory.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise NetworkError("it is a zip file with an unusual compression. Zip it again with the default one.")
+    with archive.open(entry) as file:
+        return file.read(entry.file_size)
+
+
+def _is_litter(name: str) -> bool:
+    return name.startswith("__MACOSX/") or posixpath.basename(name).startswith("._") or name.endswith(".DS_Store")
+
+
+def gunzip(content: bytes, limit: int = limits.FILE_BYTES) -> bytes:
+    stream = zlib.decompressobj(wbits=31)
+    try:
+        unpacked = stream.decompress(content, limit + 1)
+    except zlib.error:
+        unpacked = b""
+    limits.require_bytes(len(unpacked), limit)
+    if not stream.eof:
+        raise NetworkError("it is a gzip file that is cut short or damaged. Copy or download it again.")
+    return unpacked

@@ -1,0 +1,47 @@
+"""Says what a file is when it is not a network that we read. Nothing here is ever unpickled."""
+
+import posixpath
+import re
+from collections.abc import Collection
+
+from whirlweb.core.policies.formats import recipes
+
+NOT_A_NETWORK = "it is not a network file. We read ONNX, TensorFlow frozen graphs, Keras .h5 and .keras, and .nnet."
+_PYTORCH = f"it is a PyTorch checkpoint, which cannot be opened without running its code. {recipes.PYTORCH}"
+
+_OPENINGS = {
+    rb"\s*\Z": "it is empty.",
+    rb"\x80[\x02-\x05].{0,9}\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19": _PYTORCH,
+    rb"\x80[\x02-\x05]": (
+        "it is a Python pickle, which cannot be opened without running its code. "
+        "Load it where you trained it, and export the policy to ONNX."
+    ),
+    rb'.{4}\0{4}\{"': f"it is a safetensors file: weights without the network around them. {recipes.SAFETENSORS}",
+    rb".{4}TFL3": f"it is a TensorFlow Lite file. {recipes.TFLITE}",
+    rb"\x08\x01\x12[\x80-\xff]{1,4}[\x01-\x7f]\n": f"it is part of a TensorFlow SavedModel. {recipes.SAVED_MODEL}",
+    rb"\n[\x80-\xff]{0,4}[\x01-\x7f]\x12[\x80-\xff]{0,4}[\x01-\x7f]\n": (
+        f"it is the graph of a TensorFlow checkpoint, without the weights. {recipes.FREEZE}"
+    ),
+    rb"\x93NUMPY": "it is a NumPy array: numbers without the network around them. Export the policy to ONNX.",
+    rb"version https://git-lfs": "it is a Git LFS pointer, not the network itself. Fetch that with `git lfs pull`.",
+    rb"(?i)\s*<(!doctype|html)": "it is a web page, not the network itself. Download the raw file.",
+}
+
+
+def explain_file(content: bytes) -> str | None:
+    start = content[:256]
+    return next((text for opening, text in _OPENINGS.items() if re.match(opening, start, re.DOTALL)), None)
+
+
+def explain_archive(members: Collection[str]) -> str | None:
+    names = {posixpath.basename(member) for member in members}
+    if "policy.pth" in names and "data" in names:
+        return (
+            "it is a Stable-Baselines3 model, which cannot be opened without running its code. "
+            f"{recipes.STABLE_BASELINES}"
+        )
+    if "constants.pkl" in names:
+        return f"it is a TorchScript file, which cannot be opened without running its code. {recipes.TORCHSCRIPT}"
+    if "data.pkl" in names:
+        return _PYTORCH
+    return f"it is a TensorFlow SavedModel. {recipes.SAVED_MODEL}" if "saved_model.pb" in names else None

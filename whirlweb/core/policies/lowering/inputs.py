@@ -1,0 +1,68 @@
+"""The shape and type of each input, for one observation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.formats import protos
+from whirlweb.core.policies.lowering.dataflow import Dataflow
+
+_SAME_WIDTH = frozenset({"Identity", "Cast", "Add", "Sub", "Mul", "Div", "Clip", "Flatten"})
+
+
+@dataclass(frozen=True)
+class Input:
+    shape: tuple[int, ...]  # as the graph wants it, with a batch of one
+    dtype: np.dtype
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def without_batch(shape: tuple[int, ...]) -> tuple[int, ...]:
+    return shape[1:] if len(shape) > 1 and shape[0] == 1 else shape or (1,)
+
+
+def stated_shape(flow: Dataflow, name: str) -> tuple[int, ...]:
+    """With 1 for whatever the file leaves open."""
+    return tuple(max(dim.dim_value, 1) for dim in flow.inputs[name].type.tensor_type.shape.dim)
+
+
+def read_input(flow: Dataflow, name: str) -> Input:
+    if not flow.inputs[name].type.HasField("tensor_type"):
+        raise NetworkError(f"its input '{name}' is not a tensor. Export the network with plain tensors as inputs.")
+    declared = flow.inputs[name].type.tensor_type
+    shape = list(stated_shape(flow, name))
+    # Besides the batch, a recurrent network leaves its time axis open, and either may come second.
+    leading = 2 if len(shape) == 3 else 1
+    unknown = [axis for axis, dim in enumerate(declared.shape.dim) if dim.dim_value <= 0 and axis >= leading]
+    if unknown or not declared.HasField("shape"):
+        width = _width_of_first_layer(flow, name)
+        if width is None or unknown not in ([], [len(shape) - 1]):
+            raise NetworkError(
+                f"it does not say how large its input '{name}' is. Export it with every axis fixed but the batch."
+            )
+        shape = [*(shape[:-1] or [1]), width]
+    limits.require(len(shape), limits.RANK, f"axes in '{name}'")
+    limits.require(math.prod(shape), limits.INPUTS, "inputs")
+    return Input(tuple(shape), protos.dtype_of(declared.elem_type))
+
+
+def _width_of_first_layer(flow: Dataflow, name: str) -> int | None:
+    alike, weights = {name}, dict(flow.constants)
+    for node in flow.nodes:
+        if node.op_type == "Identity" and node.input and node.input[0] in weights:
+            weights.update(dict.fromkeys(node.output, weights[node.input[0]]))
+        elif node.op_type in _SAME_WIDTH and alike.intersection(node.input):
+            alike.update(node.output)
+        elif node.op_type in ("Gemm", "MatMul") and len(node.input) > 1 and node.input[0] in alike:
+            dims = weights[node.input[1]].dims if node.input[1] in weights else []
+            if len(dims) == 2:
+                return dims[any(attribute.name == "transB" and attribute.i for attribute in node.attribute)]
+    return None

@@ -1,0 +1,63 @@
+"""A policy network as a circuit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.lowering.reference import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Shapes have no batch axis. A batch has a row for each observation: all the inputs, flattened and joined."""
+
+    inputs: Mapping[str, tuple[int, ...]]  # those that the tensors depend on, in file order
+    unused_inputs: Mapping[str, tuple[int, ...]]
+    output: str
+    circuit: Circuit = field(repr=False)  # its variables are the joined inputs, unbounded
+    tensors: Mapping[str, Affine] = field(repr=False)  # `output`, and the others that were asked for
+    integer_tensors: frozenset[str]
+    _reference: Reference = field(repr=False)
+
+    @property
+    def input_size(self) -> int:
+        return sum(math.prod(shape) for shape in self.inputs.values())
+
+    @property
+    def onnx(self) -> bytes:
+        """The model that `reference` runs: `inputs` as its inputs, and `tensors` as its outputs."""
+        return self._reference.model
+
+    def evaluate(self, batch: ArrayLike) -> dict[str, np.ndarray]:
+        """Each tensor on the circuit, in float64."""
+        joined = concatenate([tensor.ravel() for tensor in self.tensors.values()])
+        return self._by_tensor(self.circuit.evaluate(joined, self._rows(batch)))
+
+    def reference(self, batch: ArrayLike) -> dict[str, np.ndarray]:
+        """Each tensor as onnxruntime computes it, in the file's own precision."""
+        rows = [np.concatenate([part.ravel() for part in self._reference.run(row)]) for row in self._rows(batch)]
+        width = sum(tensor.size for tensor in self.tensors.values())
+        if rows and len(rows[0]) != width:
+            raise NetworkError(f"onnxruntime gives {len(rows[0])} output values where we read {width}.")
+        return self._by_tensor(np.array(rows, dtype=float).reshape(len(rows), width))
+
+    def _rows(self, batch: ArrayLike) -> np.ndarray:
+        points = np.asarray(batch, dtype=float)
+        if points.ndim < 2 or math.prod(points.shape[1:]) != self.input_size:
+            raise ValueError(f"a batch needs a row of {self.input_size} inputs per observation, not {points.shape}")
+        return points.reshape(len(points), self.input_size)
+
+    def _by_tensor(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        ends = np.cumsum([tensor.size for tensor in self.tensors.values()])
+        return {
+            name: part.reshape(len(values), *tensor.shape)
+            for (name, tensor), part in zip(self.tensors.items(), np.split(values, ends[:-1], axis=1), strict=True)
+        }

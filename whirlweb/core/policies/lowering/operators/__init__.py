@@ -1,0 +1,13 @@
+"""Every ONNX operator that we read, as a function from its operands to circuit values."""
+
+from whirlweb.core.policies.lowering.operators import activations, arithmetic, decisions, layers, recurrent, shapes
+from whirlweb.core.policies.lowering.operators.call import Operator
+
+OPERATORS: dict[str, Operator] = {
+    **activations.OPERATORS,
+    **arithmetic.OPERATORS,
+    **decisions.OPERATORS,
+    **layers.OPERATORS,
+    **recurrent.OPERATORS,
+    **shapes.OPERATORS,
+}

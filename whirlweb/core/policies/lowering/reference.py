@@ -1,0 +1,113 @@
+"""The file's own answers, from onnxruntime: the second opinion on every circuit and every counterexample."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.formats import protos
+from whirlweb.core.policies.formats.protos import Message, onnx
+from whirlweb.core.policies.lowering.dataflow import Dataflow, operands
+from whirlweb.core.policies.lowering.inputs import Input
+
+IR_VERSION = 8  # one that lets weights be left out of the inputs, and that every onnxruntime reads
+
+
+class Reference:
+    def __init__(
+        self, flow: Dataflow, inputs: Mapping[str, Input], free: Sequence[str], tensors: Mapping[str, str]
+    ) -> None:
+        """`tensors` maps the caller's names to the file's. An input that is not `free` matters only by its shape."""
+        self._inputs, self._names = {name: inputs[name] for name in free}, list(tensors)
+        names = list(tensors.values())
+        model = onnx.ModelProto(ir_version=IR_VERSION)
+        model.opset_import.add(domain="", version=protos.opset_of(flow.model))
+        graph = model.graph
+        graph.name = "network"
+        graph.node.extend(flow.needed(names))
+        for node in graph.node:
+            node.name = node.domain = ""  # some exporters repeat names, which onnxruntime refuses
+        read = {*names, *(name for node in graph.node for name in operands(node))}
+        graph.initializer.extend(tensor for name, tensor in flow.constants.items() if name in read)
+        for name, entry in inputs.items():
+            if name in free:
+                protos.add_input(graph, name, entry.shape, entry.dtype)
+            else:
+                graph.initializer.append(protos.from_array(name, np.zeros(entry.shape, entry.dtype)))
+        for name, tensor in tensors.items():
+            if name != tensor:
+                graph.node.add(op_type="Identity", input=[tensor], output=[name])
+            graph.output.add(name=name)
+        self.model = model.SerializeToString()
+        try:
+            _ = self._session
+        except NetworkError:
+            if not _narrow(model):
+                raise
+            self.model = model.SerializeToString()
+            self._inputs = {
+                name: replace(entry, dtype=np.dtype(np.float32)) if entry.dtype == np.float64 else entry
+                for name, entry in self._inputs.items()
+            }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_session"}
+
+    @cached_property
+    def _session(self) -> Any:
+        import onnxruntime  # slow to import
+
+        options = onnxruntime.SessionOptions()
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+        options.intra_op_num_threads = options.inter_op_num_threads = 1  # with no threads, it survives a fork
+        options.log_severity_level = 4
+        with _explained():
+            return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
+
+    def run(self, point: np.ndarray) -> list[np.ndarray]:
+        """Each tensor at one flat observation."""
+        feed, start = {}, 0
+        for name, entry in self._inputs.items():
+            values = point[start : start + entry.size].reshape(entry.shape)
+            with np.errstate(all="ignore"):
+                feed[name] = np.asarray(values if entry.dtype.kind == "f" else values.round()).astype(entry.dtype)
+            start += entry.size
+        session = self._session
+        with _explained():
+            return session.run(self._names, feed)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # onnxruntime's errors share no other base
+        cause = re.sub(r"^\[ONNXRuntimeError\] : \d+ : \w+ : |\S+\.(cc|h):\d+ [^)]*\) ?", "", str(error).strip())
+        raise NetworkError(
+            f"onnxruntime cannot run it: {cause.splitlines()[0][:300] if cause else 'it gives no reason.'}"
+        ) from None
+
+
+def _narrow(model: Message) -> bool:
+    """Turns float64 into float32, for the many operators that onnxruntime has only in that. True if there was any."""
+    wide, narrow = protos.code_of(np.float64), protos.code_of(np.float32)
+    before = model.SerializeToString()
+    attributes = [attribute for node in model.graph.node for attribute in node.attribute]
+    for tensor in (*model.graph.initializer, *(attribute.t for attribute in attributes)):
+        if tensor.data_type == wide:
+            with np.errstate(over="ignore"):
+                tensor.CopyFrom(protos.from_array(tensor.name, protos.to_array(tensor).astype(np.float32)))
+    for attribute in attributes:
+        if attribute.name in ("to", "dtype") and attribute.i == wide:
+            attribute.i = narrow
+    for entry in model.graph.input:
+        if entry.type.tensor_type.elem_type == wide:
+            entry.type.tensor_type.elem_type = narrow
+    return model.SerializeToString() != before

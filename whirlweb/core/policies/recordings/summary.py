@@ -1,0 +1,141 @@
+"""From a file of observations to proposed ranges and windows."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.errors import NetworkError, about
+from whirlweb.core.policies.formats.source import gunzip, unzip
+from whirlweb.core.policies.recordings import arrays
+from whirlweb.core.policies.recordings.delimited import read_text
+from whirlweb.core.policies.recordings.table import OBSERVATION, Table, fitted
+from whirlweb.core.policies.recordings.windows import MOST_COLUMNS, find_windows
+from whirlweb.core.policies.text import plain_text
+
+MARGIN = 0.05  # of the span that was seen, on each side: a recording seldom holds the extremes
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # empty without a header
+    least: float
+    most: float
+    low: float  # the proposed range
+    high: float
+    integer: bool
+
+
+@dataclass(frozen=True)
+class Window:
+    positions: tuple[int, ...]  # oldest first
+    index: str  # the same, as a spec's index into the flat input
+    name: str
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Recording:
+    rows: int
+    columns: tuple[Column, ...]
+    windows: tuple[Window, ...]
+    notes: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def read_recording(name: str, content: bytes, inputs: int | None = None) -> Recording:
+    """A row for each step, in order. `inputs` is the size of the network's flat input. Raises NetworkError."""
+    with about(name):
+        table = fitted(_table(content, inputs), inputs)
+        limits.require(table.values.shape[1], limits.INPUTS, "columns")
+        values = np.where(np.abs(table.values) < 1e300, table.values, np.nan)
+        missing = np.isnan(values)
+        if missing.all(axis=0).any():
+            empty = int(missing.all(axis=0).argmax())
+            raise NetworkError(f"its column {table.names[empty] or empty + 1} has no finite number.")
+    notes = list(table.notes)
+    if missing.any():
+        notes.append(f"Empty, NaN or infinite values were passed over: {missing.sum():,} of {missing.size:,}.")
+    if values.shape[1] > MOST_COLUMNS:
+        notes.append(f"Windows are not looked for among more than {MOST_COLUMNS:,} inputs.")
+    return Recording(
+        rows=len(values),
+        columns=tuple(_column(label, values[:, column]) for column, label in enumerate(table.names)),
+        windows=tuple(_window(positions, table.names, values) for positions in find_windows(values)),
+        notes=tuple(notes),
+    )
+
+
+def _table(content: bytes, inputs: int | None) -> Table:
+    limits.require_bytes(len(content), limits.RECORDING_BYTES)
+    if content.startswith(b"\x1f\x8b"):
+        content = gunzip(content, limits.RECORDING_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        members = unzip(content, limits.RECORDING_BYTES)
+        if "[Content_Types].xml" in members or "mimetype" in members:
+            raise NetworkError("it is a spreadsheet. Save its sheet as CSV.")
+        if any(member.startswith(arrays.MAGIC) for member in members.values()):
+            return arrays.read_npz(members, inputs)
+        if len(members) != 1:
+            raise NetworkError(f"it is a zip of {len(members)} files. Send the one with the observations.")
+        (content,) = members.values()
+    if content.startswith(arrays.MAGIC):
+        return arrays.read_npy(content, inputs)
+    text = plain_text(content)
+    if re.search(r"[\0-\x08]", text[:4096]):
+        raise NetworkError("it is neither text nor a NumPy file. Save the observations as CSV or .npy.")
+    return read_text(text)
+
+
+def _column(name: str, values: np.ndarray) -> Column:
+    seen = values[~np.isnan(values)]
+    least, most, integer = float(seen.min()), float(seen.max()), bool((seen == seen.round()).all())
+    # One whole value is no sign that an input takes only whole ones.
+    return Column(name, least, most, *_proposal(least, most, integer), integer and least < most)
+
+
+def _proposal(least: float, most: float, integer: bool) -> tuple[float, float]:
+    """A little wider and rounder than what was seen, and never across zero. Counts and flags stay as they are."""
+    margin = (most - least) * MARGIN
+    if integer or margin < 1e-300:
+        return least, most
+    step = Decimal(10) ** math.floor(math.log10(margin))
+    low = min(least, float(math.floor(Decimal(least - margin) / step) * step))
+    high = max(most, float(math.ceil(Decimal(most + margin) / step) * step))
+    return max(low, 0.0) if least >= 0 else low, min(high, 0.0) if most <= 0 else high
+
+
+def _window(positions: list[int], names: list[str], values: np.ndarray) -> Window:
+    together = _column("", values[:, positions])
+    return Window(
+        tuple(positions),
+        _index(positions, values.shape[1]),
+        _shared_name([names[position] for position in positions]),
+        together.low,
+        together.high,
+    )
+
+
+def _shared_name(names: Sequence[str]) -> str:
+    """'delay' from 'delay_t-2', 'delay_t-1' and 'delay_t'."""
+    stem, *others = {re.sub(r"([\W_]+(t|lag))?[\W_\d]*$", "", name[:100]) for name in names}
+    return "" if others or OBSERVATION.fullmatch(stem) else stem
+
+
+def _index(positions: list[int], width: int) -> str:
+    first, step = positions[0], positions[1] - positions[0]
+    if positions != list(range(first, positions[-1] + step, step)):
+        return str(positions)
+    beyond = positions[-1] + step
+    end = positions[-1] + (1 if step > 0 else -1) if 0 <= beyond < width else ""
+    return f"{first}:{end}" if step == 1 else f"{first}:{end}:{step}"

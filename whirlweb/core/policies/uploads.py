@@ -1,0 +1,53 @@
+"""From the files that a user sent to what is stored. Nothing here touches the file system."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from whirlweb.core.policies import limits
+from whirlweb.core.policies.describing import describe
+from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.errors import NetworkError, about
+from whirlweb.core.policies.formats import onnx_file
+from whirlweb.core.policies.formats.reading import read_model
+from whirlweb.core.policies.formats.source import from_member
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    sha256: str
+    original: bytes
+    onnx: bytes  # self-contained, and read by `load_network` like the original
+    description: Description
+
+
+def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
+    """One file, or a model with its external data, which are then kept as one zip."""
+    if not files:
+        raise NetworkError("No file was sent.")
+    name = max(files, key=lambda file: (file[0].lower().endswith(".onnx"), onnx_file.recognises(file[1])))[0]
+    with about(name if len(files) == 1 else "The upload"):
+        limits.require(len(files), limits.FILES, "files")
+        limits.require_bytes(sum(len(content) for _, content in files))
+        if len(dict(files)) < len(files):
+            raise NetworkError("it has two files of the same name.")
+        original = files[0][1] if len(files) == 1 else _zipped(files)
+        model = read_model(from_member({name: original}, name))
+    with about(name):
+        description = describe(model, len(original))
+    stored_name = name if len(files) == 1 else f"{name.removesuffix('.onnx')}.zip"
+    return Upload(stored_name, hashlib.sha256(original).hexdigest(), original, model.SerializeToString(), description)
+
+
+def _zipped(files: Sequence[tuple[str, bytes]]) -> bytes:
+    """The same bytes whenever and in whatever order the files are sent."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in sorted(files):
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return buffer.getvalue()

@@ -1,0 +1,89 @@
+"""What is worth plotting in an execution: what the property compares, then outputs, then variables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from whirlweb.core.report import text
+from whirlweb.core.report.execution import Execution, value_of
+from whirlweb.core.report.explanation import is_comparison
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, uses_next, walk
+from whirlweb.core.spec.model import Output, Variable
+
+MOST_LINES = 8
+MOST_PLOTS = 12
+MOST_COMPARISONS = 6
+
+
+@dataclass
+class Plot:
+    title: str
+    lines: dict[str, np.ndarray]  # label → a value per step; NaN where there is none
+    thresholds: list[float] = field(default_factory=list)
+    whole_numbers: bool = False
+
+
+def plots_of(execution: Execution) -> list[Plot]:
+    system = execution.problem.system
+    items: list[Variable | Output] = [*system.outputs, *(system.variables if len(execution) > 1 else ())]
+    named = {item.name: _named_plot(execution, item) for item in items}
+    units = {variable.name: variable.unit for variable in system.variables}
+    compared: dict[str, Plot] = {}
+    for side, limit in list(_comparisons(execution))[:MOST_COMPARISONS]:
+        values = _over_time(execution, side)
+        if not isinstance(limit, Constant):
+            title = f"{side.text} against {limit.text}"
+            if values[0].size == 1 and np.prod(limit.shape) == 1:
+                compared[title] = Plot(
+                    title, {side.text: values.ravel(), limit.text: _over_time(execution, limit).ravel()}
+                )
+            continue
+        if side.text not in compared:
+            own = named.pop(side.name, None) if isinstance(side, StateRef | OutputRef) else None
+            title = text.with_unit(side.text, units.get(side.text, ""))
+            compared[side.text] = own or Plot(title, _lines(values), whole_numbers=side.kind != "real")
+        levels = np.unique(limit.value.astype(float))
+        if len(levels) <= 2:
+            compared[side.text].thresholds += [level for level in levels if level not in compared[side.text].thresholds]
+    changing = [plot for name, plot in named.items() if name not in units or not _constant(plot)]
+    return [*compared.values(), *changing][:MOST_PLOTS]
+
+
+def _comparisons(execution: Execution) -> Iterator[tuple[Expr, Expr]]:
+    """Both sides of each of the property's comparisons, a constant one last."""
+    prop = execution.problem.property
+    roots = [*([] if prop.whenever is None else [prop.whenever]), *reversed(prop.conditions)]
+    for node in walk(*roots):
+        if is_comparison(node):
+            side, limit = sorted(node.operands, key=lambda operand: isinstance(operand, Constant))
+            if not isinstance(side, Constant):
+                yield side, limit
+
+
+def _over_time(execution: Execution, expr: Expr) -> np.ndarray:
+    values = np.full((len(execution), *expr.shape), np.nan)
+    about_steps = uses_next(expr)
+    for step, state in enumerate(execution.trace.states):
+        successor = execution.successor(step)
+        if successor is not None or not about_steps:
+            values[step] = value_of(expr, state, successor)
+    return values
+
+
+def _named_plot(execution: Execution, item: Variable | Output) -> Plot:
+    values, title = execution.values(item.name), text.with_unit(item.name, item.unit)
+    if isinstance(item, Variable) and item.window:
+        values, title = values[:, -1], f"{title}, newest"
+    return Plot(title, _lines(values), whole_numbers=item.integer)
+
+
+def _lines(values: np.ndarray) -> dict[str, np.ndarray]:
+    flat = values.reshape(len(values), -1)
+    if flat.shape[1] > MOST_LINES:
+        return {"largest": flat.max(axis=1), "mean": flat.mean(axis=1), "smallest": flat.min(axis=1)}
+    return {text.index(position, values.shape[1:]): line for position, line in enumerate(flat.T)}
+
+
+def _constant(plot: Plot) -> bool:
+    return all(np.all(line == line[0]) for line in plot.lines.values())

@@ -1,0 +1,125 @@
+"""One execution, ready for the viewer's template and its script."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.engine.results import as_json
+from whirlweb.core.report import heatmap, text
+from whirlweb.core.report.diagram import MOST_ROWS, Diagram, draw_diagram
+from whirlweb.core.report.execution import Execution
+from whirlweb.core.report.explanation import Clause, escapes, explain
+from whirlweb.core.report.plots import Figure, draw_plots
+from whirlweb.core.text import counted, shorten
+
+TITLES = {
+    "counterexample": "Counterexample",
+    "escape": "An execution that leaves its range",
+    "induction": "Where the proof gets stuck",
+    "sample": "A sample execution",
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    number: int
+    flags: list[str]
+    clauses: list[Clause]
+
+
+@dataclass(frozen=True)
+class Panel:
+    execution: Execution
+    varied: str = ""  # the parameter that a search or sweep varies
+
+    @property
+    def role(self) -> str:
+        return self.execution.role
+
+    @property
+    def title(self) -> str:
+        parameters = self.execution.problem.parameters
+        value = parameters.get(self.varied)
+        return TITLES[self.role] + (
+            f" at {self.varied} = {text.exact(value)}" if isinstance(value, int | float) else ""
+        )
+
+    @property
+    def last(self) -> int:
+        return len(self.execution) - 1
+
+    @property
+    def opens_at(self) -> int:
+        """A lasso reads from its start; anything else is about where it ends up."""
+        loop_start = self.execution.trace.loop_start
+        return max(self.execution.marked, default=0) if loop_start is None else loop_start
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        return draw_diagram(self.execution)
+
+    @cached_property
+    def figures(self) -> list[Figure]:
+        return draw_plots(self.execution)
+
+    def steps(self) -> list[Step]:
+        execution, problem, steps = self.execution, self.execution.problem, []
+        for number, state in enumerate(execution.trace.states):
+            escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
+            clauses = escaped or explain(problem, state, execution.successor(number))
+            steps.append(Step(number, execution.flags(number), clauses))
+        return steps
+
+    def story(self) -> str:
+        match self.role:
+            case "sample":
+                return "One of the executions that your conditions admit. Check that it looks like what you meant."
+            case "escape":
+                return f"At step {self.last} a variable is outside the range that the spec gives it."
+            case "induction":
+                return (
+                    "These steps obey your conditions, but they begin in an arbitrary state, not an initial one. "
+                    "If that state cannot really occur, add a lemma that rules it out."
+                )
+        return self._violation()
+
+    def _violation(self) -> str:
+        trace, prop = self.execution.trace, self.execution.problem.property
+        trigger = "" if trace.trigger is None else f"The trigger holds at step {trace.trigger}. "
+        awaited = f"“{shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
+        if trace.loop_start is not None:
+            loop = text.steps(trace.loop_start, self.last).capitalize()
+            return f"{trigger}{loop} can repeat for ever, and meanwhile {awaited} never holds."
+        if trace.ends_episode:
+            return f"{trigger}The episode ends at step {self.last}, still waiting for {awaited}."
+        if prop.within:
+            wait = text.steps(max(0, self.last - prop.within + 1), self.last)
+            return f"{trigger}{awaited} should hold within {counted(prop.within, 'state')}, yet fails in {wait}."
+        if self.last == 0:
+            return "The property fails in this one state, which your conditions allow as a start."
+        marked = self.execution.marked
+        return f"Starting from an allowed state, the property fails at {text.steps(min(marked), max(marked))}."
+
+    def data(self) -> dict[str, Any]:
+        system = self.execution.problem.system
+        variables = [
+            {
+                "name": variable.name,
+                "unit": variable.unit,
+                "shape": variable.shape,
+                "window": variable.window,
+                "heat": self._heat(variable.name, variable.low, variable.high),
+            }
+            for variable in system.variables
+        ]
+        states = [{name: np.ravel(value) for name, value in state.items()} for state in self.execution.trace.states]
+        outputs = [{"name": output.name, "unit": output.unit} for output in system.outputs]
+        return as_json({"variables": variables, "outputs": outputs, "states": states})
+
+    def _heat(self, name: str, low: np.ndarray, high: np.ndarray) -> dict[str, Any] | None:
+        if low.size <= MOST_ROWS:
+            return None
+        extent = heatmap.extent(self.execution.values(name), (float(low.min()), float(high.max())))
+        return {"plane": heatmap.plane(low.shape), "extent": extent, "colour": heatmap.BLUE}

@@ -1,0 +1,64 @@
+"""Numbers and names as a reader wants them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def number(value: float, digits: int = 4) -> str:
+    value = float(value) + 0.0  # no negative zero
+    whole = 10**digits <= abs(value) < 1e8
+    text = f"{value:.0f}" if whole else f"{value:.{digits}g}"
+    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
+
+
+def fitted(value: float, letters: int) -> str:
+    """As many digits as fit, from two to five."""
+    return next((shown for digits in (5, 4, 3) if len(shown := number(value, digits)) <= letters), number(value, 2))
+
+
+def exact(value: float) -> str:
+    """For a number that a claim rests on: rounding it could make the claim false."""
+    return repr(float(value) + 0.0).removesuffix(".0").replace("-", "−")
+
+
+def apart(left: float, right: float) -> tuple[str, str]:
+    """Two numbers with enough digits to tell them apart."""
+    digits = next((digits for digits in range(4, 18) if number(left, digits) != number(right, digits)), 4)
+    return number(left, digits), number(right, digits)
+
+
+def array(values: ArrayLike, digits: int = 4, most: int = 8) -> str:
+    values = np.asarray(values, dtype=float)
+    if values.ndim == 0:
+        return number(float(values), digits)
+    shown = [number(value, digits) for value in values.ravel()[:most]]
+    return f"[{', '.join(shown)}{', …' if values.size > most else ''}]"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 0.001:
+        return "under 1 ms"
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.0f} ms"
+    if seconds < 59.95:
+        return f"{seconds:.1f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    words = f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    return words.removesuffix(" 0 s").removesuffix(" 0 min")
+
+
+def index(position: int, shape: Sequence[int]) -> str:
+    """`[2, 0]` for a position in the flattened array, and nothing for a scalar."""
+    return f"[{', '.join(map(str, np.unravel_index(position, shape)))}]" if shape else ""
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def steps(first: int, last: int) -> str:
+    if first == last:
+        return f"step {first}"
+    return f"steps {first} {'and' if last == first + 1 else 'to'} {last}"

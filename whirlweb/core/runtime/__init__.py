@@ -1,0 +1,1 @@
+"""Running work side by side: tasks in one thread, and jobs in child processes."""

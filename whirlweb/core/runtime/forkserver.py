@@ -1,0 +1,160 @@
+"""A process that imports slow modules once, forks a child for each request, and does not outlive its owner.
+
+A request is two descriptors: the child's connection, and a lifeline that only the owner holds open. When the lifeline
+closes, on purpose or because the owner was killed, the child's whole process group is killed.
+multiprocessing's fork server does not do that, and it imports from the working directory.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import importlib
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
+from typing import Any, NoReturn
+
+from whirlweb.core.runtime.threads import ONE_THREAD
+
+PACKAGE_ROOT = Path(__file__).resolve().parents[3]
+
+
+class Fork:
+    """The owner's end of one child."""
+
+    def __init__(self, connection: Connection, lifeline: Connection) -> None:
+        self.connection, self._lifeline = connection, lifeline
+        self.pid: int | None = None
+
+    def start(self, main: Callable[..., None], *arguments: Any) -> int:
+        """Waits for the child, and has it run `main(connection, *arguments)`. Returns its process id."""
+        self.pid = pid = self.connection.recv()
+        self.connection.send((main, arguments))
+        return pid
+
+    def signal(self, number: signal.Signals) -> None:
+        """To the child and all that it started."""
+        if self.pid:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.pid, number)
+
+    def kill(self) -> None:
+        self.signal(signal.SIGKILL)  # the fork server does this too, unless it was itself killed
+        self.pid = None  # it may now be given to another process
+        self._lifeline.close()
+        self.connection.close()
+
+
+class ForkServer:
+    """The owner's end of the server, which any thread may use."""
+
+    def __init__(self, preloaded: Sequence[str]) -> None:
+        self._preloaded = preloaded
+        self._lock = threading.RLock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._requests: socket.socket | None = None
+        os.register_at_fork(after_in_child=self._forget)
+
+    def warm_up(self) -> socket.socket:
+        """Returns at once; the modules load in the background."""
+        with self._lock:
+            if self._requests is None or self._process is None or self._process.poll() is not None:
+                self._requests, theirs = socket.socketpair()
+                with theirs:
+                    self._process = self._launch(theirs.fileno())
+            return self._requests
+
+    def fork(self) -> Fork:
+        connection, theirs = Pipe()
+        watched, lifeline = Pipe(duplex=False)
+        with self._lock, theirs, watched:
+            socket.send_fds(self.warm_up(), [b"!"], [theirs.fileno(), watched.fileno()])
+        return Fork(connection, lifeline)
+
+    def _launch(self, descriptor: int) -> subprocess.Popen[bytes]:
+        # The owner's search path, but for what it has only by running in some folder: that may hold any module.
+        folders = [folder for folder in sys.path if Path(folder).is_absolute()]
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(descriptor), *self._preloaded],
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join([*folders, str(PACKAGE_ROOT)])},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            pass_fds=[descriptor],
+            process_group=0,  # it must survive a signal to our group, to clean up after us
+        )
+
+    def _forget(self) -> None:
+        """In a forked copy of the owner: the server belongs to the original, and must still end with it."""
+        if self._requests:
+            self._requests.close()
+        self._lock, self._requests = threading.RLock(), None
+
+
+def _serve(requests: socket.socket) -> None:
+    children: dict[int, int] = {}  # lifeline → process id
+    try:
+        while True:
+            for ready in select.select([requests.fileno(), *children], [], [])[0]:
+                if ready in children:
+                    _end(children.pop(ready))
+                    os.close(ready)
+                    continue
+                request, descriptors, _, _ = socket.recv_fds(requests, 1, 2)
+                if not request:
+                    return
+                connection, lifeline = descriptors
+                if (pid := os.fork()) == 0:
+                    requests.close()
+                    for inherited in children:
+                        os.close(inherited)
+                    _work(Connection(connection), lifeline)
+                children[lifeline] = pid
+                os.close(connection)
+    finally:
+        for pid in children.values():
+            _end(pid)
+
+
+def _end(pid: int) -> None:
+    os.kill(pid, signal.SIGKILL)  # it may not have formed its group yet
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+    os.waitpid(pid, 0)
+
+
+def _work(connection: Connection, lifeline: int) -> NoReturn:
+    try:
+        os.setpgid(0, 0)  # not setsid, which on Linux would void the niceness by starting a scheduling group
+        _die_with(lifeline)
+        connection.send(os.getpid())
+        main, arguments = connection.recv()
+        main(connection, *arguments)
+    finally:
+        os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(1)
+
+
+def _die_with(lifeline: int) -> None:
+    """Has the kernel kill this group when the lifeline closes, in case the fork server is killed as well."""
+    if sys.platform == "linux":
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+
+
+if __name__ == "__main__":
+    for module in sys.argv[2:]:
+        with suppress(ImportError):  # the job that needs it will meet the same error, and report it
+            importlib.import_module(module)
+    with tempfile.TemporaryDirectory(prefix="whirl-") as scratch:
+        os.chdir(scratch)  # Marabou writes files where it stands
+        _serve(socket.socket(fileno=int(sys.argv[1])))

@@ -1,0 +1,141 @@
+"""Drives a task, and shares the cores among the jobs that it starts in child processes."""
+
+from __future__ import annotations
+
+import os
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from multiprocessing.connection import wait
+from typing import Any, TypeVar
+
+from whirlweb.core.runtime.forkserver import Fork
+from whirlweb.core.runtime.tasks import IDLE, Budget, Task
+from whirlweb.core.runtime.workers import Pool
+
+T = TypeVar("T")
+SLICE_SECONDS = 0.02
+TURN_SECONDS = 0.1
+HARD_SECONDS = 0.3
+REUSE_SECONDS = 1.0  # a worker that ran longer may hold much memory, so it is replaced
+
+
+@dataclass(eq=False)
+class Share:
+    """A claim on the cores. Whichever has used least for its weight runs next."""
+
+    weight: float = 1.0
+    seconds: float = 0.0
+
+
+@dataclass(eq=False)
+class Job:
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    lane: Share  # common to the jobs of one line of work
+    own: Share
+    worker: Fork | None = None
+    running: bool = False
+    done: bool = False
+    result: Any = None
+    failure: str | None = None
+
+    @property
+    def usage(self) -> float:
+        return (self.lane.seconds + self.own.seconds / self.own.weight) / self.lane.weight
+
+
+class Scheduler:
+    """No more processes run than there are cores, this one included. The others are stopped until their turn."""
+
+    def __init__(self, budget: Budget, pool: Pool) -> None:
+        self._budget, self._pool = budget, pool
+        self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._jobs: list[Job] = []
+        self._charged_at = self._rested_at = time.monotonic()
+
+    def drive(self, task: Task[T]) -> Task[T]:
+        """Runs the task to its end, and yields only its messages."""
+        with closing(task):
+            while True:
+                try:
+                    message = next(task)
+                except StopIteration as end:
+                    return end.value
+                self.attend(idle=message is IDLE)
+                if message is not None and message is not IDLE:
+                    yield message
+
+    @contextmanager
+    def job(self, function: Callable[..., Any], *arguments: Any, lane: Share, weight: float = 1.0) -> Iterator[Job]:
+        job = Job(function, arguments, lane, Share(weight))
+        self._jobs.append(job)
+        try:
+            yield job
+        finally:
+            if not job.done:
+                self._finish(job, reuse=False)
+
+    def attend(self, *, idle: bool) -> None:
+        """Collects replies, and waits a moment for one if there is nothing else to do."""
+        if not self._jobs:
+            time.sleep(0.002) if idle else None
+            return
+        if not idle and self._is_crowded() and time.monotonic() - self._rested_at > TURN_SECONDS:
+            rest = Budget.of(TURN_SECONDS)
+            while not rest.spent and self._is_crowded():
+                self.attend(idle=True)
+        if idle:
+            self._rested_at = time.monotonic()
+        unstarted = any(job.worker is None for job in self._jobs)
+        if idle or unstarted or time.monotonic() - self._charged_at > SLICE_SECONDS:
+            self._share_out(max(1, self._cores - (not idle)))
+        listening = {job.worker.connection: job for job in self._jobs if job.worker}
+        ready = wait(list(listening), SLICE_SECONDS if idle else 0)
+        for connection, job in listening.items():
+            if connection in ready:
+                try:
+                    job.result, job.failure = connection.recv()
+                except (EOFError, OSError):
+                    job.failure = "its process died"
+                self._finish(job, reuse=not job.failure and job.own.seconds < REUSE_SECONDS)
+
+    def _is_crowded(self) -> bool:
+        """Whether a hard query is short of cores. This process then takes turns with the jobs."""
+        return len(self._jobs) >= self._cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
+
+    def _share_out(self, cores: int) -> None:
+        self._charge()
+        for place, job in enumerate(sorted(self._jobs, key=lambda job: job.usage)):
+            if job.running != (place < cores):
+                job.running = place < cores
+                if job.worker:
+                    job.worker.signal(signal.SIGCONT if job.running else signal.SIGSTOP)
+                else:
+                    self._start(job)
+
+    def _start(self, job: Job) -> None:
+        try:
+            job.worker = self._pool.take()
+            job.worker.connection.send((job.function, job.arguments, min(max(self._budget.left, 0) + 1, 1e8)))
+        except (EOFError, OSError) as error:
+            job.failure = f"its process could not start ({type(error).__name__})"
+            self._finish(job, reuse=False)
+        self._charged_at = time.monotonic()
+
+    def _charge(self) -> None:
+        now = time.monotonic()
+        for job in self._jobs:
+            if job.running:
+                job.lane.seconds += now - self._charged_at
+                job.own.seconds += now - self._charged_at
+        self._charged_at = now
+
+    def _finish(self, job: Job, *, reuse: bool) -> None:
+        self._charge()
+        self._jobs.remove(job)
+        job.done = True
+        if job.worker:
+            self._pool.give_back(job.worker) if reuse else job.worker.kill()

@@ -1,0 +1,178 @@
+"""Looks for witnesses on the true functions: random points, then projected gradient ascent, then Newton steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import Clause
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.target import Target
+
+BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
+CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
+NEWTON_ATOMS = 400
+WIDE = 500.0
+PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
+
+
+class Attack:
+    def __init__(self, target: Target, random: np.random.Generator, box: tuple[np.ndarray, np.ndarray] | None = None):
+        self._target, self._random = target, random
+        self._low, self._high = box or (target.low, target.high)
+        self._leader = _tied_variables(target)
+        self._scale: np.ndarray | None = None
+        self.nearest = np.zeros((0, len(target.low)))  # the best points of the last climb, best first
+
+    def sample(self, count: int) -> np.ndarray:
+        """Points all over the box. Many lie on its faces, where the extremes of a network tend to be."""
+        count = max(4, min(count, BATCH_CELLS // self._target.cost))
+        shape = (count, len(self._low))
+        on_face = self._random.random(shape) < self._random.choice([0, 0, 0.5, 1], (count, 1))
+        share = self._random.random(shape)
+        share = np.where(on_face, np.rint(share), share)
+        share[0], share[1], share[2] = 0.5, 0, 1
+        spread = np.where(self._target.integer, 0.499, 0)
+        points = self._low - spread + share * (self._high - self._low + 2 * spread)
+        if len(wide := np.flatnonzero(self._high - self._low > WIDE)):  # every order of magnitude gets its turn
+            size, shape = np.maximum(-self._low, self._high)[wide], points[3::4, wide].shape
+            magnitudes = 10 ** self._random.uniform(-2, np.log10(size), shape) * self._random.choice([-1, 1], shape)
+            points[3::4, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
+        return self._project(points)
+
+    def search(self, starts: Iterable[np.ndarray], samples: int, climbers: int, steps: int) -> Task[np.ndarray]:
+        """Points that satisfy the target, best first. A start may lack the newest variables."""
+        target, points = self._target, self.sample(samples)
+        for start in starts:
+            rows = self._random.integers(len(points), size=1 if len(start) >= points.shape[1] else 16)
+            guesses = points[rows]
+            guesses[:, : len(start)] = start[: guesses.shape[1]]
+            points = np.vstack([self._project(guesses), points])
+        margins = target.evaluate(target.inside(points)).margins
+        scores = self.scores(margins)
+        yield
+        climbers = max(2, min(climbers, BATCH_CELLS // 4 // target.cost))
+        order = np.argsort(-scores, kind="stable")
+        chosen = np.concatenate([order[: climbers // 2], self._random.choice(order, climbers - climbers // 2)])
+        return (yield from self.climb(points[chosen], steps if len(target.live) else 1))
+
+    def climb(self, points: np.ndarray, steps: int, rate: float = 0.25) -> Task[np.ndarray]:
+        """Adam on the soft minimum of the margins that decide the target."""
+        target, width = self._target, self._high - self._low
+        best, best_scores = points.copy(), np.full(len(points), -np.inf)
+        momentum, energy = np.zeros_like(points), np.zeros_like(points)
+        rates = rate * np.resize(PACES, (len(points), 1))
+        for step in range(steps):
+            rounded = target.inside(points)
+            evaluation = target.evaluate(rounded)
+            scores = self.scores(evaluation.margins)
+            better = scores > best_scores
+            best[better], best_scores[better] = rounded[better], scores[better]
+            if step == steps - 1 or not target.size:
+                break
+            pace = rates * 0.01 ** (step / steps)
+            scaled = evaluation.margins / self._scale
+            scaled = np.where(target.clause.deciding(scaled), scaled, np.inf)
+            with np.errstate(invalid="ignore"):
+                weights = np.nan_to_num(np.exp((scaled.min(axis=1, keepdims=True) - scaled) / pace))
+            gradient = self._tied(target.gradient(evaluation, weights / self._scale)) * width
+            gradient /= np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
+            momentum += 0.4 * (gradient - momentum)
+            energy += max(0.2, 1 / (step + 1)) * (gradient**2 - energy)
+            points = self._project(points + pace * width * momentum / (np.sqrt(energy) + 1e-9))
+            yield
+        order = np.argsort(-best_scores, kind="stable")
+        self.nearest = best[order]
+        return self.nearest[best_scores[order] > 0]
+
+    def repair(self, point: np.ndarray) -> np.ndarray | None:
+        """Newton steps from a near miss. Unlike a climb they land exactly on equalities, such as a lasso's."""
+        target, point = self._target, self._target.inside(point)
+        pinned = np.zeros(target.size, dtype=bool)
+        width = np.where(target.integer, 0, target.high - target.low)
+        for _ in range(12):
+            evaluation = target.evaluate(point[None])
+            margins = evaluation.margins
+            if target.satisfied(margins)[0]:
+                return point
+            scale = np.maximum(1e-9, np.abs(margins[0])) if self._scale is None else self._scale
+            pinned = (pinned | ~target.truths(margins)[0]) & target.clause.deciding(margins / scale)[0]
+            atoms = np.flatnonzero(pinned)
+            if not 0 < len(atoms) <= NEWTON_ATOMS or not width.any():
+                break
+            selection = np.zeros((len(atoms), target.size))
+            selection[np.arange(len(atoms)), atoms] = 1
+            jacobian = target.gradient(evaluation, selection) * width
+            norms = np.abs(jacobian).max(axis=1) + 1e-300
+            wanted = np.where(target.comparisons.strict[atoms], 1e-7 * np.minimum(norms, 1), 0) - margins[0, atoms]
+            jacobian, wanted = jacobian / norms[:, None], np.clip(wanted / norms, -1e6, 1e6)
+            for _ in range(3):  # a variable that would leave the box stays on its face
+                move = np.linalg.lstsq(jacobian, wanted, rcond=1e-10)[0]
+                blocked = ((point <= target.low) & (move < 0)) | ((point >= target.high) & (move > 0))
+                if not blocked.any():
+                    break
+                jacobian[:, blocked] = 0
+            point = target.inside(point + move * width)
+        return None
+
+    def witness(self, points: np.ndarray, accepts: Callable[[np.ndarray], bool]) -> np.ndarray | None:
+        """The first acceptable one of the leading points, in round numbers if that costs little of its margin."""
+        target = self._target
+        digits = -np.floor(np.log10(np.maximum(target.high - target.low, 1e-12)).clip(max=0))
+        for point in points[:3]:
+            forms = [np.rint(point * 10 ** (digits + more)) / 10 ** (digits + more) for more in (2, 4, 8)]
+            candidates = target.inside(np.array([*forms, point]))
+            margins = target.evaluate(candidates).margins
+            scores = self.scores(margins) - 1
+            usable = target.satisfied(margins) & (scores >= 0.99 * scores[-1] - 1e-12)
+            for candidate in {row.tobytes(): row for row in candidates[usable]}.values():
+                if accepts(candidate):
+                    return candidate
+        return None
+
+    def scores(self, margins: np.ndarray) -> np.ndarray:
+        """Below zero for a miss. For a witness, one plus its depth in the goal."""
+        target = self._target
+        if self._scale is None:
+            usual = margins if len(margins) > 8 else target.evaluate(self.sample(32)).margins
+            spread = np.clip(usual, -1e12, 1e12).std(axis=0)
+            self._scale = np.where(spread > 1e-12, spread, 1) / np.where(target.in_goal, 1, CONSTRAINT_EMPHASIS)
+        scaled = margins / self._scale
+        depth = np.clip(target.comparisons.clauses[-1].score(scaled), 0, 1e6)
+        return np.where(target.satisfied(margins), 1 + depth, np.minimum(target.clause.score(scaled), -1e-300))
+
+    def _project(self, points: np.ndarray) -> np.ndarray:
+        points = np.clip(points, self._low, self._high)
+        return points if self._leader is None else points[:, self._leader]
+
+    def _tied(self, gradient: np.ndarray) -> np.ndarray:
+        if self._leader is None:
+            return gradient
+        total = np.zeros_like(gradient)
+        np.add.at(total.T, self._leader, gradient.T)
+        return total
+
+
+def _asserted(clause: Clause) -> list[int]:
+    if not clause.every:
+        return []
+    return [*clause.atoms.tolist(), *(atom for child in clause.children for atom in _asserted(child))]
+
+
+def _tied_variables(target: Target) -> np.ndarray | None:
+    """For each variable, the first of those that the target says it equals. None if there are no such equalities."""
+    margins, atoms = target.comparisons.margins, np.array(_asserted(target.clause), dtype=np.int64)
+    atoms = atoms[(margins.term_counts[atoms] == 2) & (margins.constant[atoms] == 0)]
+    terms = np.searchsorted(margins.rows, atoms)[:, None] + [0, 1]
+    variables, weights = target.circuit.wire["variable"][margins.wires[terms]], margins.weights[terms]
+    plain = (variables >= 0).all(axis=1) & (weights.sum(axis=1) == 0)
+    at_least = set(map(tuple, np.where(weights[:, :1] > 0, variables, variables[:, ::-1])[plain].tolist()))
+    pairs = [pair for pair in at_least if pair[::-1] in at_least]
+    if not pairs:
+        return None
+    leader = np.arange(len(target.low))
+    for pair in pairs:
+        earlier, later = sorted(leader[list(pair)])
+        leader[leader == later] = earlier
+    return leader

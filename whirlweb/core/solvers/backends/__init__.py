@@ -1,0 +1,1 @@
+"""The native solvers' adapters, which run in worker processes."""

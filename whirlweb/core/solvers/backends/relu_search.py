@@ -1,0 +1,83 @@
+"""Depth-first branch and bound on ReLU phases and integers, over the LP relaxation. Runs in a worker."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from whirlweb.core.solvers.backends.linear import polish
+from whirlweb.core.solvers.backends.relaxation import Relaxation, Solution, Stalled
+from whirlweb.core.solvers.milp.program import Program, Reply
+
+EXACT = 1e-7
+NODES_PER_RELU = 20  # a search this long has cost several times what LP tightening does, so it starts over with that
+
+
+def branch_and_bound(program: Program, most_nodes: float) -> Reply:
+    relaxation = Relaxation(program)
+    try:
+        reply = _search(program, relaxation, min(most_nodes, NODES_PER_RELU * len(program.relus) + 100))
+        if reply is None and most_nodes == math.inf:
+            relaxation.tighten()
+            reply = _search(program, relaxation, most_nodes)
+    except Stalled:
+        reply = None
+    return reply or Reply("unknown", reason="its branch and bound gave up")
+
+
+def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Reply | None:
+    path: list[Iterator[bool]] = [iter([True])]
+    nodes = 0
+    while path:
+        if nodes > most_nodes:
+            for branches in reversed(path):
+                for _ in branches:  # running them out puts the bounds back
+                    pass
+            return None
+        if not next(path[-1], False):
+            path.pop()
+            continue
+        nodes += 1
+        if solution := relaxation.solve():
+            if (deeper := _branches(program, relaxation, solution)) is None:
+                return polish(program, solution.values)
+            path.append(deeper)
+    return Reply("unsat")
+
+
+def _branches(program: Program, relaxation: Relaxation, solution: Solution) -> Iterator[bool] | None:
+    """None if the solution is one of the program itself."""
+    values, (before, after) = solution.values, program.relus.T
+    fraction = np.abs(values - np.rint(values)) * (program.integer & (relaxation.low < relaxation.high)[:-1])
+    if fraction.max() > EXACT:
+        return _either_side(relaxation, column := int(fraction.argmax()), values[column])
+    undecided = (relaxation.low[before] < 0) & (relaxation.high[before] > 0)
+    gap = (values[after] - np.maximum(values[before], 0)) * undecided
+    if gap.max(initial=0) <= EXACT:
+        return None
+    relu = int(((solution.pressure + 1e-6) * gap).argmax())
+    return _either_phase(relaxation, relu, before[relu], after[relu], values[before[relu]] > 0)
+
+
+def _either_side(relaxation: Relaxation, column: int, value: float) -> Iterator[bool]:
+    low, high = relaxation.low[column], relaxation.high[column]
+    floor = min(max(math.floor(value), low), high - 1)
+    sides = [(low, floor), (floor + 1, high)]
+    for side in sides if value - floor < 0.5 else sides[::-1]:
+        relaxation.bound(column, *side)
+        yield True
+    relaxation.bound(column, low, high)
+
+
+def _either_phase(relaxation: Relaxation, relu: int, before: int, after: int, active_first: bool) -> Iterator[bool]:
+    low, high, most = relaxation.low[before], relaxation.high[before], relaxation.high[after]
+    for active in (active_first, not active_first):
+        relaxation.bound(before, 0 if active else low, high if active else 0)
+        relaxation.bound(after, 0, most if active else 0)
+        relaxation.tie(relu, active)
+        yield True
+    relaxation.bound(before, low, high)
+    relaxation.bound(after, 0, most)
+    relaxation.tie(relu, False)

@@ -1,0 +1,1 @@
+"""Linear bounds on a circuit, over a batch of boxes."""

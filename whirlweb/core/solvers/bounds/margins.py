@@ -1,0 +1,125 @@
+"""What bounds say about a target's comparisons: which may hold in each box, and in which part of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import Clause
+from whirlweb.core.circuit.graph import VARIABLES
+from whirlweb.core.circuit.nodes import Interval
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.bounds.propagation import Bounds
+from whirlweb.core.solvers.target import CHUNK, Target
+
+MOST_CELLS = 20_000_000  # comparisons × the widest node, beyond which the rest keep their rough bounds
+CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
+
+
+class Margins:
+    """Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true."""
+
+    def __init__(self, target: Target, bounds: Bounds, waived: np.ndarray | None = None) -> None:
+        self._target, self.bounds = target, bounds
+        self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
+        lows, highs, work = [], [], 0
+        for number, chunk in enumerate(target.chunks):
+            low, high, room = bounds.rough(chunk)
+            if waived is not None:
+                own = waived[:, number * CHUNK : (number + 1) * CHUNK]
+                low[own] = high[own] = 1
+            boxes, elements = where = np.nonzero((low <= 0) & (high >= 0))
+            if (count := len(boxes)) and (work := work + count * bounds.circuit.widest) < MOST_CELLS:
+                rows = bounds.below(chunk, np.tile(boxes, 2), np.tile(elements, 2), np.repeat([1.0, -1.0], count))
+                low[where] = np.maximum(low[where], rows.least[:count] - room[where])
+                high[where] = np.minimum(high[where], -rows.least[count:] + room[where])
+                ceiling = rows.columns, -rows.slopes[count:], -rows.constant[count:] + room[where]
+                self._ceilings.append((boxes, elements + number * CHUNK, *ceiling))
+            lows.append(low)
+            highs.append(high)
+        self.low, self.high = np.hstack(lows), np.hstack(highs)
+        self.possible = ~(self.high < 0)
+        self.certain = (self.low > 0) & self.possible
+        self.open = target.clause.holds(self.possible)
+
+    def interval(self, box: int) -> Interval:
+        return self.low[box], self.high[box]
+
+    @cached_property
+    def ceilings(self) -> tuple[np.ndarray, np.ndarray]:
+        """Slopes on the live variables, and constants, of a linear function above each margin."""
+        live = self._target.live
+        slopes, constant = np.zeros((*self.high.shape, len(live))), self.high.copy()
+        for boxes, atoms, columns, own_slopes, own_constant in self._ceilings:
+            usable = np.isfinite(own_constant) & np.isfinite(own_slopes).all(axis=1)
+            boxes, atoms = boxes[usable], atoms[usable]
+            slopes[boxes[:, None], atoms[:, None], np.searchsorted(live, columns)] = own_slopes[usable]
+            constant[boxes, atoms] = own_constant[usable]
+        return slopes, constant
+
+    def smaller_box(self) -> Interval | None:
+        """For one box: all its variables, clipped. None if nothing is left."""
+        low, high = (end.copy() for end in self._target.box_of(self.bounds.intervals[VARIABLES]))
+        low[self._target.live], high[self._target.live] = (end[0] for end in self.clipped())
+        return (low, high) if self.open[0] else None
+
+    def clipped(self) -> Interval:
+        """Each box of live variables, cut down to where the target may hold. Crossed ends mean nowhere."""
+        target = self._target
+        low, high = (end[:, target.live] for end in self.bounds.intervals[VARIABLES])
+        if self.high.size * len(target.live) > CLIP_CELLS:
+            return low, high
+        slopes, constant = self.ceilings
+        integer = target.integer[target.live]
+        with np.errstate(all="ignore"):
+            for _ in range(3):  # one comparison's cut lets another cut deeper
+                best = np.where(slopes > 0, high[:, None], low[:, None])
+                spare = (constant + (slopes * best).sum(axis=2))[..., None]
+                edge = best - spare / slopes
+                edge -= np.sign(slopes) * 1e-12 * (np.abs(best) + np.abs(edge))
+                dead = (spare < 0) | ~self.possible[..., None]
+                lows = np.where(dead, np.inf, np.fmax(low[:, None], np.where(slopes > 0, edge, -np.inf)))
+                highs = np.where(dead, -np.inf, np.fmin(high[:, None], np.where(slopes < 0, edge, np.inf)))
+                least, most = _combined(target.clause, lows, highs)
+                least, most = np.fmax(low, least), np.fmin(high, most)
+                least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
+                empty = np.asarray((least > most).any(axis=1, keepdims=True))
+                low, high = np.where(empty, low, least), np.where(empty, high, most)
+                self.open &= ~empty[:, 0]
+        return low, high
+
+
+def open_margins(target: Target, bounds: Bounds) -> Task[Margins | None]:
+    """For one box: the margins, unless they rule the target out."""
+    yield from bounds.extend(target.circuit.cone(target.chunks, known=bounds.intervals))
+    margins = Margins(target, bounds)
+    return margins if margins.open[0] else None
+
+
+def tightest(target: Target, margins: Margins) -> Task[Margins | None]:
+    """Bounds again on the part of the box where the target may hold. These rest on the goal, so they serve it alone."""
+    for _ in range(3):
+        bounds = margins.bounds
+        if not (box := margins.smaller_box()):
+            return None
+        low, high = target.box_of(bounds.intervals[VARIABLES])
+        if not (box[1] - box[0] < 0.9 * (high - low)).any():
+            break
+        smaller = Bounds(target.circuit, box[0][None], box[1][None], bounds.lookback, bounds.operands)
+        if not (tighter := (yield from open_margins(target, smaller))):
+            return None
+        margins = tighter
+    return margins
+
+
+def _combined(clause: Clause, lows: np.ndarray, highs: np.ndarray) -> Interval:
+    """From a box for each atom to one for the clause: the intersection under an `and`, the hull under an `or`."""
+    parts = [_combined(child, lows, highs) for child in clause.children]
+    low = np.concatenate([lows[:, clause.atoms], *(part[0][:, None] for part in parts)], axis=1)
+    high = np.concatenate([highs[:, clause.atoms], *(part[1][:, None] for part in parts)], axis=1)
+    if not clause.every:
+        return low.min(axis=1, initial=np.inf), high.max(axis=1, initial=-np.inf)
+    least, most = low.max(axis=1, initial=-np.inf), high.min(axis=1, initial=np.inf)
+    empty = (least > most).any(axis=1, keepdims=True)
+    return np.where(empty, np.inf, least), np.where(empty, -np.inf, most)

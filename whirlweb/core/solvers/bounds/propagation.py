@@ -1,0 +1,254 @@
+"""Linear bound propagation in the style of CROWN, over a batch of boxes.
+
+Each bound is one row: a box, an element and a sign. Rows run backward through the planes that enclose each node, until
+only variables are left. Rows that interval arithmetic already settles are never made.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.functions import ROUNDING
+from whirlweb.core.circuit.graph import VARIABLES, Block, Linear
+from whirlweb.core.circuit.nodes import Alias, Choice, Interval, Node, Plane, Relu
+from whirlweb.core.runtime.tasks import Task
+
+Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' intervals
+# Infinity times a zero coefficient would spoil bounds that do not depend on it. So it goes into sums as `ENDLESS`,
+# and whatever comes out beyond `VAST` is read as infinite again.
+ENDLESS, VAST = 1e200, 1e100
+NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
+ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
+MOST_PASSES = 100  # a node that would take more keeps its rough bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """For each row, `slopes · variables[columns] + constant` lies below it in its box, and `least` below that."""
+
+    columns: np.ndarray
+    slopes: np.ndarray
+    constant: np.ndarray
+    least: np.ndarray
+    pull: dict[int, np.ndarray]  # on request: each row's coefficients on each node that it passed
+
+
+@dataclass(frozen=True, eq=False)
+class _Summary:
+    """An alias between two linear functions of the variables. Arrays are `[box, sign and element, …]`."""
+
+    columns: np.ndarray
+    slopes: np.ndarray
+    constant: np.ndarray
+
+
+class Bounds:
+    """Bounds hold wherever the ranges of the aliases do, which every query on them asserts.
+
+    A row that has passed `lookback` aliases takes the next one's summary instead of going on to the first step. So the
+    cost of a step in a closed loop does not grow with its depth, and the bounds are still linear, not boxes.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        low: np.ndarray,
+        high: np.ndarray,
+        lookback: int,
+        known: Known | None = None,
+        forced: Mapping[int, np.ndarray] | None = None,
+    ) -> None:
+        self.circuit = circuit
+        self.intervals: dict[int, Interval] = {VARIABLES: (low, high)}
+        self.operands: dict[int, tuple[Interval, ...]] = {}
+        self.planes: dict[int, tuple[Plane, Plane]] = {}
+        self.count = len(low)
+        self.lookback = lookback
+        self._known = known or {}  # from boxes that contain these
+        self._forced = forced or {}  # a choice's index → for each box, the only case that counts, or -1
+        self._summaries: dict[int, _Summary] = {}
+
+    def extend(self, nodes: Iterable[Node]) -> Task[None]:
+        for node in nodes:
+            if node.index not in self.intervals:
+                yield from self._add(node)
+
+    def rough(self, linear: Linear) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By interval arithmetic: low, high, and the room for rounding that both include."""
+        centre = np.tile(linear.constant, (self.count, 1))
+        radius, size = np.zeros_like(centre), np.abs(centre)
+        with np.errstate(all="ignore"):
+            for block in linear.blocks:
+                low, high = (end[:, block.columns].clip(-ENDLESS, ENDLESS) for end in self.intervals[block.source])
+                centre += (low + high) / 2 @ block.weights
+                radius += (high - low) / 2 @ block.magnitudes
+                size += np.maximum(-low, high) @ block.magnitudes
+            room = ROUNDING * size
+            return _floor(centre - radius - room), -_floor(-centre - radius - room), room
+
+    def below(
+        self, linear: Linear, boxes: np.ndarray, elements: np.ndarray, signs: np.ndarray, *, pull: bool = False
+    ) -> Rows:
+        """Lower bounds of `signs × linear[elements]`, with no room yet for the rounding in `linear` itself."""
+        return self._backward(linear, boxes, elements, signs, self.lookback, pull)
+
+    def _add(self, node: Node) -> Task[None]:
+        operands, rooms = [], []
+        for place, linear in enumerate(self.circuit.operands(node)):
+            low, high, room = self.rough(linear)
+            if node.index in self._known:
+                low, high = _intersect((low, high), self._known[node.index][place])
+            if isinstance(node, Alias):
+                low, high = self._summarise(node, linear, low, high, room)
+            elif any(block.source != VARIABLES for block in linear.blocks):
+                wanted = (low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high
+                yield from self._tighten(linear, np.argwhere(wanted), low, high, room)
+            operands.append((low, high))
+            rooms.append(room)
+        self._store(node, operands, rooms)
+        yield
+
+    @np.errstate(all="ignore")
+    def _store(self, node: Node, operands: list[Interval], rooms: list[np.ndarray]) -> None:
+        self.operands[node.index] = tuple(operands)
+        fixed = self.circuit.wire[node.start : node.start + node.size]
+        self.intervals[node.index] = _intersect(node.interval(*operands), (fixed["low"], fixed["high"]))
+        if node.index in self._forced:
+            case, (low, high) = self._forced[node.index][:, None], self.intervals[node.index]
+            wires = case == np.arange(node.size)
+            self.intervals[node.index] = np.where(case < 0, low, wires), np.where(case < 0, high, wires)
+        if not isinstance(node, Choice):
+            below, above = node.planes(*operands)
+            self.planes[node.index] = _padded(below, rooms, -1), _padded(above, rooms, 1)
+
+    def _tighten(
+        self, linear: Linear, pairs: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray
+    ) -> Task[None]:
+        step = max(1, ROW_CELLS // (2 * self.circuit.widest))
+        for start in range(0, len(pairs) if len(pairs) <= MOST_PASSES * step else 0, step):
+            if start:
+                yield
+            boxes, elements = where = tuple(pairs[start : start + step].T)
+            signs = np.repeat([1.0, -1.0], len(boxes))
+            rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, lookback=1)
+            least, negated_most = rows.least.reshape(2, -1) - room[where]
+            low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
+
+    @np.errstate(all="ignore")
+    def _summarise(self, node: Alias, linear: Linear, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Interval:
+        if 2 * node.size * self.circuit.widest > 10 * ROW_CELLS:  # too large for more than a box
+            low, high = (np.clip(end, node.low, node.high) for end in (low, high))
+            nothing = np.zeros((self.count, 2 * node.size, 0))
+            self._summaries[node.index] = _Summary(
+                np.zeros(0, np.int64), nothing, np.hstack([low, -high]).clip(-ENDLESS)
+            )
+            return low, high
+        boxes, sides, elements = np.indices((self.count, 2, node.size)).reshape(3, -1)
+        rows = self._backward(linear, boxes, elements, 1.0 - 2 * sides, self.lookback)
+        shape, rooms = (self.count, 2 * node.size), np.tile(room, 2)
+        least = rows.least.reshape(shape) - rooms
+        low, high = _intersect((low, high), (least[:, : node.size], -least[:, node.size :]))
+        # Once linear bounds have blown up far past the range, the range itself says more.
+        floor = np.hstack([np.maximum(low, node.low), -np.minimum(high, node.high)])
+        lost = ~(least >= floor - np.tile(node.high - node.low, 2))
+        slopes = np.where(lost[..., None], 0, rows.slopes.reshape(*shape, len(rows.columns)))
+        constant = np.fmax(np.where(lost, floor, rows.constant.reshape(shape) - rooms), -ENDLESS)
+        self._summaries[node.index] = _Summary(rows.columns, slopes, constant)
+        return low, high
+
+    @np.errstate(all="ignore")
+    def _backward(
+        self,
+        linear: Linear,
+        boxes: np.ndarray,
+        elements: np.ndarray,
+        signs: np.ndarray,
+        lookback: int,
+        pull: bool = False,
+    ) -> Rows:
+        constant = signs * linear.constant[elements]
+        pending: dict[int, np.ndarray] = {}
+        passed: dict[int, np.ndarray] = {}
+        direct: list[tuple[np.ndarray, np.ndarray]] = []
+
+        def of_rows(per_box: np.ndarray) -> np.ndarray:
+            return per_box if self.count == 1 else per_box.take(boxes, axis=0)
+
+        def push(block: Block, slopes: np.ndarray) -> None:
+            if block.source == VARIABLES:
+                direct.append((block.indexes, slopes))
+            elif block.source in pending:
+                pending[block.source][:, block.columns] += slopes
+            elif slopes.shape[1] == (size := self.circuit.nodes[block.source].size):
+                pending[block.source] = slopes
+            else:
+                pending[block.source] = np.zeros((len(boxes), size))
+                pending[block.source][:, block.columns] = slopes
+
+        for block in linear.blocks:
+            picked = block.weights.T[elements]
+            push(block, (picked if isinstance(picked, np.ndarray) else picked.toarray()) * signs[:, None])
+        while pending:
+            node = self.circuit.nodes[max(pending)]
+            slopes = pending.pop(node.index)
+            if pull:
+                passed[node.index] = slopes
+            if isinstance(node, Choice):  # exactly one wire is 1
+                constant += np.where(of_rows(self.intervals[node.index][1]) > 0, slopes, np.inf).min(axis=1)
+            elif isinstance(node, Alias) and (lookback := lookback - 1) < 0:
+                summary = self._summaries[node.index]
+                parts = np.hstack([np.maximum(slopes, 0), np.maximum(-slopes, 0)])
+                constant += _dot(parts, of_rows(summary.constant))
+                direct.append((summary.columns, np.matmul(parts[:, None], of_rows(summary.slopes))[:, 0]))
+            else:
+                below, above = self.planes[node.index]
+                down = np.minimum(slopes, 0)
+                up = slopes - down
+                constant += _dot(up, of_rows(below.intercept)) + _dot(down, of_rows(above.intercept))
+                for operand, under, over in zip(self.circuit.operands(node), below.slopes, above.slopes, strict=True):
+                    through = up * of_rows(under)
+                    through += down * of_rows(over)
+                    constant += through @ operand.constant
+                    for block in operand.blocks:
+                        push(block, through @ block.weights.T)
+        columns, slopes = _merged(direct, len(boxes))
+        low, high = (of_rows(end[:, columns]) for end in self.intervals[VARIABLES])
+        least = constant + np.minimum(slopes * low, slopes * high).sum(axis=1)
+        return Rows(columns, slopes, constant, _floor(least), passed)
+
+
+def _dot(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    return rows @ others[0] if len(others) == 1 else np.einsum("ij,ij->i", rows, others)
+
+
+def _merged(parts: list[tuple[np.ndarray, np.ndarray]], count: int) -> tuple[np.ndarray, np.ndarray]:
+    if len(parts) == 1:
+        return parts[0]
+    columns = np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(own for own, _ in parts)]))
+    total = np.zeros((count, len(columns)))
+    for own, slopes in parts:
+        total[:, slice(None) if len(own) == len(columns) else np.searchsorted(columns, own)] += slopes
+    return columns, total
+
+
+def _padded(plane: Plane, rooms: list[np.ndarray], side: int) -> Plane:
+    """Moved outward by what rounding may cost a row on its way through the operands."""
+    room = sum(np.abs(slope) * room for slope, room in zip(plane.slopes, rooms, strict=True))
+    intercept = plane.intercept + side * room
+    if (tame := np.abs(intercept) < VAST).all():
+        return Plane(plane.slopes, intercept)
+    return Plane(tuple(np.where(tame, slope, 0) for slope in plane.slopes), np.where(tame, intercept, side * ENDLESS))
+
+
+def _floor(least: np.ndarray) -> np.ndarray:
+    return np.where(least > -VAST, np.minimum(least, VAST), -np.inf)
+
+
+def _intersect(first: Interval, second: Interval) -> Interval:
+    """Ends cross only where no execution goes, and there any interval will do."""
+    low, high = np.fmax(first[0], second[0]), np.fmin(first[1], second[1])
+    return np.minimum(low, high), np.maximum(low, high)

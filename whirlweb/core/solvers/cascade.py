@@ -1,0 +1,157 @@
+"""Answers a query by the cheapest stage that can: bounds, the attack, then splitting and the exact solvers."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.graph import VARIABLES
+from whirlweb.core.circuit.nodes import Alias
+from whirlweb.core.runtime.scheduler import Scheduler, Share
+from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
+from whirlweb.core.solvers.attack import Attack
+from whirlweb.core.solvers.available import WIDEST_MARGIN, pool
+from whirlweb.core.solvers.bounds.margins import Margins, open_margins, tightest
+from whirlweb.core.solvers.bounds.propagation import FAR, NEAR, Bounds
+from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, Unsat
+from whirlweb.core.solvers.race import Race
+from whirlweb.core.solvers.simplify import simplify
+from whirlweb.core.solvers.splitting.splitter import Splitter
+from whirlweb.core.solvers.target import Target
+
+FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
+SPLIT_HEAD_START = 0.1  # seconds
+WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """What one query on a circuit finds is kept for the next: its witness, and those bounds that rest on no goal."""
+
+    scheduler: Scheduler
+    exact: Sequence[str]  # the native solvers to race
+    shortcuts: bool = True  # without them, the native solvers get every query that bounds leave open
+    trouble: list[str] = field(default_factory=list)
+    _share: Share = field(default_factory=Share)
+    _bounds: dict[Circuit, Bounds] = field(default_factory=dict)
+    _starts: dict[Circuit, list[np.ndarray]] = field(default_factory=dict)
+    _random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    def lane(self, weight: float) -> Solver:
+        """For a line of work that has its own claim on the cores."""
+        return replace(self, _share=Share(weight))
+
+    def afresh(self) -> Solver:
+        """For new circuits, so that the old ones can be freed."""
+        return replace(self, _bounds={}, _starts={})
+
+    def solve(self, query: Query) -> Task[Answer]:
+        circuit = query.circuit
+        if query.goal is False or False in query.constraints:
+            return Unsat("bounds")
+        # The goal alone costs the same at any depth, and is often enough.
+        if query.goal is not True and not (yield from self._margins(Target(circuit, [query.goal]))):
+            return Unsat("bounds")
+        target = Target(circuit, simplify(circuit, [*query.constraints, query.goal]))
+        if not (margins := (yield from self._margins(target))) or not (box := margins.smaller_box()):
+            return Unsat("bounds")
+        attack = Attack(target, self._random, box)
+        answer: Answer | None = None
+        if self.shortcuts or not len(target.live):
+            answer = yield from _attack(attack, query, self._starts.get(circuit, ()), effort=1)
+        answer = answer or (yield from self._decide(query, target, attack))
+        self._starts[circuit] = [answer.point] if isinstance(answer, Sat) else list(attack.nearest[:1])
+        return answer
+
+    def guess(self, query: Query, starts: Sequence[np.ndarray] = (), effort: int = 1) -> Task[Sat | None]:
+        """The attack alone: quick, and no answer says nothing."""
+        target = Target(query.circuit, [*query.constraints, query.goal])
+        return (yield from _attack(self.attack(target), query, starts, effort))
+
+    def split(self, query: Query) -> Task[Answer]:
+        """Splitting alone. Unlike a program, it needs a frame's conditions only in the disjuncts that read it."""
+        target = Target(query.circuit, [*query.constraints, query.goal])
+        if not 0 < len(target.live) <= FEW_VARIABLES:
+            return Unknown("there are no variables to split, or too many")
+        if not (margins := (yield from self._margins(target))):
+            return Unsat("bounds")
+        return (yield from Splitter(target, self.attack(target), query.accepts).solve(margins.bounds))
+
+    def attack(self, target: Target) -> Attack:
+        return Attack(target, self._random)
+
+    def widest_margin(self, rows: np.ndarray) -> Task[np.ndarray | None]:
+        """Weights in [-1, 1] that make the least of `rows @ weights` as large as it can be."""
+        return self.call(WIDEST_MARGIN, rows)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Task[Any]:
+        """A function of a solver's module, run in a worker. None if it fails."""
+        with self.scheduler.job(function, *arguments, lane=self._share) as job:
+            yield from wait_for(lambda: job.done)
+        return job.result
+
+    def _margins(self, target: Target, lookback: int = NEAR) -> Task[Margins | None]:
+        low, high = (end[None] for end in target.circuit.box)
+        bounds = self._bounds.get(target.circuit)
+        if bounds is None or bounds.lookback < lookback:
+            bounds = self._bounds[target.circuit] = Bounds(target.circuit, low, high, lookback)
+        bounds.intervals[VARIABLES] = low, high  # the circuit may have gained variables
+        return open_margins(target, bounds)
+
+    def _decide(self, query: Query, target: Target, attack: Attack) -> Task[Answer]:
+        if not len(target.live):
+            return Boundary("bounds")
+        is_long_loop = sum(isinstance(node, Alias) for node in target.nodes) > NEAR
+        margins = yield from self._margins(target, FAR if is_long_loop else NEAR)
+        if not margins or not (margins := (yield from tightest(target, margins))):
+            return Unsat("bounds")
+        fallbacks: list[Answer] = []
+
+        def conclusive(task: Task[Answer], *, even_at_a_boundary: bool, grace: float = 0) -> Task[Answer | None]:
+            answer = yield from task
+            if isinstance(answer, Boundary):
+                patience = Budget.of(grace)
+                yield from wait_for(lambda: patience.spent or bool(fallbacks))
+            if isinstance(answer, Unknown) or (isinstance(answer, Boundary) and not even_at_a_boundary):
+                fallbacks.append(answer)
+                return None
+            return answer
+
+        race = Race(self.exact, self.scheduler, self._share, self.trouble, target, attack, query.accepts)
+        few = self.shortcuts and len(target.live) <= FEW_VARIABLES
+        grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
+        exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
+        if few and not target.has_steps:
+            exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
+        else:
+            pool.warm_up()
+        tasks: dict[Task[Any], float] = {exact: 4}
+        if few or (self.shortcuts and target.is_curved):
+            splitting = Splitter(target, attack, query.accepts).solve(margins.bounds)
+            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = 4
+        if self.shortcuts:
+            deciders = len(tasks)
+            tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
+        answer = yield from first(tasks)
+        return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
+
+
+def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:
+    found = yield from attack.search(starts, samples=256 * effort**2, climbers=16 * effort, steps=20 + 10 * effort)
+    point = attack.witness(found, query.accepts)
+    if point is None and (repaired := attack.repair(attack.nearest[0])) is not None:
+        point = attack.witness(repaired[None], query.accepts)
+    return None if point is None else Sat(point, "attack")
+
+
+def _keep_attacking(attack: Attack, query: Query) -> Task[Sat | None]:
+    """It rests for longer after each failure, which leaves the core to the solvers."""
+    for rest in itertools.count(step=0.02):
+        if found := (yield from after(rest, _attack(attack, query, list(attack.nearest[:1]), effort=4))):
+            return found
+    return None

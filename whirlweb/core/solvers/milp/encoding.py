@@ -1,0 +1,89 @@
+"""A target as a `Program`. Whatever its bounds have settled is left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.graph import VARIABLES
+from whirlweb.core.circuit.inline import substitute
+from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
+from whirlweb.core.solvers.bounds.margins import Margins
+from whirlweb.core.solvers.milp.big_m import Asked, BigM
+from whirlweb.core.solvers.milp.enclosures import enclose, mccormick
+from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
+from whirlweb.core.solvers.target import Target
+
+Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its enclosure is cut into pieces
+
+
+class Encoding:
+    """Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so relaxed."""
+
+    def __init__(self, target: Target, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
+        self._target, self._bounds, self._cuts, self._spare = target, margins.bounds, cuts, spare
+        self._builder = ProgramBuilder()
+        self._asked: Asked = {}
+        self._curves: list[tuple[Node, list[Affine]]] = []
+        low, high = target.box_of(self._bounds.intervals[VARIABLES])
+        free = target.live[low[target.live] < high[target.live]]
+        columns = self._builder.columns(low[free], high[free], integer=target.integer[free])
+        self._copies = {VARIABLES: Affine.of(low).put(free, columns)}
+        for node in target.nodes:
+            self._copies[node.index] = self._encode(node)
+        sides = concatenate([substitute(chunk, self._copies) for chunk in target.chunks])
+        conditions = BigM(self._builder, self._asked, target.comparisons, sides, margins.interval(0), spare)
+        conditions.require(target.clause, Affine.of(1.0))
+        self.program = self._builder.finish()
+
+    def point(self, values: np.ndarray) -> np.ndarray:
+        return _value(self._copies[VARIABLES], values)
+
+    def misses(self, values: np.ndarray) -> list[tuple[float, tuple[int, int], float]]:
+        """Where a solution is off a curve: by how much, at which node and element, and at what first operand."""
+        found = []
+        for node, operands in self._curves:
+            arguments = [_value(operand, values) for operand in operands]
+            errors = np.abs(node.value(*arguments) - _value(self._copies[node.index], values))
+            found += [(errors[at], (node.index, int(at)), arguments[0][at]) for at in np.flatnonzero(errors > 1e-8)]
+        return found
+
+    def _encode(self, node: Node) -> Affine:
+        builder = self._builder
+        operands = [substitute(linear, self._copies) for linear in self._target.circuit.operands(node)]
+        intervals = [(low[0], high[0]) for low, high in self._bounds.operands[node.index]]
+        x, (low, high) = operands[0], intervals[0]
+        least, most = (end[0] for end in self._bounds.intervals[node.index])
+        match node:
+            case Relu():
+                open_ = np.flatnonzero((low < 0) & (high > 0))
+                return (x * (low >= 0)).put(open_, builder.relu(x.take(open_), low[open_], high[open_]))
+            case Alias():
+                long = np.flatnonzero(x.term_counts > 1)
+                return x.put(long, builder.named(x.take(long), least[long], most[long]))
+            case Choice():
+                possible = np.flatnonzero(most > 0)
+                if len(possible) == 1:
+                    return Affine.of(most)
+                switches = builder.switches(len(possible))
+                builder.zero(switches.sum() - 1)
+                conditions = BigM(builder, self._asked, node.comparisons, x, (low, high), self._spare)
+                for place, case in enumerate(possible):
+                    conditions.require(node.comparisons.clauses[case], switches[place])
+                return Affine.of(np.zeros(node.size)).put(possible, switches)
+            case Product(gated=True):
+                result = builder.columns(least, most)
+                flags = np.rint(low).clip(0, 1), np.rint(high).clip(0, 1)
+                mccormick(builder, result, operands, [flags, intervals[1]], Affine.of(1.0))
+                return result
+            case Product() | Smooth():
+                cuts = {at: self._cuts[node.index, at] for at in range(node.size) if (node.index, at) in self._cuts}
+                self._curves.append((node, operands))
+                return enclose(builder, node, operands, intervals, (least, most), cuts)
+        raise TypeError(f"cannot encode a {type(node).__name__} node")
+
+
+def _value(x: Affine, values: np.ndarray) -> np.ndarray:
+    return x.constant + np.bincount(x.rows, x.weights * values[x.wires], x.size)

@@ -1,0 +1,112 @@
+"""The last stage: Marabou raced against HiGHS. A `sat` counts only once a point near it checks out on numbers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.runtime.scheduler import Scheduler, Share
+from whirlweb.core.runtime.tasks import IDLE, Budget, Task
+from whirlweb.core.solvers.attack import Attack
+from whirlweb.core.solvers.available import BACKENDS
+from whirlweb.core.solvers.bounds.margins import Margins
+from whirlweb.core.solvers.milp.encoding import Encoding
+from whirlweb.core.solvers.milp.program_builder import OutOfScale
+from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
+from whirlweb.core.solvers.target import Target
+
+SPARES = (1e-4, 1e-6)  # what strict comparisons are asked to hold by, when their closure gave no witness
+CUTS_PER_ROUND = 8
+ROUNDS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Near:
+    """A solver's point that is no witness."""
+
+    values: np.ndarray
+    solver: str
+
+
+@dataclass(frozen=True, eq=False)
+class Race:
+    solvers: Sequence[str]
+    scheduler: Scheduler
+    share: Share
+    trouble: list[str]  # what the user should hear about the solvers
+    target: Target
+    attack: Attack
+    accepts: Callable[[np.ndarray], bool]
+
+    def solve(self, margins: Margins) -> Task[Answer]:
+        cuts: dict[tuple[int, int], list[float]] = {}
+        try:
+            for _ in range(ROUNDS):
+                encoding = Encoding(self.target, margins, cuts)
+                if not isinstance(outcome := (yield from self._run(encoding)), _Near):
+                    return outcome
+                if not (misses := sorted(encoding.misses(outcome.values), reverse=True)):
+                    break
+                for _, place, argument in misses[:CUTS_PER_ROUND]:
+                    cuts.setdefault(place, []).append(argument)
+            else:
+                return Unknown("the enclosures of the non-linear functions stayed too loose")
+            for spare in SPARES:
+                inner = yield from self._run(Encoding(self.target, margins, cuts, spare))
+                if isinstance(inner, Sat | Unknown):
+                    return inner
+        except OutOfScale:
+            return Unknown("some values have no bounds small enough for a solver")
+        return Boundary(outcome.solver)
+
+    def _run(self, encoding: Encoding) -> Task[Sat | Unsat | Unknown | _Near]:
+        started = time.monotonic()
+        outcome: Unsat | Unknown | _Near = Unknown("no solver is installed")
+        patience = Budget.of(np.inf)
+        with ExitStack() as stack:
+            jobs = {
+                name: stack.enter_context(
+                    self.scheduler.job(
+                        BACKENDS[name].solve, encoding.program, lane=self.share, weight=BACKENDS[name].weight
+                    )
+                )
+                for name in self.solvers
+            }
+            while jobs and not patience.spent:
+                if not (name := next((name for name, job in jobs.items() if job.done), None)):
+                    yield IDLE
+                    continue
+                job, elapsed = jobs.pop(name), time.monotonic() - started
+                if job.failure or job.result.status == "unknown":
+                    failure = f"{BACKENDS[name].title} gave no answer: {job.failure or job.result.reason}"
+                    self.trouble.append(f"{failure}.")
+                    outcome = Unknown(failure) if isinstance(outcome, Unknown) else outcome
+                elif job.result.status == "unsat":
+                    outcome = Unsat(name)
+                    # The other solver gets a moment to object; longer where the claim is Marabou's.
+                    patience = Budget.of(0.25 + elapsed if name == "marabou" else 0.02)
+                elif (point := (yield from self._witness(encoding.point(job.result.values)))) is not None:
+                    if isinstance(outcome, Unsat):
+                        self._contradicted(outcome.solver, name)
+                    return Sat(point, name)
+                elif job.result.polished:  # a true point of the closure, whatever the other solver says
+                    return _Near(job.result.values, name)
+                elif not isinstance(outcome, Unsat):
+                    outcome = _Near(job.result.values, name)
+        return outcome
+
+    def _witness(self, start: np.ndarray) -> Task[np.ndarray | None]:
+        repaired = self.attack.repair(start)
+        starts = np.tile(self.target.inside(start if repaired is None else repaired), (2, 1))
+        found = yield from self.attack.climb(starts, 20, rate=0.05)
+        candidates = found[:1] if repaired is None else np.vstack([found[:1], repaired])
+        return self.attack.witness(candidates, self.accepts)
+
+    def _contradicted(self, wrong: str, right: str) -> None:
+        self.trouble.append(
+            f"{BACKENDS[wrong].title} ruled out a case that {BACKENDS[right].title} then found. The numbers decided."
+        )

@@ -1,0 +1,78 @@
+"""Settles comparisons that restate or contradict an asserted one.
+
+Closure loses the difference between `x <= 1` and `x > 1`, so without this no induction step could rule out a value
+that merely stays where it is, as the older elements of a window do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import Atom, Formula, Junction, all_of, any_of, conjuncts
+from whirlweb.core.circuit.functions import ROUNDING
+from whirlweb.core.circuit.nodes import Alias
+
+MOST_OPENED = 32
+_Direction = tuple[bytes, bytes]
+_Limit = tuple[float, bool]  # the smaller is the stronger: a lower constant, then strict before closed
+
+
+def simplify(circuit: Circuit, formulas: Sequence[Formula]) -> list[Formula]:
+    """Formulas whose conjunction means the same. The last is the goal."""
+    asserted: dict[_Direction, _Limit] = {}
+    for part in conjuncts(all_of(formulas)):
+        if isinstance(part, Atom):
+            direction, limit = _direction(part), _limit(part)
+            asserted[direction] = min(limit, asserted.get(direction, limit))
+    settled: dict[Formula, Formula] = {}
+    newest = set(_atoms(conjuncts(formulas[-1])[-1])[:MOST_OPENED])
+
+    def refuted(atom: Atom) -> bool:
+        opposite = atom.negation
+        if not len(atom.wires) or (limit := asserted.get(_direction(opposite))) is None:
+            return False
+        near_tie = 0 < abs(limit[0] - opposite.constant) < ROUNDING * max(1, abs(limit[0]))  # settles nothing
+        return limit <= _limit(opposite) and not near_tie
+
+    def refuted_a_step_back(atom: Atom) -> bool:
+        """A conserved quantity is the same sum before and after the step, once the step's aliases are opened."""
+        if (opened := _without_aliases(circuit, atom)) is atom:
+            return False
+        return opened is False or (isinstance(opened, Atom) and refuted(opened))
+
+    def settle(formula: Formula) -> Formula:
+        if isinstance(formula, Atom):
+            return False if refuted(formula) or (formula in newest and refuted_a_step_back(formula)) else formula
+        if isinstance(formula, Junction) and formula not in settled:
+            settled[formula] = (all_of if formula.every else any_of)(map(settle, formula.parts))
+        return settled.get(formula, formula)
+
+    return [settle(formula) for formula in formulas]
+
+
+def _atoms(formula: Formula) -> list[Atom]:
+    if isinstance(formula, Junction):
+        return [atom for part in formula.parts for atom in _atoms(part)]
+    return [formula] if isinstance(formula, Atom) else []
+
+
+def _without_aliases(circuit: Circuit, atom: Atom) -> Formula:
+    nodes = [circuit.nodes[index] for index in circuit.wire["node"][atom.wires]]
+    if not any(isinstance(node, Alias) for node in nodes):
+        return atom
+    terms = [
+        node.operands[0].take([wire - node.start]) if isinstance(node, Alias) else Affine.of_wires(wire[None])
+        for node, wire in zip(nodes, atom.wires, strict=True)
+    ]
+    margin = (concatenate(terms) * atom.weights).sum() + atom.constant
+    return circuit.compare(margin, 0, strict=atom.strict, whole=atom.whole).item()
+
+
+def _direction(atom: Atom) -> _Direction:
+    return atom.wires.tobytes(), atom.weights.tobytes()
+
+
+def _limit(atom: Atom) -> _Limit:
+    return atom.constant, not atom.strict

@@ -1,0 +1,1 @@
+"""Branch and bound on a query's variables and choices."""

@@ -1,0 +1,117 @@
+"""A query in the form that batches need: its comparisons as numbers, with their gradients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import Clause, Comparisons, Formula
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.circuit.nodes import Choice, Interval, Node, Product, Smooth
+
+CHUNK = 256  # comparisons to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
+NOISE = 1e-11  # relative: a margin this small is rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    margins: np.ndarray  # [batch, atom]
+    operands: dict[int, list[np.ndarray]]
+
+
+class Target:
+    """The formulas must all hold; the last is the goal."""
+
+    def __init__(self, circuit: Circuit, formulas: Sequence[Formula]) -> None:
+        self.circuit = circuit
+        self.low, self.high = circuit.box
+        self.integer = circuit.wire["integer"][circuit.variable_wires]
+        self.comparisons = Comparisons.of(formulas)
+        self.clause = Clause(True, np.zeros(0, dtype=np.int64), self.comparisons.clauses)
+        margins = self.comparisons.margins
+        self.size = margins.size
+        self.chunks = [circuit.linear(margins[start : start + CHUNK]) for start in range(0, max(self.size, 1), CHUNK)]
+        self._noise = NOISE * np.maximum(1, np.abs(margins.constant))
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return self.circuit.cone(self.chunks)
+
+    @cached_property
+    def live(self) -> np.ndarray:
+        """The variables that matter."""
+        used = np.zeros(len(self.low), dtype=bool)
+        for linear in self._linears():
+            for block in linear.blocks:
+                if block.source == VARIABLES:
+                    used[block.columns] = True
+        return np.flatnonzero(used)
+
+    @cached_property
+    def cost(self) -> int:
+        """Roughly the numbers that one evaluation touches."""
+        weights = sum(block.weights.size for linear in self._linears() for block in linear.blocks)
+        return 1 + len(self.low) + weights // 20 + sum(node.size for node in self.nodes) + self.size
+
+    @cached_property
+    def is_curved(self) -> bool:
+        return any(isinstance(node, Smooth) or (isinstance(node, Product) and not node.gated) for node in self.nodes)
+
+    @cached_property
+    def has_steps(self) -> bool:
+        return any(isinstance(node, Choice) for node in self.nodes)
+
+    @cached_property
+    def in_goal(self) -> np.ndarray:
+        return np.isin(np.arange(self.size), self.comparisons.clauses[-1].all_atoms)
+
+    def box_of(self, boxes: Interval) -> Interval:
+        """The first of the boxes, without any variables that the circuit has gained since."""
+        return boxes[0][0, : len(self.low)], boxes[1][0, : len(self.low)]
+
+    def inside(self, points: np.ndarray) -> np.ndarray:
+        """The nearest points that the box and the integers allow."""
+        return np.clip(np.where(self.integer, np.rint(points), points), self.low, self.high)
+
+    def evaluate(self, points: np.ndarray) -> Evaluation:
+        values, operands = {VARIABLES: points}, {}
+        with np.errstate(all="ignore"):
+            for node in self.nodes:
+                operands[node.index] = [operand.apply(values) for operand in self.circuit.operands(node)]
+                values[node.index] = node.value(*operands[node.index])
+            margins = np.hstack([chunk.apply(values) for chunk in self.chunks])
+        return Evaluation(np.where(np.isfinite(margins), margins, -1e30), operands)
+
+    def truths(self, margins: np.ndarray) -> np.ndarray:
+        kinds = self.comparisons
+        return np.where(kinds.strict, margins > self._noise, margins >= np.where(kinds.whole, -0.5, -self._noise))
+
+    def satisfied(self, margins: np.ndarray) -> np.ndarray:
+        return self.clause.holds(self.truths(margins))
+
+    def gradient(self, evaluation: Evaluation, weights: np.ndarray) -> np.ndarray:
+        """Of `Σ weights × margins`, for each row of the weights. One evaluated point serves any number of rows."""
+        pending = {VARIABLES: np.zeros((len(weights), len(self.low)))}
+
+        def push(linear: Linear, upstream: np.ndarray) -> None:
+            for block in linear.blocks:
+                if block.source not in pending:
+                    pending[block.source] = np.zeros((len(weights), self.circuit.nodes[block.source].size))
+                pending[block.source][:, block.columns] += upstream @ block.weights.T
+
+        with np.errstate(all="ignore"):
+            for number, chunk in enumerate(self.chunks):
+                push(chunk, weights[:, number * CHUNK : (number + 1) * CHUNK])
+            for node in reversed(self.nodes):
+                if (upstream := pending.pop(node.index, None)) is not None:
+                    slopes = node.derivatives(*evaluation.operands[node.index])
+                    for operand, slope in zip(self.circuit.operands(node), slopes, strict=False):
+                        push(operand, upstream * slope)
+        return np.where(np.isfinite(pending[VARIABLES]), pending[VARIABLES], 0)
+
+    def _linears(self) -> list[Linear]:
+        return self.chunks + [operand for node in self.nodes for operand in self.circuit.operands(node)]

@@ -1,0 +1,1 @@
+"""The spec: its document, its expressions, and their meaning for one network."""

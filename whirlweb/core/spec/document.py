@@ -1,0 +1,274 @@
+"""A spec as read from its file, before it meets a network."""
+
+from __future__ import annotations
+
+import gzip
+import json
+import math
+import re
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.errors import Place, SpecError
+from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.model import NetworkShape, ParameterValue, Problem, Search, Sweep, System
+from whirlweb.core.spec.properties import bind_property, bind_variation
+from whirlweb.core.spec.reading.schema import Document, PropertyEntry
+from whirlweb.core.spec.reading.text import decode, repair_layout
+from whirlweb.core.spec.reading.tree import Places, as_text_tree, read_yaml
+from whirlweb.core.spec.reading.vnnlib import vnnlib_document
+from whirlweb.core.spec.scope import ParseCache, Scope
+from whirlweb.core.spec.system import SystemBinder
+from whirlweb.core.text import choices, quote
+
+Overrides = Mapping[str, Any]
+_Parameters = dict[str, tuple[np.ndarray, Place]]
+_NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras")
+
+
+class Spec:
+    """Its keys and their types are checked. Expressions are checked when they are bound."""
+
+    def __init__(self, tree: Any, places: Places, text: str) -> None:
+        self.document = _validated(tree, places)
+        self.text = text
+        self.source = places.source
+        self.name = self.document.name
+        self.description = self.document.description
+        self.network = self.document.network
+        self.output_tensor = self.document.output_tensor
+        self.normalise = self.document.normalise
+        self.property_names = tuple(self.document.properties)
+        self.extra_tensors = tuple(dict.fromkeys(out.tensor for out in self.document.outputs.values() if out.tensor))
+        self.place = places.at
+        self._places = places
+        self._parsed: ParseCache = {}
+        self._defaults: dict[str | None, _Parameters] = {}
+        self._owners = {
+            parameter: name for name in reversed(self.property_names) for parameter in self._own_parameters(name)
+        }
+
+    def parameters(self, name: str | None = None) -> dict[str, ParameterValue]:
+        """The default values of the system's parameters, or of all that one property sees."""
+        return _plain(self._default_parameters(name))
+
+    def check_overrides(self, overrides: Overrides, names: Iterable[str]) -> None:
+        known = dict.fromkeys(self.document.parameters)
+        for name in names:
+            known |= dict.fromkeys(self._own_parameters(name))
+        for key in overrides:
+            if key in self._owners and key not in known:
+                owner = quote(self._owners[key])
+                raise SpecError(f"Cannot set {quote(key)}: it belongs to {owner}, which is not selected.", self.place())
+            if key not in known:
+                hint = choices(key, known, "parameters")
+                raise SpecError(f"Cannot set {quote(key)}: there is no such parameter.{hint}", self.place())
+
+    def system(self, shape: NetworkShape, overrides: Overrides | None = None, *, complete: bool = True) -> System:
+        """The system alone. Unless `complete`, inputs may be left uncovered."""
+        scope = self._scope(self._system_parameters(overrides or {}))
+        return SystemBinder(self.document, self._places, shape, scope).bind(complete=complete)
+
+    def meanings(self, shape: NetworkShape) -> dict[str, Expr]:
+        """What each name of the system stands for, with its shape and kind."""
+        scope = self._scope(self._system_parameters({}))
+        SystemBinder(self.document, self._places, shape, scope).bind(complete=False)
+        return scope.values
+
+    def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
+        """A searched or swept parameter that is not overridden takes the first of its values."""
+        entry = self._entry(name)
+        self.check_overrides(overrides or {}, self.property_names if overrides else ())
+        parameters, varied = self._varied(name, overrides or {})
+        scope = self._scope(parameters)
+        system = SystemBinder(self.document, self._places, shape, scope).bind((entry, ("properties", name)))
+        bound = bind_property(name, entry, self._places, scope, system, varied)
+        if varied and varied.parameter not in scope.used and varied.parameter not in self._default_parameters(name):
+            hint = choices(varied.parameter, self._default_parameters(name), "parameters")
+            raise SpecError(
+                f"Nothing uses a parameter {quote(varied.parameter)}.{hint}", parameters[varied.parameter][1]
+            )
+        return Problem(system, bound, _plain(parameters))
+
+    def _entry(self, name: str) -> PropertyEntry:
+        if name not in self.document.properties:
+            hint = choices(name, self.property_names, "properties")
+            raise SpecError(f"There is no property {quote(name)}.{hint}", self.place())
+        return self.document.properties[name]
+
+    def _own_parameters(self, name: str) -> list[str]:
+        entry = self._entry(name)
+        return [*entry.parameters, *(varied.parameter for varied in (entry.search, entry.sweep) if varied)]
+
+    def _system_parameters(self, overrides: Overrides) -> _Parameters:
+        """The system may use a parameter that each property sets for itself. Alone, it borrows the first one's."""
+        parameters = self._overridden(self._default_parameters(None), overrides)
+        for parameter, owner in self._owners.items():
+            if parameter not in parameters and parameter.isidentifier() and not self._is_system_name(parameter):
+                with suppress(SpecError):  # a property's faults are reported when it is bound
+                    parameters[parameter] = self._varied(owner, overrides)[0][parameter]
+        return parameters
+
+    def _is_system_name(self, name: str) -> bool:
+        return any(name in getattr(self.document, section) for section in ("state", "observe", "outputs", "define"))
+
+    def _default_parameters(self, name: str | None) -> _Parameters:
+        if name not in self._defaults:
+            inherited = {} if name is None else self._default_parameters(None)
+            path = ("parameters",) if name is None else ("properties", name, "parameters")
+            texts = (self.document if name is None else self._entry(name)).parameters
+            places = {key: self.place(*path, key) for key in texts}
+            self._defaults[name] = inherited | {key: (_numbers(texts[key], at), at) for key, at in places.items()}
+        return self._defaults[name]
+
+    def _overridden(self, parameters: _Parameters, overrides: Overrides) -> _Parameters:
+        return {
+            key: (self._override(key, overrides[key]) if key in overrides else value, place)
+            for key, (value, place) in parameters.items()
+        }
+
+    def _override(self, key: str, value: Any) -> np.ndarray:
+        try:
+            array = np.array(value, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError):
+            array = np.array(np.nan)
+        if not array.size or array.size > limits.ARRAY_ELEMENTS or not np.isfinite(array).all():
+            message = f"Cannot set {quote(key)} to {quote(str(value))}: it must be a finite number or a list of them."
+            raise SpecError(message, self.place())
+        return array
+
+    def _varied(self, name: str, overrides: Overrides) -> tuple[_Parameters, Search | Sweep | None]:
+        """One property's parameters, and the search or sweep that the overrides leave it."""
+        entry = self._entry(name)
+        parameters = self._overridden(self._default_parameters(name), overrides)
+        if entry.search and entry.sweep:
+            raise SpecError(
+                "A property may have a search or a sweep, not both.", self.place("properties", name, "sweep")
+            )
+        if not (variation := entry.search or entry.sweep):
+            return parameters, None
+        key = variation.parameter
+        place = self.place("properties", name, "search" if entry.search else "sweep", "parameter")
+        if key in overrides:
+            return parameters | {key: (self._override(key, overrides[key]), place)}, None
+        if key in parameters and parameters[key][0].shape:
+            raise SpecError(f"{quote(key)} is a list, and only a single number can be varied.", place)
+        varied = bind_variation(name, variation, self._places, self._scope(parameters))
+        first = varied.between[0] if isinstance(varied, Search) else varied.values[0]
+        return parameters | {key: (np.array(first), place)}, varied
+
+    def _scope(self, parameters: _Parameters) -> Scope:
+        scope = Scope(self._parsed, self._owners)
+        for key, (value, place) in parameters.items():
+            scope.declare(key, "a parameter", place)
+            with scope.at(place):
+                scope.assign(key, scope.builder.constant(value, key))
+        return scope
+
+
+def _plain(parameters: _Parameters) -> dict[str, ParameterValue]:
+    return {key: value.tolist() for key, (value, _) in parameters.items()}
+
+
+def _numbers(text: str, place: str) -> np.ndarray:
+    try:
+        return Scope({}).numbers(text, place)
+    except SpecError as error:
+        if error.message.startswith("Unknown name"):
+            raise SpecError(f"A parameter is a number or a list of numbers, not {quote(text)}.", place) from None
+        raise
+
+
+def parse_value(text: str, place: str = "") -> ParameterValue:
+    """A parameter's value as a user types it: `3`, `1/4300` or `[1, 2]`."""
+    return _numbers(text, place).tolist()
+
+
+def parse_spec(content: str | bytes, source: str = "") -> Spec:
+    if len(content) > limits.SPEC_BYTES:
+        raise SpecError(f"The spec is larger than the limit of {limits.SPEC_BYTES // 1024} KiB.", Place.of(source))
+    text = repair_layout(decode(content, source), source)
+    return Spec(*read_yaml(text, source), text)
+
+
+def spec_from_mapping(mapping: Mapping[str, Any], source: str = "") -> Spec:
+    tree = as_text_tree(mapping, source)
+    return Spec(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
+
+
+class _VnnlibSpec(Spec):
+    """Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms."""
+
+    def __init__(self, content: bytes, name: str, source: str) -> None:
+        mapping = vnnlib_document(content, name, source)
+        self._declared = (mapping["input_shape"][0], len(mapping["outputs"]["Y"]))
+        tree = as_text_tree(mapping, source)
+        super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
+
+    def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
+        sizes = (sum(map(math.prod, shape.inputs.values())), math.prod(shape.tensors[shape.output]))
+        if sizes != self._declared:
+            message = "The file declares {} inputs and {} outputs, but the network has {} and {}."
+            raise SpecError(message.format(*self._declared, *sizes), self.place())
+        return super().problem(name, shape, overrides)
+
+
+def read_spec(path: str | Path) -> Spec:
+    path = Path(path)
+    vnnlib = re.fullmatch(r"(.+)\.vnnlib(\.gz)?", path.name, re.IGNORECASE)
+    try:
+        with gzip.open(path) if vnnlib and vnnlib[2] else path.open("rb") as file:
+            content = file.read((limits.VNNLIB_BYTES if vnnlib else limits.SPEC_BYTES) + 1)
+    except (OSError, ValueError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SpecError(f"Cannot read the spec: {cause}.", Place.of(str(path))) from None
+    if path.suffix.lower() in _NETWORK_SUFFIXES:
+        raise SpecError(
+            "This is a network, and a spec is needed here. Give the network with --network.", Place.of(str(path))
+        )
+    return _VnnlibSpec(content, vnnlib[1], str(path)) if vnnlib else parse_spec(content, str(path))
+
+
+_EXPECTED = {
+    "string_type": "Expected text here. If it starts with a bracket or contains ': ', put it in quotes.",
+    "bool_parsing": "Expected true or false.",
+    "bool_type": "Expected true or false.",
+    "dict_type": "Expected names with their values, as in 'name: value', one to a line and without dashes.",
+}
+_EXAMPLES = {
+    "state": "{inputs: 0, range: [0, 1]}",
+    "observe": "{inputs: 0, value: cos(angle)}",
+    "properties": "{always: x <= 1}",
+    "search": "{parameter: limit, between: [0, 10], precision: 0.01}",
+    "sweep": "{parameter: limit, from: 0, to: 10, step: 1}",
+}
+
+
+def _validated(tree: Any, places: Places) -> Document:
+    if not isinstance(tree, dict):
+        found = "is empty" if tree is None else "is not a spec"
+        raise SpecError(f"The file {found}. A spec has keys such as 'whirl: 1', 'state' and 'properties'.", places.at())
+    try:
+        return Document.model_validate(tree)
+    except ValidationError as failure:
+        error = failure.errors(include_url=False)[0]
+    path, kind = error["loc"], error["type"]
+    if kind == "unknown_key":
+        raise SpecError(error["msg"], places.at(*path, error["ctx"]["key"]))
+    if kind == "missing":
+        raise SpecError(f"The key '{path[-1]}' is missing.{_example(path[:-1])}", places.at(*path))
+    if kind == "model_type":
+        raise SpecError(f"Expected keys with their values.{_example(path)}", places.at(*path))
+    raise SpecError(_EXPECTED.get(kind, error["msg"].removeprefix("Value error, ")), places.at(*path))
+
+
+def _example(path: tuple[str | int, ...]) -> str:
+    example = _EXAMPLES.get(str(path[0] if len(path) == 2 else path[-1]))
+    return f" For example: {example}" if example else ""

@@ -1,0 +1,36 @@
+"""The one error that a bad spec raises, and where in the file it lies."""
+
+from __future__ import annotations
+
+from whirlweb.core.text import shorten
+
+KeyPath = tuple[str | int, ...]
+
+
+class Place(str):
+    """Reads as "counter.yaml, line 12, properties.arrives.always", and keeps those parts for the editor."""
+
+    path: KeyPath = ()
+    line: int | None = None
+    column: int | None = None
+
+    @classmethod
+    def of(cls, source: str, path: KeyPath = (), line: int | None = None, column: int | None = None) -> Place:
+        keys = "".join(f"[{key}]" if isinstance(key, int) else f".{shorten(key)}" for key in path).removeprefix(".")
+        place = cls(", ".join(part for part in (source, f"line {line}" if line else "", keys) if part))
+        place.path, place.line, place.column = path, line, column
+        return place
+
+
+class SpecError(Exception):
+    """`str()` is the whole message for the user."""
+
+    def __init__(self, message: str, place: str = "") -> None:
+        super().__init__(message, place)
+        self.message = message
+        self.place = place
+        known = place if isinstance(place, Place) else Place()
+        self.path, self.line, self.column = known.path, known.line, known.column
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message

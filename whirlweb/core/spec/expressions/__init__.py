@@ -1,0 +1,1 @@
+"""The expression language: parsing, shapes and kinds, and evaluation."""

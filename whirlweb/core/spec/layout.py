@@ -1,0 +1,90 @@
+"""A state as one flat vector, and which of its elements an expression reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from whirlweb.core.spec.expressions.syntax import Apply, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
+from whirlweb.core.spec.model import System
+
+OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
+
+
+class Elements(NamedTuple):
+    positions: np.ndarray  # in the flat state
+    of_successor: bool
+
+
+class Layout:
+    def __init__(self, system: System) -> None:
+        variables = system.variables
+        ends = np.cumsum([0, *(variable.low.size for variable in variables)])
+        self.size = int(ends[-1])
+        self.positions = {
+            variable.name: np.arange(start, start + variable.low.size).reshape(variable.shape)
+            for variable, start in zip(variables, ends, strict=False)
+        }
+        self.integer = np.repeat([variable.integer for variable in variables], np.diff(ends)).astype(bool)
+        low, high = _flat(v.low for v in variables), _flat(v.high for v in variables)
+        self.low = np.where(self.integer, np.ceil(low), low)
+        self.high = np.where(self.integer, np.floor(high), high)
+        windows = [self.positions[variable.name] for variable in variables if variable.window]
+        self.older = _flat(window[:-1] for window in windows).astype(np.int64)  # each takes the value of its `newer`
+        self.newer = _flat(window[1:] for window in windows).astype(np.int64)
+        self.uses_next = cache(uses_next)
+        self._system = system
+
+    def named(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: np.asarray(state[positions]) for name, positions in self.positions.items()}
+
+    def flat(self, state: Mapping[str, np.ndarray]) -> np.ndarray:
+        return _flat(state[name] for name in self.positions)
+
+    def element_name(self, position: int) -> str:
+        name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())
+        return f"{name}[{', '.join(map(str, np.argwhere(own == position)[0]))}]" if own.ndim else name
+
+    def elements(self, expr: Expr) -> Elements | None:
+        """If the expression is just some elements of one state: which."""
+        match expr:
+            case StateRef():
+                return Elements(self.positions[expr.name], False)
+            case Named():
+                return self.elements(expr.body)
+            case Next() if inner := self.elements(expr.operand):
+                return Elements(inner.positions, True)
+            case Take() if inner := self.elements(expr.operand):
+                return Elements(np.asarray(inner.positions.ravel()[expr.positions]), inner.of_successor)
+            case Apply(op="stack"):
+                items = [item for item in map(self.elements, expr.args) if item]
+                if len(items) == len(expr.args) and len({item.of_successor for item in items}) == 1:
+                    return Elements(np.stack([item.positions for item in items]), items[0].of_successor)
+        return None
+
+    def reads(self, expr: Expr, *, of_successor: bool = False) -> np.ndarray:
+        """A mask over the elements of the state, or of its successor, and then `OUTPUTS`."""
+        mask = np.zeros(self.size + 1, dtype=bool)
+        pending, seen = [(expr, False)], set()
+        while pending:
+            node, in_next = entry = pending.pop()
+            if entry in seen:
+                continue
+            seen.add(entry)
+            if own := self.elements(node):
+                mask[own.positions] |= (in_next or own.of_successor) == of_successor
+            elif not isinstance(node, OutputRef):
+                pending += [(operand, in_next or isinstance(node, Next)) for operand in node.operands]
+            elif in_next == of_successor:
+                mask[OUTPUTS] = True
+                pending += [(observation.value, in_next) for observation in self._system.observations]
+                for variable in self._system.variables:
+                    mask[self.positions[variable.name]] |= variable.inputs is not None
+        return mask
+
+
+def _flat(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])

@@ -1,0 +1,115 @@
+"""What a spec means for one network, one property and one choice of parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from whirlweb.core.spec.expressions.syntax import Expr
+
+ParameterValue = float | list  # a number, or nested lists of numbers
+
+
+@dataclass(frozen=True)
+class NetworkShape:
+    """All that a spec needs to know of a network. Shapes have no batch axis."""
+
+    inputs: Mapping[str, tuple[int, ...]]  # those that the outputs depend on, in file order
+    output: str
+    tensors: Mapping[str, tuple[int, ...]]  # `output`, and each other tensor that the spec names
+    integer_tensors: frozenset[str] = frozenset()
+    unused_inputs: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Every array has the variable's shape."""
+
+    name: str
+    shape: tuple[int, ...]
+    low: np.ndarray
+    high: np.ndarray
+    scale: np.ndarray
+    offset: np.ndarray
+    inputs: np.ndarray | None  # positions in the flattened, joined input; None when hidden
+    window: bool = False
+    integer: bool = False
+    unit: str = ""
+    description: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    name: str
+    inputs: np.ndarray
+    value: Expr  # broadcasts to `inputs`; uses neither outputs nor `next`
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """`tensor.ravel()[positions] * scale + offset`, all three of the output's shape."""
+
+    name: str
+    tensor: str
+    positions: np.ndarray
+    scale: np.ndarray
+    offset: np.ndarray
+    integer: bool = False
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Conditions are already split at their outermost `and`s; each holds when all its elements do."""
+
+    variables: tuple[Variable, ...]
+    observations: tuple[Observation, ...]
+    outputs: tuple[Output, ...]
+    input_shape: tuple[int, ...]
+    other_inputs: float  # fed to each input that nothing covers
+    initial: tuple[Expr, ...]
+    transition: tuple[Expr, ...]
+    assume: tuple[Expr, ...]
+    terminal: Expr | None  # a single truth
+
+
+@dataclass(frozen=True)
+class Search:
+    parameter: str
+    between: tuple[float, float]
+    precision: float
+
+
+@dataclass(frozen=True)
+class Sweep:
+    parameter: str
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Property:
+    name: str
+    form: Literal["always", "never", "eventually", "repeatedly"]
+    conditions: tuple[Expr, ...]  # the split parts for `always`; otherwise one single truth
+    whenever: Expr | None = None
+    within: int | None = None
+    horizon: int | None = None
+    within_text: str = ""  # as written, which may name a parameter
+    horizon_text: str = ""
+    description: str = ""
+    abstract: Mapping[str, np.ndarray] = field(default_factory=dict)  # variable → mask of its abstracted elements
+    lemmas: tuple[Expr, ...] = ()  # one per list entry, not split
+    search: Search | None = None  # None too once its parameter is overridden; likewise `sweep`
+    sweep: Sweep | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One property, in the system that its own keys extend."""
+
+    system: System
+    property: Property
+    parameters: Mapping[str, ParameterValue]

@@ -1,0 +1,129 @@
+"""What a bound property means, in plain English, so that its author can see whether that is what they meant."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.spec.expressions.syntax import Apply, Expr, Next, StateRef, Take, uses_next, walk
+from whirlweb.core.spec.model import Problem, Property, System
+from whirlweb.core.spec.wording import Wording
+from whirlweb.core.text import counted
+
+
+@dataclass(frozen=True)
+class Readback:
+    """`claim` and `violation` are sentences; the rest are clauses in lower case."""
+
+    claim: str
+    violation: str
+    initial: tuple[str, ...]
+    transition: tuple[str, ...]
+    assume: tuple[str, ...]
+    lemmas: tuple[str, ...]
+    terminal: str | None
+    free: tuple[str, ...]
+
+
+def read_back(problem: Problem) -> Readback:
+    system, prop = problem.system, problem.property
+    varied = prop.search or prop.sweep
+    wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
+    return Readback(
+        claim=_claim(prop, wording),
+        violation=_violation(prop, wording, ends=system.terminal is not None),
+        initial=wording.clauses(system.initial),
+        transition=wording.clauses(system.transition),
+        assume=wording.clauses(system.assume),
+        lemmas=tuple(map(wording.clause, prop.lemmas)),
+        terminal=None if system.terminal is None else wording.clause(system.terminal),
+        free=free_choices(system),
+    )
+
+
+def _states(count: int | None, written: str, wording: Wording) -> str:
+    """Empty without a count."""
+    if count is None:
+        return ""
+    if wording.may_vary(written):
+        return f"{written} states"
+    return counted(count, "state")
+
+
+def _claim(prop: Property, wording: Wording) -> str:
+    goal = wording.clause(*prop.conditions)
+    within = _states(prop.within, prop.within_text, wording)
+    horizon = _states(prop.horizon, prop.horizon_text, wording)
+    at_first = f"in the first {horizon.removeprefix('1 ')}, " if horizon else ""
+    about_steps = any(map(uses_next, prop.conditions))
+    match prop.form:
+        case "always" if about_steps:
+            claim = f"{at_first}at every step, {goal}"
+        case "always" if horizon:
+            claim = f"{at_first if horizon == '1 state' else f'in each of the first {horizon}, '}{goal}"
+        case "always":
+            claim = f"in every state, {goal}"
+        case "never":
+            claim = f"{at_first}{'there is no step at which' if about_steps else 'it never happens that'} {goal}"
+        case "eventually" if prop.whenever is not None:
+            when = f"within {within}, counting that one," if within else "then or later"
+            trigger = wording.clause(prop.whenever)
+            claim = f"{at_first}whenever {f'({trigger})' if trigger.startswith('if ') else trigger}, {when} {goal}"
+        case "eventually":
+            claim = f"at least once in the first {within.removeprefix('1 ')}" if within else "sooner or later"
+            claim += f", {goal}"
+        case "repeatedly":
+            often = f"at least once in any {within} in a row" if within else "again and again, for ever"
+            claim = f"{at_first}{often}, {goal}"
+    return f"{claim[0].upper()}{claim[1:]}."
+
+
+def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
+    within = _states(prop.within, prop.within_text, wording)
+    if prop.form in ("always", "never"):
+        moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
+        how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
+    elif prop.whenever is not None:
+        wait = f"goes {within}, counting that one," if within else "loops for ever"
+        how = f"meets the trigger and then {wait} without the response"
+    elif within:
+        how = f"{'starts with' if prop.form == 'eventually' else 'has'} {within} in a row without it"
+    elif prop.form == "eventually":
+        how = "loops for ever and never gets there"
+    else:
+        how = "ends in a loop that it can repeat for ever without it"
+    ending = ", or one whose episode ends while it still waits" if ends and prop.form == "eventually" else ""
+    return f"A counterexample is an execution that {how}{ending}."
+
+
+def free_choices(system: System) -> tuple[str, ...]:
+    """What no window shift, assignment or one-point range decides about the next state."""
+    open_elements = {variable.name: np.array(variable.low < variable.high) for variable in system.variables}
+    restricted: set[str] = set()
+    for condition in system.transition:
+        if target := _assignment_target(condition):
+            open_elements[target[0]].reshape(-1)[target[1]] = False
+        else:
+            ahead = (node for node in walk(condition) if isinstance(node, Next))
+            restricted |= {node.name for node in walk(*ahead) if isinstance(node, StateRef)}
+    choices = []
+    for variable in system.variables:
+        chosen = open_elements[variable.name][-1] if variable.window else open_elements[variable.name]
+        if chosen.any():
+            phrase = f"{'' if chosen.all() else 'part of '}{'the newest ' if variable.window else ''}{variable.name}"
+            choices.append(phrase + (" (as far as the step conditions allow)" if variable.name in restricted else ""))
+    return tuple(choices)
+
+
+def _assignment_target(condition: Expr) -> tuple[str, np.ndarray | slice] | None:
+    if isinstance(condition, Apply) and condition.op == "==":
+        for side in condition.args:
+            match side:
+                case Next(operand=StateRef(name=name)):
+                    return name, slice(None)
+                case Take(operand=Next(operand=StateRef(name=name)), positions=positions):
+                    return name, positions
+                case Next(operand=Take(operand=StateRef(name=name), positions=positions)):
+                    return name, positions
+    return None

@@ -1,0 +1,208 @@
+"""The keys of a spec. Numbers, indexes and expressions are held as text until they are bound."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+from pydantic_core import PydanticCustomError
+
+from whirlweb.core.text import choices, quote
+
+
+def _expression(value: Any) -> str:
+    """A YAML list is a list expression. Joining it also mends `[0, min(a, b)]`, which YAML cuts at each comma."""
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_expression, value)) + "]"
+    if isinstance(value, dict):
+        raise ValueError(
+            "Expected a number or an expression, but YAML reads this as keys and values. "
+            "If it contains a colon, put it in quotes."
+        )
+    if value is None:
+        raise ValueError("A value is missing.")
+    return value
+
+
+def _condition(value: Any) -> str:
+    if isinstance(value, list):
+        raise ValueError("Expected one condition, not a list. Join the parts with 'and' or 'or'.")
+    return _expression(value)
+
+
+def _one_or_many(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _version(value: Any) -> Any:
+    if value not in ("1", "1.0"):
+        raise ValueError(f"The format version is {quote(str(value))}, but this program reads only 'whirl: 1'.")
+    return 1
+
+
+def _accepts(*types: str, **keywords: Any) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types), **keywords})
+
+
+Text = Annotated[str, _accepts("string", "number", "boolean")]
+Number = Annotated[str, BeforeValidator(_expression), _accepts("number", "string")]
+Numbers = Annotated[str, BeforeValidator(_expression), _accepts("number", "string", "array")]
+Pair = Annotated[str, BeforeValidator(_expression), _accepts("array", "string", minItems=2, maxItems=2)]
+Index = Annotated[str, BeforeValidator(_expression), _accepts("integer", "string", "array")]
+Expression = Annotated[str, BeforeValidator(_expression), _accepts("string", "number", "boolean", "array")]
+Condition = Annotated[str, BeforeValidator(_condition), _accepts("string", "boolean")]
+Conditions = Annotated[
+    list[Condition],
+    BeforeValidator(_one_or_many),
+    _accepts("string", "boolean", "array", items={"type": ["string", "boolean"]}),
+]
+
+_OTHER_WORDS = {
+    "version": "whirl",
+    "variables": "state",
+    "constants": "parameters",
+    "params": "parameters",
+    "init": "initial",
+    "observations": "observe",
+    "definitions": "define",
+    "assumptions": "assume",
+    "invariant": "always",
+    "bounds": "range",
+    "min": "range",
+    "max": "range",
+    "low": "range",
+    "high": "range",
+    "index": "inputs",
+    "model": "network",
+    "normalize": "normalise",
+    "done": "terminal",
+}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in value:
+            if key not in known:
+                hint = choices(_OTHER_WORDS[key] if _OTHER_WORDS.get(key) in known else key, known, "keys here")
+                if value[key] is None and not key.isidentifier():
+                    hint = " Inside { }, put a value that contains a comma in quotes, and a space after each colon."
+                message = f"Unknown key {quote(key)}.{hint}"
+                raise PydanticCustomError("unknown_key", "{message}", {"key": key, "message": message})
+        return {key: item for key, item in value.items() if item is not None}
+
+
+def _key(description: str, default: Any = None, **keywords: Any) -> Any:
+    return Field(default, description=description, **keywords)
+
+
+class VariableEntry(Section):
+    inputs: Index | None = _key("NumPy index into the network's input. Without it the variable is hidden.")
+    tensor: Text | None = _key("The input tensor that `inputs` indexes, where the network has several.")
+    range: Pair = _key("[low, high] in your units; either end may be a list.", ...)
+    window: bool = _key("A sliding window along the first axis, oldest first.", False)
+    shape: Index | None = _key("Reshapes the selected inputs, or sizes a hidden array.")
+    scale: Numbers = _key("The network sees value × scale + offset.", "1")
+    offset: Numbers = _key("The network sees value × scale + offset.", "0")
+    integer: bool = _key("Whole numbers only.", False)
+    unit: Text = _key("A label.", "")
+    description: Text = _key("Free text.", "")
+
+
+class ObservationEntry(Section):
+    inputs: Index = _key("NumPy index into the network's input.", ...)
+    tensor: Text | None = _key("The input tensor that `inputs` indexes, where the network has several.")
+    value: Expression = _key("What those inputs are fed: an expression over the state.", ...)
+
+
+class OutputEntry(Section):
+    index: Index = _key("NumPy index into the flattened tensor.", ":")
+    tensor: Text | None = _key("Any tensor of the graph; by default the output.")
+    scale: Numbers = _key("value = raw × scale + offset.", "1")
+    offset: Numbers = _key("value = raw × scale + offset.", "0")
+    unit: Text = _key("A label.", "")
+
+
+def _output(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"index": _expression(value)}
+
+
+class SearchEntry(Section):
+    parameter: Text = _key("The parameter to vary.", ...)
+    between: Pair = _key("The two ends of the search.", ...)
+    precision: Number = _key("How close the proved and the violated value must come.", ...)
+
+
+class SweepEntry(Section):
+    parameter: Text = _key("The parameter to vary.", ...)
+    start: Number = _key("The first value.", ..., alias="from")
+    stop: Number = _key("The last value.", ..., alias="to")
+    step: Number = _key("The distance between values.", ...)
+
+
+class Environment(Section):
+    """What both the system and a property may state."""
+
+    description: Text = _key("Free text.", "")
+    parameters: dict[str, Numbers] = _key("Named numbers or lists of numbers.", {})
+    initial: Conditions = _key("Conditions on the first state.", [])
+    transition: Conditions = _key("Conditions between a state and next(…). What they leave open is free.", [])
+    assume: Conditions = _key("Conditions on every state; executions that break them are not considered.", [])
+    terminal: Condition | None = _key("A condition that ends the episode.")
+
+
+class PropertyEntry(Environment):
+    """One claim about the policy."""
+
+    always: Conditions | None = _key("Holds in every reachable state.")
+    never: Condition | None = _key("Holds in no reachable state.")
+    eventually: Condition | None = _key("Holds at some point of every execution.")
+    repeatedly: Condition | None = _key("Holds again and again in every endless execution.")
+    whenever: Condition | None = _key("Each state with this condition starts a wait for `eventually`.")
+    within: Number | None = _key("The wait lasts at most this many states, counting the first.")
+    horizon: Number | None = _key("Consider only this many states from the start.")
+    abstract: Conditions = _key("Variables or slices whose conditions to try doing without.", [])
+    lemmas: Conditions = _key("Conditions to prove first, and then assume.", [])
+    search: SearchEntry | None = _key("Find the value of a parameter where the verdict changes.")
+    sweep: SweepEntry | None = _key("Check each of a row of values of a parameter.")
+
+
+class Document(Environment):
+    """A policy network in its environment, and the properties to check."""
+
+    whirl: Annotated[int, BeforeValidator(_version), WithJsonSchema({"const": 1})] = _key("The format version.", 1)
+    name: Text = _key("Free text.", "")
+    network: Text | None = _key("The network's file, relative to this one.")
+    output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
+    input_shape: Index | None = _key("How to view the network's input.")
+    normalise: bool = _key("Apply a .nnet file's own normalisation.", True)
+    other_inputs: Number | None = _key("The constant fed to every input that nothing covers.")
+    state: dict[str, VariableEntry] = _key("The variables.", {})
+    observe: dict[str, ObservationEntry] = _key("Network inputs that are computed from the state.", {})
+    outputs: dict[str, Annotated[OutputEntry, BeforeValidator(_output, json_schema_input_type=Index | OutputEntry)]] = (
+        _key("Names for the network's outputs.", {})
+    )
+    define: dict[str, Expression] = _key("Named expressions. Each may use earlier ones.", {})
+    properties: dict[str, PropertyEntry] = _key("The claims to check.", {})
+
+
+def json_schema() -> str:
+    """For text editors, which complete and check a spec with it."""
+    schema = _tidied(Document.model_json_schema())
+    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=2)
+
+
+def _tidied(schema: dict[str, Any]) -> dict[str, Any]:
+    """Titles repeat the keys, and the defaults are text that stands for numbers."""
+    for section in (schema, *schema["$defs"].values()):
+        for entry in section["properties"].values():
+            entry.pop("title", None)
+            entry.pop("default", None)
+    return schema | {"title": "whirlweb spec"}

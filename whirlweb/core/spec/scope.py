@@ -1,0 +1,224 @@
+"""The names that one property can use, and the reading of text with them."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+import math
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.errors import Place, SpecError
+from whirlweb.core.spec.expressions.grammar import Parsed, parse
+from whirlweb.core.spec.expressions.indexing import select
+from whirlweb.core.spec.expressions.syntax import Constant, Expr
+from whirlweb.core.spec.expressions.translation import FUNCTIONS, Reader
+from whirlweb.core.spec.expressions.typing_rules import TypingRules, broadcast, shape_words
+from whirlweb.core.text import quote, suggestion
+
+ParseCache = dict[tuple[str, bool], Parsed]
+_BUILT_IN = {"pi": math.pi, "π": math.pi} | {
+    spelling: truth for truth in (True, False) for spelling in (str(truth).lower(), str(truth).upper())
+}
+
+
+class ForeignParameterError(SpecError):
+    """The name is a parameter, but only of other properties."""
+
+
+class Scope:
+    def __init__(self, cache: ParseCache, foreign: Mapping[str, str] | None = None) -> None:
+        self.builder = TypingRules()
+        self.used: set[str] = set()
+        self._cache = cache
+        self._foreign = foreign or {}  # parameter → a property that has it
+        self._roles: dict[str, str] = {}
+        self.values: dict[str, Expr] = {}
+        self._deferred: dict[str, Callable[[], Expr]] = {}
+        self._open: list[str] = []
+        self._fixed_only = False
+
+    def declare(self, name: str, role: str, place: Place) -> None:
+        """`role` completes "x is …"."""
+        if not name.isidentifier() or keyword.iskeyword(name):
+            why = "is a reserved word" if keyword.iskeyword(name) else "may have only letters, digits and underscores"
+            raise SpecError(
+                f"The name {quote(name)} {why}{'' if name[:1].isalpha() else ', and no digit first'}.", place
+            )
+        if _key(name) in self._roles:
+            raise SpecError(f"{quote(name)} is already {self._roles[_key(name)]}. Give each its own name.", place)
+        self._roles[_key(name)] = role
+
+    def assign(self, name: str, value: Expr) -> None:
+        self.values[_key(name)] = value
+
+    def defer(self, name: str, make: Callable[[], Expr]) -> None:
+        """Definitions and observations may use each other, so each is made when it is first needed."""
+        self._deferred[_key(name)] = make
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        outer, self.builder.place = self.builder.place, place
+        try:
+            yield
+        finally:
+            self.builder.place = outer
+
+    def resolve(self, name: str) -> Expr:
+        name = _key(name)
+        if name not in self._roles:
+            if name in _BUILT_IN:
+                return self.builder.constant(np.array(_BUILT_IN[name]), name)
+            raise self._unknown(name)
+        self.used.add(name)
+        if self._fixed_only and self._roles[name] != "a parameter":
+            raise self.builder.error(
+                f"Only numbers and parameters may stand here, and {quote(name)} is {self._roles[name]}."
+            )
+        if name not in self.values:
+            self.values[name] = self._make(name)
+        return self.values[name]
+
+    def _make(self, name: str) -> Expr:
+        if name in self._open:
+            circle = " → ".join([*self._open[self._open.index(name) :], name])
+            raise self.builder.error(f"{quote(name)} is defined in terms of itself: {circle}.")
+        self._open.append(name)
+        try:
+            return self._deferred[name]()
+        except RecursionError:
+            raise self.builder.too_deep() from None
+        finally:
+            self._open.pop()
+
+    def _unknown(self, name: str) -> SpecError:
+        if name in self._foreign:
+            return ForeignParameterError(
+                f"{quote(name)} is a parameter of the property {quote(self._foreign[name])} only. "
+                "Add it to the top-level parameters to share it.",
+                self.builder.place,
+            )
+        if name.lower() in ("inf", "infinity", "nan"):
+            return self.builder.error(f"{quote(name)} is not a finite number. Give the widest value that can occur.")
+        if name in FUNCTIONS:
+            return self.builder.error(f"{name} is a function: write {name}(…).")
+        return self.builder.error(f"Unknown name {quote(name)}.{suggestion(name, self._roles)}")
+
+    def syntax(self, text: str, place: str, *, as_index: bool = False) -> tuple[ast.expr, Reader]:
+        if (text, as_index) not in self._cache:
+            self._cache[text, as_index] = parse(text, place, as_index=as_index)
+        parsed = self._cache[text, as_index]
+        return parsed.root, Reader(parsed, self.builder, self.resolve, self._roles)
+
+    def expression(self, text: str, place: str) -> Expr:
+        root, reader = self.syntax(text, place)
+        with self.at(place):
+            return reader.read(root)
+
+    def condition(self, text: str, place: str, *, may_use_next: bool = False) -> Expr:
+        """Truths of any shapes, all of which are to hold."""
+        expr = self.expression(text, place)
+        with self.at(place):
+            self.builder.require_truth(expr)
+        if self.builder.facts[expr].uses_next and not may_use_next:
+            raise SpecError(
+                f"{quote(expr.text)} uses next(…), which only 'transition', 'always' and 'never' may.", place
+            )
+        return expr
+
+    def single_truth(self, text: str, place: str, *, may_use_next: bool = False) -> Expr:
+        expr = self.condition(text, place, may_use_next=may_use_next)
+        with self.at(place):
+            self.builder.require_one_shape(expr)
+            if math.prod(expr.shape) > 1:
+                raise self.builder.error(
+                    f"{quote(expr.text)} is an array of {math.prod(expr.shape):,} truths, but one is needed. "
+                    "Write all(…) or any(…) around it."
+                )
+            return self.builder.apply("all", [expr], expr.text) if expr.shape else expr
+
+    @contextmanager
+    def _fixed(self, place: str) -> Iterator[None]:
+        self._fixed_only = True
+        try:
+            with self.at(place):
+                yield
+        finally:
+            self._fixed_only = False
+
+    def _array(self, node: ast.expr, reader: Reader) -> np.ndarray:
+        expr = reader.read(node)
+        if not isinstance(expr, Constant) or expr.kind == "truth":
+            raise self.builder.error(f"Expected a number, not {quote(expr.text)}.")
+        return expr.value
+
+    def numbers(self, text: str, place: str) -> np.ndarray:
+        """An expression over parameters."""
+        with self._fixed(place):
+            return self._array(*self.syntax(text, place))
+
+    def number(self, text: str, place: str) -> float:
+        value = self.numbers(text, place)
+        if value.shape:
+            raise SpecError(f"Expected one number, not the list {quote(text)}.", place)
+        return float(value)
+
+    def count(self, text: str, place: str) -> int:
+        value = self.number(text, place)
+        if abs(value - round(value)) > 1e-9 or not 1 <= round(value) <= limits.STATES:
+            raise SpecError(f"Expected a whole number of states from 1 to {limits.STATES:,}, not {value:g}.", place)
+        return round(value)
+
+    def pair(self, text: str, place: str) -> tuple[np.ndarray, np.ndarray]:
+        """`[low, high]`, whose ends may differ in shape."""
+        root, reader = self.syntax(text, place)
+        with self._fixed(place):
+            if isinstance(root, ast.List | ast.Tuple):
+                ends = [self._array(end, reader) for end in root.elts]
+            else:
+                ends = list(np.atleast_1d(self._array(root, reader)))
+        if len(ends) != 2:
+            hint = " For a range per element, write [[lows], [highs]]." if ends and ends[0].shape else ""
+            raise SpecError(f"Expected two ends, as in [0, 1.5], not {quote(text)}.{hint}", place)
+        return np.asarray(ends[0]), np.asarray(ends[1])
+
+    def shape(self, text: str, place: str, size: int | None = None) -> tuple[int, ...]:
+        """With `size`, the shape must hold that many elements, and one axis may be -1."""
+        root, reader = self.syntax(text, place)
+        with self._fixed(place):
+            items = root.elts if isinstance(root, ast.List | ast.Tuple) else [root]
+            lengths = [length for item in items for length in self._array(item, reader).ravel().tolist()]
+            self.builder.reserve([1] * len(lengths), text)
+            if size is not None and lengths.count(-1) == 1 and 0 not in lengths:
+                lengths[lengths.index(-1)] = size / -math.prod(lengths)
+            if any(length < 1 or length % 1 for length in lengths):
+                raise self.builder.error(f"A shape needs positive whole numbers that fit, not {quote(text)}.")
+            shape = tuple(map(int, lengths))
+            self.builder.reserve(shape, text)
+        if size is not None and math.prod(shape) != size:
+            raise SpecError(
+                f"The shape {list(shape)} holds {math.prod(shape):,} values, but there are {size:,}.", place
+            )
+        return shape
+
+    def positions(self, text: str, place: str, shape: tuple[int, ...], what: str) -> np.ndarray:
+        """The flat positions that an index picks from `what`."""
+        root, reader = self.syntax(text, place, as_index=True)
+        with self._fixed(place):
+            return select(self.builder, shape, reader.index(root), text, what)
+
+
+def spread(values: np.ndarray, shape: Sequence[int], place: str) -> np.ndarray:
+    """The values, one for each element."""
+    if broadcast(values.shape, tuple(shape)) != tuple(shape):
+        raise SpecError(f"A list of {shape_words(values.shape)} does not fit {shape_words(shape)}.", place)
+    return np.broadcast_to(values, shape).copy()
+
+
+def _key(name: str) -> str:
+    """Python's parser reads the micro sign as the Greek mu, and so on."""
+    return unicodedata.normalize("NFKC", name)

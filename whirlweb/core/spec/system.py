@@ -1,0 +1,239 @@
+"""Binds a document's variables, observations, outputs and definitions to one network."""
+
+from __future__ import annotations
+
+import ast
+import math
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from whirlweb.core.spec.errors import KeyPath, SpecError
+from whirlweb.core.spec.expressions.conjuncts import split
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, Named, OutputRef, StateRef
+from whirlweb.core.spec.expressions.typing_rules import broadcast, is_whole, shape_words
+from whirlweb.core.spec.model import NetworkShape, Observation, Output, System, Variable
+from whirlweb.core.spec.reading.schema import Document, Environment, ObservationEntry, OutputEntry, VariableEntry
+from whirlweb.core.spec.reading.tree import Places
+from whirlweb.core.spec.scope import ForeignParameterError, Scope, spread
+from whirlweb.core.text import choices, listing, plural, quote
+
+
+def read_conditions(
+    scope: Scope, texts: list[str], places: Places, *path: str, may_use_next: bool = False
+) -> list[Expr]:
+    listed = (*path, 0) in places.positions or len(texts) > 1
+    return [
+        scope.condition(text, places.at(*path, index) if listed else places.at(*path), may_use_next=may_use_next)
+        for index, text in enumerate(texts)
+    ]
+
+
+class SystemBinder:
+    """The scope must hold the parameters; this adds every other name."""
+
+    def __init__(self, document: Document, places: Places, network: NetworkShape, scope: Scope) -> None:
+        self._document = document
+        self._places = places
+        self._at = places.at
+        self._network = network
+        self._scope = scope
+        size = sum(math.prod(shape) for shape in network.inputs.values())
+        if document.input_shape is not None:
+            self._input_shape = scope.shape(document.input_shape, self._at("input_shape"), size)
+        else:
+            own = next(iter(network.inputs.values())) if len(network.inputs) == 1 else ()
+            self._input_shape = tuple(own) or (size,)
+        self._owners = np.full(size, -1)  # for each input, its place in `_covering`
+        self._covering: list[str] = []
+        self._definition_order = {name: position for position, name in enumerate(document.define)}
+
+    def bind(self, *extensions: tuple[Environment, KeyPath], complete: bool = True) -> System:
+        document, scope = self._document, self._scope
+        roles = {"state": "a variable", "observe": "an observation", "outputs": "an output", "define": "a definition"}
+        for section, role in roles.items():
+            for name in getattr(document, section):
+                scope.declare(name, role, self._at(section, name))
+        if complete and not document.state:
+            raise SpecError("The spec has no variables. Name the network's inputs under 'state'.", self._at("state"))
+        variables = tuple(self._variable(name, entry) for name, entry in document.state.items())
+        outputs = tuple(self._output(name, entry) for name, entry in document.outputs.items())
+        for name, text in document.define.items():
+            scope.defer(name, partial(self._definition, name, text))
+        for name, entry in document.observe.items():
+            scope.defer(name, partial(self._observed_value, name, entry))
+        for name in document.define:
+            with suppress(ForeignParameterError):  # it is for another property, and fails here only if it is used
+                scope.resolve(name)
+        observations = [self._observation(name, entry) for name, entry in document.observe.items()]
+        environments = [(document, ()), *extensions]
+        return System(
+            variables=variables,
+            observations=tuple(observation for observation in observations if observation),
+            outputs=outputs,
+            input_shape=self._input_shape,
+            other_inputs=self._other_inputs(complete),
+            initial=self._conditions(environments, "initial"),
+            transition=self._conditions(environments, "transition"),
+            assume=self._conditions(environments, "assume"),
+            terminal=self._terminal(environments),
+        )
+
+    def _conditions(self, environments: list[tuple[Environment, KeyPath]], key: str) -> tuple[Expr, ...]:
+        conditions = []
+        for environment, path in environments:
+            texts, keys = getattr(environment, key), (*map(str, path), key)
+            conditions += read_conditions(self._scope, texts, self._places, *keys, may_use_next=key == "transition")
+        return split(*conditions)
+
+    def _terminal(self, environments: list[tuple[Environment, KeyPath]]) -> Expr | None:
+        terminal = None
+        for environment, path in environments:
+            if environment.terminal is not None:
+                terminal = self._scope.single_truth(environment.terminal, self._at(*path, "terminal"))
+        return None if isinstance(terminal, Constant) and not terminal.value else terminal
+
+    def _variable(self, name: str, entry: VariableEntry) -> Variable:
+        scope, at = self._scope, partial(self._at, "state", name)
+        inputs = None
+        if entry.inputs is not None:
+            inputs, seen = self._cover("state", name, entry.inputs, entry.tensor)
+            shape = inputs.shape if entry.shape is None else scope.shape(entry.shape, at("shape"), inputs.size)
+            inputs = inputs.reshape(shape) if seen else None
+        elif entry.tensor is not None:
+            raise SpecError("'tensor' needs 'inputs' too. For the whole tensor, write inputs: \":\".", at("tensor"))
+        else:
+            shape = () if entry.shape is None else scope.shape(entry.shape, at("shape"))
+        if entry.window and not shape:
+            raise SpecError("A window needs several values. Give it a slice of the inputs, or a shape.", at("window"))
+        low, high = self._range(entry, shape, at("range"))
+        reference = StateRef(name, shape=shape, kind="integer" if entry.integer else "real", text=name, place=at())
+        scope.assign(name, scope.builder.add(reference))
+        return Variable(
+            name=name,
+            shape=shape,
+            low=low,
+            high=high,
+            scale=spread(scope.numbers(entry.scale, at("scale")), shape, at("scale")),
+            offset=spread(scope.numbers(entry.offset, at("offset")), shape, at("offset")),
+            inputs=inputs,
+            window=entry.window,
+            integer=entry.integer,
+            unit=entry.unit,
+            description=entry.description,
+        )
+
+    def _range(self, entry: VariableEntry, shape: tuple[int, ...], place: str) -> tuple[np.ndarray, np.ndarray]:
+        low, high = (spread(end, shape, place) for end in self._scope.pair(entry.range, place))
+        if (backwards := low > high).any():
+            ends = f"its low end, {low[backwards][0]:g}, is above its high end, {high[backwards][0]:g}"
+            raise SpecError(f"The range is reversed: {ends}. Write [low, high].", place)
+        if entry.integer:
+            # The slack keeps 3 in a range that starts at 0.1 * 30. Adding zero turns -0.0 into 0.0.
+            low, high = np.asarray(np.ceil(low - 1e-9) + 0.0), np.asarray(np.floor(high + 1e-9))
+            if (low > high).any():
+                raise SpecError(f"The variable is an integer, but {entry.range} holds no whole number.", place)
+        return low, high
+
+    def _cover(self, section: str, name: str, index: str, tensor: str | None) -> tuple[np.ndarray, bool]:
+        """The positions in the joined input, and whether the outputs depend on that tensor at all."""
+        place = self._at(section, name, "inputs")
+        if tensor is None:
+            positions = self._scope.positions(index, place, self._input_shape, "the network's input")
+        else:
+            used = self._network.inputs
+            tensors = {**used, **self._network.unused_inputs}
+            if tensor not in tensors:
+                message = f"The network has no input {quote(tensor)}.{choices(tensor, tensors, 'inputs')}"
+                raise SpecError(message, self._at(section, name, "tensor"))
+            positions = self._scope.positions(
+                index, place, tuple(tensors[tensor]) or (1,), f"the input {quote(tensor)}"
+            )
+            if tensor not in used:
+                return positions, False
+            positions += sum(math.prod(used[earlier]) for earlier in list(used)[: list(used).index(tensor)])
+        flat = positions.ravel()
+        if (taken := flat[self._owners[flat] >= 0]).size:
+            other = self._covering[self._owners[taken[0]]]
+            shared = self._input_list(np.sort(taken[self._owners[taken] == self._owners[taken[0]]]))
+            raise SpecError(f"Both {quote(other)} and {quote(name)} cover {shared}. An input is covered once.", place)
+        if (repeated := np.flatnonzero(np.bincount(flat) > 1)).size:
+            raise SpecError(f"{quote(name)} covers {self._input_list(repeated)} twice.", place)
+        self._owners[flat] = len(self._covering)
+        self._covering.append(name)
+        return positions, True
+
+    def _input_list(self, positions: np.ndarray) -> str:
+        """Sorted positions as indexes into the input, with runs along the last axis as slices."""
+        width = self._input_shape[-1]
+        breaks = np.flatnonzero((np.diff(positions) != 1) | (positions[1:] % width == 0)) + 1
+        names = []
+        for run in np.split(positions, breaks):
+            *outer, start = (int(index) for index in np.unravel_index(run[0], self._input_shape))
+            for last in [f"{start}:{start + len(run)}"] if len(run) > 3 else range(start, start + len(run)):
+                names.append(f"[{', '.join(map(str, [*outer, last]))}]" if outer else str(last))
+        return f"{plural(len(positions), 'input')} {listing(names)}"
+
+    def _other_inputs(self, complete: bool) -> float:
+        if self._document.other_inputs is not None:
+            return self._scope.number(self._document.other_inputs, self._at("other_inputs"))
+        uncovered = np.flatnonzero(self._owners < 0)
+        if complete and uncovered.size:
+            raise SpecError(
+                f"Nothing covers {self._input_list(uncovered)} ({uncovered.size:,} of {self._owners.size:,}). "
+                "Add a variable, or feed a constant with 'other_inputs: 0'.",
+                self._at("state"),
+            )
+        return 0.0
+
+    def _output(self, name: str, entry: OutputEntry) -> Output:
+        scope, at, tensors = self._scope, partial(self._at, "outputs", name), self._network.tensors
+        tensor = self._network.output if entry.tensor is None else entry.tensor
+        if tensor not in tensors:
+            raise SpecError(
+                f"The network has no tensor {quote(tensor)}.{choices(tensor, tensors, 'outputs')}", at("tensor")
+            )
+        what = "the flattened output" if entry.tensor is None else f"the flattened tensor {quote(tensor)}"
+        index_place = at("index") if ("outputs", name, "index") in self._places.positions else at()
+        positions = scope.positions(entry.index, index_place, (math.prod(tensors[tensor]),), what)
+        scale = spread(scope.numbers(entry.scale, at("scale")), positions.shape, at("scale"))
+        offset = spread(scope.numbers(entry.offset, at("offset")), positions.shape, at("offset"))
+        integer = tensor in self._network.integer_tensors and is_whole(scale) and is_whole(offset)
+        reference = OutputRef(name, shape=positions.shape, kind="integer" if integer else "real", text=name, place=at())
+        scope.assign(name, scope.builder.add(reference))
+        return Output(name, tensor, positions, scale, offset, integer, entry.unit)
+
+    def _definition(self, name: str, text: str) -> Expr:
+        place, order = self._at("define", name), self._definition_order
+        for node in ast.walk(self._scope.syntax(text, place)[0]):
+            if isinstance(node, ast.Name) and order.get(node.id, -1) > order[name]:
+                message = f"{quote(name)} uses {quote(node.id)}, which is defined after it. Swap their order."
+                raise SpecError(message, place)
+        with self._scope.at(place):
+            return self._scope.builder.named(name, self._scope.expression(text, place))
+
+    def _observed_value(self, name: str, entry: ObservationEntry) -> Expr:
+        place, builder = self._at("observe", name, "value"), self._scope.builder
+        value = self._scope.expression(entry.value, place)
+        with self._scope.at(place):
+            builder.require_one_shape(value)
+            if builder.facts[value].uses_output or builder.facts[value].uses_next:
+                raise builder.error(
+                    "An observation is computed from the current state, so it can use neither outputs nor next(…). "
+                    "To feed an output back, add a variable and write next(variable) == output under 'transition'."
+                )
+            return builder.named(name, value)
+
+    def _observation(self, name: str, entry: ObservationEntry) -> Observation | None:
+        inputs, seen = self._cover("observe", name, entry.inputs, entry.tensor)
+        named = self._scope.resolve(name)
+        value = named.body if isinstance(named, Named) else named
+        if broadcast(value.shape, inputs.shape) != inputs.shape:
+            if math.prod(value.shape) != inputs.size or min(len(value.shape), inputs.ndim) > 1:
+                raise SpecError(
+                    f"The value has {shape_words(value.shape)}, but its inputs have {shape_words(inputs.shape)}.",
+                    self._at("observe", name, "value"),
+                )
+            inputs = inputs.reshape(value.shape)
+        return Observation(name, inputs, value) if seen else None

@@ -1,0 +1,199 @@
+"""Conditions as English clauses. Arithmetic stays as it was written: symbols read better there than words."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, OutputRef, StateRef, Take
+from whirlweb.core.spec.model import System
+from whirlweb.core.text import shorten
+
+_RELATIONS = {"<": "is below", "<=": "is at most", "==": "is", "!=": "is not", ">=": "is at least", ">": "is above"}
+_MIRRORED = {"<": ">", "<=": ">=", "==": "==", "!=": "!=", ">=": "<=", ">": "<"}
+_NEGATED = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
+_SUMMARIES = {
+    "sum": "the sum of",
+    "mean": "the mean of",
+    "max": "the largest of",
+    "min": "the smallest of",
+    "argmax": "the index of the largest of",
+    "argmin": "the index of the smallest of",
+}
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_MOST_PARTS = 60  # beyond these, definitions stay closed and conditions stay as written
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """Turned so that a constant stands on the right."""
+
+    subject: Expr
+    op: str
+    bound: Expr
+
+    @classmethod
+    def of(cls, expr: Expr) -> _Comparison | None:
+        if not isinstance(expr, Apply) or expr.op not in _RELATIONS:
+            return None
+        left, right = expr.args
+        return cls(right, _MIRRORED[expr.op], left) if isinstance(left, Constant) else cls(left, expr.op, right)
+
+    def closes(self, other: _Comparison | None) -> bool:
+        """Whether the two are the ends of one interval."""
+        same = other is not None and other.subject.text == self.subject.text and other.bound.shape == self.bound.shape
+        return other is not None and same and {self.op[0], other.op[0]} == {"<", ">"}
+
+
+class Wording:
+    """A constant is given with its value, unless it may depend on a parameter that is being varied."""
+
+    def __init__(self, system: System, *, steady: Collection[str] | None = None) -> None:
+        self._units = {variable.name: variable.unit for variable in system.variables}
+        self._units |= {output.name: output.unit for output in system.outputs}
+        self._windows = {variable.name for variable in system.variables if variable.window}
+        self._steady = steady  # the parameters that keep their values; None when all do
+        self._parts_left = _MOST_PARTS
+
+    def clauses(self, conditions: Sequence[Expr]) -> tuple[str, ...]:
+        """Each condition must hold for all its elements."""
+        self._parts_left = _MOST_PARTS + len(conditions)
+        return tuple(self._conjuncts(conditions, "all"))
+
+    def clause(self, *conditions: Expr) -> str:
+        self._parts_left = _MOST_PARTS + len(conditions)
+        return _joined(self._conjuncts(conditions, "all", nested=len(conditions) > 1), "and")
+
+    def may_vary(self, constant: str) -> bool:
+        return self._steady is not None and any(name not in self._steady for name in _NAME.findall(constant))
+
+    def _conjuncts(self, parts: Sequence[Expr], quantifier: str, *, nested: bool = False) -> list[str]:
+        clauses, position = [], 0
+        while position < len(parts):
+            first, *second = map(_Comparison.of, parts[position : position + 2])
+            if first and second and second[0] and first.closes(second[0]):
+                clauses.append(self._interval(first, second[0], quantifier))
+                position += 2
+            else:
+                clauses.append(self._truth(parts[position], quantifier, nested=nested))
+                position += 1
+        return clauses
+
+    def _truth(self, expr: Expr, quantifier: str, *, nested: bool = False) -> str:
+        """`quantifier` is "all" or "any" over the elements, or empty where an outer phrase has already said which."""
+        self._parts_left -= 1
+        if math.prod(expr.shape) == 1:
+            quantifier = ""
+        if comparison := _Comparison.of(expr):
+            return self._compared(comparison, quantifier)
+        match expr:
+            case Constant() if expr.text.lower() in ("true", "false"):
+                return "anything goes" if expr.value else "the impossible happens"
+            case Named() if self._parts_left > 0:
+                return self._truth(expr.body, quantifier, nested=nested)
+            case Next() if self._parts_left > 0:
+                return _bracketed(f"in the next state {self._truth(expr.operand, quantifier, nested=True)}", nested)
+            case Apply(op="all" | "any") if self._parts_left > 0:
+                return self._truth(expr.args[0], expr.op, nested=nested)
+            case Apply(op="and" | "or" | "not" | "implies") if len(expr.args) < self._parts_left:
+                return self._connective(expr, quantifier, nested)
+        return f"{_as_written(expr)} holds" + {"all": " throughout", "any": " somewhere", "": ""}[quantifier]
+
+    def _connective(self, expr: Apply, quantifier: str, nested: bool) -> str:
+        if quantifier and (quantifier, expr.op) not in (("all", "and"), ("any", "or")):
+            which = "for each element" if quantifier == "all" else "for some element"
+            return _bracketed(f"{which}, {self._connective(expr, '', False)}", nested)
+        if expr.op == "not":
+            if inner := _Comparison.of(expr.args[0]):
+                return self._compared(_Comparison(inner.subject, _NEGATED[inner.op], inner.bound), "")
+            return f"it is not so that {self._truth(expr.args[0], '', nested=True)}"
+        if expr.op == "and":
+            parts = self._conjuncts(expr.args, quantifier, nested=True)
+            return _bracketed(_joined(parts, "and"), nested and len(parts) > 1)
+        parts = [self._truth(part, quantifier, nested=True) for part in expr.args]
+        return _bracketed(_joined(parts, "or") if expr.op == "or" else f"if {parts[0]} then {parts[1]}", nested)
+
+    def _compared(self, comparison: _Comparison, quantifier: str) -> str:
+        subject, op, bound = comparison.subject, comparison.op, comparison.bound
+        if isinstance(subject, Apply) and subject.op == "abs" and op == "<=":
+            subject, centre = subject.args[0], "0"
+            if isinstance(subject, Apply) and subject.op == "-" and subject.args[0].shape == subject.shape:
+                centre = self._term(subject.args[1], subject.args[0])
+                subject = subject.args[0]
+            predicate = f"is within {self._term(bound, subject)} of {centre}"
+        else:
+            predicate = f"{_RELATIONS[op]} {self._term(bound, subject)}"
+        return self._quantified(subject, predicate, quantifier, bound)
+
+    def _interval(self, first: _Comparison, second: _Comparison, quantifier: str) -> str:
+        lower, upper = (first, second) if first.op[0] == ">" else (second, first)
+        low, high = self._term(lower.bound, first.subject), self._term(upper.bound, first.subject)
+        predicate = f"{_RELATIONS[lower.op]} {low} and {_RELATIONS[upper.op].removeprefix('is ')} {high}"
+        if (lower.op, upper.op) == (">=", "<="):
+            predicate = f"is between {low} and {high}"
+        return self._quantified(first.subject, predicate, quantifier, first.bound)
+
+    def _quantified(self, subject: Expr, predicate: str, quantifier: str, bound: Expr) -> str:
+        name = self._term(subject)
+        if not quantifier or math.prod(subject.shape + bound.shape) == 1:
+            return f"{name} {predicate}"
+        if math.prod(bound.shape) > 1:
+            return f"{name} {predicate}, {'element by element' if quantifier == 'all' else 'for some element'}"
+        if isinstance(subject, StateRef) and subject.name in self._windows:
+            return f"{name} {predicate} {'throughout' if quantifier == 'all' else 'somewhere in'} its window"
+        return f"{'every' if quantifier == 'all' else 'some'} element of {name} {predicate}"
+
+    def _term(self, expr: Expr, compared_with: Expr | None = None) -> str:
+        match expr:
+            case Constant():
+                return self._constant(expr, self._unit(compared_with))
+            case Next(operand=StateRef() | OutputRef() | Named()):
+                return f"the next {expr.operand.text}"
+            case Take(operand=StateRef(name=name)) if name in self._windows and (end := _window_end(expr)):
+                return f"the {end} {name}"
+            case Take(operand=Next(operand=StateRef(name=name))) if name in self._windows:
+                if _window_end(expr) == "newest":
+                    return f"the value that enters {name}"
+            case Apply(args=[StateRef() | OutputRef() | Named() | Take() as array]) if expr.op in _SUMMARIES:
+                return f"{_SUMMARIES[expr.op]} {self._term(array)}"
+        return _as_written(expr)
+
+    def _constant(self, constant: Constant, unit: str) -> str:
+        written, unit = _as_written(constant), f" {unit}" if unit else ""
+        if not _NAME.search(constant.text):
+            return written + unit
+        if constant.shape or self.may_vary(constant.text):
+            return written
+        return f"{written} ({float(constant.value) + 0.0:.10g}{unit})"
+
+    def _unit(self, expr: Expr | None) -> str:
+        while isinstance(expr, Take | Next):
+            expr = expr.operand
+        return self._units[expr.name] if isinstance(expr, StateRef | OutputRef) else ""
+
+
+def _window_end(part: Take) -> str:
+    frames = np.arange(math.prod(part.operand.shape)).reshape(part.operand.shape)
+    ends = {"newest": frames[-1], "oldest": frames[0]}
+    return next((end for end, frame in ends.items() if np.array_equal(part.positions, frame)), "")
+
+
+def _as_written(expr: Expr) -> str:
+    text = shorten(expr.text, 200)
+    loose = isinstance(expr, Apply) and expr.op in ("if", "and", "or", "not", *_RELATIONS)
+    return _bracketed(text, loose)
+
+
+def _bracketed(text: str, needed: bool) -> str:
+    return f"({text})" if needed else text
+
+
+def _joined(clauses: Sequence[str], word: str) -> str:
+    """A comma keeps the joining word apart from the same word inside a clause, as in "between 1 and 2"."""
+    if len(clauses) <= 2 and not any(f" {word} " in clause or "," in clause for clause in clauses):
+        return f" {word} ".join(clauses)
+    return ", ".join(clauses[:-1]) + f", {word} {clauses[-1]}" if len(clauses) > 1 else clauses[0]

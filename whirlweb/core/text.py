@@ -1,0 +1,86 @@
+"""Small pieces of wording that every message shares, and the decoding of text files."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import re
+from collections.abc import Iterable, Sequence
+
+_BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def plural(amount: int, noun: str) -> str:
+    """The noun alone, in the form that goes with the amount."""
+    return noun if amount == 1 else f"{noun}s"
+
+
+def counted(amount: int, noun: str) -> str:
+    return f"{amount:,} {plural(amount, noun)}"
+
+
+def first_states(amount: int) -> str:
+    return f"the first {counted(amount, 'state') if amount > 1 else 'state'}"
+
+
+def shorten(text: str, width: int = 80) -> str:
+    return text if len(text) <= width else text[: width - 1] + "…"
+
+
+def printable(text: str) -> str:
+    """Without what a terminal would obey, or XML refuse."""
+    return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def quote(text: str) -> str:
+    return f"'{shorten(text)}'"
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """Names with commas between them, cut off after `most`."""
+    items = [shorten(name) for name in names]
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def joined(clauses: Sequence[str]) -> str:
+    """Clauses as one sentence has them, with "and" before the last."""
+    return clauses[0] if len(clauses) == 1 else f"{', '.join(clauses[:-1])}, and {clauses[-1]}"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence to append, with its leading space; empty when nothing is near."""
+    by_folded = {name[:100].casefold(): name for name in known}
+    near = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
+    return f" Did you mean {quote(by_folded[near[0]])}?" if near else ""
+
+
+def choices(word: str, known: Iterable[str], what: str) -> str:
+    """Like `suggestion`, but lists what there is when nothing is near."""
+    names = list(known)
+    return suggestion(word, names) or (f" The {what} are: {listing(names, 20)}." if names else f" There are no {what}.")
+
+
+def decoded(content: bytes, errors: str = "strict") -> str:
+    """In whichever usual encoding it has. `errors` says what becomes of bytes that fit none, as in `bytes.decode`."""
+    if encoding := _evident_encoding(content):
+        return content.decode(encoding, errors)
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors)
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]  # in UTF-16, every other byte of Latin text is zero
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    return "utf-16-be" if head[0::2].count(0) > len(head) / 3 else None
