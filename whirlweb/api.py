@@ -17,6 +17,7 @@ from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.report.case import Case
+from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
@@ -32,7 +33,7 @@ class Settings(TypedDict, total=False):
 
     timeout: float
     max_k: int
-    solver: Literal["auto", "marabou", "highs"]
+    solver: SolverChoice
     engine: Literal["auto", "paper"]
     explain: bool
 

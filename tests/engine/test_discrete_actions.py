@@ -9,7 +9,7 @@ from tests.fixtures.policies import dense_policy
 from tests.fixtures.solving import new_solver, progress_on, run
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.provers.horizon import horizon_query, leap
+from whirlweb.core.engine.provers.horizon import horizon_query, whole_horizon
 from whirlweb.core.runtime.tasks import Budget
 from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
 from whirlweb.core.solvers.splitting.splitter import Splitter
@@ -56,7 +56,7 @@ def loop(request, reach, tmp_path):
 def test_the_verdict_turns_at_the_simulated_peak(loop, above):
     peak, progress_at = loop
     solver, progress = new_solver(), progress_at(limit := peak(*GRID) + above)
-    result = run(solver, leap(Context(solver, Budget.of(120), Options()), progress)) or progress.violation()
+    result = run(solver, whole_horizon(Context(solver, Budget.of(120), Options()), progress)) or progress.violation()
     if result.trace:  # above the peak too, where an action wins only on a sliver that the grid misses
         assert peak(result.trace.arrays["p"][:1], result.trace.arrays["v"][:1]) > limit
     else:

@@ -166,7 +166,8 @@ def test_a_tensorflow_bias_on_channels_first_goes_to_its_channel(tmp_path):
 
 def test_loading_a_plain_network_imports_none_of_the_slow_libraries(cases, exported):
     script = (
-        "import sys; from networks.loading import load_network; [*map(load_network, sys.argv[1:])]; print(*sys.modules)"
+        "import sys; from whirlweb.core.policies.loading import load_network;"
+        "[*map(load_network, sys.argv[1:])]; print(*sys.modules)"
     )
     command = [sys.executable, "-c", script, cases / "toy.onnx", exported / "sequential_3.pb"]
     modules = subprocess.run(command, capture_output=True, text=True, check=True, cwd=cases.parents[1]).stdout.split()

@@ -58,7 +58,7 @@ def test_markup_stays_text_in_a_document_a_notebook_and_a_picture():
 def test_a_document_needs_no_django_settings():
     code = (
         "from django.conf import settings; from tests.viewer import worked;"
-        "from verification.report.document import html_document;"
+        "from whirlweb.documents.html import html_document;"
         "assert 'Counterexample' in html_document([worked.delays(100, 200)]); assert not settings.configured"
     )
     subprocess.run([sys.executable, "-c", code], env={}, cwd=worked.CASES.parents[1], check=True, timeout=120)

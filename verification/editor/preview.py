@@ -14,6 +14,7 @@ from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.plots import tick_labels, ticks
 from whirlweb.core.report.svg import HUES, INK, RED, tag
 from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.forms import WAITING_FORMS
 from whirlweb.core.spec.model import Problem, Property
 from whirlweb.core.text import shorten
 
@@ -56,7 +57,7 @@ class Samples:
 
 def _waits_in_vain(prop: Property, traces: list[Trace]) -> bool:
     """No sample can violate an unbounded wait unless it loops, but one that never gets there is worth a word."""
-    if prop.form not in ("eventually", "repeatedly") or prop.within:
+    if prop.form not in WAITING_FORMS or prop.within:
         return False
     states = [state for trace in traces for state in trace.states]
     waits = prop.whenever is None or any(evaluate(prop.whenever, state) for state in states)

@@ -10,6 +10,7 @@ from verification.models import Batch, Revision, Run, StoredSpec
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.engine.options import Options
+from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.teams.models import User
 
 LISTED_NETWORKS = 200
@@ -24,9 +25,7 @@ class RunForm(forms.Form):
     max_k = forms.IntegerField(
         label="Longest execution to examine, in states", required=False, min_value=1, max_value=limits.MAX_K
     )
-    solver = forms.ChoiceField(
-        required=False, choices={"auto": "Whichever is faster", "marabou": "Marabou", "highs": "HiGHS"}
-    )
+    solver = forms.ChoiceField(required=False, choices=SOLVER_CHOICES)
 
     def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)

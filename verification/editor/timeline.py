@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from whirlweb.core.report.svg import tag
+from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.text import plural
 
 SPACING = 38
@@ -37,7 +38,7 @@ class Timeline:
 
 def timeline_of(form: str, within: int | None = None) -> Timeline:
     """`form` is a property's, or "whenever"."""
-    if form in ("always", "never"):
+    if form in SAFETY_FORMS:
         return Timeline(("good",) * 4 + ("bad",), "it fails once" if form == "always" else "it happens once")
     opening = {"eventually": (), "repeatedly": ("good", "any", "good"), "whenever": ("any", "any")}[form]
     wait = ["wait"] * min(within or 4, LONGEST_WAIT)

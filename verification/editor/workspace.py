@@ -25,12 +25,12 @@ from whirlweb.teams.models import User
 
 def in_sandbox(job: str, *arguments: Any) -> Any:
     """`job` is a function of this package, as "module.name"."""
-    return sandbox.call(Deferred(*f"{__package__}.{job}".rsplit(".", 1)), *arguments)
+    return sandbox.call(Deferred(*f"{__package__}.jobs.{job}".rsplit(".", 1)), *arguments)
 
 
 @lru_cache(maxsize=256)
 def _shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> NetworkShape:
-    return in_sandbox("jobs.network_shape", path, output, extra_tensors)
+    return in_sandbox("reading.network_shape", path, output, extra_tensors)
 
 
 def analyse(text: str, network: StoredNetwork | None) -> Analysis:

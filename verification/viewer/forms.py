@@ -11,6 +11,7 @@ from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
 from whirlweb.core.engine.options import Options
 from whirlweb.core.report import text
+from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import SpecError
 
@@ -55,9 +56,7 @@ class AgainForm(forms.Form):
         label="Time limit, in seconds", required=False, min_value=0.1, max_value=limits.RUN_SECONDS
     )
     max_k = forms.IntegerField(label="Depth limit, in states", required=False, min_value=1, max_value=limits.MAX_K)
-    solver = forms.ChoiceField(
-        required=False, choices=[("auto", "All, racing"), ("marabou", "Marabou"), ("highs", "HiGHS")]
-    )
+    solver = forms.ChoiceField(required=False, choices=SOLVER_CHOICES)
     engine = forms.ChoiceField(
         label="Method",
         required=False,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from whirlweb.core.engine.options import Options
+from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.text import suggestion
 
 _EPILOG = """\
@@ -47,7 +48,7 @@ def parser() -> ArgumentParser:
     add = command.add_argument_group("how").add_argument
     add("--timeout", metavar="SECONDS", type=_seconds, default=defaults.timeout, help="per property (%(default)g)")
     add("--max-k", metavar="N", type=_depth, default=defaults.max_k, help="the most states in a query (%(default)s)")
-    add("--solver", choices=("auto", "marabou", "highs"), default=defaults.solver, help="auto races the two")
+    add("--solver", choices=tuple(SOLVER_CHOICES), default=defaults.solver, help="auto races the two")
     add("--engine", choices=("auto", "paper"), default=defaults.engine, help="paper is plain BMC and k-induction")
     add("--explain", action="store_true", help="after a proof, find the conditions that it does not need")
     add = command.add_argument_group("output").add_argument

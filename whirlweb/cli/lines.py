@@ -11,6 +11,7 @@ from whirlweb.core.engine.results import Bracket, Relevance, SweepPoint
 from whirlweb.core.report import text
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.explanation import explain
+from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import counted
 
@@ -100,7 +101,7 @@ def _execution(execution: Execution, result: Result, width: int) -> Iterator[Lin
     at = f" at {varied.parameter} = {text.exact(execution.trace.parameters[varied.parameter])}" if varied else ""
     yield Line(f"{_TITLES[execution.role]}{at}, {counted(len(execution), 'state')}:")
     yield from indented(trace_lines(execution, width))
-    if execution.role == "counterexample" and prop.form in ("always", "never"):
+    if execution.role == "counterexample" and prop.form in SAFETY_FORMS:
         yield from _failure(execution)
 
 

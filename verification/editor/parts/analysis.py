@@ -17,20 +17,11 @@ from whirlweb.common.errors import Refused
 from whirlweb.core.spec.document import Spec, parse_spec, spec_from_mapping
 from whirlweb.core.spec.errors import KeyPath, SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.forms import FORMS
 from whirlweb.core.spec.model import NetworkShape, Problem, System
 
 MOST_RETRIES = 60
-CONDITION_KEYS = (
-    "initial",
-    "transition",
-    "assume",
-    "lemmas",
-    "always",
-    "never",
-    "eventually",
-    "repeatedly",
-    "whenever",
-)
+CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORMS)
 
 _TABS = {
     **dict.fromkeys(("state", "observe", "other_inputs", "input_shape"), "inputs"),
@@ -48,6 +39,7 @@ class Fault:
     message: str
     line: int | None = None
     is_blank: bool = False  # only not filled in yet
+    subject: str = ""  # the part of the value that is at fault, where that is known
 
     @property
     def property_name(self) -> str | None:
@@ -139,7 +131,7 @@ class Analysis:
                 return
             except SpecError as error:
                 path = error.path or (() if waiting[0] is None else ("properties", waiting[0]))
-                self._note(path, error.message, written)
+                self._note(path, error, written)
                 if not _stand_in(tree, path) and (waiting.pop(0) is None or not waiting):
                     return
 
@@ -155,23 +147,19 @@ class Analysis:
         """All at once, since one step can make hundreds of them."""
         for name, entry in written.document.state.items():
             if BLANK in entry.range:
-                self._note(("state", name, "range"), BLANK, written)
+                self._note(("state", name, "range"), SpecError("", code="blank"), written)
                 put(tree, ("state", name, "range"), ["0", "1"])
 
-    def _note(self, path: KeyPath, message: str, written: Spec) -> None:
-        is_blank = message == BLANK or message.startswith(f"'{BLANK}'")
-        if is_blank:
+    def _note(self, path: KeyPath, error: SpecError, written: Spec) -> None:
+        message, is_blank = error.message, error.code == "blank" or path == ("state",)
+        if error.code == "blank":
             message = "Give its lowest and highest value." if path[-1] == "range" else "Fill in the value."
-        if path == ("state",):
-            is_blank, message = True, _uncovered_words(message)
+        elif error.code == "uncovered":
+            message = f"Nothing covers {error.subject}. Name them, or feed them a constant."
+        elif path == ("state",):
+            message = "Name the network's inputs."
         if not any(fault.path == path for fault in self.faults):
-            self.faults.append(Fault(path, message, written.place(*path).line, is_blank))
-
-
-def _uncovered_words(message: str) -> str:
-    if not message.startswith("Nothing covers"):
-        return "Name the network's inputs."
-    return message.partition(" Add a variable")[0] + " Name them, or feed them a constant."
+            self.faults.append(Fault(path, message, written.place(*path).line, is_blank, error.subject))
 
 
 def _stand_in(tree: Tree, path: KeyPath) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from verification.editor.parts.expressions import substitute
 from whirlweb.core.spec.errors import KeyPath
+from whirlweb.core.spec.forms import FORMS
 
 Tree = dict[str, Any]
 
@@ -14,7 +15,8 @@ _ORDER = (
     *("whirl", "name", "description", "network", "output_tensor", "input_shape", "normalise", "other_inputs"),
     *SECTIONS,
     *("initial", "transition", "assume", "terminal", "abstract", "lemmas", "whenever"),
-    *("always", "never", "eventually", "repeatedly", "within", "horizon", "search", "sweep", "properties"),
+    *FORMS,
+    *("within", "horizon", "search", "sweep", "properties"),
 )
 _FREE_TEXT = ("name", "description", "unit", "tensor", "network", "output_tensor")
 

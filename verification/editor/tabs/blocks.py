@@ -1,7 +1,6 @@
 """One key's conditions as rows that are grouped by and/or."""
 
 import ast
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,9 +15,9 @@ from verification.editor.parts.rows import Row
 from verification.editor.tabs.base import Part, Tab
 from verification.editor.tabs.fields import Choice, Expression, Value
 from whirlweb.core.spec.errors import KeyPath
+from whirlweb.core.spec.forms import FORMS
 
 LISTS = ("initial", "transition", "assume", "lemmas", "always")  # the keys whose arrays must hold for every element
-CLAIMS = ("always", "never", "eventually", "repeatedly")
 _ROLES = {"outputs": "Outputs", "state": "Variables", "observe": "Computed inputs", "define": "Quantities"}
 
 
@@ -97,12 +96,12 @@ class Item:
     to_rows: str = ""
     remove: str = ""
 
-    def blame(self, fault: Fault) -> None:
-        """Shows a fault at the innermost item that holds the text which its message quotes."""
-        quoted = re.search(r"'([^']+)'", fault.message)
-        suspects = [item for item in self.items if len(self.items) == 1 or (quoted and quoted[1] in item.text)]
+    def show_fault(self, fault: Fault) -> None:
+        """Shows a fault at the innermost item that holds the text which it is about."""
+        named = [item for item in self.items if fault.subject and fault.subject in item.text]
+        suspects = self.items if len(self.items) == 1 else named
         if len(suspects) == 1:
-            suspects[0].blame(fault)
+            suspects[0].show_fault(fault)
         else:
             self.faults += (fault,)
 
@@ -118,7 +117,7 @@ class Block:
         self.root = self._group(group, (), splits=self.splits)
         for fault in tab.analysis.faults_at(*path):
             is_listed = len(fault.path) > len(path) and len(self.root.items) > 1
-            (self.root.items[int(fault.path[-1])] if is_listed else self.root).blame(fault)
+            (self.root.items[int(fault.path[-1])] if is_listed else self.root).show_fault(fault)
 
     def prefix_of(self, address: Address) -> str:
         return "-".join([self.prefix, *map(str, address)])
@@ -231,7 +230,7 @@ class Block:
 
 def blank_row(key: str, terms: dict[str, Term], *, splits: bool) -> str:
     """A new row begins with what such a condition is most often about."""
-    roles = ("outputs", "state") if key in CLAIMS else ("state", "outputs")
+    roles = ("outputs", "state") if key in FORMS else ("state", "outputs")
     names = [name for role in roles for name, term in terms.items() if term.role == role]
     if not names:
         return BLANK

@@ -139,7 +139,7 @@ class InputsTab(GridTab):
         panels = [panel for panel in self.grid.panels if panel.tensor]
         starts = [panels[:count] for count in range(len(panels) - 1, 1, -1)] + [[panel] for panel in panels]
         spans = [(" and ".join(str(p.tensor) for p in run), run[0].offset, sum(p.size for p in run)) for run in starts]
-        self._offer(in_sandbox("jobs.observations", file.name, content, [("", 0, self.grid.size), *spans]))
+        self._offer(in_sandbox("reading.observations", file.name, content, [("", 0, self.grid.size), *spans]))
 
     def _read_file_ranges(self, tree: Tree) -> None:
         lows, highs = ([ends[side] for ends in self.description.input_ranges] for side in (0, 1))

@@ -9,12 +9,13 @@ from verification.editor.parts.analysis import Fault
 from verification.editor.parts.document import Tree, fresh_name, get, put, rename_key
 from verification.editor.tabs.abstraction import Abstraction
 from verification.editor.tabs.base import Entry, Tab
-from verification.editor.tabs.blocks import CLAIMS, Block, blank_row
+from verification.editor.tabs.blocks import Block, blank_row
 from verification.editor.tabs.environment import environment_sections
 from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
 from verification.editor.tabs.variation import Variation
 from verification.editor.timeline import Timeline, timeline_of
+from whirlweb.core.spec.forms import FORMS, SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import joined
 
@@ -54,7 +55,7 @@ TEMPLATES = (
 def form_of(entry: Tree) -> str:
     if entry.get("whenever") is not None:
         return "whenever"
-    return next((form for form in CLAIMS if entry.get(form) not in (None, [])), "always")
+    return next((form for form in FORMS if entry.get(form) not in (None, [])), "always")
 
 
 def _key_of(form: str) -> str:
@@ -70,7 +71,7 @@ class PropertyForm(Entry):
 
     def read(self, tree: Tree) -> dict[str, Any]:
         form = form_of(get(tree, *self.path))
-        if form in ("always", "never") and get(tree, *self.path, "within") is None:
+        if form in SAFETY_FORMS and get(tree, *self.path, "within") is None:
             del self.fields["within"]
         return super().read(tree) | {"form": form}
 
@@ -100,7 +101,7 @@ class PropertyForm(Entry):
         rename_key(entry, _key_of(old), _key_of(new))
         put(tree, (*self.path, _key_of(new)), claim or blank_row(_key_of(new), terms, splits=False))
         put(tree, (*self.path, "whenever"), blank_row("whenever", terms, splits=False) if new == "whenever" else None)
-        if new in ("always", "never"):
+        if new in SAFETY_FORMS:
             put(tree, (*self.path, "within"), None)
 
     @property

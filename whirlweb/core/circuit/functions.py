@@ -10,6 +10,7 @@ import numpy as np
 
 Map = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # relative room that every bound leaves for float64 error
+NEARLY_WHOLE = 1e-9  # a bound this close to an integer may be that integer, rounded
 
 
 @dataclass(frozen=True, eq=False)

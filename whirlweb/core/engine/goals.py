@@ -18,8 +18,10 @@ from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.model import Property
 
+SAME_STATE = 1e-9  # relative: intervals that come this close may share a state
 Marks = dict[str, Any]  # the fields of a trace that point at its violation
 
 
@@ -50,7 +52,7 @@ class Goal:
 
     @property
     def span(self) -> int | None:
-        """The most states that a violation needs, once the way there is left out."""
+        """The most states that a violation itself takes, not counting those that lead up to it."""
         return None
 
     @property
@@ -240,7 +242,7 @@ class Wait(Goal):
         """The state after the last is an earlier one, with no answer from there on."""
         low, high = run[k].interval
         ends = np.array([frame.interval for frame in run.frames(k)])
-        room = 1e-9 * np.maximum(1, np.abs(low))
+        room = SAME_STATE * np.maximum(1, np.abs(low))
         may_recur = ((ends[:, 0] <= high + room) & (low - room <= ends[:, 1])).all(axis=1)
         if not self.model.system.initial and self.trigger is None:  # the loop is an execution in its own right
             may_recur[1:] = False
@@ -289,6 +291,6 @@ class StaysInRange(Goal):
 
 
 def goal_of(model: Model, claim: Property) -> Goal:
-    if claim.form in ("always", "never"):
+    if claim.form in SAFETY_FORMS:
         return Safety(model, claim.horizon, claim.conditions, denied=claim.form == "never")
     return Wait(model, claim.horizon, claim.conditions[0], claim.form == "repeatedly", claim.whenever, claim.within)

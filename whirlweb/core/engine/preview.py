@@ -10,10 +10,11 @@ import numpy as np
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.checks.domains import check_domains
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Goal, goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.simulation import random_executions
 from whirlweb.core.engine.replay import Execution
 from whirlweb.core.engine.results import Trace

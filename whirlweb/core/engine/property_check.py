@@ -11,9 +11,10 @@ from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.checks.domains import check_domains
 from whirlweb.core.engine.checks.vetting import vet_proof
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Goal, Safety, goal_of
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.replay import Execution, State
 from whirlweb.core.engine.results import AbstractionOutcome, Caveat, Result, Trace

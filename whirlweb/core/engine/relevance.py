@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import StaysInRange, goal_of
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.results import Relevance
 from whirlweb.core.runtime.tasks import Task

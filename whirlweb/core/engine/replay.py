@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,10 @@ from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import Evaluator
-from whirlweb.core.spec.expressions.syntax import Apply, Expr, Named, Next, Take
+from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.expressions.truth import at_least, compares, shows
 from whirlweb.core.spec.plan import Plan
 from whirlweb.core.spec.policy import named_outputs, network_input
-
-SLACK = 1e-9  # relative; only for comparisons that allow equality, and only in their favour
-CLEARLY = 1e-12  # relative; a smaller difference may be rounding alone
 
 
 class State(Mapping[str, np.ndarray]):
@@ -67,7 +65,7 @@ class Execution:
             previous = states[-1] if states else None
             state = _computed(model, model.next_state if previous else model.initial_state, guess, previous)
             excused = model.next_state.stepped if escaping and len(states) == len(guesses) - 1 else False
-            in_range = (_at_least(state.flat, layout.low) & _at_least(layout.high, state.flat)) | excused
+            in_range = (at_least(state.flat, layout.low) & at_least(layout.high, state.flat)) | excused
             if not in_range.all() or not np.isfinite(state.flat).all():
                 return None
             conditions = system.assume if previous else system.initial + system.assume
@@ -104,66 +102,6 @@ class Execution:
         return Trace(self.model.parameters, states, **marks)
 
 
-def shows(condition: Expr, wanted: bool, state: State, successor: State | None = None) -> bool:
-    """Whether it holds in all its elements, or else fails in some. At a tie within rounding, it may do neither."""
-    verdicts = _is(condition, wanted, Evaluator(state, successor), successor)
-    return bool(verdicts.all() if wanted else verdicts.any())
-
-
-def _is(expr: Expr, wanted: bool, value: Evaluator, successor: State | None) -> np.ndarray:
-    def part(operand: Expr, wanted: bool = wanted) -> np.ndarray:
-        return _is(operand, wanted, value, successor)
-
-    match expr:
-        case Named():
-            return part(expr.body)
-        case Next() if successor is not None:
-            return _is(expr.operand, wanted, Evaluator(successor), None)
-        case Take():
-            return np.asarray(part(expr.operand).ravel()[expr.positions])
-        case Apply(op="not"):
-            return part(expr.args[0], not wanted)
-        case Apply(op="and" | "or"):
-            return reduce(np.logical_and if (expr.op == "and") == wanted else np.logical_or, map(part, expr.args))
-        case Apply(op="all" | "any"):
-            return np.asarray((np.all if (expr.op == "all") == wanted else np.any)(part(expr.args[0])))
-        case Apply(op="implies", args=(guard, conclusion)):
-            return np.where(value(guard), part(conclusion), wanted)
-        case Apply(op="if", args=(guard, then, otherwise)):
-            return np.where(value(guard), part(then), part(otherwise))
-        case Apply(op="stack"):
-            return np.stack([part(arg) for arg in expr.args])
-        case Apply(op="==" | "!=" | "<=" | "<" | ">=" | ">", args=(left, right)):
-            return _compares(expr.op, wanted, value(left).astype(float), value(right).astype(float))
-    return np.asarray(value(expr) == wanted)
-
-
-def _compares(op: str, wanted: bool, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    if op in ("<=", "<"):
-        a, b = b, a
-    match op, wanted:
-        case "==", True:
-            return _at_least(a, b) & _at_least(b, a)
-        case "!=", False:
-            return np.asarray(a == b)
-        case ("==", False) | ("!=", True):
-            return _above(a, b) | _above(b, a)
-        case ((">=" | "<="), _):
-            return _at_least(a, b) if wanted else _above(b, a)
-    return _above(a, b) if wanted else np.asarray(b >= a)
-
-
-def _at_least(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        size = np.maximum(1, np.maximum(np.abs(a), np.abs(b)))
-        return np.asarray((a >= b) | ((b - a <= SLACK * size) & np.isfinite(size)))
-
-
-def _above(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return np.asarray(a - b > CLEARLY * np.maximum(np.abs(a), np.abs(b)))
-
-
 def _admits(condition: Expr, *states: State, beyond_range: bool) -> bool:
     try:
         return shows(condition, True, *states)
@@ -187,7 +125,7 @@ def _computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | Non
 def _is_step(model: Model, state: State, successor: State, *, beyond_range: bool = False) -> bool:
     system, layout = model.system, model.layout
     return (
-        bool(_compares("==", True, successor.flat[layout.older], state.flat[layout.newer]).all())
+        bool(compares("==", True, successor.flat[layout.older], state.flat[layout.newer]).all())
         and (system.terminal is None or shows(system.terminal, False, state))
         and all(_admits(condition, state, successor, beyond_range=beyond_range) for condition in system.transition)
     )

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import PlainValidator
 
+Array = Annotated[np.ndarray, PlainValidator(np.asarray)]  # stored as nested lists
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
 Method = Literal["bmc", "induction", "ranking", "simulation", "search", "sweep"]
 Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
@@ -22,7 +24,7 @@ class Trace:
     """States hold every variable and named output, in the user's units."""
 
     parameters: Mapping[str, Any]
-    states: tuple[Mapping[str, np.ndarray], ...]
+    states: tuple[Mapping[str, Array], ...]
     loop_start: int | None = None
     bad_states: tuple[int, ...] = ()  # the states that make up the violation
     trigger: int | None = None  # the `whenever` state that goes unanswered

@@ -12,6 +12,7 @@ from whirlweb.core.report import svg
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.forms import WAITING_FORMS
 from whirlweb.core.spec.model import Problem
 
 State = Mapping[str, np.ndarray]
@@ -51,7 +52,7 @@ class Execution:
 
     def flags(self, step: int) -> list[str]:
         mark = {"escape": "! out of range", "induction": "? would fail"}.get(self.role, "✕ fails")
-        if self.role == "counterexample" and self.problem.property.form in ("eventually", "repeatedly"):
+        if self.role == "counterexample" and self.problem.property.form in WAITING_FORMS:
             mark = "✕ waiting"
         conditions = {
             "⚑ trigger": step == self.trace.trigger,

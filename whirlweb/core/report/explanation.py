@@ -20,6 +20,8 @@ from whirlweb.core.spec.expressions.syntax import (
     Take,
     uses_next,
 )
+from whirlweb.core.spec.expressions.truth import shown_elements
+from whirlweb.core.spec.forms import WAITING_FORMS
 from whirlweb.core.spec.model import Problem, System
 
 SIGNS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", ">=": "≥", ">": ">"}
@@ -46,18 +48,13 @@ class Clause:
 
 def explain(problem: Problem, state: State, successor: State | None) -> list[Clause]:
     prop = problem.property
-    demand = {
-        "always": "Must always hold",
-        "never": "Must never hold",
-        "eventually": "Waiting for",
-        "repeatedly": "Waiting for",
-    }[prop.form]
+    demand = "Waiting for" if prop.form in WAITING_FORMS else f"Must {prop.form} hold"
     parts = [("Trigger", (prop.whenever,))] if prop.whenever is not None else []
     reader = _Reader(problem, state, successor)
     clauses = []
     for heading, conditions in [*parts, (demand, prop.conditions)]:
         known = [condition for condition in conditions if successor is not None or not uses_next(condition)]
-        failing_first = sorted(known, key=lambda condition: bool(reader.value(condition).all()))
+        failing_first = sorted(known, key=lambda condition: bool(reader.truths(condition).all()))
         lines: list[Line] = []
         for condition in failing_first:
             lines += reader.lines(condition)
@@ -97,8 +94,12 @@ class _Reader:
     def value(self, expr: Expr) -> np.ndarray:
         return np.asarray(evaluate(expr, self.state, self.successor))
 
+    def truths(self, condition: Expr) -> np.ndarray:
+        """As replay reads them, so that the page agrees with the verdict."""
+        return shown_elements(condition, True, self.state, self.successor)
+
     def lines(self, expr: Expr, depth: int = 0, one_is_enough: bool = False) -> Iterator[Line]:
-        truths = self.value(expr).astype(bool)
+        truths = self.truths(expr)
         holds = bool(truths.any() if one_is_enough else truths.all())
         if isinstance(expr, Apply) and is_comparison(expr):
             yield self._comparison(expr, truths, holds, depth)

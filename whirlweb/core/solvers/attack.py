@@ -12,8 +12,8 @@ from whirlweb.core.solvers.target import Target
 
 BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
 CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
-NEWTON_ATOMS = 400
-WIDE = 500.0
+NEWTON_ATOMS = 400  # with more comparisons to meet at once, a Newton step costs more than a climb
+WIDE = 500.0  # uniform samples of a wider range would hardly ever be small
 PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache
 from importlib.util import find_spec
-from typing import Literal
+from typing import Literal, get_args
 
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.runtime.workers import Pool
@@ -27,6 +27,8 @@ BACKENDS = {
     "marabou": Backend("Marabou", "maraboupy", 0.25, Deferred("whirlweb.core.solvers.backends.marabou", "solve")),
 }
 WIDEST_MARGIN = Deferred("whirlweb.core.solvers.backends.linear", "widest_margin")
+
+SOLVER_CHOICES = {"auto": "Whichever is faster"} | {name: BACKENDS[name].title for name in get_args(SolverChoice)[1:]}
 
 pool = Pool([backend.solve.module for backend in BACKENDS.values()])
 

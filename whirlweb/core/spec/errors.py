@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from whirlweb.core.text import shorten
 
 KeyPath = tuple[str | int, ...]
@@ -22,13 +24,17 @@ class Place(str):
         return place
 
 
-class SpecError(Exception):
-    """`str()` is the whole message for the user."""
+# "blank": `...` stands where a value is yet to be written. "uncovered": some of the network's inputs have no source.
+Code = Literal["invalid", "blank", "uncovered"]
 
-    def __init__(self, message: str, place: str = "") -> None:
+
+class SpecError(Exception):
+    """`str()` is the whole message for the user. For programs, `code` is its kind and `subject` what it is about."""
+
+    def __init__(self, message: str, place: str = "", *, code: Code = "invalid", subject: str = "") -> None:
         super().__init__(message, place)
-        self.message = message
-        self.place = place
+        self.message, self.place = message, place
+        self.code, self.subject = code, subject
         known = place if isinstance(place, Place) else Place()
         self.path, self.line, self.column = known.path, known.line, known.column
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.forms import Form
 
 ParameterValue = float | list  # a number, or nested lists of numbers
 
@@ -92,7 +92,7 @@ class Sweep:
 @dataclass(frozen=True, eq=False)
 class Property:
     name: str
-    form: Literal["always", "never", "eventually", "repeatedly"]
+    form: Form
     conditions: tuple[Expr, ...]  # the split parts for `always`; otherwise one single truth
     whenever: Expr | None = None
     within: int | None = None

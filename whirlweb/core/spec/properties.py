@@ -6,7 +6,6 @@ import ast
 import math
 from decimal import Decimal
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
@@ -14,15 +13,13 @@ from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, Take
+from whirlweb.core.spec.forms import FORMS, TIMED_FORMS, Form
 from whirlweb.core.spec.model import Property, Search, Sweep, System
 from whirlweb.core.spec.reading.schema import PropertyEntry, SearchEntry, SweepEntry
 from whirlweb.core.spec.reading.tree import Places
 from whirlweb.core.spec.scope import Scope
 from whirlweb.core.spec.system import read_conditions
 from whirlweb.core.text import choices, quote
-
-Form = Literal["always", "never", "eventually", "repeatedly"]
-_FORMS: tuple[Form, ...] = ("always", "never", "eventually", "repeatedly")
 
 
 def bind_property(
@@ -57,7 +54,7 @@ def bind_property(
 
 def _form(name: str, entry: PropertyEntry, places: Places) -> Form:
     at = partial(places.at, "properties", name)
-    forms = [form for form in _FORMS if getattr(entry, form) not in (None, [])]
+    forms = [form for form in FORMS if getattr(entry, form) not in (None, [])]
     if entry.whenever is not None and "eventually" not in forms:
         raise SpecError(
             "'whenever' goes with 'eventually'. For something that holds at once, write always: implies(a, b).",
@@ -67,7 +64,7 @@ def _form(name: str, entry: PropertyEntry, places: Places) -> Form:
         raise SpecError("The property claims nothing. Give it 'always', 'never', 'eventually' or 'repeatedly'.", at())
     if len(forms) > 1:
         raise SpecError(f"A property has one form, but this has both '{forms[0]}' and '{forms[1]}'.", at(forms[1]))
-    waits = forms[0] in ("eventually", "repeatedly")
+    waits = forms[0] in TIMED_FORMS
     if entry.within is not None and not waits:
         message = "'within' goes with 'eventually' or 'repeatedly'. To check only the first states, use 'horizon'."
         raise SpecError(message, at("within"))

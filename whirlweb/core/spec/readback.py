@@ -6,8 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Apply, Expr, Next, StateRef, Take, uses_next, walk
+from whirlweb.core.spec.expressions.syntax import uses_next
+from whirlweb.core.spec.forms import SAFETY_FORMS
+from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem, Property, System
+from whirlweb.core.spec.plan import Plan
 from whirlweb.core.spec.wording import Wording
 from whirlweb.core.text import counted
 
@@ -81,7 +84,7 @@ def _claim(prop: Property, wording: Wording) -> str:
 
 def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
     within = _states(prop.within, prop.within_text, wording)
-    if prop.form in ("always", "never"):
+    if prop.form in SAFETY_FORMS:
         moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
         how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
     elif prop.whenever is not None:
@@ -99,31 +102,16 @@ def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
 
 def free_choices(system: System) -> tuple[str, ...]:
     """What no window shift, assignment or one-point range decides about the next state."""
-    open_elements = {variable.name: np.array(variable.low < variable.high) for variable in system.variables}
-    restricted: set[str] = set()
-    for condition in system.transition:
-        if target := _assignment_target(condition):
-            open_elements[target[0]].reshape(-1)[target[1]] = False
-        else:
-            ahead = (node for node in walk(condition) if isinstance(node, Next))
-            restricted |= {node.name for node in walk(*ahead) if isinstance(node, StateRef)}
+    layout = Layout(system)
+    plan = Plan(layout, (), system.transition)
+    open_elements = layout.named(~plan.stepped & (layout.low < layout.high))
+    restricted = layout.named(np.any([np.zeros(layout.size + 1), *(each.reads for each in plan.requirements)], axis=0))
     choices = []
     for variable in system.variables:
         chosen = open_elements[variable.name][-1] if variable.window else open_elements[variable.name]
         if chosen.any():
             phrase = f"{'' if chosen.all() else 'part of '}{'the newest ' if variable.window else ''}{variable.name}"
-            choices.append(phrase + (" (as far as the step conditions allow)" if variable.name in restricted else ""))
+            choices.append(
+                phrase + (" (as far as the step conditions allow)" if restricted[variable.name].any() else "")
+            )
     return tuple(choices)
-
-
-def _assignment_target(condition: Expr) -> tuple[str, np.ndarray | slice] | None:
-    if isinstance(condition, Apply) and condition.op == "==":
-        for side in condition.args:
-            match side:
-                case Next(operand=StateRef(name=name)):
-                    return name, slice(None)
-                case Take(operand=Next(operand=StateRef(name=name)), positions=positions):
-                    return name, positions
-                case Next(operand=Take(operand=StateRef(name=name), positions=positions)):
-                    return name, positions
-    return None

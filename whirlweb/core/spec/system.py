@@ -180,11 +180,9 @@ class SystemBinder:
             return self._scope.number(self._document.other_inputs, self._at("other_inputs"))
         uncovered = np.flatnonzero(self._owners < 0)
         if complete and uncovered.size:
-            raise SpecError(
-                f"Nothing covers {self._input_list(uncovered)} ({uncovered.size:,} of {self._owners.size:,}). "
-                "Add a variable, or feed a constant with 'other_inputs: 0'.",
-                self._at("state"),
-            )
+            inputs = f"{self._input_list(uncovered)} ({uncovered.size:,} of {self._owners.size:,})"
+            message = f"Nothing covers {inputs}. Add a variable, or feed a constant with 'other_inputs: 0'."
+            raise SpecError(message, self._at("state"), code="uncovered", subject=inputs)
         return 0.0
 
     def _output(self, name: str, entry: OutputEntry) -> Output:

@@ -18,9 +18,11 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup,
 from whirlweb.core.spec.model import Property
 from whirlweb.core.text import quote
 
+BELOW_ZERO = 1e-9  # a root's argument must be able to pass this to count as negative
+
 
 def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | None]:
-    """Raises SpecError for a hazard that can happen. Returns a sentence about one that could not be ruled out."""
+    """Raises SpecError if an operation can leave its domain. Returns a sentence if that could not be ruled out."""
     system = model.system
     observed = [observation.value for observation in system.observations]
     everywhere = [*observed, *system.assume, *system.transition, *claim.conditions, *claim.lemmas]
@@ -28,7 +30,7 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
     in_any_state = set(walk(*everywhere))
     pending = [node for node in _inside_out([*everywhere, *system.initial]) if _trouble(node)]
     while pending:
-        # A condition can vouch for a hazard only once its own are ruled out.
+        # A condition can vouch for an operation only once its own operations are known to be safe.
         doubtful = set(pending)
         if doubtful & set(walk(*observed)):
             doubtful |= {node for node in walk(*everywhere, *system.initial) if isinstance(node, OutputRef)}
@@ -36,16 +38,16 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
             key: tuple(condition for condition in getattr(system, key) if doubtful.isdisjoint(walk(condition)))
             for key in ("initial", "assume", "transition")
         }
-        hazard = pending.pop(0)
-        run = Unrolling(model.changed(terminal=None, **sound), from_initial=hazard not in in_any_state)
-        depth = 2 if model.layout.uses_next(hazard) else 1
-        happens = _happens(hazard, run[1].step if depth == 2 else run[0].now)
+        operation = pending.pop(0)
+        run = Unrolling(model.changed(terminal=None, **sound), from_initial=operation not in in_any_state)
+        depth = 2 if model.layout.uses_next(operation) else 1
+        happens = _happens(operation, run[1].step if depth == 2 else run[0].now)
         answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(depth), happens))
         if isinstance(answer, Sat):
             fix = "Narrow a range, add an assumption that rules it out, or clip it: both sides of an 'if' are computed."
-            raise SpecError(f"In {quote(hazard.text)}, {_trouble(hazard)}. {fix}", hazard.place)
+            raise SpecError(f"In {quote(operation.text)}, {_trouble(operation)}. {fix}", operation.place)
         if not isinstance(answer, Unsat):
-            return f"In {quote(hazard.text)}, {_trouble(hazard)} or come arbitrarily close to that."
+            return f"In {quote(operation.text)}, {_trouble(operation)} or come arbitrarily close to that."
     return None
 
 
@@ -80,20 +82,20 @@ def _trouble(node: Expr) -> str | None:
     return None
 
 
-def _happens(hazard: Expr, lowering: Lowering) -> Formula:
+def _happens(operation: Expr, lowering: Lowering) -> Formula:
     compare = lowering.circuit.compare
-    if isinstance(hazard, Lookup):
-        index, count = lowering.number(hazard.index), hazard.table.shape[0]
+    if isinstance(operation, Lookup):
+        index, count = lowering.number(operation.index), operation.table.shape[0]
         return any_of([*compare(index, count, whole=True).flat, *compare(-count - 1, index, whole=True).flat])
-    assert isinstance(hazard, Apply)
-    operand = hazard.args[1 if hazard.op == "/" else 0]
-    x = lowering.number(operand).broadcast_to(hazard.shape)
-    no_zero, no_negative = np.array(hazard.op != "sqrt"), np.array(hazard.op != "/")
-    if hazard.op == "**" and isinstance(power := hazard.args[1], Constant):
+    assert isinstance(operation, Apply)
+    operand = operation.args[1 if operation.op == "/" else 0]
+    x = lowering.number(operand).broadcast_to(operation.shape)
+    no_zero, no_negative = np.array(operation.op != "sqrt"), np.array(operation.op != "/")
+    if operation.op == "**" and isinstance(power := operation.args[1], Constant):
         no_zero, no_negative = power.value < 0, power.value != np.rint(power.value)
     no_zero, no_negative = np.broadcast_to(no_zero, x.shape), np.broadcast_to(no_negative, x.shape)
     # Rounding may put a sum of squares a hair below zero, where its root is read as zero.
-    negative = compare(np.where(no_zero, 0, -1e-9)[no_negative], x[no_negative])
+    negative = compare(np.where(no_zero, 0, -BELOW_ZERO)[no_negative], x[no_negative])
     divisors = x[no_zero & ~no_negative]
     zero = map(all_of, zip(compare(divisors, 0), compare(0, divisors), strict=True))
     return any_of([*negative, *zero])

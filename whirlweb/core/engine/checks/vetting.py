@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine import wording
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, StaysInRange, Wait
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.provers.simulation import random_executions
 from whirlweb.core.engine.results import Caveat, Result, Trace
-from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.syntax import Constant
 
@@ -22,7 +22,7 @@ RANGE_SECONDS, VACUITY_SECONDS = 10.0, 5.0  # at least; longer after a long proo
 
 
 def vet_proof(
-    context: Context, progress: Progress, proof: Result, facts: tuple[Fact, ...], seconds: float, *, sample: bool
+    context: Context, progress: Progress, proof: Result, facts: Facts, seconds: float, *, sample: bool
 ) -> Task[Result]:
     """`seconds` is what the proof took."""
     goal = progress.goal
@@ -39,7 +39,7 @@ def vet_proof(
     return proof
 
 
-def _check_ranges(context: Context, progress: Progress, proof: Result, facts: tuple[Fact, ...]) -> Task[Result]:
+def _check_ranges(context: Context, progress: Progress, proof: Result, facts: Facts) -> Task[Result]:
     model = progress.goal.model
     layout, computed = model.layout, [each.targets for each in model.next_state.assignments if each.in_step]
     narrows = (layout.low[layout.older] > layout.low[layout.newer]) | (

@@ -33,18 +33,18 @@ class _Search:
             (_, result), *_ = self._found.values()
             caveat = Caveat("no-tipping-point", wording.no_tipping_point(self._search, result.verdict))
             return replace(result, search=self._bracket, warnings=(*result.warnings, caveat))
-        hoping = too_hard = False
+        guessing_end = too_hard = False
         while True:
             jumped = yield from self._jump()
             proved, violated = self._found["proved"][0], self._found["violated"][0]
             if abs(proved - violated) <= self._search.precision:
                 break
-            # A counterexample that went far is often the last one. If not, halve before hoping again.
-            hoping = jumped and not hoping and not too_hard
-            value = self._just_past(violated, proved) if hoping else self._middle(violated, proved)
+            # After a jump the tipping point is often right there, so probe just past it. If it is not, bisect next.
+            guessing_end = jumped and not guessing_end and not too_hard
+            value = self._just_past(violated, proved) if guessing_end else self._middle(violated, proved)
             if value in (proved, violated):  # the precision is finer than floating point
                 break
-            if hoping:  # the hardest value of all: it must not use up the time that would narrow the bracket
+            if guessing_end:  # the hardest value of all: it must not use up the time that would narrow the bracket
                 too_hard = not (yield from self._try_briefly(value))
             elif stuck := (yield from self._probe(value)):
                 return stuck

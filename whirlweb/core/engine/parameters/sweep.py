@@ -10,11 +10,12 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.checks.vetting import states_needed
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.events import Probed
 from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.results import Result, SweepPoint
 from whirlweb.core.runtime.tasks import Task

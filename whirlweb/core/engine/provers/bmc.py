@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from whirlweb.core.circuit.affine import Affine
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.runtime.tasks import Task, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
@@ -29,10 +30,9 @@ def base_case(context: Context, progress: Progress, k: int) -> Task[Result | Non
     if progress.gap:
         return None
     if not isinstance(answer, Unsat):  # a gap in the base case rules out any proof that needs it
-        progress.gap = f"At state {k}, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}."
+        progress.leave_gap(f"At state {k}, {answer.reason if isinstance(answer, Unknown) else ON_THE_BOUNDARY}.")
         return None
-    progress.tolerance = max(tolerance, progress.tolerance)
-    yield from context.clear(progress, k)
+    yield from context.clear(progress, k, tolerance)
     if k == goal.complete_at:
         of_any_length = k != goal.horizon and not goal.model.system.initial
         return Result(
@@ -57,14 +57,14 @@ class _Cycle:
         return self._repeats
 
 
-def bounded_model_checking(context: Context, progress: Progress) -> Task[Result | None]:
+def bounded_model_checking(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
     run, cycle = progress.executions, _Cycle()
     for k in range(1, context.deepest(progress.goal) + 1):
         if progress.found and k >= len(progress.found.states):
             return progress.violation()
         if run.is_full and run.depth < k:
-            progress.out_of_room = True
-            break
+            progress.stop(out_of_room=True)
+            return None
         if result := (yield from base_case(context, progress, k)):
             return result
         ends = run[k - 1].conditions is False  # no execution is this long
@@ -72,11 +72,11 @@ def bounded_model_checking(context: Context, progress: Progress) -> Task[Result 
             if not progress.gap:
                 return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
             break
-    progress.stopped = True
+    progress.stop()
     return None
 
 
-def none_so_long(context: Context, progress: Progress, k: int) -> Task[Result | None]:
+def no_execution_of_length(context: Context, progress: Progress, k: int) -> Task[Result | None]:
     """If no execution has k states, BMC has seen them all by then."""
     run = progress.executions
     if 0 < k <= progress.cleared:
@@ -86,11 +86,11 @@ def none_so_long(context: Context, progress: Progress, k: int) -> Task[Result | 
     return None
 
 
-def watch_for_the_end(context: Context, progress: Progress) -> Task[Result | None]:
-    """Asks `none_so_long` each time that BMC has doubled its depth, and once more when it stops."""
+def watch_for_the_end(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
+    """Asks `no_execution_of_length` each time that BMC has doubled its depth, and once more when it stops."""
     k = 0
     while k < progress.cleared or not progress.stopped:
         yield from wait_for(lambda: progress.cleared > 2 * k or progress.stopped)
-        if result := (yield from none_so_long(context, progress, k := progress.cleared)):
+        if result := (yield from no_execution_of_length(context, progress, k := progress.cleared)):
             return result
     return None

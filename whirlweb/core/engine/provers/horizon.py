@@ -7,15 +7,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from whirlweb.core.circuit.formula import all_of, any_of
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.events import Answered
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result
 from whirlweb.core.runtime.tasks import Budget, Task, until
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.solvers.target import Target
 
 
-def leap(context: Context, progress: Progress) -> Task[Result | None]:
+def whole_horizon(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
     """Once a counterexample is known, the question is whether a shorter one exists."""
     horizon = progress.goal.complete_at
     if not horizon or horizon > context.options.max_k or not progress.goal.model.system.initial:

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
-from whirlweb.core.engine.context import Context, Progress
+import numpy as np
+
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.goals import Goal
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result
-from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 
 
-def step_query(progress: Progress, k: int, tolerance: float, facts: tuple[Fact, ...]) -> Query:
+def step_query(progress: Progress, k: int, tolerance: float, facts: Facts) -> Query:
     run = progress.unrolling(progress.goal.start(k, tolerance), facts)
     ending = progress.goal.step(run, k, tolerance)
     return Query(run.circuit, run.conditions(ending.depth), ending.formula)
 
 
-def step_case(context: Context, progress: Progress, k: int, facts: tuple[Fact, ...]) -> Task[Result | None]:
+def step_case(context: Context, progress: Progress, k: int, facts: Facts) -> Task[Result | None]:
     goal, needed = progress.goal, progress.goal.base_needed(k)
 
     def queries(tolerance: float) -> Iterator[Query]:
@@ -28,7 +33,7 @@ def step_case(context: Context, progress: Progress, k: int, facts: tuple[Fact, .
         answer, tolerance = yield from context.ask(k, "induction", queries, floor)
         if isinstance(answer, Sat):
             run, point = progress.unrolling(goal.start(k, tolerance), facts), answer.point
-            progress.last_failed_step = lambda: run.states(goal.step(run, k, tolerance).frames, point[None])[0]  # noqa: B023
+            progress.note_failed_step(partial(_states, run, goal, k, tolerance, point))
         if not isinstance(answer, Unsat):
             return None
         yield from wait_for(lambda: progress.cleared >= needed or progress.stopped or bool(progress.gap))
@@ -40,7 +45,11 @@ def step_case(context: Context, progress: Progress, k: int, facts: tuple[Fact, .
         floor = progress.tolerance
 
 
-def k_induction(context: Context, progress: Progress, facts: tuple[Fact, ...]) -> Task[Result | None]:
+def _states(run: Unrolling, goal: Goal, k: int, tolerance: float, point: np.ndarray) -> np.ndarray:
+    return run.states(goal.step(run, k, tolerance).frames, point[None])[0]
+
+
+def k_induction(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
     goal = progress.goal
     for k in range(1, min(context.options.max_k + 1, goal.complete_at or context.options.max_k + 1)):
         lost_its_base = progress.gap and progress.cleared < goal.base_needed(k)

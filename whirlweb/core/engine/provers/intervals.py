@@ -8,6 +8,7 @@ import numpy as np
 
 from whirlweb.core.circuit.formula import any_of
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.progress import Facts
 from whirlweb.core.engine.provers.simulation import random_executions
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
@@ -17,40 +18,58 @@ from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRef, Take, walk
 from whirlweb.core.spec.model import Variable
 
-DEPTH = 24
+DEPTH = 24  # states simulated for the first guess
 ROUNDS = 120
+POINT_SPAN = 1e-3  # of its range: the width that an element is given while it has shown only one value
+NUDGE = 1e-4  # of a width: enough to move a bound off a tie
+FIRST_STRIDE = 0.01  # of a width; it doubles each time that the same bound has to move
 WIDENINGS = 9  # of one bound, before it is given up
 SEPARATELY = 12  # a larger array, like a window, gets one interval for all its elements
 
 
-def infer_invariants(solver: Solver, executions: Unrolling, facts: tuple[Fact, ...]) -> Task[tuple[Fact, ...]]:
+def infer_invariants(solver: Solver, executions: Unrolling, facts: Facts) -> Task[Facts]:
     """Conditions that hold in every reachable state, given that the facts do, and that say more than the ranges."""
     model = executions.model
     anywhere = Unrolling(model, from_initial=False, every=facts)[0].interval
     low, high = yield from _guess(solver, executions)
-    widened, stops = np.zeros((2, len(low))), _stops(model)
+    widenings, stops = np.zeros((2, len(low))), _stops(model)  # [side, element]: how often each bound has moved
     for _ in range(ROUNDS):
         low, high = _tidied(model, low, high, anywhere)
         if not (claims := tuple(_claims(model, low, high, anywhere))):
             break
-        run = Unrolling(model, from_initial=False, first=claims, every=facts)
-        leaves = any_of(Fact(claim.condition, denied=True).formula(run[1].now) for claim in claims)
-        answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(2), leaves))
-        if isinstance(answer, Unsat):
+        span = np.where(high > low, high - low, POINT_SPAN * (anywhere[1] - anywhere[0]))
+        excess = yield from _overshoot(
+            solver, Unrolling(model, from_initial=False, first=claims, every=facts), claims, (low, high), span
+        )
+        if excess is None:
             return claims
-        span = np.where(high > low, high - low, 1e-3 * (anywhere[1] - anywhere[0]))
-        if isinstance(answer, Sat):
-            state = run.states([run[1]], answer.point[None])[0, 0]
-            excess = np.maximum([low - state, state - high], 0)
-        else:  # some bound is met exactly, or nearly
-            excess = np.tile(1e-4 * span, (2, 1))
-        needed = np.array([-low, high]) + excess  # both as upper bounds
-        next_stop = stops[np.searchsorted(stops, needed)]
-        widened += excess > 0
-        beyond = np.where(widened > WIDENINGS, np.inf, 0.01 * 2**widened * span * ~model.layout.integer)
-        ends = np.where(excess > 0, np.minimum(needed + beyond, next_stop), [-low, high])
-        low, high = -ends[0], ends[1]
+        widenings += excess > 0
+        stride = np.where(widenings > WIDENINGS, np.inf, FIRST_STRIDE * 2**widenings * span * ~model.layout.integer)
+        low, high = _widened(low, high, excess, stride, stops)
     return ()
+
+
+def _overshoot(
+    solver: Solver, run: Unrolling, claims: Facts, box: tuple[np.ndarray, np.ndarray], span: np.ndarray
+) -> Task[np.ndarray | None]:
+    """`[side, element]`: how far some step from inside the box lands beyond it. None if no step does."""
+    leaves = any_of(Fact(claim.condition, denied=True).formula(run[1].now) for claim in claims)
+    answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(2), leaves))
+    if isinstance(answer, Unsat):
+        return None
+    if not isinstance(answer, Sat):  # some bound is met exactly, or nearly
+        return np.tile(NUDGE * span, (2, 1))
+    state = run.states([run[1]], answer.point[None])[0, 0]
+    return np.maximum([box[0] - state, state - box[1]], 0)
+
+
+def _widened(
+    low: np.ndarray, high: np.ndarray, excess: np.ndarray, stride: np.ndarray, stops: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each bound that was passed moves a stride beyond that, or to the next stop if that is nearer."""
+    needed = np.array([-low, high]) + excess  # both as upper bounds
+    ends = np.where(excess > 0, np.minimum(needed + stride, stops[np.searchsorted(stops, needed)]), [-low, high])
+    return -ends[0], ends[1]
 
 
 def _guess(solver: Solver, run: Unrolling) -> Task[tuple[np.ndarray, np.ndarray]]:

@@ -14,10 +14,10 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.formula import Formula, all_of
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Wait
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Ranking, Result
-from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.solvers.cascade import Solver
@@ -25,8 +25,8 @@ from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.solvers.target import Target
 from whirlweb.core.spec.layout import OUTPUTS
 
-MOST_FEATURES = 200
-LEAST_MARGIN = 1e-7
+MOST_FEATURES = 200  # elements that the function may use; with more, the LP needs too many samples
+LEAST_MARGIN = 1e-7  # a smaller fall is below what the solvers can tell from none
 MINOR = 0.02  # of the widest element's width, as the network sees them
 ROUNDS = 400
 SETTLED = 0.7  # share of the LP's margin that the attack must fail to beat
@@ -51,7 +51,7 @@ class _Steps:
         return self.run.circuit.evaluate(self.falls, points)
 
 
-def find_ranking(context: Context, progress: Progress, facts: tuple[Fact, ...]) -> Task[Result | None]:
+def find_ranking(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
     goal = progress.goal
     if not isinstance(goal, Wait) or goal.within:
         return None
@@ -68,7 +68,7 @@ def find_ranking(context: Context, progress: Progress, facts: tuple[Fact, ...]) 
     return None
 
 
-def _steps(goal: Wait, facts: tuple[Fact, ...], states: int) -> Iterator[_Steps]:
+def _steps(goal: Wait, facts: Facts, states: int) -> Iterator[_Steps]:
     """First with only the elements that vary most, which gives a shorter function sooner, and then with all."""
     model = goal.model
     run = Unrolling(model, from_initial=False, every=facts)
@@ -96,7 +96,7 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
     points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:200]])
     for _ in range(ROUNDS):
         falls = steps.falls_at(points)
-        # A long step is asked to fall further. Or the function would only just work on those, and be hard to check.
+        # Long steps must fall further than short ones. A function that barely falls on them is slow to verify.
         scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + 1e-12)
         weights = yield from solver.widest_margin(scaled)
         if weights is None or (margin := (falls @ weights).min()) < LEAST_MARGIN:

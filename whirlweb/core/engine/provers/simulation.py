@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from whirlweb.core.circuit.formula import Formula
-from whirlweb.core.engine.context import Context, Progress
+from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Ending
-from whirlweb.core.engine.results import Trace
+from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.runtime.tasks import Budget, Task, wait_for
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.target import Target
 
+SHORTENING = 3.0  # seconds, at least, for BMC to beat a counterexample that simulation found
 MOST_TERMS = 2_000_000  # simulation alone does not grow an unrolling past this
 
 
@@ -32,7 +35,16 @@ def random_executions(
     return points, lengths, np.array(nearness).reshape(len(endings), len(points))
 
 
-def simulate(context: Context, progress: Progress) -> Task[None]:
+def simulate(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
+    started = time.monotonic()
+    yield from _search(context, progress)
+    yield from wait_for(lambda: bool(progress.found) or progress.stopped)
+    patience = Budget.of(max(SHORTENING, 2 * (time.monotonic() - started)))
+    yield from wait_for(lambda: patience.spent or progress.stopped)
+    return progress.violation()
+
+
+def _search(context: Context, progress: Progress) -> Task[None]:
     """Leaves the shortest counterexample that it finds in `progress.found`."""
     goal, run = progress.goal, progress.executions
     deepest = context.deepest(goal)

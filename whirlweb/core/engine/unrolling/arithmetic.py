@@ -7,31 +7,10 @@ from functools import reduce
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import Affine, broadcast, stack
+from whirlweb.core.circuit.affine import Affine, stack
+from whirlweb.core.circuit.arithmetic import absolute, divide, matrix_product, power
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import all_of
-
-
-def _divide(circuit: Circuit, a: Affine, b: Affine) -> Affine:
-    return a / b.constant if b.is_constant else circuit.product(a, circuit.function("reciprocal", b))
-
-
-def _power(circuit: Circuit, a: Affine, b: Affine) -> Affine:
-    if not b.is_constant:
-        return circuit.function("exp", circuit.product(b, circuit.function("log", a)))
-    a, b = broadcast(a, b)
-    result = Affine.of(np.ones(a.shape))
-    for exponent in np.unique(b.constant[b.constant != 0]).tolist():
-        places = np.flatnonzero(b.constant == exponent)
-        result = result.put(places, a.take(places) if exponent == 1 else circuit.function(exponent, a.take(places)))
-    return result
-
-
-def _matrix_product(circuit: Circuit, a: Affine, b: Affine) -> Affine:
-    inner = a.shape[-1]
-    terms = circuit.product(a.reshape((-1, 1, inner)), b.take(b.positions.reshape(inner, -1).T[None]))
-    total = Affine.of_terms(terms.constant.sum(axis=2), terms.rows // inner, terms.wires, terms.weights)
-    return total.reshape(a.shape[:-1] + b.shape[1:])
 
 
 def look_up(circuit: Circuit, table: Affine, index: Affine) -> Affine:
@@ -60,11 +39,11 @@ OPERATORS: dict[str, Callable[..., Affine]] = {
     "+": lambda _, a, b: a + b,
     "-": lambda _, a, b: a - b,
     "*": Circuit.product,
-    "/": _divide,
-    "**": _power,
-    "@": _matrix_product,
+    "/": divide,
+    "**": power,
+    "@": matrix_product,
     "neg": lambda _, x: -x,
-    "abs": lambda circuit, x: circuit.relu(x) + circuit.relu(-x),
+    "abs": absolute,
     "sum": lambda _, x: x.sum(),
     "mean": lambda _, x: x.sum() / x.size,
     "max": lambda circuit, x: circuit.largest(x.ravel()),

@@ -11,12 +11,15 @@ import numpy as np
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, negate
+from whirlweb.core.circuit.functions import NEARLY_WHOLE
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
 from whirlweb.core.engine.unrolling.narrowing import narrow
 from whirlweb.core.spec.expressions.syntax import Expr, Lookup, StateRef, walk
 from whirlweb.core.spec.layout import OUTPUTS
 from whirlweb.core.spec.plan import Assignment, Plan, Requirement
+
+LARGEST_WHOLE = 1e15  # float64 holds every integer up to here
 
 
 @dataclass(frozen=True)
@@ -50,23 +53,15 @@ class Frame:
         ranged: bool = True,
     ) -> None:
         self._circuit, self._layout, self._policy, self._previous = circuit, model.layout, policy, previous
-        layout, terminal = model.layout, model.system.terminal
-        unbounded = np.zeros(layout.size, dtype=bool) if ranged else plan.stepped
-        self._low, self._high = np.where(unbounded, -np.inf, layout.low), np.where(unbounded, np.inf, layout.high)
-        self._parts: list[Formula] = [bool((layout.low <= layout.high).all())]
-        if previous and terminal:
-            self._parts.append(negate(previous.now.holds(terminal)))
-        fresh = self._fresh(layout.low[plan.free], layout.high[plan.free], layout.integer[plan.free])
-        self._become(Affine.of(np.zeros(layout.size)).put(plan.free, fresh))
-        if previous and len(layout.older):
-            self._store(layout.older, previous.state.take(layout.newer))
-        late = [assignment for assignment in plan.assignments if assignment.reads.any()]
-        self._assign([assignment for assignment in plan.assignments if not assignment.reads.any()])
+        self._parts: list[Formula] = []
+        self._set_ranges(exempt=np.zeros(self._layout.size, dtype=bool) if ranged else plan.stepped)
+        if previous and model.system.terminal:
+            self._parts.append(negate(previous.now.holds(model.system.terminal)))
+        fresh = self._choose(plan.free)
+        self._slide_windows()
         # Out of range, a table may have no entry, and a condition that reads it then excludes nothing.
         requirements = [each for each in plan.requirements if ranged or not _looks_up(each.condition)]
-        self._narrow(fresh, plan.free, requirements, claims, late)
-        for assignment in late:
-            self._assign([assignment])
+        self._compute(plan, fresh, requirements, claims)
         self._parts += [self._required(requirement) for requirement in requirements]
         self.conditions = all_of(self._parts + [claim.formula(self.now) for claim in claims])
 
@@ -79,6 +74,30 @@ class Frame:
     @cached_property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         return self._circuit.interval(self.state)
+
+    def _set_ranges(self, exempt: np.ndarray) -> None:
+        layout = self._layout
+        self._low, self._high = np.where(exempt, -np.inf, layout.low), np.where(exempt, np.inf, layout.high)
+        self._parts.append(bool((layout.low <= layout.high).all()))  # an integer's range may hold no whole number
+
+    def _choose(self, free: np.ndarray) -> Affine:
+        """Gives each of the environment's choices a variable, and returns those."""
+        layout = self._layout
+        fresh = self._fresh(layout.low[free], layout.high[free], layout.integer[free])
+        self._become(Affine.of(np.zeros(layout.size)).put(free, fresh))
+        return fresh
+
+    def _slide_windows(self) -> None:
+        if self._previous and len(self._layout.older):
+            self._store(self._layout.older, self._previous.state.take(self._layout.newer))
+
+    def _compute(self, plan: Plan, fresh: Affine, requirements: Sequence[Requirement], claims: Sequence[Fact]) -> None:
+        """What reads nothing of this state comes first, so that the choices are narrowed before anything reads them."""
+        late = [assignment for assignment in plan.assignments if assignment.reads.any()]
+        self._assign([assignment for assignment in plan.assignments if not assignment.reads.any()])
+        self._narrow(fresh, plan.free, requirements, claims, late)
+        for assignment in late:
+            self._assign([assignment])
 
     def _become(self, state: Affine) -> None:
         self.state = state
@@ -128,8 +147,10 @@ class Frame:
             return value
         # An integer variable can take only those values of a real expression that are whole.
         real = value.take(places)
-        low, high = np.clip(self._circuit.interval(real), -1e15, 1e15)
-        whole = self._fresh(np.ceil(low - 1e-9), np.floor(high + 1e-9), np.ones(len(places), dtype=bool))
+        low, high = np.clip(self._circuit.interval(real), -LARGEST_WHOLE, LARGEST_WHOLE)
+        whole = self._fresh(
+            np.ceil(low - NEARLY_WHOLE), np.floor(high + NEARLY_WHOLE), np.ones(len(places), dtype=bool)
+        )
         self._parts.append(self._circuit.equal(real, whole))
         return value.put(places, whole)
 

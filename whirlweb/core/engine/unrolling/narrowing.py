@@ -8,7 +8,7 @@ import numpy as np
 
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Atom, Formula, Junction
-from whirlweb.core.circuit.functions import ROUNDING
+from whirlweb.core.circuit.functions import NEARLY_WHOLE, ROUNDING
 
 _Limits = dict[int, tuple[float, float]]
 _OPEN = (-math.inf, math.inf)
@@ -22,8 +22,8 @@ def narrow(circuit: Circuit, formula: Formula, fresh: range) -> bool:
             break
         wires, (least, most) = np.array(list(limits)), np.array(list(limits.values())).T
         box = circuit.wire[wires]
-        least = np.where(box["integer"], np.ceil(least - 1e-9), least)
-        most = np.where(box["integer"], np.floor(most + 1e-9), most)
+        least = np.where(box["integer"], np.ceil(least - NEARLY_WHOLE), least)
+        most = np.where(box["integer"], np.floor(most + NEARLY_WHOLE), most)
         low, high = np.maximum(box["low"], least), np.minimum(box["high"], most)
         crossed = low > high  # left as they are: the formula itself says whether that is more than rounding
         low, high = np.where(crossed, box["low"], low), np.where(crossed, box["high"], high)

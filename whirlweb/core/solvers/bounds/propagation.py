@@ -170,55 +170,79 @@ class Bounds:
         lookback: int,
         pull: bool = False,
     ) -> Rows:
-        constant = signs * linear.constant[elements]
-        pending: dict[int, np.ndarray] = {}
-        passed: dict[int, np.ndarray] = {}
-        direct: list[tuple[np.ndarray, np.ndarray]] = []
-
-        def of_rows(per_box: np.ndarray) -> np.ndarray:
-            return per_box if self.count == 1 else per_box.take(boxes, axis=0)
-
-        def push(block: Block, slopes: np.ndarray) -> None:
-            if block.source == VARIABLES:
-                direct.append((block.indexes, slopes))
-            elif block.source in pending:
-                pending[block.source][:, block.columns] += slopes
-            elif slopes.shape[1] == (size := self.circuit.nodes[block.source].size):
-                pending[block.source] = slopes
-            else:
-                pending[block.source] = np.zeros((len(boxes), size))
-                pending[block.source][:, block.columns] = slopes
-
+        """One row for each entry of `boxes`, `elements` and `signs`, taken back through the nodes, latest first."""
+        rows = _Pass(self, boxes, signs * linear.constant[elements])
         for block in linear.blocks:
             picked = block.weights.T[elements]
-            push(block, (picked if isinstance(picked, np.ndarray) else picked.toarray()) * signs[:, None])
-        while pending:
-            node = self.circuit.nodes[max(pending)]
-            slopes = pending.pop(node.index)
+            rows.push(block, (picked if isinstance(picked, np.ndarray) else picked.toarray()) * signs[:, None])
+        passed: dict[int, np.ndarray] = {}
+        while rows.pending:
+            node = self.circuit.nodes[max(rows.pending)]
+            slopes = rows.pending.pop(node.index)
             if pull:
                 passed[node.index] = slopes
-            if isinstance(node, Choice):  # exactly one wire is 1
-                constant += np.where(of_rows(self.intervals[node.index][1]) > 0, slopes, np.inf).min(axis=1)
+            if isinstance(node, Choice):
+                rows.take_worst_case(slopes, possible=self.intervals[node.index][1])
             elif isinstance(node, Alias) and (lookback := lookback - 1) < 0:
-                summary = self._summaries[node.index]
-                parts = np.hstack([np.maximum(slopes, 0), np.maximum(-slopes, 0)])
-                constant += _dot(parts, of_rows(summary.constant))
-                direct.append((summary.columns, np.matmul(parts[:, None], of_rows(summary.slopes))[:, 0]))
+                rows.take_summary(slopes, self._summaries[node.index])
             else:
-                below, above = self.planes[node.index]
-                down = np.minimum(slopes, 0)
-                up = slopes - down
-                constant += _dot(up, of_rows(below.intercept)) + _dot(down, of_rows(above.intercept))
-                for operand, under, over in zip(self.circuit.operands(node), below.slopes, above.slopes, strict=True):
-                    through = up * of_rows(under)
-                    through += down * of_rows(over)
-                    constant += through @ operand.constant
-                    for block in operand.blocks:
-                        push(block, through @ block.weights.T)
-        columns, slopes = _merged(direct, len(boxes))
-        low, high = (of_rows(end[:, columns]) for end in self.intervals[VARIABLES])
-        least = constant + np.minimum(slopes * low, slopes * high).sum(axis=1)
-        return Rows(columns, slopes, constant, _floor(least), passed)
+                rows.take_planes(slopes, self.planes[node.index], self.circuit.operands(node))
+        return rows.over_the_boxes(self.intervals[VARIABLES], passed)
+
+
+class _Pass:
+    """Rows on their way back. Each stays a lower bound: `constant + Σ slopes · wires`, over what is pending or direct.
+
+    Slopes are `[row, wire]`, and whatever comes from `Bounds` is `[box, …]`.
+    """
+
+    def __init__(self, bounds: Bounds, boxes: np.ndarray, constant: np.ndarray) -> None:
+        self._nodes, self._boxes, self._is_one_box = bounds.circuit.nodes, boxes, bounds.count == 1
+        self._constant = constant
+        self._direct: list[tuple[np.ndarray, np.ndarray]] = []  # variables, and the slopes on them
+        self.pending: dict[int, np.ndarray] = {}  # a node's index → the slopes on its wires
+
+    def push(self, block: Block, slopes: np.ndarray) -> None:
+        if block.source == VARIABLES:
+            self._direct.append((block.indexes, slopes))
+        elif block.source in self.pending:
+            self.pending[block.source][:, block.columns] += slopes
+        elif slopes.shape[1] == (size := self._nodes[block.source].size):
+            self.pending[block.source] = slopes
+        else:
+            self.pending[block.source] = np.zeros((len(self._boxes), size))
+            self.pending[block.source][:, block.columns] = slopes
+
+    def take_worst_case(self, slopes: np.ndarray, possible: np.ndarray) -> None:
+        """Exactly one of a choice's wires is 1."""
+        self._constant += np.where(self._of_rows(possible) > 0, slopes, np.inf).min(axis=1)
+
+    def take_summary(self, slopes: np.ndarray, summary: _Summary) -> None:
+        parts = np.hstack([np.maximum(slopes, 0), np.maximum(-slopes, 0)])
+        self._constant += _dot(parts, self._of_rows(summary.constant))
+        self._direct.append((summary.columns, np.matmul(parts[:, None], self._of_rows(summary.slopes))[:, 0]))
+
+    def take_planes(self, slopes: np.ndarray, planes: tuple[Plane, Plane], operands: tuple[Linear, ...]) -> None:
+        """A positive slope takes the plane below the node, and a negative one the plane above."""
+        (below, above), of_rows = planes, self._of_rows
+        down = np.minimum(slopes, 0)
+        up = slopes - down
+        self._constant += _dot(up, of_rows(below.intercept)) + _dot(down, of_rows(above.intercept))
+        for operand, under, over in zip(operands, below.slopes, above.slopes, strict=True):
+            through = up * of_rows(under)
+            through += down * of_rows(over)
+            self._constant += through @ operand.constant
+            for block in operand.blocks:
+                self.push(block, through @ block.weights.T)
+
+    def over_the_boxes(self, variables: Interval, passed: dict[int, np.ndarray]) -> Rows:
+        columns, slopes = _merged(self._direct, len(self._boxes))
+        low, high = (self._of_rows(end[:, columns]) for end in variables)
+        least = self._constant + np.minimum(slopes * low, slopes * high).sum(axis=1)
+        return Rows(columns, slopes, self._constant, _floor(least), passed)
+
+    def _of_rows(self, per_box: np.ndarray) -> np.ndarray:
+        return per_box if self._is_one_box else per_box.take(self._boxes, axis=0)
 
 
 def _dot(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Which variable to split: the one most to blame for the slack in a bound."""
+"""Which variable to split: the one that causes most of the slack in a bound."""
 
 from __future__ import annotations
 
@@ -11,10 +11,11 @@ from whirlweb.core.circuit.nodes import Alias, Choice
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.target import CHUNK, Target
 
+FAIRNESS = 1e-3  # of the best score: what a variable gains by never having been split
 OWN_SLOPE = 0.1  # a bound with no slack may still need splitting, for the sake of the comparisons beside it
 
 
-def blame(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """A score for each of the boxes and each live variable, as regards the upper bound of one atom in each box.
 
     Each node adds slack: the gap between its planes, times its coefficient in the bound. That is shared out among
@@ -56,7 +57,7 @@ def blame(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, 
     # Failing all that, and now and then for fairness, the variable that has been split least.
     unsplit = widths / np.maximum((target.high - target.low)[target.live], 1e-300)
     usable = np.isfinite(total).all(axis=1, keepdims=True) & (total.max(axis=1, keepdims=True) > 0)
-    return np.where(usable, total + 1e-3 * total.max(axis=1, keepdims=True) * _shares(unsplit), unsplit)
+    return np.where(usable, total + FAIRNESS * total.max(axis=1, keepdims=True) * _shares(unsplit), unsplit)
 
 
 def _moved(linear: Linear, moves: dict[int, np.ndarray], live: np.ndarray, widths: np.ndarray) -> np.ndarray:

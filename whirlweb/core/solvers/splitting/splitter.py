@@ -16,12 +16,13 @@ from whirlweb.core.solvers.bounds.margins import Margins
 from whirlweb.core.solvers.bounds.propagation import FAR, Bounds, Known
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.splitting.cases import FREE, Cases
-from whirlweb.core.solvers.splitting.side_scores import blame
+from whirlweb.core.solvers.splitting.side_scores import side_scores
 from whirlweb.core.solvers.target import CHUNK, Target
 
 BATCH_CELLS = 200_000  # boxes × the target's cost
 DIVE_CELLS = 8_000_000  # with this many numbers queued, go deep first, which keeps the queue from growing
 QUEUE_CELLS = 30_000_000
+FINEST_OF_VALUE, FINEST_OF_RANGE = 1e-10, 1e-14  # a side this narrow is all rounding, so halving it gains nothing
 HAIR = 1e-8  # a strict comparison that cannot pass this is on its boundary
 
 
@@ -32,6 +33,17 @@ class _Box(NamedTuple):
     high: np.ndarray
     known: np.ndarray  # every operand's interval in the box that this one was cut from
     forced: np.ndarray  # for each choice, its case or FREE
+
+
+class _Open(NamedTuple):
+    """The boxes of a batch that bounds left open."""
+
+    margins: Margins  # of the whole batch
+    rows: np.ndarray  # [box]: its place in the batch
+    low: np.ndarray  # [box, live variable]
+    high: np.ndarray
+    atoms: np.ndarray  # [box]: the comparison that is nearest to closing it
+    forced: np.ndarray  # [box, choice]
 
 
 class Splitter:
@@ -60,8 +72,22 @@ class Splitter:
 
     def _examine(self, boxes: list[_Box], *, climb: bool) -> Task[np.ndarray | None]:
         """Bounds the boxes, tries a few points in each, and queues the parts of those that stay open."""
-        target = self._target
         ranks, _, lows, highs, knowns, forced = (np.array(field) for field in zip(*boxes, strict=True))
+        margins, low, high = yield from self._bound(lows, highs, knowns, forced)
+        if not len(kept := np.flatnonzero(margins.open)):
+            return None
+        opened = _Open(margins, kept, low[kept], high[kept], self._nearest_to_failing(margins)[kept], forced[kept])
+        witness, promise = yield from self._try_points(opened, climb=climb)
+        if witness is None:
+            diving = len(self._queue) * knowns.shape[1] > DIVE_CELLS
+            self._queue_parts(opened, (highs - lows)[kept], np.minimum(ranks[kept], 0) - 1 if diving else -promise)
+        return witness
+
+    def _bound(
+        self, lows: np.ndarray, highs: np.ndarray, knowns: np.ndarray, forced: np.ndarray
+    ) -> Task[tuple[Margins, np.ndarray, np.ndarray]]:
+        """The margins in each box, and the part of it, `[box, live variable]`, where the target may hold."""
+        target = self._target
         inherited = self._unpack(knowns), self._cases.by_node(forced)
         bounds = Bounds(target.circuit, self._whole(lows), self._whole(highs), FAR, *inherited)
         yield from bounds.extend(target.nodes)
@@ -71,42 +97,41 @@ class Splitter:
             taken, (least, most) = self._cases.clipped(bounds, forced)
             low, high = np.maximum(low, least), np.minimum(high, most)
             margins.open &= taken & (low <= high).all(axis=1)
-        beyond_a_hair = target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < HAIR)))
-        kept = np.flatnonzero(margins.open)
-        if not len(kept):
-            return None
-        atoms = self._nearest_to_failing(margins)[kept]
-        low, high = low[kept], high[kept]
-        trials = np.vstack([(low + high) / 2, self._promising_corners(margins, kept, atoms, low, high)])
+        return margins, low, high
+
+    def _try_points(self, opened: _Open, *, climb: bool) -> Task[tuple[np.ndarray | None, np.ndarray]]:
+        """A witness near a box's centre or its best corner, if there is one; and each box's better score of the two."""
+        target = self._target
+        trials = np.vstack([(opened.low + opened.high) / 2, self._promising_corners(opened)])
         points = target.inside(self._whole(trials))
         scores = self._attack.scores(target.evaluate(points).margins)
-        leaders = points[np.argsort(-scores)[:16]]
+        witness = None
         if scores.max() > 0 or climb:
-            found = yield from self._attack.climb(leaders, 15, rate=0.03)
-            if (point := self._attack.witness(found, self._accepts)) is not None:
-                return point
-        resolution = 1e-10 * np.maximum(np.abs(low), np.abs(high)) + 1e-14 * (target.high - target.low)[target.live]
+            found = yield from self._attack.climb(points[np.argsort(-scores)[:16]], 15, rate=0.03)
+            witness = self._attack.witness(found, self._accepts)
+        return witness, scores.reshape(2, -1).max(axis=0)
+
+    def _queue_parts(self, opened: _Open, earlier_widths: np.ndarray, ranks: np.ndarray) -> None:
+        """Each box goes back once for each case of a choice, or else as its two halves."""
+        target, (margins, rows, low, high, atoms, forced) = self._target, opened
+        size, whole_widths = np.maximum(np.abs(low), np.abs(high)), (target.high - target.low)[target.live]
+        resolution = FINEST_OF_VALUE * size + FINEST_OF_RANGE * whole_widths
         divisible = high - low > resolution
+        on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < HAIR)))
         # A box that clipping has just cut down to a point has yet to be bounded as one.
-        was_divisible = ((highs - lows)[kept] > resolution).any(axis=1)
-        finished = ~beyond_a_hair[kept] | ~was_divisible
+        finished = on_boundary[rows] | ~(earlier_widths > resolution).any(axis=1)
         self._grazed |= bool(finished.any())
-        sides = np.where(divisible, blame(target, bounds, kept, atoms, high - low), -1).argmax(axis=1)
-        known = self._pack(bounds)[kept]
-        diving = len(self._queue) * known.shape[1] > DIVE_CELLS
-        ranks = np.minimum(ranks[kept], 0) - 1 if diving else -scores.reshape(2, -1).max(axis=0)
-        choices = self._cases.to_force(margins, kept)
+        sides = np.where(divisible, side_scores(target, margins.bounds, rows, atoms, high - low), -1).argmax(axis=1)
+        known, choices = self._pack(margins.bounds)[rows], self._cases.to_force(margins, rows)
         for row in np.flatnonzero(~finished):
-            box = _Box(ranks[row], 0, low[row], high[row], known[row].copy(), forced[kept[row]])
+            box = _Box(ranks[row], 0, low[row], high[row], known[row].copy(), forced[row])
             if choices[row] != FREE:
-                parts = [
-                    box._replace(forced=each) for each in self._cases.each(bounds, kept[row], box.forced, choices[row])
-                ]
+                cases = self._cases.each(margins.bounds, rows[row], box.forced, choices[row])
+                parts = [box._replace(forced=each) for each in cases]
             else:
                 parts = list(self._halves(box, sides[row])) if divisible[row].any() else [box]
             for part in parts:
                 heapq.heappush(self._queue, part._replace(age=next(self._ages)))
-        return None
 
     def _nearest_to_failing(self, margins: Margins) -> np.ndarray:
         """For each box, the comparison that has least of its interval above zero, of those that keep it open."""
@@ -115,12 +140,10 @@ class Splitter:
         share = np.where(margins.certain, 2, share)
         return np.where(self._target.clause.deciding(share), share, np.inf).argmin(axis=1)
 
-    def _promising_corners(
-        self, margins: Margins, boxes: np.ndarray, atoms: np.ndarray, low: np.ndarray, high: np.ndarray
-    ) -> np.ndarray:
+    def _promising_corners(self, opened: _Open) -> np.ndarray:
         if self._target.size > CHUNK:
-            return low
-        return np.where(margins.ceilings[0][boxes, atoms] > 0, high, low)
+            return opened.low
+        return np.where(opened.margins.ceilings[0][opened.rows, opened.atoms] > 0, opened.high, opened.low)
 
     def _halves(self, box: _Box, side: int) -> Iterator[_Box]:
         middle = (box.low[side] + box.high[side]) / 2

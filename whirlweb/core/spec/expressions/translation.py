@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from whirlweb.core.spec import limits
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.grammar import Parsed
 from whirlweb.core.spec.expressions.indexing import Part, subscript
 from whirlweb.core.spec.expressions.syntax import Constant, Expr
@@ -71,7 +72,11 @@ class Reader:
         self._depth += 1
         if self._depth > limits.EXPRESSION_DEPTH:
             raise self._builder.too_deep()
-        expr = self._node(node, self._text(node))
+        try:
+            expr = self._node(node, self._text(node))
+        except SpecError as error:
+            error.subject = error.subject or self._text(node)  # the innermost part at fault
+            raise
         self._depth -= 1
         return expr
 
@@ -116,7 +121,9 @@ class Reader:
                 return self._call(name, node, text)
         culprits = [node, getattr(node, "op", None), getattr(node, "func", None), *getattr(node, "ops", ())]
         hint = next((f" {_UNSUPPORTED[type(part)]}" for part in culprits if type(part) in _UNSUPPORTED), "")
-        raise build.error(f"{quote(text)} is not something that an expression can contain.{hint}")
+        message = f"{quote(text)} is not something that an expression can contain.{hint}"
+        is_blank = isinstance(node, ast.Constant) and node.value is Ellipsis
+        raise SpecError(message, build.place, code="blank" if is_blank else "invalid")
 
     def _sum(self, terms: Sequence[Expr], text: str = "") -> Expr:
         if len(terms) == 1:

@@ -8,8 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.arithmetic import absolute, divide
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.policies.lowering.operators.arithmetic import absolute, clip, divide, log_softmax
+from whirlweb.core.policies.lowering.operators.arithmetic import clip, log_softmax
 from whirlweb.core.policies.lowering.operators.call import Call, Operator, rearranged
 
 

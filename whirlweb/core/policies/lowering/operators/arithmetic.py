@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, broadcast
+from whirlweb.core.circuit.arithmetic import absolute, divide, power, total
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.operators.call import (
@@ -18,7 +19,6 @@ from whirlweb.core.policies.lowering.operators.call import (
     argument_of,
     rearranged,
     require_room,
-    total,
     weighted_sums,
 )
 
@@ -41,10 +41,6 @@ def multiply(circuit: Circuit, a: Affine, b: Affine) -> Affine:
     return circuit.product(a, b)
 
 
-def divide(circuit: Circuit, a: Affine, b: Affine) -> Affine:
-    return a / b.constant if b.is_constant else circuit.product(a, circuit.function("reciprocal", b))
-
-
 def maximum(circuit: Circuit, a: Affine, b: Affine) -> Affine:
     x, bound = broadcast(b, a) if a.is_constant else broadcast(a, b)
     if x.is_constant or not bound.is_constant:
@@ -61,10 +57,6 @@ def minimum(circuit: Circuit, a: Affine, b: Affine) -> Affine:
 
 def clip(circuit: Circuit, x: Affine, low: Value | float, high: Value | float) -> Affine:
     return minimum(circuit, maximum(circuit, x, Affine.of(low)), Affine.of(high))
-
-
-def absolute(circuit: Circuit, x: Affine) -> Affine:
-    return circuit.relu(x) + circuit.relu(-x)  # in this form its interval shows that it is not negative
 
 
 def of_positive(circuit: Circuit, function: str | float, x: Affine) -> Affine:
@@ -85,10 +77,9 @@ def _log(call: Call) -> Affine:
 def _power(circuit: Circuit, x: Affine, exponents: Affine) -> Affine:
     if not exponents.is_constant or np.ptp(exponents.constant):
         raise NetworkError("its exponent must be one constant.")
-    x, exponent = broadcast(x, exponents)[0], float(exponents.constant.flat[0])
-    if exponent in (0, 1):
-        return x if exponent else Affine.of(np.ones(x.shape))
-    return circuit.function(exponent, x) if exponent.is_integer() else of_positive(circuit, exponent, x)
+    if not (exponent := float(exponents.constant.flat[0])).is_integer():
+        return of_positive(circuit, exponent, broadcast(x, exponents)[0])
+    return power(circuit, x, exponents)
 
 
 def _elementwise(

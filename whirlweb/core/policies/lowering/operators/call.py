@@ -113,11 +113,6 @@ def weighted_sums(x: Affine, positions: np.ndarray, weights: np.ndarray | float)
     return Affine.of_terms(constant, rows[terms.rows], terms.wires, terms.weights)
 
 
-def total(x: Affine) -> Affine:
-    """The sum along the last axis."""
-    return Affine.of_terms(np.asarray(x.constant.sum(axis=-1)), x.rows // max(x.shape[-1], 1), x.wires, x.weights)
-
-
 def argument_of(circuit: Circuit, x: Value, function: str) -> Affine | None:
     """`y`, if `x` is exactly `function(y)`."""
     if not isinstance(x, Affine) or (x.term_counts != 1).any() or (x.weights != 1).any() or x.constant.any():

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.arithmetic import matrix_product, sum_of_products, total
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.operators.call import (
@@ -18,7 +19,6 @@ from whirlweb.core.policies.lowering.operators.call import (
     along,
     rearranged,
     require_room,
-    total,
     weighted_sums,
 )
 
@@ -32,7 +32,9 @@ def _dot(circuit: Circuit, a: Affine, in_a: np.ndarray, b: Affine, in_b: np.ndar
         return weighted_sums(a, in_a, b.constant.ravel()[in_b])
     if a.is_constant:
         return weighted_sums(b, in_b, a.constant.ravel()[in_a])
-    return total(circuit.product(rearranged(a, lambda _: in_a), rearranged(b, lambda _: in_b)))
+    for x, positions in ((a, in_a), (b, in_b)):
+        require_room([x.term_counts[positions].sum()])
+    return sum_of_products(circuit, a, in_a, b, in_b)
 
 
 def _einsum(call: Call) -> Affine:
@@ -66,14 +68,7 @@ def _einsum(call: Call) -> Affine:
 
 
 def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
-    a, b = Affine.of(left), Affine.of(right)
-    rows = a.positions.reshape(a.shape if a.ndim > 1 else (1, -1))[..., :, None, :]
-    columns = b.positions.reshape(b.shape if b.ndim > 1 else (-1, 1)).swapaxes(-1, -2)[..., None, :, :]
-    if rows.shape[-1] != columns.shape[-1]:
-        raise ValueError("the inner sizes differ")
-    result = _dot(circuit, a, rows, b, columns)
-    *batch, height, width = result.shape
-    return result.reshape(batch + [height] * (a.ndim > 1) + [width] * (b.ndim > 1))
+    return matrix_product(circuit, Affine.of(left), Affine.of(right), _dot)
 
 
 def _gemm(call: Call) -> Affine:

@@ -1,0 +1,53 @@
+"""Operators that networks and specs both have, in terms of a circuit's nodes. Callers vouch for their domains."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine, broadcast
+from whirlweb.core.circuit.circuit import Circuit
+
+# Takes two arrays, each with positions in it, and sums the products of those elements along the positions' last axis.
+Dot = Callable[[Circuit, Affine, np.ndarray, Affine, np.ndarray], Affine]
+
+
+def divide(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    return a / b.constant if b.is_constant else circuit.product(a, circuit.function("reciprocal", b))
+
+
+def absolute(circuit: Circuit, x: Affine) -> Affine:
+    return circuit.relu(x) + circuit.relu(-x)  # in this form its interval shows that it is not negative
+
+
+def power(circuit: Circuit, base: Affine, exponents: Affine) -> Affine:
+    if not exponents.is_constant:
+        return circuit.function("exp", circuit.product(exponents, circuit.function("log", base)))
+    base, exponents = broadcast(base, exponents)
+    result = Affine.of(np.ones(base.shape))
+    for exponent in np.unique(exponents.constant[exponents.constant != 0]).tolist():
+        places = np.flatnonzero(exponents.constant == exponent)
+        own = base.take(places)
+        result = result.put(places, own if exponent == 1 else circuit.function(exponent, own))
+    return result
+
+
+def total(x: Affine) -> Affine:
+    """The sum along the last axis."""
+    return Affine.of_terms(np.asarray(x.constant.sum(axis=-1)), x.rows // max(x.shape[-1], 1), x.wires, x.weights)
+
+
+def sum_of_products(circuit: Circuit, a: Affine, in_a: np.ndarray, b: Affine, in_b: np.ndarray) -> Affine:
+    return total(circuit.product(a.take(in_a), b.take(in_b)))
+
+
+def matrix_product(circuit: Circuit, a: Affine, b: Affine, dot: Dot = sum_of_products) -> Affine:
+    """`a @ b`, by NumPy's rules for vectors and for batches of matrices."""
+    rows = a.positions.reshape(a.shape if a.ndim > 1 else (1, -1))[..., :, None, :]
+    columns = b.positions.reshape(b.shape if b.ndim > 1 else (-1, 1)).swapaxes(-1, -2)[..., None, :, :]
+    if rows.shape[-1] != columns.shape[-1]:
+        raise ValueError("the inner sizes differ")
+    result = dot(circuit, a, rows, b, columns)
+    *batch, height, width = result.shape
+    return result.reshape(batch + [height] * (a.ndim > 1) + [width] * (b.ndim > 1))

@@ -1,0 +1,123 @@
+"""What the provers of one goal know so far. Soundness rests on all of them reading it alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from whirlweb.core.engine.goals import Ending, Goal, Start
+from whirlweb.core.engine.results import Result, Trace
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.solvers.query import Query
+
+Facts = tuple[Fact, ...]  # conditions that hold in every reachable state
+
+
+class Progress:
+    """It changes only through the methods under "Transitions"."""
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal = goal
+        self._cleared, self._tolerance = 0, 0.0
+        self._gap: str | None = None
+        self._stopped = self._out_of_room = False
+        self._found: Trace | None = None
+        self._failed_step: Callable[[], np.ndarray] | None = None
+        self._unrollings: dict[tuple[Start, Facts], Unrolling] = {}
+
+    def toward(self, goal: Goal) -> Progress:
+        """A fresh start on another goal about the same model, with the unrollings made so far."""
+        other = Progress(goal)
+        other._unrollings = self._unrollings
+        return other
+
+    # What is known
+
+    @property
+    def cleared(self) -> int:
+        """No counterexample has this many states or fewer."""
+        return self._cleared
+
+    @property
+    def tolerance(self) -> float:
+        """How far the property was loosened to clear those states."""
+        return self._tolerance
+
+    @property
+    def gap(self) -> str | None:
+        """Why BMC could not clear the next length. No proof may then rest on the lengths after it."""
+        return self._gap
+
+    @property
+    def stopped(self) -> bool:
+        """BMC will clear no more."""
+        return self._stopped
+
+    @property
+    def out_of_room(self) -> bool:
+        return self._out_of_room
+
+    @property
+    def found(self) -> Trace | None:
+        """The shortest replayed counterexample so far."""
+        return self._found
+
+    def failed_step(self) -> np.ndarray | None:
+        """The states, `[state, element]`, of the last sequence that defeated induction."""
+        return self._failed_step() if self._failed_step else None
+
+    def violation(self) -> Result | None:
+        if not self._found:
+            return None
+        return Result(verdict="violated", k=len(self._found.states), method="simulation", trace=self._found)
+
+    # Transitions
+
+    def clear(self, states: int, tolerance: float = 0.0) -> bool:
+        """The caller has ruled out every counterexample of up to this many states. True if that is news."""
+        is_news = states > self._cleared
+        self._cleared, self._tolerance = max(states, self._cleared), max(tolerance, self._tolerance)
+        return is_news
+
+    def leave_gap(self, reason: str) -> None:
+        self._gap = self._gap or reason
+
+    def stop(self, *, out_of_room: bool = False) -> None:
+        self._stopped, self._out_of_room = True, out_of_room
+
+    def note(self, counterexample: Trace) -> None:
+        if not self._found or len(counterexample.states) < len(self._found.states):
+            self._found = counterexample
+
+    def note_failed_step(self, states: Callable[[], np.ndarray]) -> None:
+        """As a function, since only the last one is ever shown."""
+        self._failed_step = states
+
+    # The unrollings that the provers share
+
+    @property
+    def executions(self) -> Unrolling:
+        return self.unrolling(Start(initial=True))
+
+    def unrolling(self, start: Start, facts: Facts = ()) -> Unrolling:
+        """`facts` hold in every reachable state, so they add nothing to an unrolling that starts from the start."""
+        start = replace(start, initial=start.initial or not (self.goal.model.system.initial or facts))
+        key = start, () if start.initial else facts
+        if key not in self._unrollings:
+            model = self.goal.model
+            self._unrollings[key] = Unrolling(model, from_initial=start.initial, first=start.claims, every=key[1])
+        return self._unrollings[key]
+
+    def counterexample_query(self, ending: Ending, traces: list[Trace]) -> Query:
+        """A query whose witnesses must replay as counterexamples. Each that does is added to `traces`."""
+        run = self.executions
+
+        def replays(point: np.ndarray) -> bool:
+            trace = self.goal.judge(run.states(ending.frames, point[None])[0])
+            traces.extend([trace] if trace else [])
+            return trace is not None
+
+        return Query(run.circuit, run.conditions(ending.depth), ending.formula, replays)
