@@ -253,43 +253,6 @@ class Wait(Goal):
         return all_of([any_of(loops), self.repeats or self._pending(run, k, tolerance)])
 
 
-@dataclass(frozen=True, eq=False)
-class StaysInRange(Goal):
-    """No step computes a value outside its variable's range."""
-
-    @property
-    def span(self) -> int:
-        return 2
-
-    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
-        if k == 1:
-            yield Ending(False, 1, run.frames(1))
-            return
-        last, (low, high) = run.unranged(k - 1), self._limits(tolerance)
-        values = last.state.take(np.flatnonzero(self.model.next_state.stepped))
-        outside = [*run.circuit.compare(low, values, strict=True), *run.circuit.compare(values, high, strict=True)]
-        yield Ending(all_of([any_of(outside), last.conditions]), k - 1, [*run.frames(k - 1), last])
-
-    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
-        return next(self.violations(run, k, tolerance)) if k > 1 else Ending(True, 1, run.frames(1))
-
-    def replay(self, guesses: np.ndarray) -> Execution | None:
-        return Execution.replayed(self.model, guesses, escaping=True)
-
-    def marks(self, execution: Execution) -> Marks | None:
-        return {"bad_states": (len(execution.states) - 1,)} if len(self.escaped(execution.states[-1].flat)) else None
-
-    def escaped(self, state: np.ndarray) -> np.ndarray:
-        stepped, (low, high) = np.flatnonzero(self.model.next_state.stepped), self._limits(0)
-        return stepped[(state[stepped] < low) | (state[stepped] > high)]
-
-    def _limits(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
-        layout, stepped = self.model.layout, self.model.next_state.stepped
-        low, high = layout.low[stepped], layout.high[stepped]
-        room = np.where(layout.integer[stepped], 0.5, tolerance + 1e-9 * np.maximum(1, np.maximum(-low, high)))
-        return low - room, high + room
-
-
 def goal_of(model: Model, claim: Property) -> Goal:
     if claim.form in SAFETY_FORMS:
         return Safety(model, claim.horizon, claim.conditions, denied=claim.form == "never")

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import StaysInRange, goal_of
+from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Relevance
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk

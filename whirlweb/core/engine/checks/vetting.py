@@ -8,10 +8,11 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, StaysInRange, Wait
+from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, Wait
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.syntax import Constant
