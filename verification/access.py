@@ -10,7 +10,7 @@ from django.http import Http404, HttpRequest
 
 from verification.models import Batch, Run, StoredSpec
 from whirlweb.common.errors import SignInRequired
-from whirlweb.teams.access import get_owned, membership_of
+from whirlweb.teams.access import enter_team, get_owned, membership_of
 from whirlweb.teams.models import Membership, User
 
 if TYPE_CHECKING:
@@ -83,6 +83,8 @@ def _view(request: HttpRequest, subject: Shared | None) -> Viewing[Shared]:
         raise SignInRequired
     if subject is None or (allowed := viewing(subject, request.user, token)) is None:
         raise Http404
+    if allowed.membership:
+        enter_team(request, allowed.membership)
     return allowed
 
 

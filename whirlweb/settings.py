@@ -72,13 +72,14 @@ TEMPLATES = [
         "DIRS": [assets.TEMPLATES],
         "APP_DIRS": True,
         "OPTIONS": {
+            "builtins": ["whirlweb.templatetags.pages"],
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
                 "whirlweb.teams.access.team_context",
                 "whirlweb.common.addresses.address_context",
-            ]
+            ],
         },
     }
 ]

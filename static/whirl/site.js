@@ -1,5 +1,12 @@
 // Behaviour that every page shares: menus, copy buttons and confirmations.
 
+// Another tab may switch teams, and a reload must still show this one.
+if (document.body.dataset.team) {
+  const address = new URL(location);
+  address.searchParams.set("team", document.body.dataset.team);
+  history.replaceState(history.state, "", address);
+}
+
 const openMenus = () => document.querySelectorAll("details.menu[open]");
 
 document.addEventListener("click", (event) => {

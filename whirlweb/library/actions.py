@@ -18,7 +18,7 @@ from verification.access import get_batch, get_run, view_run
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
 from whirlweb.teams import services as team_services
-from whirlweb.teams.access import get_membership, user_of
+from whirlweb.teams.access import get_membership, team_address, user_of
 from whirlweb.teams.forms import NameForm
 
 
@@ -34,7 +34,8 @@ def rename(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
 
 @require_http_methods(["GET", "POST"])
 def delete(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
-    return _confirm_and_delete(request, kind.get(request, pk, edit=True), kind.noun, then=kind.plural)
+    subject = kind.get(request, pk, edit=True)
+    return _confirm_and_delete(request, subject, kind.noun, then=team_address(kind.plural, subject.team_id))
 
 
 @require_http_methods(["GET", "POST"])

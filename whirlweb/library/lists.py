@@ -1,4 +1,4 @@
-"""The current team's networks, specs, runs and tables: searched, filtered and paged."""
+"""A team's networks, specs, runs and tables: searched, filtered and paged."""
 
 from typing import Any
 
@@ -68,7 +68,11 @@ def specs(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def runs(request: HttpRequest) -> HttpResponse:
-    team, filters = current_team(request), Filters(request)
+    filters = Filters(request)
+    # These come first, as an address that names one of them belongs to its team.
+    spec = get_spec(request, pk) if (pk := filters.cleaned_data.get("spec")) else None
+    network = get_network(request, pk) if (pk := filters.cleaned_data.get("network")) else None
+    team = current_team(request)
     rows = listed_runs(team)
     for word in filters.words:
         rows = rows.filter(
@@ -78,12 +82,9 @@ def runs(request: HttpRequest) -> HttpResponse:
         )
     if verdict := filters.cleaned_data.get("verdict"):
         rows = rows.filter(verdict="" if verdict == UNFINISHED else verdict)
-    spec = network = None
-    if spec_id := filters.cleaned_data.get("spec"):
-        spec = get_spec(request, spec_id)
+    if spec:
         rows = rows.filter(revision__in=spec.revisions.all())
-    if network_id := filters.cleaned_data.get("network"):
-        network = get_network(request, network_id)
+    if network:
         rows = rows.filter(network=network)
     page = filters.page_of(rows)
     places = queue.places() if any(run.status == Run.Status.QUEUED for run in page.rows) else {}

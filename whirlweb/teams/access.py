@@ -1,6 +1,9 @@
 """Who may see and change what a team owns. Every view and socket finds its object by these rules.
 
 Another team's object answers 404, as if it did not exist; a member who lacks the role gets 403.
+
+A page belongs to one team: that of the object it shows, or else the one that its address names with `?team=`. Tabs
+share a session, so the session only says where a bare address opens. Nothing is ever filed by it.
 """
 
 from typing import Any, TypeVar
@@ -11,13 +14,16 @@ from django.core.exceptions import PermissionDenied
 from django.db.models import Model, QuerySet
 from django.http import Http404, HttpRequest
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
 
-from whirlweb.common.errors import NoTeam, SignInRequired
+from whirlweb.common.errors import NoTeam, Refused, SignInRequired
 from whirlweb.teams.models import Membership, Role, Team, User
 
 Owned = TypeVar("Owned", bound=Model)  # a model with a `team`
 
-CURRENT_TEAM = "team"  # the session's key
+LAST_CHOSEN = "team"  # the session's key
+PAGE_TEAM = "whirl.team"  # in `request.META`: the id of the team that the page belongs to
+LACKS_TEAM = "whirl.lacks_team"  # there too: its address could open another team's page next time
 
 
 def user_of(request: HttpRequest) -> User:
@@ -32,21 +38,41 @@ def can_edit(request: HttpRequest, team: Team) -> bool:
 
 
 def current_team(request: HttpRequest, *, edit: bool = False) -> Team:
-    """The team whose lists are shown, and which gets whatever is uploaded."""
-    membership = _current(request, _memberships(user_of(request)))
-    if membership is None:
+    """The team whose lists this page shows, and which gets whatever it uploads."""
+    memberships = _memberships(user_of(request))
+    if named := request.META.get(PAGE_TEAM) or request.GET.get("team"):
+        if (membership := _of_team(memberships, named)) is None:
+            raise Http404
+    elif not memberships:
         raise NoTeam
+    elif len(memberships) > 1 and request.method == "POST":
+        raise Refused("You are in several teams, and this form does not say which one it is for. Reload its page.")
+    else:
+        membership = _last_chosen(request, memberships)
+        request.META[LACKS_TEAM] = len(memberships) > 1
+    enter_team(request, membership)
     if edit:
         _require_editor(membership)
     return membership.team
 
 
+def enter_team(request: HttpRequest, membership: Membership) -> None:
+    """Makes the page one of this team's, with its header and links."""
+    request.META[PAGE_TEAM] = str(membership.team_id)
+
+
+def team_address(route: str, team_id: UUID, *arguments: object) -> str:
+    """For a route that has no object of its own to tell its team by."""
+    return f"{reverse(route, args=arguments)}?team={team_id}"
+
+
 def choose_team(request: HttpRequest, team: Team) -> None:
-    request.session[CURRENT_TEAM] = str(team.pk)
+    request.session[LAST_CHOSEN] = str(team.pk)
 
 
 def get_membership(request: HttpRequest, team_id: UUID, *, owner: bool = False) -> Membership:
     membership = get_object_or_404(Membership.objects.select_related("team"), user=user_of(request), team=team_id)
+    enter_team(request, membership)
     if owner and membership.role != Role.OWNER:
         raise PermissionDenied("Only an owner of the team can do this.")
     return membership
@@ -58,6 +84,7 @@ def get_owned(request: HttpRequest, objects: QuerySet[Owned], pk: UUID, *, edit:
     membership = membership_of(user, found.serializable_value("team"))
     if membership is None:
         raise Http404
+    enter_team(request, membership)
     if edit:
         _require_editor(membership)
     return found
@@ -66,11 +93,14 @@ def get_owned(request: HttpRequest, objects: QuerySet[Owned], pk: UUID, *, edit:
 def team_context(request: HttpRequest) -> dict[str, Any]:
     user = getattr(request, "user", None)  # absent when an earlier middleware turned the request away
     memberships = _memberships(user) if isinstance(user, User) else []
-    current = _current(request, memberships) if memberships else None
+    current = _of_team(memberships, request.META.get(PAGE_TEAM) or request.GET.get("team"))
+    if current is None and memberships:
+        current = _last_chosen(request, memberships)
     return {
         "team": current.team if current else None,
         "teams": [membership.team for membership in memberships],
         "can_edit": current is not None and current.can_edit,
+        "address_lacks_team": request.META.get(LACKS_TEAM, False),
     }
 
 
@@ -82,9 +112,12 @@ def _memberships(user: User) -> list[Membership]:
     return list(user.memberships.select_related("team").order_by("pk"))
 
 
-def _current(request: HttpRequest, memberships: list[Membership]) -> Membership | None:
-    chosen = (each for each in memberships if str(each.team_id) == request.session.get(CURRENT_TEAM))
-    return next(chosen, memberships[0] if memberships else None)
+def _of_team(memberships: list[Membership], team_id: str | None) -> Membership | None:
+    return next((each for each in memberships if str(each.team_id) == team_id), None)
+
+
+def _last_chosen(request: HttpRequest, memberships: list[Membership]) -> Membership:
+    return _of_team(memberships, request.session.get(LAST_CHOSEN)) or memberships[0]
 
 
 def _require_editor(membership: Membership) -> None:

@@ -11,7 +11,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST
 
 from whirlweb.teams import services
-from whirlweb.teams.access import choose_team, user_of
+from whirlweb.teams.access import choose_team, team_address, user_of
 from whirlweb.teams.forms import ChangePasswordForm, SignInForm, SignUpForm, UsernameForm, plainly_worded
 from whirlweb.teams.models import Invitation, User
 
@@ -86,7 +86,7 @@ def join(request: HttpRequest, token: str) -> HttpResponse:
             auth.login(request, user)
         choose_team(request, invitation.team)
         messages.success(request, f"Welcome to {invitation.team}.")
-        return redirect("home")
+        return redirect(team_address("home", invitation.team_id))
     plainly_worded(form, "password1", "password2")
     belongs = known is not None and invitation.team.memberships.filter(user=known).exists()
     return render(request, "teams/join.html", {"invitation": invitation, "form": form, "belongs": belongs})

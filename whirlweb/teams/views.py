@@ -11,7 +11,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from whirlweb.common.addresses import public_url
 from whirlweb.common.errors import Refused
 from whirlweb.teams import services
-from whirlweb.teams.access import choose_team, get_membership, user_of
+from whirlweb.teams.access import choose_team, get_membership, team_address, user_of
 from whirlweb.teams.forms import NameForm, RoleForm
 from whirlweb.teams.models import Membership, Role
 
@@ -44,7 +44,7 @@ def team(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def switch(request: HttpRequest, pk: UUID) -> HttpResponse:
     choose_team(request, get_membership(request, pk).team)
-    return redirect("home")
+    return redirect(team_address("home", pk))
 
 
 @require_http_methods(["GET", "POST"])
