@@ -1,3 +1,4 @@
+import asyncio
 import os
 import warnings
 from typing import Any
@@ -34,10 +35,28 @@ async def application(scope: Any, receive: Any, send: Any) -> None:
         await send({"type": "http.response.body", "body": text.encode()})
     elif scope["path"].endswith("/live/"):
         async with turns.background():
-            await pages(scope, receive, send)
+            await _page_to_its_end(scope, receive, send)
     else:
         with turns.foreground():
-            await pages(scope, receive, send)
+            await _page_to_its_end(scope, receive, send)
+
+
+async def _page_to_its_end(scope: Any, receive: Any, send: Any) -> None:
+    """Once a request has arrived whole, Django is not told that its sender has left.
+
+    It could not stop the view's thread. It would only skip the middleware that records what was done, and log an error.
+    """
+    has_arrived = False
+
+    async def receive_body() -> Any:
+        nonlocal has_arrived
+        if has_arrived:
+            await asyncio.Future()  # Django cancels this when it has answered
+        message = await receive()
+        has_arrived = not message.get("more_body")
+        return message
+
+    await pages(scope, receive_body, send)
 
 
 def _same_origin(headers: dict[str, str]) -> bool:

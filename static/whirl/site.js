@@ -1,5 +1,7 @@
 // Behaviour that every page shares: menus, copy buttons and confirmations.
 
+import "./requests.js";
+
 // Another tab may switch teams, and a reload must still show this one.
 if (document.body.dataset.team) {
   const address = new URL(location);

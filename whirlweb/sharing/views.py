@@ -30,7 +30,9 @@ def share_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
 def change_link(request: HttpRequest, pk: UUID) -> HttpResponse:
     link, subject = _link(request, pk)
     choices = _choices(request)
-    services.set_network_included(link=link, included=choices["include_network"])
+    # The page may be older than the link's settings, so only what was changed on it counts.
+    if request.POST.get("network_shown") != str(choices["include_network"]):
+        services.set_network_included(link=link, included=choices["include_network"])
     if choices["days"] is not None:
         services.set_expiry(link=link, days=choices["days"])
     return _menu(request, subject)

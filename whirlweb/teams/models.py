@@ -5,6 +5,7 @@ from django.contrib.auth.models import AbstractUser
 from django.db import models
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.crypto import salted_hmac
 
 from whirlweb.common import limits
 
@@ -47,6 +48,11 @@ class Membership(models.Model):
     def can_edit(self) -> bool:
         return self.role != Role.VIEWER
 
+    @property
+    def password_mark(self) -> str:
+        """Changes whenever the password does, and tells nothing about it."""
+        return salted_hmac("password-mark", self.user.password, algorithm="sha256").hexdigest()
+
 
 class Invitation(models.Model):
     """Lets one person join a team."""
@@ -80,6 +86,16 @@ class SignInAttempt(models.Model):
     username = models.CharField(max_length=150, db_index=True)
     address = models.CharField(max_length=64, db_index=True)
     created = models.DateTimeField(default=timezone.now, db_index=True)
+
+
+class Submission(models.Model):
+    """A form that was sent lately, with its answer, so that a repeat gets the same and does nothing."""
+
+    digest = models.CharField(max_length=64, primary_key=True)
+    created = models.DateTimeField(default=timezone.now, db_index=True)
+    status = models.PositiveSmallIntegerField(null=True)  # None while it is being carried out
+    location = models.TextField(blank=True)
+    body = models.TextField(blank=True)
 
 
 class TeamOwned(models.Model):

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.crypto import salted_hmac
 
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
@@ -95,19 +96,29 @@ def may_reset(*, owner: User, user: User) -> bool:
 
 
 @transaction.atomic
-def reset_password(*, user: User, by: User | None = None) -> str:
+def reset_password(*, user: User, by: User | None = None, token: str = "") -> str:
     """Voids the password, which ends every session, and returns the path of a sign-in link."""
     if by is not None and not may_reset(owner=by, user=user):
         raise Refused(f"{user} also belongs to a team that you do not own. `whirl signin --reset` can do this.")
     user.set_unusable_password()
     user.save(update_fields=["password"])
     SignInAttempt.objects.filter(username=user.username.lower()).delete()
-    return issue_sign_in_link(user=user, by=by)
+    return issue_sign_in_link(user=user, by=by, token=token)
 
 
-def issue_sign_in_link(*, user: User, by: User | None = None) -> str:
+def reset_password_once(*, membership: Membership, by: User, seen: str) -> str:
+    """`seen` is the password's mark when the owner's page was drawn. Sent again, it gives the same link or nothing."""
+    token = salted_hmac("reset-link", f"{by.pk} {seen}", algorithm="sha256").hexdigest()
+    if seen == membership.password_mark:
+        return reset_password(user=membership.user, by=by, token=token)
+    if (link := find_sign_in_link(token)) and link.user == membership.user:
+        return reverse("sign-in-link", args=[token])
+    raise Refused(f"That link was used or replaced, or {membership.user} has a new password. Nothing was reset.")
+
+
+def issue_sign_in_link(*, user: User, by: User | None = None, token: str = "") -> str:
     """The link's path. It replaces any earlier link."""
-    token = new_token()
+    token = token or new_token()
     fields = {"digest": _digest(token), "issued_by": by, "expires": timezone.now() + SIGN_IN_LINK_LIFE}
     SignInLink.objects.update_or_create(user=user, defaults=fields)
     return reverse("sign-in-link", args=[token])

@@ -99,7 +99,8 @@ def remove(request: HttpRequest, pk: UUID, member: int) -> HttpResponse:
 @require_POST
 def reset_password(request: HttpRequest, pk: UUID, member: int) -> HttpResponse:
     theirs = _managed(request, pk, member)
-    path = services.reset_password(user=theirs.user, by=user_of(request))
+    seen = request.POST.get("seen") or theirs.password_mark
+    path = services.reset_password_once(membership=theirs, by=user_of(request), seen=seen)
     return render(request, "teams/reset.html", {"theirs": theirs, "link": public_url(request, path)})
 
 

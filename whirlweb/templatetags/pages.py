@@ -1,7 +1,10 @@
 """Tags that every template has without loading them."""
 
+import secrets
+
 from django import template
 from django.urls import reverse
+from django.utils.html import format_html
 
 from whirlweb.teams.access import team_address
 
@@ -13,3 +16,9 @@ def team_url(context: template.Context, route: str, *arguments: object) -> str:
     """Like `url`, but stays in this page's team. For the home page, the lists, and whatever adds to them."""
     team = context.get("team")
     return team_address(route, team.pk, *arguments) if team else reverse(route, args=arguments)
+
+
+@register.simple_tag
+def once() -> str:
+    """For a form that makes something: however often it is sent from this page, it is carried out once."""
+    return format_html('<input type="hidden" name="once" value="{}">', secrets.token_hex(16))

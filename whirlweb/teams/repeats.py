@@ -1,0 +1,78 @@
+"""A form that arrives twice, by a double click or by a retry after a lost answer, is carried out once.
+
+A request asks for this with a key: the field `once`, or the header `Idempotency-Key`. It is a repeat if its user,
+address, key and content are all the same as an earlier one's.
+"""
+
+import hashlib
+import json
+import time
+from datetime import timedelta
+
+from django.db import IntegrityError, transaction
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.utils import timezone
+from django.utils.crypto import salted_hmac
+from django.utils.deprecation import MiddlewareMixin
+
+from whirlweb.common import limits
+from whirlweb.common.requests import is_from_script, refusal_page
+from whirlweb.teams.models import Submission
+
+REMEMBERED = timedelta(minutes=10)  # long enough to get a connection back and try again
+LONGEST_WAIT = limits.PARSE_SECONDS + 10  # an upload is the slowest form
+CLAIMED = "whirl.submission"  # in `request.META`: the digest, if this request is the first with it
+
+
+class RepeatMiddleware(MiddlewareMixin):
+    def process_view(self, request: HttpRequest, *view: object) -> HttpResponse | None:
+        if (digest := _digest(request)) is None:
+            return None
+        Submission.objects.filter(created__lt=timezone.now() - REMEMBERED).delete()
+        deadline = time.monotonic() + LONGEST_WAIT
+        while time.monotonic() < deadline:
+            first = Submission.objects.filter(pk=digest).first()
+            if first is None and _claim(digest):
+                request.META[CLAIMED] = digest
+                return None
+            if first and first.status:
+                headers = {"Location": first.location} if first.location else {}
+                return HttpResponse(first.body, status=first.status, headers=headers)
+            time.sleep(0.1)
+        return refusal_page(request, "This was sent before, and may have been done. Reload the page to see.")
+
+    def process_response(self, request: HttpRequest, response: HttpResponseBase) -> HttpResponseBase:
+        if digest := request.META.get(CLAIMED):
+            claim = Submission.objects.filter(pk=digest)
+            # A whole page in answer to a form is that form with its errors: nothing was done, so it may be tried again.
+            is_done = response.status_code < 400 and ("Location" in response or is_from_script(request))
+            if is_done and isinstance(response, HttpResponse):
+                claim.update(status=response.status_code, location=response.get("Location", ""), body=response.text)
+            else:
+                claim.delete()
+        return response
+
+
+def _digest(request: HttpRequest) -> str | None:
+    if request.method != "POST" or not request.user.is_authenticated:
+        return None
+    if not (key := request.headers.get("Idempotency-Key") or request.POST.get("once")):
+        return None
+    fields = [field for field in request.POST.lists() if field[0] != "csrfmiddlewaretoken"]
+    digest = hashlib.sha256(json.dumps([request.user.pk, request.get_full_path(), key, fields]).encode())
+    for name in request.FILES:
+        for file in request.FILES.getlist(name):
+            for chunk in file.chunks():
+                digest.update(chunk)
+            file.seek(0)
+    # Keyed, since the fields may include a password.
+    return salted_hmac("submission", digest.hexdigest(), algorithm="sha256").hexdigest()
+
+
+def _claim(digest: str) -> bool:
+    try:
+        with transaction.atomic():
+            Submission.objects.create(digest=digest)
+    except IntegrityError:
+        return False
+    return True
