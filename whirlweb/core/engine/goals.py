@@ -61,6 +61,11 @@ class Goal:
         span = None if self.model.system.initial else self.span  # every state is initial, so any suffix will do
         return min(filter(None, (self.horizon, span)), default=None)
 
+    @property
+    def is_endless(self) -> bool:
+        """Whether a counterexample may be a lasso."""
+        return False
+
     def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
         """The ways for an execution of exactly k states to be a counterexample. Those that need no loop come first."""
         raise NotImplementedError
@@ -165,6 +170,10 @@ class Wait(Goal):
     def complete_at(self) -> int | None:
         return self.within if self.once else super().complete_at
 
+    @property
+    def is_endless(self) -> bool:
+        return not self.within
+
     def waiting(self, frame: Frame, tolerance: float) -> Formula:
         return negate(frame.now.holds(self.answer, tolerance))
 
@@ -240,10 +249,7 @@ class Wait(Goal):
 
     def _lasso(self, run: Unrolling, k: int, tolerance: float) -> Formula:
         """The state after the last is an earlier one, with no answer from there on."""
-        low, high = run[k].interval
-        ends = np.array([frame.interval for frame in run.frames(k)])
-        room = SAME_STATE * np.maximum(1, np.abs(low))
-        may_recur = ((ends[:, 0] <= high + room) & (low - room <= ends[:, 1])).all(axis=1)
+        may_recur = _may_recur(run, k)
         if not self.model.system.initial and self.trigger is None:  # the loop is an execution in its own right
             may_recur[1:] = False
         if not may_recur.any():
@@ -253,7 +259,84 @@ class Wait(Goal):
         return all_of([any_of(loops), self.repeats or self._pending(run, k, tolerance)])
 
 
+@dataclass(frozen=True, eq=False)
+class Settles(Goal):
+    """`condition` holds for good: from state number `within` on, or else from some state on. No episode ends without it."""
+
+    condition: Expr
+    within: int | None = None
+
+    @property
+    def span(self) -> int | None:
+        return self.within
+
+    @property
+    def is_endless(self) -> bool:
+        return not self.within
+
+    def unmet(self, frame: Frame, tolerance: float) -> Formula:
+        return negate(frame.now.holds(self.condition, tolerance))
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        is_due = self.within is not None and k >= self.within
+        yield Ending(all_of([self.unmet(run[k - 1], tolerance), is_due or self._ends(run[k - 1])]), k, run.frames(k))
+        if not self.within:
+            yield Ending(self._lasso(run, k, tolerance), k + 1, run.frames(k), is_lasso=True)
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        *earlier, last = (self.unmet(frame, tolerance) for frame in run.frames(k))
+        if self.within:  # a first failure, k - 1 states or more after it was due
+            return Ending(all_of([*map(negate, earlier), last]), k, run.frames(k))
+        # If from state k on the condition is never lost, nor missing for k states, nor at an ending, it settles.
+        is_lost = bool(earlier) and negate(earlier[-1])
+        return Ending(all_of([last, any_of([is_lost, all_of(earlier), self._ends(run[k - 1])])]), k, run.frames(k))
+
+    def base_needed(self, k: int) -> int:
+        if self.within:
+            return self.within + k - 2
+        return k - 1 if self.model.system.terminal else 0
+
+    def marks(self, execution: Execution) -> Marks | None:
+        count, terminal = len(execution.states), self.model.system.terminal
+        if execution.shows(self.condition, count - 1, wanted=False):
+            if self.within and count >= self.within:
+                return {"bad_states": (count - 1,)}
+            if terminal is not None and execution.shows(terminal, count - 1):
+                return {"bad_states": (count - 1,), "ends_episode": True}
+        loop = None if self.within else next((at for at in range(count) if execution.loops_to(at)), None)
+        if loop is None:
+            return None
+        without = tuple(at for at in range(loop, count) if execution.shows(self.condition, at, wanted=False))
+        return {"bad_states": without, "loop_start": loop} if without else None
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        return not all(execution.shows(self.condition, index) for index in trace.bad_states)
+
+    def _ends(self, frame: Frame) -> Formula:
+        return self.model.system.terminal is not None and frame.now.holds(self.model.system.terminal)
+
+    def _lasso(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+        """The state after the last is an earlier one, and some state from there on lacks the condition."""
+        may_recur, loops = _may_recur(run, k), list[Formula]()
+        somewhere: Formula = False
+        for at in reversed(range(k)):
+            somewhere = any_of([self.unmet(run[at], tolerance), somewhere])
+            if may_recur[at]:
+                loops.append(all_of([run.circuit.equal(run[k].state, run[at].state), somewhere]))
+        return any_of(loops)
+
+
+def _may_recur(run: Unrolling, k: int) -> np.ndarray:
+    """For each of the first k states, whether its intervals allow the state after them to be the same."""
+    low, high = run[k].interval
+    ends = np.array([frame.interval for frame in run.frames(k)])
+    room = SAME_STATE * np.maximum(1, np.abs(low))
+    return ((ends[:, 0] <= high + room) & (low - room <= ends[:, 1])).all(axis=1)
+
+
 def goal_of(model: Model, claim: Property) -> Goal:
     if claim.form in SAFETY_FORMS:
         return Safety(model, claim.horizon, claim.conditions, denied=claim.form == "never")
+    if claim.form == "settles":
+        return Settles(model, claim.horizon, claim.conditions[0], claim.within)
     return Wait(model, claim.horizon, claim.conditions[0], claim.form == "repeatedly", claim.whenever, claim.within)

@@ -60,21 +60,8 @@ class Execution:
 
         If `escaping`, what the last step computes may be out of range.
         """
-        system, layout, states = model.system, model.layout, list[State]()
-        for guess in guesses:
-            previous = states[-1] if states else None
-            state = _computed(model, model.next_state if previous else model.initial_state, guess, previous)
-            excused = model.next_state.stepped if escaping and len(states) == len(guesses) - 1 else False
-            in_range = (at_least(state.flat, layout.low) & at_least(layout.high, state.flat)) | excused
-            if not in_range.all() or not np.isfinite(state.flat).all():
-                return None
-            conditions = system.assume if previous else system.initial + system.assume
-            if not all(_admits(condition, state, beyond_range=excused is not False) for condition in conditions):
-                return None
-            if previous and not _is_step(model, previous, state, beyond_range=excused is not False):
-                return None
-            states.append(state)
-        return Execution(model, states)
+        states = list(replayed_states(model, guesses, escaping=escaping))
+        return Execution(model, states) if len(states) == len(guesses) else None
 
     def shows(self, condition: Expr, index: int, *, wanted: bool = True) -> bool:
         """A condition that uses `next` is read from this state to the one after."""
@@ -100,6 +87,25 @@ class Execution:
     def trace(self, **marks: Any) -> Trace:
         states = tuple({name: value + 0.0 for name, value in state.items()} for state in self.states)  # no -0.0
         return Trace(self.model.parameters, states, **marks)
+
+
+def replayed_states(model: Model, guesses: np.ndarray, *, escaping: bool = False) -> Iterator[State]:
+    """`Execution.replayed`, a state at a time, for as long as no condition is broken."""
+    system, layout = model.system, model.layout
+    previous: State | None = None
+    for index, guess in enumerate(guesses):
+        state = _computed(model, model.next_state if previous else model.initial_state, guess, previous)
+        excused = model.next_state.stepped if escaping and index == len(guesses) - 1 else False
+        in_range = (at_least(state.flat, layout.low) & at_least(layout.high, state.flat)) | excused
+        if not in_range.all() or not np.isfinite(state.flat).all():
+            return
+        conditions = system.assume if previous else system.initial + system.assume
+        if not all(_admits(condition, state, beyond_range=excused is not False) for condition in conditions):
+            return
+        if previous and not _is_step(model, previous, state, beyond_range=excused is not False):
+            return
+        yield state
+        previous = state
 
 
 def _admits(condition: Expr, *states: State, beyond_range: bool) -> bool:

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 Task = Generator[Any, None, T]
+Weight = float | Callable[[], float]  # a function where it changes as the work goes on
 IDLE = object()
 
 
@@ -38,7 +39,7 @@ class Budget:
         return Budget.of(min(seconds, self.left), self.cancelled)
 
 
-def first(tasks: Mapping[Task[T | None], float]) -> Task[T | None]:
+def first(tasks: Mapping[Task[T | None], Weight]) -> Task[T | None]:
     """The first result that is not None. Each task gets time in proportion to its weight, and the rest are closed."""
     used = dict.fromkeys(tasks, 0.0)
     try:
@@ -54,7 +55,8 @@ def first(tasks: Mapping[Task[T | None], float]) -> Task[T | None]:
                     del used[task]
                     signal = None
                     break
-                used[task] += (time.perf_counter() - started) / tasks[task]
+                weight = tasks[task]
+                used[task] += (time.perf_counter() - started) / (weight() if callable(weight) else weight)
                 if signal is not IDLE:
                     break
             yield signal

@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-Form = Literal["always", "never", "eventually", "repeatedly"]
+Form = Literal["always", "never", "eventually", "repeatedly", "settles"]
 
 FORMS: tuple[Form, ...] = get_args(Form)
 SAFETY_FORMS: tuple[Form, ...] = ("always", "never")  # one state or one step can break these; they may use `next`

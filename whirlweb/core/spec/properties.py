@@ -61,16 +61,20 @@ def _form(name: str, entry: PropertyEntry, places: Places) -> Form:
             at("whenever"),
         )
     if not forms:
-        raise SpecError("The property claims nothing. Give it 'always', 'never', 'eventually' or 'repeatedly'.", at())
+        raise SpecError(f"The property claims nothing. Give it {_one_of(FORMS)}.", at())
     if len(forms) > 1:
         raise SpecError(f"A property has one form, but this has both '{forms[0]}' and '{forms[1]}'.", at(forms[1]))
     waits = forms[0] in TIMED_FORMS
     if entry.within is not None and not waits:
-        message = "'within' goes with 'eventually' or 'repeatedly'. To check only the first states, use 'horizon'."
+        message = f"'within' goes with {_one_of(TIMED_FORMS)}. To check only the first states, use 'horizon'."
         raise SpecError(message, at("within"))
     if entry.horizon is not None and waits and entry.within is None:
         raise SpecError(f"With '{forms[0]}', a 'horizon' needs 'within' too: how long may the wait be?", at("horizon"))
     return forms[0]
+
+
+def _one_of(forms: tuple[Form, ...]) -> str:
+    return f"{', '.join(map(quote, forms[:-1]))} or {quote(forms[-1])}"
 
 
 def _abstracted(texts: list[str], place: str, scope: Scope, system: System) -> dict[str, np.ndarray]:

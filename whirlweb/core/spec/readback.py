@@ -79,6 +79,11 @@ def _claim(prop: Property, wording: Wording) -> str:
         case "repeatedly":
             often = f"at least once in any {within} in a row" if within else "again and again, for ever"
             claim = f"{at_first}{often}, {goal}"
+        case "settles" if within:
+            until = f"up to the end of the first {horizon.removeprefix('1 ')}" if horizon else "for ever"
+            claim = f"within {within} it comes about that {goal}, and that stays so {until}"
+        case "settles":
+            claim = f"sooner or later it comes about that {goal}, and that stays so for ever"
     return f"{claim[0].upper()}{claim[1:]}."
 
 
@@ -87,6 +92,10 @@ def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
     if prop.form in SAFETY_FORMS:
         moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
         how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
+    elif prop.form == "settles":
+        how = f"has {within} or more and ends without it" if within else "loops for ever and keeps losing it"
+        ending = ", or one whose episode ends without it" if ends else ""
+        return f"A counterexample is an execution that {how}{ending}."
     elif prop.whenever is not None:
         wait = f"goes {within}, counting that one," if within else "loops for ever"
         how = f"meets the trigger and then {wait} without the response"

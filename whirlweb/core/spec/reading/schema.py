@@ -165,8 +165,11 @@ class PropertyEntry(Environment):
     never: Condition | None = _key("Holds in no reachable state.")
     eventually: Condition | None = _key("Holds at some point of every execution.")
     repeatedly: Condition | None = _key("Holds again and again in every endless execution.")
+    settles: Condition | None = _key("Holds for good, from some point of every execution on.")
     whenever: Condition | None = _key("Each state with this condition starts a wait for `eventually`.")
-    within: Number | None = _key("The wait lasts at most this many states, counting the first.")
+    within: Number | None = _key(
+        "The wait lasts at most this many states, counting the first; for `settles`, the state from which it holds."
+    )
     horizon: Number | None = _key("Consider only this many states from the start.")
     abstract: Conditions = _key("Variables or slices whose conditions to try doing without.", [])
     lemmas: Conditions = _key("Conditions to prove first, and then assume.", [])
