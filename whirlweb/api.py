@@ -73,7 +73,12 @@ class Verifier:
     """A spec and a network, loaded once. Bad input raises `SpecError` or `NetworkError`."""
 
     def __init__(
-        self, spec: StrPath | Mapping[str, Any] | Spec, network: StrPath | None = None, *, output: str | None = None
+        self,
+        spec: StrPath | Mapping[str, Any] | Spec,
+        network: StrPath | None = None,
+        *,
+        output: str | None = None,
+        statistics: StrPath | None = None,
     ) -> None:
         folder = Path()
         if isinstance(spec, Mapping):
@@ -90,7 +95,8 @@ class Verifier:
         self.spec = spec
         self.properties = spec.property_names
         self.network_path = Path(network)
-        self._network = network_for(spec, self.network_path, output=output)
+        self.statistics = None if statistics is None else os.fspath(statistics)
+        self._network = network_for(spec, self.network_path, output=output, statistics=self.statistics)
         self._shape = shape_of(self._network)
 
     def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:

@@ -34,7 +34,7 @@ def refusal(path, **options):
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         (b"<!DOCTYPE html><html>", "web page"),
         (zipped(**{"archive/data.pkl": b"."}), "torch.onnx.export"),
-        (zipped(**{"data": b"{}", "policy.pth": b""}), "PPO.load"),
+        (zipped(**{"data": b"{}", "policy.pth": b""}), "its file 'data' is cut short"),
         (zipped(**{"model/saved_model.pb": b"."}), "tf2onnx.convert --saved-model"),
         (zipped(a=NNET, b=NNET), "more than one network"),
         (zipped(a=zipped(b=zipped(c=NNET))), "archive inside an archive"),

@@ -43,6 +43,7 @@ def parser() -> ArgumentParser:
     add = command.add_argument_group("what to check").add_argument
     add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
     add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
+    add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
     add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
     add = command.add_argument_group("how").add_argument

@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
+from pathlib import Path
 
 from whirlweb.api import Parameters, Result, Verifier
 from whirlweb.cli import files
@@ -20,7 +21,8 @@ from whirlweb.core.text import shorten
 
 def run(request: Namespace) -> Status:
     verifiers, names, parameters = _load(request)
-    files.require_writable(request, [request.spec, *(verifier.network_path for verifier in verifiers)])
+    inputs = [request.spec, *(verifier.network_path for verifier in verifiers)]
+    files.require_writable(request, [*inputs, Path(request.statistics)] if request.statistics else inputs)
     checks = list(product(names, verifiers))
     comparing = len(verifiers) > 1
     results: list[Result] = []
@@ -51,7 +53,7 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
             raise UsageError(f"--set gives {name} twice.")
         parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
     paths = list(dict.fromkeys(request.network or [None]))
-    verifiers = [Verifier(request.spec, path, output=request.output) for path in paths]
+    verifiers = [Verifier(request.spec, path, output=request.output, statistics=request.statistics) for path in paths]
     spec = verifiers[0].spec
     names = list(dict.fromkeys(request.property or spec.property_names))
     if not names:

@@ -51,6 +51,7 @@ def check(
         stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
         result = replace(stopped, search=result.search, failed_induction=result.failed_induction)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
+    trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
     yield Finished(replace(result, summary=wording.summary(result, claim)))
 

@@ -9,8 +9,14 @@ from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.spec.document import Spec
 
 
-def network_for(spec: Spec, path: str | Path, *, output: str | None = None) -> Network:
+def network_for(
+    spec: Spec, path: str | Path, *, output: str | None = None, statistics: str | Path | None = None
+) -> Network:
     """The network with the output, the other tensors and the normalisation that the spec asks for."""
     return load_network(
-        Path(path), output=output or spec.output_tensor, extra_tensors=spec.extra_tensors, normalise=spec.normalise
+        Path(path),
+        output=output or spec.output_tensor,
+        extra_tensors=spec.extra_tensors,
+        normalise=spec.normalise,
+        statistics=statistics,
     )

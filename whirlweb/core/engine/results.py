@@ -15,7 +15,14 @@ Method = Literal["bmc", "induction", "ranking", "simulation", "search", "sweep"]
 Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
-    "range-escape", "range-assumed", "rounding", "trigger-unreachable", "lemma-unproved", "no-tipping-point", "solver"
+    "range-escape",
+    "range-assumed",
+    "rounding",
+    "trigger-unreachable",
+    "lemma-unproved",
+    "no-tipping-point",
+    "solver",
+    "statistics",
 ]
 
 

@@ -59,7 +59,9 @@ def describe(model: Message, size: int) -> Description:
     if not first.declared and any(flow.sampler_of(name) is not None for name in flow.outputs):
         notes.append("This file samples its action at random. What can be verified is the mean or logits behind it.")
     normalises = protos.NORMALISING_NODES in facts
-    if normalises:
+    if sentence := facts.get(protos.STATISTICS) or facts.get(protos.ASSUMED):
+        notes.append(sentence[:1000])
+    elif normalises:
         notes.append("The file's own clipping and scaling are applied, so inputs and outputs are in physical units.")
     return Description(
         format=facts.get(protos.FORMAT, f"ONNX, opset {protos.opset_of(model)}")[:100],

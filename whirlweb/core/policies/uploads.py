@@ -27,10 +27,10 @@ class Upload:
 
 
 def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
-    """One file, or a model with its external data, which are then kept as one zip."""
+    """One file, or a model with its external data or its statistics, which are then kept as one zip."""
     if not files:
         raise NetworkError("No file was sent.")
-    name = max(files, key=lambda file: (file[0].lower().endswith(".onnx"), onnx_file.recognises(file[1])))[0]
+    name = max(files, key=_prominence)[0]
     with about(name if len(files) == 1 else "The upload"):
         limits.require(len(files), limits.FILES, "files")
         limits.require_bytes(sum(len(content) for _, content in files))
@@ -40,8 +40,14 @@ def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
         model = read_model(from_member({name: original}, name))
     with about(name):
         description = describe(model, len(original))
-    stored_name = name if len(files) == 1 else f"{name.removesuffix('.onnx')}.zip"
+    stored_name = name if len(files) == 1 else f"{name.removesuffix('.onnx').removesuffix('.zip')}.zip"
     return Upload(stored_name, hashlib.sha256(original).hexdigest(), original, model.SerializeToString(), description)
+
+
+def _prominence(file: tuple[str, bytes]) -> tuple[bool, ...]:
+    """The upload is named after the file that is likeliest to be the network."""
+    name, content = file
+    return name.lower().endswith(".onnx"), name.lower().endswith(".zip"), onnx_file.recognises(content)
 
 
 def _zipped(files: Sequence[tuple[str, bytes]]) -> bytes:

@@ -50,6 +50,8 @@ FORMAT = "whirlweb.format"
 NORMALISING_NODES = "whirlweb.normalising_nodes"
 INPUT_RANGES = "whirlweb.input_ranges"
 OUTPUTS_GUESSED = "whirlweb.outputs_guessed"
+STATISTICS = "whirlweb.statistics"  # a sentence: what stands in front of a checkpoint's policy
+ASSUMED = "whirlweb.assumed"  # a sentence: what the file left open, and how it was read
 CAUSE = "whirlweb.cause"  # an attribute: why a node could not be converted
 
 ONNX_DOMAINS = ("", "ai.onnx")

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import keras, nnet, onnx_file, tensorflow, unreadable
+from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
+from whirlweb.core.policies.formats.checkpoints import statistics
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.source import Source, from_member, gunzip, unzip
 
@@ -19,9 +21,14 @@ def read_model(source: Source, depth: int = 0) -> Message:
             raise NetworkError("it is an archive inside an archive. Unpack it first.")
         if content.startswith(_GZIP):
             return read_model(replace(source, content=gunzip(content)), depth + 1)
-        return _read_archive(unzip(content), depth + 1)
+        return _read_archive(source, unzip(content), depth + 1)
     if explanation := unreadable.explain_file(content):
         raise NetworkError(explanation)
+    return _without_statistics(_read_plain_file(source), source)
+
+
+def _read_plain_file(source: Source) -> Message:
+    content = source.content
     if keras.recognises(content):
         return keras.read_h5(content)
     if onnx_file.recognises(content):
@@ -33,21 +40,35 @@ def read_model(source: Source, depth: int = 0) -> Message:
     raise NetworkError(unreadable.NOT_A_NETWORK)
 
 
-def _read_archive(members: dict[str, bytes], depth: int) -> Message:
+def _without_statistics(model: Message, source: Source) -> Message:
+    """To leave out statistics that the user gave would be to verify another policy."""
+    if isinstance(source.statistics, Source):
+        raise NetworkError(
+            f"it is not a Stable-Baselines3 checkpoint, so the statistics in {source.statistics.name} cannot be put "
+            "in front of it. Give the checkpoint instead, or leave them out if this file already applies them."
+        )
+    return model
+
+
+def _read_archive(source: Source, members: dict[str, bytes], depth: int) -> Message:
+    source = replace(source, statistics=source.statistics or statistics.bundled(members))
+    if checkpoint.recognises(members):
+        return checkpoint.read(members, source)
     if keras.recognises_archive(members):
-        return keras.read_archive(members)
+        return _without_statistics(keras.read_archive(members), source)
     if explanation := unreadable.explain_archive(members):
         raise NetworkError(explanation)
     models, failures = {}, []
     for name, content in members.items():
         try:
-            models[name] = read_model(from_member(members, name), depth)
+            models[name] = read_model(replace(from_member(members, name), statistics=source.statistics), depth)
         except NetworkError as error:
             if content and str(error) != unreadable.NOT_A_NETWORK:
-                failures.append((not onnx_file.recognises(content), -len(content), f"{name}: {error}"))
+                rank = (not onnx_file.recognises(content), statistics.recognises(content), -len(content))
+                failures.append((rank, f"{name}: {error}"))
         if len(models) > 1:
             raise NetworkError(f"it holds more than one network ({', '.join(models)}). Give one at a time.")
     if not models:
         # Raw weights can open like any format, so the complaint about an ONNX file is the one to believe.
-        raise NetworkError(min(failures)[2] if failures else "none of the files in it is a network that we read.")
+        raise NetworkError(min(failures)[1] if failures else "none of the files in it is a network that we read.")
     return next(iter(models.values()))

@@ -35,32 +35,60 @@ torch.onnx.export(policy.eval(), (observation,), "policy.onnx", dynamo=False)
 )
 
 STABLE_BASELINES = _recipe(
-    "Export its deterministic action to ONNX (pip install onnx). This leaves out VecNormalize, if you used it:",
+    "Export its deterministic action to ONNX (pip install onnx):",
     """
-import torch
-from stable_baselines3 import PPO  # or A2C, DQN, SAC, TD3
+import pickle, torch
+from stable_baselines3 import PPO
+
+model = PPO.load("model.zip", device="cpu")
+statistics = None  # with VecNormalize: pickle.load(open("vecnormalize.pkl", "rb"))
+
+policy, space = model.policy, model.action_space
+sample, _ = policy.obs_to_tensor(model.observation_space.sample())
+inputs = dict(sample) if isinstance(sample, dict) else {"observation": sample}
+keys, outputs = list(inputs), ["action"]
+if recurrent := hasattr(policy, "lstm_actor"):  # the memory goes in and comes out
+    inputs |= {key: torch.zeros(policy.lstm_hidden_state_shape) for key in ("hidden_in", "cell_in")}
+    outputs += ["hidden_out", "cell_out"]
+if masked := hasattr(getattr(policy, "action_dist", None), "apply_masking"):
+    inputs["action_mask"] = torch.ones(1, policy.action_net.out_features)  # 1 allows an action, 0 forbids it
+
+def normalised(key, x):
+    moments = statistics.obs_rms if statistics and statistics.norm_obs else None
+    if (moments := moments.get(key) if isinstance(moments, dict) else moments) is None:
+        return x
+    mean, deviation = map(torch.tensor, (moments.mean, (moments.var + statistics.epsilon) ** 0.5))
+    return ((x - mean.float()) / deviation.float()).clamp(-statistics.clip_obs, statistics.clip_obs)
 
 class Deterministic(torch.nn.Module):
-    def __init__(self, policy):
+    def __init__(self):
         super().__init__()
         self.policy = policy
 
-    def forward(self, observation):
-        action = self.policy._predict(observation, deterministic=True)
-        space = self.policy.action_space
-        if not hasattr(space, "low"):  # a discrete action
-            return action
-        low, high = torch.tensor(space.low), torch.tensor(space.high)
-        if self.policy.squash_output:
-            return low + (action + 1) / 2 * (high - low)
-        return action.clamp(low, high)
+    def forward(self, *given):
+        seen, rest = {key: normalised(key, x) for key, x in zip(keys, given)}, given[len(keys):]
+        seen, memory = seen if isinstance(sample, dict) else seen["observation"], ()
+        if recurrent:
+            action, memory = policy._predict(seen, rest, torch.zeros(1), deterministic=True)
+        elif masked:
+            action = policy._predict(seen, deterministic=True, action_masks=rest[0] > 0.5)
+        else:
+            action = policy._predict(seen, deterministic=True)
+        if hasattr(space, "low"):  # a continuous action
+            low, high = torch.tensor(space.low).float().ravel(), torch.tensor(space.high).float().ravel()
+            action = low + (action + 1) / 2 * (high - low) if policy.squash_output else action.clamp(low, high)
+        return action, *memory
 
-model = PPO.load("model.zip", device="cpu")
-observation, _ = model.policy.obs_to_tensor(model.observation_space.sample())
-torch.onnx.export(Deterministic(model.policy).eval(), (observation,), "policy.onnx",
-                  input_names=["observation"], output_names=["action"], dynamo=False)
+torch.distributions.Distribution.set_default_validate_args(False)
+torch.onnx.export(Deterministic().eval(), tuple(inputs.values()), "policy.onnx",
+                  input_names=list(inputs), output_names=outputs, dynamo=False)
 """,
 )
+
+
+def stable_baselines(package: str, algorithm: str) -> str:
+    return STABLE_BASELINES.replace("stable_baselines3", package).replace("PPO", algorithm)
+
 
 KERAS_WEIGHTS = _recipe(
     "Build the model as you did for training, load the weights, and save all of it:",

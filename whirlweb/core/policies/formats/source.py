@@ -8,15 +8,21 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Final, Literal
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
+
+NO_STATISTICS: Final = "none"  # in place of a file: the user says that a checkpoint has no VecNormalize statistics
 
 
 @dataclass(frozen=True)
 class Source:
     content: bytes
     beside: Callable[[str], bytes | None]  # a file by its relative path, if it is there
+    name: str = ""  # without its folder
+    pickles_nearby: Callable[[], list[str]] = list  # the relative paths of .pkl files, up to one folder down
+    statistics: "Source | Literal['none'] | None" = None  # for a checkpoint, as the user gave them
 
     def companion(self, location: str) -> bytes:
         path = PureWindowsPath(location)  # knows both kinds of separator, and drives
@@ -32,7 +38,7 @@ class Source:
 
 
 def from_path(path: Path) -> Source:
-    return Source(_read(path), partial(_read_inside, path.parent))
+    return Source(_read(path), partial(_read_inside, path.parent), path.name, partial(_pickles_in, path.parent))
 
 
 def from_member(members: Mapping[str, bytes], name: str) -> Source:
@@ -41,7 +47,16 @@ def from_member(members: Mapping[str, bytes], name: str) -> Source:
         places = (posixpath.join(posixpath.dirname(name), location), posixpath.basename(location))
         return next((members[place] for place in places if place in members), None)
 
-    return Source(members[name], beside)
+    def pickles_nearby() -> list[str]:
+        folder = posixpath.join(posixpath.dirname(name), "")
+        return [other.removeprefix(folder) for other in members if other.startswith(folder) and other.endswith(".pkl")]
+
+    return Source(members[name], beside, posixpath.basename(name), pickles_nearby)
+
+
+def _pickles_in(folder: Path) -> list[str]:
+    paths = [*folder.glob("*.pkl"), *folder.glob("*/*.pkl")]
+    return sorted(path.relative_to(folder).as_posix() for path in paths)
 
 
 def _read(path: Path) -> bytes:
@@ -67,7 +82,7 @@ def _read_inside(folder: Path, location: str) -> bytes | None:
     except OSError:
         return None
     if not path.resolve().is_relative_to(folder.resolve()):
-        raise NetworkError(f"its weights file '{location}' is a link that leads out of its folder. Copy the file here.")
+        raise NetworkError(f"its file '{location}' is a link that leads out of its folder. Copy the file here.")
     return _read(path)
 
 

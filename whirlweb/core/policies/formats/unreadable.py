@@ -6,12 +6,18 @@ from collections.abc import Collection
 
 from whirlweb.core.policies.formats import recipes
 
-NOT_A_NETWORK = "it is not a network file. We read ONNX, TensorFlow frozen graphs, Keras .h5 and .keras, and .nnet."
+NOT_A_NETWORK = (
+    "it is not a network file. We read Stable-Baselines3 checkpoints, ONNX, TensorFlow frozen graphs, "
+    "Keras .h5 and .keras, and .nnet."
+)
 _PYTORCH = f"it is a PyTorch checkpoint, which cannot be opened without running its code. {recipes.PYTORCH}"
 
 _OPENINGS = {
     rb"\s*\Z": "it is empty.",
     rb"\x80[\x02-\x05].{0,9}\x8a\x0al\xfc\x9cF\xf9 j\xa8P\x19": _PYTORCH,
+    rb"\x80[\x02-\x05].{0,100}VecNormalize": (
+        "it holds the statistics of VecNormalize, but no policy. Give it together with its checkpoint."
+    ),
     rb"\x80[\x02-\x05]": (
         "it is a Python pickle, which cannot be opened without running its code. "
         "Load it where you trained it, and export the policy to ONNX."
@@ -35,11 +41,8 @@ def explain_file(content: bytes) -> str | None:
 
 def explain_archive(members: Collection[str]) -> str | None:
     names = {posixpath.basename(member) for member in members}
-    if "policy.pth" in names and "data" in names:
-        return (
-            "it is a Stable-Baselines3 model, which cannot be opened without running its code. "
-            f"{recipes.STABLE_BASELINES}"
-        )
+    if {"data", "parameter_list"} <= names:
+        return "it is a checkpoint of the first Stable Baselines, for TensorFlow 1. Export its policy to ONNX."
     if "constants.pkl" in names:
         return f"it is a TorchScript file, which cannot be opened without running its code. {recipes.TORCHSCRIPT}"
     if "data.pkl" in names:

@@ -46,6 +46,7 @@ def build_network(flow: Dataflow, tensors: Mapping[str, str]) -> tuple[Network, 
         tensors={name: value.reshape(without_batch(value.shape)) for name, value in values.items()},
         integer_tensors=frozenset(name for name, tensor in tensors.items() if lowering.kinds[tensor] != "f"),
         _reference=Reference(flow, inputs, free, tensors),
+        assumed=protos.metadata(flow.model).get(protos.ASSUMED, "")[:1000],
     )
     half = any(entry.dtype == np.float16 for entry in inputs.values()) or any(
         tensor.data_type == protos.code_of(np.float16) for tensor in flow.constants.values()

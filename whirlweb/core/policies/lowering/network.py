@@ -26,6 +26,7 @@ class Network:
     tensors: Mapping[str, Affine] = field(repr=False)  # `output`, and the others that were asked for
     integer_tensors: frozenset[str]
     _reference: Reference = field(repr=False)
+    assumed: str = ""  # what its file left open, and how it was read
 
     @property
     def input_size(self) -> int:

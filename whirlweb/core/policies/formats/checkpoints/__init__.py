@@ -1,0 +1,1 @@
+"""Stable-Baselines3 checkpoints, read as data: without PyTorch, and without running anything in them."""
