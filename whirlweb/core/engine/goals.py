@@ -261,7 +261,7 @@ class Wait(Goal):
 
 @dataclass(frozen=True, eq=False)
 class Settles(Goal):
-    """`condition` holds for good: from state number `within` on, or else from some state on. No episode ends without it."""
+    """`condition` holds for good, from state number `within` or else from some state on, and wherever episodes end."""
 
     condition: Expr
     within: int | None = None

@@ -25,7 +25,7 @@ class StaysInRange(Goal):
         if k == 1:
             yield Ending(False, 1, run.frames(1))
             return
-        last, (low, high) = run.unranged(k - 1), self._limits(tolerance)
+        last, (low, high) = run.unranged(k - 1), self.limits(tolerance)
         values = last.state.take(np.flatnonzero(self.model.next_state.stepped))
         outside = [*run.circuit.compare(low, values, strict=True), *run.circuit.compare(values, high, strict=True)]
         yield Ending(all_of([any_of(outside), last.conditions]), k - 1, [*run.frames(k - 1), last])
@@ -40,10 +40,11 @@ class StaysInRange(Goal):
         return {"bad_states": (len(execution.states) - 1,)} if len(self.escaped(execution.states[-1].flat)) else None
 
     def escaped(self, state: np.ndarray) -> np.ndarray:
-        stepped, (low, high) = np.flatnonzero(self.model.next_state.stepped), self._limits(0)
+        stepped, (low, high) = np.flatnonzero(self.model.next_state.stepped), self.limits(0)
         return stepped[(state[stepped] < low) | (state[stepped] > high)]
 
-    def _limits(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+    def limits(self, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each element that the step computes, the values beyond which it has left its range."""
         layout, stepped = self.model.layout, self.model.next_state.stepped
         low, high = layout.low[stepped], layout.high[stepped]
         room = np.where(layout.integer[stepped], 0.5, tolerance + 1e-9 * np.maximum(1, np.maximum(-low, high)))

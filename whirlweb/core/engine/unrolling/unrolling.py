@@ -13,17 +13,25 @@ from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.engine.unrolling.lowering import Lowering
 from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.spec.plan import Plan
 
 MOST_TERMS = 8_000_000  # about 350 MB
 
 
 class Unrolling:
     def __init__(
-        self, model: Model, *, from_initial: bool, first: Sequence[Fact] = (), every: Sequence[Fact] = ()
+        self,
+        model: Model,
+        *,
+        from_initial: bool,
+        first: Sequence[Fact] = (),
+        every: Sequence[Fact] = (),
+        start: Plan | None = None,
     ) -> None:
+        """`start` replaces the plan of the first state."""
         self.model = model
         self.circuit = Circuit()
-        self._start = model.initial_state if from_initial else model.any_state
+        self._start = start or (model.initial_state if from_initial else model.any_state)
         self._first, self._every = first, every
         self._frames: list[Frame] = []
         self._unranged: dict[int, Frame] = {}
