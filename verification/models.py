@@ -150,6 +150,8 @@ class Run(TeamOwned):
         """One word for a badge: the status, how it was cut short, or the verdict."""
         if not self.is_finished:
             return self.status
+        if self.verdict == "violated":  # a sweep's violation stands, however the sweep ended
+            return self.verdict
         return "cancelled" if self.cancelled else "failed" if self.failure else self.verdict
 
     @property
@@ -211,4 +213,4 @@ class RunEvent(models.Model):
         constraints = [models.UniqueConstraint(fields=["run", "number"], name="events_are_numbered")]
 
     def as_message(self) -> dict[str, Any]:
-        return {"number": self.number, **self.data}
+        return {"number": self.number, **{key: value for key, value in self.data.items() if key != "trace"}}

@@ -46,3 +46,15 @@ def test_a_sweep_shows_what_is_left_and_a_second_try_replaces_the_first():
         ("Proved", "3"),
         ("Not checked", "4 to 5"),
     ]
+
+
+def test_a_long_sweep_fits_its_strip_and_hides_no_violation():
+    spec = parse_spec(SPEC.text.replace("step: 1}", "step: 0.002}"))
+    problem = spec.problem("swept", worked.shape(1, 1))
+    verdicts = dict.fromkeys(problem.property.sweep.values[1:], "proved") | {4.0: "violated"}
+    events = [event_json(Probed("limit", *probe)) for probe in verdicts.items()]
+    bars = Sheet("swept", progress_of(events, running=True), problem).bars()
+    assert [position for bar in bars for position in bar.positions] == list(range(2001))
+    [(place, bar)] = [(place, bar) for place, bar in enumerate(bars) if bar.verdict == "violated"]
+    assert (place / len(bars), bar.opens) == (pytest.approx(0.75, abs=0.01), 1500)
+    assert len(bars) == 120 and bars[0].verdict == "queued"

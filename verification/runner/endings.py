@@ -3,10 +3,15 @@
 from typing import Any
 
 from django.utils import timezone
+from pydantic import TypeAdapter
 
 from verification.models import Run
 from whirlweb.common import limits
+from whirlweb.core.engine.events import Probed
+from whirlweb.core.engine.findings import with_findings
 from whirlweb.core.engine.results import Limit, Result, as_json
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.errors import SpecError
 
 
 def cancelled(run: Run) -> dict[str, Any]:
@@ -64,4 +69,21 @@ def _unknown(run: Run, summary: str, reason: str, advice: str, limit: Limit | No
         cleared=run.cleared,
         seconds=(timezone.now() - run.started).total_seconds() if run.started else 0.0,
     )
-    return as_json(result)
+    return as_json(_with_findings(run, result))
+
+
+def _with_findings(run: Run, result: Result) -> Result:
+    """A search or a sweep keeps what it had found."""
+    probes: list[dict[str, Any]] = []
+    for event in run.events.values_list("data", flat=True) if run.started else ():
+        if event["type"] == "started":
+            probes = []
+        elif event["type"] == "probed":
+            probes.append(event)
+    if not probes or (shape := run.network_shape) is None:
+        return result
+    try:
+        claim = parse_spec(run.revision.text).problem(run.property_name, shape, run.overrides).property
+    except SpecError:  # an earlier version started it, and took a spec that this one refuses
+        return result
+    return with_findings(result, claim, TypeAdapter(list[Probed]).validate_python(probes))

@@ -97,7 +97,7 @@ def cancel(runs: QuerySet[Run]) -> None:
     unfinished = runs.exclude(status=Run.Status.FINISHED)
     with transaction.atomic():
         for run in unfinished.order_by("position"):
-            _finish(unfinished.filter(pk=run.pk), run, endings.cancelled(run))
+            _finish(unfinished.filter(pk=run.pk), run, endings.cancelled(run), cancelled=True)
 
 
 @transaction.atomic
@@ -120,7 +120,15 @@ def _requeue(row: QuerySet[Run], run: Run, **fields: Any) -> None:
     _change(row, run, [], status=Run.Status.QUEUED, turn=_turn_being_served(), lease_expires=None, **fields)
 
 
-def _finish(row: QuerySet[Run], run: Run, result: Message, failure: str = "", events: Sequence[Message] = ()) -> None:
+def _finish(
+    row: QuerySet[Run],
+    run: Run,
+    result: Message,
+    failure: str = "",
+    events: Sequence[Message] = (),
+    *,
+    cancelled: bool = False,
+) -> None:
     _change(
         row,
         run,
@@ -132,7 +140,7 @@ def _finish(row: QuerySet[Run], run: Run, result: Message, failure: str = "", ev
         cleared=result["cleared"],
         result=result,
         failure=failure,
-        cancelled=result["limit"] == "cancelled",
+        cancelled=cancelled,
     )
 
 

@@ -73,11 +73,12 @@ def _fetch(lease: Lease) -> Path:
 def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
     run = lease.run
     pending: list[Message] = []
-    count, renewed = 0, time.monotonic()
+    count, traces, renewed = 0, 0, time.monotonic()
     while not stopping.is_set():
         message = child.receive(FLUSH) or {}
         match message:
             case {"type": "loaded", "shape": shape, "versions": versions}:
+                run.shape = shape
                 lease.renew(shape=shape, versions=versions)
             case {"type": "finished", "result": result}:
                 return lease.finish(result, events=pending)
@@ -85,6 +86,8 @@ def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
                 if kind == "cleared":
                     run.cleared = message["states"]
                 count += 1
+                if message.get("trace") and (traces := traces + 1) > limits.RUN_TRACES:
+                    message["trace"] = None
                 if count <= limits.RUN_EVENTS or kind == "probed":
                     pending.append(message)
         if time.monotonic() - renewed >= (FLUSH if pending else HEARTBEAT):

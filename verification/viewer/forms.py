@@ -25,9 +25,18 @@ class LongerLimit:
     value: float
 
 
+def limit_reached(run: Run) -> str | None:
+    """A sweep that found a violation names no limit, though the time may have run out on its other values."""
+    result = run.result or {}
+    has_undecided = any(point["verdict"] == "unknown" for point in result.get("sweep") or ())
+    if has_undecided and not run.cancelled and result["seconds"] >= run.engine_options.timeout:
+        return "timeout"
+    return result.get("limit")
+
+
 def longer_limit(run: Run) -> LongerLimit | None:
     options = run.engine_options
-    match (run.result or {}).get("limit"):
+    match limit_reached(run):
         case "timeout" if options.timeout < limits.RUN_SECONDS:
             seconds = min(max(LONGER * options.timeout, 60), limits.RUN_SECONDS)
             return LongerLimit(f"Run again for up to {text.duration(seconds)}", "timeout", seconds)

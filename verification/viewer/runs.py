@@ -15,7 +15,7 @@ from django.views.decorators.http import require_POST, require_safe
 from networks.services import local_path
 from verification.access import view_run
 from verification.models import Run
-from verification.viewer.forms import longer_limit
+from verification.viewer.forms import limit_reached, longer_limit
 from verification.viewer.lemmas import lemma_offer
 from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
 from verification.viewer.tabs import Tab
@@ -94,7 +94,10 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "trace_query": viewing.query if point is None else f"{with_point}{point}",
         "may_ask": viewing.may_download_network,
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
+        "is_unsettled": run.is_finished
+        and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
+        "faster": run.engine_options.engine == "paper" and limit_reached(run) in ("timeout", "max-k"),
         "lemma": lemma_offer(run) if viewing.can_edit else None,
     }
 

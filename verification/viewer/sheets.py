@@ -39,7 +39,7 @@ def chosen_point(request: HttpRequest, run: Run) -> int | None:
 
 def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execution]:
     shape = run.network_shape
-    if shape is None or not run.result or run.failure:
+    if shape is None or not run.result or (run.failure and not run.result["trace"]):
         raise Http404
     case = Case(spec_of(run.revision.text), shape, result_from_json(run.result), run.overrides)
     execution = case.executions(chosen_point(request, run)).get(role)

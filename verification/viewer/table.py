@@ -40,8 +40,9 @@ class Cell:
             known = (f"{verdict} at {text.exact(value)}" for verdict, value in ends.items() if value is not None)
             return f"{search['parameter']}: {', '.join(known) or 'no value decided'}"
         if sweep := result.get("sweep"):
-            proved = sum(point["verdict"] == "proved" for point in sweep)
-            return f"Proved for {proved:,} of {counted(len(sweep), 'value')}"
+            counts = Counter(point["verdict"] for point in sweep)
+            undecided = f"; {counts['unknown']:,} undecided" if counts["unknown"] else ""
+            return f"Proved for {counts['proved']:,} of {counted(len(sweep), 'value')}{undecided}"
         if self.run.state == "violated":
             loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
             return f"Fails in {counted(len(result['trace']['states']), 'state')}{loop}"

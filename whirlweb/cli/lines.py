@@ -41,7 +41,8 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     yield Line(result.summary)
     if result.reason and result.reason not in result.summary:
         yield Line(result.reason)
-    if result.search and None in (result.search.proved_at, result.search.violated_at):  # else the summary has it
+    is_one_sided = result.search and None in (result.search.proved_at, result.search.violated_at)
+    if result.search and is_one_sided and result.verdict != "unknown":  # else the summary has it
         yield from _half_bracket(result.search)
     if result.sweep and problem.property.sweep:
         yield from _listed(f"Sweep of {problem.property.sweep.parameter}", list(_stretches(result.sweep)))
@@ -54,7 +55,7 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     if result.relevance:
         yield from _relevance(result.relevance)
     for role, execution in result.case.executions().items():
-        if role in _TITLES and result.limit != "cancelled":
+        if role in _TITLES and (result.limit != "cancelled" or role == "counterexample"):
             yield from _execution(execution, result, width)
     for warning in result.warnings:
         if warning.message != result.reason:
@@ -132,7 +133,9 @@ def _cell(result: Result) -> str:
     if result.search and result.search.proved_at is not None and result.search.violated_at is not None:
         return f"{cell} at {result.search.parameter} = {text.exact(result.search.proved_at)}"
     if result.sweep:
-        return f"{cell} ({sum(point.verdict == result.verdict for point in result.sweep)} of {len(result.sweep)})"
+        counts = Counter(point.verdict for point in result.sweep)
+        undecided = f", {counts['unknown']} undecided" if counts["unknown"] and result.verdict != "unknown" else ""
+        return f"{cell} ({counts[result.verdict]} of {len(result.sweep)}{undecided})"
     return cell
 
 

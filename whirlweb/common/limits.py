@@ -18,6 +18,7 @@ RUN_SECONDS = number("WHIRL_RUN_SECONDS", 24 * 3600, least=300)  # no less than 
 RUN_MEGABYTES = number("WHIRL_RUN_MB", 4096)
 RUN_ATTEMPTS = 3
 RUN_EVENTS = 50_000
+RUN_TRACES = 100  # counterexamples kept with the progress of a search or sweep, in case it is stopped
 MAX_K = 1_000_000
 QUEUED_RUNS = number("WHIRL_QUEUE_LENGTH", 1000)  # for each team
 

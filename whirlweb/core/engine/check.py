@@ -49,7 +49,11 @@ def check(
     result = yield from scheduler.drive(_check(Context(solver, budget, options), binder, model, claim))
     if cancelled() and result.verdict != "violated":  # a proof may not have been vetted
         stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
-        result = replace(stopped, search=result.search, failed_induction=result.failed_induction)
+        if result.search or result.sweep:  # each value's own verdict stands
+            stopped = replace(
+                stopped, search=result.search, sweep=result.sweep, trace=result.trace, warnings=result.warnings
+            )
+        result = replace(stopped, failed_induction=result.failed_induction)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)

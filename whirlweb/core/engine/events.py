@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from whirlweb.core.engine.results import Result, Verdict, as_json
+from whirlweb.core.engine.results import Caveat, Result, Trace, Verdict, as_json
 
 QueryKind = Literal["bmc", "induction", "ranking"]
 # What the queries are about. Each scope has its own ladder of k, and each probe of a search or sweep starts afresh.
 Scope = Literal["property", "range", "lemma", "abstraction", "vacuity", "trigger", "relevance"]
+# The least and the greatest value of a searched or swept parameter that a query is about. Most are about one.
+Values = tuple[float, float] | None
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Checking:
     k: int
     query: QueryKind
     scope: Scope = "property"
+    values: Values = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Answered:
     solver: str  # "bounds", "attack", "split", "marabou" or "highs"; empty when none answered
     seconds: float
     scope: Scope = "property"
+    values: Values = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class Probed:
     verdict: Verdict
     proved_at: float | None = None
     violated_at: float | None = None
+    # With these, whoever stops a check can still tell all that it had found.
+    k: int | None = field(default=None, compare=False)
+    trace: Trace | None = field(default=None, compare=False, repr=False)
+    warnings: tuple[Caveat, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from whirlweb.core.engine import findings
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.results import Limit, Result, Trace
@@ -20,12 +21,8 @@ NO_MARABOU = "Marabou is not installed (it needs Python 3.11 on x86-64), so HiGH
 
 
 def summary(result: Result, claim: Property) -> str:
-    if result.sweep:
-        return _of_sweep(result, claim)
-    if result.search and result.search.proved_at is not None and result.search.violated_at is not None:
-        name, proved, violated = result.search.parameter, result.search.proved_at, result.search.violated_at
-        found = f"holds at {name} = {number(proved)} and fails at {name} = {number(violated)}."
-        return f"It {found}" if result.verdict == "proved" else f"The limit is not pinned down. So far it {found}"
+    if of_parameter := findings.summary(result, claim):
+        return of_parameter
     if result.verdict == "proved":
         return _of_proof(result, claim)
     if result.trace:
@@ -45,6 +42,8 @@ def why_unknown(
     if limit == "timeout":
         reason = f"The time limit of {number(options.timeout)} s was reached."
         ways = ["Allow more time", "narrow the ranges"]
+        if options.engine == "paper":
+            ways.insert(1, "use the faster method (engine 'auto')")
     elif out_of_room:
         reason, ways = "Longer executions would not fit in memory.", ["Narrow the ranges"]
     else:
@@ -138,11 +137,3 @@ def _of_violation(trace: Trace) -> str:
     return (
         f"An execution of {counted(count, 'state')} breaks it." if count > 1 else "It can fail in the very first state."
     )
-
-
-def _of_sweep(result: Result, claim: Property) -> str:
-    points, name = result.sweep or (), claim.sweep.parameter if claim.sweep else ""
-    own = [point for point in points if point.verdict == result.verdict]
-    if len(own) == len(points) > 1:
-        return f"It is {result.verdict} at all {len(points)} values of {name}."
-    return f"It is {result.verdict} at {len(own)} of {len(points)} values of {name}, first at {number(own[0].value)}."

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import groupby
 from typing import Any
 
-from whirlweb.core.engine.events import Probed
+from whirlweb.core.engine.events import Probed, Values
 from whirlweb.core.report import text
 from whirlweb.core.text import counted
 
@@ -63,36 +64,58 @@ class Ladder:
 
 
 @dataclass
-class Progress:
-    """The ladders are those of the latest value, where a search or sweep tries several."""
+class Check:
+    """The queries of one check. A search or a sweep makes many."""
 
-    ladders: list[Ladder] = field(default_factory=list)
+    values: Values = None
+    queries: dict[tuple[str, int, str], EventJson] = field(default_factory=dict)
+    running: bool = False
+
+    @cached_property
+    def ladders(self) -> list[Ladder]:
+        ladders = []
+        for scope in dict.fromkeys(scope for scope, _, _ in self.queries):
+            own = {(k, kind): event for (owner, k, kind), event in self.queries.items() if owner == scope}
+            ladders.append(_ladder(scope, own, self.running))
+        return sorted(ladders, key=lambda ladder: ladder.is_aside)
+
+    @property
+    def span(self) -> str:
+        return " to ".join(dict.fromkeys(text.exact(end) for end in self.values or ()))
+
+
+@dataclass
+class Progress:
+    latest: Check = field(default_factory=Check)
+    by_value: dict[float, Check] = field(default_factory=dict)  # the check that gave each value its verdict
     probes: list[Probed] = field(default_factory=list)
     aside: str = ""  # the side question of the latest query, if it had one
     resumed: bool = False
 
+    @property
+    def ladders(self) -> list[Ladder]:
+        return self.latest.ladders
+
 
 def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
-    progress = Progress()
-    queries: dict[tuple[str, int, str], EventJson] = {}
-    fresh = False
+    progress, is_over = Progress(), False
     for event in events:
         match event["type"]:
             case "started":
-                progress, queries = Progress(resumed=event["attempt"] > 1), {}
+                progress = Progress(resumed=event["attempt"] > 1)
             case "checking" | "answered":
-                if fresh:
-                    queries, fresh = {}, False
-                queries[event["scope"], event["k"], event["query"]] = event
+                values = (ends[0], ends[1]) if (ends := event.get("values")) else None
+                if is_over or values != progress.latest.values:
+                    progress.latest, is_over = Check(values), False
+                progress.latest.queries[event["scope"], event["k"], event["query"]] = event
                 progress.aside = "" if event["scope"] == "property" else SCOPES.get(event["scope"], "")
             case "probed":
-                values = (event[key] for key in ("parameter", "value", "verdict", "proved_at", "violated_at"))
-                progress.probes.append(Probed(*values))
-                fresh = True
-    for scope in dict.fromkeys(scope for scope, _, _ in queries):
-        own = {(k, kind): event for (owner, k, kind), event in queries.items() if owner == scope}
-        progress.ladders.append(_ladder(scope, own, running and not fresh))
-    progress.ladders.sort(key=lambda ladder: ladder.is_aside)
+                keys = ("parameter", "value", "verdict", "proved_at", "violated_at")
+                progress.probes.append(probe := Probed(*(event[key] for key in keys)))
+                if (span := progress.latest.values) and span[0] <= probe.value <= span[1]:
+                    progress.by_value[probe.value] = progress.latest
+                is_over = True
+    progress.latest.running = running and not is_over
     return progress
 
 

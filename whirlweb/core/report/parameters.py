@@ -1,8 +1,9 @@
 """Verdicts along a parameter: a search's number line and a sweep's strip."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 
 from whirlweb.core.engine.events import Probed
 from whirlweb.core.engine.results import Bracket
@@ -10,10 +11,14 @@ from whirlweb.core.report import text
 from whirlweb.core.report.plots import tick_labels, ticks
 from whirlweb.core.report.svg import INK, percent, tag
 from whirlweb.core.spec.model import Search, Sweep
+from whirlweb.core.text import counted
 
 SIGNS = {"proved": "✓", "violated": "✕", "unknown": "?", "vacuous": "∅"}
 AXIS = 34
 ZOOM_DROP = 92
+MOST_BARS = 120  # of a sweep's strip, so that each is still a few pixels wide on a phone
+BAR_PRECEDENCE = ("violated", "unknown", "vacuous", "queued", "proved")  # a bar is proved only if all its values are
+ROOM_FOR_A_SIGN = 0.02  # as a share of the strip
 ZOOM_BELOW = 0.06  # a bracket under this share of the line gets a magnified line of its own
 
 
@@ -91,18 +96,54 @@ class Stretch:
 
     @property
     def words(self) -> str:
-        return "Not checked" if self.verdict == "queued" else self.verdict.capitalize()
+        return _words(self.verdict)
 
     @property
     def span(self) -> str:
         first, last = self.values[0][1], self.values[-1][1]
         return first if len(self.values) == 1 else f"{first} to {last}"
 
-    @property
-    def middle(self) -> int:
-        return self.values[len(self.values) // 2][0]
-
 
 def stretches(sweep: Sweep, verdicts: Mapping[float, str]) -> list[Stretch]:
     runs = groupby(enumerate(sweep.values), key=lambda entry: verdicts.get(entry[1], "queued"))
     return [Stretch(verdict, [(at, text.number(value, 10)) for at, value in run]) for verdict, run in runs]
+
+
+def tally(along: Sequence[Stretch]) -> list[tuple[str, str]]:
+    """Each verdict that occurs, with how many values have it, in words."""
+    counts = Counter(stretch.verdict for stretch in along for _ in stretch.values)
+    return [(each, f"{_words(each)}: {counted(counts[each], 'value')}") for each in BAR_PRECEDENCE if counts[each]]
+
+
+@dataclass(frozen=True)
+class Bar:
+    """One value of the strip, or in a long sweep several neighbours, shown by the worst of them."""
+
+    verdict: str
+    title: str
+    positions: range
+    opens: int  # the position of a value with that verdict
+    is_signed: bool = False
+
+
+def bars(along: Sequence[Stretch]) -> list[Bar]:
+    points = [(stretch.verdict, value) for stretch in along for _, value in stretch.values]
+    count, plain = min(len(points), MOST_BARS), []
+    for start, end in pairwise(len(points) * edge // count for edge in range(count + 1)):
+        verdicts = [verdict for verdict, _ in points[start:end]]
+        worst = min(verdicts, key=BAR_PRECEDENCE.index)
+        title = f"{points[start][1]}: {_words(worst).lower()}"
+        if len(verdicts) > 1:
+            amounts = ", ".join(f"{amount} {_words(each).lower()}" for each, amount in Counter(verdicts).items())
+            title = f"{points[start][1]} to {points[end - 1][1]}: {amounts}"
+        plain.append(Bar(worst, title, range(start, end), start + verdicts.index(worst)))
+    alike = [list(run) for _, run in groupby(plain, key=lambda bar: bar.verdict)]
+    return [
+        replace(bar, is_signed=at == len(run) // 2 and len(run) >= ROOM_FOR_A_SIGN * count)
+        for run in alike
+        for at, bar in enumerate(run)
+    ]
+
+
+def _words(verdict: str) -> str:
+    return "Not checked" if verdict == "queued" else verdict.capitalize()

@@ -10,7 +10,7 @@ from whirlweb.core.engine.results import Bracket, Result, SweepPoint
 from whirlweb.core.report import parameters, text
 from whirlweb.core.report.case import Case, varied_parameter
 from whirlweb.core.report.claim import Claim, claim_of, invariant_of
-from whirlweb.core.report.ladder import Progress, progress_of
+from whirlweb.core.report.ladder import Check, Progress, progress_of
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.spec.model import Problem
 
@@ -93,6 +93,26 @@ class Sheet:
             return ()
         points = self.result.sweep if self.result and self.result.sweep else self.progress.probes
         return parameters.stretches(self.problem.property.sweep, {point.value: point.verdict for point in points})
+
+    def bars(self) -> list[parameters.Bar]:
+        return parameters.bars(self.stretches)
+
+    def tally(self) -> list[tuple[str, str]]:
+        return parameters.tally(self.stretches)
+
+    @cached_property
+    def check(self) -> Check | None:
+        """The queries behind the value that the page is about. Until there is a result, the latest ones."""
+        result, by_value = self.result, self.progress.by_value
+        if result is None or not by_value:
+            return self.progress.latest
+        if result.sweep:
+            deciding = (point for point in result.sweep if point.verdict == result.verdict and point.value in by_value)
+            point = self.chosen or next(deciding, None)
+            return by_value.get(point.value) if point else self.progress.latest
+        if result.search and result.search.proved_at is not None and result.verdict == "proved":
+            return by_value.get(result.search.proved_at)
+        return self.progress.latest
 
     @property
     def sweep_ends(self) -> tuple[str, str]:

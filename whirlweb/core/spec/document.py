@@ -90,8 +90,10 @@ class Spec:
         scope = self._scope(parameters)
         system = SystemBinder(self.document, self._places, shape, scope).bind((entry, ("properties", name)))
         bound = bind_property(name, entry, self._places, scope, system, varied)
-        if varied and varied.parameter not in scope.used and varied.parameter not in self._default_parameters(name):
+        if varied and not scope.is_used(varied.parameter):
             hint = choices(varied.parameter, self._default_parameters(name), "parameters")
+            if varied.parameter in self._default_parameters(name):
+                hint = " It is declared, but neither this property nor the system mentions it, so all values are alike."
             raise SpecError(
                 f"Nothing uses a parameter {quote(varied.parameter)}.{hint}", parameters[varied.parameter][1]
             )

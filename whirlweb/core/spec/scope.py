@@ -33,7 +33,7 @@ class ForeignParameterError(SpecError):
 class Scope:
     def __init__(self, cache: ParseCache, foreign: Mapping[str, str] | None = None) -> None:
         self.builder = TypingRules()
-        self.used: set[str] = set()
+        self._uses: dict[str, set[str]] = {}  # definition → the names in it; under "", those used outside any
         self._cache = cache
         self._foreign = foreign or {}  # parameter → a property that has it
         self._roles: dict[str, str] = {}
@@ -68,13 +68,14 @@ class Scope:
         finally:
             self.builder.place = outer
 
-    def resolve(self, name: str) -> Expr:
+    def resolve(self, name: str, *, is_use: bool = True) -> Expr:
         name = _key(name)
         if name not in self._roles:
             if name in _BUILT_IN:
                 return self.builder.constant(np.array(_BUILT_IN[name]), name)
             raise self._unknown(name)
-        self.used.add(name)
+        if is_use:
+            self._uses.setdefault(self._open[-1] if self._open else "", set()).add(name)
         if self._fixed_only and self._roles[name] != "a parameter":
             raise self.builder.error(
                 f"Only numbers and parameters may stand here, and {quote(name)} is {self._roles[name]}."
@@ -82,6 +83,15 @@ class Scope:
         if name not in self.values:
             self.values[name] = self._make(name)
         return self.values[name]
+
+    def is_used(self, name: str) -> bool:
+        """A mention in a definition counts only if that is used in its turn."""
+        used, pending = set[str](), [""]
+        while pending:
+            fresh = self._uses.get(pending.pop(), set()) - used
+            used |= fresh
+            pending += fresh
+        return _key(name) in used
 
     def _make(self, name: str) -> Expr:
         if name in self._open:

@@ -65,7 +65,7 @@ class SystemBinder:
             scope.defer(name, partial(self._observed_value, name, entry))
         for name in document.define:
             with suppress(ForeignParameterError):  # it is for another property, and fails here only if it is used
-                scope.resolve(name)
+                scope.resolve(name, is_use=False)
         observations = [self._observation(name, entry) for name, entry in document.observe.items()]
         environments = [(document, ()), *extensions]
         return System(

@@ -11,7 +11,8 @@ from whirlweb.core.engine.events import Probed
 from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.parameters.binder import Binder
-from whirlweb.core.engine.property_check import check_one, confirmed, flat_states
+from whirlweb.core.engine.parameters.probing import check_values, probed
+from whirlweb.core.engine.property_check import confirmed, flat_states
 from whirlweb.core.engine.results import Bracket, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
@@ -62,23 +63,27 @@ class _Search:
 
     def _probe(self, value: float) -> Task[Result | None]:
         """None if the value is decided; otherwise the result of the whole search."""
-        result = yield from check_one(self._context, *self._bind(value))
+        result = yield from check_values(self._context, *self._bind(value), value, value)
         if result.verdict in ("proved", "violated"):
             yield self._record(value, result)
             return None
-        yield Probed(self._search.parameter, value, result.verdict, self._bracket.proved_at, self._bracket.violated_at)
+        yield self._event(value, result)
+        refutation = self._found.get("violated")
+        warnings = [*(caveat for _, end in self._found.values() for caveat in end.warnings), *result.warnings]
         return replace(
             result,
             verdict="unknown",
             limit=result.limit or "probe",
             reason=wording.probe_undecided(self._search.parameter, value, result),
             search=self._bracket,
+            trace=refutation[1].trace if refutation else None,
+            warnings=tuple(dict.fromkeys(warnings)),
         )
 
     def _try_briefly(self, value: float) -> Task[bool]:
         budget = self._context.budget
         brief = replace(self._context, budget=budget.at_most(BRIEFLY * budget.left))
-        result = yield from check_one(brief, *self._bind(value))
+        result = yield from check_values(brief, *self._bind(value), value, value)
         # With no time left, a proof has not been checked for range escape and vacuity.
         if decided := result.verdict in ("proved", "violated") and not brief.budget.spent:
             yield self._record(value, result)
@@ -86,7 +91,11 @@ class _Search:
 
     def _record(self, value: float, result: Result) -> Probed:
         self._found[result.verdict] = value, result
-        return Probed(self._search.parameter, value, result.verdict, self._bracket.proved_at, self._bracket.violated_at)
+        return self._event(value, result)
+
+    def _event(self, value: float, result: Result) -> Probed:
+        event, bracket = probed(self._search.parameter, value, result), self._bracket
+        return replace(event, proved_at=bracket.proved_at, violated_at=bracket.violated_at)
 
     def _jump(self) -> Task[bool]:
         """Moves the violated end as far as its counterexample still replays, which takes no solver."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,58 +12,107 @@ import numpy as np
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.checks.vetting import states_needed
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Probed
+from whirlweb.core.engine.findings import PRECEDENCE, one_of_each_kind
 from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.results import Result, SweepPoint
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.target import Target
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Property, Sweep
 
-PRECEDENCE = ("violated", "unknown", "vacuous", "proved")
 FAIR_SHARES = 4  # at first a value may take this many times its share of the time left
+LEAST_SECONDS = 0.5  # less than this may not even reach the first query, however easy the value
+COARSEST = 16  # values in the first pass over a long sweep; together they may take all of the time
+STRETCHES_SHARE = 1 / 3  # of the time, so that a sweep with nothing to prove still gets to its values
 SHORTEST_STRETCH = 8
 TRIES = 8  # random executions for each value of a stretch
 
 
-def check_each_value(context: Context, binder: Binder, claim: Property, sweep: Sweep) -> Task[Result]:
-    reason, advice = wording.why_unknown("timeout", None, False, context.options)
-    results = dict.fromkeys(sweep.values, Result(verdict="unknown", limit="timeout", reason=reason, advice=advice))
+class _Sweep:
+    def __init__(self, context: Context, binder: Binder, sweep: Sweep) -> None:
+        self._context, self._budget, self._binder, self._parameter = context, context.budget, binder, sweep.parameter
+        reason, advice = wording.why_unknown("timeout", None, False, context.options)
+        unchecked = Result(verdict="unknown", limit="timeout", reason=reason, advice=advice)
+        self._results = dict.fromkeys(sweep.values, unchecked)
+        self._values = list(self._results)
+        self._least = min(LEAST_SECONDS, context.budget.left / COARSEST)
+        self._put_off = deque[float]()  # values that ran out of their time
+        self._patience = 0.0  # the most time that any of those has had
 
-    def check_value(value: float, share: float) -> Task[None]:
-        own = replace(context, budget=context.budget.at_most(share * context.budget.left))
-        results[value] = yield from check_one(
-            own, *binder.at({sweep.parameter: value}), sample=value == sweep.values[0]
-        )
-        yield Probed(sweep.parameter, value, results[value].verdict)
+    def run(self, claim: Property) -> Task[Result]:
+        first, *others = self._values
+        seconds_each = yield from self._check(first, self._first_allowance(len(self._values)))
+        if self._context.options.engine == "auto" and not (claim.abstract or claim.lemmas or claim.whenever):
+            yield from self._prove_stretches(others, seconds_each)
+        untried = [value for value in _coarse_to_fine(self._values)[1:] if self._results[value].verdict == "unknown"]
+        yield from self._try_each(untried)
+        while self._put_off and not self._budget.spent:
+            share = self._budget.left / len(self._put_off)
+            yield from self._check(self._put_off.popleft(), max(share, self._patience))
+        return _combined(self._parameter, self._results)
 
-    started, tried = time.monotonic(), {sweep.values[0]}
-    yield from check_value(sweep.values[0], FAIR_SHARES / (FAIR_SHARES + len(results) - 1))
-    seconds_each = time.monotonic() - started
-    is_plain = context.options.engine == "auto" and not (claim.abstract or claim.lemmas or claim.whenever)
-    stretches = [list(results)[1:]] if is_plain else []
-    while stretches and not context.budget.spent:
-        if len(values := stretches.pop()) >= SHORTEST_STRETCH:
-            allowance = min(len(values) * seconds_each / 4, context.budget.left * len(values) / len(results) / 8)
-            own = replace(context, budget=context.budget.at_most(allowance))
-            proofs = yield from _prove_stretch(own, binder, sweep.parameter, values)
+    def _first_allowance(self, values_left: int) -> float:
+        return max(self._least, self._budget.left * FAIR_SHARES / (FAIR_SHARES + values_left - 1))
+
+    def _check(self, value: float, seconds: float) -> Task[float]:
+        """Returns the seconds that it took."""
+        started, (model, claim) = time.monotonic(), self._binder.at({self._parameter: value})
+        own = replace(self._context, budget=self._budget.at_most(seconds))
+        result = yield from check_values(own, model, claim, value, value, sample=value == self._values[0])
+        self._results[value] = result
+        if result.limit == "timeout":
+            self._put_off.append(value)
+            self._patience = max(self._patience, seconds)
+        yield probed(self._parameter, value, result)
+        return time.monotonic() - started
+
+    def _try_each(self, values: Sequence[float]) -> Task[None]:
+        """One hard value does not hide the others: it is put off until they have had their turn.
+
+        Where those turns would outlast the time limit, half of the time goes to ever longer tries of the hard ones.
+        """
+        on_first_tries = on_second_tries = 0.0
+        for done, value in enumerate(values):
+            if self._budget.spent:
+                return
+            left = len(values) - done
+            on_first_tries += yield from self._check(value, self._first_allowance(left))
+            will_not_finish = done >= FAIR_SHARES and (left - 1) * on_first_tries / (done + 1) > self._budget.left
+            is_fine = self._first_allowance(left) == self._least  # else each has its share, and all get a turn
+            longer = 2 * self._patience
+            if self._put_off and will_not_finish and is_fine and on_second_tries + longer <= on_first_tries:
+                on_second_tries += yield from self._check(self._put_off.popleft(), longer)
+
+    def _prove_stretches(self, values: list[float], seconds_each: float) -> Task[None]:
+        """The longest first. One that is not proved is halved."""
+        budget, stretches = self._budget.at_most(STRETCHES_SHARE * self._budget.left), deque([values])
+        while stretches and not budget.spent and len(values := stretches.popleft()) >= SHORTEST_STRETCH:
+            allowance = min(len(values) * seconds_each / 4, self._budget.left * len(values) / len(self._values) / 8)
+            own = replace(self._context, budget=budget.at_most(allowance))
+            proofs = yield from _prove_stretch(own, self._binder, self._parameter, values)
             if proofs is None:
-                stretches += [values[len(values) // 2 :], values[: len(values) // 2]]
+                halves = values[: len(values) // 2], values[len(values) // 2 :]
+                stretches += [half for half in halves if len(half) >= SHORTEST_STRETCH]
             for value, proof in (proofs or {}).items():
-                results[value] = proof
-                yield Probed(sweep.parameter, value, "proved")
-    # One hard value does not hide the others: it is put off until they have had their turn.
-    for shares in (FAIR_SHARES, 1):
-        pending = [value for value, result in results.items() if result.limit == "timeout" and value not in tried]
-        for done, value in enumerate(pending):
-            if not context.budget.spent:
-                yield from check_value(value, shares / (shares + len(pending) - done - 1))
-        tried.clear()
-    return _combined(sweep.parameter, results)
+                self._results[value] = proof
+                yield probed(self._parameter, value, proof)
+
+
+def check_each_value(context: Context, binder: Binder, claim: Property, sweep: Sweep) -> Task[Result]:
+    return _Sweep(context, binder, sweep).run(claim)
+
+
+def _coarse_to_fine(values: Sequence[float]) -> list[float]:
+    """So that a sweep that is cut short has covered its whole range, as a coarser one would have."""
+    stride = 2 ** max(0, (len(values) // COARSEST).bit_length() - 1)
+    order = [*values[::stride], values[-1]]
+    while stride := stride // 2:
+        order += values[::stride]
+    return list(dict.fromkeys(order))
 
 
 def _prove_stretch(
@@ -74,7 +124,7 @@ def _prove_stretch(
     except SpecError:
         return {}
     try:
-        proof = yield from check_one(context, model, claim, sample=False)
+        proof = yield from check_values(context, model, claim, min(values), max(values), sample=False)
     except SpecError:  # a zero divisor between two values, say
         return None
     if proof.verdict != "proved" or proof.warnings or proof.tolerance:
@@ -112,6 +162,6 @@ def _combined(parameter: str, results: dict[float, Result]) -> Result:
         k=max(proof.k or 1 for proof in proofs) if deciding.verdict == "proved" else deciding.k,
         tolerance=max((proof.tolerance for proof in proofs), default=0.0),
         sweep=tuple(SweepPoint(value, each.verdict, each.k, each.trace) for value, each in results.items()),
-        warnings=tuple({caveat.kind: caveat for each in results.values() for caveat in each.warnings}.values()),
+        warnings=one_of_each_kind(each.warnings for each in results.values()),
         reason=deciding.reason and wording.probe_undecided(parameter, value, deciding),
     )

@@ -1,0 +1,36 @@
+"""One check within a search or a sweep, and the events that say which values it is about."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import replace
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.events import Answered, Checking, Probed
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.property_check import check_one
+from whirlweb.core.engine.results import Result
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.spec.model import Property
+
+
+def check_values(
+    context: Context, model: Model, claim: Property, low: float, high: float, *, sample: bool = True
+) -> Task[Result]:
+    """`check_one` of a model that stands for the values from `low` to `high`."""
+    with closing(check_one(context, model, claim, sample=sample)) as task:
+        while True:
+            try:
+                signal = next(task)
+            except StopIteration as end:
+                result: Result = end.value
+                break
+            yield replace(signal, values=(low, high)) if isinstance(signal, Checking | Answered) else signal
+    if context.budget.cancelled() and result.verdict != "violated":  # a proof may not have been vetted
+        return Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED)
+    return result
+
+
+def probed(parameter: str, value: float, result: Result) -> Probed:
+    return Probed(parameter, value, result.verdict, k=result.k, trace=result.trace, warnings=result.warnings)
