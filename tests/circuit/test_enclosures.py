@@ -41,6 +41,14 @@ def test_a_function_stays_between_its_lines_and_inside_its_interval(name, interv
             assert not ((slope * x + below > values) | (slope * x + above < values)).any()
 
 
+@pytest.mark.parametrize("name", ["floor", "round"])
+def test_a_rounding_lies_in_a_band_one_step_high_and_is_constant_within_a_step(name):
+    function = function_named(name)
+    slopes, below, above = function.bands(np.array([-40.2]), np.array([7.7]))
+    assert (above - below)[slopes == 1].min() == pytest.approx(1)
+    assert function.interval(np.array([3.1]), np.array([3.4])) == (3, 3)
+
+
 @pytest.mark.parametrize("name", [*FUNCTIONS, *POWERS])
 def test_the_lines_close_in_with_the_square_of_the_width(name):
     function, start = function_named(name), np.array([-0.8 if name == "probability" else 0.7])

@@ -8,6 +8,10 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, broadcast
 from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.functions import NEARLY_WHOLE
+
+# Up to these sizes a rounding is written as comparisons, which see through a sigmoid and on which a search can branch.
+FEW_STEPS, FEW_ROUNDINGS = 4, 64
 
 # Takes two arrays, each with positions in it, and sums the products of those elements along the positions' last axis.
 Dot = Callable[[Circuit, Affine, np.ndarray, Affine, np.ndarray], Affine]
@@ -31,6 +35,25 @@ def power(circuit: Circuit, base: Affine, exponents: Affine) -> Affine:
         own = base.take(places)
         result = result.put(places, own if exponent == 1 else circuit.function(exponent, own))
     return result
+
+
+def rounded(circuit: Circuit, x: Affine) -> Affine:
+    """To the nearest integer, and from a tie to the even one."""
+    low, high = circuit.interval(x)
+    first, last = np.ceil(low - 0.5 - NEARLY_WHOLE), np.floor(high + 0.5 + NEARLY_WHOLE)
+    if not np.all(last - first <= FEW_STEPS) or x.size > FEW_ROUNDINGS:
+        return circuit.function("round", x)
+    result = Affine.of(first)
+    for step in range(int((last - first).max(initial=0))):
+        below = first + step
+        passes = [circuit.compare(x, below + 0.5, strict=strict) for strict in (True, False)]
+        result += circuit.where(np.where(below % 2 == 0, *passes), 1, 0)
+    return result
+
+
+def truncated(circuit: Circuit, x: Affine) -> Affine:
+    """To the next integer toward zero."""
+    return circuit.function("floor", circuit.relu(x)) - circuit.function("floor", circuit.relu(-x))
 
 
 def total(x: Affine) -> Affine:

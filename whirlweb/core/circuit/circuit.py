@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +11,14 @@ from numpy.typing import ArrayLike
 
 from whirlweb.core.circuit.affine import Affine, broadcast, concatenate, stack
 from whirlweb.core.circuit.formula import Atom, Comparisons, Formula, all_of, any_of, negate
-from whirlweb.core.circuit.functions import ROUNDING, function_named
+from whirlweb.core.circuit.functions import ROUNDING, Rounding, function_named
 from whirlweb.core.circuit.graph import Graph
 from whirlweb.core.circuit.nodes import Alias, Choice, Product, Relu, Smooth
 
 Value = Affine | ArrayLike
+
+MASK_SIZE = 1e30  # what networks put in place of a forbidden action's score is further below zero than this
+MOST_MASKS = 4  # in one comparison that is split by them; each doubles its cases
 
 
 class Circuit(Graph):
@@ -32,6 +37,7 @@ class Circuit(Graph):
             return Affine.of(np.maximum(a.constant, b.constant))
         if a.is_constant:  # built on the constant, the result's bound is exactly that constant
             a, b = b, a
+        a, b = _masked_first(a, b)
         return b + self.relu(a - b)
 
     def minimum(self, left: Value, right: Value) -> Affine:
@@ -50,6 +56,9 @@ class Circuit(Graph):
         with np.errstate(all="ignore"):
             folded = Affine.of(function_named(name).value(x.constant))
         varying = np.flatnonzero(x.term_counts)
+        if isinstance(function_named(name), Rounding):  # an integer stays as it is
+            whole = np.flatnonzero(self.is_whole(x))
+            folded, varying = folded.put(whole, x.take(whole)), np.setdiff1d(varying, whole)
         return folded.put(varying, self.add(Smooth((x.take(varying),), len(varying), name))) if len(varying) else folded
 
     def product(self, left: Value, right: Value, *, gated: bool = False) -> Affine:
@@ -72,7 +81,7 @@ class Circuit(Graph):
         total = x
         while (length := total.shape[-1]) > 1:
             half = length // 2
-            a, b = total[..., :half], total[..., half : 2 * half]
+            a, b = _masked_first(total[..., :half], total[..., half : 2 * half])
             total = concatenate([b + self.function("softplus", a - b), total[..., 2 * half :]], axis=-1)
         return self.function("probability", x - total)
 
@@ -177,6 +186,13 @@ class Circuit(Graph):
                 holds = values > 0 if strict else values >= 0
                 cases = [case for case, kept in zip(chosen[0].cases, holds, strict=True) if kept]
                 return True if holds.all() else any_of(cases)
+        masks = [
+            at
+            for at in np.flatnonzero(np.abs(weights) >= MASK_SIZE).tolist()
+            if self.as_choice(wires[[at]], weights[[at]])
+        ]
+        if not whole and 0 < len(masks) <= MOST_MASKS:
+            return self._by_masks(Affine(np.array(constant), np.zeros_like(wires), wires, weights), masks, strict)
         if not whole and len(wires) and self.wire["integer"][wires].all() and (weights == np.rint(weights)).all():
             near_tie = 0 < abs(constant - np.rint(constant)) < ROUNDING * max(1, abs(constant))
             if not near_tie:  # integers after all, so there is no boundary to relax
@@ -185,6 +201,19 @@ class Circuit(Graph):
         if not whole and (sides := self._through_increasing(wires, weights, constant)):
             return self.compare(*sides, strict=strict).item()
         return Atom(wires, weights, constant, strict, whole)
+
+    def _by_masks(self, margin: Affine, masks: Sequence[int], strict: bool) -> Formula:
+        """A comparison for each way to set the flags of these terms, whose weights would drown all the others."""
+        kept = np.delete(np.arange(len(margin.wires)), masks)
+        rest = Affine(margin.constant, margin.rows[kept], margin.wires[kept], margin.weights[kept])
+        flags = self.compare(Affine.of_wires(margin.wires[masks]), 1, whole=True)
+        cases = []
+        for setting in itertools.product((False, True), repeat=len(masks)):
+            holds = self.compare(rest, -math.fsum(margin.weights[masks][list(setting)]), strict=strict).item()
+            cases.append(
+                all_of([*(flag if on else negate(flag) for flag, on in zip(flags, setting, strict=True)), holds])
+            )
+        return any_of(cases)
 
     def _through_increasing(self, wires: np.ndarray, weights: np.ndarray, constant: float) -> Sequence[Value] | None:
         """For `f(a)` against a constant or against `f(b)`, with `f` increasing: the two sides without `f`."""
@@ -214,3 +243,9 @@ class Circuit(Graph):
         if np.ptp(owners) or not isinstance(node, Smooth) or node.function.inverse is None:
             return None
         return node.operands[0].take(x.wires - node.start)
+
+
+def _masked_first(a: Affine, b: Affine) -> tuple[Affine, Affine]:
+    """Swaps the pairs whose second is a masked score: in `b + f(a - b)`, it would swallow the digits of `a`."""
+    masked = np.flatnonzero(b.constant <= -MASK_SIZE)
+    return (a.put(masked, b.take(masked)), b.put(masked, a.take(masked))) if len(masked) else (a, b)

@@ -1,4 +1,4 @@
-"""Smooth functions of one argument, and the lines that enclose them on an interval."""
+"""Functions of one argument, all smooth but the roundings, and the lines that enclose them on an interval."""
 
 from __future__ import annotations
 
@@ -72,6 +72,28 @@ class Function:
         return np.where(np.isnan(least) | wild, -np.inf, least), np.where(np.isnan(most) | wild, np.inf, most)
 
 
+@dataclass(frozen=True, eq=False)
+class Rounding(Function):
+    """A staircase, which takes the whole value k from `k - offset` to `k - offset + 1`.
+
+    Its `derivative` is that of the line it follows. That guides a search, and bounds nothing.
+    """
+
+    offset: float = 0.0
+
+    def _gaps(self, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            slope, low, high = np.broadcast_arrays(slope, low, high)
+            first, last = self.value(low), self.value(high)
+            # The whole steps' corners lie on two lines, so the outermost two steps at each end are the extremes.
+            steps = np.stack([first, np.minimum(first + 1, last), np.maximum(last - 1, first), last])
+            corners = np.clip([steps - self.offset, steps - self.offset + 1], low, high)
+            ramp = np.where(slope == 0, 0, slope * corners)
+            room = np.where(slope == 0, 0, ROUNDING * (np.abs(steps) + np.abs(ramp)))
+            least, most = (steps - ramp - room).min(axis=(0, 1)), (steps - ramp + room).max(axis=(0, 1))
+        return np.where(np.isnan(least), -np.inf, least), np.where(np.isnan(most), np.inf, most)
+
+
 def _sigmoid(x: np.ndarray) -> np.ndarray:
     return np.exp(-np.logaddexp(0, -x))
 
@@ -82,6 +104,11 @@ def _logit(y: np.ndarray) -> np.ndarray:
 
 def _tanh_tangents(slope: np.ndarray) -> list[np.ndarray]:
     point = np.arccosh(np.maximum(1 / np.sqrt(slope), 1))
+    return [point, -point]
+
+
+def _atan_tangents(slope: np.ndarray, *_: np.ndarray) -> list[np.ndarray]:
+    point = np.sqrt(np.maximum(1 / slope - 1, 0))
     return [point, -point]
 
 
@@ -176,6 +203,9 @@ FUNCTIONS: dict[str, Function] = {
     "log": Function(np.log, lambda x: 1 / x, lambda s, *_: [1 / s], np.exp, domain=(0, np.inf)),
     "sin": Function(np.sin, np.cos, _wave_tangents(0), image=(-1, 1), error=1e-9),
     "cos": Function(np.cos, lambda x: -np.sin(x), _wave_tangents(np.pi / 2), image=(-1, 1), error=1e-9),
+    "atan": Function(np.arctan, lambda x: 1 / (1 + x * x), _atan_tangents, image=(-1.5708, 1.5708)),
+    "floor": Rounding(np.floor, np.ones_like, lambda *_: []),
+    "round": Rounding(np.rint, np.ones_like, lambda *_: [], offset=0.5),  # a tie goes to the even side
     "sqrt": _power(0.5),
     "square": _power(2),
     "reciprocal": _power(-1),

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, stack
-from whirlweb.core.circuit.arithmetic import absolute, divide, matrix_product, power
+from whirlweb.core.circuit.arithmetic import absolute, divide, matrix_product, power, rounded
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import all_of
 
@@ -44,6 +44,7 @@ OPERATORS: dict[str, Callable[..., Affine]] = {
     "@": matrix_product,
     "neg": lambda _, x: -x,
     "abs": absolute,
+    "round": rounded,
     "sum": lambda _, x: x.sum(),
     "mean": lambda _, x: x.sum() / x.size,
     "max": lambda circuit, x: circuit.largest(x.ravel()),

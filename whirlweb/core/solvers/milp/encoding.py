@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.functions import Rounding
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.inline import substitute
 from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
@@ -77,6 +78,12 @@ class Encoding:
                 result = builder.columns(least, most)
                 flags = np.rint(low).clip(0, 1), np.rint(high).clip(0, 1)
                 mccormick(builder, result, operands, [flags, intervals[1]], Affine.of(1.0))
+                return result
+            case Smooth(function=Rounding(offset=offset)):
+                result = builder.columns(least, most, integer=True)
+                along_step = x - result + offset  # at its ends lie the ties, which a witness should keep clear of
+                builder.at_least_zero(along_step - self._spare * offset)
+                builder.at_least_zero(1 - self._spare - along_step)
                 return result
             case Product() | Smooth():
                 cuts = {at: self._cuts[node.index, at] for at in range(node.size) if (node.index, at) in self._cuts}

@@ -47,7 +47,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "maximum": _folded(np.maximum),
     "if": np.where,
     "stack": lambda *items: np.stack(items),
-    **{name: getattr(np, name) for name in ("abs", "sin", "cos", "tanh", "exp", "log", "sqrt", "clip")},
+    **{name: getattr(np, name) for name in ("abs", "round", "sin", "cos", "tanh", "exp", "log", "sqrt", "clip")},
     **{name: getattr(np, name) for name in ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any")},
 }
 

@@ -93,7 +93,7 @@ class Apply(Expr):
     """An operator or built-in function, with NumPy's meaning and broadcasting.
 
     Two operands:     + - * / ** @ < <= == != >= > implies
-    One, elementwise: neg not abs sin cos tanh exp log sqrt
+    One, elementwise: neg not abs round sin cos tanh exp log sqrt
     One, whole array: sum mean min max argmax argmin all any softmax
     Two or more:      and or minimum maximum   (a chain of comparisons is an `and`)
     Others:           clip(x, low, high)  if(condition, then, otherwise)  stack(items of one shape)

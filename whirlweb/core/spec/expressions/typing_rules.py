@@ -192,7 +192,7 @@ class TypingRules:
 def _kind(op: str, args: Sequence[Expr]) -> Kind:
     if op in COMPARISONS or op in _LOGIC:
         return "truth"
-    if op in ("argmax", "argmin"):
+    if op in ("argmax", "argmin", "round"):
         return "integer"
     kinds = {arg.kind for arg in (args[1:] if op == "if" else args)}
     if op in ("if", "stack") and kinds == {"truth"}:
