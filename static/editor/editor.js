@@ -1,67 +1,69 @@
 // A tab of the editor is one form. Each change is posted, in order, and the answer is morphed into the page.
 
 import "./grid.js";
+import { movedAction, takeAnswer, valuesOf } from "./answer.js";
 import { offerCompletions } from "./complete.js";
 import { fragmentOf } from "./fragment.js";
 import { updatePreview } from "./preview.js";
 import { UndoSteps } from "./undo.js";
-import { morph } from "../whirl/morph.js";
+import { newKey, send } from "../whirl/requests.js";
 
 const TYPING_PAUSE = 450;
 const LONGEST_PRESS = 500;
+const STARTS_RUNS = /^(verify|compare)/;
 
 const form = document.getElementById("editor");
 const hidden = (name) => form.querySelector(`input[name="${name}"]`);
+let runKey = newKey(); // if the answer to Verify is lost, pressing it again leads to the same run
 const undoSteps = new UndoSteps(form.dataset.spec);
 
 let queue = Promise.resolve();
 let waiting = 0;
 let acting = false;
 let typing = null;
-let request = null; // the one in flight: its action, the values that it sent, and whether it was answered
-
-const valueOf = (field) => (field.type === "checkbox" ? field.checked : field.value);
-
-function isBeingEdited(field) {
-  if (field.type === "hidden" || field.type === "file" || !request.sent.has(field)) return false;
-  // A field that only holds the caret must follow the spec, or it would send its old text back as an edit.
-  const isTypedIn = field === document.activeElement && field.matches("[data-live], [type=text]") && field.value !== field.defaultValue;
-  return (isTypedIn && !request.action) || valueOf(field) !== request.sent.get(field);
-}
+let failed = null; // the last request, if it got no answer
+let leaving = false; // for the page of a run that was started
+const unsent = new Set(); // the requests that wait for their turn
 
 function post(action = "", values = {}) {
   clearTimeout(typing);
   typing = null;
-  if (!action && waiting > 1) return queue; // one that has yet to leave will carry this change too
+  if (!action && unsent.size) return queue; // one that has yet to leave will carry this change too
+  const request = { action, values };
+  unsent.add(request);
   waiting += 1;
   document.body.toggleAttribute("data-busy", true);
-  queue = queue.then(() => send(action, values)).finally(() => {
+  queue = queue.then(() => exchange(request)).finally(() => {
     waiting -= 1;
     document.body.toggleAttribute("data-busy", waiting > 0 || typing !== null);
   });
   return queue;
 }
 
-async function send(action, values) {
-  const before = { text: form.dataset.text, version: hidden("version").value, base: hidden("base").value };
-  request = { action, sent: new Map([...form.elements].map((field) => [field, valueOf(field)])), answered: false };
+async function exchange(request) {
+  unsent.delete(request);
+  if (leaving) return;
+  const { action, values } = request;
+  const before = { text: hidden("shared").value, version: hidden("version").value, base: hidden("base").value };
+  const sent = valuesOf(form);
   const body = new FormData(form);
   for (const [name, value] of Object.entries({ action, ...values })) body.set(name, value);
-  const response = await fetch(form.dataset.url, { method: "POST", body }).catch(() => null);
-  if (response?.status === 201) {
-    Object.assign(request, { answered: true, leaving: true });
-    return location.assign(response.headers.get("Location"));
-  }
-  const fresh = response?.ok && (await fragmentOf(response)).querySelector("#editor");
-  request.answered = Boolean(fresh);
-  document.getElementById("offline").hidden = request.answered;
+  const response = await send(form.dataset.url, { method: "POST", body, key: STARTS_RUNS.test(action) && runKey });
+  leaving = response?.status === 201;
+  if (leaving) return location.assign(response.headers.get("Location"));
+  const fresh = response && (await fragmentOf(response)).querySelector("#editor");
+  failed = fresh ? null : request;
+  document.getElementById("offline").hidden = !failed;
   if (!fresh) return;
+  runKey = newKey();
   await pressEnded;
-  morph(form, fresh, isBeingEdited);
+  const { moves, hasUnsent } = takeAnswer(form, fresh, { action, sent });
+  for (const later of unsent) later.action = movedAction(later.action, moves) ?? "";
   history.replaceState(null, "", form.dataset.url);
   noteForUndo(before, action);
-  if (action) focusWhatIsNew();
+  if (action && !hasUnsent) focusWhatIsNew();
   if (action) document.getElementById("conflict")?.scrollIntoView({ block: "nearest" });
+  if (hasUnsent) post();
   refresh();
 }
 
@@ -101,6 +103,7 @@ async function undo() {
 function noteForUndo(before, action) {
   const version = hidden("version").value;
   if (version === before.version) return;
+  if ("caughtUp" in form.dataset) return; // the earlier texts lack the other window's changes, so they are stale
   const steps = undoSteps.leadingTo(before.version);
   // To undo taking in another's revision is to be at odds with it again, or the next save would overwrite it.
   const base = /^(merge|discard)/.test(action) ? before.base : "";
@@ -110,7 +113,7 @@ function noteForUndo(before, action) {
 const settled = () => (typing === null ? queue : post());
 
 function refresh() {
-  document.getElementById("undo").disabled = undoSteps.leadingTo(hidden("version").value).length === 0;
+  document.getElementById("undo").disabled = Boolean(hidden("ahead")) || undoSteps.leadingTo(hidden("version").value).length === 0;
   updatePreview();
 }
 
@@ -121,6 +124,13 @@ form.addEventListener("submit", (event) => {
   if (action) act(action);
   else post();
 });
+
+// By the second click of a double click, another row's button may have moved under the pointer.
+form.addEventListener("click", (event) => event.detail > 1 && event.target.closest("button[name=action]") && event.preventDefault());
+
+// A button that got no answer is pressed again only on request: the server may have acted on it.
+document.getElementById("retry").addEventListener("click", () => failed && act(failed.action, failed.values));
+for (const occasion of ["online", "focus"]) addEventListener(occasion, () => failed && !failed.action && post());
 
 form.addEventListener("change", ({ target }) => {
   const waitsForButton = target.closest("[data-enter]") || target.name.startsWith("run-");
@@ -161,7 +171,7 @@ document.addEventListener("keydown", (event) => {
 document.addEventListener("click", async (event) => {
   if (event.target.closest("#undo")) return undo();
   const link = event.target.closest("a[href]");
-  if (!link || event.ctrlKey || event.metaKey || event.shiftKey || (!waiting && typing === null)) return;
+  if (!link || link.target || event.ctrlKey || event.metaKey || event.shiftKey || (!waiting && typing === null)) return;
   event.preventDefault();
   await settled();
   location.assign(link.href);
@@ -178,8 +188,8 @@ form.addEventListener("click", ({ target }) => {
 });
 
 addEventListener("beforeunload", (event) => {
-  const unsent = waiting > 0 || typing !== null || request?.answered === false || "refused" in form.dataset;
-  if (unsent && !request?.leaving) event.preventDefault();
+  const wouldLoseTyping = waiting > 0 || typing !== null || failed !== null || "unstored" in form.dataset;
+  if (wouldLoseTyping && !leaving) event.preventDefault();
 });
 
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

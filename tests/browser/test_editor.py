@@ -87,7 +87,7 @@ def test_a_closed_loop_counter_is_built_from_nothing(page, network):
     editor.press("Undo")
     expect(editor.group("While").get_by_label("Value", exact=True)).to_have_value("")
     editor.press("Remove this condition", editor.group("While"))
-    editor.fill({"How many steps to look at": "7"})
+    editor.fill({"How many states to look at": "7"})
     expect(page.locator("#preview")).to_contain_text("No violation")
     editor.verify("proved")
 

@@ -6,7 +6,7 @@ import pytest
 
 TYPED = ["", "0", "-1.5", "3", "1e999", "[1, 2]", "[]", "x", "bits", "a b", "a: b", "1, 2", "::-1", "null", "...", "'#"]
 TYPED += ["x > 1 and y", "not x", "next(x)", "1 if x else 2", "lambda: 0", "≤", "{a}", "*x", "x[", "True", "µ", "min"]
-KEPT = ("csrfmiddlewaretoken", "version", "base", "selection", "observed")
+KEPT = ("csrfmiddlewaretoken", "version", "shared", "base", "set_aside", "selection", "observed")
 LEAVING = ("verify", "verify-all", "compare", "discard", "save")
 
 

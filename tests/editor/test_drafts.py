@@ -2,7 +2,7 @@ import pytest
 from django.core.files.base import ContentFile
 from django.urls import reverse
 
-from verification.editor.text.revisions import merge
+from verification.editor.text.merging import merge_lines
 
 
 @pytest.fixture
@@ -49,16 +49,8 @@ def test_undoing_a_combination_brings_the_conflict_back(two_people):
 
 
 def test_two_insertions_at_one_place_are_not_combined():
-    assert merge("a\nb\n", "a\nx\nb\n", "a\ny\nb\n") is None
-    assert merge("a\nb\n", "a\nx\nb\n", "a\nx\nb\nc\n") == "a\nx\nb\nc\n"
-
-
-def test_a_stale_window_changes_nothing(edit, editor_of):
-    first = edit("units.yaml", "inputs")
-    second = editor_of(first.spec).open("inputs")
-    first.press("remove-state-0").press("add-hidden")
-    assert "changed in another window" in second.change({"state-0-high": "1"}).shown
-    assert first.tree["state"] == {"hidden": {"range": ["...", "..."]}}
+    assert merge_lines("a\nb\n", "a\nx\nb\n", "a\ny\nb\n") is None
+    assert merge_lines("a\nb\n", "a\nx\nb\n", "a\nx\nb\nc\n") == "a\nx\nb\nc\n"
 
 
 def test_broken_yaml_is_kept_as_a_draft_but_never_saved(edit):

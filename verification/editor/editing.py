@@ -1,6 +1,7 @@
 """One request to the editor: the changed fields go into the draft, and then the pressed button has its turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any
 
@@ -9,14 +10,17 @@ from django.utils.datastructures import MultiValueDict
 from verification import services
 from verification.editor.parts.document import Tree
 from verification.editor.runs import RunForm
-from verification.editor.tabs.base import Screen, Tab
+from verification.editor.tabs.base import Tab
 from verification.editor.tabs.environment import EnvironmentTab
 from verification.editor.tabs.inputs import InputsTab
 from verification.editor.tabs.outputs import OutputsTab
+from verification.editor.tabs.places import moves_between
 from verification.editor.tabs.properties import PropertiesTab
+from verification.editor.tabs.screen import Screen
 from verification.editor.tabs.source import SourceTab
-from verification.editor.text.revisions import merge
+from verification.editor.text.merging import Winner, merge_lines
 from verification.editor.text.yaml_text import rewrite
+from verification.editor.window import Window
 from verification.editor.workspace import Workspace, revision_of, text_of_file
 from verification.models import Batch, Run
 from whirlweb.common.errors import Refused
@@ -24,11 +28,16 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.reading.text import decode
 
 TABS = {tab.slug: tab for tab in (InputsTab, OutputsTab, EnvironmentTab, PropertiesTab, SourceTab)}
+SAVING = ("save", "verify", "verify-all", "compare")
+DRAFT_ACTIONS = ("discard", "merge", "overrule", *SAVING)  # these work on the stored draft; the rest on this window's
+WINNERS: dict[str, Winner] = {"keep-this-window": "mine", "keep-other-window": "theirs"}
+MEND_FIRST = "Mend the marked field first."
 
 
 class Editing:
     def __init__(self, workspace: Workspace, slug: str, property_name: str | None) -> None:
         self.workspace, self.slug = workspace, slug
+        self.window = Window(workspace)
         self.screen = Screen(property_name=property_name)
         self.started: Run | Batch | None = None
 
@@ -36,54 +45,74 @@ class Editing:
         return TABS[self.slug](self.workspace.analysis, self.screen, self.workspace.spec.network)
 
     def receive(self, posted: MultiValueDict[str, Any], files: MultiValueDict[str, Any]) -> None:
-        screen = self.screen
-        screen.posted, screen.files = posted, files
-        screen.selection, screen.observed = posted.get("selection", ""), posted.get("observed", "")
-        screen.as_text = {name.removesuffix("-text") for name in posted if name.endswith("-text")}
-        action, _, screen.argument = posted.get("action", "").partition(":")
-        try:
-            if posted.get("version") != self.workspace.version:
-                raise Refused("The spec was changed in another window, so this change was not made. Here it is now.")
+        self.screen.read(posted, files)
+        action, _, self.screen.argument = posted.get("action", "").partition(":")
+        with self._reporting_refusals():
+            self.window.resume(posted)
             if action not in ("undo", "discard"):
                 self._apply_fields()
-            if action:
-                self._act(action)
+            if action and action not in DRAFT_ACTIONS:
+                with self._reporting_refusals():  # the fields are stored whatever becomes of the button
+                    self._act_in_window(action)
+            self._store(action)
+            if action in DRAFT_ACTIONS:
+                with self._following_rows():
+                    self._act_on_draft(action)
+
+    @contextmanager
+    def _reporting_refusals(self) -> Iterator[None]:
+        try:
+            yield
         except services.Conflict:
             self.workspace.spec.refresh_from_db()  # the page itself says what happened, and what can be done
         except (Refused, SpecError) as refusal:
-            screen.notices.append(("error", str(refusal)))
-        screen.bound = screen.bound or set()
+            self.screen.notices.append(("error", str(refusal)))
+
+    @contextmanager
+    def _following_rows(self, removed: str = "") -> Iterator[None]:
+        """If the text changes inside this block, what was typed into the forms moves with their rows."""
+        analysis, screen = self.workspace.analysis, self.screen.copy()
+        yield
+        if analysis.text != self.workspace.text:
+            before = TABS[self.slug](analysis, screen, self.workspace.spec.network)
+            self.screen.follow(moves_between(before.places, self.tab().places, removed))
 
     def _apply_fields(self) -> None:
         screen = self.screen
         if "source" in screen.posted:
-            self.workspace.write(decode(screen.posted.get("source", "")))
+            self.workspace.text = decode(screen.posted.get("source", ""))
             return
-        screen.bound = None
-        self._edit(self.tab().apply)
+        screen.reads_fields = True
+        tab = self.tab()
+        screen.reads_fields, screen.refused = False, tab.refused_fields()
+        self._edit(tab.apply)
 
-    def _act(self, action: str) -> None:
+    def _act_in_window(self, action: str) -> None:
         workspace, screen = self.workspace, self.screen
-        match action:
-            case "undo":
-                earlier = decode(screen.posted.get("earlier", workspace.text))
-                workspace.write(earlier, revision_of(workspace.spec, screen.argument))
-                screen.as_text.clear()
-            case "discard":
-                workspace.discard()
-            case "import" if "file" in screen.files:
-                workspace.write(text_of_file(screen.files.getlist("file")[0]))
-            case "merge":
-                self._merge()
-            case "overrule":
-                if screen.argument == str(workspace.spec.head):  # only what the user has seen is overruled
-                    workspace.write(workspace.text, workspace.spec.latest)
-                workspace.save()
-            case "save" | "verify" | "verify-all" | "compare":
-                self._save(action)
-            case _ if edit := self.tab().actions.get(action):
-                screen.bound = set() if action != "select" else screen.bound  # the forms may be about to move
-                self._edit(edit)
+        if action == "undo":
+            with self._following_rows():
+                workspace.text = decode(screen.posted.get("earlier", workspace.text))
+            screen.as_text.clear()
+        elif action == "import" and "file" in screen.files:
+            workspace.text = text_of_file(screen.files.getlist("file")[0])
+            screen.notices.append(("success", "The file is now your draft. Undo brings back what it replaced."))
+        elif edit := self.tab().actions.get(action):
+            self._press(action, edit)
+
+    def _press(self, action: str, edit: Callable[[Tree], None]) -> None:
+        """A button that would leave no field for what was refused as typed waits until that is mended."""
+        text, screen = self.workspace.text, self.screen.copy()
+        verb, _, prefix = action.partition("-")
+        with self._following_rows(removed=prefix if verb == "remove" else ""):
+            self._edit(edit)
+        if screen.refused and verb != "remove" and not self._still_shows_refused(screen):
+            self.workspace.text, self.screen = text, screen
+            raise Refused(MEND_FIRST)
+
+    def _still_shows_refused(self, earlier: Screen) -> bool:
+        shown = {name for part in self.tab().parts for name in map(part.add_prefix, part.fields)}
+        kept = self.screen.refused.keys()
+        return bool(kept) and kept <= shown and not self.screen.loses_any(earlier.refused)
 
     def _edit(self, edit: Callable[[Tree], None]) -> None:
         analysis = self.workspace.analysis
@@ -92,11 +121,39 @@ class Editing:
         tree = deepcopy(analysis.tree)
         edit(tree)
         if repr(tree) != repr(analysis.tree):
-            self.workspace.write(rewrite(analysis.spec.text, tree))
+            self.workspace.text = rewrite(analysis.spec.text, tree)
+
+    def _store(self, action: str) -> None:
+        argument = self.screen.argument
+        base = revision_of(self.workspace.spec, argument) if action == "undo" else None
+        with self._following_rows():
+            self.window.store(from_forms=self.slug != "yaml", base=base, winner=WINNERS.get(action), seen=argument)
+        if self.window.caught_up:
+            self.screen.notices.append(("info", "The changes from your other window are now here too."))
+
+    def _act_on_draft(self, action: str) -> None:
+        workspace, window = self.workspace, self.window
+        if window.rival is not None:
+            raise Refused("First choose which window's change to keep.")
+        if action == "discard" and window.caught_up:
+            raise Refused("Nothing was discarded, as you had not seen those changes.")
+        try:
+            if action == "discard":
+                workspace.discard()
+            elif action == "merge":
+                self._merge()
+            elif action == "overrule":
+                if self.screen.argument == str(workspace.spec.head):  # only what the user has seen is overruled
+                    workspace.write(workspace.text, workspace.spec.latest)
+                workspace.save()
+            else:
+                self._save(action)
+        finally:
+            window.shared = workspace.text
 
     def _merge(self) -> None:
         workspace, latest = self.workspace, self.workspace.spec.latest
-        merged = merge(workspace.base.text, workspace.text, latest.text)
+        merged = merge_lines(workspace.base.text, workspace.text, latest.text)
         if merged is None:
             raise Refused("You both changed the same lines, so the changes cannot be combined.")
         workspace.write(merged, latest)
@@ -104,8 +161,8 @@ class Editing:
 
     def _save(self, action: str) -> None:
         workspace, screen = self.workspace, self.screen
-        if screen.bound:
-            raise Refused("Mend the marked field first.")
+        if screen.refused:
+            raise Refused(MEND_FIRST)
         name = screen.property_name or None if action == "verify" else None
         faults = workspace.analysis.faults if name is None else workspace.analysis.faults_of(name)
         if action != "save" and faults:

@@ -48,8 +48,8 @@ class Samples:
         self.contradiction: str | None = found.contradiction
         self.violation: Trace | None = found.violation
         self.count = len(found.executions)
-        self.steps = max((len(trace.states) for trace in traces), default=0)
-        self.figures = _figures(problem, traces, self.steps, first_violates=found.violation is not None)
+        self.states = max((len(trace.states) for trace in traces), default=0)
+        self.figures = _figures(problem, traces, self.states, first_violates=found.violation is not None)
         self.waits_in_vain = _waits_in_vain(problem.property, traces)
         varied = problem.property.search or problem.property.sweep
         self.setting = f"{varied.parameter} = {text.array(problem.parameters[varied.parameter])}" if varied else ""
@@ -64,30 +64,30 @@ def _waits_in_vain(prop: Property, traces: list[Trace]) -> bool:
     return waits and not any(evaluate(prop.conditions[0], state) for state in states)
 
 
-def _figures(problem: Problem, traces: list[Trace], steps: int, *, first_violates: bool) -> list[Figure]:
+def _figures(problem: Problem, traces: list[Trace], states: int, *, first_violates: bool) -> list[Figure]:
     by_title: dict[str, list[tuple[Plot, bool]]] = {}
     for at, trace in enumerate(traces):
         for plot in plots_of(Execution(problem, trace, "sample")):
             if np.isfinite(list(plot.lines.values())).any():
                 by_title.setdefault(plot.title, []).append((plot, first_violates and at == 0))
-    return [_figure(title, plots, steps) for title, plots in list(by_title.items())[:MOST_PLOTS]]
+    return [_figure(title, plots, states) for title, plots in list(by_title.items())[:MOST_PLOTS]]
 
 
-def _figure(title: str, plots: list[tuple[Plot, bool]], steps: int) -> Figure:
+def _figure(title: str, plots: list[tuple[Plot, bool]], states: int) -> Figure:
     """An array gets a line for each element, of the first execution alone; a number gets one for each execution."""
     first, violates = plots[0]
     if len(first.lines) > 1:
         lines = [Line(values, HUES[at], is_violation=violates) for at, values in enumerate(first.lines.values())]
-        return Figure(title, _drawing(title, lines, first.thresholds, steps), list(enumerate(first.lines)))
+        return Figure(title, _drawing(title, lines, first.thresholds, states), list(enumerate(first.lines)))
     lines = [
         Line(values, RED if bad else HUES[0], is_faint=plot is not first, is_violation=bad)
         for plot, bad in reversed(plots)
         for values in plot.lines.values()
     ]
-    return Figure(title, _drawing(title, lines, first.thresholds, steps), [])
+    return Figure(title, _drawing(title, lines, first.thresholds, states), [])
 
 
-def _drawing(title: str, lines: list[Line], thresholds: list[float], steps: int) -> str:
+def _drawing(title: str, lines: list[Line], thresholds: list[float], states: int) -> str:
     values = np.concatenate([*(line.values for line in lines), thresholds])
     low, high = float(values[np.isfinite(values)].min()), float(values[np.isfinite(values)].max())
     size = max(abs(low), abs(high))
@@ -95,7 +95,7 @@ def _drawing(title: str, lines: list[Line], thresholds: list[float], steps: int)
     low, high = low - margin, high + margin
 
     def x(step: int) -> float:
-        return LEFT + 4 + (RIGHT - LEFT - 8) * step / max(steps - 1, 1)
+        return LEFT + 4 + (RIGHT - LEFT - 8) * step / max(states - 1, 1)
 
     def y(value: float) -> float:
         return BOTTOM - (value - low) / (high - low) * (BOTTOM - TOP)
@@ -125,5 +125,5 @@ def _drawing(title: str, lines: list[Line], thresholds: list[float], steps: int)
         elif len(points) == 1:
             parts.append(tag("circle", cx=points[0][0], cy=points[0][1], r=2.5, fill=line.colour))
     parts.append(tag("text", "step 0", x=LEFT, y=BOTTOM + 12))
-    parts.append(tag("text", str(steps - 1) if steps > 1 else "", x=RIGHT, y=BOTTOM + 12, text_anchor="end"))
+    parts.append(tag("text", str(states - 1) if states > 1 else "", x=RIGHT, y=BOTTOM + 12, text_anchor="end"))
     return tag("svg", *parts, viewBox=f"0 0 {RIGHT + 4} {BOTTOM + 15}", role="img", aria_label=f"{title} over time")

@@ -47,5 +47,5 @@ def timeline_of(form: str, within: int | None = None) -> Timeline:
     if form == "whenever":
         wait[0] = "trigger"
     if within:
-        return Timeline((*opening, *wait), f"{within:,} {plural(within, 'step')} without it", marked=len(wait))
+        return Timeline((*opening, *wait), f"{within:,} {plural(within, 'state')} without it", marked=len(wait))
     return Timeline((*opening, *wait), "loops for ever without it", loops=True, marked=3)

@@ -1,6 +1,7 @@
 """One person's view of a stored spec: their draft if they have one, and its meaning for the spec's network."""
 
 import hashlib
+import re
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -56,9 +57,16 @@ def text_of_file(file: UploadedFile) -> str:
     if (file.size or 0) > limits.SPEC_BYTES:
         raise Refused(f"{file.name} is larger than the limit of {limits.SPEC_BYTES // 1024} KiB for a spec.")
     try:
-        return decode(file.read(), file.name or "")
+        text = decode(file.read(), file.name or "")
     except SpecError as error:
         raise Refused(str(error)) from error
+    if not re.search(r"^[^#\n]*:", text, re.MULTILINE):  # a spec with a mistake still has a key, and can be mended
+        raise Refused(f"{file.name} {'holds no spec' if text.strip() else 'is empty'}, so nothing was imported.")
+    return text
+
+
+def version_of(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 class Workspace:
@@ -79,7 +87,7 @@ class Workspace:
 
     @property
     def version(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()[:16]
+        return version_of(self.text)
 
     @property
     def is_changed(self) -> bool:

@@ -18,7 +18,10 @@ _ORDER = (
     *FORMS,
     *("within", "horizon", "search", "sweep", "properties"),
 )
-_FREE_TEXT = ("name", "description", "unit", "tensor", "network", "output_tensor")
+_NOT_EXPRESSIONS = (
+    *("name", "description", "unit", "tensor", "network", "output_tensor"),
+    *("window", "integer", "normalise"),
+)
 
 
 def get(tree: Any, *path: str | int) -> Any:
@@ -65,7 +68,7 @@ def rename(tree: Tree, old: str, new: str, path: KeyPath = ()) -> None:
     for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
         if isinstance(value, dict | list):
             rename(tree, old, new, (*path, key))
-        elif isinstance(value, str) and (key not in _FREE_TEXT or _holds_names(path)):
+        elif isinstance(value, str) and (key not in _NOT_EXPRESSIONS or _holds_names(path)):
             node[key] = substitute(value, {old: new})
 
 

@@ -75,4 +75,5 @@ def names_in(text: str) -> list[str]:
 
 
 def substitute(text: str, replacements: Mapping[str, str]) -> str:
-    return re.sub(r"(?<![\w.])[^\W\d]\w*", lambda name: replacements.get(name[0], name[0]), text)
+    """A name before a bracket is a function's, even where a variable has the same one."""
+    return re.sub(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", lambda name: replacements.get(name[0], name[0]), text)

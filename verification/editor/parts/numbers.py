@@ -112,7 +112,7 @@ def _vary(tree: Tree, name: str, number: Number, kind: str, settings: Tree) -> N
         taken = taken_names(tree)
         subject = next((used for used in names_in(source_of(number.text, number.context)) if used in taken), "some")
         parameter = fresh_name(
-            "steps" if number.counts_steps else f"{subject}_{'bound' if number.sides else 'term'}", taken
+            "states" if number.counts_steps else f"{subject}_{'bound' if number.sides else 'term'}", taken
         )
         owner = ("properties", name) if number.path[0] == "properties" else ()
         put(tree, (*owner, "parameters", parameter), number.written)

@@ -5,7 +5,6 @@ the forms do not show, or the user did not touch, stays exactly as it was typed.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -17,28 +16,12 @@ from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.parts.document import Tree, get, put, rename, taken_names
 from verification.editor.parts.expressions import as_text, as_value
 from verification.editor.tabs.fields import Expression, Index
+from verification.editor.tabs.places import Places
+from verification.editor.tabs.screen import Screen
 from whirlweb.core.spec.errors import KeyPath
 
 Action = Callable[[Tree], None]
 ToolForm = TypeVar("ToolForm", bound=forms.Form)
-
-
-@dataclass
-class Screen:
-    """What the page shows besides the document, carried from a request to its answer."""
-
-    posted: MultiValueDict = field(default_factory=MultiValueDict)
-    files: MultiValueDict = field(default_factory=MultiValueDict)
-    property_name: str | None = None
-    selection: str = ""  # cells, as runs
-    observed: str = ""  # what a recording showed, signed, until its proposals are taken or dismissed
-    argument: str = ""  # of the action
-    bound: set[str] | None = field(default_factory=set)  # the forms that read `posted`; None for all
-    as_text: set[str] = field(default_factory=set)  # the conditions that are shown as expressions
-    finished: set[str] = field(default_factory=set)  # the tools that have done their work, and start afresh
-    failed: set[str] = field(default_factory=set)  # the tools that are shown with their errors
-    focus: str = ""  # how the name of the field that gets the caret begins
-    notices: list[tuple[str, str]] = field(default_factory=list)  # (level, text)
 
 
 class Tab:
@@ -48,6 +31,7 @@ class Tab:
     def __init__(self, analysis: Analysis, screen: Screen, network: StoredNetwork | None = None) -> None:
         self.analysis, self.screen, self.network = analysis, screen, network
         self.parts: list[Part] = []
+        self.places: Places = {}
         self.actions: dict[str, Action] = {}
         self.is_usable = analysis.system is not None
         if self.is_usable:
@@ -67,7 +51,13 @@ class Tab:
             part.apply(tree)
         for part in reversed(edited):
             part.rename(tree)
-        self.screen.bound = {str(part.prefix) for part in self.parts if part.errors}
+
+    def refused_fields(self) -> dict[str, str]:
+        names = (part.add_prefix(name) for part in self.parts for name in part.errors)
+        return {name: self.screen.posted.get(name, "") for name in names}
+
+    def note_place(self, path: KeyPath, kind: str, prefix: str, text: str = "") -> None:
+        self.places.setdefault((path, kind), {})[prefix] = text
 
     def tool(self, kind: type[ToolForm], prefix: str, **keywords: Any) -> ToolForm:
         """A form that waits for its button. Until then it keeps what was typed, and finds no fault with it."""
@@ -92,14 +82,20 @@ class Tab:
 class Part(forms.Form):
     """Edits the keys at one path. Unless a subclass says otherwise, each field is the key of the same name."""
 
-    def __init__(self, tab: Tab, prefix: str, path: KeyPath) -> None:
+    has_own_path = True  # the rows of a condition share theirs, so their block notes their places
+
+    def __init__(self, tab: Tab, prefix: str, path: KeyPath, **initial: str) -> None:
         super().__init__(prefix=prefix, use_required_attribute=False)
         self.tab, self.path = tab, path
-        self.initial = self.read(tab.analysis.tree)
-        screen = tab.screen
-        was_shown = any(self.add_prefix(name) in screen.posted for name in self.fields)
-        if was_shown and (screen.bound is None or prefix in screen.bound):
+        self.initial = self.read(tab.analysis.tree) | initial
+        screen, names = tab.screen, {self.add_prefix(key): key for key in self.fields}
+        if screen.reads_fields and any(name in screen.posted for name in names):
             self.data, self.is_bound = screen.posted, True
+        elif any(name in screen.refused for name in names):
+            self.data = {name: screen.refused.get(name, self.initial.get(key)) for name, key in names.items()}
+            self.is_bound = True
+        if self.has_own_path:
+            tab.note_place(path, "form", prefix)
         tab.parts.append(self)
 
     def read(self, tree: Tree) -> dict[str, Any]:
@@ -152,13 +148,11 @@ class Entry(Part):
 
     def __init__(self, tab: Tab, prefix: str, path: KeyPath) -> None:
         self.key = str(path[-1])
-        super().__init__(tab, prefix, path)
-        self.initial["name"] = self.key
+        super().__init__(tab, prefix, path, name=self.key)
         self.remove = tab.button(f"remove-{prefix}", self.delete)
 
     def delete(self, tree: Tree) -> None:
         put(tree, self.path, None)
-        self.tab.screen.as_text.clear()
 
     def rivals(self) -> set[str]:
         return taken_names(self.tab.analysis.tree)

@@ -14,6 +14,7 @@ from verification.editor.parts.expressions import BLANK, as_text, as_value, pars
 from verification.editor.parts.rows import Row
 from verification.editor.tabs.base import Part, Tab
 from verification.editor.tabs.fields import Choice, Expression, Value
+from verification.editor.tabs.places import ROWS
 from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.forms import FORMS
 
@@ -22,6 +23,7 @@ _ROLES = {"outputs": "Outputs", "state": "Variables", "observe": "Computed input
 
 
 class RowForm(Part):
+    has_own_path = False
     subject = Choice("What")
     elements = Choice("Which elements")
     comparison = Choice("Comparison")
@@ -61,6 +63,7 @@ class RowForm(Part):
 
 
 class TextForm(Part):
+    has_own_path = False
     text = Expression("Expression", "such as abs(x - y) <= 0.1")
 
     def __init__(self, block: "Block", address: Address, text: str) -> None:
@@ -115,6 +118,8 @@ class Block:
         group = self._read(tab.analysis.tree)
         self.is_quantity = self.key == "define" and not _is_condition(group.text, self.terms)
         self.root = self._group(group, (), splits=self.splits)
+        tab.note_place(path, "block", prefix)
+        self._note_places(group, ())
         for fault in tab.analysis.faults_at(*path):
             is_listed = len(fault.path) > len(path) and len(self.root.items) > 1
             (self.root.items[int(fault.path[-1])] if is_listed else self.root).show_fault(fault)
@@ -147,6 +152,13 @@ class Block:
         value = get(tree, *self.path)
         return condition_tree.read_condition(as_text(value) if self.key == "define" else value)
 
+    def _note_places(self, group: Group, address: Address) -> None:
+        for position, part in enumerate(group.parts):
+            kind = "groups" if isinstance(part, Group) else ROWS
+            self.tab.note_place(self.path, kind, self.prefix_of((*address, position)), part.text)
+            if isinstance(part, Group):
+                self._note_places(part, (*address, position))
+
     def _usable_terms(self) -> dict[str, Term]:
         terms = self.tab.analysis.terms
         definitions = list(self.tab.analysis.tree.get("define") or ())
@@ -175,8 +187,9 @@ class Block:
         if isinstance(part, Group) and not as_expression:
             return self._group(part, address, splits=splits)
         if row and not as_expression:
-            item = Item(prefix, part.text, RowForm(self, address, row, splits=splits))
-            item.to_text = self._button("text", address, partial(self._show_text, prefix))
+            form = RowForm(self, address, row, splits=splits)
+            item = Item(prefix, part.text, form)
+            item.to_text = self._button("text", address, partial(self._show_text, form))
         else:
             item = Item(prefix, part.text, TextForm(self, address, part.text))
             if row or isinstance(part, Group):
@@ -193,11 +206,8 @@ class Block:
     def _restructure(
         self, address: Address, edit: Callable[[Any], condition_tree.Part | None], focus: Address | None, tree: Tree
     ) -> None:
-        """Rows are known by position, so those that were shown as expressions are forgotten."""
-        screen = self.tab.screen
         self.change(tree, address, edit)
-        screen.as_text = {prefix for prefix in screen.as_text if not prefix.startswith(f"{self.prefix}-")}
-        screen.focus = "" if focus is None else f"{self.prefix_of(focus)}-"
+        self.tab.screen.focus = "" if focus is None else f"{self.prefix_of(focus)}-"
 
     def _add(self, address: Address, position: int, splits: bool, tree: Tree) -> None:
         new = Leaf(blank_row(self.key, self.terms, splits=splits))
@@ -219,9 +229,17 @@ class Block:
         alone = len(address) == len(self.root.items) == 1 and not isinstance(get(tree, *self.path), list)
         self._restructure(address, branched, (1,) if alone else (*address, 1), tree)
 
-    def _show_text(self, prefix: str, tree: Tree) -> None:
-        self.tab.screen.as_text.add(prefix)
-        self.tab.screen.focus = f"{prefix}-"
+    def _show_text(self, form: RowForm, tree: Tree) -> None:
+        """A value that was refused as typed goes into the expression's field, where it can be mended."""
+        screen, prefix = self.tab.screen, self.prefix_of(form.address)
+        typed: dict[str, Any] = {
+            name: screen.refused.pop(form.add_prefix(name)) for name in ("value", "upper") if name in form.errors
+        }
+        if typed:
+            row = replace(form.row, **typed)
+            screen.refused[f"{prefix}-text"] = rows.write_row(row, self.terms, splits=form.splits)
+        screen.as_text.add(prefix)
+        screen.focus = f"{prefix}-"
 
     def _show_rows(self, address: Address, tree: Tree) -> None:
         self.change(tree, address, lambda part: part)

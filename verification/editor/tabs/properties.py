@@ -37,7 +37,7 @@ TEMPLATES = (
     Template("always", "always holds", "Always", "The gap always stays above 10 m.", "always_holds"),
     Template("never", "never happens", "Never", "It never picks HD on a slow link.", "never_happens"),
     Template(
-        "eventually", "happens at least once", "At least once", "The pole comes upright, within 20 steps.", "arrives"
+        "eventually", "happens at least once", "At least once", "The pole comes upright, within 20 states.", "arrives"
     ),
     Template(
         "repeatedly",
@@ -66,8 +66,8 @@ class PropertyForm(Entry):
     name = Name("Property's name")
     description = Text("Description", "What it means to you, in a sentence (optional)")
     form = Choice("How often", [(template.form, template.verb) for template in TEMPLATES])
-    within = Value("Within how many steps", "∞")
-    horizon = Value("How many steps to look at", "∞")
+    within = Value("Within how many states", "∞")
+    horizon = Value("How many states to look at", "∞")
 
     def read(self, tree: Tree) -> dict[str, Any]:
         form = form_of(get(tree, *self.path))
@@ -78,6 +78,10 @@ class PropertyForm(Entry):
     @property
     def shows_horizon(self) -> bool:
         return "within" not in self.fields or bool(self.initial["within"] or self.initial["horizon"])
+
+    def delete(self, tree: Tree) -> None:
+        super().delete(tree)
+        self.tab.screen.set_aside.clear()
 
     def rivals(self) -> set[str]:
         return set(self.tab.analysis.tree["properties"])
@@ -94,15 +98,21 @@ class PropertyForm(Entry):
             self.tab.screen.property_name = self.edits["name"]
 
     def _reform(self, tree: Tree, old: str, new: str) -> None:
-        entry, terms = get(tree, *self.path), self.tab.analysis.terms
+        """What the new form has no place for is set aside, and returns with a form that has."""
+        entry, terms, aside = get(tree, *self.path), self.tab.analysis.terms, self.tab.screen.set_aside
+        aside |= {key: entry[key] for key in ("whenever", "within") if entry.get(key) is not None}
         claim = entry.get(_key_of(old))
         if old == "always" and claim:
-            claim = rows.requantify(condition_tree.read_condition(claim), terms, split_before=True, splits=False).text
+            rows_of_claim = condition_tree.read_condition(claim)
+            claim = rows.requantify(rows_of_claim, terms, split_before=True, splits=False).text
+            aside["always"] = {"written": entry["always"], "joined": claim}
+        elif new == "always" and claim and get(aside, "always", "joined") == claim:
+            claim = aside["always"]["written"]
         rename_key(entry, _key_of(old), _key_of(new))
         put(tree, (*self.path, _key_of(new)), claim or blank_row(_key_of(new), terms, splits=False))
-        put(tree, (*self.path, "whenever"), blank_row("whenever", terms, splits=False) if new == "whenever" else None)
-        if new in SAFETY_FORMS:
-            put(tree, (*self.path, "within"), None)
+        trigger = aside.get("whenever") or blank_row("whenever", terms, splits=False)
+        put(tree, (*self.path, "whenever"), trigger if new == "whenever" else None)
+        put(tree, (*self.path, "within"), None if new in SAFETY_FORMS else aside.pop("within", None))
 
     @property
     def faults(self) -> list[Fault]:
@@ -169,4 +179,4 @@ class PropertiesTab(Tab):
 
     def _turn_to(self, name: str) -> None:
         self.screen.property_name, self.screen.focus = name, "property-name"
-        self.screen.as_text.clear()
+        self.screen.set_aside.clear()

@@ -69,10 +69,15 @@ class Variation:
             self.switch = tab.button("switch-variation", partial(self._vary, varied, searches=not self.searches))
 
     def _vary(self, number: numbers.Number, tree: Tree, *, searches: bool) -> None:
+        """Going back to a search or sweep of the same parameter brings back its settings."""
+        aside, entry, kind = self._tab.screen.set_aside, get(tree, *self._path), "search" if searches else "sweep"
+        aside |= {key: entry[key] for key in ("search", "sweep") if entry.get(key)}
         if searches:
             numbers.start_search(self._tab.analysis, tree, self._name, number)
         else:
             numbers.start_sweep(tree, self._name, number)
+        if get(aside, kind, "parameter") == entry[kind]["parameter"]:
+            entry[kind] = aside[kind]
         self._tab.screen.focus = "search-low" if searches else "sweep-from"
 
     def _stop(self, form: VariationForm, tree: Tree) -> None:

@@ -67,10 +67,25 @@ def _same(left: Any, right: Any) -> bool:
     return _fingerprint(left) == _fingerprint(right)
 
 
-def _align(old: list[str], new: list[str]) -> Iterator[tuple[int | None, int | None]]:
-    """Pairs of an old and a new position; None where an entry was added or removed."""
-    for _, old_start, old_end, new_start, new_end in SequenceMatcher(None, old, new, autojunk=False).get_opcodes():
-        yield from zip_longest(range(old_start, old_end), range(new_start, new_end))
+def _align(old: Any, new: Any) -> Iterator[tuple[int | None, int | None]]:
+    """Pairs of an old and a new position; None where an entry was added or removed.
+
+    Entries are matched by key. One whose key changed is matched by its value, so that it keeps its comment.
+    """
+    for olds, news in _stretches(list(old), list(new)):
+        if not isinstance(old, dict) or len(olds) == len(news):
+            yield from zip_longest(olds, news)
+            continue
+        old_values, new_values = (list(side.values())[at.start : at.stop] for side, at in ((old, olds), (new, news)))
+        for before, after in _stretches(old_values, new_values):
+            yield from zip_longest(olds[before.start : before.stop], news[after.start : after.stop])
+
+
+def _stretches(old: list[Any], new: list[Any]) -> Iterator[tuple[range, range]]:
+    """The two lists, cut into stretches that are the same or that stand in each other's place."""
+    matcher = SequenceMatcher(None, list(map(_fingerprint, old)), list(map(_fingerprint, new)), autojunk=False)
+    for _, old_start, old_end, new_start, new_end in matcher.get_opcodes():
+        yield range(old_start, old_end), range(new_start, new_end)
 
 
 class _Patcher:
@@ -121,6 +136,15 @@ class _Patcher:
             self.anchors[node.event.anchor] = new
         return patched
 
+    def _comments(self, node: Node, start: int) -> list[str]:
+        """Those from `start` to the node's end. A # inside a scalar begins none."""
+        is_collection = isinstance(node.event, events.CollectionStartEvent)
+        comments = []
+        for child in (each for entry in node.entries for each in entry if each):
+            comments += re.findall("#.*", self.text[start : child.start]) + self._comments(child, child.start)
+            start = child.end
+        return comments + re.findall("#.*", self.text[start : node.end if is_collection else node.start])
+
     def _can_align(self, node: Node, old: Any, new: Any) -> bool:
         if not (node.entries and new and type(old) is type(new) and len(old) == len(node.entries)):
             return False
@@ -142,7 +166,7 @@ class _Patcher:
         first_line = self.text[spans[0][0] : spans[0][1]]
         indent = first_line[: len(first_line) - len(first_line.lstrip(" "))]
         pieces: list[str] = []
-        for before, after in _align([_fingerprint(item) for item in old], [_fingerprint(item) for item in new]):
+        for before, after in _align(old, new):
             gap = self.text[spans[before - 1][1] : spans[before][0]] if before else ""  # comments, or a comma
             if not node.is_block:
                 gap = (gap or ", ") if pieces and after is not None else ""
@@ -172,9 +196,16 @@ class _Patcher:
         patched = self.patch(node, old_value, value, (*path, key))
         if patched is not None:
             return lead + between + patched + tail
+        inside = node.start
         if node.is_block:
             comment = re.search(r" *#.*", between.partition("\n")[0])
             tail = (comment[0] if comment else "") + "\n"
+        if key_node and "\n" in between:
+            inside = self._line_end(key_node.end + 1) if node.is_block else key_node.end
+        # The comments in a value that is written anew go above it.
+        margin = indent if parent.is_block else " "
+        above = "".join(f"{margin}{comment}\n" for comment in self._comments(node, inside))
+        lead = above + lead if parent.is_block or not above else f"{above}{' ' * node.event.start_mark.column}{lead}"
         if key_node and parent.is_block and is_block(value, (*path, key)):
             return f"{lead}:{tail}{block_lines(value, (*path, key), indent + '  ')}"
         if key_node and not re.fullmatch(" *: +", between):

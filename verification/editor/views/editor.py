@@ -15,7 +15,8 @@ from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.parts.document import get
 from verification.editor.preview import Samples
 from verification.editor.runs import RunForm
-from verification.editor.text.revisions import differences, merge
+from verification.editor.text.merging import merge_lines
+from verification.editor.text.revisions import differences
 from verification.editor.workspace import Workspace
 from whirlweb.common.errors import Refused
 from whirlweb.core.spec.expressions.translation import FUNCTIONS
@@ -59,7 +60,7 @@ def preview(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 
 def _context(editing: Editing) -> dict[str, Any]:
-    tab, workspace = editing.tab(), editing.workspace
+    tab, workspace, window = editing.tab(), editing.workspace, editing.window
     analysis, spec, slugs = workspace.analysis, workspace.spec, list(TABS)
     name = editing.screen.property_name if tab.slug == "properties" else None
     query = {} if name is None else {"property": name}
@@ -83,9 +84,12 @@ def _context(editing: Editing) -> dict[str, Any]:
         "preview_query": urlencode(query | {"base": workspace.base.number, "version": workspace.version}),
         "run_form": tab.tool(RunForm, "run", spec=spec),
         "words": json.dumps(_words(analysis, name)),
+        "moves": json.dumps(editing.screen.moves),
+        "window": window,
+        "my_clashing_changes": window.rival is not None and differences(window.rival, workspace.text),
         "newer": newer,
         "their_changes": newer and differences(workspace.base.text, newer.text),
-        "can_merge": newer and merge(workspace.base.text, workspace.text, newer.text) is not None,
+        "can_merge": newer and merge_lines(workspace.base.text, workspace.text, newer.text) is not None,
     }
 
 
