@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import json
 import shlex
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from django.db import models
@@ -67,6 +68,18 @@ class Draft(models.Model):
         constraints = [models.UniqueConstraint(fields=["spec", "user"], name="one_draft_each")]
 
 
+@dataclass(frozen=True)
+class DeletedRun:
+    """What a table remembers of a run that was deleted, so that the rest do not read as the whole."""
+
+    position: int
+    property_name: str
+    network_name: str
+    sha256: str
+    output: str
+    state: str
+
+
 class Batch(TeamOwned):
     """Runs that were started together and are read as one table."""
 
@@ -78,6 +91,7 @@ class Batch(TeamOwned):
     revision = models.ForeignKey(Revision, models.CASCADE, related_name="batches")
     kind = models.CharField(max_length=12, choices=Kind)
     started_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    deleted_runs = OrderedJSONField(default=list)  # each a `DeletedRun`
 
     class Meta:
         indexes = [models.Index(fields=["team", "-created"], name="batches_by_age")]

@@ -4,14 +4,19 @@ import { morph } from "../whirl/morph.js";
 
 const FINISHED = 1000;
 const FORBIDDEN = 4403;
+const QUIET_SECONDS = 15; // a connection can die without closing, so after this long a running page asks
+const ANSWER_SECONDS = 20;
 const live = document.getElementById("live");
 const show = (id, shown) => (document.getElementById(id).hidden = !shown);
+const now = () => performance.now() / 1000;
 const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 let stale = false;
 let refreshing = false;
 let lastEvent = 0;
 let startedAt = null;
+let heardAt = 0;
+let isCutOff = false;
 
 function listen(failures = 0) {
   const url = new URL(live.dataset.socket, location);
@@ -44,7 +49,10 @@ async function refresh() {
     stale = false;
     const began = performance.now();
     const failed = await redraw().then(() => false, () => true);
+    isCutOff = failed;
     show("offline", failed);
+    if (live.dataset.source) live.classList.toggle("stopped", failed);
+    tick();
     stale ||= failed;
     await pause(failed ? 2000 : Math.min(150 + 2 * (performance.now() - began), 2000));
   }
@@ -52,7 +60,7 @@ async function refresh() {
 }
 
 async function redraw() {
-  const response = await fetch(live.dataset.source);
+  const response = await fetch(live.dataset.source, { signal: AbortSignal.timeout(1000 * ANSWER_SECONDS) });
   if (response.redirected || [403, 404].includes(response.status)) return stop();
   if (!response.ok) throw new Error(response.statusText);
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html");
@@ -72,7 +80,8 @@ function stop() {
 
 function drawn() {
   const clock = live.querySelector("[data-elapsed]");
-  startedAt = clock && performance.now() / 1000 - Number(clock.dataset.elapsed);
+  heardAt = now();
+  startedAt = clock && heardAt - Number(clock.dataset.elapsed);
   tick();
   if (live.querySelector(".trace")) import("../report/trace.js");
 }
@@ -84,7 +93,9 @@ function minutes(seconds) {
 function tick() {
   const clock = live.querySelector("[data-elapsed]");
   if (!clock || !live.dataset.source) return;
-  clock.textContent = `${minutes(Math.max(0, performance.now() / 1000 - startedAt))} of at most ${minutes(clock.dataset.limit)}`;
+  const elapsed = minutes(Math.max(0, (isCutOff ? heardAt : now()) - startedAt));
+  clock.textContent = isCutOff ? `Last heard of at ${elapsed}` : `${elapsed} of at most ${minutes(clock.dataset.limit)}`;
+  if (!refreshing && now() - heardAt > QUIET_SECONDS) refresh();
 }
 
 drawn();

@@ -1,9 +1,13 @@
+import re
+
 import pytest
+from django.urls import reverse
 
 from tests.fixtures.policies import dense_policy
 from verification import services
 from verification.models import Run
 from verification.viewer.table import table_of
+from whirlweb.sharing.services import create_link
 
 
 @pytest.fixture
@@ -46,3 +50,26 @@ def test_a_table_outlives_its_deleted_runs(signed_in, comparison):
     assert "Deleted" in signed_in.get(comparison.get_absolute_url()).text
     comparison.runs.all().delete()
     assert "Nothing is left here" in signed_in.get(comparison.get_absolute_url()).text
+
+
+def test_a_comparison_that_loses_a_network_warns_first_and_never_reads_as_agreement(
+    client, signed_in, owner, network, upload, make_spec, work
+):
+    other = upload("toy.onnx")
+    text = "state: {x: {inputs: ':', range: [-1, 1]}}\noutputs: {y: 0}\nproperties: {small: {always: abs(y) <= 2}}"
+    batch = services.start_batch(user=owner, revision=make_spec(text, network).latest, networks=[network, other])
+    work()
+    link, url = create_link(subject=batch, user=owner), reverse("network-delete", args=[other.pk])
+    assert f"The shared table “{batch}” will show 1 result as deleted" in signed_in.get(url).text
+    signed_in.post(url)
+
+    page = client.get(link.get_absolute_url())
+    assert page.context["tab"].state == "deleted" and "<title>1 deleted, 1 proved" in page.text
+    assert all(said in page.text for said in ("The networks disagree", "toy.onnx", "It read “Violated”"))
+    assert "1 deleted" in signed_in.get(reverse("batches")).text
+    for kind in ("csv", "json", "html"):
+        assert re.search(
+            r"1 deleted result|was violated", signed_in.get(reverse("batch-export", args=[batch.pk, kind])).text
+        )
+    batch.deleted_runs = []  # as an earlier version left it
+    assert table_of(batch).summary == "1 deleted, 1 proved"

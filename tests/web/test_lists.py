@@ -61,3 +61,16 @@ def test_a_queued_run_shows_its_place(signed_in, spec, run, queue_run):
     queue_run(spec, "arrives")
     text = signed_in.get(reverse("runs")).text
     assert text.index("2nd") < text.index("arrives") < text.index("1st") < text.index(run.name)
+
+
+def test_a_renamed_run_is_found_by_its_property_and_any_letter_in_either_case(listed, run):
+    Run.objects.update(name="Écart (Ω) E\u0301té")
+    for word in ("deep_viol", "écart", "ÉCART", "e\u0301cart", "(ω)", "ÉTÉ"):
+        assert len(listed(q=word)) == 1, word
+    assert listed(q="é.art") == []
+
+
+def test_cancelled_runs_have_a_filter_of_their_own(listed, spec, run, queue_run):
+    Run.objects.filter(pk=queue_run(spec, "arrives").pk).update(status="finished", verdict="unknown")
+    services.cancel_run(run=run)
+    assert (listed(verdict="cancelled"), listed(verdict="unknown")) == ([run.name], ["arrives"])

@@ -55,6 +55,7 @@ def test_deleting_a_network_takes_its_runs_and_files_and_leaves_its_specs(
     with django_capture_on_commit_callbacks(execute=True):
         assert delete("network", network) == [
             "3 runs will be deleted.",
+            "1 table will be deleted.",
             "3 unfinished runs will be stopped.",
             "1 comment will be deleted.",
             "2 shared links will stop working.",

@@ -126,3 +126,26 @@ def test_the_recorded_command_reproduces_the_result_from_the_downloads(
     again = subprocess.run([sys.executable, "-c", entry, *arguments], cwd=tmp_path, capture_output=True, text=True)
     assert (whirl, again.returncode) == ("whirl", 1), again.stderr
     assert "violated" in again.stdout.lower()
+
+
+def test_a_run_that_its_tables_link_opens_says_so(signed_in, owner, spec):
+    batch = services.start_batch(user=owner, revision=spec.latest, networks=[spec.network], property_names=["arrives"])
+    link, url = create_link(subject=batch, user=owner, include_network=True), batch.runs.get().get_absolute_url()
+    page = signed_in.get(url).text
+    assert ">Shared</summary>" in page and "opens this run too, with its network file" in page
+    link.delete()
+    assert ">Share</button>" in signed_in.get(url).text
+
+
+def test_an_example_is_never_filed_under_a_fork_and_keeps_its_note(signed_in, team):
+    start = reverse("example-start", args=["toy"])
+    signed_in.post(start)
+    first = team.runs.get()
+    signed_in.post(reverse("run-fork", args=[first.pk]))
+    signed_in.post(reverse("spec-delete", args=[first.revision.spec_id]))
+    fork = team.specs.get()
+    url = signed_in.post(start).url
+    assert team.runs.get().revision.spec != fork
+    assert all("What to notice" in signed_in.get(url).text for _ in range(2))
+    team.runs.update(overrides={"bound": 1})
+    assert "What to notice" not in signed_in.get(url).text

@@ -5,7 +5,7 @@ lowest turn goes first. So a newcomer waits for at most one run of each other te
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -17,7 +17,7 @@ from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from verification.models import Batch, Run, RunEvent
+from verification.models import Batch, DeletedRun, Run, RunEvent
 from verification.runner import endings, live
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
@@ -102,9 +102,16 @@ def cancel(runs: QuerySet[Run]) -> None:
 
 @transaction.atomic
 def delete(runs: QuerySet[Run]) -> None:
-    """Also deletes the batches that this leaves empty."""
+    """Also deletes the batches that this leaves empty. The others remember what they lost."""
     cancel(runs)  # so that no runner stores an event between the deletion of a run's events and of the run
     batches = list(runs.exclude(batch=None).values_list("batch", flat=True).distinct())
+    for batch in Batch.objects.filter(pk__in=batches).order_by("pk").select_for_update(no_key=True):
+        for run in runs.filter(batch=batch).select_related("network").defer("result", "network__description"):
+            gone = DeletedRun(
+                run.position, run.property_name, run.network.name, run.network.sha256, run.output, run.state
+            )
+            batch.deleted_runs.append(asdict(gone))
+        batch.save(update_fields=["deleted_runs"])
     runs.only("pk").delete()
     Batch.objects.filter(pk__in=batches, runs=None).delete()
 

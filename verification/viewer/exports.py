@@ -13,14 +13,15 @@ from django.views.decorators.http import require_safe
 
 from networks.services import local_path
 from verification.access import view_batch, view_run
-from verification.models import Run
+from verification.models import DeletedRun, Run
 from verification.viewer.sheets import chosen_point, execution_of, provenance_of, sheet_of
-from verification.viewer.table import runs_of
+from verification.viewer.table import deleted_of, runs_of
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
 from whirlweb.core.report.exports import csv_table, trace_csv, trace_json, trace_svg
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.text import counted
 from whirlweb.documents.html import sheets_document
 from whirlweb.documents.replay_script import replay_script
 
@@ -46,7 +47,7 @@ def run_result(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
 @require_safe
 def batch_results(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
     batch = view_batch(request, pk).subject
-    return _results(runs_of(batch), batch.name, kind)
+    return _results(runs_of(batch), batch.name, kind, deleted=deleted_of(batch))
 
 
 @login_not_required
@@ -79,21 +80,27 @@ def run_onnx(request: HttpRequest, pk: UUID) -> HttpResponse:
     return _file(sandbox.call(job, run.revision.text, local_path(run.network), run.output), "policy", "onnx")
 
 
-def _results(runs: Sequence[Run], name: str, kind: str, sweep_point: int | None = None) -> HttpResponse:
+def _results(
+    runs: Sequence[Run], name: str, kind: str, sweep_point: int | None = None, deleted: Sequence[DeletedRun] = ()
+) -> HttpResponse:
     finished = [run for run in runs if run.is_finished]
     if not finished:
         raise Refused("There is no result to download yet.")
     match kind:
         case "html":
             title = finished[0].revision.spec.name
+            if deleted:
+                title += f" (without {counted(len(deleted), 'deleted result')})"
             content = sheets_document(title, [sheet_of(run, sweep_point) for run in finished])
         case "json":
             results = [
                 {**run.result, "network": run.network.name, "provenance": provenance_of(run)} for run in finished
             ]
-            content = json.dumps({"results": results}, indent=1)
+            lost = {"deleted": [_of_deleted(each) for each in deleted]} if deleted else {}
+            content = json.dumps({"results": results, **lost}, indent=1)
         case "csv":
-            content = csv_table([COLUMNS, *map(_row, finished)])
+            gaps = ([_of_deleted(each).get(column) for column in COLUMNS] for each in deleted)
+            content = csv_table([COLUMNS, *map(_row, finished), *gaps])
         case _:
             raise Http404
     return _file(content, name, kind)
@@ -103,6 +110,11 @@ def _row(run: Run) -> list[object]:
     values = {**run.result, **(run.result.get("search") or {})}
     values |= {"property": run.property_name, "network": run.network.name, "sha256": run.network.sha256}
     return [values.get(column) for column in COLUMNS]
+
+
+def _of_deleted(run: DeletedRun) -> dict[str, str]:
+    names = {"property": run.property_name, "network": run.network_name, "sha256": run.sha256}
+    return names | {"verdict": "deleted", "summary": f"This result was deleted. Its verdict was {run.state}."}
 
 
 def _file(content: str | bytes, name: str, kind: str) -> HttpResponse:

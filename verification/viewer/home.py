@@ -1,6 +1,5 @@
 """The home page, and the examples that it offers."""
 
-from django.contrib import messages
 from django.core.files.base import ContentFile
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -35,8 +34,10 @@ def start_example(request: HttpRequest, slug: str) -> HttpResponse:
         team=team, user=user, files=[ContentFile(example.network.read_bytes(), example.network.name)]
     )
     text = example.spec.read_text(encoding="utf-8")
-    spec = team.specs.filter(network=network, head=1, revisions__text=text).first()
-    spec = spec or services.create_spec(team=team, user=user, name=spec_of(text).name, text=text, network=network)
+    name = spec_of(text).name
+    # A fork or a renamed copy has the same text, but is somebody's own.
+    unchanged = team.specs.filter(name=name, network=network, forked_from=None, head=1, revisions__text=text)
+    spec = unchanged.order_by("created").first()
+    spec = spec or services.create_spec(team=team, user=user, name=name, text=text, network=network)
     run = services.start_run(user=user, revision=spec.latest, network=network, property_name=example.property)
-    messages.info(request, f"What to notice. {example.notice}")
     return redirect(run)

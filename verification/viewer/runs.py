@@ -15,6 +15,7 @@ from django.views.decorators.http import require_POST, require_safe
 from networks.services import local_path
 from verification.access import view_run
 from verification.models import Run
+from verification.viewer.examples import notice_of
 from verification.viewer.forms import limit_reached, longer_limit
 from verification.viewer.lemmas import lemma_offer
 from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
@@ -86,6 +87,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "viewing": viewing,
         "run": run,
         "sheet": sheet,
+        "notice": notice_of(run),
         "settings": settings_of(run),
         "place": (place := run.place or 0),
         "tab": _tab(run, sheet, place),
@@ -97,7 +99,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "is_unsettled": run.is_finished
         and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
-        "faster": run.engine_options.engine == "paper" and limit_reached(run) in ("timeout", "max-k"),
+        "faster": run.engine_options.engine == "paper" and limit_reached(run) == "timeout",
         "lemma": lemma_offer(run) if viewing.can_edit else None,
     }
 

@@ -37,6 +37,12 @@ def chosen_point(request: HttpRequest, run: Run) -> int | None:
     return int(asked) if asked.isdecimal() and len(asked) < 10 and int(asked) < len(points) else None
 
 
+def shown_point(run: Run, asked: int | None) -> int | None:
+    """Unless asked for another value, a sweep's page shows the first counterexample."""
+    points = (run.result or {}).get("sweep") or ()
+    return next((at for at, point in enumerate(points) if point["trace"]), None) if asked is None else asked
+
+
 def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execution]:
     shape = run.network_shape
     if shape is None or not run.result or (run.failure and not run.result["trace"]):

@@ -4,13 +4,13 @@ from collections import Counter
 from dataclasses import dataclass
 
 from networks.models import StoredNetwork
-from verification.models import Batch, Run
+from verification.models import Batch, DeletedRun, Run
 from verification.viewer.sheets import settings_of, spec_of
 from whirlweb.core.report import text
 from whirlweb.core.text import counted, first_states
 
 # The first that any run is in speaks for the whole table.
-STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "proved")
+STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "deleted", "proved")
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,16 @@ class Row:
     name: str
     description: str
     cells: list[Cell | None]  # None where a run was deleted
+    deleted: list[DeletedRun | None]  # what is remembered of those
+
+    @property
+    def places(self) -> list[tuple[Cell | None, DeletedRun | None]]:
+        return list(zip(self.cells, self.deleted, strict=True))
 
     @property
     def differs(self) -> bool:
-        return {"proved", "violated"} <= {cell.run.state for cell in self.cells if cell}
+        states = {cell.run.state for cell in self.cells if cell} | {each.state for each in self.deleted if each}
+        return {"proved", "violated"} <= states
 
 
 @dataclass(frozen=True)
@@ -100,15 +106,38 @@ def runs_of(batch: Batch) -> list[Run]:
     return runs
 
 
+def deleted_of(batch: Batch) -> list[DeletedRun]:
+    return [DeletedRun(**each) for each in batch.deleted_runs]
+
+
 def table_of(batch: Batch) -> Table:
-    runs = runs_of(batch)
+    runs, deleted = runs_of(batch), deleted_of(batch)
     entries = spec_of(batch.revision.text).document.properties
     varied = {name for name, entry in entries.items() if entry.search or entry.sweep}
-    cells = {(run.property_name, run.network): Cell(run, run.property_name in varied) for run in runs}
-    names = dict.fromkeys(run.property_name for run in runs)
-    outputs = {run.network: run.output for run in runs}
+    cells = {(run.property_name, run.network.sha256): Cell(run, run.property_name in varied) for run in runs}
+    gone = {(each.property_name, each.sha256): each for each in deleted}
+    # A network that was deleted keeps its column.
+    by_hash = {each.sha256: StoredNetwork(name=each.network_name, sha256=each.sha256) for each in deleted}
+    by_hash |= {run.network.sha256: run.network for run in runs}
+    places = sorted(
+        [(run.position, run.property_name, run.network.sha256, run.output) for run in runs]
+        + [(each.position, each.property_name, each.sha256, each.output) for each in deleted]
+    )
+    outputs = {by_hash[sha256]: output for _, _, sha256, output in places}
     networks = list(outputs)
+    rows = [
+        Row(
+            name,
+            entries[name].description,
+            [cells.get((name, each.sha256)) for each in networks],
+            [gone.get((name, each.sha256)) for each in networks],
+        )
+        for name in dict.fromkeys(name for _, name, _, _ in places)
+    ]
     counts = Counter(run.state for run in runs)
-    rows = [Row(name, entries[name].description, [cells.get((name, each)) for each in networks]) for name in names]
+    if runs:
+        # Older tables remember no deletions, but their gaps and their kind show some.
+        columns = max(len(networks), 2 if batch.kind == Batch.Kind.COMPARISON else 1)
+        counts["deleted"] = max(len(rows) * columns, places[-1][0] + 1) - len(runs)
     tally = {state: counts[state] for state in STATES if counts[state]}
     return Table(networks, rows, tally, settings_of(runs[0]) if runs else [], outputs)

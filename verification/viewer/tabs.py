@@ -16,6 +16,7 @@ ICONS = {
     "running": (BLUE, "M16 8a8 8 0 1 0 8 8"),
     "queued": (GREY, "M9 16h.1M16 16h.1M23 16h.1"),
     "cancelled": (GREY, "M10 16h12"),
+    "deleted": (GREY, "M10 16h12"),
 }
 
 

@@ -13,15 +13,19 @@ from whirlweb.teams.models import Team
 
 Deletable = Team | StoredNetwork | StoredSpec | Batch | Run
 
+NAMED_TABLES = 5
+
 
 def consequences(subject: Deletable) -> list[str]:
     runs = _runs_of(subject)
     doomed_batches = Batch.objects.filter(pk__in=runs.values("batch")).exclude(
         pk__in=Run.objects.filter(batch__in=runs.values("batch")).exclude(pk__in=runs).values("batch")
     )
+    altered_batches = Batch.objects.filter(pk__in=runs.values("batch")).exclude(pk__in=doomed_batches)
     links = ShareLink.objects.live().filter(Q(run__in=runs) | Q(batch__in=doomed_batches))
     counts = [
         (0 if isinstance(subject, Run) else runs.count(), "run{s} will be deleted."),
+        (0 if isinstance(subject, Batch) else doomed_batches.count(), "table{s} will be deleted."),
         (runs.exclude(status=Run.Status.FINISHED).count(), "unfinished run{s} will be stopped."),
         (Comment.objects.filter(run__in=runs).count(), "comment{s} will be deleted."),
         (links.count(), "shared link{s} will stop working."),
@@ -38,9 +42,20 @@ def consequences(subject: Deletable) -> list[str]:
         case StoredSpec():
             counts.insert(0, (subject.revisions.count(), "revision{s} will be deleted."))
             counts.append((subject.drafts.count(), "unsaved draft{s} will be lost."))
-        case Run():
-            counts.append((int(subject.batch_id is not None), "table will lose this result."))
-    return [f"{count:,} {text.format(s=pluralize(count))}" for count, text in counts if count]
+    counted = [f"{count:,} {text.format(s=pluralize(count))}" for count, text in counts if count]
+    return counted + _losses(altered_batches, runs)
+
+
+def _losses(batches: QuerySet[Batch], runs: QuerySet[Run]) -> list[str]:
+    lines = []
+    for batch in batches.order_by("-created")[:NAMED_TABLES]:
+        lost = runs.filter(batch=batch).count()
+        table = "shared table" if batch.links.live().exists() else "table"
+        results = f"{lost:,} result{pluralize(lost)}"
+        lines.append(f"The {table} “{batch}” will show {results} as deleted. It keeps only names and verdicts.")
+    if (more := batches.count() - NAMED_TABLES) > 0:
+        lines.append(f"So will {more:,} more table{pluralize(more)}.")
+    return lines
 
 
 @transaction.atomic

@@ -1,6 +1,7 @@
 """A team's networks, specs, runs and tables: searched, filtered and paged."""
 
 from typing import Any
+from uuid import UUID
 
 from django import forms
 from django.db.models import Count, Q, QuerySet
@@ -15,17 +16,26 @@ from verification.runner import queue
 from verification.selectors import listed_runs
 from whirlweb.common import limits
 from whirlweb.library.paging import Page, page_of
+from whirlweb.library.searching import mentions
 from whirlweb.teams.access import current_team
 
-UNFINISHED = "unfinished"
-VERDICTS = ("proved", "violated", "unknown", "vacuous")
+# As the badges read: `unknown` is not a run that was cancelled, or that failed.
+STATES = {
+    "proved": Q(verdict="proved"),
+    "violated": Q(verdict="violated"),
+    "unknown": Q(verdict="unknown", cancelled=False, failure=""),
+    "vacuous": Q(verdict="vacuous"),
+    "cancelled": Q(verdict="unknown", cancelled=True),
+    "failed": Q(verdict="unknown") & ~Q(failure=""),
+    "unfinished": Q(verdict=""),
+}
 
 
 class Filters(forms.Form):
     q = forms.CharField(required=False, max_length=limits.NAME_LENGTH)
     verdict = forms.ChoiceField(
         required=False,
-        choices=[("", "Any verdict"), *((each, each.capitalize()) for each in (*VERDICTS, UNFINISHED))],
+        choices=[("", "Any verdict"), *((each, each.capitalize()) for each in STATES)],
         widget=forms.Select({"aria-label": "Verdict"}),
     )
     spec = forms.UUIDField(required=False)
@@ -53,7 +63,7 @@ def networks(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
     rows = current_team(request).networks.select_related("uploaded_by").defer("description")
     for word in filters.words:
-        rows = rows.filter(Q(name__icontains=word) | Q(filename__icontains=word) | Q(sha256__startswith=word.lower()))
+        rows = rows.filter(mentions(word, "name", "filename") | Q(sha256__startswith=word.lower()))
     return _render(request, "networks", filters, filters.page_of(rows.order_by("-created")))
 
 
@@ -62,7 +72,7 @@ def specs(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
     rows = current_team(request).specs.select_related("network").defer("network__description")
     for word in filters.words:
-        rows = rows.filter(Q(name__icontains=word) | Q(network__name__icontains=word))
+        rows = rows.filter(mentions(word, "name", "network__name"))
     return _render(request, "specs", filters, filters.page_of(rows.order_by("-updated")))
 
 
@@ -76,12 +86,12 @@ def runs(request: HttpRequest) -> HttpResponse:
     rows = listed_runs(team)
     for word in filters.words:
         rows = rows.filter(
-            Q(name__icontains=word)
-            | Q(revision__in=Revision.objects.filter(spec__team=team, spec__name__icontains=word))
-            | Q(network__in=team.networks.filter(name__icontains=word))
+            mentions(word, "name", "property_name")
+            | Q(revision__in=Revision.objects.filter(mentions(word, "spec__name"), spec__team=team))
+            | Q(network__in=team.networks.filter(mentions(word, "name")))
         )
     if verdict := filters.cleaned_data.get("verdict"):
-        rows = rows.filter(verdict="" if verdict == UNFINISHED else verdict)
+        rows = rows.filter(STATES[verdict])
     if spec:
         rows = rows.filter(revision__in=spec.revisions.all())
     if network:
@@ -99,13 +109,16 @@ def batches(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
     rows = current_team(request).batches.select_related("started_by")
     for word in filters.words:
-        rows = rows.filter(name__icontains=word)
+        rows = rows.filter(mentions(word, "name"))
     page = filters.page_of(rows.order_by("-created"))
-    counts = Run.objects.filter(batch__in=page.rows).values_list("batch", "verdict").annotate(count=Count("pk"))
-    tally = {(batch, verdict): count for batch, verdict, count in counts}
+    counters = {f"is_{state}": Count("pk", filter=condition) for state, condition in STATES.items()}
+    counts: dict[UUID, Any] = {
+        row["batch"]: row for row in Run.objects.filter(batch__in=page.rows).values("batch").annotate(**counters)
+    }
     for batch in page.rows:
-        batch.tally = [(each, tally[batch.pk, each]) for each in (*VERDICTS, "") if (batch.pk, each) in tally]
-    return _render(request, "batches", filters, page, live=any(not verdict for _, verdict in tally))
+        tally = {state: counts[batch.pk][f"is_{state}"] for state in STATES if batch.pk in counts}
+        batch.tally = {state: count for state, count in (tally | {"deleted": len(batch.deleted_runs)}).items() if count}
+    return _render(request, "batches", filters, page, live=any("unfinished" in batch.tally for batch in page.rows))
 
 
 def _render(request: HttpRequest, name: str, filters: Filters, page: Page, **context: Any) -> HttpResponse:

@@ -47,6 +47,7 @@ class Comment(models.Model):
     run = models.ForeignKey(Run, models.CASCADE, related_name="comments")
     author = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     step = models.PositiveIntegerField(null=True)  # a state of the trace, counted from 0
+    point = models.PositiveIntegerField(null=True)  # in a sweep, the position of the value whose trace that is
     created = models.DateTimeField(default=timezone.now)
     text = models.TextField()
 

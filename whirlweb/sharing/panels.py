@@ -1,28 +1,55 @@
 """What the share menu and the comments card show, both in a whole page and when htmx replaces them."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from django.http import HttpRequest
 
 from verification.models import Batch, Run
+from verification.viewer.sheets import shown_point, spec_of
 from whirlweb.common.addresses import public_url
+from whirlweb.core.report import text
 from whirlweb.sharing.forms import LIFETIMES
 from whirlweb.sharing.models import Comment
 from whirlweb.teams.models import Membership, Role
 
 
 def share_panel(request: HttpRequest, subject: Run | Batch) -> dict[str, Any]:
+    table = subject.batch if isinstance(subject, Run) else None
+    table_links = list(table.links.live()) if table else []
     return {
         "subject": subject,
+        "shared_table": table if table_links else None,  # its links open this run too
+        "table_gives_network": any(link.include_network for link in table_links),
         "share_route": "run-share" if isinstance(subject, Run) else "batch-share",
         "links": [(link, public_url(request, link.get_absolute_url())) for link in subject.links.live()],
         "lifetimes": LIFETIMES,
     }
 
 
-def comments_panel(run: Run, membership: Membership) -> dict[str, Any]:
-    comments = [(comment, may_delete(comment, membership)) for comment in run.comments.select_related("author")]
-    return {"run": run, "comments": comments, "may_comment": membership.can_edit}
+@dataclass(frozen=True)
+class Listed:
+    comment: Comment
+    may_delete: bool
+    is_on_page: bool  # it is about the trace that this page shows
+    value: str  # of the swept parameter, as "limit = 2"
+
+
+def comments_panel(run: Run, membership: Membership, point: int | None) -> dict[str, Any]:
+    """`point` is the position of the sweep's value that the page was asked for."""
+    shown = shown_point(run, point)
+    comments = []
+    for comment in run.comments.select_related("author"):
+        own = shown_point(run, comment.point)
+        comments.append(Listed(comment, may_delete(comment, membership), own == shown, _value(run, own)))
+    return {"run": run, "comments": comments, "may_comment": membership.can_edit, "point": shown}
+
+
+def _value(run: Run, point: int | None) -> str:
+    if point is None:
+        return ""
+    sweep = spec_of(run.revision.text).document.properties[run.property_name].sweep
+    return f"{sweep.parameter} = {text.exact(run.result['sweep'][point]['value'])}" if sweep else ""
 
 
 def may_delete(comment: Comment, membership: Membership) -> bool:

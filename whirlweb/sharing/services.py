@@ -34,16 +34,19 @@ def revoke_link(*, link: ShareLink) -> None:
     live.notify(link.run_id, link.batch_id, *runs)
 
 
-def add_comment(*, run: Run, user: User, text: str, step: int | None = None) -> Comment:
-    if step is not None and step >= _trace_length(run):
+def add_comment(*, run: Run, user: User, text: str, step: int | None = None, point: int | None = None) -> Comment:
+    """`point` is the position of one of the sweep's values."""
+    if step is None:
+        point = None
+    elif step >= _trace_length(run, point):
         raise Refused(f"This run’s trace has no step {step}.")
-    return run.comments.create(author=user, text=text, step=step)
+    return run.comments.create(author=user, text=text, step=step, point=point)
 
 
-def _trace_length(run: Run) -> int:
-    """Of the longest trace that the result shows."""
+def _trace_length(run: Run, point: int | None) -> int:
+    """Of the longest trace that the page of that value shows."""
     result = run.result or {}
-    parts = [*result.values(), *(point.get("trace") for point in result.get("sweep") or ())]
+    parts = (result if point is None else result | {"trace": result["sweep"][point]["trace"]}).values()
     return max((len(part["states"]) for part in parts if isinstance(part, dict) and "states" in part), default=0)
 
 

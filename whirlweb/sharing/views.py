@@ -8,6 +8,7 @@ from django.views.decorators.http import require_POST
 
 from verification.access import get_batch, get_run
 from verification.models import Batch, Run
+from verification.viewer.sheets import chosen_point
 from whirlweb.common.errors import Refused
 from whirlweb.sharing import services
 from whirlweb.sharing.forms import CommentForm, LinkForm
@@ -51,7 +52,7 @@ def comment(request: HttpRequest, pk: UUID) -> HttpResponse:
     try:
         if not form.is_valid():
             raise Refused(next(iter(form.errors.values()))[0])
-        services.add_comment(run=run, user=user_of(request), **form.cleaned_data)
+        services.add_comment(run=run, user=user_of(request), point=chosen_point(request, run), **form.cleaned_data)
     except Refused as refusal:
         if not _from_htmx(request):
             raise
@@ -98,7 +99,7 @@ def _menu(request: HttpRequest, subject: Run | Batch, **context: Any) -> HttpRes
 def _comments(request: HttpRequest, run: Run, **context: Any) -> HttpResponse:
     if not _from_htmx(request):
         return redirect(run)
-    panel = comments_panel(run, get_membership(request, run.team_id))
+    panel = comments_panel(run, get_membership(request, run.team_id), chosen_point(request, run))
     return render(request, "sharing/comments.html", panel | context)
 
 
