@@ -1,5 +1,7 @@
 """A search, a sweep, an abstraction, a lemma and a comparison, each set up in the editor."""
 
+import re
+
 import onnx
 import pytest
 from onnx import numpy_helper
@@ -72,3 +74,18 @@ def test_two_checkpoints_are_compared(page, editor, upload, cases, tmp_path, wai
     verdicts = {run.network.name: wait_finished(run).verdict for run in Batch.objects.get().runs.all()}
     assert verdicts == {"weights.onnx": "proved", "doubled.onnx": "violated"}
     expect(page.get_by_role("row", name="bounded")).to_contain_text("Violated")
+
+
+def test_ranges_from_a_recording_show_their_columns_and_units(page, make_spec, upload):
+    spec = make_spec(SPEC.replace("inputs: 0,", "inputs: 0, scale: 1/100, unit: cm,"), upload("weights.onnx"))
+    editor = Editor(page).open(spec, "inputs")
+    file = {"name": "run.csv", "mimeType": "text/csv", "buffer": b"c,a,speed\n1,2,3\n10,20,30\n"}
+    page.get_by_label("Ranges from recorded observations").set_input_files(file)
+    rows = page.locator("#proposals tbody tr")
+    expect(rows.locator("option:checked")).to_have_text(["a (by name)", "no column", "c (by name)"])
+    expect(rows.first).to_contain_text("200 to 2000 cm")
+    editor.fill({"Column for b": "speed"})
+    page.get_by_label("The file's numbers are").select_option(label="in the variables' own units")
+    expect(rows.first).to_contain_text("2 to 20 cm")
+    editor.press("Use all")
+    assert re.findall(r"range: \[(.*)\]", spec.drafts.get().text) == ["2, 20", "3, 30", "1, 10"]

@@ -7,7 +7,8 @@ import pytest
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.recordings import read_recording
+from whirlweb.core.policies.recordings import delimited, read_recording
+from whirlweb.core.policies.recordings.plain import read_plain
 
 _generator = np.random.default_rng(0)
 _delay = _generator.uniform(-5, 5, 22).round(2)
@@ -141,3 +142,29 @@ def test_a_bad_recording_is_refused_with_its_place_and_cause(content, cause):
     with pytest.raises(NetworkError, match=r"^log: ") as caught:
         read_recording("log", content, 2)
     assert cause in str(caught.value)
+
+
+def long_table(header="a,b,c", delimiter=",", late="7,8,9"):
+    rows = [f"{step % 7 + 3},-{step}.25,{step}e-2" for step in range(100)]
+    return "\n".join([header, *rows, late, *rows[:3], ""]).lstrip("\n").replace(",", delimiter)
+
+
+@pytest.mark.parametrize(
+    ("content", "is_plain"),
+    [
+        *((long_table(delimiter=delimiter), True) for delimiter in (",", ", ", ";", "\t", " ")),
+        *((long_table(header), True) for header in ("", "0,1,2", "Run 7\n\na,b,c\ns,m,kg", "# a,b,c")),
+        (long_table(late=""), True),
+        (long_table("0,1,2", late="0,1,2"), False),
+        *((long_table(late=late), False) for late in ("a,b,c", "1,,3", "1,2", "1 000,2,3", "1,nan,3", "Total,1,2")),
+        (long_table(delimiter=";", late="1;2;3").replace("\n1;2;3", "\n1;2,5;3"), False),
+    ],
+    ids=lambda value: "" if isinstance(value, str) else None,
+)
+def test_plain_numbers_take_a_shortcut_to_the_same_result(monkeypatch, content, is_plain):
+    shortcuts = []
+    monkeypatch.setattr(delimited, "read_plain", lambda *given: shortcuts.append(read_plain(*given)))
+    careful, [fast] = delimited.read_text(content), shortcuts
+    assert (fast is not None) == is_plain
+    if fast:
+        assert (fast.values.tolist(), fast.names, fast.notes) == (careful.values.tolist(), careful.names, careful.notes)

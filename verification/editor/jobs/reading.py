@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from verification.editor.inputs.proposals import Observed
+from verification.editor.inputs.observed import Observed
 from whirlweb.core.engine.shape import shape_of
-from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.loading import load_network
-from whirlweb.core.policies.recordings import read_recording
+from whirlweb.core.policies.recordings import survey_recording
 from whirlweb.core.spec.model import NetworkShape
 
 
@@ -16,20 +15,19 @@ def network_shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> Ne
 
 def observations(name: str, content: bytes, spans: list[tuple[str, int, int]]) -> Observed:
     """Each span is a label, a first cell and a size. The first that the recording fits is taken."""
-    refusals = []
-    for label, first, size in spans:
-        try:
-            recording = read_recording(name, content, size)
-        except NetworkError as refusal:
-            refusals.append(refusal)
-            continue
-        return Observed(
-            source=f"{recording.rows:,} rows of {name}" + (f", for {label}" if label else ""),
-            first=first,
-            names=[column.name for column in recording.columns],
-            lows=[column.low for column in recording.columns],
-            highs=[column.high for column in recording.columns],
-            windows=[(window.name, [first + at for at in window.positions]) for window in recording.windows],
-            notes=list(recording.notes),
-        )
-    raise refusals[0]
+    survey = survey_recording(name, content, [size for _, _, size in spans])
+    fitted = len(survey.inputs.columns) if survey.inputs else 0
+    label, first, _ = next((span for span in spans if span[2] == fitted), spans[0])
+    columns, windows = survey.columns.values(), survey.inputs.windows if survey.inputs else ()
+    return Observed(
+        source=f"{survey.rows:,} rows of {name}" + (f", for {label}" if label else ""),
+        first=first,
+        fitted=fitted,
+        names=[column.name for column in columns],
+        labels=[column.name or f"column {at + 1}" for at, column in survey.columns.items()],
+        lows=[column.low for column in columns],
+        highs=[column.high for column in columns],
+        windows=[(window.name, [first + at for at in window.positions]) for window in windows],
+        notes=list(survey.notes),
+        position_notes=list(survey.position_notes),
+    )

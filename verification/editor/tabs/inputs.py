@@ -1,5 +1,6 @@
 """The network's input as a grid, and the variables that cover it."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
 
@@ -8,7 +9,8 @@ from django.core import signing
 
 from verification.editor.inputs.cells import from_runs, to_runs
 from verification.editor.inputs.grids import Grid, input_grid
-from verification.editor.inputs.proposals import Observed, Proposal, propose
+from verification.editor.inputs.observed import Observed
+from verification.editor.inputs.proposals import Proposals
 from verification.editor.inputs.variables import add_variable, history, place, set_range
 from verification.editor.parts.document import Tree, fresh_name, put, taken_names
 from verification.editor.parts.expressions import BLANK
@@ -18,6 +20,8 @@ from verification.editor.workspace import in_sandbox
 from whirlweb.common.errors import Refused
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.description import Description
+
+_SALT = "observed columns"
 
 
 class GridTab(Tab):
@@ -65,19 +69,15 @@ class InputsTab(GridTab):
         self._build_proposals()
 
     def _build_proposals(self) -> None:
-        self.observed: Observed | None = None
-        self.proposals: list[tuple[Proposal, str]] = []
-        if self.screen.observed:
-            try:
-                observed = Observed(**signing.loads(self.screen.observed, salt=__name__))
-            except signing.BadSignature:
-                return
-            if observed.first + len(observed.lows) <= self.grid.size:
-                self.observed = observed
-                proposals = propose(self.analysis, self.grid, observed)
-                self.proposals = [(proposal, self.grid.locate(proposal.cells)[1]) for proposal in proposals]
-        for at, (proposal, _) in enumerate(self.proposals):
-            self.button(f"accept-{at}", partial(proposal.accept, grid=self.grid))
+        self.proposals: Proposals | None = None
+        with suppress(signing.BadSignature):
+            observed = Observed(**signing.loads(self.screen.observed, salt=_SALT))
+            choices = {} if "proposals" in self.screen.finished else self.screen.posted
+            if observed.first + observed.fitted <= self.grid.size:
+                self.proposals = Proposals(self.analysis, self.grid, observed, choices)
+        for at, row in enumerate(self.proposals.rows if self.proposals else ()):
+            if row.proposal:
+                self.button(f"accept-{at}", partial(row.proposal.accept, grid=self.grid))
         self.button("accept-all", self._accept_all)
         self.button("dismiss", lambda _: self._offer(None))
         self.button("read-recording", self._read_recording)
@@ -127,8 +127,9 @@ class InputsTab(GridTab):
         self.screen.focus = f"state-{len(self.variables)}-name"
 
     def _offer(self, observed: Observed | None) -> None:
-        self.screen.observed = signing.dumps(asdict(observed), salt=__name__, compress=True) if observed else ""
+        self.screen.observed = signing.dumps(asdict(observed), salt=_SALT, compress=True) if observed else ""
         self.screen.focus = "proposals"
+        self.screen.finished.add("proposals")  # the choices of columns were for the file before
 
     def _read_recording(self, tree: Tree) -> None:
         file = self.screen.files.get("recording")
@@ -143,9 +144,9 @@ class InputsTab(GridTab):
 
     def _read_file_ranges(self, tree: Tree) -> None:
         lows, highs = ([ends[side] for ends in self.description.input_ranges] for side in (0, 1))
-        self._offer(Observed("the network's file", 0, [""] * len(lows), lows, highs, [], []))
+        self._offer(Observed("the network's file", 0, len(lows), [""] * len(lows), [], lows, highs, [], [], []))
 
     def _accept_all(self, tree: Tree) -> None:
-        for proposal, _ in self.proposals:
+        for proposal in self.proposals.changes if self.proposals else ():
             proposal.accept(tree, self.grid)
         self._offer(None)

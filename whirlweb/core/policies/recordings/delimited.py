@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.recordings.numbers import NumberReader, is_missing, is_number
+from whirlweb.core.policies.recordings.plain import read_plain
 from whirlweb.core.policies.recordings.table import Table, listed
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie, as a comma may be a decimal mark
@@ -36,16 +38,21 @@ def read_text(text: str) -> Table:
     _require_small(text)
     text = _without_brackets(re.sub(r"np\.\w+\(([^()]{0,40})\)", r"\1", text))
     limits.require(text.count("\n"), limits.RECORDED_LINES, "lines")
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
+    read_carefully = partial(_read_carefully, delimiter=delimiter)
+    return read_plain(text, delimiter, read_carefully) or read_carefully(text)
+
+
+def _read_carefully(text: str, delimiter: str) -> Table:
     try:
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
         rows = list(_rows(text, delimiter))
     except csv.Error as error:
         raise NetworkError(f"it is not a table: {error}. Check its quotation marks.") from None
     numeric = _numeric_columns(rows)
-    data = [index for index, row in enumerate(rows) if _is_data(row, numeric)]
-    if not data:
+    first = next((index for index, row in enumerate(rows) if _is_data(row, numeric)), None)
+    if first is None:
         raise NetworkError("it has no rows of numbers. Save one row for each step, as CSV or .npy.")
-    first, last = data[0], data[-1]
+    last = next(index for index in reversed(range(len(rows))) if _is_data(rows[index], numeric))
     if first and len(rows[first - 1].cells) == len(rows[first].cells) and _has_number(rows[first - 1], numeric):
         first -= 1  # a first row with a bad cell is a mistake to report, not a header
     if first < last and _is_numbered_header(rows[first].cells):

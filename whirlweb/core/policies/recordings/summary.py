@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,16 +54,63 @@ class Recording:
         return asdict(self)
 
 
+@dataclass(frozen=True)
+class Survey:
+    """Every column of a file, whether or not their positions make them the network's inputs."""
+
+    rows: int
+    columns: dict[int, Column]  # by their position among the file's numbers. Those of `inputs` come first.
+    notes: tuple[str, ...]
+    inputs: Recording | None
+    position_notes: tuple[str, ...]  # how the inputs were picked, or why they could not be
+
+
 def read_recording(name: str, content: bytes, inputs: int | None = None) -> Recording:
     """A row for each step, in order. `inputs` is the size of the network's flat input. Raises NetworkError."""
     with about(name):
-        table = fitted(_table(content, inputs), inputs)
-        limits.require(table.values.shape[1], limits.INPUTS, "columns")
-        values = np.where(np.abs(table.values) < 1e300, table.values, np.nan)
-        missing = np.isnan(values)
-        if missing.all(axis=0).any():
-            empty = int(missing.all(axis=0).argmax())
-            raise NetworkError(f"its column {table.names[empty] or empty + 1} has no finite number.")
+        return _recording(fitted(_reader(content)(inputs), inputs))
+
+
+def survey_recording(name: str, content: bytes, sizes: Sequence[int]) -> Survey:
+    """The inputs are as many as the first of `sizes` that fits. A file with a header need not fit any."""
+    with about(name):
+        read, misfits = _reader(content), []
+        for size in sizes:
+            table = read(size)
+            try:
+                inputs = fitted(table, size)
+            except NetworkError as misfit:
+                misfits.append(misfit)
+                continue
+            recording = _recording(inputs)
+            columns = dict(zip(inputs.kept or range(size), recording.columns, strict=True))
+            columns |= _columns(table, apart_from=columns) if inputs.kept else {}
+            on_position = tuple(inputs.notes[len(table.notes) :])
+            notes = tuple(note for note in recording.notes if note not in on_position)
+            return Survey(recording.rows, columns, notes, recording, on_position)
+        if not any(table.names):
+            raise misfits[0]
+        reason = f"The columns cannot be matched by position: {misfits[0]}"
+        return Survey(len(table.values), _columns(table), tuple(table.notes), None, (reason,))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    limits.require(values.shape[1], limits.INPUTS, "columns")
+    return np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def _columns(table: Table, apart_from: Collection[int] = ()) -> dict[int, Column]:
+    values = _finite(table.values)
+    has_numbers = np.flatnonzero(~np.isnan(values).all(axis=0)).tolist()
+    return {at: _column(table.names[at], values[:, at]) for at in has_numbers if at not in apart_from}
+
+
+def _recording(table: Table) -> Recording:
+    values = _finite(table.values)
+    missing = np.isnan(values)
+    if missing.all(axis=0).any():
+        empty = int(missing.all(axis=0).argmax())
+        raise NetworkError(f"its column {table.names[empty] or empty + 1} has no finite number.")
     notes = list(table.notes)
     if missing.any():
         notes.append(f"Empty, NaN or infinite values were passed over: {missing.sum():,} of {missing.size:,}.")
@@ -76,7 +124,8 @@ def read_recording(name: str, content: bytes, inputs: int | None = None) -> Reco
     )
 
 
-def _table(content: bytes, inputs: int | None) -> Table:
+def _reader(content: bytes) -> Callable[[int | None], Table]:
+    """The table for a number of inputs, which decides how an array is laid out. Text is parsed only once."""
     limits.require_bytes(len(content), limits.RECORDING_BYTES)
     if content.startswith(b"\x1f\x8b"):
         content = gunzip(content, limits.RECORDING_BYTES)
@@ -85,16 +134,17 @@ def _table(content: bytes, inputs: int | None) -> Table:
         if "[Content_Types].xml" in members or "mimetype" in members:
             raise NetworkError("it is a spreadsheet. Save its sheet as CSV.")
         if any(member.startswith(arrays.MAGIC) for member in members.values()):
-            return arrays.read_npz(members, inputs)
+            return partial(arrays.read_npz, members)
         if len(members) != 1:
             raise NetworkError(f"it is a zip of {len(members)} files. Send the one with the observations.")
         (content,) = members.values()
     if content.startswith(arrays.MAGIC):
-        return arrays.read_npy(content, inputs)
+        return partial(arrays.read_npy, content)
     text = plain_text(content)
     if re.search(r"[\0-\x08]", text[:4096]):
         raise NetworkError("it is neither text nor a NumPy file. Save the observations as CSV or .npy.")
-    return read_text(text)
+    table = read_text(text)
+    return lambda inputs: table
 
 
 def _column(name: str, values: np.ndarray) -> Column:

@@ -20,6 +20,7 @@ class Table:
     values: np.ndarray  # [row, column], with NaN where a value is missing
     names: list[str]  # empty strings where there is no header
     notes: list[str] = field(default_factory=list)
+    kept: list[int] | None = None  # where columns were left out, the positions that the others had
 
 
 def fitted(table: Table, inputs: int | None) -> Table:
@@ -47,7 +48,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
         if kept and inputs in (None, len(kept)):
             dropped = [table.names[column] or f"column {column + 1}" for column in sorted({*range(width)} - {*kept})]
             notes = [f"Left out, as they are not inputs: {listed(dropped)}."] if dropped else []
-            return Table(table.values[:, kept], [table.names[column] for column in kept], table.notes + notes)
+            return Table(table.values[:, kept], [table.names[column] for column in kept], table.notes + notes, kept)
     if inputs is None:
         return table
     if rows == inputs and not any(names):
