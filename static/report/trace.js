@@ -8,7 +8,29 @@ function element(name, properties = {}, ...children) {
 }
 
 const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
-const rounded = (value) => String(Number(value.toPrecision(6)));
+const DIGITS = 6;
+const rounded = (value, digits = DIGITS) => String(Number(value.toPrecision(digits)));
+
+/** With enough digits that scores which differ do not read the same. */
+function listed(scores) {
+  const distinct = new Set(scores).size;
+  let digits = DIGITS;
+  while (digits < 17 && new Set(scores.map((score) => rounded(score, digits))).size < distinct) digits += 1;
+  return scores.map((score) => rounded(score, digits)).join(", ");
+}
+
+/** Gives `value`, or `fault` where the text is no number or could be two. */
+function readNumber(typed) {
+  let text = typed.normalize("NFKC").trim().replace(/[−–]/g, "-");
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(text)) {
+    const [whole, fraction] = ["", "."].map((mark) => Number(text.replace(",", mark)));
+    return { fault: `“${typed}” may mean ${whole} or ${fraction}. Write it without a comma.` };
+  }
+  const hasThousands = /^[-+]?[1-9]\d{0,2}([, ]\d{3})+(\.\d*)?$/.test(text);
+  text = hasThousands ? text.replace(/[, ]/g, "") : text.replace(",", ".");
+  const value = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text) ? Number(text) : NaN;
+  return Number.isFinite(value) ? { value } : { fault: `“${typed}” is not a number.` };
+}
 
 function indexOf(position, shape) {
   const index = [];
@@ -40,7 +62,7 @@ class Values {
     ]);
     this.root.querySelector(".fields").replaceChildren(...rows);
     const outputs = this.data.outputs.map((output) =>
-      element("p", {}, element("strong", {}, label(output)), " = ", this.recorded[output.name].map(rounded).join(", ")),
+      element("p", {}, element("strong", {}, label(output)), " = ", listed(this.recorded[output.name])),
     );
     this.answer.replaceChildren(element("h4", {}, "The network’s answer"), ...outputs);
   }
@@ -58,12 +80,11 @@ class Values {
     const input = element("input", { readOnly: !this.url, autocomplete: "off" });
     this.fill(input, name, position());
     input.addEventListener("input", () => {
-      const typed = input.value.trim().replace("−", "-").replace(",", ".");
-      const value = typed ? Number(typed) : NaN;
-      input.ariaInvalid = !Number.isFinite(value);
-      if (!Number.isFinite(value)) return this.complain(`“${input.value}” is not a number.`);
+      const { value, fault } = readNumber(input.value);
+      input.ariaInvalid = Boolean(fault);
+      if (fault) return this.askSoon();
       const recorded = this.recorded[name][position()];
-      this.state[name][position()] = typed === rounded(recorded) ? recorded : value;
+      this.state[name][position()] = input.value.trim() === rounded(recorded) ? recorded : value;
       input.classList.toggle("changed", this.state[name][position()] !== recorded);
       changed();
       this.askSoon();
@@ -92,9 +113,11 @@ class Values {
     };
     const input = this.input(name, position, paint);
     const choose = () => {
+      const wasInvalid = input.ariaInvalid === "true";
       input.ariaLabel = place.textContent = name + indexOf(position(), shape);
       this.fill(input, name, position());
       paint();
+      if (wasInvalid) this.askSoon();
     };
     cell.addEventListener("input", choose);
     canvas.addEventListener("click", ({ offsetX, offsetY }) => {
@@ -105,6 +128,7 @@ class Values {
     });
     const fillAll = element("button", { type: "button", className: "small", hidden: !this.url }, "Fill all");
     fillAll.addEventListener("click", () => {
+      if (input.ariaInvalid === "true") return input.focus();
       values.fill(values[position()]);
       choose();
       this.askSoon();
@@ -126,6 +150,9 @@ class Values {
   }
 
   askSoon() {
+    // An answer must be about the values on screen, so there is none while any of them cannot be read.
+    const invalid = [...this.root.querySelectorAll('.fields [aria-invalid="true"]')];
+    if (invalid.length) return this.complain(invalid.map((input) => `${input.ariaLabel}: ${readNumber(input.value).fault}`).join(" "));
     this.forget();
     this.answer.ariaBusy = true;
     this.timer = setTimeout(() => this.ask(), 200);
@@ -164,6 +191,8 @@ class Viewer {
 
     this.slider.addEventListener("input", () => this.go(this.slider.valueAsNumber));
     root.addEventListener("click", (event) => this.clicked(event));
+    const hint = root.querySelector(".scroll-hint");
+    new ResizeObserver(() => (hint.hidden = this.diagram.scrollWidth <= this.diagram.clientWidth + 1)).observe(this.diagram);
     const asked = this.key && new URLSearchParams(location.search).get(this.key);
     this.show(/^\d+$/.test(asked) ? Number(asked) : Number(root.dataset.opensAt));
   }

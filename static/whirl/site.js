@@ -1,5 +1,6 @@
 // Behaviour that every page shares: menus, copy buttons and confirmations.
 
+import "./names.js";
 import "./requests.js";
 
 // Another tab may switch teams, and a reload must still show this one.

@@ -8,6 +8,7 @@ from onnx import numpy_helper
 from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
+from verification import services
 from verification.models import Batch, Run
 
 # The network computes y = a + 2 b + 4 c.
@@ -89,3 +90,17 @@ def test_ranges_from_a_recording_show_their_columns_and_units(page, make_spec, u
     expect(rows.first).to_contain_text("2 to 20 cm")
     editor.press("Use all")
     assert re.findall(r"range: \[(.*)\]", spec.drafts.get().text) == ["2, 20", "3, 30", "1, 10"]
+
+
+def test_a_search_on_another_network_is_not_offered_as_a_lemma(page, make_spec, upload, queue_run):
+    spec = make_spec("toy.yaml", upload("toy.onnx"))
+    page.goto(queue_run(spec, "lowest_output").get_absolute_url())
+    button = page.get_by_role("button", name="Make it a lemma")
+    expect(button).to_be_visible()
+    services.set_network(spec=spec, network=upload("weights.onnx"))
+    page.expected_errors.append("400")
+    button.click()
+    expect(page.locator("main")).to_contain_text("proved for toy.onnx, which is not the spec's network")
+    page.goto(Run.objects.get().get_absolute_url())
+    expect(page.locator(".search")).to_contain_text("This cannot be made a lemma")
+    assert spec.revisions.count() == 1

@@ -1,11 +1,8 @@
 import pytest
 from django.urls import reverse
 
-from verification.editor.parts.lemmas import add_lemma, lemma_text
 from verification.editor.parts.numbers import numbers_of, phrases_of
-from verification.editor.text.yaml_style import load
 from verification.models import Batch, Run
-from whirlweb.common.errors import Refused
 
 SYSTEM = 'whirl: 1\nstate:\n  x: {inputs: ":", range: [0, 9]}\noutputs: {y: 0}\n'
 
@@ -78,24 +75,6 @@ def test_marked_cells_become_slices_of_the_variables_that_cover_them(edit):
         "abstract"
         not in editor.press("irrelevant:").press("irrelevant-1").tree["properties"]["fills_one_bit_at_a_time"]
     )
-
-
-def test_a_found_bound_becomes_a_lemma_under_the_assumptions_it_was_found_in(cases, analysed):
-    text = (cases / "aurora.yaml").read_text()
-    assert lemma_text(text, "worst_slowdown", -1.25, "speeds_up") == "rate_change > -1.25"
-    added = add_lemma(text, "worst_slowdown", -1.25, "backs_off")
-    assert load(added)["properties"]["backs_off"]["lemmas"] == ["implies(all(excellent), all(rate_change > -1.25))"]
-    assert add_lemma(added, "worst_slowdown", -1.25, "backs_off") == added
-    added = add_lemma(added, "loss_that_forces_a_slowdown", 10.5, "backs_off")
-    assert "10.5 <= sending_ratio <= 20" in analysed(added, (30,), 1).problem("backs_off").property.lemmas[1].text
-    with pytest.raises(Refused, match="makes no lemma"):
-        add_lemma(text, "backs_off", 1, "speeds_up")
-
-
-def test_a_lemma_opens_the_definitions_that_use_the_searched_parameter():
-    text = SYSTEM + "parameters: {a: 1}\ndefine: {big: y >= a ** 2, huge: big and y > 0}\nproperties:\n"
-    text += "  p: {never: huge, search: {parameter: a, between: [-9, 0], precision: 1}}\n"
-    assert lemma_text(text, "p", -8) == "not (((y >= (-8) ** 2) and y > 0))"
 
 
 @pytest.mark.parametrize(

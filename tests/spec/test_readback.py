@@ -57,3 +57,9 @@ def test_what_the_environment_chooses_is_named():
 def test_definitions_that_double_stay_short():
     define = {"d0": "x > 0"} | {f"d{index + 1}": f"d{index} or not d{index}" for index in range(16)}
     assert len(read_back(bind({"never": "d16"}, define=define)).claim) < 2000
+
+
+def test_the_definitions_between_the_network_and_the_plant_are_spelt_out():
+    define = {"right": "argmax(scores) == 1", "force": "1 if right else -1", "far": "x > 2", "unused": "2 * x"}
+    words = read_back(bind({"never": "far"}, define=define, transition="next(x) == x + force"))
+    assert words.definitions == ("force is 1 if right else -1", "right means argmax(scores) == 1")

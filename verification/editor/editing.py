@@ -128,6 +128,8 @@ class Editing:
         base = revision_of(self.workspace.spec, argument) if action == "undo" else None
         with self._following_rows():
             self.window.store(from_forms=self.slug != "yaml", base=base, winner=WINNERS.get(action), seen=argument)
+        if self.window.rival is not None and action not in DRAFT_ACTIONS:
+            self.screen.notices.append(("warning", "Not kept yet: choose between two windows' changes, at the top."))
         if self.window.caught_up:
             self.screen.notices.append(("info", "The changes from your other window are now here too."))
 

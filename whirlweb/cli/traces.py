@@ -1,6 +1,7 @@
 """An execution as a table: a row for each step, a column for each value that changes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -23,14 +24,15 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
     columns = [["step", *("…" if step is None else str(step) for step in rows)]]
     for name, unit in units.items():
         values = execution.values(name)
-        first = f"{_values(values[0], _LISTED_ON_A_LINE)} {unit}".rstrip()
+        shown = partial(_values, are_scores=any(output.name == name for output in system.outputs))
+        first = f"{shown(values[0], _LISTED_ON_A_LINE)} {unit}".rstrip()
         if (values == values[0]).all():
             yield Line(f"{name} = {first}{' throughout' if len(execution) > 1 else ''}")
             continue
         if name in windows:  # each step adds one value, and the rest has been seen
             yield Line(f"{name} starts as {first}")
             name, values = f"{name}[-1]", values[:, -1]
-        cells = ("" if step is None else _values(values[step], _LISTED_IN_A_CELL) for step in rows)
+        cells = ("" if step is None else shown(values[step], _LISTED_IN_A_CELL) for step in rows)
         columns.append([text.with_unit(name, unit), *cells])
     if len(execution) > 1:
         columns.append(["", *("" if step is None else ", ".join(_marks(execution, step)) for step in rows)])
@@ -58,9 +60,9 @@ def _rows(execution: Execution) -> list[int | None]:
     return [step if step in shown else None for step in range(length) if step in shown or step - 1 in shown]
 
 
-def _values(values: np.ndarray, most: int) -> str:
+def _values(values: np.ndarray, most: int, *, are_scores: bool) -> str:
     if values.size > 3 and values.min() == values.max():
         return f"all {text.number(values.min(), _DIGITS)}"
     if values.size > most:
         return f"{values.size:,} values, {text.number(values.min())} to {text.number(values.max())}"
-    return text.array(values, _DIGITS, most)
+    return text.array(values, text.digits_to_rank(values, _DIGITS) if are_scores else _DIGITS, most)

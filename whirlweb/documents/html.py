@@ -13,7 +13,7 @@ from whirlweb.core.report.sheet import Sheet
 from whirlweb.core.report.svg import Markup
 
 STYLES = (STATIC / "whirl/base.css", STATIC / "report/report.css")
-SCRIPT = STATIC / "report/trace.js"
+SCRIPTS = (STATIC / "report/trace.js", STATIC / "whirl/names.js")
 
 
 def html_document(cases: Sequence[Case]) -> str:
@@ -27,7 +27,7 @@ def sheets_document(title: str, sheets: Sequence[Sheet]) -> str:
             "title": title,
             "sheets": sheets,
             "styles": Markup("\n".join(path.read_text(encoding="utf-8") for path in STYLES)),
-            "script": Markup(SCRIPT.read_text(encoding="utf-8")),
+            "script": Markup("\n".join(path.read_text(encoding="utf-8") for path in SCRIPTS)),
         },
     )
 

@@ -11,6 +11,8 @@ from whirlweb.core.text import shorten
 
 ROW = 22
 LONGEST_LABEL = 26
+LETTER = 8.5  # the width that a digit needs in a cell, with its share of the margins
+RAMP = (30, 9)  # the size of a heat map's legend
 WIDEST_CELL = 320  # beside a wide image, a phone must still reach the numbers
 
 
@@ -20,7 +22,7 @@ def label(words: str, y: float, right: float, **attributes: str | float) -> str:
     return tag("text", shown, *hint, x=right, y=y + 15, text_anchor="end", **attributes)
 
 
-def cell(value: float, x: float, y: float, width: float, hue: str | None = None, outlined: bool = False) -> list[str]:
+def cell(shown: str, x: float, y: float, width: float, hue: str | None = None, outlined: bool = False) -> list[str]:
     return [
         tag(
             "rect",
@@ -35,7 +37,7 @@ def cell(value: float, x: float, y: float, width: float, hue: str | None = None,
         ),
         tag(
             "text",
-            text.fitted(value, int(width / 8.5)),
+            shown,
             x=x + width / 2,
             y=y + 15,
             font_weight=700 if outlined else None,
@@ -78,8 +80,27 @@ class Rows:
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
         largest = self.values[step].argmax() if self.outline_largest else None
-        for row, value in enumerate(self.values[step]):
-            yield from cell(value, 0, y + row * ROW, min(width, WIDEST_CELL), outlined=row == largest)
+        width = min(width, WIDEST_CELL)
+        for row, shown in enumerate(self._numbers(step, int(width / LETTER))):
+            yield from cell(shown, 0, y + row * ROW, width, outlined=row == largest)
+
+    @property
+    def least_width(self) -> float:
+        """In which the scores can be told apart."""
+        steps = range(len(self.values)) if self.outline_largest else ()
+        return LETTER * max((len(shown) for step in steps for shown in self._ranked(step)), default=0)
+
+    def _numbers(self, step: int, letters: int) -> list[str]:
+        """Scores all get the same digits: rounded unevenly, a smaller one could read as the larger."""
+        values = self.values[step]
+        if not self.outline_largest:
+            return [text.fitted(value, letters) for value in values]
+        roomy = (self._ranked(step, digits) for digits in (5, 4, 3))
+        return next((shown for shown in roomy if max(map(len, shown)) <= letters), self._ranked(step))
+
+    def _ranked(self, step: int, least: int = 2) -> list[str]:
+        digits = text.digits_to_rank(self.values[step], least)
+        return [text.number(value, digits) for value in self.values[step]]
 
 
 @dataclass(frozen=True)
@@ -127,9 +148,8 @@ class Windows:
                 yield from _lane_heading(name, x + lane_width / 2, y, int(lane_width / 6.6))
             for row, slot in enumerate(self._slots):
                 hue, newest = self._hue(step + slot), slot == self._slots[-1]
-                yield from cell(
-                    self.values[step, slot, lane], x, y + self._heading + row * ROW, lane_width, hue, newest
-                )
+                shown = text.fitted(self.values[step, slot, lane], int(lane_width / LETTER))
+                yield from cell(shown, x, y + self._heading + row * ROW, lane_width, hue, newest)
 
 
 def _lane_heading(name: str, x: float, y: float, letters: int) -> Iterator[str]:
@@ -158,15 +178,21 @@ class HeatMap:
 
     @property
     def names(self) -> list[str]:
-        return [self.name, self._scale]
+        return [self.name, "      ".join(self._ends)]  # the spaces stand for the legend's ramp
 
     @property
-    def _scale(self) -> str:
-        return f"pale {text.number(self.extent[0], 3)}, deep {text.number(self.extent[1], 3)}"
+    def _ends(self) -> list[str]:
+        digits = text.digits_to_rank(self.extent, 3)
+        return [text.number(end, digits) for end in self.extent]
 
     @property
     def _heading(self) -> float:
         return 18 if self.regions else 2
+
+    @property
+    def natural_width(self) -> float:
+        """More room would not make the image larger."""
+        return heatmap.plane(self.values.shape[1:])[1] * self._pixel(np.inf)[0]
 
     def _pixel(self, width: float) -> tuple[float, float]:
         rows, columns = heatmap.plane(self.values.shape[1:])
@@ -179,7 +205,22 @@ class HeatMap:
 
     def labels(self, y: float, right: float) -> Iterator[str]:
         yield label(self.name, y, right, font_weight=600)
-        yield label(self._scale, y + 15, right, opacity=0.7, font_size=10)
+        # The legend shows the shades themselves: on a dark page the high end is the lighter one.
+        (low, high), (width, height) = self._ends, RAMP
+        left = right - 6.4 * len(high) - 4 - width
+        shades = heatmap.image(np.linspace(0, 1, width), 0, 1)
+        yield label(low, y + 15, left - 4, opacity=0.7, font_size=10)
+        yield tag(
+            "image",
+            class_="ramp",
+            href=shades,
+            x=left,
+            y=y + 22,
+            width=width,
+            height=height,
+            preserveAspectRatio="none",
+        )
+        yield label(high, y + 15, right, opacity=0.7, font_size=10)
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
         rows, columns = heatmap.plane(self.values.shape[1:])

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from whirlweb.core.report import text
-from whirlweb.core.spec.expressions.syntax import Named, walk
 from whirlweb.core.spec.model import Problem, Variable
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import joined
@@ -17,6 +16,7 @@ class Claim:
     # Pairs, since a template would take a variable called `items` for a mapping's method.
     ranges: list[tuple[str, str]]
     parameters: list[tuple[str, str]]
+    abstracted: list[str]  # the variables, or their elements, that the property is first tried without
 
 
 def claim_of(problem: Problem, varied: str = "") -> Claim:
@@ -29,7 +29,7 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         if words.free
         else (),
         "The episode ends when": (words.terminal,) if words.terminal else (),
-        "Where": _definitions(problem),
+        "Where": words.definitions,
     }
     return Claim(
         description=problem.property.description,
@@ -37,6 +37,7 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         premises={heading: clauses for heading, clauses in premises.items() if clauses},
         ranges=[(variable.name, _range(variable)) for variable in problem.system.variables],
         parameters=[(name, text.array(value, 10)) for name, value in problem.parameters.items() if name != varied],
+        abstracted=[name + text.elements(mask) for name, mask in problem.property.abstract.items() if mask.any()],
     )
 
 
@@ -45,15 +46,6 @@ def invariant_of(problem: Problem, parameter: str, value: float) -> str:
     words = read_back(problem)
     premises = f", as long as {joined(words.assume)}" if words.assume else ""
     return f"With {parameter} = {text.exact(value)}: {words.claim[0].lower()}{words.claim[1:-1]}{premises}."
-
-
-def _definitions(problem: Problem) -> tuple[str, ...]:
-    """The named numbers that the clauses mention. Named conditions are already spelt out in them."""
-    system, prop = problem.system, problem.property
-    optional = (condition for condition in (system.terminal, prop.whenever) if condition is not None)
-    nodes = walk(*system.initial, *system.transition, *system.assume, *prop.conditions, *optional)
-    bodies = {node.name: node.body.text for node in nodes if isinstance(node, Named) and node.kind != "truth"}
-    return tuple(f"{name} is {bodies[name]}" for name in sorted(bodies))
 
 
 def _range(variable: Variable) -> str:

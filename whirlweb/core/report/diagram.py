@@ -14,6 +14,7 @@ from whirlweb.core.spec.model import Output, Variable
 from whirlweb.core.spec.policy import network_input
 
 ROOM = 1060  # the width that needs no scrolling on a desktop
+WIDEST_IMAGE = 870  # leaves room for the labels
 LANE = 68
 GUTTER = 16
 BAND_GAP = 4
@@ -199,7 +200,9 @@ def _within_budget(bands: list[Band], states: int) -> list[Band]:
 
 def _column_width(bands: list[Band], room: float) -> float:
     lanes = max((len(band.lanes) for band in bands if isinstance(band, Windows)), default=1)
-    widest = 870 if any(isinstance(band, HeatMap) for band in bands) else max(lanes * 76, 110)
-    if room < max(lanes * (LANE - 8), 64):  # it scrolls anyway
-        return max(lanes * LANE, 72)
-    return min(widest, room)
+    images = (min(band.natural_width, WIDEST_IMAGE) for band in bands if isinstance(band, HeatMap))
+    widest = max(lanes * 76, 110, *images)
+    scores = max((band.least_width for band in bands if isinstance(band, Rows)), default=0)
+    if room < max(lanes * (LANE - 8), 64, scores):  # it scrolls anyway
+        return max(lanes * LANE, 72, scores)
+    return min(max(widest, scores), room)

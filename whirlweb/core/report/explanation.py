@@ -28,6 +28,7 @@ SIGNS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", ">=": "≥", ">": ">"}
 CONNECTIVES = ("and", "or", "not", "implies", "all", "any")
 ROUNDING = 1e-9
 MOST_LINES = 14
+MOST_SCORES = 24  # as many as the diagram gives a row each
 
 
 @dataclass(frozen=True)
@@ -145,4 +146,10 @@ class _Reader:
                 if isinstance(operand, Apply | Lookup):
                     yield from self._ingredients(operand)
                 elif not isinstance(operand, Constant):
-                    yield operand.text, f"{text.array(self.value(operand))} {self._unit(operand)}".rstrip()
+                    is_ranked = isinstance(expr, Apply) and expr.op in ("argmax", "argmin")
+                    shown = _scores(self.value(operand)) if is_ranked else text.array(self.value(operand))
+                    yield operand.text, f"{shown} {self._unit(operand)}".rstrip()
+
+
+def _scores(values: np.ndarray) -> str:
+    return text.array(values, text.digits_to_rank(values), MOST_SCORES)

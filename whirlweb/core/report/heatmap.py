@@ -21,7 +21,7 @@ def plane(shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def extent(values: np.ndarray, declared: tuple[float, float] | None = None) -> tuple[float, float]:
-    """The values that get the palest and the deepest shade."""
+    """The values that get the faintest and the strongest shade."""
     low, high = float(values.min()), float(values.max())
     return declared if low == high and declared else (low, high)
 

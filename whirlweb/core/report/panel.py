@@ -12,6 +12,7 @@ from whirlweb.core.report.diagram import MOST_ROWS, Diagram, draw_diagram
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.explanation import Clause, escapes, explain
 from whirlweb.core.report.plots import Figure, draw_plots
+from whirlweb.core.spec.expressions.syntax import uses_next
 from whirlweb.core.text import counted, shorten
 
 TITLES = {
@@ -27,6 +28,7 @@ class Step:
     number: int
     flags: list[str]
     clauses: list[Clause]
+    note: str = ""  # its part in the whole, where its conditions do not show that
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,15 @@ class Panel:
 
     @property
     def opens_at(self) -> int:
-        """A lasso reads from its start; anything else is about where it ends up."""
-        loop_start = self.execution.trace.loop_start
-        return max(self.execution.marked, default=0) if loop_start is None else loop_start
+        """The step whose conditions show best what goes wrong."""
+        execution, trace = self.execution, self.execution.trace
+        if trace.loop_start is not None:
+            in_loop = (step for step in execution.marked if step >= trace.loop_start)
+            return min(in_loop, default=trace.loop_start) if trace.trigger is None else trace.trigger
+        end = max(execution.marked, default=0)
+        # A claim about steps is read in the state that the step leaves.
+        is_about_steps = any(map(uses_next, execution.problem.property.conditions)) and self.role != "escape"
+        return end - 1 if is_about_steps and end == self.last > 0 else end
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -69,8 +77,20 @@ class Panel:
         for number, state in enumerate(execution.trace.states):
             escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
             clauses = escaped or explain(problem, state, execution.successor(number))
-            steps.append(Step(number, execution.flags(number), clauses))
+            steps.append(Step(number, execution.flags(number), clauses, self._note(number)))
         return steps
+
+    def _note(self, step: int) -> str:
+        start = self.execution.trace.loop_start
+        if start is None:
+            return ""
+        if step < start:
+            return f"This leads into the loop, which begins at step {start}."
+        if step == self.last:
+            return "The next state is this one again." if step == start else f"The next state is step {start} again."
+        if step == start:
+            return f"The loop begins here: step {self.last} leads back to this state."
+        return f"Part of the loop from step {start} to step {self.last}."
 
     def story(self) -> str:
         match self.role:

@@ -29,6 +29,14 @@ def apart(left: float, right: float) -> tuple[str, str]:
     return number(left, digits), number(right, digits)
 
 
+def digits_to_rank(scores: ArrayLike, least: int = 4) -> int:
+    """Enough that no other score reads the same as the largest, or the smallest, unless it is the same."""
+    distinct = np.unique(np.asarray(scores, dtype=float))
+    rivals = [distinct[:2], distinct[-2:]] if len(distinct) > 1 else []
+    enough = (digits for digits in range(least, 17) if all(number(a, digits) != number(b, digits) for a, b in rivals))
+    return next(enough, 17)
+
+
 def array(values: ArrayLike, digits: int = 4, most: int = 8) -> str:
     values = np.asarray(values, dtype=float)
     if values.ndim == 0:
@@ -52,6 +60,22 @@ def duration(seconds: float) -> str:
 def index(position: int, shape: Sequence[int]) -> str:
     """`[2, 0]` for a position in the flattened array, and nothing for a scalar."""
     return f"[{', '.join(map(str, np.unravel_index(position, shape)))}]" if shape else ""
+
+
+def elements(mask: np.ndarray) -> str:
+    """`[0 to 4, 7]` for the true elements of a mask, and nothing if that is all of them."""
+    if mask.all():
+        return ""
+    others = [tuple(other for other in range(mask.ndim) if other != axis) for axis in range(mask.ndim)]
+    axes = [mask.any(axis=rest) for rest in others]
+    if mask.sum() != np.prod([axis.sum() for axis in axes]):
+        return f" ({mask.sum():,} of its {mask.size:,} elements)"
+    return "".join(f"[{_runs(axis)}]" for axis in axes)
+
+
+def _runs(marks: np.ndarray) -> str:
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+    return ", ".join(str(start) if stop == start + 1 else f"{start} to {stop - 1}" for start, stop in edges)
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -50,9 +50,10 @@ def outcome_of(execution: Execution, step: int, variables: State, tensors: Mappi
     state, changes = {**variables, **named_outputs(system, tensors)}, []
     for output in system.outputs:
         values = state[output.name]
+        digits = max(text.digits_to_rank(scores, 6) for scores in (recorded[output.name], values))
         for position, (before, after) in enumerate(zip(np.ravel(recorded[output.name]), np.ravel(values), strict=True)):
             name = text.with_unit(output.name + text.index(position, np.shape(values)), output.unit)
-            changes.append(Change(name, text.number(before, 6), text.number(after, 6)))
+            changes.append(Change(name, text.number(before, digits), text.number(after, digits)))
     return Outcome(
         changes=changes[:MOST_ROWS],
         left_out=max(0, len(changes) - MOST_ROWS),

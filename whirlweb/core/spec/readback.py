@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem, Property, System
 from whirlweb.core.spec.plan import Plan
-from whirlweb.core.spec.wording import Wording
+from whirlweb.core.spec.wording import Wording, spelt_out
 from whirlweb.core.text import counted
 
 
@@ -27,13 +27,14 @@ class Readback:
     lemmas: tuple[str, ...]
     terminal: str | None
     free: tuple[str, ...]
+    definitions: tuple[str, ...] = ()  # of the names in all those, and of what the network is fed
 
 
 def read_back(problem: Problem) -> Readback:
     system, prop = problem.system, problem.property
     varied = prop.search or prop.sweep
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
-    return Readback(
+    words = Readback(
         claim=_claim(prop, wording),
         violation=_violation(prop, wording, ends=system.terminal is not None),
         initial=wording.clauses(system.initial),
@@ -43,6 +44,8 @@ def read_back(problem: Problem) -> Readback:
         terminal=None if system.terminal is None else wording.clause(system.terminal),
         free=free_choices(system),
     )
+    said = (words.claim, *words.initial, *words.transition, *words.assume, *words.lemmas, words.terminal or "")
+    return replace(words, definitions=spelt_out(problem, said))
 
 
 def _states(count: int | None, written: str, wording: Wording) -> str:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import re
+from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, OutputRef, StateRef, Take
-from whirlweb.core.spec.model import System
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, OutputRef, StateRef, Take, walk
+from whirlweb.core.spec.model import Problem, System
 from whirlweb.core.text import shorten
 
 _RELATIONS = {"<": "is below", "<=": "is at most", "==": "is", "!=": "is not", ">=": "is at least", ">": "is above"}
@@ -174,6 +175,27 @@ class Wording:
         while isinstance(expr, Take | Next):
             expr = expr.operand
         return self._units[expr.name] if isinstance(expr, StateRef | OutputRef) else ""
+
+
+def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
+    """What the network is fed, and what each defined name in the clauses stands for, down to variables and outputs."""
+    system, prop = problem.system, problem.property
+    optional = (condition for condition in (system.terminal, prop.whenever) if condition is not None)
+    conditions = (*system.initial, *system.transition, *system.assume, *prop.conditions, *prop.lemmas, *optional)
+    fed = {observation.name: observation.value for observation in system.observations}
+    bodies = {node.name: node.body for node in walk(*conditions, *fed.values()) if isinstance(node, Named)} | fed
+    # A long clause is cut short, so its numbers are spelt out whether or not their names are still to be seen in it.
+    numbers = sorted(name for name, body in bodies.items() if body.kind != "truth")
+    pending = deque([*_NAME.findall(" ".join(clauses)), *numbers])
+    lines: dict[str, str] = {}
+    while pending:
+        name = pending.popleft()
+        if name in bodies and name not in lines:
+            body = bodies[name]
+            verb = ", which the network sees, is" if name in fed else " means" if body.kind == "truth" else " is"
+            lines[name] = f"{name}{verb} {body.text}"
+            pending.extendleft(reversed(_NAME.findall(body.text)))
+    return tuple(lines.values())
 
 
 def _window_end(part: Take) -> str:
