@@ -158,16 +158,22 @@ class Values {
     this.timer = setTimeout(() => this.ask(), 200);
   }
 
+  /** Signing in again replaces the token that the page was drawn with. */
+  csrfToken() {
+    return document.cookie.match(/(?:^|; )csrftoken=(\w+)/)?.[1] ?? this.root.closest(".trace").dataset.csrf;
+  }
+
   async ask() {
     this.asking = new AbortController();
     const state = Object.fromEntries(this.data.variables.map(({ name }) => [name, this.state[name]]));
     try {
       const response = await fetch(this.url, {
         method: "POST",
-        headers: { "X-CSRFToken": this.root.closest(".trace").dataset.csrf },
+        headers: { "X-CSRFToken": this.csrfToken(), "X-Requested-With": "XMLHttpRequest" },
         body: JSON.stringify({ step: this.step, state }),
         signal: this.asking.signal,
       });
+      if (response.status === 401) return this.complain("You are signed out. Sign in from another tab, then change a value again.");
       if (!response.headers.get("Content-Type").includes("json")) throw new Error(response.statusText);
       const { html, error } = await response.json();
       if (error) this.complain(error);

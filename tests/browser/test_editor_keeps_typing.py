@@ -1,5 +1,7 @@
 """Nothing that is typed is lost or misplaced: with two windows, a slow link, an ended session or a double click."""
 
+import re
+
 import pytest
 from django.contrib.sessions.models import Session
 from playwright.sync_api import expect
@@ -96,7 +98,7 @@ def test_after_a_session_ends_the_editor_says_to_sign_in_and_goes_on(page, spec,
     assert "[0, 7]" in spec.drafts.get().text
 
 
-def test_double_clicks_make_one_spec_and_one_run(page, spec):
+def test_double_clicks_make_one_spec_one_run_and_one_fork(page, spec):
     page.goto(spec.network.get_absolute_url())
     page.get_by_role("button", name="Write a spec").dblclick()
     page.wait_for_url("**/edit/inputs/*")
@@ -109,3 +111,9 @@ def test_double_clicks_make_one_spec_and_one_run(page, spec):
     page.get_by_role("button", name="Try again").click()
     page.wait_for_url("**/runs/*/*")
     assert Run.objects.count() == 1
+
+    expect(page).to_have_title(re.compile("Proved"))
+    page.get_by_text("More", exact=True).click()
+    page.get_by_role("button", name="Fork the spec").dblclick()
+    page.wait_for_url("**/specs/**")
+    assert StoredSpec.objects.count() == 3

@@ -67,7 +67,7 @@ def elements(mask: np.ndarray) -> str:
     if mask.all():
         return ""
     others = [tuple(other for other in range(mask.ndim) if other != axis) for axis in range(mask.ndim)]
-    axes = [mask.any(axis=rest) for rest in others]
+    axes = [np.asarray(mask.any(axis=rest)) for rest in others]
     if mask.sum() != np.prod([axis.sum() for axis in axes]):
         return f" ({mask.sum():,} of its {mask.size:,} elements)"
     return "".join(f"[{_runs(axis)}]" for axis in axes)
