@@ -15,6 +15,7 @@ class StoredNetwork(TeamOwned):
     size = models.PositiveBigIntegerField()
     original = models.FileField(max_length=255)
     onnx = models.FileField(max_length=255)
+    onnx_sha256 = models.CharField(max_length=64, blank=True, default="")  # empty if it was stored without one
     output = models.TextField(blank=True)  # for specs that name no `output_tensor`
     description = OrderedJSONField(default=dict)
 

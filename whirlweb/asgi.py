@@ -15,7 +15,7 @@ from django.conf import settings  # noqa: E402
 from django.http.request import split_domain_port, validate_host  # noqa: E402
 from django.urls import re_path  # noqa: E402
 
-from whirlweb.common import limits, turns  # noqa: E402
+from whirlweb.common import disk, limits, turns  # noqa: E402
 from whirlweb.urls import socketpatterns  # noqa: E402
 
 # Django says this of every file that it sends, and then sends it properly.
@@ -30,9 +30,7 @@ async def application(scope: Any, receive: Any, send: Any) -> None:
     if scope["type"] == "websocket":
         await (sockets if _same_origin(headers) else deny)(scope, receive, send)
     elif refusal := _refuse_body(headers):
-        status, text = refusal
-        await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", b"text/plain")]})
-        await send({"type": "http.response.body", "body": text.encode()})
+        await _say(send, *refusal)
     elif scope["path"].endswith("/live/"):
         async with turns.background():
             await _page_to_its_end(scope, receive, send)
@@ -56,7 +54,17 @@ async def _page_to_its_end(scope: Any, receive: Any, send: Any) -> None:
         has_arrived = not message.get("more_body")
         return message
 
-    await pages(scope, receive_body, send)
+    try:
+        await pages(scope, receive_body, send)
+    except OSError as error:  # Django keeps a large body on disk before it looks at it
+        if not disk.says_full(error):
+            raise
+        await _say(send, 503, disk.FULL)
+
+
+async def _say(send: Any, status: int, text: str) -> None:
+    await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", b"text/plain")]})
+    await send({"type": "http.response.body", "body": text.encode()})
 
 
 def _same_origin(headers: dict[str, str]) -> bool:

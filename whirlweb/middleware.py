@@ -36,6 +36,8 @@ class SignInMiddleware(LoginRequiredMiddleware):
         expected = request.headers.get("X-Whirl-User")
         if expected and request.user.is_authenticated and expected != str(request.user.pk):
             return _plain(f"This browser is now signed in as {request.user}. Reload the page.", 409)
+        if not getattr(view, "login_required", True):  # without reading the session, as `/health` needs
+            return None
         return super().process_view(request, view, arguments, keywords)
 
     def handle_no_permission(self, request: HttpRequest, view_func: Any) -> Any:

@@ -16,7 +16,7 @@ WHIRL_URL = environment.public_address()  # the one that people type, behind a p
 WHIRL_SLOTS = environment.number("WHIRL_SLOTS", max(2, (os.cpu_count() or 1) // 2))  # runs at once
 WHIRL_NICENESS = environment.number("WHIRL_NICENESS", 15, least=0)  # of runs, so that pages come first
 WHIRL_LEASE_SECONDS = environment.number("WHIRL_LEASE_SECONDS", 20, least=2)
-if REDIS_URL := os.environ.get("REDIS_URL", ""):
+if REDIS_URL := environment.redis_address():
     environment.require_team_extra("REDIS_URL", "celery")
 
 DEBUG = False
@@ -98,7 +98,9 @@ if _sqlite:
     }
 else:
     environment.require_team_extra("DATABASE_URL", "psycopg")
-    _database.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": 10 + WHIRL_SLOTS, "timeout": 30}
+    # The pool's pauses between tries keep doubling. Giving up soon lets the next page start afresh.
+    _pool = {"min_size": 1, "max_size": 10 + WHIRL_SLOTS, "timeout": 30, "reconnect_timeout": 5}
+    _database.setdefault("OPTIONS", {})["pool"] = _pool
 DATABASES = {"default": _database}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
@@ -119,6 +121,10 @@ STATICFILES_DIRS = [assets.STATIC]
 WHITENOISE_USE_FINDERS = True  # served from the installed packages, with no collectstatic step
 WHITENOISE_MAX_AGE = 0  # file names carry no hash, so browsers must revalidate after an upgrade
 
+FILE_UPLOAD_HANDLERS = [
+    "django.core.files.uploadhandler.MemoryFileUploadHandler",
+    "whirlweb.common.requests.NamelessUploadHandler",
+]
 DATA_UPLOAD_MAX_MEMORY_SIZE = limits.FORM_BYTES
 DATA_UPLOAD_MAX_NUMBER_FILES = limits.UPLOAD_FILES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 20_000  # the editor posts a field for each part of a spec

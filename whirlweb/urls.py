@@ -3,7 +3,9 @@ from typing import Any
 from django.urls import include, path
 
 from verification.viewer.consumers import BatchConsumer, RunConsumer
-from whirlweb.health import health
+from whirlweb.health import health, server_error
+
+handler500 = server_error
 
 urlpatterns = [
     path("health", health, name="health"),

@@ -1,5 +1,7 @@
 // Sends the chosen or dropped files at once, and shows how far they have come.
 
+import { clearFailure, credentials, showFailure } from "../whirl/requests.js";
+
 const form = document.getElementById("upload");
 const picker = form.elements.files;
 const sending = document.getElementById("sending");
@@ -40,16 +42,16 @@ function send(files) {
     if (request.status === 201) return location.assign(request.getResponseHeader("Location"));
     setBusy(false);
     if (request.status === 0) fail("The upload did not arrive. Check the connection. To send a folder, zip it.");
-    else if (request.status !== 200) fail(`The server refused the upload (${request.status} ${request.statusText}).`);
-    else if (request.responseURL !== form.action) location.assign(request.responseURL);
+    else if (request.status !== 200) showFailure(request.status, request.responseText, true);
     else refusal.innerHTML = request.responseText;
   });
   refusal.replaceChildren();
+  clearFailure(true);
   progress.value = 0;
   status.textContent = `Sending ${names}…`;
   setBusy(true);
   request.open("POST", form.action);
-  request.setRequestHeader("X-Requested-With", "XMLHttpRequest");
+  for (const [name, value] of Object.entries(credentials(body))) request.setRequestHeader(name, value);
   request.send(body);
 }
 

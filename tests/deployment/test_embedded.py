@@ -1,4 +1,10 @@
+import os
+import shutil
 import signal
+import socket
+import subprocess
+import sys
+import time
 from contextlib import suppress
 
 import psutil
@@ -12,11 +18,12 @@ from tests.deployment.workload import (
     expect_one_result_each,
     import_hard_spec,
     kill_and_expect_no_orphans,
+    manual_block,
     result_of,
     solvers_of,
     start_long_run,
 )
-from tests.fixtures.processes import Server, Whirl, alive, free_port, wait_for
+from tests.fixtures.processes import ROOT, Process, Server, Whirl, alive, free_port, wait_for
 from tests.fixtures.visitor import Visitor
 
 
@@ -89,3 +96,45 @@ def test_a_port_that_is_taken_is_named(serve, tmp_path):
     second = Whirl("serve", WHIRL_HOME=tmp_path / "other", PORT=port)
     assert second.process.wait(60) == 1
     assert f"Cannot listen on 127.0.0.1:{port}" in second.log and "Traceback" not in second.log
+
+
+KILLED_WHILE_MIGRATING = """
+import os, sys
+from django.db.migrations.recorder import MigrationRecorder
+from whirlweb.entry import main
+
+record, fatal = MigrationRecorder.record_applied, sys.argv.pop()
+MigrationRecorder.record_applied = lambda *this: os._exit(9) if ".".join(this[1:]) == fatal else record(*this)
+main()
+"""
+
+
+def test_a_home_starts_after_a_kill_in_its_first_migration_and_its_backup_is_private(started, tmp_path):
+    home = tmp_path / ".whirl"
+    # The first leaves tables with no record of them, as `serve` used to.
+    for command, fatal in {"migrate": "teams.0001_initial", "serve": "teams.0002_submission"}.items():
+        killed = started(
+            Process(
+                [sys.executable, "-c", KILLED_WHILE_MIGRATING, command, fatal],
+                {"WHIRL_HOME": home, "PORT": 0},
+                cwd=ROOT,
+            )
+        )
+        assert killed.process.wait(120) == 9, killed.log
+    visitor = Visitor(server := started(Server(WHIRL_HOME=home)))
+    spec = visitor.import_spec(NETWORK, SPEC)
+
+    for path in ("/", spec, "/static/whirl/base.css") * 3:  # visitors who leave before their answer
+        with socket.create_connection(("127.0.0.1", int(server.url.rpartition(":")[2]))) as leaving:
+            leaving.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\nCookie: {visitor.cookie}\r\n\r\n".encode())
+            time.sleep(0.005)
+    visitor.get(spec)
+
+    if shutil.which("sqlite3"):
+        backup = ["sh", "-ec", manual_block("sh", "# default")]
+        subprocess.run(backup, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)}, check=True, umask=0o022)
+        copies = [tmp_path / "backup", *(tmp_path / "backup").rglob("*")]
+        assert {"original", "whirl.sqlite3"} <= {copy.name for copy in copies}
+        assert not any(copy.stat().st_mode & 0o077 for copy in copies)
+    server.stop()
+    assert "Traceback" not in server.log and "ERROR" not in server.log

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -26,6 +27,11 @@ properties:
 """
 QUICK = {"near": "violated", "holds": "proved"}
 SHORT_LEASE = {"WHIRL_LEASE_SECONDS": 4}
+
+
+def manual_block(language, beginning=""):
+    manual = (ROOT / "docs" / "deployment.md").read_text()
+    return re.search(f"```{language}\n({beginning}.*?)```", manual, re.DOTALL)[1]
 
 
 def start_long_run(visitor, spec, seconds):

@@ -67,7 +67,7 @@ def test_a_cancelled_sweep_or_search_keeps_its_findings(cases):
     swept = cancelled_after(2, SWEPT, cases)
     assert (swept.verdict, swept.limit) == ("unknown", "cancelled")
     assert [point.verdict for point in swept.sweep] == ["proved", "proved", *itertools.repeat("unknown", 3)]
-    assert swept.summary == "It is proved at 2 of 5 values of c, first at 4.5. 3 values are undecided."
+    assert swept.summary == "It is proved at 2 of 5 values of c, first at 4.5. Another 3 values are undecided."
     searched = cancelled_after(1, SEARCHED, cases)
     assert searched.summary == "The limit is not pinned down. So far it fails at c = 0."
     assert searched.trace.parameters == {"c": 0}

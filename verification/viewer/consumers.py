@@ -12,6 +12,7 @@ from channels.generic.websocket import AsyncJsonWebsocketConsumer
 from django.conf import settings
 from django.contrib import auth
 from django.http import HttpRequest, QueryDict
+from uvicorn.protocols.utils import ClientDisconnected
 
 from verification.access import viewing
 from verification.models import Batch, Run
@@ -65,10 +66,13 @@ class Follower(AsyncJsonWebsocketConsumer):
     async def follow(self) -> None:
         try:
             code = await self.send_changes()
+        except ClientDisconnected:
+            return
         except Exception:
             logger.exception("A socket failed")
             code = BROKEN
-        await self.close(code)
+        with suppress(ClientDisconnected, RuntimeError):  # the page was closed first
+            await self.close(code)
 
     async def read_in_turn(self) -> Message | None:
         async with turns.background():

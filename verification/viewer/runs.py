@@ -7,6 +7,7 @@ from uuid import UUID
 from django.contrib.auth.decorators import login_not_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http.request import RawPostDataException
 from django.shortcuts import render
 from django.template.loader import render_to_string
 from django.utils import timezone
@@ -55,7 +56,7 @@ def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
     _, execution = execution_of(request, run, role)
     system = execution.problem.system
     try:
-        step, values = _question(request.body, len(execution))
+        step, values = _question(request, len(execution))
         variables = whatif.changed_state(system, values)
         job = Deferred("verification.viewer.probe", "tensors_at")
         fed = network_input(system, variables, value_of)
@@ -66,10 +67,10 @@ def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
     return JsonResponse({"html": render_to_string("viewer/outcome.html", {"outcome": outcome})})
 
 
-def _question(body: bytes, states: int) -> tuple[int, Any]:
+def _question(request: HttpRequest, states: int) -> tuple[int, Any]:
     try:
-        question = json.loads(body)
-    except (ValueError, RecursionError):
+        question = json.loads(request.body)
+    except (ValueError, RecursionError, RawPostDataException):  # the last is a form, which has been read already
         question = None
     match question:
         case {"step": int(step), "state": values} if 0 <= step < states:

@@ -26,6 +26,13 @@ def public_address() -> str:
     return text.removesuffix(":443" if parts.scheme == "https" else ":80")
 
 
+def redis_address() -> str:
+    text = os.environ.get("REDIS_URL", "").strip()
+    if text and not text.startswith(("redis://", "rediss://", "unix://")):
+        sys.exit("REDIS_URL must begin with redis://, rediss:// or unix://.")  # it may hold a password, so is not shown
+    return text
+
+
 def require_team_extra(name: str, package: str) -> None:
     if not find_spec(package):
         sys.exit(f'{name} needs {package}. Install whirlweb with its "team" extra: pip install ".[team]"')

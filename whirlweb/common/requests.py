@@ -1,8 +1,20 @@
-"""Where a request came from, and how to tell its sender that nothing was done."""
+"""Where a request came from, where its files wait, and how to tell its sender that nothing was done."""
 
+from pathlib import Path
+from typing import Any
+
+from django.core.files.uploadhandler import TemporaryFileUploadHandler
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.http import url_has_allowed_host_and_scheme
+
+
+class NamelessUploadHandler(TemporaryFileUploadHandler):
+    """A file without a name gives its space back even if the server is killed."""
+
+    def new_file(self, *arguments: Any, **keywords: Any) -> None:
+        super().new_file(*arguments, **keywords)
+        Path(self.file.temporary_file_path()).unlink()
 
 
 def is_from_script(request: HttpRequest) -> bool:

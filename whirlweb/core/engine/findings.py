@@ -8,7 +8,6 @@ from dataclasses import replace
 from whirlweb.core.engine.events import Probed
 from whirlweb.core.engine.results import Bracket, Caveat, Result, SweepPoint
 from whirlweb.core.spec.model import Property
-from whirlweb.core.text import counted
 
 PRECEDENCE = ("violated", "unknown", "vacuous", "proved")  # a sweep's verdict is the first that any value has
 
@@ -32,7 +31,7 @@ def with_findings(stopped: Result, claim: Property, probes: Sequence[Probed]) ->
         result = replace(stopped, method="sweep", sweep=points, warnings=warnings)
         if violations := [point for point in points if point.verdict == "violated"]:
             shown = next((point for point in violations if point.trace), violations[0])
-            result = replace(result, verdict="violated", limit=None, k=shown.k, trace=shown.trace)
+            result = replace(result, verdict="violated", limit=None, advice=None, k=shown.k, trace=shown.trace)
     else:
         return stopped
     return replace(result, cleared=0, summary=summary(result, claim) or stopped.summary)
@@ -67,7 +66,7 @@ def _of_sweep(points: Sequence[SweepPoint], name: str) -> str:
     found = f"It is {verdict} at {len(own):,} of {len(points):,} values of {name}, first at {_exact(own[0])}."
     if not undecided:
         return found
-    return f"{found} {counted(undecided, 'value')} {'is' if undecided == 1 else 'are'} undecided."
+    return f"{found} Another {'value is' if undecided == 1 else f'{undecided:,} values are'} undecided."
 
 
 def _exact(value: float) -> str:

@@ -8,10 +8,20 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management import BaseCommand, CommandError, call_command
-from django.db import OperationalError
+from django.db import DatabaseError, OperationalError, connection, transaction
 
+from networks.files import clear_failed_uploads
 from whirlweb import server
 from whirlweb.teams import services
+
+
+def _migrate() -> None:
+    """All or nothing: Django records a migration only after it commits, and a kill in between would stop every start.
+
+    `fake_initial` mends a database that was left so.
+    """
+    with connection.constraint_checks_disabled(), transaction.atomic():  # SQLite cannot turn those off inside one
+        call_command("migrate", verbosity=0, interactive=False, fake_initial=True)
 
 
 class Command(BaseCommand):
@@ -28,7 +38,9 @@ class Command(BaseCommand):
         except (OSError, OverflowError) as error:
             raise CommandError(f"Cannot listen on {host}:{port} ({error}). Choose another with PORT.") from error
         try:
-            call_command("migrate", verbosity=0, interactive=False)
+            with suppress(DatabaseError):  # first, as the disk may be full of them; but the tables may not exist yet
+                clear_failed_uploads()
+            _migrate()
         except OperationalError as error:
             raise CommandError(f"Cannot use the database ({error}). Check DATABASE_URL or WHIRL_HOME.") from error
         call_command("clearsessions")
