@@ -42,7 +42,7 @@ async def application(scope: Any, receive: Any, send: Any) -> None:
 async def _page_to_its_end(scope: Any, receive: Any, send: Any) -> None:
     """Once a request has arrived whole, Django is not told that its sender has left.
 
-    It could not stop the view's thread. It would only skip the middleware that records what was done, and log an error.
+    It could not stop the view's thread. It would only skip the middleware that records what was done.
     """
     has_arrived = False
 

@@ -1,10 +1,8 @@
 import os
 import shutil
 import signal
-import socket
 import subprocess
 import sys
-import time
 from contextlib import suppress
 
 import psutil
@@ -121,14 +119,8 @@ def test_a_home_starts_after_a_kill_in_its_first_migration_and_its_backup_is_pri
             )
         )
         assert killed.process.wait(120) == 9, killed.log
-    visitor = Visitor(server := started(Server(WHIRL_HOME=home)))
-    spec = visitor.import_spec(NETWORK, SPEC)
-
-    for path in ("/", spec, "/static/whirl/base.css") * 3:  # visitors who leave before their answer
-        with socket.create_connection(("127.0.0.1", int(server.url.rpartition(":")[2]))) as leaving:
-            leaving.sendall(f"GET {path} HTTP/1.1\r\nHost: localhost\r\nCookie: {visitor.cookie}\r\n\r\n".encode())
-            time.sleep(0.005)
-    visitor.get(spec)
+    visitor = Visitor(started(Server(WHIRL_HOME=home)))
+    visitor.import_spec(NETWORK, SPEC)
 
     if shutil.which("sqlite3"):
         backup = ["sh", "-ec", manual_block("sh", "# default")]
@@ -136,5 +128,3 @@ def test_a_home_starts_after_a_kill_in_its_first_migration_and_its_backup_is_pri
         copies = [tmp_path / "backup", *(tmp_path / "backup").rglob("*")]
         assert {"original", "whirl.sqlite3"} <= {copy.name for copy in copies}
         assert not any(copy.stat().st_mode & 0o077 for copy in copies)
-    server.stop()
-    assert "Traceback" not in server.log and "ERROR" not in server.log

@@ -1,23 +1,25 @@
 """What only a real server shows: sockets, and requests that are refused before Django reads them."""
 
 import json
+from contextlib import closing
 from datetime import timedelta
 from http.client import HTTPConnection
 
 import pytest
 from django.conf import settings
 from django.db import transaction
+from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 from django.urls import reverse
 from django.utils import timezone
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from tests.fixtures.processes import Server
+from tests.fixtures.processes import Server, wait_for
 from tests.fixtures.visitor import FINISHED, FORBIDDEN, open_socket
 from verification import services
 from verification.runner import queue
 from whirlweb.common import limits
 from whirlweb.sharing.services import create_link
-from whirlweb.teams.models import User
+from whirlweb.teams.models import Submission, User
 from whirlweb.teams.services import create_team
 from whirlweb.urls import socketpatterns
 
@@ -123,3 +125,21 @@ def test_a_request_is_refused_by_its_headers_alone(site, headers, status, words)
     response = connection.getresponse()
     assert response.status == status and words in response.read().decode()
     connection.close()
+
+
+def test_visitors_who_leave_early_log_nothing_and_their_form_is_still_recorded(
+    site, follow, lease, owner, client_of, cases
+):
+    logged = len(site.log)
+    for _ in range(12):
+        with follow(lease.run, owner):
+            pass
+
+    token, session = "t" * 32, client_of(owner).cookies[settings.SESSION_COOKIE_NAME]
+    form = {"csrfmiddlewaretoken": token, "once": "key", "files": (cases / "toy.onnx").open("rb")}
+    headers = {"Cookie": f"csrftoken={token}; {session.key}={session.value}", "Content-Type": MULTIPART_CONTENT}
+    with form["files"], closing(HTTPConnection(site.url.removeprefix("http://"))) as connection:
+        connection.request("POST", reverse("network-upload"), encode_multipart(BOUNDARY, form), headers)
+        wait_for(Submission.objects.exists, "the upload to begin")
+    wait_for(Submission.objects.filter(status=302).exists, "its answer to be kept for a repeat", 30)
+    assert site.log[logged:] == ""
