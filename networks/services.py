@@ -12,7 +12,7 @@ from django.db import IntegrityError, transaction
 from networks.models import StoredNetwork
 from whirlweb.common import limits, sandbox
 from whirlweb.common.errors import Refused
-from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.description import CONVERSION, Description
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.teams.models import Team, User
 
@@ -73,18 +73,24 @@ def delete_network(*, network: StoredNetwork) -> None:
 
 
 def local_path(network: StoredNetwork) -> Path:
-    """The ONNX form on this machine's disk, fetched once if the storage is elsewhere."""
+    """The file to load, on this machine's disk. It is fetched once if the storage is elsewhere."""
+    name = str(network.onnx if _is_current(network) else network.original)
     if isinstance(default_storage, FileSystemStorage):
-        return Path(default_storage.path(_present(network, str(network.onnx))))
+        return Path(default_storage.path(_present(network, name)))
     path = _cached(network)
     if not path.exists():
         path.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             partial = Path(folder) / path.name
-            with default_storage.open(_present(network, str(network.onnx))) as source, partial.open("wb") as copy:
+            with default_storage.open(_present(network, name)) as source, partial.open("wb") as copy:
                 shutil.copyfileobj(source, copy)
             partial.replace(path)
     return path
+
+
+def _is_current(network: StoredNetwork) -> bool:
+    """Whether today's readers made its ONNX form. An older one may be a misreading, so the original is read anew."""
+    return bool(network.description.get("conversion") == CONVERSION)
 
 
 def open_original(network: StoredNetwork) -> File:
@@ -98,4 +104,4 @@ def _present(network: StoredNetwork, name: str) -> str:
 
 
 def _cached(network: StoredNetwork) -> Path:
-    return settings.WHIRL_HOME / "cache" / f"{network.pk}.onnx"
+    return settings.WHIRL_HOME / "cache" / f"{network.pk}.{'onnx' if _is_current(network) else 'original'}"

@@ -79,6 +79,7 @@ class Verifier:
         *,
         output: str | None = None,
         statistics: StrPath | None = None,
+        normalise: bool = True,
     ) -> None:
         folder = Path()
         if isinstance(spec, Mapping):
@@ -96,7 +97,9 @@ class Verifier:
         self.properties = spec.property_names
         self.network_path = Path(network)
         self.statistics = None if statistics is None else os.fspath(statistics)
-        self._network = network_for(spec, self.network_path, output=output, statistics=self.statistics)
+        self._network = network_for(
+            spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise
+        )
         self._shape = shape_of(self._network)
 
     def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:

@@ -4,6 +4,8 @@ import onnx
 import onnx.parser
 import pytest
 
+from whirlweb import Verifier
+
 
 @pytest.fixture(scope="session")
 def exported():
@@ -21,3 +23,15 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def verify():
+    """Checks one claim about `y`, the whole output, for `x`, the whole input, between two ends."""
+
+    def verify(path, ends, claim, *, integer=False, **keys):
+        state = {"x": {"inputs": ":", "range": ends, "integer": integer}}
+        spec = {"whirl": 1, "state": state, "outputs": {"y": ":"}, "properties": {"p": {"always": claim}}} | keys
+        return Verifier(spec, path).verify(timeout=15)
+
+    return verify

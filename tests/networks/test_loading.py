@@ -62,7 +62,7 @@ def test_a_file_is_recognised_by_its_content_even_when_packed(cases, tmp_path, p
 def test_only_what_the_output_needs_is_kept(write):
     path = write(
         f"""(float[N, 1] unused, float[N, 2] x) => (float[] y, float[] value) {DENSE}
-        {{ y = Gemm(x, w, b) value = Atan(unused) }}"""
+        {{ y = Gemm(x, w, b) value = Tan(unused) }}"""
     )
     network = load_network(path)
     assert (network.inputs, network.unused_inputs) == ({"x": (2,)}, {"unused": (1,)})
@@ -173,3 +173,16 @@ def test_loading_a_plain_network_imports_none_of_the_slow_libraries(cases, expor
     modules = subprocess.run(command, capture_output=True, text=True, check=True, cwd=cases.parents[1]).stdout.split()
     assert "onnxruntime" in modules
     assert not {"scipy", "h5py", "onnx", "django"} & set(modules)
+
+
+@pytest.mark.parametrize("declared", ["[]", "[N, H, W]", "[N, 2, W]"])
+def test_the_specs_input_shape_serves_a_file_that_states_none(write, verify, declared):
+    path = write(f"(float{declared} x) => (float[] y) {{ y = ReduceMax<axes = [2]>(x) }}")
+    assert verify(path, [0, 1], "y[1] >= x[1, 2] - 0.01", input_shape=[2, 3]).verdict == "proved"
+    with pytest.raises(NetworkError, match="give `input_shape`"):
+        load_network(path)
+
+
+def test_an_input_shape_that_contradicts_the_file_is_refused(write):
+    with pytest.raises(NetworkError, match=r"input_shape, \[2, 3\], does not fit"):
+        load_network(write("(float[N, 4, W] x) => (float[] y) { y = Relu(x) }"), input_shape=(2, 3))

@@ -10,11 +10,11 @@ from whirlweb.core.circuit.nodes import Relu, Smooth
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.lowering.dataflow import RANDOM
-from whirlweb.core.policies.lowering.operators import OPERATORS
+from whirlweb.core.policies.lowering.operators import OPERATORS, fused
 
 # Their conformance cases are huge, outside the reals, or vary what must be constant. They are tested further down.
 NOT_BY_CONFORMANCE = {"Ceil", "Constant", "ConstantOfShape", "Floor", "IsInf", "IsNaN", "Log", "Mod", "Range"}
-NOT_BY_CONFORMANCE |= {"Cast", "CastLike", "Erf", "Mish", "Shape", "Size", "Sqrt", *RANDOM}
+NOT_BY_CONFORMANCE |= {"Cast", "CastLike", "Erf", "Mish", "Shape", "Size", "Sqrt", *RANDOM, *fused.OPERATORS}
 CASES_FOR_EACH = 12
 
 
@@ -32,7 +32,7 @@ def conformance():
             continue
         inputs, outputs = case.data_sets[0]
         arrays = [*inputs, outputs[0]]
-        plain = all(isinstance(array, np.ndarray | np.generic) and array.dtype.kind in "fib" for array in arrays)
+        plain = all(isinstance(array, np.ndarray | np.generic) and array.dtype.kind in "fibu" for array in arrays)
         if plain and inputs and all(np.isfinite(array).all() for array in arrays) and 0 < inputs[0].size < 2000:
             found.setdefault(case.model.graph.node[0].op_type, []).append(case)
     return found

@@ -4,6 +4,7 @@ import json
 import pickle
 import random
 import shutil
+import struct
 import zipfile
 
 import h5py
@@ -32,6 +33,8 @@ def refusal(path, **options):
         (b"hello, world\n", "not a network file"),
         (b"\x89PNG\r\n\x1a\n" + bytes(50), "not a network file"),
         (b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
+        (b"\x14\0\0\0ORTM" + bytes(50), "an .ort file"),
+        (struct.pack("<qii", 16, 1, 18) + b"vector_observation" + bytes(50), "a Barracuda .nn file"),
         (b"<!DOCTYPE html><html>", "web page"),
         (zipped(**{"archive/data.pkl": b"."}), "torch.onnx.export"),
         (zipped(**{"data": b"{}", "policy.pth": b""}), "its file 'data' is cut short"),
@@ -60,14 +63,16 @@ def test_a_missing_file_and_a_folder_are_told_apart(tmp_path):
     [
         (
             "1, 2",
-            "z = Atan(x) y = Round(z)",
-            "node 'z' (Atan): the operator Atan is not supported, and neither is Round",
+            "z = Tan(x) y = Sinh(z)",
+            "node 'z' (Tan): the operator Tan is not supported, and neither is Sinh. Export the network without it.",
         ),
         ("1, nan", "y = Mul(x, w)", "'w' holds NaN"),
         ("1, inf", "t = Transpose(w) y = Add(x, t)", "'w' holds infinity"),
         ("1, 0", "y = Div(x, w)", "divides by zero"),
-        ("1, 2", "y = Log(x)", "may be negative"),
-        ("1, 2", "y = Cast<to = 7>(x)", "rounds a real number"),
+        ("1, 2", "z = MatMul(x, w) y = Tan(z)", "choose a tensor before it, such as 'z',"),
+        ("1, 2", "y = Relu<slope = 2.0>(x)", "its attribute 'slope' is not supported"),
+        ("1, 2", "a = Abs(x) b = Add(a, w) n = Neg(b) y = Sqrt(n)", "no value for any input that we tried"),
+        ("-1, -1", "i = Cast<to = 7>(x) y = Pow(i, w)", "raises integers to the power -1"),
         ("1, 2", "z = Concat<axis = 0>(w, w) y = Add(x, z)", "its operands ([1, 2], [4]) do not fit"),
         ("1, 2", "y = Relu(z) z = Add(x, y)", "depends on itself"),
         ("1, 2", "y = Relu(absent)", "nothing in it computes the tensor 'absent'"),

@@ -49,9 +49,9 @@ def test_a_sampled_file_offers_its_mean_and_says_so(write):
 
 def test_an_unreadable_action_refuses_the_file_but_an_unreadable_value_is_only_noted(write):
     graph = "(float[N, 2] x) => (float[] action, float[] value) {{ action = {}(x) value = {}(x) }}"
-    assert "'value' cannot be used" in described(write(graph.format("Relu", "Atan"))).notes[0]
-    with pytest.raises(NetworkError, match=r"policy\.onnx: node 'action' \(Atan\)"):
-        described(write(graph.format("Atan", "Relu")))
+    assert "'value' cannot be used" in described(write(graph.format("Relu", "Tan"))).notes[0]
+    with pytest.raises(NetworkError, match=r"policy\.onnx: node 'action' \(Tan\)"):
+        described(write(graph.format("Tan", "Relu")))
 
 
 def test_the_stored_form_of_an_nnet_file_can_still_drop_its_normalisation(tmp_path):

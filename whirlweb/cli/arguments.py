@@ -44,6 +44,7 @@ def parser() -> ArgumentParser:
     add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
     add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
     add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
+    add("--no-normalise", action="store_true", help="leave out a .nnet file's own clipping and scaling")
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
     add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
     add = command.add_argument_group("how").add_argument
@@ -56,6 +57,7 @@ def parser() -> ArgumentParser:
     add("--json", action="store_true", help="print one JSON document instead of text")
     add("--junit", metavar="FILE", type=Path, help="also write a JUnit XML report")
     add("--html", metavar="FILE", type=Path, help="also write a self-contained page")
+    add("--result-file", metavar="FILE", type=Path, help="for a .vnnlib file, also write the answer as VNN-COMP does")
     return command
 
 

@@ -1,4 +1,4 @@
-"""The reports that `--junit` and `--html` write."""
+"""The reports that `--junit`, `--html` and `--result-file` write."""
 
 import hashlib
 import os
@@ -11,12 +11,13 @@ from pathlib import Path
 
 from whirlweb.api import Result
 from whirlweb.cli.arguments import UsageError
+from whirlweb.cli.result_file import result_file
 
 
 def require_writable(request: Namespace, inputs: Sequence[Path]) -> None:
     """Before the solving, so that a slip in a path costs no work."""
     taken = {path.resolve() for path in inputs}
-    for flag, path in (("--junit", request.junit), ("--html", request.html)):
+    for flag, path in (("--junit", request.junit), ("--html", request.html), ("--result-file", request.result_file)):
         if path is None:
             continue
         if path.resolve() in taken:
@@ -36,6 +37,8 @@ def write_reports(request: Namespace, results: Sequence[Result]) -> None:
         _write(request.junit, junit_report(results))
     if request.html:
         _write(request.html, _page(results))
+    if request.result_file:
+        _write(request.result_file, result_file(results[0]))
 
 
 def _write(path: Path, content: str) -> None:

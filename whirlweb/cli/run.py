@@ -14,7 +14,7 @@ from whirlweb.cli.arguments import UsageError
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.engine.events import Event, Finished
-from whirlweb.core.spec.document import parse_value
+from whirlweb.core.spec.document import VnnlibSpec, parse_value
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import shorten
 
@@ -53,8 +53,15 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
             raise UsageError(f"--set gives {name} twice.")
         parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
     paths = list(dict.fromkeys(request.network or [None]))
-    verifiers = [Verifier(request.spec, path, output=request.output, statistics=request.statistics) for path in paths]
+    verifiers = [
+        Verifier(
+            request.spec, path, output=request.output, statistics=request.statistics, normalise=not request.no_normalise
+        )
+        for path in paths
+    ]
     spec = verifiers[0].spec
+    if request.result_file and (len(verifiers) > 1 or not isinstance(spec, VnnlibSpec)):
+        raise UsageError("--result-file needs a .vnnlib file and one network.")
     names = list(dict.fromkeys(request.property or spec.property_names))
     if not names:
         raise SpecError("There is nothing to check. Add a claim under 'properties'.", spec.place())

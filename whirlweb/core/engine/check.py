@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from whirlweb.core.engine import wording
+from whirlweb.core.engine.checks.file_caveats import with_file_caveats
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.events import Event, Finished
 from whirlweb.core.engine.model import Model
@@ -57,7 +58,7 @@ def check(
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
-    yield Finished(replace(result, summary=wording.summary(result, claim)))
+    yield Finished(with_file_caveats(replace(result, summary=wording.summary(result, claim)), spec, model))
 
 
 def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:

@@ -10,6 +10,7 @@ import numpy as np
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.checks.domains import check_domains
+from whirlweb.core.engine.checks.hazards import check_hazards
 from whirlweb.core.engine.checks.vetting import vet_proof
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Goal, Safety, goal_of
@@ -26,8 +27,9 @@ from whirlweb.core.spec.model import Property
 
 def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
     context, started = replace(context, solver=context.solver.afresh()), time.monotonic()
-    if doubt := (yield from within(context.budget, check_domains(context.solver, model, claim))):
-        return Result(verdict="unknown", limit="numerical", reason=doubt, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
+    for check in (check_domains, check_hazards):
+        if doubt := (yield from within(context.budget, check(context.solver, model, claim))):
+            return Result(verdict="unknown", limit="numerical", reason=doubt, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
     progress = Progress(goal_of(model, claim))
     facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
     result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)

@@ -18,6 +18,8 @@ WarningKind = Literal[
     "range-escape",
     "range-assumed",
     "rounding",
+    "precision",
+    "units",
     "trigger-unreachable",
     "lemma-unproved",
     "no-tipping-point",

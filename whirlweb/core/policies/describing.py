@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import replace
 
-import numpy as np
-
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.functions import Rounding
 from whirlweb.core.circuit.nodes import Product, Smooth
-from whirlweb.core.policies.description import Candidate, Description, Layer, Port
+from whirlweb.core.policies.description import CONVERSION, Candidate, Description, Layer, Port
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
@@ -23,15 +21,15 @@ from whirlweb.core.policies.outputs import Offer, offers
 _PARAMETERS_TO_DESCRIBE = 4_000_000
 
 _KINDS = {
-    **dict.fromkeys(("Gemm", "MatMul"), "dense"),
-    "Conv": "convolution",
+    **dict.fromkeys(("Gemm", "MatMul", "FusedGemm", "FusedMatMul", "MatMulInteger", "QLinearMatMul"), "dense"),
+    **dict.fromkeys(("Conv", "FusedConv"), "convolution"),
     **dict.fromkeys(("MaxPool", "AveragePool", "GlobalMaxPool", "GlobalAveragePool"), "pooling"),
     **{f"{kind}Normalization": "normalisation" for kind in ("Batch", "Layer", "Instance", "RMS")},
     **{kind: kind for kind in ("LSTM", "GRU", "RNN")},
 }
 _ACTIVATIONS = {
     **{name: name.lower() for name in ("Tanh", "Sigmoid", "Softmax", "Softplus", "Softsign", "Swish", "Mish")},
-    **{name: name.lower() for name in ("ArgMax", "ArgMin", "Exp", "Log", "Sin", "Cos", "Abs", "Clip")},
+    **{name: name.lower() for name in ("ArgMax", "ArgMin", "Exp", "Log", "Sin", "Cos", "Atan", "Abs", "Clip", "Round")},
     **{name: name.upper() for name in ("Elu", "Selu", "Celu", "Gelu")},
     **dict.fromkeys(("Min", "Max"), "clip"),
     "Erf": "GELU",
@@ -70,16 +68,14 @@ def describe(model: Message, size: int) -> Description:
         candidates=tuple(candidates),
         notes=tuple(notes),
         normalises=normalises,
+        conversion=CONVERSION,
         input_ranges=_input_ranges(facts, candidates[0].input_size),
     )
 
 
 def _input_ranges(facts: dict[str, str], inputs: int) -> tuple[tuple[float, float], ...]:
-    try:
-        ends = np.array(json.loads(facts.get(protos.INPUT_RANGES, "[]")), dtype=float).reshape(2, inputs)
-    except (ValueError, TypeError, RecursionError):
-        return ()
-    return tuple(zip(*ends.tolist(), strict=True)) if np.isfinite(ends).all() else ()
+    ends = protos.ranges_in(facts, protos.INPUT_RANGES)
+    return () if ends is None or ends.shape[1] != inputs else tuple(zip(*ends.tolist(), strict=True))
 
 
 def _candidate(flow: Dataflow, offer: Offer) -> Candidate:
@@ -103,7 +99,9 @@ def _candidate(flow: Dataflow, offer: Offer) -> Candidate:
         parameters=sum(layer.parameters for layer in drawing.layers),
         neurons=sum(node.size for node in nodes),
         piecewise_linear=not any(
-            isinstance(node, Smooth) or (isinstance(node, Product) and not node.gated) for node in nodes
+            (isinstance(node, Smooth) and not isinstance(node.function, Rounding))
+            or (isinstance(node, Product) and not node.gated)
+            for node in nodes
         ),
     )
 
@@ -149,6 +147,8 @@ class _Drawing:
         activations = layer.activation.split(", ") if layer.activation else []
         is_bias = node.op_type == "Add" and not activations and layer.kind in ("dense", "convolution")
         if node.op_type in _KINDS or is_bias:
+            fused = [protos.attribute_value(entry) for entry in node.attribute if entry.name == "activation"]
+            layer = replace(layer, activation=_ACTIVATIONS.get(fused[0], "")) if fused else layer
             weights = constants[:3] if node.op_type in ("LSTM", "GRU", "RNN") else constants  # then comes its state
             return replace(layer, parameters=layer.parameters + sum(value.size for value in weights))
         if node.op_type == "Mul" and not constants and activations[-1:] == ["sigmoid"]:

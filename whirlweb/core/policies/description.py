@@ -7,6 +7,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+# Raise this with each fix to how a file becomes ONNX. The ONNX forms that were stored before it are then left unused.
+CONVERSION = 1
+
 
 @dataclass(frozen=True)
 class Port:
@@ -54,6 +57,7 @@ class Description:
     notes: tuple[str, ...] = ()
     normalises: bool = False
     input_ranges: tuple[tuple[float, float], ...] = ()
+    conversion: int = 0  # `CONVERSION`, when the file was read
 
     def candidate(self, name: str) -> Candidate | None:
         return next((candidate for candidate in self.candidates if candidate.name == name), None)

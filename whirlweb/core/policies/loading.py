@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from whirlweb.core.policies.errors import NetworkError, about
-from whirlweb.core.policies.formats import protos
+from whirlweb.core.policies.formats import nnet, protos
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.reading import read_model
 from whirlweb.core.policies.formats.source import NO_STATISTICS, Source, from_path
 from whirlweb.core.policies.lowering.building import build_network
 from whirlweb.core.policies.lowering.dataflow import Dataflow
-from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.policies.lowering.network import Header, Network
 from whirlweb.core.policies.outputs import default_output, require_deterministic
 
 
@@ -24,23 +24,44 @@ def load_network(
     extra_tensors: Iterable[str] = (),
     normalise: bool = True,
     statistics: str | Path | None = None,
+    input_shape: tuple[int, ...] | None = None,
+    any_output: bool = False,
 ) -> Network:
     """Reads a file of any supported format, and keeps what `output` and `extra_tensors` need.
 
     `normalise=False` leaves out the file's own clipping and scaling. `statistics` is a checkpoint's VecNormalize file,
-    or "none". Raises NetworkError.
+    or "none". `input_shape` serves a file that leaves its own open. With `any_output`, the first of the `extra_tensors`
+    will do for a file that has no obvious output. Raises NetworkError.
     """
     if not normalise and statistics not in (None, NO_STATISTICS):
-        raise NetworkError(f"{statistics}: the spec says `normalise: false`, which would leave these statistics out.")
+        raise NetworkError(f"{statistics}: `normalise: false` or --no-normalise would leave these statistics out.")
     model = load_model(path, statistics if normalise else NO_STATISTICS)
     with about(Path(path).name):
         if not normalise:
             _drop_normalisation(model)
         flow = Dataflow(model)
-        tensors = {name: flow.resolve(name) for name in (output or default_output(flow), *extra_tensors)}
+        others = list(extra_tensors)
+        output = output or _output_of(flow, others if any_output else [])
+        tensors = {name: flow.resolve(name) for name in (output, *others)}
         for tensor in tensors.values():
             require_deterministic(flow, tensor)
-        return build_network(flow, tensors)[0]
+        return replace(build_network(flow, tensors, input_shape)[0], header=_header(model, normalise))
+
+
+def _output_of(flow: Dataflow, fallbacks: list[str]) -> str:
+    try:
+        return default_output(flow)
+    except NetworkError:
+        if not fallbacks:
+            raise
+        return fallbacks[0]
+
+
+def _header(model: Message, applied: bool) -> Header | None:
+    facts = protos.metadata(model)
+    if facts.get(protos.FORMAT) != nnet.FORMAT or protos.NORMALISING_NODES not in facts:
+        return None
+    return Header(applied, protos.ranges_in(facts, protos.INPUT_RANGES if applied else protos.NORMALISED_RANGES))
 
 
 def load_model(path: str | Path, statistics: str | Path | None = None) -> Message:

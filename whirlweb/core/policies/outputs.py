@@ -9,11 +9,10 @@ from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.lowering.dataflow import RANDOM, Dataflow, label, operands, value_operands
-from whirlweb.core.policies.lowering.lowering import is_supported
+from whirlweb.core.policies.lowering.support import LAYERS, is_supported
 
 MOST = 8  # candidates to offer
 
-_LAYERS = frozenset({"Gemm", "MatMul", "Conv", "LSTM", "GRU", "RNN"})
 _COPIES = frozenset({"Identity", "Flatten", "Reshape", "Squeeze", "Unsqueeze"})
 _SQUASHES = frozenset({"Softmax", "Tanh", "Sigmoid"})
 _SUMMARIES = frozenset({"ReduceSum", "ReduceMean", "GatherElements"})
@@ -60,7 +59,7 @@ class _Survey:
             self.unreadable.update(node.output)
         if _TRAINING.search(node.name):
             layers: frozenset[str] = frozenset()
-        elif node.op_type in _LAYERS and varying:
+        elif node.op_type in LAYERS and varying:
             layers = frozenset(list(filter(None, node.output))[:1])
         else:
             layers = frozenset(sorted({layer for name in read for layer in self.last_layers.get(name, ())})[:MOST])
@@ -95,7 +94,7 @@ class _Survey:
             return own
         layers = self.last_layers.get(name, frozenset())
         tail = self.flow.needed([name], lambda node: [] if layers.intersection(node.output) else value_operands(node))
-        weights = [operand for node in tail if node.op_type in _LAYERS for operand in node.input[1:2]]
+        weights = [operand for node in tail if node.op_type in LAYERS for operand in node.input[1:2]]
         borrowed = max((_score(weight) for weight in weights), default=0)
         return min(borrowed, 1) - any(node.op_type in _SUMMARIES for node in tail)
 

@@ -23,7 +23,8 @@ from whirlweb.core.spec.properties import bind_property, bind_variation
 from whirlweb.core.spec.reading.schema import Document, PropertyEntry
 from whirlweb.core.spec.reading.text import decode, repair_layout
 from whirlweb.core.spec.reading.tree import Places, as_text_tree, read_yaml
-from whirlweb.core.spec.reading.vnnlib import vnnlib_document
+from whirlweb.core.spec.reading.vnnlib.declarations import INPUT
+from whirlweb.core.spec.reading.vnnlib.query import read_query
 from whirlweb.core.spec.scope import ParseCache, Scope
 from whirlweb.core.spec.system import SystemBinder
 from whirlweb.core.text import choices, quote
@@ -47,6 +48,7 @@ class Spec:
         self.normalise = self.document.normalise
         self.property_names = tuple(self.document.properties)
         self.extra_tensors = tuple(dict.fromkeys(out.tensor for out in self.document.outputs.values() if out.tensor))
+        self.names_every_tensor = all(out.tensor for out in self.document.outputs.values())
         self.place = places.at
         self._places = places
         self._parsed: ParseCache = {}
@@ -58,6 +60,13 @@ class Spec:
     def parameters(self, name: str | None = None) -> dict[str, ParameterValue]:
         """The default values of the system's parameters, or of all that one property sees."""
         return _plain(self._default_parameters(name))
+
+    def stated_input_shape(self) -> tuple[int, ...] | None:
+        """None too if it has a -1 or a fault. Those are dealt with once the network's own size is known."""
+        if self.document.input_shape is not None:
+            with suppress(SpecError):
+                return self._scope(self._system_parameters({})).shape(self.document.input_shape, self.place())
+        return None
 
     def check_overrides(self, overrides: Overrides, names: Iterable[str]) -> None:
         known = dict.fromkeys(self.document.parameters)
@@ -205,20 +214,28 @@ def spec_from_mapping(mapping: Mapping[str, Any], source: str = "") -> Spec:
     return Spec(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
 
 
-class _VnnlibSpec(Spec):
+class VnnlibSpec(Spec):
     """Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms."""
 
     def __init__(self, content: bytes, name: str, source: str) -> None:
-        mapping = vnnlib_document(content, name, source)
-        self._declared = (mapping["input_shape"][0], len(mapping["outputs"]["Y"]))
-        tree = as_text_tree(mapping, source)
+        self.query = read_query(content, name, source)
+        tree = as_text_tree(self.query.document, source)
         super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
 
     def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
-        sizes = (sum(map(math.prod, shape.inputs.values())), math.prod(shape.tensors[shape.output]))
-        if sizes != self._declared:
+        inputs = [tensor.size for tensor in self.query.tensors if tensor.variable == INPUT]
+        outputs = [tensor for tensor in self.query.tensors if tensor.variable != INPUT]
+        fed = [math.prod(own) for own in shape.inputs.values()]
+        declared = (inputs, [tensor.size for tensor in outputs])
+        found = (
+            fed if inputs[1:] else [sum(fed)],
+            [math.prod(shape.tensors[t.source or shape.output]) for t in outputs],
+        )
+        if declared != found:
             message = "The file declares {} inputs and {} outputs, but the network has {} and {}."
-            raise SpecError(message.format(*self._declared, *sizes), self.place())
+            raise SpecError(
+                message.format(*(" + ".join(map(str, sizes)) for sizes in (*declared, *found))), self.place()
+            )
         return super().problem(name, shape, overrides)
 
 
@@ -235,7 +252,7 @@ def read_spec(path: str | Path) -> Spec:
         raise SpecError(
             "This is a network, and a spec is needed here. Give the network with --network.", Place.of(str(path))
         )
-    return _VnnlibSpec(content, vnnlib[1], str(path)) if vnnlib else parse_spec(content, str(path))
+    return VnnlibSpec(content, vnnlib[1], str(path)) if vnnlib else parse_spec(content, str(path))
 
 
 _EXPECTED = {

@@ -15,6 +15,7 @@ from whirlweb.core.policies.formats.builder import GraphBuilder
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.text import plain_text
 
+FORMAT = "NNet"
 _SEPARATOR = re.compile(r"[,;\s]+")
 
 
@@ -78,7 +79,7 @@ def read(content: bytes) -> Message:
     low, high = _header_rows(reader, ("the input minimums", "the input maximums"), {inputs})
     mean, spread = _header_rows(reader, ("the means", "the ranges"), {inputs + 1, inputs + outputs})
 
-    graph = GraphBuilder("NNet")
+    graph = GraphBuilder(FORMAT)
     x = graph.input("input", [None, inputs], np.float64)
     graph.scope = "normalisation"
     if low is not None and high is not None:
@@ -91,6 +92,10 @@ def read(content: bytes) -> Message:
         if not reader.finite(np.array([mean, spread]), "the normalisation")[1].all():
             raise NetworkError(f"line {reader.number}: one of the ranges is 0, and nothing can be divided by it.")
         x = graph.add("Div", graph.add("Sub", x, mean[:inputs]), spread[:inputs])
+    if low is not None and high is not None and np.isfinite([low, high]).all():
+        ends = np.array([low, high])
+        ends = ends if mean is None or spread is None else np.sort((ends - mean[:inputs]) / spread[:inputs], axis=0)
+        graph.note(protos.NORMALISED_RANGES, json.dumps(ends.tolist()))
     for layer, (width, height) in enumerate(pairwise(sizes), start=1):
         weights = reader.matrix(f"a row of the weights of layer {layer}", height, width)
         bias = reader.matrix(f"a bias of layer {layer}", height, 1)

@@ -7,7 +7,7 @@ from google.protobuf.message import DecodeError
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats.protos import Message, onnx, opset_of
+from whirlweb.core.policies.formats.protos import Message, make_attribute, onnx, opset_of
 from whirlweb.core.policies.formats.source import Source
 
 OLDEST_OPSET = 7  # onnxruntime runs none before it
@@ -80,9 +80,36 @@ def _modernised(model: Message) -> Message:
     opset = opset_of(model)
     try:
         model = inliner.inline_local_functions(model) if model.functions else model
-        return version_converter.convert_version(model, OLDEST_OPSET + 2) if opset < OLDEST_OPSET else model
+        if opset >= OLDEST_OPSET:
+            return model
+        _spread_slopes_over_channels(model)
+        return version_converter.convert_version(model, OLDEST_OPSET + 2)
     except Exception as error:  # the native code raises whatever it likes
         cause = str(error).strip().splitlines()[0].rpartition("failed: ")[2]
         raise NetworkError(
             f"its operators (opset {opset}) could not be brought up to date: {cause}. Export it again with opset 17."
         ) from None
+
+
+def _spread_slopes_over_channels(model: Message) -> None:
+    """Until opset 7, PRelu had a slope for each channel. The converter leaves them to broadcast over the last axis."""
+    from onnx import shape_inference
+
+    graph = model.graph
+    if not any(node.op_type == "PRelu" for node in graph.node):
+        return
+    inferred = shape_inference.infer_shapes(model).graph
+    entries = (*inferred.input, *inferred.value_info, *inferred.output)
+    ranks = {entry.name: len(entry.type.tensor_type.shape.dim) for entry in entries}
+    ranks |= {tensor.name: len(tensor.dims) for tensor in graph.initializer}
+    for position, node in reversed(list(enumerate(graph.node))):
+        if node.op_type != "PRelu":
+            continue
+        rank, slope_rank = (ranks.get(name, 0) for name in node.input)
+        if not rank:
+            raise ValueError("the shape of a PRelu's input is not stated")
+        if slope_rank == 1 and rank > 2:
+            spread = onnx.NodeProto(op_type="Unsqueeze", input=[node.input[1]], output=[f"{node.output[0]}#slope"])
+            spread.attribute.append(make_attribute("axes", list(range(1, rank - 1))))
+            node.input[1] = spread.output[0]
+            graph.node.insert(position, spread)

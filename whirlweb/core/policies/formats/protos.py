@@ -1,6 +1,7 @@
 """ONNX's protobuf messages, and NumPy arrays in and out of them."""
 
 import importlib.util
+import json
 import math
 import sys
 from collections.abc import Sequence
@@ -52,6 +53,8 @@ INPUT_RANGES = "whirlweb.input_ranges"
 OUTPUTS_GUESSED = "whirlweb.outputs_guessed"
 STATISTICS = "whirlweb.statistics"  # a sentence: what stands in front of a checkpoint's policy
 ASSUMED = "whirlweb.assumed"  # a sentence: what the file left open, and how it was read
+NORMALISED_RANGES = "whirlweb.normalised_ranges"
+LOW_PRECISION = "whirlweb.low_precision"  # the types below float32 that the original computes in
 CAUSE = "whirlweb.cause"  # an attribute: why a node could not be converted
 
 ONNX_DOMAINS = ("", "ai.onnx")
@@ -141,3 +144,12 @@ def opset_of(model: Message) -> int:
 
 def metadata(model: Message) -> dict[str, str]:
     return {entry.key: entry.value for entry in model.metadata_props}
+
+
+def ranges_in(facts: dict[str, str], key: str) -> np.ndarray | None:
+    """[low and high, input]. Any ONNX file may hold anything under our keys, so None for what is not that."""
+    try:
+        ends = np.array(json.loads(facts.get(key, "[]")), dtype=float)
+    except (ValueError, TypeError, RecursionError):
+        return None
+    return ends if ends.ndim == 2 and len(ends) == 2 and np.isfinite(ends).all() else None

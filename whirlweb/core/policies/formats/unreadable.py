@@ -24,6 +24,12 @@ _OPENINGS = {
     ),
     rb'.{4}\0{4}\{"': f"it is a safetensors file: weights without the network around them. {recipes.SAFETENSORS}",
     rb".{4}TFL3": f"it is a TensorFlow Lite file. {recipes.TFLITE}",
+    rb".{4}ORTM": "it is an .ort file, which onnxruntime made from an ONNX file. Give that .onnx file instead.",
+    # Its version as an int64, the number of its inputs, and the length and start of the first one's name.
+    rb"[\x0a-\x20]\0{7}[\x01-\x7f]\0{3}[\x01-\xff]\0{3}[ -~]": (
+        "it is a Barracuda .nn file, from Unity. Give the .onnx file or the frozen_graph_def.pb that ML-Agents wrote "
+        "beside it."
+    ),
     rb"\x08\x01\x12[\x80-\xff]{1,4}[\x01-\x7f]\n": f"it is part of a TensorFlow SavedModel. {recipes.SAVED_MODEL}",
     rb"\n[\x80-\xff]{0,4}[\x01-\x7f]\x12[\x80-\xff]{0,4}[\x01-\x7f]\n": (
         f"it is the graph of a TensorFlow checkpoint, without the weights. {recipes.FREEZE}"

@@ -66,6 +66,8 @@ class Dataflow:
         for spelling in (name, name.removesuffix(":0"), f"{name}:0"):
             if spelling in self:
                 return spelling
+        if (numbered := re.fullmatch(r"outputs\[(\d{1,6})\]", name)) and int(numbered[1]) < len(self.outputs):
+            return self.outputs[int(numbered[1])]  # as VNN-LIB refers to them
         named = [node.output[0] for node in self.nodes if node.name == name and node.output]
         hint = f" That is a node, whose tensor is '{named[0]}'." if named else ""
         known = [tensor for tensor in (*self._made_by, *self.inputs) if "#" not in tensor]

@@ -34,7 +34,8 @@ def stated_shape(flow: Dataflow, name: str) -> tuple[int, ...]:
     return tuple(max(dim.dim_value, 1) for dim in flow.inputs[name].type.tensor_type.shape.dim)
 
 
-def read_input(flow: Dataflow, name: str) -> Input:
+def read_input(flow: Dataflow, name: str, given: tuple[int, ...] | None = None) -> Input:
+    """`given` is the spec's shape for one observation. It counts only where the file leaves that open."""
     if not flow.inputs[name].type.HasField("tensor_type"):
         raise NetworkError(f"its input '{name}' is not a tensor. Export the network with plain tensors as inputs.")
     declared = flow.inputs[name].type.tensor_type
@@ -43,15 +44,27 @@ def read_input(flow: Dataflow, name: str) -> Input:
     leading = 2 if len(shape) == 3 else 1
     unknown = [axis for axis, dim in enumerate(declared.shape.dim) if dim.dim_value <= 0 and axis >= leading]
     if unknown or not declared.HasField("shape"):
-        width = _width_of_first_layer(flow, name)
-        if width is None or unknown not in ([], [len(shape) - 1]):
+        width = _width_of_first_layer(flow, name) if unknown in ([], [len(shape) - 1]) else None
+        guess = None if width is None else [*(shape[:-1] or [1]), width]
+        if given and (guess is None or math.prod(guess) != math.prod(given)):
+            guess = _completed([dim.dim_value for dim in declared.shape.dim], given)
+        if guess is None:
             raise NetworkError(
-                f"it does not say how large its input '{name}' is. Export it with every axis fixed but the batch."
+                f"it does not say how large its input '{name}' is. Export it with every axis fixed but the batch"
+                + (f": the spec's input_shape, {list(given)}, does not fit it." if given else "")
+                + ("" if given else ", or, on the command line and in Python, give `input_shape` in the spec.")
             )
-        shape = [*(shape[:-1] or [1]), width]
+        shape = guess
     limits.require(len(shape), limits.RANK, f"axes in '{name}'")
     limits.require(math.prod(shape), limits.INPUTS, "inputs")
     return Input(tuple(shape), protos.dtype_of(declared.elem_type))
+
+
+def _completed(stated: list[int], given: tuple[int, ...]) -> list[int] | None:
+    """The given shape with a batch axis, unless the file's axes say otherwise. Among those, 0 or less is open."""
+    shape = list(given) if len(given) == len(stated) else [1, *given]
+    fits = len(shape) == len(stated) and all(own <= 0 or own == size for own, size in zip(stated, shape, strict=True))
+    return shape if fits or not stated else None
 
 
 def _width_of_first_layer(flow: Dataflow, name: str) -> int | None:

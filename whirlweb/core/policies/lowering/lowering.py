@@ -7,40 +7,21 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.arithmetic import truncated
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
-from whirlweb.core.policies.lowering.dataflow import RANDOM, Dataflow, branches, label, operands
+from whirlweb.core.policies.lowering.dataflow import Dataflow, branches, label, operands
+from whirlweb.core.policies.lowering.hazards import Hazards
 from whirlweb.core.policies.lowering.inputs import Input
-from whirlweb.core.policies.lowering.operators import OPERATORS
-from whirlweb.core.policies.lowering.operators.call import Call, Value
-from whirlweb.core.policies.lowering.operators.decisions import kind_of_result
+from whirlweb.core.policies.lowering.operators import OPERATORS, gaps, signatures
+from whirlweb.core.policies.lowering.operators.call import Call, Result, Value, is_zero
+from whirlweb.core.policies.lowering.partial import Partial
 
 _DIVERGED = "Training may have diverged: export an earlier checkpoint."
-
-
-def is_supported(node: Message) -> bool:
-    inner = [part for branch in branches(node).values() for part in branch.node]
-    known = node.domain in protos.ONNX_DOMAINS and (node.op_type in OPERATORS or node.op_type == "If")
-    return known and all(is_supported(part) and part.op_type not in RANDOM for part in inner)
-
-
-def require_supported(nodes: Sequence[Message]) -> None:
-    unknown = [node for node in nodes if not is_supported(node)]
-    if not unknown:
-        return
-    first = unknown[0]
-    require_supported([part for branch in branches(first).values() for part in branch.node])
-    if causes := [attribute for attribute in first.attribute if attribute.name == protos.CAUSE]:
-        raise NetworkError(f"{label(first)}: {protos.attribute_value(causes[0])}")
-    others = sorted({node.op_type for node in unknown} - {first.op_type})
-    raise NetworkError(
-        f"{label(first)}: the operator {first.op_type} is not supported"
-        + (f", and neither is {', '.join(others[:8])}" if others else "")
-        + ". Export the network without it, or choose a tensor before it as the output."
-    )
+_TAKE_MASKS = ("Add", "Where")  # in whose constant operands a huge negative number is a mask
 
 
 class Lowering:
@@ -48,23 +29,43 @@ class Lowering:
 
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
         self.circuit = Circuit()
+        self.hazards = Hazards(self.circuit)
         self.values: dict[str, Value] = {}
-        self.kinds: dict[str, str] = {name: entry.dtype.kind for name, entry in inputs.items()}
+        self.types: dict[str, np.dtype] = {}
+        self.low_precision: set[str] = set()  # the types below float32 that it computes in
+        self._partials: dict[str, Partial] = {}
+        self._settled: dict[str, Affine] = {}
         self._flow = flow
         self._opset = protos.opset_of(flow.model)
         self._stored = 0
         for name, entry in inputs.items():
-            if name in free:
-                self.values[name] = self.circuit.variables(np.full(entry.shape, -np.inf), np.inf)
-            else:
-                self._keep(name, np.zeros(entry.shape, entry.dtype))
+            self._keep(name, self._input(name, entry) if name in free else np.zeros(entry.shape), entry.dtype)
+
+    def _input(self, name: str, entry: Input) -> Affine:
+        """A spec feeds real numbers, which an input of another type takes as NumPy and Keras would cast them."""
+        fed = self.circuit.variables(np.full(entry.shape, -np.inf), np.inf)
+        if entry.dtype.kind == "f":
+            return fed
+        if entry.dtype.kind == "b":
+            return self.circuit.where(is_zero(self.circuit, fed), 0, 1)
+        whole, self.hazards.place = truncated(self.circuit, fed), f"input '{name}'"
+        self.hazards.outside_type(whole, entry.dtype, "the value")
+        return whole
 
     def value(self, name: str) -> Value:
         if name not in self.values:
-            self._keep(name, protos.to_array(self._flow.constants[name]))
+            self._keep_stored(self._flow.constants[name])
         return self.values[name]
 
+    def is_masked(self, name: str) -> bool:
+        return name in self._partials and self._partials[name].kind == "masked"
+
+    def output(self, name: str) -> Affine:
+        """The tensor as a spec reads it."""
+        return self._partials[name].filled(self.circuit) if self.is_masked(name) else Affine.of(self._real(name))
+
     def add(self, node: Message) -> None:
+        self.hazards.place = label(node)
         try:
             with np.errstate(all="ignore"):
                 (self._follow if node.op_type == "If" else self._add)(node)
@@ -83,30 +84,74 @@ class Lowering:
             raise NetworkError("its condition depends on the input. Write the choice with `where` instead.")
         branch = branches(node)["then_branch" if condition.item() else "else_branch"]
         for tensor in branch.initializer:
-            self._keep(tensor.name, protos.to_array(tensor))
+            self._keep_stored(tensor)
         for inner in branch.node:
             self.add(inner)
         for name, end in zip(node.output, branch.output, strict=True):
-            self._keep(name, self.value(end.name), self.kinds[end.name])
+            self._keep(name, self._partials.get(end.name) or self.value(end.name), self.types[end.name])
 
     def _add(self, node: Message) -> None:
+        signatures.require_known_attributes(node)
         given = [self.value(name) if name else None for name in node.input]
-        call = Call(self.circuit, node, given, [self.kinds.get(name, "") for name in node.input], self._opset)
+        types = [self.types.get(name, np.dtype(float)) for name in node.input]
+        call = Call(self.circuit, node, given, types, self._opset, self.hazards)
         varies = any(isinstance(operand, Affine) for operand in given)
+        if node.op_type in signatures.QUANTISED:
+            self.low_precision.update(dtype.name for dtype in types if dtype.kind in "iu" and dtype.itemsize < 4)
         if varies:
             self._refuse_constants(node, np.isnan, f"NaN. {_DIVERGED}")
-        result = OPERATORS[node.op_type](call)
-        results = result if isinstance(result, list) else [result]
+        results = self._results(call, varies)
         if any(node.output[len(results) :]):
             raise NetworkError(f"only its first {len(results)} output is supported.")
-        for name, value in zip(node.output, results, strict=False):
-            if not isinstance(value, Affine):
-                self._keep(name, np.asarray(value))
-                continue
-            if varies and not (np.isfinite(value.constant).all() and np.isfinite(value.weights).all()):
-                self._refuse_constants(node, np.isinf, f"infinity. {_DIVERGED} For a mask, use -1e8 instead.")
-                raise NetworkError("its result is not a finite number: it divides by zero or overflows.")
-            self._keep(name, value, kind_of_result(call))
+        for position, (name, result) in enumerate(zip(node.output, results, strict=False)):
+            result = result if isinstance(result, Affine | Partial) else np.asarray(result)
+            value = result.value if isinstance(result, Partial) else result
+            dtype = signatures.type_of_result(call, position, value)
+            if varies and isinstance(value, Affine):
+                self._require_finite(node, value)
+                self._check_integers(call, value, dtype)
+            self._keep(name, result, dtype)
+
+    def _results(self, call: Call, varies: bool) -> Sequence[Result]:
+        node, result = call.node, None
+        partials = {at: self._partials[name] for at, name in enumerate(node.input) if name in self._partials}
+        if varies and node.op_type in _TAKE_MASKS:
+            for at, operand in enumerate(call.operands):
+                if isinstance(operand, np.ndarray) and (mask := gaps.masked_constant(operand, label(node))):
+                    partials[at] = mask
+        if partials and node.op_type in gaps.RULES:
+            plain = [partials[at].value if at in partials else operand for at, operand in enumerate(call.operands)]
+            result = gaps.RULES[node.op_type](call.at(*plain), partials)
+        if result is None:
+            result = OPERATORS[node.op_type](call.at(*(self._real(name) if name else None for name in node.input)))
+        return result if isinstance(result, Sequence) else [result]
+
+    def _real(self, name: str) -> Value:
+        """The tensor for a reader that knows real numbers only. To it, any other element is a hazard."""
+        if (partial := self._partials.get(name)) is None:
+            return self.value(name)
+        if name not in self._settled:
+            if partial.kind == "masked" and np.isfinite(partial.fill):
+                self._settled[name] = partial.filled(self.circuit)
+            else:
+                reader, self.hazards.place = self.hazards.place, partial.place
+                self.hazards.when(partial.gaps.flat, partial.trouble)
+                self._settled[name], self.hazards.place = partial.value, reader
+        return self._settled[name]
+
+    def _require_finite(self, node: Message, value: Affine) -> None:
+        if not (np.isfinite(value.constant).all() and np.isfinite(value.weights).all()):
+            self._refuse_constants(node, np.isinf, f"infinity. {_DIVERGED}")
+            raise NetworkError("its result is not a finite number: it divides by zero or overflows.")
+
+    def _check_integers(self, call: Call, value: Affine, dtype: np.dtype) -> None:
+        operator = call.node.op_type
+        if dtype.kind not in "iu":
+            return
+        if operator in signatures.GROW:
+            self.hazards.outside_type(value, dtype)
+        elif operator not in signatures.KEEP_RANGE:
+            raise NetworkError(f"it is not supported for {dtype.name}. Cast to float first.")
 
     def _refuse_constants(self, node: Message, is_bad: np.ufunc, what: str) -> None:
         for name in operands(node):
@@ -116,14 +161,29 @@ class Lowering:
                     name = maker.input[0]  # the stored weights, rather than a transposed copy
                 raise NetworkError(f"'{name}' holds {what}")
 
-    def _keep(self, name: str, value: Value, kind: str = "") -> None:
+    def _keep_stored(self, tensor: Message) -> None:
+        array = protos.to_array(tensor)
+        self._keep(tensor.name, array, array.dtype)
+
+    def _keep(self, name: str, result: Result, dtype: np.dtype) -> None:
+        value = result.value if isinstance(result, Partial) else result
         limits.require(value.ndim, limits.RANK, "axes")
         self._stored += value.size + (len(value.weights) if isinstance(value, Affine) else 0)
         limits.require(self._stored, limits.CIRCUIT_NUMBERS, "numbers in its layers up to here")
-        if isinstance(value, Affine):
-            if not value.is_constant:
-                self.values[name], self.kinds[name] = value, kind
-                return
-            value = value.constant
-        self.kinds[name] = kind or value.dtype.kind
-        self.values[name] = value.astype({"f": float, "b": bool}.get(self.kinds[name], np.int64), copy=False)
+        if isinstance(result, Partial) and any(gap is not False for gap in result.gaps.flat):
+            self._partials[name] = result
+        elif not isinstance(value, Affine) or value.is_constant:
+            value = _as_stored(value.constant if isinstance(value, Affine) else value, dtype)
+        if isinstance(value, Affine) and dtype == np.float16:
+            self.low_precision.add(dtype.name)
+        self.values[name], self.types[name] = value, dtype
+
+
+def _as_stored(constant: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """In float64, bool or int64. An integer first wraps around as its own type does."""
+    if dtype.kind not in "iu":
+        return constant.astype(float if dtype.kind == "f" else bool, copy=False)
+    wrapped = constant.astype(np.int64, copy=False).astype(dtype, copy=False)
+    if dtype == np.uint64 and (wrapped > np.iinfo(np.int64).max).any():
+        raise NetworkError("it holds an integer beyond the range of int64.")
+    return wrapped.astype(np.int64, copy=False)

@@ -12,7 +12,17 @@ from numpy.typing import ArrayLike
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.lowering.hazards import Hazard
+from whirlweb.core.policies.lowering.partial import MINUS_INFINITY
 from whirlweb.core.policies.lowering.reference import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The clipping and scaling that a .nnet file states."""
+
+    applied: bool
+    ranges: np.ndarray | None  # [low and high, input], in the units that the network now takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +36,10 @@ class Network:
     tensors: Mapping[str, Affine] = field(repr=False)  # `output`, and the others that were asked for
     integer_tensors: frozenset[str]
     _reference: Reference = field(repr=False)
+    hazards: tuple[Hazard, ...] = field(default=(), repr=False)  # the circuit is the network only where none happens
+    masked_tensors: frozenset[str] = frozenset()  # in which `MINUS_INFINITY` may stand for minus infinity
+    low_precision: tuple[str, ...] = ()  # the types below float32 that the file computes in
+    header: Header | None = None
     assumed: str = ""  # what its file left open, and how it was read
 
     @property
@@ -48,7 +62,13 @@ class Network:
         width = sum(tensor.size for tensor in self.tensors.values())
         if rows and len(rows[0]) != width:
             raise NetworkError(f"onnxruntime gives {len(rows[0])} output values where we read {width}.")
-        return self._by_tensor(np.array(rows, dtype=float).reshape(len(rows), width))
+        tensors = self._by_tensor(np.array(rows, dtype=float).reshape(len(rows), width))
+        return tensors | {name: np.maximum(tensors[name], MINUS_INFINITY) for name in self.masked_tensors}
+
+    def is_defined(self, batch: ArrayLike) -> np.ndarray:
+        """For each observation, whether it is clear of every hazard."""
+        excess = concatenate([[0.0], *(hazard.excess for hazard in self.hazards)])
+        return np.asarray((self.circuit.evaluate(excess, self._rows(batch)) <= 0).all(axis=1))
 
     def _rows(self, batch: ArrayLike) -> np.ndarray:
         points = np.asarray(batch, dtype=float)

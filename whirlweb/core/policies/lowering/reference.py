@@ -33,7 +33,10 @@ class Reference:
         graph.name = "network"
         graph.node.extend(flow.needed(names))
         for node in graph.node:
-            node.name = node.domain = ""  # some exporters repeat names, which onnxruntime refuses
+            node.name = ""  # some exporters repeat names, which onnxruntime refuses
+            node.domain = "" if node.domain in protos.ONNX_DOMAINS else node.domain
+        for domain in {node.domain for node in graph.node} - {""}:
+            model.opset_import.add(domain=domain, version=1)
         read = {*names, *(name for node in graph.node for name in operands(node))}
         graph.initializer.extend(tensor for name, tensor in flow.constants.items() if name in read)
         for name, entry in inputs.items():
@@ -77,7 +80,7 @@ class Reference:
         for name, entry in self._inputs.items():
             values = point[start : start + entry.size].reshape(entry.shape)
             with np.errstate(all="ignore"):
-                feed[name] = np.asarray(values if entry.dtype.kind == "f" else values.round()).astype(entry.dtype)
+                feed[name] = np.asarray(values).astype(entry.dtype)
             start += entry.size
         session = self._session
         with _explained():

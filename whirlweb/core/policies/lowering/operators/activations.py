@@ -72,6 +72,7 @@ def _over_axis(function: Callable[[Circuit, Affine], Affine]) -> Operator:
 
 
 OPERATORS: dict[str, Operator] = {
+    "Atan": _smooth("atan"),
     "Celu": _celu,
     "Cos": _smooth("cos"),
     "Elu": lambda call: _elu(call, call.attribute("alpha", 1.0)),

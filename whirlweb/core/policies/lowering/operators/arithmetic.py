@@ -8,19 +8,23 @@ from functools import reduce
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, broadcast
-from whirlweb.core.circuit.arithmetic import absolute, divide, power, total
+from whirlweb.core.circuit.arithmetic import absolute, divide, power, rounded, total, truncated
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.operators.call import (
     Call,
     Operator,
+    Result,
     Value,
     along,
     argument_of,
+    is_zero,
     rearranged,
+    require_few,
     require_room,
     weighted_sums,
 )
+from whirlweb.core.policies.lowering.partial import TINY, Partial
 
 FAR = 1e6  # a bound beyond this would swallow the digits of what is added to it
 UNBOUNDED = float(np.finfo(np.float32).max)  # exporters write this where there is no bound
@@ -59,27 +63,42 @@ def clip(circuit: Circuit, x: Affine, low: Value | float, high: Value | float) -
     return minimum(circuit, maximum(circuit, x, Affine.of(low)), Affine.of(high))
 
 
-def of_positive(circuit: Circuit, function: str | float, x: Affine) -> Affine:
-    """A function that has no value below zero. A proof would pass over the inputs that give NaN, so none may."""
-    if not x.is_constant and not (circuit.raw_interval(x)[0] >= 0).all():
-        raise NetworkError(
-            "its operand may be negative, where it has no value. "
-            "Clamp the operand in the network, or move this step into the spec's `observe`."
-        )
-    return circuit.function(function, x)
+def _of_positive(call: Call, function: str | float, x: Affine) -> Affine:
+    call.hazards.above_zero(-x, "the operand can be negative")
+    return call.circuit.function(function, x)
 
 
-def _log(call: Call) -> Affine:
-    exponent = argument_of(call.circuit, call[0], "probability")
-    return of_positive(call.circuit, "log", call.x) if exponent is None else exponent
+def _log(call: Call) -> Result:
+    """At zero it is minus infinity, which is how RLlib masks an action."""
+    circuit, x = call.circuit, call[0]
+    if not isinstance(x, Affine):
+        return np.log(x)
+    if (exponent := argument_of(circuit, x, "probability")) is not None:
+        return exponent
+    if (circuit.raw_interval(x)[0] > 0).all():
+        return circuit.function("log", x)
+    require_few(x)
+    call.hazards.above_zero(-x, "the operand can be negative")
+    value = circuit.function("log", circuit.maximum(x, TINY))
+    return Partial(value, circuit.compare(0, x), "masked", call.hazards.place, "the operand can be zero")
 
 
-def _power(circuit: Circuit, x: Affine, exponents: Affine) -> Affine:
-    if not exponents.is_constant or np.ptp(exponents.constant):
+def _root(call: Call) -> Value:
+    return _of_positive(call, "sqrt", call.x) if isinstance(call[0], Affine) else np.sqrt(call.constant(0))
+
+
+def _power(call: Call) -> Value:
+    if not any(isinstance(operand, Affine) for operand in call.all):
+        return np.asarray(np.float_power(call.constant(0), call.constant(1)))
+    if isinstance(exponents := call[1], Affine) or np.ptp(exponents):
         raise NetworkError("its exponent must be one constant.")
-    if not (exponent := float(exponents.constant.flat[0])).is_integer():
-        return of_positive(circuit, exponent, broadcast(x, exponents)[0])
-    return power(circuit, x, exponents)
+    require_room(np.broadcast_shapes(call.x.shape, exponents.shape))
+    x, exponent = broadcast(call.x, exponents)[0], float(exponents.flat[0])
+    if call.whole and not (exponent.is_integer() and exponent >= 0):
+        raise NetworkError(f"it raises integers to the power {exponent:g}. Cast them to float first.")
+    if exponent < 0 and _may_be_zero(call.circuit, x):
+        call.hazards.when(is_zero(call.circuit, x).flat, "the base of a negative power can be zero")
+    return power(call.circuit, x, Affine.of(exponent)) if exponent.is_integer() else _of_positive(call, exponent, x)
 
 
 def _elementwise(
@@ -88,8 +107,6 @@ def _elementwise(
     def operator(call: Call) -> Value:
         def combine(a: Value, b: Value) -> Value:
             if isinstance(a, Affine) or isinstance(b, Affine):
-                if call.kinds[0] == "u":
-                    raise NetworkError("it computes with unsigned integers, which wrap around. Cast to float first.")
                 return lower(call.circuit, Affine.of(a), Affine.of(b))
             return np.asarray(on_constants(a, b))  # which keeps the integers of shape arithmetic exact
 
@@ -102,21 +119,59 @@ def _elementwise(
 _sum = _elementwise(np.add, lambda _, a, b: a + b)
 
 
-def _divide(call: Call) -> Value:
-    if not call.whole:
-        return _elementwise(np.divide, divide)(call)
-    a, b = call.constant(0), call.constant(1)
-    return np.sign(a) * np.sign(b) * (np.abs(a) // np.abs(b))
+def _may_be_zero(circuit: Circuit, x: Affine) -> bool:
+    low, high = circuit.interval(x)
+    return not ((low > 0) | (high < 0)).all()
 
 
-def _clip(call: Call) -> Affine:
+def quotient(call: Call, dividend: Value, divisor: Value) -> Result:
+    circuit = call.circuit
+    require_room(np.broadcast_shapes(dividend.shape, divisor.shape))
+    if not isinstance(dividend, Affine) and not isinstance(divisor, Affine):
+        return np.asarray(dividend / divisor)
+    a, b = Affine.of(dividend), Affine.of(divisor)
+    if b.is_constant or not _may_be_zero(circuit, b):
+        return divide(circuit, a, b)
+    zero = is_zero(circuit, b)
+    value = divide(circuit, a, b + circuit.where(zero, 1, 0))  # finite everywhere, for a Where that passes it over
+    gaps = np.broadcast_to(zero, value.shape)
+    return Partial(value, gaps, "quotient", call.hazards.place, "the divisor can be zero", division=(a, b))
+
+
+def _whole_quotient(call: Call, x: Value, divisor: np.ndarray, *, toward_zero: bool = True) -> Value:
+    """Of integers, cut to an integer: toward zero, or else down."""
+    if not divisor.all():
+        raise NetworkError("it divides by zero.")
+    x, size = x * np.sign(divisor), np.abs(divisor)
+    if not isinstance(x, Affine):
+        return np.sign(x) * (np.abs(x) // size) if toward_zero else x // size
+
+    def down(whole: Affine) -> Affine:
+        return call.circuit.function("floor", (whole + 0.5) / size)  # the half keeps it clear of every step's edge
+
+    return down(call.circuit.relu(x)) - down(call.circuit.relu(-x)) if toward_zero else down(x)
+
+
+def _divide(call: Call) -> Result:
+    return _whole_quotient(call, call[0], call.constant(1)) if call.whole else quotient(call, call[0], call[1])
+
+
+def ends_of_clip(call: Call) -> tuple[Value, Value]:
     low, high = call.optional(1), call.optional(2)
-    low = call.attribute("min", -np.inf) if low is None else low
-    return clip(call.circuit, call.x, low, call.attribute("max", np.inf) if high is None else high)
+    return (
+        np.array(call.attribute("min", -np.inf)) if low is None else low,
+        np.array(call.attribute("max", np.inf)) if high is None else high,
+    )
 
 
-def _modulo(call: Call) -> np.ndarray:
-    return (np.fmod if call.attribute("fmod", 0) else np.mod)(call.constant(0), call.constant(1))
+def _modulo(call: Call) -> Value:
+    x, divisor, toward_zero = call[0], call.constant(1), bool(call.attribute("fmod", 0))
+    if call.whole:
+        return x - _whole_quotient(call, x, divisor, toward_zero=toward_zero) * divisor
+    if not isinstance(x, Affine):
+        return (np.fmod if toward_zero else np.mod)(x, divisor)
+    times = truncated(call.circuit, x / divisor) if toward_zero else call.circuit.function("floor", x / divisor)
+    return x - times * divisor
 
 
 def _running_sum(call: Call) -> Affine:
@@ -128,7 +183,7 @@ def _running_sum(call: Call) -> Affine:
     return rearranged(sums, lambda array: np.moveaxis(array, -1, axis))
 
 
-def _reduction(of_rows: Callable[[Circuit, Affine], Affine]) -> Operator:
+def _reduction(of_rows: Callable[[Circuit, Affine], Affine]) -> Callable[[Call], Affine]:
     def operator(call: Call) -> Affine:
         x, axes = call.x, call.integers(1, "axes", [])
         if not axes and not call.attribute("noop_with_empty_axes", 0):
@@ -139,6 +194,18 @@ def _reduction(of_rows: Callable[[Circuit, Affine], Affine]) -> Operator:
         return of_rows(call.circuit, rows).reshape(kept)
 
     return operator
+
+
+_total = _reduction(lambda _, rows: total(rows))
+
+
+def _mean(call: Call) -> Value:
+    sums = _total(call)
+    count = np.array(call.x.size // sums.size)
+    if not call.whole:
+        return sums / count
+    call.hazards.outside_type(sums, call.types[0], "the sum")
+    return _whole_quotient(call, sums, count)
 
 
 def _product(circuit: Circuit, rows: Affine) -> Affine:
@@ -165,11 +232,11 @@ def log_softmax(circuit: Circuit, x: Affine) -> Affine:
 OPERATORS: dict[str, Operator] = {
     "Abs": lambda call: absolute(call.circuit, call.x),
     "Add": _sum,
-    "Ceil": lambda call: np.ceil(call.constant(0)),
-    "Clip": _clip,
+    "Ceil": lambda call: -call.circuit.function("floor", -call.x),
+    "Clip": lambda call: clip(call.circuit, call.x, *ends_of_clip(call)),
     "CumSum": _running_sum,
     "Div": _divide,
-    "Floor": lambda call: np.floor(call.constant(0)),
+    "Floor": lambda call: call.circuit.function("floor", call.x),
     "Log": _log,
     "Max": _elementwise(np.maximum, maximum),
     "Mean": lambda call: Affine.of(_sum(call)) / len(call.all),
@@ -177,18 +244,19 @@ OPERATORS: dict[str, Operator] = {
     "Mod": _modulo,
     "Mul": _elementwise(np.multiply, multiply),
     "Neg": lambda call: -call[0],
-    "Pow": _elementwise(np.float_power, _power),
-    "Reciprocal": lambda call: call.circuit.function("reciprocal", call.x),
+    "Pow": _power,
+    "Reciprocal": lambda call: quotient(call, np.ones(()), call[0]),
     "ReduceL1": _reduction(lambda circuit, rows: total(absolute(circuit, rows))),
     "ReduceL2": _reduction(lambda circuit, rows: circuit.function("sqrt", _squares(circuit, rows))),
     "ReduceLogSumExp": _reduction(_log_sum_exp),
     "ReduceMax": _reduction(lambda circuit, rows: circuit.largest(rows)),
-    "ReduceMean": _reduction(lambda _, rows: total(rows) / rows.shape[1]),
+    "ReduceMean": _mean,
     "ReduceMin": _reduction(lambda circuit, rows: -circuit.largest(-rows)),
     "ReduceProd": _reduction(_product),
-    "ReduceSum": _reduction(lambda _, rows: total(rows)),
+    "ReduceSum": _total,
     "ReduceSumSquare": _reduction(_squares),
-    "Sqrt": lambda call: of_positive(call.circuit, "sqrt", call.x),
+    "Round": lambda call: rounded(call.circuit, call.x) if isinstance(call[0], Affine) else np.rint(call.constant(0)),
+    "Sqrt": _root,
     "Sub": _elementwise(np.subtract, lambda _, a, b: a - b),
     "Sum": _sum,
 }

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, matrix_of
 from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.formula import all_of
 from whirlweb.core.circuit.nodes import Smooth
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
+from whirlweb.core.policies.lowering.hazards import Hazards
+from whirlweb.core.policies.lowering.partial import Partial, each
 
 Value = Affine | np.ndarray  # an array where it is the same for every input
 REQUIRED: Any = object()
@@ -26,8 +29,9 @@ class Call:
     circuit: Circuit
     node: Message
     operands: Sequence[Value | None]  # None for an optional one that is left out
-    kinds: Sequence[str]  # of each operand's type, as NumPy's `dtype.kind`
+    types: Sequence[np.dtype]  # each operand's, as the file has it
     opset: int
+    hazards: Hazards
 
     def __getitem__(self, position: int) -> Value:
         if (operand := self.optional(position)) is None:
@@ -44,7 +48,7 @@ class Call:
 
     @property
     def whole(self) -> bool:
-        return self.kinds[0] != "f"
+        return self.types[0].kind != "f"
 
     def optional(self, position: int) -> Value | None:
         return self.operands[position] if position < len(self.operands) else None
@@ -54,6 +58,10 @@ class Call:
         if isinstance(operand, Affine):
             raise NetworkError(f"its operand '{self.node.input[position]}' must not depend on the input.")
         return operand
+
+    def at(self, *operands: Value | None) -> Call:
+        """The same node with other values for its first operands."""
+        return replace(self, operands=[*operands, *self.operands[len(operands) :]])
 
     def attribute(self, name: str, default: Any = REQUIRED) -> Any:
         for attribute in self.node.attribute:
@@ -70,11 +78,25 @@ class Call:
         return [int(value) for value in self.constant(position).ravel()]
 
 
-Operator = Callable[[Call], Value | Sequence[Value]]
+Result = Value | Partial
+Operator = Callable[[Call], Result | Sequence[Result]]
 
 
 def require_room(shape: Sequence[int]) -> None:
     limits.require(math.prod(int(size) for size in shape), limits.PARAMETERS, "elements")
+
+
+def require_few(*operands: Value) -> None:
+    """Call before the operands are compared, element by element."""
+    shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+    require_room(shape)
+    if any(isinstance(operand, Affine) for operand in operands):
+        limits.require(math.prod(shape), limits.DECISIONS, "comparisons")
+
+
+def is_zero(circuit: Circuit, x: Value, whole: bool = False) -> np.ndarray:
+    require_few(x)
+    return each(all_of, circuit.compare(x, 0, whole=whole), circuit.compare(0, x, whole=whole))
 
 
 def rearranged(x: Value, rearrange: Callable[[np.ndarray], np.ndarray]) -> Any:

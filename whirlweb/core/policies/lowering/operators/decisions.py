@@ -7,26 +7,26 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, stack
+from whirlweb.core.circuit.arithmetic import truncated
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
-from whirlweb.core.policies.lowering.operators.call import Call, Operator, Value, along, rearranged, require_room
+from whirlweb.core.policies.lowering.operators.call import (
+    Call,
+    Operator,
+    Value,
+    along,
+    is_zero,
+    rearranged,
+    require_few,
+    require_room,
+)
+from whirlweb.core.policies.lowering.partial import each
 
 
-def _require_few(*operands: Value) -> None:
-    shape = np.broadcast_shapes(*(operand.shape for operand in operands))
-    require_room(shape)
-    if any(isinstance(operand, Affine) for operand in operands):
-        limits.require(int(np.prod(shape)), limits.DECISIONS, "comparisons")
-
-
-def _joined(join: Callable[[Iterable[Formula]], Formula], a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.asarray(np.frompyfunc(lambda *pair: join(pair), 2, 1)(a, b), dtype=object)
-
-
-def _holds(circuit: Circuit, truths: Value) -> np.ndarray:
+def holds(circuit: Circuit, truths: Value) -> np.ndarray:
     return circuit.compare(truths, 0.5)
 
 
@@ -37,7 +37,7 @@ def _at_least(call: Call, a: Value, b: Value, strict: bool = False) -> np.ndarra
 def _test(on_constants: np.ufunc, formulas: Callable[[Call, Value, Value], np.ndarray]) -> Operator:
     def operator(call: Call) -> Value:
         a, b = call.all
-        _require_few(a, b)
+        require_few(a, b)
         if isinstance(a, Affine) or isinstance(b, Affine):
             return call.circuit.where(formulas(call, a, b), 1, 0)
         return np.asarray(on_constants(a, b))
@@ -46,19 +46,19 @@ def _test(on_constants: np.ufunc, formulas: Callable[[Call, Value, Value], np.nd
 
 
 def _equal(call: Call, a: Value, b: Value) -> np.ndarray:
-    return _joined(all_of, _at_least(call, a, b), _at_least(call, b, a))
+    return each(all_of, _at_least(call, a, b), _at_least(call, b, a))
 
 
 def _connective(on_constants: np.ufunc, join: Callable[[Iterable[Formula]], Formula]) -> Operator:
-    return _test(on_constants, lambda call, a, b: _joined(join, _holds(call.circuit, a), _holds(call.circuit, b)))
+    return _test(on_constants, lambda call, a, b: each(join, holds(call.circuit, a), holds(call.circuit, b)))
 
 
 def _where(call: Call) -> Value:
     condition, then, otherwise = call.all
-    _require_few(condition)
+    require_few(condition)
     require_room(np.broadcast_shapes(condition.shape, then.shape, otherwise.shape))
     if isinstance(condition, Affine):
-        return call.circuit.where(_holds(call.circuit, condition), then, otherwise)
+        return call.circuit.where(holds(call.circuit, condition), then, otherwise)
     if isinstance(then, Affine) or isinstance(otherwise, Affine):
         return call.circuit.where(condition.astype(object), then, otherwise)
     return np.where(condition, then, otherwise)
@@ -68,7 +68,7 @@ def _sign(call: Call) -> Value:
     x = call[0]
     if not isinstance(x, Affine):
         return np.sign(x)
-    _require_few(x)
+    require_few(x)
     positive, negative = (call.circuit.compare(side, 0, strict=True) for side in (x, -x))
     return call.circuit.where(positive, 1, 0) - call.circuit.where(negative, 1, 0)
 
@@ -96,8 +96,8 @@ def one_hot(circuit: Circuit, indexes: Affine, depth: int) -> Affine:
         index, values = indexes.take(position), np.arange(-depth, depth)
         reaches = circuit.compare(index, np.append(values, depth), whole=True)
         within = circuit.compare(np.append(values[0] - 1, values), index, whole=True)
-        exactly = _joined(all_of, reaches[:-1], within[1:])
-        cases = [*_joined(any_of, exactly[:depth], exactly[depth:]), any_of([within[0], reaches[-1]])]
+        exactly = each(all_of, reaches[:-1], within[1:])
+        cases = [*each(any_of, exactly[:depth], exactly[depth:]), any_of([within[0], reaches[-1]])]
         flags.append(circuit.choose(cases)[:depth])
     return stack(flags).reshape((*indexes.shape, depth))
 
@@ -110,30 +110,34 @@ def _one_hot(call: Call) -> Affine:
     return rearranged(flags * (on - off) + off, lambda array: np.moveaxis(array, -1, call.attribute("axis", -1)))
 
 
-def cast(call: Call, kind: str) -> Value:
-    """To the NumPy kind of type. Floats of any width stand for real numbers."""
+def _cast(call: Call, dtype: np.dtype) -> Value:
+    """Floats of any width stand for real numbers. Whether an integer fits its type is checked for every operator."""
     x = call[0]
     if not isinstance(x, Affine):
-        return x.astype({"f": float, "b": bool}.get(kind, np.int64))
-    if kind == "b":
-        _require_few(x)
-        return call.circuit.where(_equal(call, x, np.zeros(())), 0, 1)
-    if kind != "f" and not call.whole:
-        raise NetworkError("it rounds a real number to an integer. Give the network an integer input instead.")
-    return x
+        return x.astype({"f": float, "b": bool}.get(dtype.kind, x.dtype))
+    if dtype.kind == "b":
+        return call.circuit.where(is_zero(call.circuit, x, call.whole), 0, 1)
+    return x if dtype.kind == "f" or call.whole else truncated(call.circuit, x)
+
+
+def _is_infinite(call: Call) -> np.ndarray:
+    x = call.x.constant
+    return ((x == np.inf) & bool(call.attribute("detect_positive", 1))) | (
+        (x == -np.inf) & bool(call.attribute("detect_negative", 1))
+    )
 
 
 OPERATORS: dict[str, Operator] = {
     "And": _connective(np.logical_and, all_of),
     "ArgMax": _position_of_largest(1),
     "ArgMin": _position_of_largest(-1),
-    "Cast": lambda call: cast(call, protos.dtype_of(call.attribute("to")).kind),
-    "CastLike": lambda call: cast(call, call.kinds[1]),
+    "Cast": lambda call: _cast(call, protos.dtype_of(call.attribute("to"))),
+    "CastLike": lambda call: _cast(call, call.types[1]),
     "Equal": _test(np.equal, _equal),
     "Greater": _test(np.greater, lambda call, a, b: _at_least(call, a, b, strict=True)),
     "GreaterOrEqual": _test(np.greater_equal, _at_least),
-    # No real number is either.
-    "IsInf": lambda call: np.isinf(call.x.constant),
+    # No real number is either. An operand that may be no real number goes to `gaps.py`.
+    "IsInf": _is_infinite,
     "IsNaN": lambda call: np.isnan(call.x.constant),
     "Less": _test(np.less, lambda call, a, b: _at_least(call, b, a, strict=True)),
     "LessOrEqual": _test(np.less_equal, lambda call, a, b: _at_least(call, b, a)),
@@ -142,19 +146,7 @@ OPERATORS: dict[str, Operator] = {
     "Or": _connective(np.logical_or, any_of),
     "Sign": _sign,
     "Where": _where,
+    "Xor": _test(
+        np.logical_xor, lambda call, a, b: each(any_of, _at_least(call, a, b, True), _at_least(call, b, a, True))
+    ),
 }
-_TRUTHS = ("And", "Equal", "Greater", "GreaterOrEqual", "IsInf", "IsNaN", "Less", "LessOrEqual", "Not", "Or")
-
-
-def kind_of_result(call: Call) -> str:
-    """The NumPy kind of type of any operator's result, where that is not a plain array."""
-    match call.node.op_type:
-        case operator if operator in _TRUTHS:
-            return "b"
-        case "ArgMax" | "ArgMin":
-            return "i"
-        case "Cast":
-            return protos.dtype_of(call.attribute("to")).kind
-        case "CastLike" | "Where" | "OneHot":
-            return call.kinds[-1]
-    return call.kinds[0]

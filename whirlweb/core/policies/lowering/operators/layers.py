@@ -71,7 +71,7 @@ def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
     return matrix_product(circuit, Affine.of(left), Affine.of(right), _dot)
 
 
-def _gemm(call: Call) -> Affine:
+def gemm(call: Call) -> Affine:
     a, b = (
         rearranged(call[position], np.transpose) if call.attribute(flag, 0) else call[position]
         for position, flag in enumerate(("transA", "transB"))
@@ -111,7 +111,7 @@ def _windows(call: Call, kernel: Sequence[int]) -> np.ndarray:
     return windows.reshape((*windows.shape[: x.ndim], -1))
 
 
-def _convolution(call: Call) -> Affine:
+def convolution(call: Call) -> Affine:
     kernels, groups = call.constant(1), call.attribute("group", 1)
     windows = _windows(call, kernels.shape[2:])
     batch, channels, *places, _ = windows.shape
@@ -155,6 +155,8 @@ def _global_average_pool(call: Call) -> Affine:
 def _batch_normalisation(call: Call) -> Affine:
     if call.attribute("training_mode", 0) or any(call.node.output[1:]):
         raise NetworkError("it is in training mode. Call model.eval() before you export.")
+    if not call.attribute("spatial", 1):
+        raise NetworkError("its option 'spatial' must be 1.")
     scale, bias, mean, variance = (_per_channel(call, position) for position in range(1, 5))
     return (call.x - mean) * (scale / np.sqrt(variance + call.attribute("epsilon", 1e-5))) + bias
 
@@ -186,9 +188,9 @@ def _group_normalisation(call: Call) -> Affine:
 OPERATORS: dict[str, Operator] = {
     "AveragePool": _average_pool,
     "BatchNormalization": _batch_normalisation,
-    "Conv": _convolution,
+    "Conv": convolution,
     "Einsum": _einsum,
-    "Gemm": _gemm,
+    "Gemm": gemm,
     "GlobalAveragePool": _global_average_pool,
     "GlobalMaxPool": _global_max_pool,
     "GroupNormalization": _group_normalisation,

@@ -20,13 +20,14 @@ def _moving(rearrange: Callable[[Call, np.ndarray], np.ndarray]) -> Operator:
 
 
 def _constant(call: Call) -> np.ndarray:
-    return np.asarray(call.attribute(call.node.attribute[0].name))
+    value = call.attribute(call.node.attribute[0].name)
+    return np.asarray(value, np.float32 if call.node.attribute[0].name.startswith("value_float") else None)
 
 
 def _filled(call: Call) -> np.ndarray:
     shape = call.integers(0, "shape")
     require_room(shape)
-    return np.full(shape, call.attribute("value", np.zeros(1)).ravel()[0])
+    return np.full(shape, call.attribute("value", np.zeros(1, np.float32)).ravel()[0])
 
 
 def _range(call: Call) -> np.ndarray:
@@ -75,23 +76,36 @@ def _concat(call: Call) -> Value:
     return np.concatenate(constants, axis) if len(constants) == len(parts) else concatenate(parts, axis)
 
 
+def _picked(call: Call, options: Affine, indexes: Affine) -> Affine:
+    """`options[k, indexes[k]]` for each k."""
+    count = options.shape[1]
+    call.hazards.outside(indexes, -count, count - 1, f"an index can be out of bounds for {count} entries")
+    flags = one_hot(call.circuit, indexes, count)
+    return stack([call.circuit.select(flags[row], options[row]) for row in range(indexes.size)])
+
+
 def _gather(call: Call) -> Value:
     table, indexes, axis = call[0], call[1], range(call[0].ndim)[call.attribute("axis", 0)]
     if not isinstance(indexes, Affine):
         return _taken(table, indexes, axis)
     require_room([table.size, indexes.size])
-    options = Affine.of(rearranged(table, lambda array: np.moveaxis(array, axis, 0)))
-    flags = one_hot(call.circuit, indexes.ravel(), options.shape[0])
-    found = stack([call.circuit.select(flags[row], options) for row in range(indexes.size)])
+    options = rearranged(table, lambda array: np.moveaxis(array, axis, 0)[None].repeat(indexes.size, axis=0))
+    found = _picked(call, Affine.of(options), indexes.ravel())
     shape = (*table.shape[:axis], *indexes.shape, *table.shape[axis + 1 :])
     return rearranged(found, lambda array: np.moveaxis(array, 0, axis).reshape(shape))
 
 
-def _gather_elements(call: Call, array: np.ndarray) -> np.ndarray:
-    indexes = call.constant(1)
+def _gather_elements(call: Call) -> Value:
+    table, indexes, axis = call[0], call[1], call.attribute("axis", 0)
     places: list[np.ndarray] = list(np.indices(indexes.shape, sparse=True))
-    places[call.attribute("axis", 0)] = indexes
-    return array[tuple(places)]
+    if not isinstance(indexes, Affine):
+        places[axis] = indexes
+        return rearranged(table, lambda array: array[tuple(places)])
+    require_room([indexes.size, table.shape[axis]])
+    places = [np.broadcast_to(place, indexes.shape).reshape(-1, 1) for place in places]
+    places[axis] = np.tile(np.arange(table.shape[axis]), (indexes.size, 1))
+    options = rearranged(table, lambda array: array[tuple(places)])
+    return _picked(call, Affine.of(options), indexes.ravel()).reshape(indexes.shape)
 
 
 def _gather_nd(call: Call, array: np.ndarray) -> np.ndarray:
@@ -168,7 +182,7 @@ OPERATORS: dict[str, Operator] = {
     "Expand": _moving(_expand),
     "Flatten": _flatten,
     "Gather": _gather,
-    "GatherElements": _moving(_gather_elements),
+    "GatherElements": _gather_elements,
     "GatherND": _moving(_gather_nd),
     "Identity": lambda call: call[0],
     "Pad": _pad,

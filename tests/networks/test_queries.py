@@ -1,0 +1,82 @@
+"""VNN-LIB files from end to end: their units on a .nnet network, and the result file."""
+
+import json
+
+import pytest
+
+from tests.networks.test_loading import NNET
+from whirlweb import Verifier
+from whirlweb.cli.main import main
+
+DECLARATIONS = "".join(f"(declare-const {name} Real)" for name in ("X_0", "X_1", "Y_0"))
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    """The JSON result, and the result file."""
+
+    def run(query, network, *options):
+        (tmp_path / "query.vnnlib").write_text(query)
+        files = [tmp_path / "query.vnnlib", "--network", network, "--result-file", tmp_path / "result.txt"]
+        main([*map(str, files), "--json", *options])
+        return json.loads(capsys.readouterr().out)["results"][0], (tmp_path / "result.txt").read_text()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("second", "options", "verdict", "units", "warning"),
+    [
+        (0.5, [], "violated", "physical", ""),
+        (0.5, ["--no-normalise"], "proved", "normalised", ""),
+        (3, [], "violated", "physical", "allows -2 to 2 in physical units. If the query's numbers are normalised, add"),
+        (1, ["--no-normalise"], "proved", "normalised", "allows -0.5 to 0.5 in normalised units"),
+    ],
+)
+def test_a_query_on_an_nnet_file_says_its_units_and_warns_of_a_misfit(
+    run, tmp_path, second, options, verdict, units, warning
+):
+    (tmp_path / "policy.nnet").write_text(NNET)
+    query = f"{DECLARATIONS} (assert (and (<= 0 X_0 0.25) (<= 0 X_1 {second}) (>= Y_0 8)))"
+    result, _ = run(query, tmp_path / "policy.nnet", *options)
+    assert result["verdict"] == verdict
+    assert f"read in {units} units" in result["summary"]
+    assert [warning in each["message"] for each in result["warnings"] if each["kind"] == "units"] == [True] * bool(
+        warning
+    )
+
+
+def test_the_first_property_of_acas_xu_holds_in_normalised_units(shared):
+    query, network = shared / "corpus/vnncomp/vnnlib/prop_1.vnnlib", shared / "corpus/policies/acas_xu_relu.nnet"
+    assert [warning.kind for warning in Verifier(query, network).verify().warnings] == ["units"]
+    result = Verifier(query, network, normalise=False).verify()
+    assert (result.verdict, result.warnings) == ("proved", ())
+
+
+@pytest.mark.parametrize(
+    ("assertions", "verdict", "text"),
+    [
+        ("(= X_0 1) (= X_1 3) (>= Y_0 54)", "violated", "sat\n((X_0 1.0)\n(X_1 3.0)\n(Y_0 54.0))\n"),
+        ("(= X_0 1) (= X_1 3) (>= Y_0 55)", "proved", "unsat\n"),
+        ("(<= 1 X_0 0) (= X_1 3)", "vacuous", "unsat\n"),
+        ("(< 1 X_0 1) (= X_1 3)", "vacuous", "unsat\n"),
+        ("(<= 0 X_0 1) (<= 0 X_1 1) (>= (+ X_0 X_1) 3)", "vacuous", "unsat\n"),
+    ],
+)
+def test_the_result_file_has_the_competitions_form(run, cases, assertions, verdict, text):
+    result, written = run(f"{DECLARATIONS} (assert (and {assertions}))", cases / "toy.onnx")
+    assert (result["verdict"], written) == (verdict, text)
+
+
+def test_version_2_reads_hidden_tensors_and_several_outputs_and_answers_in_its_own_form(run, write):
+    network = write("(float[N, 1] x) => (float[] a, float[] b) { h = Neg(x) a = Relu(h) b = Add(h, h) }")
+    query = """(vnnlib-version <2.0>) (declare-network f (declare-input X float32 [1, 1])
+        (declare-hidden H float32 [1] "h") (declare-output A float32 [1]) (declare-output B float32 [1]))
+        (assert (== X[0,0] 2.0)) (assert (< B[0] H[0] A[0]))"""
+    lines = ["sat", "X float32 [1,1]", "2.0", "H float32 [1]", "-2.0", "A float32 [1]", "0.0", "B float32 [1]", "-4.0"]
+    assert run(query, network)[1].splitlines() == lines
+
+
+def test_a_result_file_is_for_a_query_only(cases, tmp_path, capsys):
+    assert main([str(cases / "toy.yaml"), "--result-file", str(tmp_path / "result.txt")]) == 2
+    assert "needs a .vnnlib file" in capsys.readouterr().err

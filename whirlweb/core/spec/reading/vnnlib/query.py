@@ -1,0 +1,85 @@
+"""A VNN-LIB file as a spec: its assertions describe what must never happen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.errors import Place, SpecError
+from whirlweb.core.spec.reading.text import decode
+from whirlweb.core.spec.reading.vnnlib.assertions import Assertions, conjuncts
+from whirlweb.core.spec.reading.vnnlib.bounds import box_around
+from whirlweb.core.spec.reading.vnnlib.declarations import INPUT, Declarations, Tensor, is_integer
+from whirlweb.core.spec.reading.vnnlib.forms import Form, read_forms
+
+
+@dataclass(frozen=True)
+class Query:
+    version: int
+    tensors: tuple[Tensor, ...]
+    document: dict[str, Any]
+
+
+def read_query(content: bytes, name: str, source: str) -> Query:
+    if len(content) > limits.VNNLIB_BYTES:
+        raise SpecError(f"The file is larger than the limit of {limits.VNNLIB_BYTES // 2**20} MiB.", Place.of(source))
+    declarations = Declarations(source)
+    forms = [part for form in read_forms(decode(content, source), source) for part in _run(form, declarations, source)]
+    tensors, reader = declarations.tensors(), Assertions(declarations, source)
+    texts = [reader.condition(form, form.line) for form in forms]
+    inputs = [tensor for tensor in tensors if tensor.variable == INPUT]
+    if len(set(map(is_integer, inputs))) > 1:
+        raise SpecError("The inputs must be all integers or all real numbers.", Place.of(source))
+    size = sum(tensor.size for tensor in inputs)
+    ends = _range(reader, forms, declarations, size, source)
+    # The range says all that plain bounds do. What else limits the inputs is assumed, so that none left is `vacuous`.
+    rest = [(form, text) for form, text in zip(forms, texts, strict=True) if not reader.is_closed_bound(form)]
+    assumed = [text for form, text in rest if reader.is_about_inputs(form)]
+    unsafe = [text for form, text in rest if not reader.is_about_inputs(form)]
+    document = {
+        "whirl": 1,
+        "name": name,
+        "input_shape": [size],
+        "state": {INPUT: {"inputs": ":", "range": ends or [[0.0], [0.0]], "integer": is_integer(inputs[0])}},
+        "outputs": {tensor.variable: _output(tensor) for tensor in tensors if tensor.variable != INPUT},
+        "assume": assumed if ends else ["False"],
+        "properties": {name: {"never": " and ".join(unsafe) or "True", "horizon": 1}},
+    }
+    return Query(declarations.version, tensors, document)
+
+
+def _run(form: Form, declarations: Declarations, source: str) -> list[Form]:
+    """Takes in a declaration, or returns the conjuncts of an assertion."""
+    match form.items:
+        case ["assert", Form() as claim]:
+            return list(conjuncts(claim))
+        case ["declare-const", str(name), "Real"] | ["declare-fun", str(name), Form(items=[]), "Real"]:
+            declarations.declare_number(name, form.line)
+        case ["declare-network", str(), *parts] if all(isinstance(part, Form) for part in parts):
+            declarations.declare_network(form)
+        case ["vnnlib-version", str(version)] if version.strip("<>").partition(".")[0] not in ("1", "2"):
+            raise SpecError("Only versions 1 and 2 of VNN-LIB are supported.", Place.of(source, line=form.line))
+        case ["vnnlib-version" | "set-logic" | "set-info" | "check-sat" | "get-model" | "exit", *_]:
+            pass
+        case _:
+            message = "Expected (declare-const NAME Real), (declare-network …) or (assert (…))."
+            raise SpecError(message, Place.of(source, line=form.line))
+    return []
+
+
+def _range(
+    reader: Assertions, forms: list[Form], declarations: Declarations, size: int, source: str
+) -> list[list[float]] | None:
+    """Its low and its high ends. None if the bounds contradict each other."""
+    if (box := box_around(reader.region(forms), size)) is None:
+        return None
+    for index in range(size):
+        for sign, side in ((-1, "a lower"), (1, "an upper")):
+            if (index, sign) not in box:
+                raise SpecError(f"{declarations.input_name(index)} needs {side} bound.", Place.of(source))
+    return [[sign * box[index, sign] + 0.0 for index in range(size)] for sign in (-1, 1)]
+
+
+def _output(tensor: Tensor) -> dict[str, Any]:
+    return {"index": f"0:{tensor.size}"} | ({"tensor": tensor.source} if tensor.source else {})
