@@ -57,8 +57,10 @@ def write(name: str, content: bytes) -> None:
             raise Refused(disk.FULL)
     try:
         saved_as = default_storage.save(name, ContentFile(content))
-    except Exception:
+    except Exception as error:
         remove(name)  # at once: with the disk full, the database may not be able to say what else can go
+        if disk.says_full(error):
+            raise Refused(disk.FULL) from error
         raise
     if saved_as != name:  # the same file, mended twice at once
         default_storage.delete(saved_as)
@@ -85,13 +87,16 @@ def on_disk(network: StoredNetwork, name: str, sha256: str, copy: Path) -> Path:
     path = Path(default_storage.path(name)) if is_local else copy
     if _holds(path, sha256):
         return path
-    if not default_storage.exists(name):
-        raise Refused(f"The file of {network.name} is missing from the server's storage. Upload it again.")
-    if not is_local:
+    if not is_local and default_storage.exists(name):
         _fetch(name, copy)
     if not _holds(path, sha256):
-        raise Refused(f"The file of {network.name} is damaged in the server's storage. Upload it again.")
+        raise unusable(network, name)
     return path
+
+
+def unusable(network: StoredNetwork, name: str) -> Refused:
+    fault = "damaged in" if default_storage.exists(name) else "missing from"
+    return Refused(f"The file of {network.name} is {fault} the server's storage. Upload it again.")
 
 
 def _fetch(name: str, copy: Path) -> None:

@@ -1,14 +1,16 @@
-import shutil
-import tempfile
+from __future__ import annotations
+
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 from django.conf import settings
 from django.core.files import File
-from django.core.files.base import ContentFile
-from django.core.files.storage import FileSystemStorage, default_storage
+from django.core.files.storage import default_storage
 from django.db import IntegrityError, transaction
 
+from networks.files import is_intact, names_of, new_upload, on_disk, remove, unusable, write
 from networks.models import StoredNetwork
 from whirlweb.common import limits, sandbox
 from whirlweb.common.errors import Refused
@@ -16,18 +18,19 @@ from whirlweb.core.policies.description import CONVERSION, Description
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.teams.models import Team, User
 
+if TYPE_CHECKING:
+    from whirlweb.core.policies.uploads import Upload
+
 
 def store_network(*, team: Team, user: User, files: Sequence[File], name: str = "") -> StoredNetwork:
-    """One file, or a model with its external data. What the team already has is returned, with any lost file back."""
+    """One file, or a model with its external data. What the team already has is returned, with its files mended."""
     if sum(file.size for file in files) > limits.UPLOAD_BYTES:
         raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
     contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
     upload = sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents)
     stored = team.networks.filter(sha256=upload.sha256)
     if existing := stored.first():
-        for name, content in {str(existing.original): upload.original, str(existing.onnx): upload.onnx}.items():
-            if not default_storage.exists(name):
-                default_storage.save(name, ContentFile(content))
+        _mend(existing, upload)
         return existing
     network = StoredNetwork(
         team=team,
@@ -39,17 +42,27 @@ def store_network(*, team: Team, user: User, files: Sequence[File], name: str = 
         output=upload.description.candidates[0].name,
         description=upload.description.as_json(),
     )
-    folder = f"networks/{network.pk}"
-    network.original.save(f"{folder}/original", ContentFile(upload.original), save=False)
-    network.onnx.save(f"{folder}/model.onnx", ContentFile(upload.onnx), save=False)
+    original, onnx = names_of(network.pk)
+    network.original, network.onnx, network.onnx_sha256 = original, onnx, hashlib.sha256(upload.onnx).hexdigest()
     try:
-        with transaction.atomic():
-            network.save(force_insert=True)
+        with new_upload(network.pk):
+            write(original, upload.original)
+            write(onnx, upload.onnx)
+            with transaction.atomic():
+                network.save(force_insert=True)
     except IntegrityError:  # the same file, sent twice at once
-        network.original.delete(save=False)
-        network.onnx.delete(save=False)
         return stored.get()
     return network
+
+
+def _mend(network: StoredNetwork, upload: Upload) -> None:
+    if not is_intact(str(network.original), network.sha256):
+        write(str(network.original), upload.original)
+    fresh = hashlib.sha256(upload.onnx).hexdigest()
+    if not is_intact(str(network.onnx), network.onnx_sha256 or fresh):
+        write(str(network.onnx), upload.onnx)
+        network.onnx_sha256 = fresh
+        network.save(update_fields=["onnx_sha256"])
 
 
 def choose_output(*, network: StoredNetwork, output: str) -> None:
@@ -65,8 +78,7 @@ def delete_network(*, network: StoredNetwork) -> None:
     network.delete()
 
     def remove_files() -> None:
-        for name in files:
-            default_storage.delete(name)
+        remove(*files)
         cached.unlink(missing_ok=True)
 
     transaction.on_commit(remove_files)
@@ -74,18 +86,9 @@ def delete_network(*, network: StoredNetwork) -> None:
 
 def local_path(network: StoredNetwork) -> Path:
     """The file to load, on this machine's disk. It is fetched once if the storage is elsewhere."""
-    name = str(network.onnx if _is_current(network) else network.original)
-    if isinstance(default_storage, FileSystemStorage):
-        return Path(default_storage.path(_present(network, name)))
-    path = _cached(network)
-    if not path.exists():
-        path.parent.mkdir(exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            partial = Path(folder) / path.name
-            with default_storage.open(_present(network, name)) as source, partial.open("wb") as copy:
-                shutil.copyfileobj(source, copy)
-            partial.replace(path)
-    return path
+    if _is_current(network):
+        return on_disk(network, str(network.onnx), network.onnx_sha256, _cached(network))
+    return on_disk(network, str(network.original), network.sha256, _cached(network))
 
 
 def _is_current(network: StoredNetwork) -> bool:
@@ -94,13 +97,9 @@ def _is_current(network: StoredNetwork) -> bool:
 
 
 def open_original(network: StoredNetwork) -> File:
-    return default_storage.open(_present(network, str(network.original)))
-
-
-def _present(network: StoredNetwork, name: str) -> str:
-    if not default_storage.exists(name):
-        raise Refused(f"The file of {network.name} is missing from the server's storage. Upload it again.")
-    return name
+    if not is_intact(name := str(network.original), network.sha256):
+        raise unusable(network, name)
+    return default_storage.open(name)
 
 
 def _cached(network: StoredNetwork) -> Path:

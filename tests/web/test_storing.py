@@ -1,12 +1,20 @@
+import errno
+import multiprocessing
+import os
 import pickle
+import shutil
+import uuid
+from types import SimpleNamespace
 
 import onnx
 import pytest
+from django.contrib.sessions.backends.db import SessionStore
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
+from django.db import OperationalError
 
+from networks import files, storage
 from networks import services as network_services
-from networks import storage
 from networks.models import FilePart, StoredNetwork
 from verification import services
 from whirlweb.common import limits
@@ -31,6 +39,65 @@ def test_a_lost_file_is_named_and_comes_back_with_a_new_upload(run, network, upl
     assert "identity.onnx is missing from the server's storage" in wait_finished(run).result["reason"]
     assert upload("identity.onnx") == network
     assert onnx.load(network_services.local_path(network)).graph.node
+
+
+@pytest.mark.parametrize("backend", ["django.core.files.storage.FileSystemStorage", "networks.storage.DatabaseStorage"])
+def test_a_damaged_file_is_never_used_and_is_mended_by_a_new_upload(backend, upload, cases, settings):
+    settings.STORAGES = settings.STORAGES | {"default": {"BACKEND": backend}}
+    network = upload("identity.onnx")
+    intact = network_services.local_path(network).read_bytes()
+    network_services.local_path(network).write_bytes(b"a damaged copy")
+    for name in (network.onnx.name, network.original.name):
+        files.write(name, (cases / "toy.onnx").read_bytes())  # it would load, and give other verdicts
+    for use in (network_services.local_path, network_services.open_original):
+        with pytest.raises(Refused, match="is damaged"):
+            use(network)
+    assert upload("identity.onnx") == network
+    assert network_services.local_path(network).read_bytes() == intact
+    with network_services.open_original(network) as original:
+        assert original.read() == (cases / "identity.onnx").read_bytes()
+
+
+def test_a_failed_or_killed_upload_leaves_no_files(network, upload, settings, monkeypatch):
+    def stored():
+        return set(settings.MEDIA_ROOT.rglob("*"))
+
+    def be_killed():
+        with files.new_upload(pk := uuid.uuid4()):
+            files.write(files.names_of(pk)[0], b"half of a network")
+            os._exit(9)
+
+    def fill_the_disk(name, content):
+        if save(name, content).endswith(".onnx"):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return name
+
+    before = stored()
+    (child := multiprocessing.get_context("fork").Process(target=be_killed)).start()
+    child.join()
+    assert child.exitcode == 9 and stored() > before
+    with files.new_upload(pk := uuid.uuid4()):  # one that still goes on is left alone
+        assert stored() == before
+        files.write(name := files.names_of(pk)[0], b"half of another")
+        files.clear_failed_uploads()
+        assert default_storage.exists(name)
+    save = default_storage.save
+    monkeypatch.setattr(default_storage, "save", fill_the_disk)
+    with pytest.raises(Refused, match="disk is full"):
+        upload("toy.onnx")
+    assert stored() == before
+
+
+def test_a_page_that_fails_for_want_of_disk_says_so(signed_in, monkeypatch):
+    def fail(*_):
+        raise OperationalError("disk I/O error")
+
+    monkeypatch.setattr(SessionStore, "load", fail)
+    signed_in.raise_request_exception = False
+    assert "cannot use its database" in signed_in.get("/").text
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    page = signed_in.get("/")
+    assert page.status_code == 503 and "disk is full" in page.text
 
 
 def test_a_pickle_is_refused_unopened(store, tmp_path):
@@ -63,11 +130,11 @@ def test_an_upload_past_the_limit_is_refused_unread(store, monkeypatch):
 @pytest.mark.parametrize("size", [0, 7, 8, 9, 30])
 def test_the_database_storage_returns_what_it_was_given(db, monkeypatch, size):
     monkeypatch.setattr(storage, "PART_BYTES", 8)
-    files = storage.DatabaseStorage()
-    name = files.save("a/file", ContentFile(bytes(range(size))))
-    with files.open(name) as file:
-        assert (file.read(), files.size(name)) == (bytes(range(size)), size)
-    files.delete(name)
+    parts = storage.DatabaseStorage()
+    name = parts.save("a/file", ContentFile(bytes(range(size))))
+    with parts.open(name) as file:
+        assert (file.read(), parts.size(name)) == (bytes(range(size)), size)
+    parts.delete(name)
     assert not FilePart.objects.exists()
 
 
