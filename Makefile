@@ -38,6 +38,6 @@ $(VENV)/.for-running: pyproject.toml requirements.txt | $(BIN)/python
 
 $(VENV)/.for-developing: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing into $(VENV), with the development tools."
-	@$(INSTALL) --editable ".[team,dev]"
+	@$(INSTALL) --editable ".[team,gym,dev]"
 	@$(BIN)/python -m compileall -q whirlweb networks verification
 	@touch $@ $(VENV)/.for-running

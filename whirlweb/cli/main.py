@@ -1,10 +1,10 @@
-"""Turns every way that `whirl verify` can end into a message and an exit status."""
+"""Turns every way that a command can end into a message and an exit status."""
 
 import io
 import os
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from whirlweb.cli.arguments import UsageError, parser
 from whirlweb.cli.status import Status
@@ -14,13 +14,22 @@ from whirlweb.core.text import printable
 
 
 def main(arguments: Sequence[str]) -> int:
+    """`whirl verify`."""
+    return guarded(_verify, arguments)
+
+
+def _verify(arguments: Sequence[str]) -> int:
+    request = parser().parse_args(arguments)
+    from whirlweb.cli.run import run  # after --help and usage errors, which need no NumPy
+
+    return run(request)
+
+
+def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a sign that the terminal lacks must not cost the result
     try:
-        request = parser().parse_args(arguments)
-        from whirlweb.cli.run import run  # after --help and usage errors, which need no NumPy
-
-        status = run(request)
+        status = command(arguments)
         sys.stdout.flush()
         return status
     except (UsageError, SpecError, NetworkError) as error:

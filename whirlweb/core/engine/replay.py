@@ -94,7 +94,7 @@ def replayed_states(model: Model, guesses: np.ndarray, *, escaping: bool = False
     system, layout = model.system, model.layout
     previous: State | None = None
     for index, guess in enumerate(guesses):
-        state = _computed(model, model.next_state if previous else model.initial_state, guess, previous)
+        state = computed(model, model.next_state if previous else model.initial_state, guess, previous)
         excused = model.next_state.stepped if escaping and index == len(guesses) - 1 else False
         in_range = (at_least(state.flat, layout.low) & at_least(layout.high, state.flat)) | excused
         if not in_range.all() or not np.isfinite(state.flat).all():
@@ -115,14 +115,19 @@ def _admits(condition: Expr, *states: State, beyond_range: bool) -> bool:
         return beyond_range
 
 
-def _computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | None) -> State:
+def computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | None) -> State:
+    """Keeps the environment's choices from the guess, within their ranges, and computes the rest. Checks nothing."""
     layout = model.layout
     flat = np.clip(np.where(layout.integer, np.rint(guess), guess), layout.low, layout.high)
     if previous:
         flat[layout.older] = previous.flat[layout.newer]
+    from_previous = Evaluator(previous) if previous else None  # shared, as are the definitions in the assignments
     for assignment in plan.assignments:
-        so_far = State(model, flat.copy())
-        evaluate = Evaluator(previous, so_far) if previous and assignment.in_step else Evaluator(so_far)
+        if from_previous and assignment.in_step and not layout.uses_next(assignment.value):
+            evaluate = from_previous
+        else:
+            so_far = State(model, flat.copy())
+            evaluate = Evaluator(previous, so_far) if previous and assignment.in_step else Evaluator(so_far)
         values = evaluate(assignment.value).ravel()[assignment.sources]
         flat[assignment.targets] = np.where(layout.integer[assignment.targets], np.rint(values), values)
     return State(model, flat)

@@ -27,7 +27,7 @@ def read_npz(members: dict[str, bytes], inputs: int | None) -> Table:
 
 
 def read_npy(content: bytes, inputs: int | None) -> Table:
-    array = _array(content)
+    array = read_array(content)
     if fields := array.dtype.names:
         sizes = {name: math.prod(array.dtype[name].shape) for name in fields}
         names = [name if size == 1 else f"{name}[{i}]" for name, size in sizes.items() for i in range(size)]
@@ -44,7 +44,7 @@ def read_npy(content: bytes, inputs: int | None) -> Table:
     return Table(values, [""] * width)
 
 
-def _array(content: bytes) -> np.ndarray:
+def read_array(content: bytes) -> np.ndarray:
     file = io.BytesIO(content)
     damaged = NetworkError("it starts like a NumPy file but is cut short or damaged. Save it again.")
     try:

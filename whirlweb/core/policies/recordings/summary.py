@@ -14,12 +14,11 @@ import numpy as np
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError, about
-from whirlweb.core.policies.formats.source import gunzip, unzip
 from whirlweb.core.policies.recordings import arrays
 from whirlweb.core.policies.recordings.delimited import read_text
+from whirlweb.core.policies.recordings.files import unpacked
 from whirlweb.core.policies.recordings.table import OBSERVATION, Table, fitted
 from whirlweb.core.policies.recordings.windows import MOST_COLUMNS, find_windows
-from whirlweb.core.policies.text import plain_text
 
 MARGIN = 0.05  # of the span that was seen, on each side: a recording seldom holds the extremes
 
@@ -126,24 +125,9 @@ def _recording(table: Table) -> Recording:
 
 def _reader(content: bytes) -> Callable[[int | None], Table]:
     """The table for a number of inputs, which decides how an array is laid out. Text is parsed only once."""
-    limits.require_bytes(len(content), limits.RECORDING_BYTES)
-    if content.startswith(b"\x1f\x8b"):
-        content = gunzip(content, limits.RECORDING_BYTES)
-    if content.startswith(b"PK\x03\x04"):
-        members = unzip(content, limits.RECORDING_BYTES)
-        if "[Content_Types].xml" in members or "mimetype" in members:
-            raise NetworkError("it is a spreadsheet. Save its sheet as CSV.")
-        if any(member.startswith(arrays.MAGIC) for member in members.values()):
-            return partial(arrays.read_npz, members)
-        if len(members) != 1:
-            raise NetworkError(f"it is a zip of {len(members)} files. Send the one with the observations.")
-        (content,) = members.values()
-    if content.startswith(arrays.MAGIC):
-        return partial(arrays.read_npy, content)
-    text = plain_text(content)
-    if re.search(r"[\0-\x08]", text[:4096]):
-        raise NetworkError("it is neither text nor a NumPy file. Save the observations as CSV or .npy.")
-    table = read_text(text)
+    if isinstance(found := unpacked(content), dict):
+        return partial(arrays.read_npz, found)
+    table = read_text(found)
     return lambda inputs: table
 
 

@@ -11,7 +11,7 @@ from whirlweb.core.policies.errors import NetworkError
 
 OBSERVATION = re.compile(r"(?i)(obs|observations?|states?|inputs?)(?![a-z])")
 _CLOCK = r"|unnamed.*|index|idx|id|row|t|time|time_?stamp|(time_?|global_?)?steps?|frame|date"
-_RUN = r"ep|(episode|env|run|worker|agent)(_?(id|index))?|seed"
+RUN = r"ep|(episode|env|run|worker|agent)(_?(id|index))?|seed"
 _OUTCOME = r"(actions?|rewards?|returns?|dones?|terminal|terminated|truncated|info|next_\w+)(_?\d+|\[\d+\])?"
 
 
@@ -27,7 +27,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
     """One column for each input. Columns are left out only where that gives exactly the right number."""
     rows, width = table.values.shape
     if width == inputs:
-        odd = [name for name in table.names if name and re.fullmatch(f"(?i){_CLOCK}|{_RUN}|{_OUTCOME}", name)]
+        odd = [name for name in table.names if name and re.fullmatch(f"(?i){_CLOCK}|{RUN}|{_OUTCOME}", name)]
         notes = [f"Every column was taken as an input, even {listed(odd)}. Check that this is right."] if odd else []
         return replace(table, notes=table.notes + notes)
     table = _run_by_run(table)
@@ -41,7 +41,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
 
     choices = [
         [column for column, name in enumerate(names) if OBSERVATION.match(name)],
-        without(_CLOCK, _RUN, _OUTCOME),
+        without(_CLOCK, RUN, _OUTCOME),
         without(r"|unnamed.*|index"),
     ]
     for kept in choices:
@@ -62,7 +62,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
 
 def _run_by_run(table: Table) -> Table:
     """Parallel environments log in turns, which would hide the windows."""
-    keys = [table.values[:, column] for column, name in enumerate(table.names) if re.fullmatch(f"(?i){_RUN}", name)]
+    keys = [table.values[:, column] for column, name in enumerate(table.names) if re.fullmatch(f"(?i){RUN}", name)]
     return replace(table, values=table.values[np.lexsort(keys)]) if keys else table
 
 

@@ -1,0 +1,59 @@
+"""The environments that there are files for.
+
+A file has two YAML documents: the facts of `Environment`, and a spec in which `$network` and `$action` stand for the
+lines that depend on the network. `$action` opens the section `define`, and gives the name `action` its meaning.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ruamel.yaml import YAML
+
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.text import choices, counted, quote
+
+FOLDER = Path(__file__).with_name("environments")
+
+
+@dataclass(frozen=True)
+class Environment:
+    name: str
+    summary: str
+    template: str
+    inputs: int
+    choices: int = 0  # how many discrete actions there are, or else
+    values: int = 0  # how many numbers a continuous action has
+    gym: str = ""  # its id in Gymnasium
+    tensor: str = ""  # the output to take where a file has several, as the published network does
+
+    @property
+    def shape(self) -> str:
+        action = counted(self.choices, "discrete action") if self.choices else counted(self.values, "continuous action")
+        return f"{counted(self.inputs, 'input')} and {action}"
+
+
+@cache
+def environments() -> tuple[Environment, ...]:
+    """Gymnasium's come first."""
+    found = []
+    for path in FOLDER.glob("*.yaml"):
+        facts, _, template = path.read_text(encoding="utf-8").partition("\n---\n")
+        found.append(Environment(template=template, **YAML(typ="safe").load(facts)))
+    return tuple(sorted(found, key=lambda entry: (not entry.gym, entry.name)))
+
+
+def environment_named(name: str) -> Environment:
+    """By its name or its id in Gymnasium, in any case, and with or without dashes."""
+    for entry in environments():
+        if name and _folded(name) in (_folded(entry.name), _folded(entry.gym or entry.name)):
+            return entry
+    hint = choices(name, [entry.name for entry in environments()], "environments")
+    raise SpecError(f"There is no environment {quote(name)}.{hint}", "")
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name).casefold()

@@ -1,0 +1,76 @@
+"""A spec's system as something to run, and to hold against a real simulator. `Verifier.system` makes one."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.conformance import simulator
+from whirlweb.core.conformance.checking import conform
+from whirlweb.core.conformance.results import Conformance
+from whirlweb.core.conformance.simulator import Action, Agent, Replay
+from whirlweb.core.conformance.stepping import Stepper
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.results import Trace
+from whirlweb.core.policies.errors import about
+from whirlweb.core.policies.formats.source import from_path
+from whirlweb.core.policies.recordings.episodes import Episode, read_episodes
+
+Values = Mapping[str, Any]
+
+
+class System:
+    """The policy in the spec's environment. A state is a dict from each variable's name to its value."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def step(self, state: Values, choices: Values | None = None, *, seed: int | None = None) -> dict[str, np.ndarray]:
+        """The next state, with its outputs. What the environment chooses in it is from `choices`, or else random."""
+        return Stepper(self._model, seed).step(state, choices or {})
+
+    def simulate(self, start: Values | None = None, *, steps: int = 100, seed: int | None = None) -> Trace:
+        """One random execution, from a random initial state unless `start` is given. It stops at a terminal state."""
+        return Stepper(self._model, seed).simulate(start, steps)
+
+    def conform(
+        self,
+        source: Any,
+        *,
+        episodes: int = 10,
+        steps: int = 1000,
+        seed: int = 0,
+        tolerance: float = 0.0,
+        action: Action | None = None,
+    ) -> Conformance:
+        """Whether the spec admits what really happens. `source` is a `gymnasium.Env`, or the paths of recordings."""
+        if episodes < 1 or steps < 1 or not 0 <= tolerance < 1:
+            raise ValueError("episodes and steps must be above zero, and tolerance from 0 to below 1")
+        if isinstance(source, str | os.PathLike | Sequence):
+            paths = [source] if isinstance(source, str | os.PathLike) else source
+            found = [episode for path in paths for episode in self._recorded(Path(path))]
+        else:
+            found = simulator.run_episodes(Agent(self._model.network, source, action), episodes, steps, seed)
+        return conform(self._model, found, tolerance)
+
+    def replay(
+        self,
+        trace: Trace,
+        environment: Any,
+        *,
+        place: Callable[[Values], None] | None = None,
+        action: Action | None = None,
+    ) -> Replay:
+        """Starts a `gymnasium.Env` in the trace's first state, by `place(state)` if given, and lets the policy act."""
+        place = place or partial(simulator.place_by_state_attribute, self._model, environment)
+        return simulator.replay(self._model, trace, Agent(self._model.network, environment, action), place)
+
+    def _recorded(self, path: Path) -> list[Episode]:
+        with about(str(path)):
+            content = from_path(path).content
+        return read_episodes(path.name, content, self._model.network.input_size)
