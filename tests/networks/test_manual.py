@@ -2,7 +2,10 @@ import re
 import textwrap
 from pathlib import Path
 
-from whirlweb.core.policies.formats import keras_layers, recipes, tensorflow_operators
+from whirlweb.core.policies.formats import recipes
+from whirlweb.core.policies.formats.keras.layers import LAYERS
+from whirlweb.core.policies.formats.keras.operations import OPERATIONS
+from whirlweb.core.policies.formats.tensorflow import operators as tensorflow_operators
 from whirlweb.core.policies.lowering.dataflow import RANDOM
 from whirlweb.core.policies.lowering.operators import OPERATORS
 
@@ -18,7 +21,8 @@ def test_the_table_lists_exactly_what_is_read():
     assert listed("Layers", "**TensorFlow") == OPERATORS.keys() - RANDOM | {"If"}
     deterministic = {name for name in tensorflow_operators.OPERATORS if not re.match("Random|Multinomial", name)}
     assert listed("**TensorFlow", "**Keras") == deterministic
-    assert listed("**Keras", "**NNet") == {name for name in keras_layers.LAYERS if "." not in name}
+    assert listed("**Keras", "Keras operations") == LAYERS.keys()
+    assert listed("Keras operations", "**NNet") == OPERATIONS.keys()
 
 
 def test_the_recipes_in_messages_are_those_of_the_manual():

@@ -13,6 +13,7 @@ import onnx
 import pytest
 
 from tests.networks.test_loading import GRAPH_AS_TEXT, NNET, zipped
+from whirlweb import SpecError
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.loading import load_network
@@ -146,6 +147,15 @@ def test_a_keras_file_cannot_point_at_another_file(exported, tmp_path, pointer):
         ('"class_name": "LSTM"', '"class_name": "Lambda"', "layer 'lstm' (Lambda): it is not a layer that we read"),
         ('"stateful": false', '"stateful": true', "its option 'stateful' is not supported"),
         ('"kwargs": {}', '"kwargs": {"training": true}', "training mode"),
+        ('"kwargs": {}', '"kwargs": {"gain": 2}', "its option 'gain' is not supported"),
+        ('"go_backwards": true', '"noisy": false', "its option 'noisy' is not supported"),
+        ('"module": "keras.layers", "class_name": "GRU"', '"module": "keras_rl", "class_name": "GRU"', "of your own"),
+        (
+            '"activation": "linear"',
+            '"activation": {"module": null, "class_name": "function", "config": "relu"}',
+            "of your own",
+        ),
+        ('"name": "float32"', '"name": "int8_from_float32"', "its type int8_from_float32 is not supported"),
         ('"use_bias": true', '"use_bias": false', "weights that we cannot place"),
         ('"class_name": "Functional"', '"class_name": "Actor"', "of the class Actor"),
     ],
@@ -158,6 +168,41 @@ def test_a_keras_layer_that_we_would_misread_is_refused_with_a_recipe(exported, 
     message = refusal(tmp_path / "policy.keras")
     assert cause in message
     assert 'format="onnx"' in message
+
+
+def graph_of(operator, attributes="", operands=(), shape=(1, 2), dtype="FLOAT"):
+    """A TensorFlow graph that applies one operator to a placeholder and to integer constants."""
+    dims = " ".join(f"dim {{ size: {size} }}" for size in shape)
+    text = f"""node {{ name: "x" op: "Placeholder" attr {{ key: "dtype" value {{ type: DT_{dtype} }} }}
+                       attr {{ key: "shape" value {{ shape {{ {dims} }} }} }} }}"""
+    for number in {*operands} - {"x"}:
+        text += f"""node {{ name: "{number}" op: "Const"
+                            attr {{ key: "value" value {{ tensor {{ dtype: DT_INT32 int_val: {number} }} }} }} }}"""
+    inputs = " ".join(f'input: "{name}"' for name in operands or ["x"])
+    return f'{text} node {{ name: "y" op: "{operator}" {inputs} {attributes} }}'
+
+
+@pytest.mark.parametrize(
+    ("graph", "cause"),
+    [
+        (graph_of("Relu", 'attr { key: "leak" value { f: 0.1 } }'), "its attribute 'leak' is not supported"),
+        (graph_of("GatherV2", operands=["x", -1, 1]), "a negative index"),
+        (graph_of("Relu", dtype="HALF"), "its element type half is not supported"),
+        (graph_of("MaxPool", 'attr { key: "data_format" value { s: "NCHW_VECT_C" } }'), "NCHW_VECT_C"),
+        (graph_of("Cast", 'attr { key: "Truncate" value { b: true } }'), "'Truncate' is not supported"),
+    ],
+    ids=lambda value: "" if "node {" in value else value,
+)
+def test_a_tensorflow_node_that_we_would_misread_is_refused(tmp_path, graph, cause):
+    (tmp_path / "graph.pbtxt").write_text(graph)
+    assert cause in refusal(tmp_path / "graph.pbtxt")
+
+
+def test_in_tensorflow_a_negative_index_does_not_count_from_the_end(tmp_path, verify):
+    (tmp_path / "graph.pbtxt").write_text(graph_of("GatherV2", operands=["x", "x", 1], dtype="INT32"))
+    assert verify(tmp_path / "graph.pbtxt", [0, 1], "y <= 1", integer=True).verdict == "proved"
+    with pytest.raises(SpecError, match="out of bounds"):
+        verify(tmp_path / "graph.pbtxt", [-1, 1], "y <= 1", integer=True)
 
 
 def test_convolutions_saved_from_theano_are_refused(exported, tmp_path):

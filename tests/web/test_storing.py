@@ -19,6 +19,7 @@ from networks.models import FilePart, StoredNetwork
 from verification import services
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
+from whirlweb.core.policies.loading import load_network
 from whirlweb.teams.services import create_team
 
 
@@ -98,6 +99,13 @@ def test_a_page_that_fails_for_want_of_disk_says_so(signed_in, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
     page = signed_in.get("/")
     assert page.status_code == 503 and "disk is full" in page.text
+
+
+def test_a_network_that_an_older_reader_converted_is_read_anew_from_its_original(store, cases):
+    network = store("policy.keras", (cases.parent / "faults" / "keras_inner_model_by_keyword.keras").read_bytes())
+    network_services.local_path(network).write_bytes((cases / "toy.onnx").read_bytes())  # in place of a misreading
+    del network.description["conversion"]
+    assert load_network(network_services.local_path(network), output=network.output).evaluate([[1, 1]])["dense"] == 20
 
 
 def test_a_pickle_is_refused_unopened(store, tmp_path):

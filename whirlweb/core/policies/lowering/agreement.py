@@ -24,7 +24,7 @@ def require_agreement(network: Network, inputs: Sequence[Input], *, half: bool) 
     if network.hazards or network.masked_tensors:
         # A root or a logarithm wants inputs above zero, and a mask has zeros.
         sizes = np.abs(points)
-        points = np.vstack([points, sizes[:4], np.rint(sizes[:4]), np.ceil(sizes[-2:] * 20)])
+        points = np.vstack([points, sizes[:4], np.maximum(points[:4], 0), sizes[-2:] * 16])
         points = points[network.is_defined(points)]
         if not len(points):
             first = network.hazards[0]

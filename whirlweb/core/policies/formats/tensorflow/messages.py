@@ -22,10 +22,32 @@ _MESSAGES = {
     ],
 }
 # In the order of their numbers. The text form of a graph spells them out.
-_DATA_TYPES = (
-    "INVALID FLOAT DOUBLE INT32 UINT8 INT16 INT8 STRING COMPLEX64 INT64 BOOL QINT8 QUINT8 QINT32 BFLOAT16 QINT16 "
-    "QUINT16 UINT16 COMPLEX128 HALF RESOURCE VARIANT UINT32 UINT64"
-)
+DATA_TYPES = [
+    "INVALID",
+    "FLOAT",
+    "DOUBLE",
+    "INT32",
+    "UINT8",
+    "INT16",
+    "INT8",
+    "STRING",
+    "COMPLEX64",
+    "INT64",
+    "BOOL",
+    "QINT8",
+    "QUINT8",
+    "QINT32",
+    "BFLOAT16",
+    "QINT16",
+    "QUINT16",
+    "UINT16",
+    "COMPLEX128",
+    "HALF",
+    "RESOURCE",
+    "VARIANT",
+    "UINT32",
+    "UINT64",
+]
 
 
 def _add_fields(message: Any, fields: list[str]) -> None:
@@ -42,7 +64,7 @@ def _add_fields(message: Any, fields: list[str]) -> None:
 def _graph_class() -> Any:
     file = descriptor_pb2.FileDescriptorProto(name="graph.proto", syntax="proto3")
     data_types = file.enum_type.add(name="DataType")
-    for number, name in enumerate(_DATA_TYPES.split()):
+    for number, name in enumerate(DATA_TYPES):
         data_types.value.add(name=f"DT_{name}", number=number)
     messages = {name: file.message_type.add(name=name) for name in _MESSAGES}
     for name, fields in _MESSAGES.items():

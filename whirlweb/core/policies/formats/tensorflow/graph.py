@@ -1,4 +1,4 @@
-"""TensorFlow frozen graphs, without TensorFlow.
+"""A frozen graph as an ONNX graph.
 
 Every tensor keeps its name. A node that we cannot convert stays in the graph under a domain of its own,
 so that it is an error only where the chosen output needs it.
@@ -13,9 +13,10 @@ from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import recipes
 from whirlweb.core.policies.formats.builder import GraphBuilder
-from whirlweb.core.policies.formats.protos import CAUSE, OUTPUTS_GUESSED, Message, make_attribute
-from whirlweb.core.policies.formats.tensorflow_messages import GraphDef
-from whirlweb.core.policies.formats.tensorflow_operators import OPERATORS, Call, array_of, dtype_of
+from whirlweb.core.policies.formats.protos import CAUSE, OUTPUTS_GUESSED, Message, code_of, make_attribute
+from whirlweb.core.policies.formats.tensorflow.call import Call, array_of, dtype_of, widened
+from whirlweb.core.policies.formats.tensorflow.messages import GraphDef
+from whirlweb.core.policies.formats.tensorflow.operators import ATTRIBUTES, CAN_OVERFLOW, OPERATORS
 from whirlweb.core.policies.text import plain_text
 
 FORMAT = "TensorFlow frozen graph"
@@ -41,19 +42,23 @@ def read(content: bytes) -> Message:
     graph = GraphBuilder(FORMAT)
     graph.model.opset_import.add(domain=DOMAIN, version=1)
     constants: dict[str, Message] = {}
+    widened_inputs: dict[str, str] = {}
     for node in _in_order(nodes):
         graph.scope = node.name
-        operands = _operands(node)
+        operands = [widened_inputs.get(name, name) for name in _operands(node)]
         if node.op == "Const":
             constants[node.name] = node.attr["value"].tensor
         elif node.op == "Identity" and operands and operands[0] in constants:
             constants[node.name] = constants[operands[0]]
         try:
-            _convert(Call(graph, node, operands, constants))
+            if node.op == "Placeholder":
+                widened_inputs[node.name] = _input(graph, node)
+                continue
+            made, cause = _convert(Call(graph, node, operands, constants)), "only its first output is supported."
         except (NetworkError, ValueError, IndexError, KeyError) as error:
-            outputs = [_tensor_name(node.name, port) for port in sorted(ports[node.name])]
+            made, cause = 0, str(error) if isinstance(error, NetworkError) else "it is malformed."
+        if outputs := [_tensor_name(node.name, port) for port in sorted(ports[node.name]) if port >= made]:
             foreign = graph.node(node.op, operands, outputs, DOMAIN)
-            cause = str(error) if isinstance(error, NetworkError) else "it is malformed."
             foreign.attribute.extend([make_attribute(CAUSE, cause)] if cause else [])
     graph.note(OUTPUTS_GUESSED, "yes")
     read_by_some = {name.partition(":")[0] for node in nodes for name in _operands(node)}
@@ -109,20 +114,32 @@ def _in_order(nodes: list[Message]) -> list[Message]:
     return inputs + [node for node in order if node.op != "Placeholder"]
 
 
-def _convert(call: Call) -> None:
+def _input(graph: GraphBuilder, node: Message) -> str:
+    """Returns the tensor that other nodes read in its place."""
+    # Old versions write an unknown shape like a scalar's.
+    sizes = [dim.size if dim.size >= 0 else None for dim in node.attr["shape"].shape.dim] or None
+    dtype = dtype_of(node.attr["dtype"].type)
+    name = graph.input(node.name, sizes, dtype)
+    return name if dtype == widened(dtype) else graph.add("Cast", name, to=code_of(widened(dtype)))
+
+
+def _convert(call: Call) -> int:
+    """Returns how many of the node's outputs it made."""
     node, graph = call.node, call.graph
     if node.op == "Const":
         graph.constant(array_of(node.attr["value"].tensor), node.name)
-    elif node.op == "Placeholder":
-        shape = node.attr["shape"].shape
-        # Old versions write an unknown shape like a scalar's.
-        sizes = [dim.size if dim.size >= 0 else None for dim in shape.dim] or None
-        graph.input(node.name, sizes, dtype_of(node.attr["dtype"].type))
-    elif node.op in _VARIABLES:
+        return 1
+    if node.op in _VARIABLES:
         raise NetworkError(f"its values are in a checkpoint, so the graph is not frozen. {recipes.FREEZE}")
-    elif node.op in OPERATORS:
-        results = OPERATORS[node.op](call)
-        for port, tensor in enumerate([results] if isinstance(results, str) else results):
-            graph.name(tensor, _tensor_name(node.name, port))
-    else:
+    if node.op not in OPERATORS:
         raise NetworkError
+    # Those that start with an underscore are notes for TensorFlow's own tools.
+    if unknown := [key for key in node.attr if key not in ATTRIBUTES[node.op] and not key.startswith("_")]:
+        raise NetworkError(f"its attribute '{min(unknown)}' is not supported.")
+    dtype = dtype_of(node.attr["T"].type) if node.op in CAN_OVERFLOW and "T" in node.attr else None
+    results = OPERATORS[node.op](call)
+    results = [results] if isinstance(results, str) else results
+    for port, tensor in enumerate(results):
+        fitted = tensor if dtype is None or dtype == widened(dtype) else call.in_type(tensor, dtype)
+        graph.name(fitted, _tensor_name(node.name, port))
+    return len(results)

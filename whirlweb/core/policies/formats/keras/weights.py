@@ -14,8 +14,7 @@ import numpy as np
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
-
-Config = dict[str, Any]  # a layer or a model, as Keras writes it in JSON
+from whirlweb.core.policies.formats.keras.config import Config, is_operation
 
 _ELSEWHERE = "it keeps weights in another file, which we do not open. Save the model again with model.save()."
 
@@ -106,7 +105,7 @@ class ByClass:
         seen: Counter[str] = Counter()
         found: list[Weights] = []
         for layer in layers:
-            name = "" if _is_operation(layer) else _snake_case(layer["class_name"])
+            name = "" if is_operation(layer) else _snake_case(layer["class_name"])
             key = f"{name}_{seen[name]}" if seen[name] else name
             seen[name] += 1
             # Some versions on Windows wrote a backslash, and the first ones another name for the list.
@@ -114,10 +113,6 @@ class ByClass:
             groups = [group for place in places if (group := member(self.group, place)) is not None]
             found.append(ByClass(groups[0] if groups else None))
         return found
-
-
-def _is_operation(layer: Config) -> bool:
-    return ".ops." in str(layer.get("module"))
 
 
 def _snake_case(name: str) -> str:

@@ -1,0 +1,5 @@
+"""TensorFlow frozen graphs, without TensorFlow."""
+
+from whirlweb.core.policies.formats.tensorflow.graph import read, recognises
+
+__all__ = ["read", "recognises"]
