@@ -13,8 +13,10 @@ from networks.access import get_network
 from networks.picture import draw_layers
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
+from whirlweb.core.gallery.writing import fitting
 from whirlweb.core.policies import limits as file_limits
 from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.formats.checkpoints.statistics import HOW_TO_GIVE, NONE_MARKER
 from whirlweb.teams.access import can_edit, current_team, user_of
 
 LISTED_SPECS = 20
@@ -34,7 +36,10 @@ def upload(request: HttpRequest) -> HttpResponse:
             raise Refused("Choose a network's file.")
         network = services.store_network(team=team, user=user_of(request), files=files)
     except Refused as refusal:
-        context["refusal"] = _passages(str(refusal))
+        message = str(refusal)
+        if from_script and message.endswith(HOW_TO_GIVE):  # the page offers both ways as buttons
+            message, context["none_marker"] = message.removesuffix(HOW_TO_GIVE), NONE_MARKER
+        context["refusal"] = _passages(message)
         return render(request, "networks/refusal.html" if from_script else "networks/upload.html", context)
     if network.created < began:
         messages.info(request, "Your team already has this network. Here it is.")
@@ -52,6 +57,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "network": network,
         "description": description,
         "output": output,
+        "environments": fitting(description, output.name),
         "picture": draw_layers(output.layers),
         "specs": network.specs.order_by("-updated")[:LISTED_SPECS],
         "may_edit": can_edit(request, network.team),

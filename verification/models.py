@@ -228,3 +228,15 @@ class RunEvent(models.Model):
 
     def as_message(self) -> dict[str, Any]:
         return {"number": self.number, **{key: value for key, value in self.data.items() if key != "trace"}}
+
+
+class ModelCheck(models.Model):
+    """Whether a spec's system, on one network, admitted some recorded episodes."""
+
+    spec = models.ForeignKey(StoredSpec, models.CASCADE, related_name="checks")
+    network = models.ForeignKey(StoredNetwork, models.CASCADE, related_name="+")
+    system = models.CharField(max_length=64)  # a SHA-256 of the spec without its properties
+    recordings = models.TextField()  # the files' names
+    checked_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    created = models.DateTimeField(default=timezone.now)
+    result = OrderedJSONField()

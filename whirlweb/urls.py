@@ -14,6 +14,7 @@ urlpatterns = [
     path("", include("whirlweb.sharing.urls")),
     path("", include("networks.urls")),
     path("", include("verification.editor.urls")),
+    path("", include("verification.environment.urls")),
     path("", include("verification.viewer.urls")),
 ]
 

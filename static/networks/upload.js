@@ -9,6 +9,8 @@ const progress = sending.querySelector("progress");
 const status = sending.querySelector("p");
 const refusal = document.getElementById("refusal");
 
+let lastSent = []; // a checkpoint that lacked its statistics goes again, with them
+
 const megabytes = (bytes) => `${(bytes / 2 ** 20).toLocaleString("en", { maximumFractionDigits: 1 })} MB`;
 
 function fail(message) {
@@ -25,6 +27,7 @@ function setBusy(isBusy) {
 
 function send(files) {
   if (!files.length || picker.disabled) return;
+  lastSent = files;
   const size = files.reduce((sum, file) => sum + file.size, 0);
   const most = Number(form.dataset.mostBytes);
   if (size > most) return fail(`That is ${megabytes(size)}, and an upload may hold at most ${megabytes(most)}.`);
@@ -56,13 +59,20 @@ function send(files) {
 }
 
 picker.addEventListener("change", () => send([...picker.files]));
+refusal.addEventListener("change", ({ target }) => send([...lastSent, ...target.files]));
+refusal.addEventListener("click", ({ target }) => {
+  if (target.matches("#statistics button")) send([...lastSent, new File([], target.parentElement.dataset.noneMarker)]);
+});
 
 // The whole page takes a drop, so that a near miss does not make the browser open the file.
 for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
     event.preventDefault();
     form.classList.toggle("over", type === "dragover");
-    if (type === "drop") send([...event.dataTransfer.files]);
+    if (type !== "drop") return;
+    const files = [...event.dataTransfer.files];
+    const areAwaited = document.getElementById("statistics") && files.length === 1 && files[0].name.endsWith(".pkl");
+    send(areAwaited ? [...lastSent, ...files] : files);
   });
 }
 

@@ -28,7 +28,7 @@ ROUTES = {
     **_rows("GET", EDITORS, "network-rename spec-rename run-rename batch-rename"),
     **_rows("GET", EDITORS, "network-delete spec-delete run-delete batch-delete"),
     **_rows("GET", EDITORS, "spec-edit spec-preview run-again batch-again"),
-    **_rows("POST", EDITORS, "network-output spec-verify spec-network spec-restore"),
+    **_rows("POST", EDITORS, "network-output network-environment spec-conform spec-verify spec-network spec-restore"),
     **_rows("POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma"),
     **_rows("POST", EDITORS, "run-share batch-share link-change link-revoke run-comment comment-delete"),
     **_rows("GET", SHARED, "run run-live run-spec run-export run-trace batch batch-live batch-export"),

@@ -15,6 +15,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from networks.services import local_path
 from verification.access import view_run
+from verification.environment.checks import check_of_run
 from verification.models import Run
 from verification.viewer.examples import notice_of
 from verification.viewer.forms import limit_reached, longer_limit
@@ -89,6 +90,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "run": run,
         "sheet": sheet,
         "notice": notice_of(run),
+        "checked": check_of_run(run),
         "settings": settings_of(run),
         "place": (place := run.place or 0),
         "tab": _tab(run, sheet, place),

@@ -16,6 +16,7 @@ from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm
 from verification.editor.text.yaml_style import block_lines
 from verification.editor.workspace import analyse, text_of_file
+from verification.environment.checks import check_of
 from verification.models import Run, StoredSpec
 from whirlweb.common.errors import Refused
 from whirlweb.core.policies.description import Description
@@ -95,6 +96,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "analysis": analysis,
         "system_faults": analysis.faults_of(None),
         "properties": _listed(spec, analysis),
+        "checked": check_of(revision, spec.network),
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),

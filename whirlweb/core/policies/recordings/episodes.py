@@ -20,11 +20,12 @@ _STEP = r"t|(time_?)?steps?"
 _FIRST = r"episode_starts?|is_first"
 _TERMINATED = r"terminated|terminals?|terminations?"
 _OVER = rf"{_TERMINATED}|truncated|truncations?|timeouts?|dones?"
+_ACTED = r"(actions?|rewards?)(_?\d+|\[\d+\])?"
 _NEXT = r"next_(obs|observations?|states?)(_?\d+|\[\d+\])?"
 # Fewer decimals than this are taken for exact values, such as counts. With more, float32 is the coarser.
 _DECIMALS = range(4, 10)
 
-# "soon": a row's flags may be about the step from it, so the episode ended in the last state or in the one after.
+# "soon": beside an action, a row's flags may be about the step from it, so the last state or the next is terminal.
 Ending = Literal["terminated", "soon", "running", "unknown"]
 
 
@@ -63,6 +64,8 @@ def _array_tables(members: dict[str, bytes], inputs: int) -> list[Table]:
             size = seen.size if re.fullmatch(_NEXT, name) else seen.size // inputs
             if columns[name].size != size or columns[name].dtype.names:
                 raise NetworkError(f"its array '{name[:40]}' does not have one entry for each observation.")
+    if any(re.fullmatch(f"(?i){_ACTED}", name) for name in found):
+        columns["action"] = np.zeros(seen.shape[:axes])  # all that matters is that there is one
     leading = (1, *seen.shape[:axes])[-2:]
     blocks = {name: array.astype(float).reshape(*leading, -1) for name, array in columns.items()}
     names = [
@@ -92,7 +95,7 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
     elif (runs := columns(RUN)).size:  # parallel environments log in turns; `seen` is in this order already
         table = Table(table.values[np.lexsort(runs.T)], table.names)
     runs, clock, first, over = (np.nan_to_num(columns(pattern)) for pattern in (RUN, _STEP, _FIRST, _OVER))
-    terminated, successors = np.nan_to_num(columns(_TERMINATED)), columns(_NEXT)
+    terminated, successors, acted = np.nan_to_num(columns(_TERMINATED)), columns(_NEXT), columns(_ACTED)
     starts = (runs[1:] != runs[:-1]).any(axis=1) | (clock[1:] < clock[:-1]).any(axis=1)
     starts |= first[1:].any(axis=1) | over[:-1].any(axis=1)
     marked, rounding = any(part.size for part in (runs, first, over)) or starts.any(), _rounding(seen.values)
@@ -100,9 +103,11 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
     episodes: list[Episode] = []
     for start, end in itertools.pairwise([0, *np.flatnonzero(starts) + 1, len(seen.values)]):
         rows = seen.values[start:end]
-        ending: Ending = "unknown" if not terminated.size else "soon" if terminated[end - 1].any() else "running"
+        ending: Ending = "unknown" if not terminated.size else "terminated" if terminated[end - 1].any() else "running"
         if successors.shape[1] == inputs:
-            rows, ending = np.vstack([rows, successors[end - 1]]), "terminated" if ending == "soon" else ending
+            rows = np.vstack([rows, successors[end - 1]])
+        elif ending == "terminated" and np.isfinite(acted[end - 1]).any():
+            ending = "soon"
         from_start = not clock[start].any() or (start > 0 and not counts_afresh)
         if len(rows := _without_padding(rows, len(episodes) + 1)):
             episodes.append(Episode(rows, ending, from_start, not marked, rounding))

@@ -1,0 +1,77 @@
+"""Checks of a spec against recorded episodes: making one, and finding the one that speaks for a revision."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from django.core.files import File
+
+from networks.models import StoredNetwork
+from networks.services import local_path
+from verification.models import ModelCheck, Revision, Run, StoredSpec
+from whirlweb.common import limits, sandbox
+from whirlweb.common.errors import Refused
+from whirlweb.core.conformance.results import Conformance
+from whirlweb.core.policies import limits as file_limits
+from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.spec.document import Spec, parse_spec
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.text import listing
+from whirlweb.teams.models import User
+
+_NOT_OF_THE_SYSTEM = {"name", "description", "network", "properties"}
+
+
+@dataclass(frozen=True)
+class Checked:
+    check: ModelCheck
+    found: Conformance
+    other_values: str = ""  # the system's parameters that a run set otherwise
+
+
+def check_recordings(*, spec: StoredSpec, user: User, files: Sequence[File]) -> ModelCheck:
+    """Only the outcome is kept, not the recordings."""
+    if spec.network is None:
+        raise Refused("Choose a network for this spec first.")
+    if not files:
+        raise Refused("Choose a file of recorded episodes.")
+    if sum(file.size for file in files) > file_limits.RECORDING_BYTES:
+        raise Refused(f"Recordings may hold at most {file_limits.RECORDING_BYTES // limits.MEGABYTE} MB.")
+    text, contents = spec.latest.text, [(file.name or "The recording", file.read()) for file in files]
+    job = Deferred("verification.environment.job", "check_recordings")
+    found: Conformance = sandbox.call(job, text, local_path(spec.network), spec.network.output, contents)
+    return spec.checks.create(
+        network=spec.network,
+        system=_fingerprint(parse_spec(text)),
+        recordings=listing((name for name, _ in contents), 2),
+        checked_by=user,
+        result=found.as_json(),
+    )
+
+
+def check_of(revision: Revision, network: StoredNetwork | None) -> Checked | None:
+    """The latest on this network, of any revision with the same system: editing a property changes no step."""
+    checks = ModelCheck.objects.filter(spec=revision.spec_id, network=network.pk if network else None)
+    if not checks.exists():
+        return None
+    try:
+        check = checks.filter(system=_fingerprint(parse_spec(revision.text))).order_by("-created").first()
+    except SpecError:
+        return None
+    return Checked(check, Conformance.from_json(check.result)) if check else None
+
+
+def check_of_run(run: Run) -> Checked | None:
+    if (checked := check_of(run.revision, run.network)) is None:
+        return None
+    document = parse_spec(run.revision.text).document
+    changed = {*run.overrides}
+    if entry := document.properties.get(run.property_name):
+        changed |= {*entry.parameters, *(varied.parameter for varied in (entry.search, entry.sweep) if varied)}
+    return Checked(checked.check, checked.found, listing(name for name in document.parameters if name in changed))
+
+
+def _fingerprint(spec: Spec) -> str:
+    system = spec.document.model_dump(exclude=_NOT_OF_THE_SYSTEM, exclude_defaults=True)
+    return hashlib.sha256(json.dumps(system, default=str).encode()).hexdigest()

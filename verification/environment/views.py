@@ -1,0 +1,45 @@
+from uuid import UUID
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.views.decorators.http import require_POST
+
+from networks.access import get_network
+from verification import services
+from verification.access import get_spec
+from verification.environment.checks import check_recordings
+from whirlweb.common.errors import Refused
+from whirlweb.core.gallery.catalogue import environment_named
+from whirlweb.core.gallery.writing import scalar, spec_for
+from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.teams.access import user_of
+
+
+@require_POST
+def create_from_gallery(request: HttpRequest, pk: UUID) -> HttpResponse:
+    network = get_network(request, pk, edit=True)
+    try:
+        environment = environment_named(request.POST.get("environment", ""))
+        description = Description.from_json(network.description)
+        text = spec_for(environment, description, network.output, f"network: {scalar(network.filename)}")
+    except (SpecError, NetworkError) as error:
+        raise Refused(str(error)) from error
+    name = parse_spec(text).name
+    return redirect(
+        services.create_spec(team=network.team, user=user_of(request), name=name, text=text, network=network)
+    )
+
+
+@require_POST
+def conform(request: HttpRequest, pk: UUID) -> HttpResponse:
+    spec = get_spec(request, pk, edit=True)
+    try:
+        check_recordings(spec=spec, user=user_of(request), files=request.FILES.getlist("recordings"))
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect(spec)
+    return redirect(f"{spec.get_absolute_url()}#model-check")
