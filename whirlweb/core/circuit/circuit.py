@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from whirlweb.core.circuit.affine import Affine, broadcast, concatenate, stack
+from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.circuit.formula import Atom, Comparisons, Formula, all_of, any_of, negate
 from whirlweb.core.circuit.functions import ROUNDING, Rounding, function_named
 from whirlweb.core.circuit.graph import Graph
@@ -38,7 +39,10 @@ class Circuit(Graph):
         if a.is_constant:  # built on the constant, the result's bound is exactly that constant
             a, b = b, a
         a, b = _masked_first(a, b)
-        return b + self.relu(a - b)
+        # Where `a` always wins it is taken as it is, since a large `b` would cost it digits.
+        wins = np.flatnonzero(self.interval(lead := a - b)[0] >= 0)
+        larger = b + self.relu(lead)
+        return larger.put(wins, a.take(wins)) if len(wins) else larger
 
     def minimum(self, left: Value, right: Value) -> Affine:
         return -self.maximum(-Affine.of(left), -Affine.of(right))
@@ -134,39 +138,51 @@ class Circuit(Graph):
             result = result.put(positions, self.select(flags, options.take([positions, positions + a.size])))
         return result
 
-    def argmax(self, x: Affine) -> Affine:
-        """Of the whole array; the first index wins a tie."""
+    def argmax(self, x: Affine, doubt: np.ndarray | None = None) -> Affine:
+        """Of the whole array; the first index wins a tie. `doubt` is that of each element."""
         x = x.ravel()
-        if x.is_constant:
+        if x.is_constant and (doubt is None or not doubt.any()):
             return Affine.of(np.argmax(x.constant))
         while (earlier := self._before_increasing(x)) is not None:
-            x = earlier
+            x, doubt = earlier, None
         first, second = np.triu_indices(x.size, 1)
         beats = np.full((x.size, x.size), True, dtype=object)
-        beats[first, second] = self.compare(x.take(first), x.take(second))
+        in_pairs = None if doubt is None else doubt.ravel()[first] + doubt.ravel()[second]
+        beats[first, second] = self.compare(x.take(first), x.take(second), doubt=in_pairs)
         beats[second, first] = [negate(formula) for formula in beats[first, second]]
         return (self.choose([all_of(row) for row in beats]) * np.arange(x.size)).sum()
 
-    def compare(self, left: Value, right: Value, *, strict: bool = False, whole: bool = False) -> np.ndarray:
-        """`left ≥ right` (`>` if strict) as an array of formulas. `whole` promises that both sides are integers."""
+    def compare(
+        self, left: Value, right: Value, *, strict: bool = False, whole: bool = False, doubt: ArrayLike | None = None
+    ) -> np.ndarray:
+        """`left ≥ right` (`>` if strict) as an array of formulas. `whole` promises that both sides are integers.
+
+        `doubt` is how far rounding may have moved the two sides. Without it, a generous guess is made from their size.
+        """
         a, b = broadcast(left, right)
         margin = (a - b).ravel()
         if whole and strict:
             margin, strict = margin - 1, False
         low, high, below, above = self.raw_interval(margin)
-        doubt = ROUNDING * np.maximum(1, np.maximum(np.abs(a.constant), np.abs(b.constant))).ravel()
+        size = np.maximum(np.abs(a.constant), np.abs(b.constant)).ravel()
+        if doubt is None:
+            doubts, tie_is_exact = np.zeros(a.size) if whole else ROUNDING * np.maximum(1, size), np.array(True)
+        else:
+            doubts = (np.zeros(a.shape) + np.asarray(doubt)).ravel()
+            tie_is_exact = (doubts == 0) | (a.term_counts + b.term_counts > 0)
         if whole:
-            true, false = low - below > -0.5, high + above < -0.5
+            true, false = low - below - doubts > -0.5, high + above + doubts < -0.5
         else:  # a bound within rounding error of a tie settles nothing, unless it is exactly the tie
-            true = (low > below + doubt) | ((low == 0) & (below == 0) & (not strict))
-            false = (high < -above - doubt) | ((high == 0) & (above == 0) & strict)
+            near = doubts + FEW_ULPS * size
+            true = (low > below + near) | ((low == 0) & (below == 0) & tie_is_exact & (not strict))
+            false = (high < -above - near) | ((high == 0) & (above == 0) & tie_is_exact & strict)
         formulas = true.astype(object)
         for row in np.flatnonzero(~true & ~false).tolist():
-            formulas[row] = self._undecided(margin, row, strict, whole)
+            formulas[row] = self._undecided(margin, row, strict, whole, float(doubts[row]))
         return formulas.reshape(a.shape)
 
-    def equal(self, left: Value, right: Value) -> Formula:
-        return all_of([*self.compare(left, right).flat, *self.compare(right, left).flat])
+    def equal(self, left: Value, right: Value, doubt: ArrayLike | None = None) -> Formula:
+        return all_of([*self.compare(left, right, doubt=doubt).flat, *self.compare(right, left, doubt=doubt).flat])
 
     def as_choice(self, wires: np.ndarray, weights: np.ndarray) -> tuple[Choice, np.ndarray] | None:
         """If these terms read one choice and nothing else: that choice, and their sum in each of its cases."""
@@ -177,12 +193,13 @@ class Circuit(Graph):
             return None
         return node, np.bincount(wires - node.start, weights, node.size)
 
-    def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool) -> Formula:
+    def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool, doubt: float) -> Formula:
         own = slice(*np.searchsorted(margin.rows, [row, row + 1]))
         wires, weights, constant = margin.wires[own], margin.weights[own], float(margin.constant[row])
+        near = doubt + (0 if whole else ROUNDING * abs(constant))
         if chosen := self.as_choice(wires, weights):
             values = chosen[1] + constant
-            if not ((values != 0) & (np.abs(values) < ROUNDING * max(1, abs(constant)))).any():
+            if not ((values != 0) & (np.abs(values) < near)).any():
                 holds = values > 0 if strict else values >= 0
                 cases = [case for case, kept in zip(chosen[0].cases, holds, strict=True) if kept]
                 return True if holds.all() else any_of(cases)
@@ -194,13 +211,12 @@ class Circuit(Graph):
         if not whole and 0 < len(masks) <= MOST_MASKS:
             return self._by_masks(Affine(np.array(constant), np.zeros_like(wires), wires, weights), masks, strict)
         if not whole and len(wires) and self.wire["integer"][wires].all() and (weights == np.rint(weights)).all():
-            near_tie = 0 < abs(constant - np.rint(constant)) < ROUNDING * max(1, abs(constant))
+            near_tie = doubt >= 0.5 or 0 < abs(constant - np.rint(constant)) < doubt + FEW_ULPS * abs(constant)
             if not near_tie:  # integers after all, so there is no boundary to relax
                 terms = Affine(np.zeros(()), np.zeros_like(wires), wires, weights)
                 return self.compare(terms, 1 - np.ceil(constant) if strict else -np.floor(constant), whole=True).item()
-        if not whole and (sides := self._through_increasing(wires, weights, constant)):
-            return self.compare(*sides, strict=strict).item()
-        return Atom(wires, weights, constant, strict, whole)
+        atom = Atom(wires, weights, constant, strict, whole, doubt)
+        return atom if whole or (plainer := self._through_increasing(atom)) is None else plainer
 
     def _by_masks(self, margin: Affine, masks: Sequence[int], strict: bool) -> Formula:
         """A comparison for each way to set the flags of these terms, whose weights would drown all the others."""
@@ -215,24 +231,27 @@ class Circuit(Graph):
             )
         return any_of(cases)
 
-    def _through_increasing(self, wires: np.ndarray, weights: np.ndarray, constant: float) -> Sequence[Value] | None:
-        """For `f(a)` against a constant or against `f(b)`, with `f` increasing: the two sides without `f`."""
+    def _through_increasing(self, atom: Atom) -> Formula | None:
+        """For `f(a)` against a constant or against `f(b)`, with `f` increasing: the comparison without `f`."""
+        wires, weights, constant = atom.wires, atom.weights, atom.constant
         if len(wires) not in (1, 2) or (arguments := self._before_increasing(Affine.of_wires(wires))) is None:
             return None
         sides: list[Value]
         if len(wires) == 2:
             if constant != 0 or weights[0] != -weights[1]:
                 return None
-            sides = [arguments[0], arguments[1]]
+            sides, doubt = [arguments[0], arguments[1]], None
         else:
             node = self.nodes[self.wire["node"][wires[0]]]
             assert isinstance(node, Smooth) and node.function.inverse
             with np.errstate(all="ignore"):
-                threshold = node.function.inverse(np.asarray(-constant / weights[0]))
-            if not np.isfinite(threshold):
+                near = (atom.doubt + FEW_ULPS * abs(constant)) * np.array([0, -1, 1])
+                thresholds = node.function.inverse((near - constant) / weights[0])
+            if not np.isfinite(thresholds).all():
                 return None
-            sides = [arguments[0], threshold]
-        return sides if weights[0] > 0 else sides[::-1]
+            sides, doubt = [arguments[0], thresholds[0]], np.ptp(thresholds) + FEW_ULPS * abs(thresholds[0])
+        larger, smaller = sides if weights[0] > 0 else sides[::-1]
+        return self.compare(larger, smaller, strict=atom.strict, doubt=doubt).item()
 
     def _before_increasing(self, x: Affine) -> Affine | None:
         """The arguments, if every element of the flat `x` is one and the same increasing function of its own."""

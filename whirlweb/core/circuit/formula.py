@@ -13,19 +13,23 @@ from whirlweb.core.circuit.affine import Affine
 
 @dataclass(frozen=True, eq=False)
 class Atom:
-    """`weights · wires + constant ≥ 0`, or `> 0` if strict. A `whole` one is integer-valued and never strict."""
+    """`weights · wires + constant ≥ 0`, or `> 0` if strict. A `whole` one is integer-valued and never strict.
+
+    Rounding may have moved its left side by `doubt`. Where that is so close to zero, a proof must take it both ways.
+    """
 
     wires: np.ndarray
     weights: np.ndarray
     constant: float
     strict: bool = False
     whole: bool = False
+    doubt: float = 0.0
 
     @cached_property
     def negation(self) -> Atom:
         if self.whole:
-            return Atom(self.wires, -self.weights, -self.constant - 1, whole=True)
-        return Atom(self.wires, -self.weights, -self.constant, strict=not self.strict)
+            return Atom(self.wires, -self.weights, -self.constant - 1, whole=True, doubt=self.doubt)
+        return Atom(self.wires, -self.weights, -self.constant, strict=not self.strict, doubt=self.doubt)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +139,7 @@ class Comparisons:
     margins: Affine
     strict: np.ndarray
     whole: np.ndarray
+    doubt: np.ndarray
     clauses: tuple[Clause, ...]
 
     @staticmethod
@@ -162,4 +167,5 @@ class Comparisons:
             np.concatenate([np.zeros(0), *(atom.weights for atom in atoms)]),
         )
         strict = np.array([atom.strict for atom in atoms], dtype=bool)
-        return Comparisons(margins, strict, np.array([atom.whole for atom in atoms], dtype=bool), compiled)
+        whole = np.array([atom.whole for atom in atoms], dtype=bool)
+        return Comparisons(margins, strict, whole, np.array([atom.doubt for atom in atoms], dtype=float), compiled)

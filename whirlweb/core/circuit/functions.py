@@ -8,6 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import UNDERFLOW
+
 Map = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # relative room that every bound leaves for float64 error
 NEARLY_WHOLE = 1e-9  # a bound this close to an integer may be that integer, rounded
@@ -66,7 +68,7 @@ class Function:
             inside = [np.fmin(np.fmax(point, low), high) for point in self.tangents(slope, low, high)]
             points = np.stack(np.broadcast_arrays(slope, low, high, *inside)[1:])
             values, ramp = self.value(points), np.where(slope == 0, 0, slope * points)
-            room = ROUNDING * (np.abs(values) + np.abs(ramp)) + self.error * (slope != 0)
+            room = ROUNDING * (np.abs(values) + np.abs(ramp)) + self.error * (slope != 0) + UNDERFLOW * (points != 0)
             least, most = (values - ramp - room).min(axis=0), (values - ramp + room).max(axis=0)
         wild = (low <= 0) & (high >= 0) if self.pole else False
         return np.where(np.isnan(least) | wild, -np.inf, least), np.where(np.isnan(most) | wild, np.inf, most)

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from whirlweb.core.circuit.affine import Affine, matrix_of
+from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.nodes import Choice, Interval, Node, Smooth, Variables
+from whirlweb.core.circuit.nodes import Alias, Choice, Interval, Node, Smooth, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
+MOST_SHARED_TERMS = 256  # enough for a spec's own nodes; a network's layers are not worth comparing
 
 _WIRE = np.dtype([("low", float), ("high", float), ("node", np.int64), ("variable", np.int64), ("integer", bool)])
 
@@ -59,6 +61,7 @@ class Graph:
         self.widest = 1  # the most wires in one node
         self._wire_count = 0
         self._has_integers = False
+        self._shared: dict[tuple[Any, ...], Affine] = {}
         self._operands: dict[int, tuple[Linear, ...]] = {}
 
     def variables(self, low: ArrayLike, high: ArrayLike, integer: ArrayLike = False) -> Affine:
@@ -76,6 +79,16 @@ class Graph:
         self.wire["low"][wires], self.wire["high"][wires] = low, high
 
     def add(self, node: Node) -> Affine:
+        """A small node that is there already is used again, so that `max(y, 0)` written twice ties with itself."""
+        if isinstance(node, Alias | Choice) or sum(len(operand.rows) for operand in node.operands) > MOST_SHARED_TERMS:
+            return self._add(node)
+        arrays = (part.tobytes() for x in node.operands for part in (x.constant, x.rows, x.wires, x.weights))
+        key = type(node), getattr(node, "name", None), getattr(node, "gated", None), *arrays
+        if key not in self._shared:
+            self._shared[key] = self._add(node)
+        return self._shared[key]
+
+    def _add(self, node: Node) -> Affine:
         self.terms += sum(len(operand.rows) for operand in node.operands)
         bounds = [self.interval(operand) for operand in node.operands]
         low, high = node.interval(*[(low[None], high[None]) for low, high in bounds])
@@ -113,12 +126,17 @@ class Graph:
         if x.is_constant:
             return constant, constant, np.zeros(x.size), np.zeros(x.size)
         ends = x.weights * self.wire["low"][x.wires], x.weights * self.wire["high"][x.wires]
-        roundings = np.where(np.abs(x.weights) == 1, 1, 2)
+        is_unit, has_whole_weight = np.abs(x.weights) == 1, x.weights == np.rint(x.weights)
         bounds, rooms = [], []
         for terms in np.minimum(*ends), np.maximum(*ends):
             size = np.bincount(x.rows, np.where(np.isfinite(terms), np.abs(terms), 0), x.size) + np.abs(constant)
-            # Adding a constant to one wire rounds once, and never across zero.
-            exact = np.bincount(x.rows, roundings * (terms != 0), x.size) <= 1
+            # A sum of two numbers rounds once, and never across zero. A sum of integers does not round at all.
+            addends = np.bincount(x.rows, terms != 0, x.size) + (constant != 0)
+            products = np.bincount(x.rows, (terms != 0) & ~is_unit, x.size)
+            fractions = np.bincount(x.rows, (terms != 0) & ~(has_whole_weight & (terms == np.rint(terms))), x.size)
+            exact = ((addends <= 2) & (products == 0)) | (
+                (fractions == 0) & (constant == np.rint(constant)) & (size < LARGEST_WHOLE)
+            )
             bounds.append(np.bincount(x.rows, terms, x.size) + constant)
             rooms.append(np.where(exact, 0, ROUNDING * size))
         return bounds[0], bounds[1], rooms[0], rooms[1]
@@ -126,6 +144,11 @@ class Graph:
     def interval(self, x: Affine) -> Interval:
         low, high, below, above = self.raw_interval(x)
         return (low - below).reshape(x.shape), (high + above).reshape(x.shape)
+
+    def size_of_terms(self, x: Affine, counted: np.ndarray | bool = True) -> np.ndarray:
+        """The most that each element's terms, or the counted ones, can add up to if none cancels another."""
+        largest = np.maximum(-self.wire["low"][x.wires], self.wire["high"][x.wires])
+        return np.bincount(x.rows, np.where(counted, np.abs(x.weights) * largest, 0), x.size).reshape(x.shape)
 
     def linear(self, x: Affine) -> Linear:
         variable = self.wire["variable"][x.wires]

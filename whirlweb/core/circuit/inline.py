@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,6 +33,27 @@ class Template:
         """The flat results at each row of `points`."""
         values = self._source.values(self._nodes, points)
         return {name: result.apply(values) for name, result in self._results.items()}
+
+    @property
+    def is_linear(self) -> bool:
+        return not self._nodes
+
+    def size_of_terms(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Like `evaluate`, but no term of a result's last sum cancels another, nor of a sum under a last curve."""
+        values = self._source.values(self._nodes, points)
+        plain = {index: np.abs(own) for index, own in values.items()}
+        sizes = dict(plain)
+        with np.errstate(all="ignore"):
+            for node in self._nodes:
+                if isinstance(node, Smooth):
+                    (operand,) = self._source.operands(node)
+                    slope = np.fmin(np.abs(node.derivatives(operand.apply(values))[0]), 1)
+                    sizes[node.index] = np.maximum(plain[node.index], slope * _without_signs(operand).apply(plain))
+        return {name: _without_signs(result).apply(sizes) for name, result in self._results.items()}
+
+
+def _without_signs(linear: Linear) -> Linear:
+    return Linear(np.abs(linear.constant), tuple(replace(block, weights=block.magnitudes) for block in linear.blocks))
 
 
 def substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:

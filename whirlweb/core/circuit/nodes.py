@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Comparisons, Formula
 from whirlweb.core.circuit.functions import ROUNDING, Function, function_named
 
@@ -127,9 +128,10 @@ class Product(Node):
 
     def interval(self, *operands: Interval) -> Interval:
         with np.errstate(all="ignore"):
-            corners = np.stack([np.where((a == 0) | (b == 0), 0, a * b) for a in operands[0] for b in operands[1]])
+            corners = np.stack([_corner(a, b) for a in operands[0] for b in operands[1]])
         low, high = corners.min(axis=0), corners.max(axis=0)
-        return low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)
+        low, high = np.where(low == UNDERFLOW, 0, low), np.where(high == -UNDERFLOW, 0, high)
+        return low * (1 - ROUNDING * np.sign(low)), high * (1 + ROUNDING * np.sign(high))
 
     def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
         # The tangent plane at the centre misses by (a - centre)(b - centre), at most the product of the radii.
@@ -137,6 +139,12 @@ class Product(Node):
         a, b = (a_low + a_high) / 2, (b_low + b_high) / 2
         miss = (a_high - a) * (b_high - b) + ROUNDING * np.abs(a * b)
         return Plane((b, a), -a * b - miss), Plane((b, a), -a * b + miss)
+
+
+def _corner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Zero only if a factor is: an end that had underflowed would later wipe out an infinite one."""
+    product = a * b
+    return np.where((a == 0) | (b == 0), 0, np.where(product == 0, np.copysign(UNDERFLOW, product), product))
 
 
 @dataclass(eq=False)
@@ -154,7 +162,7 @@ class Choice(Node):
         return ()
 
     def interval(self, *operands: Interval) -> Interval:
-        possible = self._holding(~(operands[0][1] < -ROUNDING))
+        possible = self._holding(~(operands[0][1] < -self.comparisons.doubt))
         possible |= ~possible.any(axis=1, keepdims=True)  # only off every execution, where any bound will do
         return (possible & (possible.sum(axis=1, keepdims=True) == 1)).astype(float), possible.astype(float)
 

@@ -121,7 +121,7 @@ class Follower:
 
     def _broken_demand(self, place: int, plan: Plan, previous: State | None, expected: np.ndarray) -> Demand | None:
         """`expected` meets the plan's assignments exactly, and is within the tolerance of what was seen."""
-        left = {requirement.condition for requirement in plan.requirements}
+        left = {source for requirement in plan.requirements for source in requirement.sources}
         demands = [each for each in self._demands(place) if each.section == "terminal" or each.condition in left]
         excesses = excess_of_each(demands, previous, self._state(place, expected))
         return next((demand for demand, excess in zip(demands, excesses, strict=True) if not (excess <= 0).all()), None)

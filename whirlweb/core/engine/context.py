@@ -11,11 +11,10 @@ from whirlweb.core.engine.events import Answered, Checking, Cleared, QueryKind, 
 from whirlweb.core.engine.goals import Goal
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.progress import Progress
+from whirlweb.core.engine.tolerance import TOLERANCES
 from whirlweb.core.runtime.tasks import Budget, Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unsat
-
-TOLERANCES = (0.0, 1e-6, 1e-4)  # by how much a property may be loosened, when all that is left is its own boundary
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,11 @@ class Goal:
     horizon: int | None
 
     @property
+    def conditions(self) -> tuple[Expr, ...]:
+        """The property's own, which a tolerance loosens."""
+        return ()
+
+    @property
     def span(self) -> int | None:
         """The most states that a violation itself takes, not counting those that lead up to it."""
         return None
@@ -108,6 +113,10 @@ class Safety(Goal):
     parts: tuple[Expr, ...]
     denied: bool = False
 
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        return self.parts
+
     @cached_property
     def about_steps(self) -> tuple[Expr, ...]:
         return tuple(part for part in self.parts if self.model.layout.uses_next(part))
@@ -153,6 +162,10 @@ class Wait(Goal):
     trigger: Expr | None = None
     within: int | None = None
     counts_endings: bool = True
+
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        return (self.answer, self.trigger) if self.trigger else (self.answer,)
 
     @property
     def ending(self) -> Expr | None:
@@ -255,7 +268,7 @@ class Wait(Goal):
         if not may_recur.any():
             return False
         tails = self._unanswered_tails(run, k, tolerance)
-        loops = [all_of([run.circuit.equal(run[k].state, run[at].state), tail]) for at, tail in tails if may_recur[at]]
+        loops = [all_of([run[k].same_as(run[at]), tail]) for at, tail in tails if may_recur[at]]
         return all_of([any_of(loops), self.repeats or self._pending(run, k, tolerance)])
 
 
@@ -265,6 +278,10 @@ class Settles(Goal):
 
     condition: Expr
     within: int | None = None
+
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        return (self.condition,)
 
     @property
     def span(self) -> int | None:
@@ -322,7 +339,7 @@ class Settles(Goal):
         for at in reversed(range(k)):
             somewhere = any_of([self.unmet(run[at], tolerance), somewhere])
             if may_recur[at]:
-                loops.append(all_of([run.circuit.equal(run[k].state, run[at].state), somewhere]))
+                loops.append(all_of([run[k].same_as(run[at]), somewhere]))
         return any_of(loops)
 
 
@@ -330,7 +347,7 @@ def _may_recur(run: Unrolling, k: int) -> np.ndarray:
     """For each of the first k states, whether its intervals allow the state after them to be the same."""
     low, high = run[k].interval
     ends = np.array([frame.interval for frame in run.frames(k)])
-    room = SAME_STATE * np.maximum(1, np.abs(low))
+    room = SAME_STATE * np.maximum(1, np.abs(low)) + run[k].doubt + np.array([frame.doubt for frame in run.frames(k)])
     return ((ends[:, 0] <= high + room) & (low - room <= ends[:, 1])).all(axis=1)
 
 

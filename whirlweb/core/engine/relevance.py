@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from whirlweb.core.engine.checks.ranges import check_ranges
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.portfolio import decide
-from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Relevance
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk
@@ -30,9 +30,10 @@ def find_relevance(context: Context, model: Model, claim: Property, seconds: flo
         aside = replace(context.aside("relevance", allowance), solver=context.solver.afresh())
         wider = model.changed(**{section: tuple(c for c in getattr(model.system, section) if c is not condition)})
         progress = Progress(goal_of(wider, claim))
-        holds = (yield from decide(aside, progress)).verdict == "proved"
-        if holds and any(assignment.in_step for assignment in wider.next_state.assignments):
-            holds = (yield from decide(aside, progress.toward(StaysInRange(wider, claim.horizon)))).verdict == "proved"
+        result = yield from decide(aside, progress)
+        if result.verdict == "proved":
+            result = yield from check_ranges(aside, progress, result)
+        holds = result.verdict == "proved" and not result.warnings
         (unneeded if holds else needed).append(condition)
         model = wider if holds else model
     free = _variables(unneeded) - _variables(needed)

@@ -8,21 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.syntax import Expr
-from whirlweb.core.spec.expressions.truth import at_least, compares, shows
-from whirlweb.core.spec.plan import Plan
+from whirlweb.core.spec.expressions.truth import SLACK, Truths, shows
+from whirlweb.core.spec.plan import Assignment, Plan
 from whirlweb.core.spec.policy import named_outputs, network_input
+
+# How far onnxruntime's float32 may be from our float64: some thousands of roundings of the outputs, and of the inputs.
+FLOAT32_OF_OUTPUTS, FLOAT32_OF_INPUTS = 1e-3, 1e-5
+STEADY = 0.5  # a loop drifts if its second round moves the state as its first did, to within this share
+NEARLY_ZERO = 1e-9  # an output that is larger is no rounding error of any sum in a policy
 
 
 class State(Mapping[str, np.ndarray]):
     """Variables and named outputs. The network runs when an output is first read."""
 
     def __init__(self, model: Model, flat: np.ndarray, tensors: Mapping[str, np.ndarray] | None = None) -> None:
-        self.flat, self._model, self._tensors = flat, model, tensors
+        self.flat, self.model, self._tensors = flat, model, tensors
         self._variables = model.layout.named(flat)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -39,15 +45,31 @@ class State(Mapping[str, np.ndarray]):
 
     @cached_property
     def inputs(self) -> np.ndarray:
-        return network_input(self._model.system, self._variables)
+        return network_input(self.model.system, self._variables)
 
     @cached_property
     def tensors(self) -> Mapping[str, np.ndarray]:
-        return self._tensors or self._model.template.evaluate(self.inputs[None])
+        return self._tensors or self.model.template.evaluate(self.inputs[None])
+
+    def size_of_terms(self, output: str) -> np.ndarray:
+        (own,) = (each for each in self.model.system.outputs if each.name == output)
+        return np.asarray(self._sizes[own.tensor][0, own.positions] * np.abs(own.scale) + np.abs(own.offset))
+
+    def as_shown(self) -> dict[str, np.ndarray]:
+        """An output that replay takes for zero is shown as zero, and so is -0.0."""
+        values = {name: value + 0.0 for name, value in self.items()}
+        for name, value in self._outputs.items():
+            if ((value != 0) & (np.abs(value) < NEARLY_ZERO)).any():
+                values[name] = np.where(np.abs(value) <= FEW_ULPS * self.size_of_terms(name), 0.0, value)
+        return values
+
+    @cached_property
+    def _sizes(self) -> Mapping[str, np.ndarray]:
+        return self.model.template.size_of_terms(self.inputs[None])
 
     @cached_property
     def _outputs(self) -> dict[str, np.ndarray]:
-        return named_outputs(self._model.system, self.tensors)
+        return named_outputs(self.model.system, self.tensors)
 
 
 class Execution:
@@ -68,8 +90,21 @@ class Execution:
         return shows(condition, wanted, *self.states[index : index + 2])
 
     def loops_to(self, index: int) -> bool:
+        """Whether the last state has a transition back to this one. A state that merely moves slowly has none."""
         last, start = self.states[-1], self.states[index]
-        return _is_step(self.model, last, start)
+        if not _is_step(self.model, last, start):
+            return False
+        return _is_step(self.model, last, start, slack=FEW_ULPS) or not self._drifts(index)
+
+    def _drifts(self, index: int) -> bool:
+        """Whether the loop misses its start by the same step each time round, which rounding error does not."""
+        start, state = self.states[index], self.states[-1]
+        state = once = completed(self.model, self.model.next_state, start.flat, state)
+        for guess in (*self.states[index + 1 :], start):
+            state = completed(self.model, self.model.next_state, guess.flat, state)
+        first, second = once.flat - start.flat, state.flat - once.flat
+        moves = np.abs(first) > FEW_ULPS * np.abs(start.flat)
+        return bool((moves & (np.abs(second - first) <= STEADY * np.abs(first))).any())
 
     def in_file_precision(self) -> Execution | None:
         """The same states with onnxruntime's outputs. None if those are further off than float32 explains."""
@@ -78,65 +113,131 @@ class Execution:
         theirs = network.reference(inputs)
         for name in theirs.keys() - network.integer_tensors:  # an argmax may flip at a near tie
             ours = np.array([state.tensors[name] for state in self.states]).reshape(theirs[name].shape)
-            allowed = 1e-3 * (1 + np.abs(ours).max()) + 1e-5 * np.abs(inputs).max(initial=0)
+            allowed = FLOAT32_OF_OUTPUTS * (1 + np.abs(ours).max()) + FLOAT32_OF_INPUTS * np.abs(inputs).max(initial=0)
             if not (np.abs(ours - theirs[name]) <= allowed).all():
                 return None
         tensors = [{name: rows[index] for name, rows in theirs.items()} for index in range(len(inputs))]
         return Execution(self.model, [State(self.model, s.flat, t) for s, t in zip(self.states, tensors, strict=True)])
 
     def trace(self, **marks: Any) -> Trace:
-        states = tuple({name: value + 0.0 for name, value in state.items()} for state in self.states)  # no -0.0
-        return Trace(self.model.parameters, states, **marks)
+        states = [state.as_shown() for state in self.states]
+        # Past a range, a root or a table may have no value. What rests on that is shown as it last was.
+        for name, value in states[-1].items() if len(states) > 1 else ():
+            states[-1][name] = np.where(np.isnan(value), states[-2][name], value) if np.isnan(value).any() else value
+        return Trace(self.model.parameters, tuple(states), **marks)
 
 
 def replayed_states(model: Model, guesses: np.ndarray, *, escaping: bool = False) -> Iterator[State]:
     """`Execution.replayed`, a state at a time, for as long as no condition is broken."""
-    system, layout = model.system, model.layout
     previous: State | None = None
     for index, guess in enumerate(guesses):
-        state = computed(model, model.next_state if previous else model.initial_state, guess, previous)
-        excused = model.next_state.stepped if escaping and index == len(guesses) - 1 else False
-        in_range = (at_least(state.flat, layout.low) & at_least(layout.high, state.flat)) | excused
-        if not in_range.all() or not np.isfinite(state.flat).all():
-            return
-        conditions = system.assume if previous else system.initial + system.assume
-        if not all(_admits(condition, state, beyond_range=excused is not False) for condition in conditions):
-            return
-        if previous and not _is_step(model, previous, state, beyond_range=excused is not False):
+        may_escape = escaping and 0 < index == len(guesses) - 1
+        plan = model.next_state if previous else model.initial_state
+        state = completed(model, plan, guess, previous, escaping=may_escape)
+        if not is_admitted(model, previous, state, escaping=may_escape):
             return
         yield state
         previous = state
 
 
-def _admits(condition: Expr, *states: State, beyond_range: bool) -> bool:
-    try:
-        return shows(condition, True, *states)
-    except SpecError:  # an index that only the ranges kept in bounds; such a condition excludes nothing
-        return beyond_range
+def completed(
+    model: Model,
+    plan: Plan,
+    guess: np.ndarray,
+    previous: State | None,
+    kind: type[State] = State,
+    *,
+    escaping: bool = False,
+) -> State:
+    """The state with the guess's choices, and all else computed.
+
+    Unless `escaping`, a value outside its range is moved to the end. It then meets its equation only if rounding alone
+    had put it outside.
+    """
+    return _filled(model, plan, guess, previous, kind, plan.stepped | plan.pinned if escaping else False)
 
 
 def computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | None) -> State:
     """Keeps the environment's choices from the guess, within their ranges, and computes the rest. Checks nothing."""
+    return _filled(model, plan, guess, previous, State, ~np.isin(np.arange(model.layout.size), plan.free))
+
+
+def _filled(
+    model: Model, plan: Plan, guess: np.ndarray, previous: State | None, kind: type[State], is_loose: np.ndarray | bool
+) -> State:
+    """Only the loose elements may lie outside their ranges."""
     layout = model.layout
-    flat = np.clip(np.where(layout.integer, np.rint(guess), guess), layout.low, layout.high)
+    low, high = np.where(is_loose, -np.inf, layout.low), np.where(is_loose, np.inf, layout.high)
+    flat = np.clip(np.where(layout.integer, np.rint(guess), guess), low, high)
     if previous:
-        flat[layout.older] = previous.flat[layout.newer]
-    from_previous = Evaluator(previous) if previous else None  # shared, as are the definitions in the assignments
+        flat[layout.older] = np.clip(previous.flat[layout.newer], low[layout.older], high[layout.older])
+    before = Evaluator(previous, kind(model, flat)) if previous else None  # shared by all that reads nothing newer
     for assignment in plan.assignments:
-        if from_previous and assignment.in_step and not layout.uses_next(assignment.value):
-            evaluate = from_previous
+        targets = assignment.targets
+        if before and assignment.in_step and not assignment.reads.any():
+            values = _picked(before, assignment)
         else:
-            so_far = State(model, flat.copy())
-            evaluate = Evaluator(previous, so_far) if previous and assignment.in_step else Evaluator(so_far)
-        values = evaluate(assignment.value).ravel()[assignment.sources]
-        flat[assignment.targets] = np.where(layout.integer[assignment.targets], np.rint(values), values)
-    return State(model, flat)
+            values = values_of(assignment, previous, kind(model, flat))
+        flat[targets] = np.clip(np.where(layout.integer[targets], np.rint(values), values), low[targets], high[targets])
+    return kind(model, flat)
 
 
-def _is_step(model: Model, state: State, successor: State, *, beyond_range: bool = False) -> bool:
+def values_of(assignment: Assignment, previous: State | None, state: State) -> np.ndarray:
+    return _picked(Evaluator(previous, state) if previous and assignment.in_step else Evaluator(state), assignment)
+
+
+def is_admitted(model: Model, previous: State | None, state: State, *, escaping: bool = False) -> bool:
+    """Whether a completed state may come first, or follow the previous one."""
     system, layout = model.system, model.layout
+    if escaping:
+        is_sound = previous is not None and _is_pinned_where_outside(model, previous, state)
+    else:
+        is_sound = bool(((layout.low <= state.flat) & (state.flat <= layout.high)).all())
+    conditions = system.assume if previous else system.initial + system.assume
     return (
-        bool(compares("==", True, successor.flat[layout.older], state.flat[layout.newer]).all())
-        and (system.terminal is None or shows(system.terminal, False, state))
-        and all(_admits(condition, state, successor, beyond_range=beyond_range) for condition in system.transition)
+        is_sound
+        and _all_hold(conditions, Truths(state), where_defined=escaping)
+        and (previous is None or _is_step(model, previous, state, escaping=escaping))
     )
+
+
+def _picked(evaluate: Evaluator, assignment: Assignment) -> np.ndarray:
+    try:
+        return evaluate(assignment.value).ravel()[assignment.sources]
+    except SpecError:  # an index that only the ranges kept in bounds
+        return np.full(len(assignment.targets), np.nan)
+
+
+def _is_pinned_where_outside(model: Model, previous: State, state: State) -> bool:
+    """The environment's own choices stay in range, so one outside it must be there by an equation."""
+    layout, plan = model.layout, model.next_state
+    unexplained = plan.pinned & ~((layout.low <= state.flat) & (state.flat <= layout.high))
+    for pin in plan.with_pins:
+        if pin.when and unexplained[pin.targets].any():
+            truths = Truths(previous, state) if pin.in_step else Truths(state)
+            off = np.abs(state.flat[pin.targets] - _picked(truths.value, pin))
+            is_met = off <= truths.slack(pin.value).ravel()[pin.sources]
+            unexplained[pin.targets] &= ~(is_met & truths.elements(pin.when, True))
+    return not unexplained.any()
+
+
+def _is_step(model: Model, state: State, successor: State, *, escaping: bool = False, slack: float = SLACK) -> bool:
+    system, layout, truths = model.system, model.layout, Truths(state, successor, slack=slack)
+    shifted, newer = successor.flat[layout.older], state.flat[layout.newer]
+    return (
+        bool((np.abs(shifted - newer) <= slack * np.abs(newer) * ~layout.integer[layout.older]).all())
+        and (system.terminal is None or truths.shows(system.terminal, False))
+        and _all_hold(system.transition, truths, where_defined=escaping)
+    )
+
+
+def _all_hold(conditions: Sequence[Expr], truths: Truths, *, where_defined: bool) -> bool:
+    """Past a range, a condition may have no value, and then excludes nothing."""
+    for condition in conditions:
+        try:
+            if not truths.shows(condition) and not (where_defined and truths.is_undefined(condition)):
+                return False
+        except SpecError:  # an index that only the ranges kept in bounds
+            if not where_defined:
+                return False
+    return True

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.target import Target
@@ -15,6 +16,26 @@ CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just
 NEWTON_ATOMS = 400  # with more comparisons to meet at once, a Newton step costs more than a climb
 WIDE = 500.0  # uniform samples of a wider range would hardly ever be small
 PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
+FACE_SHARES = (0, 0, 0.5, 1)  # of a sample's variables that lie at an end; half of all samples have none
+SMALLEST_MAGNITUDE = 0.01  # that a wide range is sampled for
+HALF_A_UNIT = 0.499  # past each end of an integer's range, so that the ends are drawn as often as the rest
+LAST_PACE = 0.01  # of the first: a climb slows down to settle
+MOMENTUM_RATE, ENERGY_RATE = 0.4, 0.2  # Adam's averages forget quickly, since a climb has only tens of steps
+LEAST_ENERGY = 1e-9  # keeps a variable with no gradient from dividing by zero
+NEWTON_STEPS = 12  # each either lands or finds another comparison to meet
+POLISHING_STEPS = 2  # after landing, since replay allows less rounding error than the search does
+FACE_ROUNDS = 3  # of solving again without the variables that a step would push out of the box
+STRICT_SPARE = 1e-7  # of a margin's reach: what a Newton step aims to pass a strict comparison by
+LONGEST_STEP = 1e6  # box widths; more would only overflow
+SINGULAR = 1e-10  # relative: a direction that moves the margins less than this is not used
+LEADERS = 3  # points offered as witnesses; each costs a replay
+ROUND_DIGITS = (2, 4, 8)  # tried in turn, so that a witness is easy to read
+MOST_DIGITS = 280  # after the point, so that ten to that power does not overflow
+NEGLIGIBLE = 1e-13  # of a variable's range: a smaller value is what rounding left of zero
+KEPT_DEPTH = 0.99  # share of its depth in the goal that a witness must keep when it is rounded
+NO_SPREAD = 1e-12  # a margin, or a score, that varies less than this is constant but for rounding
+LARGEST_MARGIN, DEEPEST = 1e12, 1e6  # clips that keep undefined margins and goals with no comparison finite
+FEW_SAMPLES, SCALE_SAMPLES = 8, 32  # too few to show how far margins vary; and enough
 
 
 class Attack:
@@ -29,15 +50,17 @@ class Attack:
         """Points all over the box. Many lie on its faces, where the extremes of a network tend to be."""
         count = max(4, min(count, BATCH_CELLS // self._target.cost))
         shape = (count, len(self._low))
-        on_face = self._random.random(shape) < self._random.choice([0, 0, 0.5, 1], (count, 1))
+        on_face = self._random.random(shape) < self._random.choice(FACE_SHARES, (count, 1))
         share = self._random.random(shape)
         share = np.where(on_face, np.rint(share), share)
         share[0], share[1], share[2] = 0.5, 0, 1
-        spread = np.where(self._target.integer, 0.499, 0)
+        spread = np.where(self._target.integer, HALF_A_UNIT, 0)
         points = self._low - spread + share * (self._high - self._low + 2 * spread)
         if len(wide := np.flatnonzero(self._high - self._low > WIDE)):  # every order of magnitude gets its turn
             size, shape = np.maximum(-self._low, self._high)[wide], points[3::4, wide].shape
-            magnitudes = 10 ** self._random.uniform(-2, np.log10(size), shape) * self._random.choice([-1, 1], shape)
+            magnitudes = 10 ** self._random.uniform(
+                np.log10(SMALLEST_MAGNITUDE), np.log10(size), shape
+            ) * self._random.choice([-1, 1], shape)
             points[3::4, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
         return self._project(points)
 
@@ -55,7 +78,7 @@ class Attack:
         climbers = max(2, min(climbers, BATCH_CELLS // 4 // target.cost))
         order = np.argsort(-scores, kind="stable")
         chosen = np.concatenate([order[: climbers // 2], self._random.choice(order, climbers - climbers // 2)])
-        return (yield from self.climb(points[chosen], steps if len(target.live) else 1))
+        return (yield from self.climb(points[chosen], steps))
 
     def climb(self, points: np.ndarray, steps: int, rate: float = 0.25) -> Task[np.ndarray]:
         """Adam on the soft minimum of the margins that decide the target."""
@@ -69,18 +92,18 @@ class Attack:
             scores = self.scores(evaluation.margins)
             better = scores > best_scores
             best[better], best_scores[better] = rounded[better], scores[better]
-            if step == steps - 1 or not target.size:
+            if step == steps - 1 or not target.size or not len(target.live):
                 break
-            pace = rates * 0.01 ** (step / steps)
+            pace = rates * LAST_PACE ** (step / steps)
             scaled = evaluation.margins / self._scale
             scaled = np.where(target.clause.deciding(scaled), scaled, np.inf)
             with np.errstate(invalid="ignore"):
                 weights = np.nan_to_num(np.exp((scaled.min(axis=1, keepdims=True) - scaled) / pace))
             gradient = self._tied(target.gradient(evaluation, weights / self._scale)) * width
-            gradient /= np.abs(gradient).max(axis=1, keepdims=True) + 1e-300
-            momentum += 0.4 * (gradient - momentum)
-            energy += max(0.2, 1 / (step + 1)) * (gradient**2 - energy)
-            points = self._project(points + pace * width * momentum / (np.sqrt(energy) + 1e-9))
+            gradient /= np.abs(gradient).max(axis=1, keepdims=True) + UNDERFLOW
+            momentum += MOMENTUM_RATE * (gradient - momentum)
+            energy += max(ENERGY_RATE, 1 / (step + 1)) * (gradient**2 - energy)
+            points = self._project(points + pace * width * momentum / (np.sqrt(energy) + LEAST_ENERGY))
             yield
         order = np.argsort(-best_scores, kind="stable")
         self.nearest = best[order]
@@ -91,41 +114,52 @@ class Attack:
         target, point = self._target, self._target.inside(point)
         pinned = np.zeros(target.size, dtype=bool)
         width = np.where(target.integer, 0, target.high - target.low)
-        for _ in range(12):
+        landed: list[np.ndarray] = []
+        for _ in range(NEWTON_STEPS):
             evaluation = target.evaluate(point[None])
             margins = evaluation.margins
+            missed = ~target.truths(margins)[0]
             if target.satisfied(margins)[0]:
-                return point
-            scale = np.maximum(1e-9, np.abs(margins[0])) if self._scale is None else self._scale
-            pinned = (pinned | ~target.truths(margins)[0]) & target.clause.deciding(margins / scale)[0]
+                landed.append(point)
+                missed = (margins[0] < 0) & ~target.comparisons.whole & ~missed
+                if len(landed) > POLISHING_STEPS or not missed.any():
+                    break
+            scale = np.maximum(NO_SPREAD * target.units, np.abs(margins[0])) if self._scale is None else self._scale
+            pinned = (pinned | missed) & target.clause.deciding(margins / scale)[0]
             atoms = np.flatnonzero(pinned)
             if not 0 < len(atoms) <= NEWTON_ATOMS or not width.any():
                 break
             selection = np.zeros((len(atoms), target.size))
             selection[np.arange(len(atoms)), atoms] = 1
             jacobian = target.gradient(evaluation, selection) * width
-            norms = np.abs(jacobian).max(axis=1) + 1e-300
-            wanted = np.where(target.comparisons.strict[atoms], 1e-7 * np.minimum(norms, 1), 0) - margins[0, atoms]
-            jacobian, wanted = jacobian / norms[:, None], np.clip(wanted / norms, -1e6, 1e6)
-            for _ in range(3):  # a variable that would leave the box stays on its face
-                move = np.linalg.lstsq(jacobian, wanted, rcond=1e-10)[0]
+            norms = np.abs(jacobian).max(axis=1) + UNDERFLOW
+            wanted = (
+                np.where(target.comparisons.strict[atoms], STRICT_SPARE * np.minimum(norms, 1), 0) - margins[0, atoms]
+            )
+            with np.errstate(over="ignore"):
+                jacobian, wanted = jacobian / norms[:, None], np.clip(wanted / norms, -LONGEST_STEP, LONGEST_STEP)
+            for _ in range(FACE_ROUNDS):
+                move = np.linalg.lstsq(jacobian, wanted, rcond=SINGULAR)[0]
                 blocked = ((point <= target.low) & (move < 0)) | ((point >= target.high) & (move > 0))
                 if not blocked.any():
                     break
                 jacobian[:, blocked] = 0
             point = target.inside(point + move * width)
-        return None
+        return landed[-1] if landed else None
 
     def witness(self, points: np.ndarray, accepts: Callable[[np.ndarray], bool]) -> np.ndarray | None:
         """The first acceptable one of the leading points, in round numbers if that costs little of its margin."""
         target = self._target
-        digits = -np.floor(np.log10(np.maximum(target.high - target.low, 1e-12)).clip(max=0))
-        for point in points[:3]:
-            forms = [np.rint(point * 10 ** (digits + more)) / 10 ** (digits + more) for more in (2, 4, 8)]
-            candidates = target.inside(np.array([*forms, point]))
+        width = target.high - target.low
+        digits = -np.floor(np.log10(np.where(width > 0, np.minimum(width, 1), 1))).clip(min=-MOST_DIGITS)
+        for point in points[:LEADERS]:
+            forms = [np.rint(point * 10 ** (digits + more)) / 10 ** (digits + more) for more in ROUND_DIGITS]
+            candidates = target.inside(
+                np.array([*forms, np.where(np.abs(point) < NEGLIGIBLE * width, 0, point), point])
+            )
             margins = target.evaluate(candidates).margins
             scores = self.scores(margins) - 1
-            usable = target.satisfied(margins) & (scores >= 0.99 * scores[-1] - 1e-12)
+            usable = target.satisfied(margins) & (scores >= KEPT_DEPTH * scores[-1] - NO_SPREAD)
             for candidate in {row.tobytes(): row for row in candidates[usable]}.values():
                 if accepts(candidate):
                     return candidate
@@ -135,12 +169,14 @@ class Attack:
         """Below zero for a miss. For a witness, one plus its depth in the goal."""
         target = self._target
         if self._scale is None:
-            usual = margins if len(margins) > 8 else target.evaluate(self.sample(32)).margins
-            spread = np.clip(usual, -1e12, 1e12).std(axis=0)
-            self._scale = np.where(spread > 1e-12, spread, 1) / np.where(target.in_goal, 1, CONSTRAINT_EMPHASIS)
-        scaled = margins / self._scale
-        depth = np.clip(target.comparisons.clauses[-1].score(scaled), 0, 1e6)
-        return np.where(target.satisfied(margins), 1 + depth, np.minimum(target.clause.score(scaled), -1e-300))
+            usual = margins if len(margins) > FEW_SAMPLES else target.evaluate(self.sample(SCALE_SAMPLES)).margins
+            spread = np.clip(usual, -LARGEST_MARGIN, LARGEST_MARGIN).std(axis=0)
+            spread = np.where(spread > NO_SPREAD * target.units, spread, target.units)
+            self._scale = spread / np.where(target.in_goal, 1, CONSTRAINT_EMPHASIS)
+        with np.errstate(over="ignore"):
+            scaled = margins / self._scale
+        depth = np.clip(target.comparisons.clauses[-1].score(scaled), 0, DEEPEST)
+        return np.where(target.satisfied(margins), 1 + depth, np.minimum(target.clause.score(scaled), -UNDERFLOW))
 
     def _project(self, points: np.ndarray) -> np.ndarray:
         points = np.clip(points, self._low, self._high)

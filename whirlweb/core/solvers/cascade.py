@@ -27,6 +27,10 @@ from whirlweb.core.solvers.target import Target
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
 SPLIT_HEAD_START = 0.1  # seconds
 WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
+DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
+SAMPLES, CLIMBERS, STEPS, MORE_STEPS = 256, 16, 20, 10  # an attack of effort 1, which costs less than a solver's start
+FULL_EFFORT = 4  # for the attack that goes on beside the solvers
+LONGER_REST = 0.02  # seconds, after each failure of that attack
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +108,7 @@ class Solver:
         return open_margins(target, bounds)
 
     def _decide(self, query: Query, target: Target, attack: Attack) -> Task[Answer]:
-        if not len(target.live):
+        if not len(target.live) and not target.has_steps:  # a step may go both ways, even on constants
             return Boundary("bounds")
         is_long_loop = sum(isinstance(node, Alias) for node in target.nodes) > NEAR
         margins = yield from self._margins(target, FAR if is_long_loop else NEAR)
@@ -123,17 +127,17 @@ class Solver:
             return answer
 
         race = Race(self.exact, self.scheduler, self._share, self.trouble, target, attack, query.accepts)
-        few = self.shortcuts and len(target.live) <= FEW_VARIABLES
+        few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
         grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
         exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
         if few and not target.has_steps:
             exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
         else:
             pool.warm_up()
-        tasks: dict[Task[Any], float] = {exact: 4}
-        if few or (self.shortcuts and target.is_curved):
+        tasks: dict[Task[Any], float] = {exact: DECIDING_WEIGHT}
+        if few or (self.shortcuts and target.is_curved and len(target.live)):
             splitting = Splitter(target, attack, query.accepts).solve(margins.bounds)
-            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = 4
+            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = DECIDING_WEIGHT
         if self.shortcuts:
             deciders = len(tasks)
             tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
@@ -142,7 +146,7 @@ class Solver:
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:
-    found = yield from attack.search(starts, samples=256 * effort**2, climbers=16 * effort, steps=20 + 10 * effort)
+    found = yield from attack.search(starts, SAMPLES * effort**2, CLIMBERS * effort, STEPS + MORE_STEPS * effort)
     point = attack.witness(found, query.accepts)
     if point is None and (repaired := attack.repair(attack.nearest[0])) is not None:
         point = attack.witness(repaired[None], query.accepts)
@@ -151,7 +155,7 @@ def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: 
 
 def _keep_attacking(attack: Attack, query: Query) -> Task[Sat | None]:
     """It rests for longer after each failure, which leaves the core to the solvers."""
-    for rest in itertools.count(step=0.02):
-        if found := (yield from after(rest, _attack(attack, query, list(attack.nearest[:1]), effort=4))):
+    for rest in itertools.count(step=LONGER_REST):
+        if found := (yield from after(rest, _attack(attack, query, list(attack.nearest[:1]), effort=FULL_EFFORT))):
             return found
     return None

@@ -20,8 +20,11 @@ from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
 
 SPARES = (1e-4, 1e-6)  # what strict comparisons are asked to hold by, when their closure gave no witness
-CUTS_PER_ROUND = 8
-ROUNDS = 200
+CUTS_PER_ROUND = 8  # at the worst misses; each cut adds a switch to the program
+ROUNDS = 200  # of cutting, after which the enclosures are plainly not closing in
+OBJECTION = 0.02  # seconds that the other solver gets to contradict an `unsat`
+OBJECTION_TO_MARABOU = 0.25  # and as long again as it took, since it is known to be wrong at times
+CLIMB_STEPS, CLIMB_RATE = 20, 0.05  # brief and in short steps, to move a solver's point off the boundary
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +84,14 @@ class Race:
                     yield IDLE
                     continue
                 job, elapsed = jobs.pop(name), time.monotonic() - started
-                if job.failure or job.result.status == "unknown":
+                if job.failure or job.result.status in ("unknown", "declined"):
                     failure = f"{BACKENDS[name].title} gave no answer: {job.failure or job.result.reason}"
-                    self.trouble.append(f"{failure}.")
+                    if job.failure or job.result.status == "unknown":
+                        self.trouble.append(f"{failure}.")
                     outcome = Unknown(failure) if isinstance(outcome, Unknown) else outcome
                 elif job.result.status == "unsat":
                     outcome = Unsat(name)
-                    # The other solver gets a moment to object; longer where the claim is Marabou's.
-                    patience = Budget.of(0.25 + elapsed if name == "marabou" else 0.02)
+                    patience = Budget.of(OBJECTION_TO_MARABOU + elapsed if name == "marabou" else OBJECTION)
                 elif (point := (yield from self._witness(encoding.point(job.result.values)))) is not None:
                     if isinstance(outcome, Unsat):
                         self._contradicted(outcome.solver, name)
@@ -102,7 +105,7 @@ class Race:
     def _witness(self, start: np.ndarray) -> Task[np.ndarray | None]:
         repaired = self.attack.repair(start)
         starts = np.tile(self.target.inside(start if repaired is None else repaired), (2, 1))
-        found = yield from self.attack.climb(starts, 20, rate=0.05)
+        found = yield from self.attack.climb(starts, CLIMB_STEPS, CLIMB_RATE)
         candidates = found[:1] if repaired is None else np.vstack([found[:1], repaired])
         return self.attack.witness(candidates, self.accepts)
 

@@ -8,33 +8,37 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.circuit.formula import Atom, Formula, Junction, all_of, any_of, conjuncts
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.nodes import Alias
 
-MOST_OPENED = 32
+MOST_OPENED = 32  # comparisons of the goal whose aliases are opened, which takes a new sum for each
 _Direction = tuple[bytes, bytes]
 _Limit = tuple[float, bool]  # the smaller is the stronger: a lower constant, then strict before closed
 
 
 def simplify(circuit: Circuit, formulas: Sequence[Formula]) -> list[Formula]:
     """Formulas whose conjunction means the same. The last is the goal."""
-    asserted: dict[_Direction, _Limit] = {}
+    asserted: dict[_Direction, Atom] = {}
     for part in conjuncts(all_of(formulas)):
         if isinstance(part, Atom):
-            direction, limit = _direction(part), _limit(part)
-            asserted[direction] = min(limit, asserted.get(direction, limit))
+            direction = _direction(part)
+            asserted[direction] = min(part, asserted.get(direction, part), key=_limit)
     settled: dict[Formula, Formula] = {}
     newest = set(_atoms(conjuncts(formulas[-1])[-1])[:MOST_OPENED])
 
     def refuted(atom: Atom) -> bool:
         opposite = atom.negation
-        if not len(atom.wires) or (limit := asserted.get(_direction(opposite))) is None:
+        if not len(atom.wires) or (known := asserted.get(_direction(opposite))) is None:
             return False
-        near_tie = 0 < abs(limit[0] - opposite.constant) < ROUNDING * max(1, abs(limit[0]))  # settles nothing
-        return limit <= _limit(opposite) and not near_tie
+        near = known.doubt + atom.doubt + (0 if atom.whole else ROUNDING * abs(known.constant))
+        is_near_tie = 0 < abs(known.constant - opposite.constant) <= near  # which settles nothing
+        return _limit(known) <= _limit(opposite) and not is_near_tie
 
     def refuted_a_step_back(atom: Atom) -> bool:
         """A conserved quantity is the same sum before and after the step, once the step's aliases are opened."""
@@ -66,8 +70,12 @@ def _without_aliases(circuit: Circuit, atom: Atom) -> Formula:
         node.operands[0].take([wire - node.start]) if isinstance(node, Alias) else Affine.of_wires(wire[None])
         for node, wire in zip(nodes, atom.wires, strict=True)
     ]
-    margin = (concatenate(terms) * atom.weights).sum() + atom.constant
-    return circuit.compare(margin, 0, strict=atom.strict, whole=atom.whole).item()
+    opened = concatenate(terms) * atom.weights
+    size = (circuit.size_of_terms(opened) + np.abs(opened.constant)).sum() + abs(atom.constant)
+    doubt = atom.doubt + FEW_ULPS * size  # for the terms that cancel
+    margin = opened.sum() + atom.constant
+    is_conserved = margin.is_constant and not margin.constant  # exactly, which is a tie beyond doubt
+    return circuit.compare(margin, 0, strict=atom.strict, whole=atom.whole, doubt=0 if is_conserved else doubt).item()
 
 
 def _direction(atom: Atom) -> _Direction:

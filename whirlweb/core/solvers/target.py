@@ -15,6 +15,8 @@ from whirlweb.core.circuit.nodes import Choice, Interval, Node, Product, Smooth
 
 CHUNK = 256  # comparisons to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
 NOISE = 1e-11  # relative: a margin this small is rounding error
+UNDEFINED_MARGIN = -1e30  # stands for NaN or an overflow, and ranks such a point below every other
+WEIGHTS_PER_NUMBER = 20  # a matrix product gets through about this many in the time of one elementwise operation
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,17 @@ class Target:
         margins = self.comparisons.margins
         self.size = margins.size
         self.chunks = [circuit.linear(margins[start : start + CHUNK]) for start in range(0, max(self.size, 1), CHUNK)]
-        self._noise = NOISE * np.maximum(1, np.abs(margins.constant))
+
+    @cached_property
+    def units(self) -> np.ndarray:
+        """For each comparison: 1, or the size of its terms if that is less. Absolute thresholds are in these units."""
+        margins = self.comparisons.margins
+        sizes = self.circuit.size_of_terms(margins) + np.abs(margins.constant)
+        return np.where(sizes > 0, np.minimum(sizes, 1), 1)
+
+    @cached_property
+    def _noise(self) -> np.ndarray:
+        return NOISE * np.maximum(self.units, np.abs(self.comparisons.margins.constant)) + self.comparisons.doubt
 
     @cached_property
     def nodes(self) -> list[Node]:
@@ -55,7 +67,7 @@ class Target:
     def cost(self) -> int:
         """Roughly the numbers that one evaluation touches."""
         weights = sum(block.weights.size for linear in self._linears() for block in linear.blocks)
-        return 1 + len(self.low) + weights // 20 + sum(node.size for node in self.nodes) + self.size
+        return 1 + len(self.low) + weights // WEIGHTS_PER_NUMBER + sum(node.size for node in self.nodes) + self.size
 
     @cached_property
     def is_curved(self) -> bool:
@@ -84,7 +96,7 @@ class Target:
                 operands[node.index] = [operand.apply(values) for operand in self.circuit.operands(node)]
                 values[node.index] = node.value(*operands[node.index])
             margins = np.hstack([chunk.apply(values) for chunk in self.chunks])
-        return Evaluation(np.where(np.isfinite(margins), margins, -1e30), operands)
+        return Evaluation(np.where(np.isfinite(margins), margins, UNDEFINED_MARGIN), operands)
 
     def truths(self, margins: np.ndarray) -> np.ndarray:
         kinds = self.comparisons

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from whirlweb.core.spec.expressions.syntax import Apply, Expr, Named, Next, Outp
 from whirlweb.core.spec.model import System
 
 OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
+
+_OF_WHOLE_ARRAYS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any", "softmax", "@")
 
 
 class Elements(NamedTuple):
@@ -43,6 +45,10 @@ class Layout:
 
     def flat(self, state: Mapping[str, np.ndarray]) -> np.ndarray:
         return _flat(state[name] for name in self.positions)
+
+    def range_of(self, name: str) -> tuple[float, float]:
+        """The widest, if its elements have different ones."""
+        return self.low[self.positions[name]].min(), self.high[self.positions[name]].max()
 
     def element_name(self, position: int) -> str:
         name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())
@@ -84,6 +90,38 @@ class Layout:
                 for variable in self._system.variables:
                     mask[self.positions[variable.name]] |= variable.inputs is not None
         return mask
+
+    def depends(self, expr: Expr, marked: np.ndarray, *, of_successor: bool = False) -> np.ndarray:
+        """For each element of the expression: whether it reads a marked element of the state, or of its successor."""
+
+        def is_marked(leaf: Expr, in_next: bool) -> np.ndarray | bool:
+            if isinstance(leaf, StateRef):
+                return marked[self.positions[leaf.name]] & (in_next == of_successor)
+            return bool((self.reads(leaf, of_successor=in_next != of_successor)[:OUTPUTS] & marked).any())
+
+        return elements_reading(expr, is_marked)
+
+
+def elements_reading(expr: Expr, is_marked: Callable[[Expr, bool], np.ndarray | bool]) -> np.ndarray:
+    """For each element: whether it reads a marked element of a leaf. `is_marked` is told if that is inside `next`."""
+
+    @cache
+    def reading(node: Expr, in_next: bool) -> np.ndarray:
+        operands = [reading(operand, in_next or isinstance(node, Next)) for operand in node.operands]
+        match node:
+            case _ if not operands:
+                return np.broadcast_to(is_marked(node, in_next), node.shape)
+            case Named() | Next():
+                return operands[0]
+            case Take():
+                return np.asarray(operands[0].ravel()[node.positions])
+            case Apply(op="stack"):
+                return np.stack(operands)
+            case Apply() if node.op not in _OF_WHOLE_ARRAYS:
+                return np.asarray(reduce(np.logical_or, operands))
+        return np.full(node.shape, any(operand.any() for operand in operands))
+
+    return reading(expr, False)
 
 
 def _flat(arrays: Iterable[np.ndarray]) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What a proof must still face: does a range hide executions, and was anything checked at all?"""
+"""What a proof must still face: does a range hide executions, do random ones agree, and was anything checked at all?"""
 
 from __future__ import annotations
 
@@ -7,18 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine import wording
+from whirlweb.core.engine.checks import audit
+from whirlweb.core.engine.checks.ranges import check_ranges, with_escape
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, Wait
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.provers.simulation import random_executions
-from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Caveat, Result, Trace
+from whirlweb.core.engine.tolerance import tolerance_used
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.syntax import Constant
 
 NEVER = Constant(np.array(False), shape=(), kind="truth", text="False")
-SAMPLE_STATES = 8
+NO_STEP_IN_THE_HORIZON = (
+    "The property is about steps, since it uses next(…), but a horizon of 1 state holds no step.",
+    "Give it a horizon of 2 or more.",
+)
+SAMPLE_STATES = 8  # in the execution that is shown beside a proof
+SAMPLE_SECONDS, SAMPLE_TRIES = 1.0, 32  # it is only an illustration, so it gets little
 RANGE_SECONDS, VACUITY_SECONDS = 10.0, 5.0  # at least; longer after a long proof
 
 
@@ -27,7 +34,13 @@ def vet_proof(
 ) -> Task[Result]:
     """`seconds` is what the proof took."""
     goal = progress.goal
-    proof = yield from _check_ranges(context.aside("range", max(RANGE_SECONDS, 2 * seconds)), progress, proof, facts)
+    proof = yield from check_ranges(context.aside("range", max(RANGE_SECONDS, 2 * seconds)), progress, proof, facts)
+    if proof.verdict == "proved":
+        proof = replace(proof, tolerance=tolerance_used(goal.model, goal.conditions, proof.tolerance))
+        budget = context.budget.at_most(min(audit.SHARE * seconds, audit.MOST_SECONDS))
+        least = audit.LEAST_STATES if sample else audit.LEAST_STATES_AGAIN
+        if objection := (yield from audit.audit(goal, proof.tolerance, budget, least)):
+            return _overruled(goal, proof, objection)
     if proof.verdict != "proved":
         return proof
     aside = context.aside("vacuity", max(VACUITY_SECONDS, seconds))
@@ -40,31 +53,24 @@ def vet_proof(
     return proof
 
 
-def _check_ranges(context: Context, progress: Progress, proof: Result, facts: Facts) -> Task[Result]:
-    model = progress.goal.model
-    layout, computed = model.layout, [each.targets for each in model.next_state.assignments if each.in_step]
-    narrows = (layout.low[layout.older] > layout.low[layout.newer]) | (
-        layout.high[layout.older] < layout.high[layout.newer]
-    )
-    if not computed and not narrows.any():
-        return proof
-    goal = StaysInRange(model, progress.goal.horizon)
-    result = yield from decide(context, progress.toward(goal), facts)
-    if result.verdict == "proved":
-        return proof
-    if not (escape := result.trace):
-        names = wording.variable_names(model, np.concatenate([layout.older[narrows], *computed]))
-        return _warned(proof, Caveat("range-assumed", wording.range_assumed(names, result.cleared)))
-    last = layout.flat(escape.states[-1])
-    message, advice = wording.range_escape(model, goal.escaped(last)[0], last, len(escape.states) - 1)
-    unknown = Result(verdict="unknown", limit="range-escape", reason=message, advice=advice, escape=escape)
-    cleared = min(proof.cleared, len(escape.states) - 1)
-    return replace(unknown, cleared=cleared, warnings=(*proof.warnings, Caveat("range-escape", message)))
+def _overruled(goal: Goal, proof: Result, objection: audit.Objection) -> Result:
+    """Nothing that the provers said can be trusted now, not even how many states they cleared."""
+    trace, alarm = objection.trace, Caveat("solver", audit.ALARMS[objection.kind])
+    if trace is None:
+        return Result(verdict="unknown", limit="numerical", reason=alarm.message, warnings=(alarm,))
+    if objection.kind == "violation":
+        return Result(verdict="violated", k=len(trace.states), method="simulation", trace=trace, warnings=(alarm,))
+    escape = with_escape(goal.model, replace(proof, cleared=0), trace)
+    was_left_open = any(caveat.kind == "range-assumed" for caveat in proof.warnings)
+    return escape if was_left_open else _warned(escape, alarm)
 
 
 def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: bool) -> Task[Result]:
     """A counterexample to "False comes in time" is an execution that is long enough to test the property."""
     goal, needed = progress.goal, states_needed(progress)
+    if needed and goal.horizon and needed > goal.horizon:
+        reason, advice = NO_STEP_IN_THE_HORIZON
+        return Result(verdict="vacuous", reason=reason, advice=advice, warnings=proof.warnings)
     counts_endings = isinstance(goal, Wait) and not goal.repeats
     long_enough = Wait(goal.model, None, NEVER, within=needed, counts_endings=counts_endings)
     result = yield from decide(context, progress.toward(long_enough))
@@ -74,7 +80,7 @@ def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: 
         return Result(verdict="vacuous", reason=reason, advice=advice, warnings=proof.warnings)
     if not sample:
         return proof
-    longer = yield from within(context.budget.at_most(1.0), _sample(context, progress, goal))
+    longer = yield from within(context.budget.at_most(SAMPLE_SECONDS), _sample(context, progress, goal))
     shown = max(filter(None, [result.trace, longer]), key=lambda trace: len(trace.states), default=None)
     return replace(proof, sample=shown and replace(shown, bad_states=(), ends_episode=False))
 
@@ -99,7 +105,7 @@ def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | No
         own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
         ending = Ending(True, count, own.executions.frames(count))
         query = own.counterexample_query(ending, traces)
-        points, lengths, _ = random_executions(context.solver, own.executions, count, 32)
+        points, lengths, _ = random_executions(context.solver, own.executions, count, SAMPLE_TRIES)
         # A point from inside the box shows more than its centre or its corners, which come first.
         typical = [point for point, length in zip(points[3:], lengths[3:], strict=True) if length == count]
         typical.sort(key=lambda point: -len(np.unique(point)))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from whirlweb.core.circuit.affine import Affine
+import numpy as np
+
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result, Trace
+from whirlweb.core.engine.unrolling.frame import Frame
 from whirlweb.core.runtime.tasks import Task, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
 
@@ -42,16 +44,19 @@ def base_case(context: Context, progress: Progress, k: int) -> Task[Result | Non
 
 
 class _Cycle:
-    """Once a state that leaves no choices comes round again, all that follows has been seen."""
+    """Once a state that leaves no choices comes round again, all that follows has been seen.
+
+    Its doubt must come round too, or it may be only rounding that has stopped the state from moving.
+    """
 
     def __init__(self) -> None:
         self._seen: set[bytes] = set()
         self._repeats = 0
 
-    def states_repeated(self, state: Affine) -> int:
-        if state.is_constant:
-            self._repeats += state.constant.tobytes() in self._seen
-            self._seen.add(state.constant.tobytes())
+    def states_repeated(self, frame: Frame) -> int:
+        if frame.state.is_constant and np.isfinite(frame.doubt).all():
+            self._repeats += (key := frame.state.constant.tobytes() + frame.doubt.tobytes()) in self._seen
+            self._seen.add(key)
         else:
             self._seen, self._repeats = set(), 0
         return self._repeats
@@ -68,7 +73,7 @@ def bounded_model_checking(context: Context, progress: Progress, facts: Facts = 
         if result := (yield from base_case(context, progress, k)):
             return result
         ends = run[k - 1].conditions is False  # no execution is this long
-        if ends or cycle.states_repeated(run[k - 1].state) >= (progress.goal.span or 1):
+        if ends or cycle.states_repeated(run[k - 1]) >= (progress.goal.span or 1):
             if not progress.gap:
                 return Result(verdict="proved", k=k, method="bmc", tolerance=progress.tolerance)
             break

@@ -49,8 +49,6 @@ OPERATORS: dict[str, Callable[..., Affine]] = {
     "mean": lambda _, x: x.sum() / x.size,
     "max": lambda circuit, x: circuit.largest(x.ravel()),
     "min": lambda circuit, x: -circuit.largest(-x.ravel()),
-    "argmax": Circuit.argmax,
-    "argmin": lambda circuit, x: circuit.argmax(-x),
     "maximum": lambda circuit, *items: reduce(circuit.maximum, items),
     "minimum": lambda circuit, *items: reduce(circuit.minimum, items),
     "clip": lambda circuit, x, low, high: circuit.minimum(circuit.maximum(x, low), high),

@@ -10,16 +10,18 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.formula import Formula, all_of, negate
+from whirlweb.core.circuit.floats import LARGEST_WHOLE
+from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.functions import NEARLY_WHOLE
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.unrolling import doubts
 from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
 from whirlweb.core.engine.unrolling.narrowing import narrow
-from whirlweb.core.spec.expressions.syntax import Expr, Lookup, StateRef, walk
+from whirlweb.core.engine.unrolling.undefined import anywhere_undefined, trouble_with
+from whirlweb.core.spec.expressions.syntax import Expr, walk
+from whirlweb.core.spec.expressions.truth import SLACK
 from whirlweb.core.spec.layout import OUTPUTS
 from whirlweb.core.spec.plan import Assignment, Plan, Requirement
-
-LARGEST_WHOLE = 1e15  # float64 holds every integer up to here
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class Fact:
 class Frame:
     """`conditions` must be asserted by every query that reads the frame: its bounds rest on them.
 
-    Unless `ranged`, what the step computes may lie outside its range.
+    Unless `ranged`, what the step computes may lie outside its range. With `pins`, so may what it computes only
+    in some cases. `doubt` says how far rounding may have moved each element of the state.
     """
 
     def __init__(
@@ -51,18 +54,32 @@ class Frame:
         claims: Sequence[Fact],
         *,
         ranged: bool = True,
+        pins: bool = False,
     ) -> None:
         self._circuit, self._layout, self._policy, self._previous = circuit, model.layout, policy, previous
         self._parts: list[Formula] = []
-        self._set_ranges(exempt=np.zeros(self._layout.size, dtype=bool) if ranged else plan.stepped)
+        self._model = model
+        self._used_pins: list[tuple[Assignment, np.ndarray]] = []  # each with the formulas that say it is used
+        self.doubt = np.zeros(self._layout.size)
+        self.rooms = np.zeros(
+            (2, self._layout.size)
+        )  # [side, element]: for rounding, in the interval of what it computes
+        self._set_ranges(
+            exempt=np.zeros(self._layout.size, dtype=bool) if ranged else plan.stepped | plan.pinned & pins
+        )
         if previous and model.system.terminal:
             self._parts.append(negate(previous.now.holds(model.system.terminal)))
         fresh = self._choose(plan.free)
         self._slide_windows()
-        # Out of range, a table may have no entry, and a condition that reads it then excludes nothing.
-        requirements = [each for each in plan.requirements if ranged or not _looks_up(each.condition)]
-        self._compute(plan, fresh, requirements, claims)
-        self._parts += [self._required(requirement) for requirement in requirements]
+        assignments = plan.with_pins if pins else plan.assignments
+        self._compute(assignments, fresh, plan.free, plan.requirements if ranged else _always_defined(plan), claims)
+        if ranged:
+            self._parts += map(self._required, plan.requirements)
+        else:
+            self._require_where_defined(plan.requirements, assignments)
+        for pin, used in self._used_pins:
+            assert pin.when
+            self._parts += map(any_of, zip(map(negate, used), self._lowering(pin).truth(pin.when), strict=True))
         self.conditions = all_of(self._parts + [claim.formula(self.now) for claim in claims])
 
     @property
@@ -74,6 +91,10 @@ class Frame:
     @cached_property
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         return self._circuit.interval(self.state)
+
+    def same_as(self, other: Frame) -> Formula:
+        doubt = doubts.of_comparison(self._circuit, self.state, other.state, [self.doubt, other.doubt])
+        return self._circuit.equal(self.state, other.state, doubt)
 
     def _set_ranges(self, exempt: np.ndarray) -> None:
         layout = self._layout
@@ -89,19 +110,43 @@ class Frame:
 
     def _slide_windows(self) -> None:
         if self._previous and len(self._layout.older):
-            self._store(self._layout.older, self._previous.state.take(self._layout.newer))
+            newer = self._layout.newer
+            self._store(self._layout.older, self._previous.state.take(newer), self._previous.doubt[newer])
 
-    def _compute(self, plan: Plan, fresh: Affine, requirements: Sequence[Requirement], claims: Sequence[Fact]) -> None:
+    def _compute(
+        self,
+        assignments: Sequence[Assignment],
+        fresh: Affine,
+        free: np.ndarray,
+        requirements: Sequence[Requirement],
+        claims: Sequence[Fact],
+    ) -> None:
         """What reads nothing of this state comes first, so that the choices are narrowed before anything reads them."""
-        late = [assignment for assignment in plan.assignments if assignment.reads.any()]
-        self._assign([assignment for assignment in plan.assignments if not assignment.reads.any()])
-        self._narrow(fresh, plan.free, requirements, claims, late)
+        late = [assignment for assignment in assignments if assignment.reads.any() or assignment.when]
+        self._assign([assignment for assignment in assignments if assignment not in late])
+        self._narrow(fresh, free, requirements, claims, late)
         for assignment in late:
             self._assign([assignment])
 
+    def _require_where_defined(self, requirements: Sequence[Requirement], assignments: Sequence[Assignment]) -> None:
+        """Out of range, a root or a table may have no value, and a condition that rests on it then excludes nothing."""
+        observed = [observation.value for observation in self._model.system.observations]
+        for requirement in requirements:
+            reads, sources = requirement.reads, [(requirement.condition, self._lowering(requirement))]
+            for assignment in reversed(assignments):
+                if reads[assignment.targets].any():
+                    reads = reads | assignment.reads
+                    sources.append((assignment.value, self._lowering(assignment)))
+            sources += [(value, self.now) for value in observed if reads[OUTPUTS]]
+            excuses = [anywhere_undefined([expr], lowering, self.now) for expr, lowering in sources]
+            self._parts.append(any_of([self._required(requirement), *excuses]))
+
+    def _lowering(self, rule: Assignment | Requirement) -> Lowering:
+        return self.step if rule.in_step else self.now
+
     def _become(self, state: Affine) -> None:
         self.state = state
-        self.now = Lowering(self._circuit, self._layout, state, self._policy)
+        self.now = Lowering(self._circuit, self._model, state, self.doubt, self._policy)
         self._step = StepLowering(self._previous.now, self.now) if self._previous else None
 
     def _fresh(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray) -> Affine:
@@ -132,39 +177,63 @@ class Frame:
             self._become(self.state.put(fixed, Affine.of(low[fixed])))
 
     def _required(self, requirement: Requirement) -> Formula:
-        lowering = self.step if requirement.in_step else self.now
-        return all_of(lowering.truth(requirement.condition).ravel()[requirement.elements])
+        return all_of(self._lowering(requirement).truth(requirement.condition).ravel()[requirement.elements])
 
     def _assign(self, assignments: Sequence[Assignment]) -> None:
         if assignments:
             targets = np.concatenate([assignment.targets for assignment in assignments])
-            self._store(targets, concatenate([self._value(assignment) for assignment in assignments]))
+            values, own_doubts = zip(*map(self._value, assignments), strict=True)
+            self._store(targets, concatenate(values), np.concatenate(own_doubts))
 
-    def _value(self, assignment: Assignment) -> Affine:
-        value = (self.step if assignment.in_step else self.now).number(assignment.value).take(assignment.sources)
-        places = np.flatnonzero(self._layout.integer[assignment.targets])
+    def _value(self, assignment: Assignment) -> tuple[Affine, np.ndarray]:
+        """With its doubt."""
+        lowering, targets = self._lowering(assignment), assignment.targets
+        value = lowering.number(assignment.value).take(assignment.sources)
+        doubt = lowering.doubt(assignment.value).ravel()[assignment.sources]
+        if assignment.when:  # the environment says whether the pin is used, and the choice stands otherwise
+            flags = self._fresh(np.zeros(len(targets)), np.ones(len(targets)), np.ones(len(targets), dtype=bool))
+            self._used_pins.append((assignment, used := self._circuit.compare(flags, 1, whole=True)))
+            value = self._circuit.where(used, value, self.state.take(targets))
+            doubt = np.maximum(doubt, self.doubt[targets])
+        places = np.flatnonzero(self._layout.integer[targets])
         if assignment.value.kind != "real" or not len(places):
-            return value
+            return value, doubt
         # An integer variable can take only those values of a real expression that are whole.
-        real = value.take(places)
-        low, high = np.clip(self._circuit.interval(real), -LARGEST_WHOLE, LARGEST_WHOLE)
-        whole = self._fresh(
-            np.ceil(low - NEARLY_WHOLE), np.floor(high + NEARLY_WHOLE), np.ones(len(places), dtype=bool)
-        )
-        self._parts.append(self._circuit.equal(real, whole))
-        return value.put(places, whole)
+        real, near = value.take(places), doubt[places] + NEARLY_WHOLE
+        low, high = self._circuit.interval(real)
+        low, high = np.clip([low - near, high + near], -LARGEST_WHOLE, LARGEST_WHOLE)
+        whole = self._fresh(np.ceil(low), np.floor(high), np.ones(len(places), dtype=bool))
+        self._parts.append(self._circuit.equal(real, whole, doubt[places]))
+        return value.put(places, whole), np.where(self._layout.integer[targets], 0, doubt)
 
-    def _store(self, targets: np.ndarray, values: Affine) -> None:
-        low, high = self._low[targets], self._high[targets]
-        least, most = self._circuit.interval(values)
-        doubtful = np.flatnonzero(~((least >= low) & (most <= high)))
-        for whole in np.unique(self._layout.integer[targets[doubtful]]).tolist():
-            own = doubtful[self._layout.integer[targets[doubtful]] == whole]
-            self._parts += list(self._circuit.compare(values.take(own), low[own], whole=whole))
-            self._parts += list(self._circuit.compare(high[own], values.take(own), whole=whole))
-        self._become(self.state.put(targets, self._circuit.alias(values, low, high)))
+    def _store(self, targets: np.ndarray, values: Affine, doubt: np.ndarray) -> None:
+        low, high, integer = self._low[targets], self._high[targets], self._layout.integer[targets]
+        least, most, *rooms = self._circuit.raw_interval(values)
+        least, most, self.rooms[:, targets] = least - rooms[0], most + rooms[1], rooms
+        lowest, highest = with_rounding(low, high, doubt, integer)
+        for whole in np.unique(integer).tolist():
+            below = np.flatnonzero((integer == whole) & ~(least >= lowest) & (lowest > -np.inf))
+            above = np.flatnonzero((integer == whole) & ~(most <= highest) & (highest < np.inf))
+            if len(below):
+                self._parts += list(self._circuit.compare(values.take(below), lowest[below], whole=whole, doubt=0))
+            if len(above):
+                self._parts += list(self._circuit.compare(highest[above], values.take(above), whole=whole, doubt=0))
+        stored = self._circuit.alias(values, low, high)
+        self.doubt = self.doubt.copy()  # the earlier lowerings keep theirs
+        self.doubt[targets] = np.where(values.term_counts > 1, 0, doubt)  # an alias is a node, and has its bounds' room
+        self._become(self.state.put(targets, stored))
 
 
-def _looks_up(condition: Expr) -> bool:
-    indexes = [node.index for node in walk(condition) if isinstance(node, Lookup)]
-    return any(isinstance(node, StateRef) for node in walk(*indexes))
+def with_rounding(
+    low: np.ndarray, high: np.ndarray, doubt: np.ndarray | float, integer: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A range, widened by what only rounding may have carried past it. That neither ends an execution nor escapes."""
+    return (
+        low - np.where(integer, np.floor(doubt), doubt + SLACK * np.abs(low)),
+        high + np.where(integer, np.floor(doubt), doubt + SLACK * np.abs(high)),
+    )
+
+
+def _always_defined(plan: Plan) -> list[Requirement]:
+    """The requirements that hold even where something is out of range."""
+    return [each for each in plan.requirements if not any(map(trouble_with, walk(each.condition)))]

@@ -4,28 +4,57 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.tolerance import allowed_tolerance
+from whirlweb.core.engine.unrolling import doubts
 from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, look_up
 from whirlweb.core.spec.expressions.evaluate import compute
+from whirlweb.core.spec.expressions.structure import unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup, Named, Next, OutputRef, StateRef, Take
-from whirlweb.core.spec.layout import Layout
+
+
+class _Margin(NamedTuple):
+    amount: float = 0.0
+    in_premise: bool = False
+
+    def __neg__(self) -> _Margin:
+        return _Margin(-self.amount, self.in_premise)
 
 
 class Lowering:
     """A truth is an array of formulas. Its `margin` loosens each comparison of reals by that much, or tightens it if
-    negative. Guards, integers and ties never get one."""
+    negative; by less where the compared quantities are small. Guards, integers and ties never get one.
+
+    `state_doubt`, like `doubt`, says how far rounding may have moved each element.
+    """
 
     def __init__(
-        self, circuit: Circuit, layout: Layout, state: Affine, policy: Callable[[Lowering], Mapping[str, Affine]]
+        self,
+        circuit: Circuit,
+        model: Model,
+        state: Affine,
+        state_doubt: np.ndarray,
+        policy: Callable[[Lowering], Mapping[str, Affine]],
     ) -> None:
-        self.circuit, self.layout, self.state, self.policy = circuit, layout, state, policy
+        self.circuit, self.model, self.layout, self.policy = circuit, model, model.layout, policy
+        self.state, self.state_doubt = state, state_doubt
         self._numbers: dict[Expr, Affine] = {}
-        self._truths: dict[tuple[Expr, float], np.ndarray] = {}
+        self._doubts: dict[Expr, np.ndarray] = {}
+        self._truths: dict[tuple[Expr, _Margin], np.ndarray] = {}
+
+    @cached_property
+    def inputs(self) -> Affine:
+        """What the network is fed, flat."""
+        system, (scale, offset, places) = self.model.system, self.model.wiring
+        seen = [self.number(each.value).broadcast_to(each.inputs.shape).ravel() for each in system.observations]
+        return concatenate([self.state * scale + offset, *seen, [system.other_inputs]]).take(places)
 
     @cached_property
     def outputs(self) -> Mapping[str, Affine]:
@@ -39,7 +68,16 @@ class Lowering:
             self._numbers[expr] = self._number(expr)
         return self._numbers[expr]
 
+    def doubt(self, expr: Expr) -> np.ndarray:
+        if expr not in self._doubts:
+            self._doubts[expr] = np.zeros(expr.shape) + (0 if expr.kind == "truth" else self._doubt(expr))
+        return self._doubts[expr]
+
     def truth(self, expr: Expr, margin: float = 0.0) -> np.ndarray:
+        return self.loosened(expr, _Margin(margin))
+
+    def loosened(self, expr: Expr, margin: _Margin) -> np.ndarray:
+        margin = margin if margin.amount else _Margin()
         if (expr, margin) not in self._truths:
             self._truths[expr, margin] = np.asarray(self._truth(expr, margin), dtype=object)
         return self._truths[expr, margin]
@@ -62,6 +100,9 @@ class Lowering:
                 return self.circuit.where(self.truth(expr), 1.0, 0.0)
             case Apply(op="if", args=(guard, then, otherwise)):
                 return self.circuit.where(self.truth(guard), self.number(then), self.number(otherwise))
+            case Apply(op="argmax" | "argmin", args=(scores,)):
+                sign = 1 if expr.op == "argmax" else -1
+                return self.circuit.argmax(self.number(scores) * sign, self.doubt(scores))
             case Apply(op="*", args=(a, b)) if "truth" in (a.kind, b.kind):
                 flag, other = (a, b) if a.kind == "truth" else (b, a)
                 return self.circuit.product(self.number(flag), self.number(other), gated=True)
@@ -72,29 +113,71 @@ class Lowering:
                 return OPERATORS[expr.op](self.circuit, *operands)
         raise TypeError(f"cannot lower {expr.text} here")
 
-    def _truth(self, expr: Expr, margin: float) -> np.ndarray | Formula:
+    def _doubt(self, expr: Expr) -> np.ndarray | float:
+        match expr:
+            case Constant():
+                return expr.doubt
+            case StateRef():
+                return self.state_doubt[self.layout.positions[expr.name]]
+            case OutputRef():
+                return self._output_doubts.get(expr.name, 0.0)
+            case Named():
+                return self.doubt(expr.body)
+            case Take():
+                return self.doubt(expr.operand).ravel()[expr.positions]
+            case Lookup():
+                return np.inf if (self.doubt(expr.index) >= 0.5).any() else self.doubt(expr.table).max(axis=0)
+            case Apply(op="if", args=(guard, then, otherwise)):
+                taken = self.truth(guard)
+                may_hold, may_fail = np.not_equal(taken, False), np.not_equal(taken, True)
+                return np.maximum(np.where(may_hold, self.doubt(then), 0), np.where(may_fail, self.doubt(otherwise), 0))
+            case Apply() if expr.op not in ("argmax", "argmin"):
+                operands, own = list(map(self.number, expr.args)), list(map(self.doubt, expr.args))
+                return doubts.of_operator(self.circuit, expr.op, operands, own, self.number(expr))
+        return 0.0
+
+    @cached_property
+    def _output_doubts(self) -> Mapping[str, np.ndarray]:
+        is_linear = self.model.template.is_linear
+        if not is_linear and all(output.term_counts.all() for output in self.outputs.values()):
+            return {}
+        system, (scale, _, places) = self.model.system, self.model.wiring
+        seen = [np.broadcast_to(self.doubt(each.value), each.inputs.shape).ravel() for each in system.observations]
+        of_inputs = np.concatenate([np.where(scale == 0, 0, self.state_doubt) * np.abs(scale), *seen, [0]])[places]
+        point = (
+            self.inputs.constant if is_linear else np.clip(self.inputs.constant, *self.circuit.interval(self.inputs))
+        )
+        return doubts.of_outputs(self.model, self.outputs, point, of_inputs)
+
+    def _truth(self, expr: Expr, margin: _Margin) -> np.ndarray | Formula:
         match expr:
             case Constant():
                 return expr.value.astype(object)
             case Named():
-                return self.truth(expr.body, margin)
+                return self.loosened(expr.body, margin)
             case Take():
-                return self.truth(expr.operand, margin).ravel()[expr.positions]
+                return self.loosened(expr.operand, margin).ravel()[expr.positions]
             case Lookup():
                 return self.circuit.compare(self.number(expr), 1, whole=True)
             case Apply(op="not", args=(operand,)):
-                return _negated(self.truth(operand, -margin))
+                return _negated(self.loosened(operand, -margin))
             case Apply(op="and" | "or"):
-                return _each(all_of if expr.op == "and" else any_of, *(self.truth(arg, margin) for arg in expr.args))
+                return _each(all_of if expr.op == "and" else any_of, *(self.loosened(arg, margin) for arg in expr.args))
             case Apply(op="all" | "any", args=(operand,)):
-                return (all_of if expr.op == "all" else any_of)(self.truth(operand, margin).flat)
+                return (all_of if expr.op == "all" else any_of)(self.loosened(operand, margin).flat)
             case Apply(op="implies", args=(premise, conclusion)):
-                return _each(any_of, _negated(self.truth(premise, -margin)), self.truth(conclusion, margin))
+                return _each(
+                    any_of,
+                    _negated(self.loosened(premise, _Margin(-margin.amount, in_premise=True))),
+                    self.loosened(conclusion, margin),
+                )
             case Apply(op="if", args=(guard, then, otherwise)):
-                taken = _each(all_of, self.truth(guard), self.truth(then, margin))
-                return _each(any_of, taken, _each(all_of, _negated(self.truth(guard)), self.truth(otherwise, margin)))
+                taken = _each(all_of, self.truth(guard), self.loosened(then, margin))
+                return _each(
+                    any_of, taken, _each(all_of, _negated(self.truth(guard)), self.loosened(otherwise, margin))
+                )
             case Apply(op="stack"):
-                return np.stack([self.truth(arg, margin) for arg in expr.args])
+                return np.stack([self.loosened(arg, margin) for arg in expr.args])
             case Apply(op="==", args=(a, b)):
                 return self._equal(a, b, margin)
             case Apply(op="!=", args=(a, b)):
@@ -105,27 +188,37 @@ class Lowering:
                 return self._at_least(b, a, margin, strict=expr.op == "<")
         raise TypeError(f"cannot lower {expr.text} as a condition")
 
-    def _equal(self, a: Expr, b: Expr, margin: float) -> np.ndarray:
-        margin = max(margin, 0)  # tightened, an equality would never hold, and a property about it would be empty
+    def _equal(self, a: Expr, b: Expr, margin: _Margin) -> np.ndarray:
+        if margin.amount < 0:  # tightened, an equality would never hold, and a property about it would be empty
+            margin = _Margin()
         return _each(all_of, self._at_least(a, b, margin, strict=False), self._at_least(b, a, margin, strict=False))
 
-    def _at_least(self, larger: Expr, smaller: Expr, margin: float, *, strict: bool) -> np.ndarray:
+    def _at_least(self, larger: Expr, smaller: Expr, margin: _Margin, *, strict: bool) -> np.ndarray:
         whole = "real" not in (larger.kind, smaller.kind)
-        left = self.number(larger) + (0 if whole else margin)
-        inner = smaller
-        while isinstance(inner, Named):
-            inner = inner.body
+        left, inner = self.number(larger), unnamed(smaller)
         if isinstance(inner, Apply) and inner.op == "abs":  # two linear comparisons, which can narrow a box
-            x = self.number(inner.args[0])
-            return _each(all_of, *(self.circuit.compare(left, side, strict=strict, whole=whole) for side in (x, -x)))
-        return self.circuit.compare(left, self.number(smaller), strict=strict, whole=whole)
+            rights = [self.number(inner.args[0]), -self.number(inner.args[0])]
+            brought = self.doubt(larger), self.doubt(inner.args[0])
+        else:
+            rights, brought = [self.number(smaller)], (self.doubt(larger), self.doubt(smaller))
+        sides = []
+        for right in rights:
+            doubt, loosened = doubts.of_comparison(self.circuit, left, right, brought), left
+            if margin.amount and not whole:
+                amount = np.copysign(allowed_tolerance(self.model, larger, smaller, abs(margin.amount)), margin.amount)
+                # Where a tie is itself a violation, and replay could not show it, a margin would only hide it.
+                if strict == (margin.amount > 0):
+                    amount = np.where(margin.in_premise | doubts.is_near_tie(left, right, doubt), 0, amount)
+                loosened = left + amount
+            sides.append(self.circuit.compare(loosened, right, strict=strict, whole=whole, doubt=doubt))
+        return _each(all_of, *sides) if len(sides) > 1 else sides[0]
 
 
 class StepLowering(Lowering):
     """What does not use `next` is left to the first state's lowering, so that both share its nodes."""
 
     def __init__(self, now: Lowering, successor: Lowering) -> None:
-        super().__init__(now.circuit, now.layout, now.state, now.policy)
+        super().__init__(now.circuit, now.model, now.state, now.state_doubt, now.policy)
         self._now, self._successor = now, successor
 
     def _number(self, expr: Expr) -> Affine:
@@ -133,10 +226,15 @@ class StepLowering(Lowering):
             return self._successor.number(expr.operand)
         return super()._number(expr) if self.layout.uses_next(expr) else self._now.number(expr)
 
-    def _truth(self, expr: Expr, margin: float) -> np.ndarray | Formula:
+    def _doubt(self, expr: Expr) -> np.ndarray | float:
         if isinstance(expr, Next):
-            return self._successor.truth(expr.operand, margin)
-        return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.truth(expr, margin)
+            return self._successor.doubt(expr.operand)
+        return super()._doubt(expr) if self.layout.uses_next(expr) else self._now.doubt(expr)
+
+    def _truth(self, expr: Expr, margin: _Margin) -> np.ndarray | Formula:
+        if isinstance(expr, Next):
+            return self._successor.loosened(expr.operand, margin)
+        return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.loosened(expr, margin)
 
 
 def _each(join: Callable[[Iterable[Formula]], Formula], *truths: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Atom, Formula, Junction
 from whirlweb.core.circuit.functions import NEARLY_WHOLE, ROUNDING
 
+ROUNDS = 3  # in a sum, one variable's new bound tightens the others', by less each time
 _Limits = dict[int, tuple[float, float]]
 _OPEN = (-math.inf, math.inf)
 
@@ -17,7 +18,7 @@ _OPEN = (-math.inf, math.inf)
 def narrow(circuit: Circuit, formula: Formula, fresh: range) -> bool:
     """Whether the box of the `fresh` wires changed. The formula must be asserted by every query that reads them."""
     changed = False
-    for _ in range(3):
+    for _ in range(ROUNDS):
         if not (limits := _limits(circuit, formula, fresh)):
             break
         wires, (least, most) = np.array(list(limits)), np.array(list(limits.values())).T
@@ -56,14 +57,15 @@ def _limits(circuit: Circuit, formula: Formula, fresh: range) -> _Limits:
 def _atom_limits(circuit: Circuit, atom: Atom, fresh: range) -> _Limits:
     if len(atom.wires) == 1 and abs(weight := float(atom.weights[0])) == 1:  # exact, so that the atom then folds away
         wire = int(atom.wires[0])
-        limit = (-atom.constant, math.inf) if weight > 0 else (-math.inf, atom.constant)
+        reach = atom.constant + atom.doubt
+        limit = (-reach, math.inf) if weight > 0 else (-math.inf, reach)
         return {wire: limit} if wire in fresh else {}
     own = np.flatnonzero((atom.wires >= fresh.start) & (atom.wires < fresh.stop))
     box = circuit.wire[atom.wires]
     best = np.maximum(atom.weights * box["low"], atom.weights * box["high"])
     if not np.isfinite(best).all():
         return {}
-    spare = best.sum() + atom.constant + ROUNDING * (np.abs(best).sum() + abs(atom.constant))
+    spare = best.sum() + atom.constant + atom.doubt + ROUNDING * (np.abs(best).sum() + abs(atom.constant))
     edges = (best[own] - spare) / atom.weights[own]
     return {
         int(atom.wires[term]): (edge, math.inf) if atom.weights[term] > 0 else (-math.inf, edge)

@@ -16,6 +16,7 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.plan import Plan
 
 MOST_TERMS = 8_000_000  # about 350 MB
+GROUP = 16  # frames whose states share a matrix: all of them would need one of every node by every element
 
 
 class Unrolling:
@@ -35,6 +36,7 @@ class Unrolling:
         self._first, self._every = first, every
         self._frames: list[Frame] = []
         self._unranged: dict[int, Frame] = {}
+        self._pinned: dict[int, Frame] = {}
         self._copies: dict[tuple[bytes, ...], Mapping[str, Affine]] = {}
 
     def __getitem__(self, index: int) -> Frame:
@@ -74,17 +76,25 @@ class Unrolling:
             self._unranged[index] = frame
         return self._unranged[index]
 
+    def escaping(self, index: int) -> Frame:
+        """Like `unranged`, but an element that is computed only in some cases may leave its range too."""
+        model = self.model
+        if not model.next_state.pinned.any():
+            return self.unranged(index)
+        if index not in self._pinned:
+            plan, previous = model.next_state, self[index - 1]
+            self._pinned[index] = Frame(model, self.circuit, self._policy, plan, previous, (), ranged=False, pins=True)
+        return self._pinned[index]
+
     def states(self, frames: Sequence[Frame], points: np.ndarray) -> np.ndarray:
         """`[point, frame, element]`."""
-        groups = [frames[start : start + 16] for start in range(0, len(frames), 16)]
+        groups = [frames[start : start + GROUP] for start in range(0, len(frames), GROUP)]
         values = self.circuit.evaluate_all([concatenate([frame.state for frame in group]) for group in groups], points)
         return np.hstack(values).reshape(len(points), len(frames), self.model.layout.size)
 
     def _policy(self, lowering: Lowering) -> Mapping[str, Affine]:
         """The named outputs of a copy of the network. States that show it the same inputs share one."""
-        system, (scale, offset, places) = self.model.system, self.model.wiring
-        seen = [lowering.number(each.value).broadcast_to(each.inputs.shape).ravel() for each in system.observations]
-        inputs = concatenate([lowering.state * scale + offset, *seen, [system.other_inputs]]).take(places)
+        system, inputs = self.model.system, lowering.inputs
         key = tuple(part.tobytes() for part in (inputs.constant, inputs.rows, inputs.wires, inputs.weights))
         if key not in self._copies:
             tensors = self.model.template.inline(self.circuit, inputs)

@@ -6,9 +6,11 @@ import numpy as np
 
 from whirlweb.core.solvers.backends.linear import FINE, Status, add_rows, model_of, polish
 from whirlweb.core.solvers.backends.relu_search import branch_and_bound
-from whirlweb.core.solvers.milp.program import Program, Reply
+from whirlweb.core.solvers.milp.program import TOO_WIDE, Program, Reply
 
 NODES_WITH_INTEGERS = 300  # HiGHS's own search is slower to start, and far better at whole numbers and logic
+COARSE = 1e-6  # its default tolerance, at which it is fastest
+LEAST_BIG_M = 1e-8  # it would drop a smaller coefficient
 
 
 def solve(program: Program) -> Reply:
@@ -17,7 +19,7 @@ def solve(program: Program) -> Reply:
 
 
 def solve_mixed_integer(program: Program) -> Reply:
-    reply = _search(program, tolerance=1e-6)
+    reply = _search(program, tolerance=COARSE)
     if reply.status == "sat" and not reply.polished:  # it leaked through the tolerance, which big-M rows magnify
         closer = _search(program, tolerance=FINE)
         return reply if closer.status == "unknown" else closer
@@ -27,7 +29,7 @@ def solve_mixed_integer(program: Program) -> Reply:
 def _search(program: Program, tolerance: float) -> Reply:
     model = model_of(program, program.low, program.high)
     before, after = program.relus.T
-    low, high = np.minimum(program.low[before], -1e-8), np.maximum(program.high[before], 1e-8)
+    low, high = np.minimum(program.low[before], -LEAST_BIG_M), np.maximum(program.high[before], LEAST_BIG_M)
     phases, ones = len(program.low) + np.arange(len(before)), np.ones(len(before))
     model.addVars(len(phases), 0 * ones, ones)
     add_rows(model, np.column_stack([after, before]), np.column_stack([ones, -ones]), 0, np.inf)
@@ -41,7 +43,7 @@ def _search(program: Program, tolerance: float) -> Reply:
     model.run()
     status = model.getModelStatus()
     if status == Status.kInfeasible:
-        return Reply("unsat")
+        return TOO_WIDE if program.has_wide_integers else Reply("unsat")
     if status == Status.kOptimal:
         return polish(program, np.array(model.getSolution().col_value[: len(program.low)]))
     return Reply("unknown", reason=model.modelStatusToString(status))

@@ -9,7 +9,9 @@ from whirlweb.core.solvers.milp.program import Program, Reply, Role
 
 Status = highspy.HighsModelStatus
 FINE = 1e-9  # HiGHS's tightest reliable tolerance
-A_LITTLE = 1e-7
+A_LITTLE = 1e-7  # to spare in a comparison: far above that tolerance, and too little to show in a trace
+A_LITTLE_FIRST = 1e3  # the worth of that, against more to spare in the strict comparisons
+SMALLEST_WEIGHT = 1e-12  # the least that HiGHS can be told to keep
 
 
 def polish(program: Program, values: np.ndarray) -> Reply:
@@ -24,7 +26,7 @@ def polish(program: Program, values: np.ndarray) -> Reply:
     switched_on = (program.guard < 0) | (low[program.guard] > 0.5)
     # First a little to spare in each comparison that is not half of an equality, then the most in the strict ones.
     for row in np.flatnonzero(switched_on & (program.role != Role.STRUCTURE)):
-        model.addCol(-1e3, 0, A_LITTLE, 1, np.array([row], dtype=np.int32), np.array([-1.0]))
+        model.addCol(-A_LITTLE_FIRST, 0, A_LITTLE, 1, np.array([row], dtype=np.int32), np.array([-1.0]))
     strict = np.flatnonzero(switched_on & (program.role == Role.STRICT)).astype(np.int32)
     model.addCol(-1, 0, 1, len(strict), strict, -np.ones(len(strict)))
     model.setOptionValue("primal_feasibility_tolerance", FINE)
@@ -71,7 +73,7 @@ def _empty() -> highspy.Highs:
     model = highspy.Highs()
     model.setOptionValue("output_flag", False)
     model.setOptionValue("threads", 1)
-    model.setOptionValue("small_matrix_value", 1e-12)
+    model.setOptionValue("small_matrix_value", SMALLEST_WEIGHT)
     return model
 
 

@@ -12,16 +12,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.solvers.backends.linear import polish
-from whirlweb.core.solvers.milp.program import Program, Reply
+from whirlweb.core.solvers.backends.linear import FINE, polish
+from whirlweb.core.solvers.milp.program import TOO_WIDE, Program, Reply
 
 with warnings.catch_warnings(action="ignore"):
     from maraboupy import MarabouCore as core
 
-WIDENING = 1e-4
+WIDENING = 1e-4  # ten times the range under which it pins a variable
+NO_TIGHTENING = 1e9  # the gain that a derived bound must bring, which none does
+SIMULATIONS = 10  # its default takes longer than most of our queries
 
 
 def solve(program: Program) -> Reply:
+    if program.has_wide_integers:
+        return TOO_WIDE
     query = _Query()
     for low, high, derived in zip(program.low.tolist(), program.high.tolist(), program.derived, strict=True):
         query.derived(low, high) if derived else query.input(low, high)
@@ -29,7 +33,7 @@ def solve(program: Program) -> Reply:
     for row, (low, high) in enumerate(zip(program.row_low.tolist(), program.row_high.tolist(), strict=True)):
         terms = slice(program.starts[row], program.starts[row + 1])
         if not columns[terms]:
-            if low > 1e-9 or high < -1e-9:
+            if low > FINE or high < -FINE:
                 return Reply("unsat")
         elif program.defines[row]:
             query.equation(columns[terms], weights[terms], low)
@@ -38,7 +42,7 @@ def solve(program: Program) -> Reply:
     query.relus.extend(program.relus.tolist())
     for column in np.flatnonzero(program.integer).tolist():
         query.whole(column, round(program.high[column]))
-    # Left to itself, it halves the inputs where they are few, and around a bit that never ends.
+    # By default it halves the inputs' ranges where they are few. That never makes a bit exactly 0 or 1.
     code, values = query.solve("relu-violation" if program.integer.any() else "auto")
     if code == "sat":
         return polish(program, np.array([values[column] for column in range(len(program.low))]))
@@ -97,7 +101,8 @@ class _Query:
         for before, after in self.relus:
             core.addReluConstraint(query, before, after)
         options = core.Options()
-        options._verbosity, options._numSimulations, options._preprocessorBoundTolerance = 0, 10, 1e9
+        options._verbosity, options._numSimulations = 0, SIMULATIONS
+        options._preprocessorBoundTolerance = NO_TIGHTENING
         options._splittingStrategy = splitting
         code, values, _ = core.solve(query, options, "")
         return code, values

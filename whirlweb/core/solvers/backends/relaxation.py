@@ -14,7 +14,13 @@ from whirlweb.core.solvers.backends.linear import Status, add_rows, model_of
 from whirlweb.core.solvers.milp.program import Program, Role
 
 CUTOFF = 1e-8  # a least margin below minus this is no rounding error
-MOST_MARGIN = 1e4
+MOST_MARGIN = 1e4  # keeps the LP bounded; a scaled row rarely has more
+GIVE_UP_AT = 100 * CUTOFF  # the simplex may stop here, far enough past the cutoff for its duals to check
+RAY_ROOM = 1e-10  # of a dual ray's size: what it must show infeasibility by
+BOUND_ROOM = 1e-6  # a tightened bound stays this clear of HiGHS's tolerance
+SUM_ROOM = 1e-13  # of its terms, for the rounding in a sum over the duals
+LEAST_SIDE = 1e-9  # of a ReLU's triangle, so that its slope is defined
+DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # HiGHS's codes
 
 
 class Solution(NamedTuple):
@@ -45,7 +51,7 @@ class Relaxation:
         model.addCol(-1, -MOST_MARGIN, MOST_MARGIN, len(soft), soft.astype(np.int32), -np.ones(len(soft)))
         model.setOptionValue("presolve", "off")
         model.setOptionValue("simplex_scale_strategy", 0)  # the program is scaled already
-        model.setOptionValue("objective_bound", 100 * CUTOFF)
+        model.setOptionValue("objective_bound", GIVE_UP_AT)
         own_rows = np.repeat(np.arange(len(program.row_low)), np.diff(program.starts))
         self._rows = np.concatenate([self._roofs, self._roofs, self._floors, self._floors, own_rows, soft])
         self._columns = np.concatenate([before, after, before, after, program.columns, 0 * soft + self._margin])
@@ -76,7 +82,7 @@ class Relaxation:
                     return Solution(np.array(solution.col_value[:-1]), np.abs(duals[self._roofs]))
             elif status == Status.kInfeasible:
                 ray = model.getDualRay()[2]  # type: ignore[attr-defined]
-                if max(self._least(side * ray, margin_cost=0) for side in (1, -1)) > 1e-10 * np.abs(ray).sum():
+                if max(self._least(side * ray, margin_cost=0) for side in (1, -1)) > RAY_ROOM * np.abs(ray).sum():
                     return None
             model.clearSolver()
         raise Stalled
@@ -87,7 +93,7 @@ class Relaxation:
         self.bound(self._margin, -CUTOFF, MOST_MARGIN)
         model.changeColCost(self._margin, 0)
         model.setOptionValue("objective_bound", np.inf)
-        model.setOptionValue("simplex_strategy", 4)  # primal, since only the costs change
+        model.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # since only the costs change
         for relu, column in enumerate(self._before.tolist()):
             ends = [self.low[column], self.high[column]]
             for side, sign in enumerate((1, -1)):
@@ -95,7 +101,7 @@ class Relaxation:
                 model.run()
                 if model.getModelStatus() == Status.kOptimal:
                     least = self._least(np.array(model.getSolution().row_dual), margin_cost=0, own=(column, sign))
-                    ends[side] = sign * max(sign * ends[side], least - 1e-6)
+                    ends[side] = sign * max(sign * ends[side], least - BOUND_ROOM)
             model.changeColCost(column, 0)
             self.bound(column, min(ends), max(ends))
             slope, height = map(float, _roof(self.low[column], self.high[column]))
@@ -104,8 +110,8 @@ class Relaxation:
             model.changeRowBounds(self._roofs[relu], -np.inf, height)
         self.bound(self._margin, -MOST_MARGIN, MOST_MARGIN)
         model.changeColCost(self._margin, -1)
-        model.setOptionValue("objective_bound", 100 * CUTOFF)
-        model.setOptionValue("simplex_strategy", 1)
+        model.setOptionValue("objective_bound", GIVE_UP_AT)
+        model.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
 
     def _least(self, duals: np.ndarray, margin_cost: float, own: tuple[int, float] = (0, 0)) -> float:
         """A lower bound on the cost of every feasible point. It is one for any duals, good or bad."""
@@ -117,11 +123,11 @@ class Relaxation:
         terms = np.concatenate(
             [duals * np.where(duals != 0, ends, 0), np.minimum(reduced * self.low, reduced * self.high)]
         )
-        return float(terms.sum() - 1e-13 * np.abs(terms).sum())
+        return float(terms.sum() - SUM_ROOM * np.abs(terms).sum())
 
 
 def _roof(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    low, high = np.minimum(low, -1e-9), np.maximum(high, 1e-9)
+    low, high = np.minimum(low, -LEAST_SIDE), np.maximum(high, LEAST_SIDE)
     return high / (high - low), -low * high / (high - low)
 
 

@@ -11,14 +11,16 @@ from whirlweb.core.solvers.backends.linear import polish
 from whirlweb.core.solvers.backends.relaxation import Relaxation, Solution, Stalled
 from whirlweb.core.solvers.milp.program import Program, Reply
 
-EXACT = 1e-7
+EXACT = 1e-7  # HiGHS's own tolerance: a smaller gap to an integer or to a ReLU is none
+LEAST_NODES = 100  # for a program with few ReLUs
+LEAST_PRESSURE = 1e-6  # so that where the duals say nothing, the widest gap is split
 NODES_PER_RELU = 20  # a search this long has cost several times what LP tightening does, so it starts over with that
 
 
 def branch_and_bound(program: Program, most_nodes: float) -> Reply:
     relaxation = Relaxation(program)
     try:
-        reply = _search(program, relaxation, min(most_nodes, NODES_PER_RELU * len(program.relus) + 100))
+        reply = _search(program, relaxation, min(most_nodes, NODES_PER_RELU * len(program.relus) + LEAST_NODES))
         if reply is None and most_nodes == math.inf:
             relaxation.tighten()
             reply = _search(program, relaxation, most_nodes)
@@ -57,7 +59,7 @@ def _branches(program: Program, relaxation: Relaxation, solution: Solution) -> I
     gap = (values[after] - np.maximum(values[before], 0)) * undecided
     if gap.max(initial=0) <= EXACT:
         return None
-    relu = int(((solution.pressure + 1e-6) * gap).argmax())
+    relu = int(((solution.pressure + LEAST_PRESSURE) * gap).argmax())
     return _either_phase(relaxation, relu, before[relu], after[relu], values[before[relu]] > 0)
 
 

@@ -15,6 +15,10 @@ from whirlweb.core.solvers.target import CHUNK, Target
 
 MOST_CELLS = 20_000_000  # comparisons × the widest node, beyond which the rest keep their rough bounds
 CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
+CLIP_ROUNDS = 3  # one comparison's cut lets another cut deeper, by less each time
+EDGE_ROOM = 1e-12  # relative: for the rounding in finding where a line crosses a box
+TIGHTENINGS = 3  # each bounds the whole circuit again
+WORTH_REBOUNDING = 0.9  # some side of the box must have shrunk to this share, or new bounds would be much the same
 
 
 class Margins:
@@ -25,7 +29,9 @@ class Margins:
         self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
         lows, highs, work = [], [], 0
         for number, chunk in enumerate(target.chunks):
+            doubt = target.comparisons.doubt[number * CHUNK : (number + 1) * CHUNK]
             low, high, room = bounds.rough(chunk)
+            low, high, room = low - doubt, high + doubt, room + doubt
             if waived is not None:
                 own = waived[:, number * CHUNK : (number + 1) * CHUNK]
                 low[own] = high[own] = 1
@@ -73,11 +79,11 @@ class Margins:
         slopes, constant = self.ceilings
         integer = target.integer[target.live]
         with np.errstate(all="ignore"):
-            for _ in range(3):  # one comparison's cut lets another cut deeper
+            for _ in range(CLIP_ROUNDS):
                 best = np.where(slopes > 0, high[:, None], low[:, None])
                 spare = (constant + (slopes * best).sum(axis=2))[..., None]
                 edge = best - spare / slopes
-                edge -= np.sign(slopes) * 1e-12 * (np.abs(best) + np.abs(edge))
+                edge -= np.sign(slopes) * EDGE_ROOM * (np.abs(best) + np.abs(edge))
                 dead = (spare < 0) | ~self.possible[..., None]
                 lows = np.where(dead, np.inf, np.fmax(low[:, None], np.where(slopes > 0, edge, -np.inf)))
                 highs = np.where(dead, -np.inf, np.fmin(high[:, None], np.where(slopes < 0, edge, np.inf)))
@@ -99,12 +105,12 @@ def open_margins(target: Target, bounds: Bounds) -> Task[Margins | None]:
 
 def tightest(target: Target, margins: Margins) -> Task[Margins | None]:
     """Bounds again on the part of the box where the target may hold. These rest on the goal, so they serve it alone."""
-    for _ in range(3):
+    for _ in range(TIGHTENINGS):
         bounds = margins.bounds
         if not (box := margins.smaller_box()):
             return None
         low, high = target.box_of(bounds.intervals[VARIABLES])
-        if not (box[1] - box[0] < 0.9 * (high - low)).any():
+        if not (box[1] - box[0] < WORTH_REBOUNDING * (high - low)).any():
             break
         smaller = Bounds(target.circuit, box[0][None], box[1][None], bounds.lookback, bounds.operands)
         if not (tighter := (yield from open_margins(target, smaller))):

@@ -23,6 +23,7 @@ Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' inter
 ENDLESS, VAST = 1e200, 1e100
 NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
 ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
+SUMMARY_CELLS = 20_000_000  # an alias whose rows would hold more is summarised by its interval alone
 MOST_PASSES = 100  # a node that would take more keeps its rough bounds
 
 
@@ -87,6 +88,8 @@ class Bounds:
                 centre += (low + high) / 2 @ block.weights
                 radius += (high - low) / 2 @ block.magnitudes
                 size += np.maximum(-low, high) @ block.magnitudes
+                if (endless := np.maximum(-low, high) >= ENDLESS).any():  # however small its weight
+                    radius[endless.astype(float) @ block.magnitudes > 0] = np.inf
             room = ROUNDING * size
             return _floor(centre - radius - room), -_floor(-centre - radius - room), room
 
@@ -140,7 +143,7 @@ class Bounds:
 
     @np.errstate(all="ignore")
     def _summarise(self, node: Alias, linear: Linear, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Interval:
-        if 2 * node.size * self.circuit.widest > 10 * ROW_CELLS:  # too large for more than a box
+        if 2 * node.size * self.circuit.widest > SUMMARY_CELLS:
             low, high = (np.clip(end, node.low, node.high) for end in (low, high))
             nothing = np.zeros((self.count, 2 * node.size, 0))
             self._summaries[node.index] = _Summary(

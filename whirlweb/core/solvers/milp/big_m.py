@@ -13,15 +13,18 @@ from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 # For each margin, by its terms and constant: the switches that ask for it, and whether they ask strictly.
 Asked = dict[tuple[bytes, bytes, float], list[tuple[Affine, bool]]]
 WHOLE_SLACK = 0.25  # a comparison of integers is met or missed by 1, so it can stay clear of the solvers' tolerances
+WITHIN_TOLERANCE = 1e-10  # of a margin's span: the solvers allow this much doubt unasked
 
 
 class BigM:
     def __init__(
         self, builder: ProgramBuilder, asked: Asked, kinds: Comparisons, margins: Affine, bounds: Interval, spare: float
     ) -> None:
-        shift = np.where(kinds.whole, WHOLE_SLACK, -spare * kinds.strict)
+        """The bounds of the margins must include their doubt."""
+        shift = np.where(kinds.whole, WHOLE_SLACK, -spare * kinds.strict * np.fmin(bounds[1] - bounds[0], 1))
         self._builder, self._asked, self._kinds = builder, asked, kinds
-        self._margins, self._low = margins + shift, bounds[0] + shift
+        doubt = np.where(kinds.doubt > WITHIN_TOLERANCE * (bounds[1] - bounds[0]), kinds.doubt, 0)
+        self._margins, self._low = margins + shift + doubt, bounds[0] + shift
         self._roles = np.where(kinds.whole, Role.STRUCTURE, np.where(kinds.strict, Role.STRICT, Role.CLOSED))
         self._possible = ~(bounds[1] + shift < 0)
         self._certain = self._possible & (self._low > 0)

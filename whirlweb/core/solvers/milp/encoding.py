@@ -18,6 +18,7 @@ from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 from whirlweb.core.solvers.target import Target
 
 Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its enclosure is cut into pieces
+ON_THE_CURVE = 1e-8  # of a curve's span, if that is under 1: a solver comes no closer, so a cut would gain nothing
 
 
 class Encoding:
@@ -48,7 +49,9 @@ class Encoding:
         for node, operands in self._curves:
             arguments = [_value(operand, values) for operand in operands]
             errors = np.abs(node.value(*arguments) - _value(self._copies[node.index], values))
-            found += [(errors[at], (node.index, int(at)), arguments[0][at]) for at in np.flatnonzero(errors > 1e-8)]
+            least, most = (end[0] for end in self._bounds.intervals[node.index])
+            off = np.flatnonzero(errors > ON_THE_CURVE * np.minimum(most - least, 1))
+            found += [(errors[at], (node.index, int(at)), arguments[0][at]) for at in off]
         return found
 
     def _encode(self, node: Node) -> Affine:
@@ -70,7 +73,8 @@ class Encoding:
                     return Affine.of(most)
                 switches = builder.switches(len(possible))
                 builder.zero(switches.sum() - 1)
-                conditions = BigM(builder, self._asked, node.comparisons, x, (low, high), self._spare)
+                doubt = node.comparisons.doubt
+                conditions = BigM(builder, self._asked, node.comparisons, x, (low - doubt, high + doubt), self._spare)
                 for place, case in enumerate(possible):
                     conditions.require(node.comparisons.clauses[case], switches[place])
                 return Affine.of(np.zeros(node.size)).put(possible, switches)

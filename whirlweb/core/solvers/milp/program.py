@@ -8,6 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+# Past this range, a unit of an integer is lost in a solver's tolerances, and it may rule out a program that has points.
+WIDEST_INTEGER = 2**30
+
 
 class Role(IntEnum):
     STRUCTURE = 0
@@ -33,10 +36,17 @@ class Program:
     guard: np.ndarray  # the 0-or-1 column that switches a comparison on, or -1
     relus: np.ndarray  # [count, 2]: the second column is the ReLU of the first
 
+    @property
+    def has_wide_integers(self) -> bool:
+        return bool(((self.high - self.low)[self.integer] > WIDEST_INTEGER).any())
+
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    status: Literal["sat", "unsat", "unknown"]
+    status: Literal["sat", "unsat", "unknown", "declined"]  # the last, for a program that it is known to get wrong
     values: np.ndarray | None = None
     polished: bool = False  # the values meet every row to within rounding, not just to a solver's tolerance
     reason: str = ""
+
+
+TOO_WIDE = Reply("declined", reason="an integer's range is too wide for it")

@@ -12,6 +12,8 @@ from whirlweb.core.solvers.milp.program import Program, Role
 
 NEGLIGIBLE = 1e-9  # both solvers would silently treat a smaller coefficient as zero
 LARGEST = 1e13  # past this a solver's tolerances mean nothing
+WIDEST = 1000  # of a column, so that its bounds and its weights are both of a size that solvers handle well
+NARROWEST = 1e-30  # a narrower value, such as a constant, is scaled as if it had this width
 
 
 class OutOfScale(Exception):
@@ -99,8 +101,8 @@ class ProgramBuilder:
 
 
 def _unit(width: np.ndarray) -> np.ndarray:
-    """A power of two that brings the width between about 1 and 1000."""
+    """A power of two that brings the width between about 1 and `WIDEST`."""
     if not (width < LARGEST).all():
         raise OutOfScale
-    width = np.maximum(width, 1e-9)
-    return 2.0 ** np.floor(np.log2(width / np.clip(width, 1, 1000)))
+    width = np.maximum(width, NARROWEST)
+    return 2.0 ** np.floor(np.log2(width / np.clip(width, 1, WIDEST)))

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Alias, Choice
 from whirlweb.core.solvers.bounds.propagation import Bounds
@@ -55,7 +56,7 @@ def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.nda
             if node.index in pulls:
                 total += np.matmul(shares, (pulls[node.index] * gap)[..., None])[..., 0]
     # Failing all that, and now and then for fairness, the variable that has been split least.
-    unsplit = widths / np.maximum((target.high - target.low)[target.live], 1e-300)
+    unsplit = widths / np.maximum((target.high - target.low)[target.live], UNDERFLOW)
     usable = np.isfinite(total).all(axis=1, keepdims=True) & (total.max(axis=1, keepdims=True) > 0)
     return np.where(usable, total + FAIRNESS * total.max(axis=1, keepdims=True) * _shares(unsplit), unsplit)
 
@@ -75,4 +76,4 @@ def _moved(linear: Linear, moves: dict[int, np.ndarray], live: np.ndarray, width
 
 def _shares(moves: np.ndarray) -> np.ndarray:
     sizes = np.abs(moves)
-    return sizes / (sizes.sum(axis=1, keepdims=True) + 1e-300)
+    return sizes / (sizes.sum(axis=1, keepdims=True) + UNDERFLOW)

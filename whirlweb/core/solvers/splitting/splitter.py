@@ -17,13 +17,17 @@ from whirlweb.core.solvers.bounds.propagation import FAR, Bounds, Known
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.splitting.cases import FREE, Cases
 from whirlweb.core.solvers.splitting.side_scores import side_scores
-from whirlweb.core.solvers.target import CHUNK, Target
+from whirlweb.core.solvers.target import CHUNK, UNDEFINED_MARGIN, Target
 
 BATCH_CELLS = 200_000  # boxes × the target's cost
 DIVE_CELLS = 8_000_000  # with this many numbers queued, go deep first, which keeps the queue from growing
-QUEUE_CELLS = 30_000_000
+QUEUE_CELLS = 30_000_000  # about 240 MB
 FINEST_OF_VALUE, FINEST_OF_RANGE = 1e-10, 1e-14  # a side this narrow is all rounding, so halving it gains nothing
 HAIR = 1e-8  # a strict comparison that cannot pass this is on its boundary
+SMALL_BOX = 1 / 64  # of each variable's range: where it overflows at both ends, it very likely does throughout
+BATCH_SIZES = 4, 256  # boxes: fewer waste NumPy's overhead, and more keep the other lanes waiting
+CLIMB_EVERY = 8  # batches; a climb costs about as much as bounding one
+CLIMBERS, CLIMB_STEPS, CLIMB_RATE = 16, 15, 0.03  # brief and in short steps, since the boxes are near already
 
 
 class _Box(NamedTuple):
@@ -53,7 +57,7 @@ class Splitter:
         self._queue: list[_Box] = []
         self._ages = itertools.count()
         self._grazed = False  # a box was dropped that might hold a point of the closure
-        self._batch = int(np.clip(BATCH_CELLS // target.cost, 4, 256))
+        self._batch = int(np.clip(BATCH_CELLS // target.cost, *BATCH_SIZES))
 
     def solve(self, root: Bounds) -> Task[Answer]:
         target = self._target
@@ -66,7 +70,7 @@ class Splitter:
             if len(self._queue) * known.size > QUEUE_CELLS:
                 return Unknown("splitting the inputs ran out of memory")
             boxes = [heapq.heappop(self._queue) for _ in range(min(self._batch, len(self._queue)))]
-            if (point := (yield from self._examine(boxes, climb=round_number % 8 == 7))) is not None:
+            if (point := (yield from self._examine(boxes, climb=(round_number + 1) % CLIMB_EVERY == 0))) is not None:
                 return Sat(point, "split")
         return Boundary("split") if self._grazed else Unsat("split")
 
@@ -107,7 +111,7 @@ class Splitter:
         scores = self._attack.scores(target.evaluate(points).margins)
         witness = None
         if scores.max() > 0 or climb:
-            found = yield from self._attack.climb(points[np.argsort(-scores)[:16]], 15, rate=0.03)
+            found = yield from self._attack.climb(points[np.argsort(-scores)[:CLIMBERS]], CLIMB_STEPS, CLIMB_RATE)
             witness = self._attack.witness(found, self._accepts)
         return witness, scores.reshape(2, -1).max(axis=0)
 
@@ -117,9 +121,10 @@ class Splitter:
         size, whole_widths = np.maximum(np.abs(low), np.abs(high)), (target.high - target.low)[target.live]
         resolution = FINEST_OF_VALUE * size + FINEST_OF_RANGE * whole_widths
         divisible = high - low > resolution
-        on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < HAIR)))
+        hair = HAIR * target.units + 2 * target.comparisons.doubt
+        on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < hair)))
         # A box that clipping has just cut down to a point has yet to be bounded as one.
-        finished = on_boundary[rows] | ~(earlier_widths > resolution).any(axis=1)
+        finished = on_boundary[rows] | self._overflows(opened) | ~(earlier_widths > resolution).any(axis=1)
         self._grazed |= bool(finished.any())
         sides = np.where(divisible, side_scores(target, margins.bounds, rows, atoms, high - low), -1).argmax(axis=1)
         known, choices = self._pack(margins.bounds)[rows], self._cases.to_force(margins, rows)
@@ -132,6 +137,15 @@ class Splitter:
                 parts = list(self._halves(box, sides[row])) if divisible[row].any() else [box]
             for part in parts:
                 heapq.heappush(self._queue, part._replace(age=next(self._ages)))
+
+    def _overflows(self, opened: _Open) -> np.ndarray:
+        """The small boxes that have no bounds, and no value at either end. Halving those would never stop."""
+        target, (margins, rows, low, high, atoms, _) = self._target, opened
+        hopeless = np.isinf(margins.high[rows, atoms])
+        hopeless &= (high - low <= SMALL_BOX * (target.high - target.low)[target.live]).all(axis=1)
+        for end in (low, high) if hopeless.any() else ():
+            hopeless &= target.evaluate(self._whole(end)).margins[np.arange(len(rows)), atoms] == UNDEFINED_MARGIN
+        return np.asarray(hopeless)
 
     def _nearest_to_failing(self, margins: Margins) -> np.ndarray:
         """For each box, the comparison that has least of its interval above zero, of those that keep it open."""

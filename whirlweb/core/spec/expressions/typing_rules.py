@@ -12,6 +12,7 @@ import numpy as np
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import compute
+from whirlweb.core.spec.expressions.rounding import doubt_of, is_in_doubt
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Kind, Lookup, Named, Next, OutputRef, Take
 from whirlweb.core.text import quote
 
@@ -90,22 +91,22 @@ class TypingRules:
     def too_deep(self) -> SpecError:
         return self.error(f"The expression is nested more than {limits.EXPRESSION_DEPTH} levels deep.")
 
-    def constant(self, value: np.ndarray, text: str) -> Constant:
+    def constant(self, value: np.ndarray, text: str, doubt: np.ndarray | float = 0.0) -> Constant:
         if not np.isfinite(value).all():
             raise self.error(f"{quote(text)} is not a finite number.")
         kind: Kind = "truth" if value.dtype == bool else "integer" if is_whole(value) else "real"
-        return self.add(Constant(value, shape=value.shape, kind=kind, text=text, place=self.place))
+        return self.add(Constant(value, doubt, shape=value.shape, kind=kind, text=text, place=self.place))
 
     def named(self, name: str, body: Expr) -> Expr:
         if isinstance(body, Constant):
-            return self.constant(body.value, name)
+            return self.constant(body.value, name, body.doubt)
         return self._wrapping(Named(name, body, shape=body.shape, kind=body.kind, text=name, place=self.place), body)
 
     def next(self, operand: Expr, text: str) -> Expr:
         if self.facts[operand].uses_next:
             raise self.error(f"{quote(text)} looks two steps ahead. Keep the older value in a hidden variable instead.")
         if isinstance(operand, Constant):
-            return self.constant(operand.value, text)
+            return self.constant(operand.value, text, operand.doubt)
         node = Next(operand, shape=operand.shape, kind=operand.kind, text=text, place=self.place)
         return self._wrapping(node, operand)
 
@@ -117,7 +118,8 @@ class TypingRules:
     def take(self, operand: Expr, positions: np.ndarray, text: str) -> Expr:
         self.require_one_shape(operand)
         if isinstance(operand, Constant):
-            return self.constant(np.asarray(operand.value.ravel()[positions]), text)
+            doubt = np.asarray(operand.doubt).ravel()[positions] if np.ndim(operand.doubt) else operand.doubt
+            return self.constant(np.asarray(operand.value.ravel()[positions]), text, doubt)
         return self.add(Take(operand, positions, shape=positions.shape, kind=operand.kind, text=text, place=self.place))
 
     def lookup(self, table: Expr, index: Expr, text: str) -> Expr:
@@ -154,9 +156,13 @@ class TypingRules:
         shape, kind = self._shape(op, args, text), _kind(op, args)
         self.reserve(shape, text)
         self._check_domain(op, args, text)
-        values = [arg.value for arg in args if isinstance(arg, Constant)]
-        if len(values) == len(args):
-            return self.constant(compute(op, values, truth=kind == "truth"), text)
+        if len(constants := [arg for arg in args if isinstance(arg, Constant)]) == len(args):
+            values = [arg.value for arg in constants]
+            doubts = [np.zeros(arg.shape) + arg.doubt for arg in constants]
+            if not is_in_doubt(op, values, doubts):  # as in 0.1 + 0.2 <= 0.3, which a proof must take both ways
+                value = compute(op, values, truth=kind == "truth")
+                is_decision = kind == "truth" or op in ("argmax", "argmin")
+                return self.constant(value, text, 0.0 if is_decision else doubt_of(op, values, doubts, value))
         return self.add(Apply(op, tuple(args), shape=shape, kind=kind, text=text, place=self.place))
 
     def _shape(self, op: str, args: Sequence[Expr], text: str) -> tuple[int, ...]:

@@ -1,0 +1,58 @@
+"""Whether a range has hidden executions from a proof."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from whirlweb.core.engine import wording
+from whirlweb.core.engine.checks.audit import audit
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.range_goal import StaysInRange
+from whirlweb.core.engine.results import Caveat, Result, Trace
+from whirlweb.core.runtime.tasks import Budget, Task, first
+
+SAMPLING_WEIGHT = 0.25  # its share of the time, where the provers have 1
+
+
+def check_ranges(context: Context, progress: Progress, proof: Result, facts: Facts = ()) -> Task[Result]:
+    """The proof as it is, the proof with `range-assumed`, or `unknown` with the escape."""
+    model = progress.goal.model
+    goal, assumed, cleared = StaysInRange(model, progress.goal.horizon), model.next_state.hidden, 0
+    if progress.goal.horizon == 1:  # no step is taken
+        return proof
+    if goal.at_risk.any():
+        lanes: dict[Task[Result | None], float] = {decide(context, progress.toward(goal), facts): 1}
+        if model.next_state.pinned.any():  # a chain of equations under `or` is far quicker to follow than to solve
+            lanes[_by_sampling(goal, context.budget)] = SAMPLING_WEIGHT
+        result = yield from first(lanes)
+        assert result
+        if result.trace:
+            return with_escape(model, proof, result.trace)
+        if result.verdict != "proved":
+            assumed, cleared = assumed | goal.at_risk.any(axis=0), 0 if assumed.any() else result.cleared
+    if not assumed.any():
+        return proof
+    message = wording.range_assumed(wording.variable_names(model, np.flatnonzero(assumed)), cleared)
+    return replace(proof, warnings=(*proof.warnings, Caveat("range-assumed", message)))
+
+
+def _by_sampling(goal: StaysInRange, budget: Budget) -> Task[Result | None]:
+    objection = yield from audit(goal, 0.0, budget)
+    return Result(verdict="violated", trace=objection.trace) if objection and objection.trace else None
+
+
+def with_escape(model: Model, proof: Result, escape: Trace) -> Result:
+    states = np.array([model.layout.flat(state) for state in escape.states])
+    position = StaysInRange(model, None).escaped(states)[0]
+    message, advice = wording.range_escape(model, position, states[-1], len(states) - 1)
+    warnings = (
+        *(caveat for caveat in proof.warnings if caveat.kind != "range-assumed"),
+        Caveat("range-escape", message),
+    )
+    unknown = Result(verdict="unknown", limit="range-escape", reason=message, advice=advice, escape=escape)
+    return replace(unknown, cleared=min(proof.cleared, len(states) - 1), warnings=warnings)

@@ -1,0 +1,117 @@
+"""How far rounding may have moved the values of an unrolling, as `spec.expressions.rounding` defines it.
+
+Bounds leave room for rounding in proportion to the terms that they see. Doubt covers what they cannot see: constants
+that were computed, and terms that cancelled, as the circuit was built. So a value that goes through a node leaves its
+doubt behind, unless the node is only a choice between operands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.floats import FEW_ULPS, is_short
+from whirlweb.core.circuit.functions import ROUNDING
+from whirlweb.core.engine.model import Model
+from whirlweb.core.spec.expressions.evaluate import compute
+from whirlweb.core.spec.expressions.rounding import EXTREMES, SLOPE_STEP, SUMS, doubt_of
+
+NETWORK_ULPS = 16 * FEW_ULPS  # of an output's terms: what the layers before it may have lost to rounding
+CANCELLED = 1e-3  # of the terms: where less is left, the room that bounds leave may no longer cover their rounding
+
+
+def of_operator(
+    circuit: Circuit, op: str, operands: Sequence[Affine], doubts: Sequence[np.ndarray], result: Affine
+) -> np.ndarray:
+    constants = [operand.constant for operand in operands]
+    if all(operand.is_constant for operand in operands):
+        return doubt_of(op, constants, doubts, result.constant)
+    if op in ("min", "max"):
+        return np.asarray(doubts[0].max())
+    if op in (*EXTREMES, "abs"):
+        return np.asarray(reduce(np.maximum, doubts))
+    doubt = doubt_of(op, constants, doubts, compute(op, constants, truth=False))
+    if op == "/":
+        return np.where(varies(operands[1]), 0, doubt)
+    if op not in (*SUMS, "*", "neg", "stack"):
+        return np.where(varies(result), 0, doubt)
+    with np.errstate(invalid="ignore"):
+        if op in SUMS and (op not in ("+", "-") or not any(operand.is_constant for operand in operands)):
+            doubt = doubt + _of_cancelled_terms(circuit, op, operands, result)
+        if op in ("*", "@"):
+            doubt = doubt + _of_a_lost_factor(circuit, op, operands, doubts)
+    return doubt
+
+
+def of_comparison(circuit: Circuit, left: Affine, right: Affine, doubts: Sequence[np.ndarray]) -> np.ndarray:
+    """The doubt of both sides, and of their subtraction. That is exact with a zero, and keeps its sign on constants."""
+    brought = np.asarray(doubts[0] + doubts[1])
+    if (left.is_constant and right.is_constant) or any(x.is_constant and not x.constant.any() for x in (left, right)):
+        return brought
+    if (left.is_constant and not right.constant.any()) or (right.is_constant and not left.constant.any()):
+        return brought
+    return np.where(
+        varies(left) | varies(right), of_operator(circuit, "-", [left, right], doubts, left - right), brought
+    )
+
+
+def is_near_tie(left: Affine, right: Affine, doubt: np.ndarray) -> np.ndarray:
+    """Whether their difference is a constant that rounding may have moved across zero."""
+    gap = left - right
+    return np.asarray(~varies(gap) & (np.abs(gap.constant) <= doubt + FEW_ULPS * np.abs(left.constant)))
+
+
+def of_outputs(
+    model: Model, outputs: Mapping[str, Affine], inputs: np.ndarray, doubts: np.ndarray
+) -> dict[str, np.ndarray]:
+    """For the network at these inputs: each input's doubt times the slope there, and the network's own rounding."""
+    template, doubtful = model.template, np.flatnonzero(doubts)
+    steps = np.maximum(doubts, SLOPE_STEP * np.abs(inputs))[doubtful]
+    points = np.tile(inputs, (1 + len(doubtful), 1))
+    points[1 + np.arange(len(doubtful)), doubtful] += steps
+    found = {}
+    with np.errstate(all="ignore"):
+        tensors, sizes = template.evaluate(points), template.size_of_terms(inputs[None])
+        for output in model.system.outputs:
+            value, rows = outputs[output.name], tensors[output.tensor]
+            carried = (doubts[doubtful] / steps) @ np.abs(rows[1:] - rows[0])
+            terms = np.abs(output.scale) * sizes[output.tensor][0, output.positions] + np.abs(output.offset)
+            own = np.where(is_short(value.constant), 0, NETWORK_ULPS * terms)
+            doubt = np.nan_to_num(np.abs(output.scale) * carried[output.positions] + own, nan=np.inf, posinf=np.inf)
+            found[output.name] = doubt if template.is_linear else np.where(varies(value), 0, doubt)
+    return found
+
+
+def varies(x: Affine) -> np.ndarray:
+    return np.asarray(x.term_counts.reshape(x.shape) > 0)
+
+
+def _of_cancelled_terms(circuit: Circuit, op: str, operands: Sequence[Affine], result: Affine) -> np.ndarray | float:
+    """As in `0.1 * x + 0.2 * x - 0.3 * x`. Whole weights cancel exactly."""
+    if op == "@":
+        sizes = [np.abs(x.constant) if x.is_constant else circuit.size_of_terms(x) for x in operands]
+    elif len(result.rows) >= sum(len(x.rows) for x in operands) and all(x.size >= result.size for x in operands):
+        return 0.0
+    else:
+        sizes = [circuit.size_of_terms(x, x.weights != np.rint(x.weights)) for x in operands]
+    terms = compute("+" if op == "-" else op, sizes, truth=False)
+    return np.where(circuit.size_of_terms(result) < CANCELLED * terms, FEW_ULPS * terms, 0)
+
+
+def _of_a_lost_factor(
+    circuit: Circuit, op: str, operands: Sequence[Affine], doubts: Sequence[np.ndarray]
+) -> np.ndarray | float:
+    """A constant factor that has cancelled or underflowed gives the other's terms a weight that is far off."""
+    total: np.ndarray | float = 0.0
+    for own in (0, 1):
+        lost = np.where(
+            ~varies(operands[own]) & (doubts[own] > ROUNDING * np.abs(operands[own].constant)), doubts[own], 0
+        )
+        if lost.any():
+            pair = [lost, circuit.size_of_terms(operands[1 - own])]
+            total = total + np.nan_to_num(compute(op, pair[::-1] if own else pair, truth=False), posinf=np.inf)
+    return total

@@ -1,0 +1,1 @@
+"""Reading conditions as equations, and solving them for elements of the state."""

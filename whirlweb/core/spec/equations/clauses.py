@@ -1,0 +1,135 @@
+"""A condition as parts under guards, however it is written: with `implies`, `if`, `or` or `not`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from whirlweb.core.spec.equations.partition import is_partition
+from whirlweb.core.spec.expressions.structure import Sameness, conjunction, elementwise, negated, unnamed
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Next
+
+MOST_CLAUSES = 20_000  # past this, definitions that use each other have multiplied beyond what is worth unfolding
+_OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">", "and": "or", "or": "and"}
+
+
+@dataclass(frozen=True, eq=False)
+class Clause:
+    guards: tuple[Expr, ...]
+    part: Expr
+    sources: tuple[Expr, ...] = ()  # the conditions, as written, that it comes from
+
+    @property
+    def sides(self) -> tuple[Expr, ...]:
+        """Empty unless the part is an equation."""
+        return self.part.args if isinstance(self.part, Apply) and self.part.op == "==" else ()
+
+    @property
+    def as_condition(self) -> Expr:
+        return elementwise("implies", [conjunction(self.guards), self.part], "truth") if self.guards else self.part
+
+
+class Unfolding:
+    def __init__(self, is_settled: Callable[[Expr], bool], ranges: Callable[[str], tuple[float, float]] | None) -> None:
+        """`is_settled` tells a condition that reads nothing of the state being made."""
+        self._is_settled, self._ranges, self._same = is_settled, ranges, Sameness()
+        self._left = MOST_CLAUSES
+
+    def demands(self, conditions: Sequence[Expr]) -> list[Clause]:
+        """Clauses that together mean the same as the conditions: each part must hold where its guards do."""
+        clauses = [replace(clause, sources=(each,)) for each in conditions for clause in self._demands(each, ())]
+        return self._with_pairs_joined(clauses)
+
+    def equations(self, clause: Clause) -> Iterator[Clause]:
+        """Each equation in the clause, under the guards that make it a way for the clause to hold."""
+        if clause.sides:
+            yield clause
+        elif isinstance(part := clause.part, Apply) and part.op in ("or", "any") and self._left > 0:
+            for option in part.args:
+                together = self.demands([option])
+                for own in together:
+                    others = tuple(other.as_condition for other in together if other is not own)
+                    yield from self.equations(Clause(clause.guards + others + own.guards, own.part))
+
+    def are_partition(self, clauses: Sequence[Clause]) -> bool:
+        """Whether the guards of exactly one of them hold, in every state."""
+        return is_partition([conjunction(clause.guards) for clause in clauses], self._same, self._ranges)
+
+    def _demands(self, condition: Expr, guards: tuple[Expr, ...]) -> Iterator[Clause]:
+        self._left -= 1
+        match plain := _plain(condition) if self._left > 0 else None:
+            case Apply(op="and"):
+                for part in plain.args:
+                    yield from self._demands(part, guards)
+            case Apply(op="all") if not any(guard.shape for guard in guards):
+                yield from self._demands(plain.args[0], guards)
+            case Apply(op="implies", args=(guard, conclusion)) if not self._is_settled(conclusion):
+                yield from self._demands(conclusion, (*guards, guard))
+            case Apply(op="implies", args=(premise, conclusion)) if not self._is_settled(premise):
+                yield from self._demands(negated(premise), (*guards, negated(conclusion)))
+            case Apply(op="if", args=(guard, then, otherwise)):
+                yield from self._demands(then, (*guards, guard))
+                yield from self._demands(otherwise, (*guards, negated(guard)))
+            case Apply(op="or") if cases := self._as_cases(plain.args):
+                for guard, part in cases:
+                    yield from self._demands(part, (*guards, guard))
+            case _:
+                yield Clause(guards, plain or condition)
+
+    def _as_cases(self, options: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+        """An `or` that leaves no choice between its options, as a guard and a part for each."""
+        settled = [option for option in options if self._is_settled(option)]
+        if settled and len(settled) == len(options) - 1:
+            return [(conjunction(list(map(negated, settled))), each) for each in options if each not in settled]
+        cases = []
+        for option in map(_plain, options):
+            parts = option.args if isinstance(option, Apply) and option.op == "and" else (option,)
+            guards = [part for part in parts if self._is_settled(part)]
+            cases.append((conjunction(guards), conjunction([part for part in parts if part not in guards])))
+        return cases if is_partition([guard for guard, _ in cases], self._same, self._ranges) else []
+
+    def _with_pairs_joined(self, clauses: list[Clause]) -> list[Clause]:
+        """`a <= b` beside `a >= b` is an equation."""
+        joined: list[Clause] = []
+        places: dict[tuple[int, ...], int] = {}
+        for clause in clauses:
+            if isinstance(part := clause.part, Apply) and part.op in ("<=", ">="):
+                smaller, larger = map(self._same, part.args if part.op == "<=" else part.args[::-1])
+                guards = tuple(map(self._same, clause.guards))
+                if (place := places.pop((larger, smaller, *guards), None)) is not None:
+                    joined[place] = Clause(
+                        clause.guards, replace(part, op="=="), joined[place].sources + clause.sources
+                    )
+                    continue
+                places[(smaller, larger, *guards)] = len(joined)
+            joined.append(clause)
+        return joined
+
+
+def _plain(condition: Expr) -> Expr:
+    """With its outermost `not` or `next` moved inward, and `abs(e) <= 0` as the equation that it is."""
+    match inner := unnamed(condition):
+        case Apply(op="not", args=(operand,)):
+            return _denied(_plain(operand)) or inner
+        case Next() if isinstance(operand := _plain(inner.operand), Apply):
+            args = (arg if isinstance(arg, Constant) else next_of(arg) for arg in operand.args)
+            return replace(operand, args=tuple(args))
+        case Apply(op="<=", args=(size, Constant() as limit)) | Apply(op=">=", args=(Constant() as limit, size)):
+            if isinstance(size := unnamed(size), Apply) and size.op == "abs" and not limit.value.any():
+                return replace(inner, op="==", args=(size.args[0], limit))
+    return inner
+
+
+def _denied(condition: Expr) -> Expr | None:
+    match condition:
+        case Apply(op="not"):
+            return _plain(condition.args[0])
+        case Apply(op="and" | "or"):
+            return replace(condition, op=_OPPOSITE[condition.op], args=tuple(map(negated, condition.args)))
+        case Apply() if condition.op in _OPPOSITE:
+            return _plain(replace(condition, op=_OPPOSITE[condition.op]))
+    return None
+
+
+def next_of(expr: Expr) -> Expr:
+    return Next(expr, shape=expr.shape, kind=expr.kind, text=f"next({expr.text})", place=expr.place)
