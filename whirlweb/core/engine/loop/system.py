@@ -1,0 +1,75 @@
+"""A goal's system as two stages, each built once: the start, and one step."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import all_of
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.engine.goals import Goal
+from whirlweb.core.engine.loop.stage import Stage
+from whirlweb.core.engine.loop.watches import watch_for
+from whirlweb.core.engine.range_goal import StaysInRange
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.spec.plan import Plan
+
+
+class Loop:
+    """The step's variables are a state's `varying` elements, and then the environment's choices for the next state.
+
+    The step is exact on states that lie within their ranges. What it computes may lie outside them.
+    """
+
+    def __init__(self, goal: Goal) -> None:
+        self.goal, self.model, self.watch = goal, goal.model, watch_for(goal)
+        layout, terminal = self.model.layout, self.model.system.terminal
+        first = Unrolling(self.model, from_initial=True)
+        self.start = Stage(first.circuit, first[0].state, {"admitted": first[0].conditions})
+        self._first_state = first[0].state
+
+        run = Unrolling(self.model, from_initial=False, start=Plan(layout, ()))
+        now, successor = run[0], run.unranged(1)
+        conditions = self.watch.conditions(now, successor)
+        conditions["ends"] = terminal is not None and now.now.holds(terminal)
+        conditions["admitted"] = successor.conditions
+        conditions["goes_on"] = all_of([successor.conditions, not self.watch.ends_when_met or conditions["unmet"]])
+        self.step = Stage(run.circuit, successor.state, conditions)
+        self._now, self.successor = now.state, successor.state
+        self.varying = np.flatnonzero(now.state.term_counts)
+        self.choice_low, self.choice_high = self.step.low[len(self.varying) :], self.step.high[len(self.varying) :]
+        self.choice_is_whole = self.step.integer[len(self.varying) :]
+
+        self.is_stepped = self.model.next_state.stepped
+        self.least, self.most = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)  # beyond these it escapes
+        self.least[self.is_stepped], self.most[self.is_stepped] = StaysInRange(self.model, None).limits(0)
+
+    @cached_property
+    def unmet(self) -> Stage:
+        """Whether a state lacks the property's condition, without the cost of a step."""
+        return Stage(self.step.circuit, self._now, {"unmet": self.step.conditions["unmet"]})
+
+    @cached_property
+    def is_chosen(self) -> np.ndarray:
+        """For each element: whether the environment picks it anew at every step."""
+        return np.isin(np.arange(self.model.layout.size), self.model.next_state.free)
+
+    @cached_property
+    def start_elements(self) -> np.ndarray:
+        """For each of the start's variables, the element that it is, or -1."""
+        elements, free = np.full(len(self.start.low), -1), self.model.initial_state.free
+        own = self._first_state.take(free)
+        elements[self.start.circuit.wire["variable"][own.wires]] = free[own.rows]
+        return elements
+
+    def guesses(self, start: np.ndarray, choices: np.ndarray) -> np.ndarray:
+        """What a replay needs of one execution, `[state, element]`: its first state, and the choices after it."""
+        states = np.tile(self.start.run(start[None]).state, (len(choices) + 1, 1))
+        points = np.hstack([states[1:, self.varying], choices])
+        states[1:, self.is_chosen] = self._chosen.apply({VARIABLES: points})
+        return states
+
+    @cached_property
+    def _chosen(self) -> Linear:
+        return self.step.circuit.linear(self.successor.take(np.flatnonzero(self.is_chosen)))
