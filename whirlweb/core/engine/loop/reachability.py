@@ -16,6 +16,7 @@ from whirlweb.core.engine.loop.zonotopes import Zonotopes, spread
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.engine.loop.rollouts import Trials
 from whirlweb.core.engine.loop.scouting import Odds, scout
+from whirlweb.core.engine.loop.convex_set import ConvexSet
 
 BATCH_NUMBERS = 100_000  # pieces × the step's cost: enough to outweigh Python's overhead, and still in the cache
 MOST_BRANCHING = 64  # times the batch, in one step
@@ -26,12 +27,6 @@ SCOUT_EVERY = 0.2  # of an episode's rounds, which keeps scouting to a small sha
 SCOUTED_STATES = 1000
 AFTER_FAILURE = 0.25  # what is left of the hope for a cell whose centre fails
 MOST_FAILURES = 500
-
-
-class Haven(Protocol):
-    """A set that the loop never leaves, in which the property's condition holds."""
-
-    def contains(self, sets: Zonotopes) -> np.ndarray: ...
 
 
 class Reachability:
@@ -46,9 +41,9 @@ class Reachability:
         scale: np.ndarray,
         deepest: int,
         may_escape: Callable[[np.ndarray], Task[np.ndarray]],
-        haven: Haven | None = None,
     ) -> None:
-        self.loop, self.haven = loop, haven
+        self.loop = loop
+        self.haven: ConvexSet | None = None  # the loop never leaves it, and the condition holds all over it
         self._scale, self._deepest, self._may_escape = scale, deepest, may_escape
         self.cells = Cells(loop.start.low, loop.start.high, loop.start.integer)
         self.tube = Tube(len(loop.varying))
@@ -63,7 +58,7 @@ class Reachability:
         self._scouted_at = 0
         self._rounds = 0
         self.failures: list[tuple[Trials, int]] = []  # episodes that scouting saw fail, with their lengths
-        if len(loop.start.low):
+        if len(loop.start_sides):
             self._divide(self.cells.take(1))
 
     @property
@@ -72,7 +67,12 @@ class Reachability:
 
     @property
     def is_proved(self) -> bool:
-        return self.is_over and not (self.cells["status"] == Status.GIVEN_UP).any()
+        return self.is_over and not self.has_given_up
+
+    @property
+    def has_given_up(self) -> bool:
+        """Some cell could be neither proved nor halved."""
+        return bool((self.cells["status"] == Status.GIVEN_UP).any())
 
     @property
     def cleared(self) -> int:
@@ -99,7 +99,7 @@ class Reachability:
         """Readies the next cells, but halves at once those that are plainly too large, or hold a failure."""
         self._scouted_at, cells = self._rounds, self.cells
         taken = cells.take(self.batch)
-        if not len(self.loop.start.low):
+        if not len(self.loop.start_sides):
             self._ready = taken
             return
         depth = min(self._deepest, self.loop.goal.horizon or self._deepest, SCOUTED_STATES)

@@ -9,8 +9,10 @@ import numpy as np
 from whirlweb.core.engine.loop.stage import Points
 from whirlweb.core.engine.loop.system import Loop
 from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.engine.goals import Settles
 
 RETRIES = 12  # fresh choices for a step that the system does not admit, before the episode counts as stuck
+LATE = 0.75  # of the states simulated: a wait that reaches past this may never end
 RECORDED = 64  # episodes of a batch whose states are kept
 
 
@@ -59,6 +61,7 @@ class Rollouts:
         self.margin = np.full(count, np.inf)  # the least by which the condition held
         self.nearest = np.zeros((count, loop.step.margins.constant.size))  # the comparisons' margins there
         self.recorded: list[np.ndarray] = []  # for each state, [episode, element]; NaN once an episode is over
+        self.was_cut_short = False
         self.count = 0  # states so far
         self._running = np.flatnonzero(self.admitted)
         self._shortfall = np.zeros(count)
@@ -67,6 +70,20 @@ class Rollouts:
     def unfinished(self) -> np.ndarray:
         """The episodes that could have gone on."""
         return self._running
+
+    @property
+    def still_waiting(self) -> np.ndarray:
+        """The unfinished episodes that have neither failed nor shown that they will get there."""
+        waiting = np.zeros(len(self.trials), dtype=bool)
+        if self.loop.watch.waits and self.count < (self.loop.watch.within or np.inf):
+            is_settling = isinstance(self.loop.goal, Settles)  # whose wait may seem over, and begin again
+            lasted = self.longest_wait / LATE if is_settling else self.waited / (1 - LATE)
+            waiting[self._running] = lasted[self._running] > self.count
+        return waiting
+
+    def cut_short(self) -> None:
+        self.was_cut_short |= self.count < self.depth
+        self.depth = self.count
 
     def run(self) -> Task[Rollouts]:
         while len(self._running) and self.count < self.depth:

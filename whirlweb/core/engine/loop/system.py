@@ -63,6 +63,31 @@ class Loop:
         elements[self.start.circuit.wire["variable"][own.wires]] = free[own.rows]
         return elements
 
+    @cached_property
+    def is_constant(self) -> np.ndarray:
+        """For each element: whether the step plainly leaves it as it is."""
+        change = self.successor - self._now
+        return (change.term_counts == 0) & (change.constant == 0)
+
+    @property
+    def start_sides(self) -> np.ndarray:
+        """Those of the start's variables that vary."""
+        return np.flatnonzero(self.start.low < self.start.high)
+
+    @property
+    def start_names(self) -> tuple[str, ...] | None:
+        """Of the elements that those are. None if some variable is no element."""
+        elements = self.start_elements[self.start_sides]
+        return tuple(map(self.model.layout.element_name, elements)) if (elements >= 0).all() else None
+
+    def unit_of(self, comparison: int) -> str:
+        """The unit of the one variable that a comparison of the step holds against a number, if it is that simple."""
+        margin = self.step.comparisons.margins.take([comparison])
+        if len(margin.wires) != 1 or abs(margin.weights[0]) != 1 or margin.wires[0] not in self._now.wires:
+            return ""
+        element, positions = self._now.rows[self._now.wires == margin.wires[0]][0], self.model.layout.positions
+        return next(each.unit for each in self.model.system.variables if element in positions[each.name])
+
     def guesses(self, start: np.ndarray, choices: np.ndarray) -> np.ndarray:
         """What a replay needs of one execution, `[state, element]`: its first state, and the choices after it."""
         states = np.tile(self.start.run(start[None]).state, (len(choices) + 1, 1))

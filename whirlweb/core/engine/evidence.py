@@ -1,0 +1,53 @@
+"""What simulation saw, and the sets that a proof about whole episodes rests on, as a result keeps them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import PlainValidator
+
+Array = Annotated[np.ndarray, PlainValidator(np.asarray)]  # stored as nested lists
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Of uniformly drawn executions only, so that `failed / executions` estimates how often it goes wrong."""
+
+    executions: int
+    failed: int
+    states: int  # how far each was followed, unless it ended sooner
+    earliest: int | None = None  # the fewest states to a failure
+    closest: float | None = None  # the least margin by which the property held
+    unit: str = ""  # of that margin: its variable's, or "states" for a time limit
+    longest: int | None = None  # the most states that a wait lasted, in those that did not fail
+    undecided: int = 0  # those that were still waiting when simulation stopped
+    summary: str = ""  # in a sentence
+
+
+@dataclass(frozen=True, eq=False)
+class InvariantSet:
+    """The states `centre + z @ axes` with `‖relu(rows @ z)‖₄ <= 1` and `|z| <= extent`. No step leaves it."""
+
+    variables: tuple[str, ...]
+    centre: Array
+    axes: Array
+    rows: Array
+    extent: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """Where a closed loop goes. The last axis of each array follows `variables`, in the user's units."""
+
+    variables: tuple[str, ...]
+    episodes: tuple[Array, ...] = ()  # a few simulated ones, each [point, variable]
+    stride: int = 1  # states from one point of an episode to the next; its last point is its last state
+    lengths: tuple[int, ...] = ()  # of those episodes, in states
+    failed: tuple[bool, ...] = ()
+    # [state, variable]: a box round every execution from the proved starts, until it has met its goal, ended, or
+    # entered the invariant set.
+    low: Array | None = None
+    high: Array | None = None
+    invariant: InvariantSet | None = None

@@ -1,0 +1,107 @@
+"""Looks for a haven: a set that holds only good states and that the loop never leaves. It learns, checks, and repeats."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from whirlweb.core.engine.loop.certification import Certifier
+from whirlweb.core.engine.loop.convex_set import ConvexSet, corners_of
+from whirlweb.core.engine.loop.learning import Learner
+from whirlweb.core.engine.loop.rollouts import Rollouts
+from whirlweb.core.engine.loop.system import Loop
+from whirlweb.core.runtime.tasks import Task
+
+MOST_ELEMENTS = 8  # that the step computes; the check's boxes multiply with each
+LATENESS = (0.0, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on each attempt must hold them
+RESTARTS = 3  # each with other random rows
+PROMISING = 1.003  # a worst gauge below this usually goes on to fall below 1
+RATE, SHARPNESS, DECAY = 0.03, 100.0, 150  # at first; and the rounds over which the one falls and the other rises
+PATIENCE = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # rounds → the worst gauge that goes on past them
+CLEAR, NARROW = 0.97, 0.9995  # a worst gauge under the first is checked at once, and none above the second is
+JITTER = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
+
+
+class HavenSearch:
+    def __init__(
+        self, loop: Loop, episodes: Rollouts, scale: np.ndarray, may_escape: Callable[[np.ndarray], Task[np.ndarray]]
+    ) -> None:
+        self._loop, self._scale, self._may_escape = loop, scale, may_escape
+        self._random = np.random.default_rng(0)
+        states = np.array(episodes.recorded)[:, :, loop.varying]  # [state, episode, element]
+        self._states = states[:, ~np.isnan(states[-1]).any(axis=1)]
+        self._good_from = self._first_good_state()
+        self._best = np.inf  # the least worst gauge that the latest attempt has reached
+        self.attempts = 0
+        self.found: ConvexSet | None = None
+
+    @property
+    def applies(self) -> bool:
+        """Episodes must go on, and keep to the condition in the end."""
+        computed = (~self._loop.is_chosen[self._loop.varying]).sum()
+        is_open_ended = self._states.size > 0 and not self._loop.watch.ends_when_met
+        return is_open_ended and 0 < computed <= MOST_ELEMENTS and self._good_from < len(self._states)
+
+    def run(self) -> Task[None]:
+        for lateness in LATENESS * RESTARTS:
+            self.attempts += 1
+            first = self._good_from + int(lateness * (len(self._states) - self._good_from))
+            self.found = yield from self._attempt(first)
+            if self.found:
+                return
+
+    @property
+    def is_promising(self) -> bool:
+        return self._best < PROMISING
+
+    def _first_good_state(self) -> int:
+        if not self._states.size:
+            return 0
+        flat = self._states.reshape(-1, self._states.shape[2])
+        choices = np.broadcast_to(self._loop.choice_low, (len(flat), len(self._loop.choice_low)))
+        unmet = self._loop.unmet.run(np.hstack([flat, choices])).holds("unmet").reshape(self._states.shape[:2])
+        return int(np.flatnonzero(unmet.any(axis=1)).max(initial=-1)) + 1
+
+    def _attempt(self, first: int) -> Task[ConvexSet | None]:
+        states = self._states[first:].reshape(-1, self._states.shape[2])
+        seeds = self._states[first] if first else np.vstack([self._states[0], self._corner_states()])
+        seeds = np.vstack([seeds, seeds]) + JITTER * self._scale * self._random.standard_normal((2 * len(seeds), len(self._scale)))
+        learner, recent = Learner(self._loop, seeds, states, self._random), deque[float](maxlen=10)
+        self._best, next_check, checked_at = np.inf, 10, np.inf
+        while True:
+            slowing = (1 + learner.rounds / DECAY) ** 2
+            learner.improve(RATE / slowing, SHARPNESS * slowing)
+            recent.append(learner.worst if learner.is_safe and learner.seed_gauge < 1 else np.inf)
+            self._best = min(self._best, worst := max(recent))
+            yield
+            if not np.isfinite(learner.worst) or self._best > PATIENCE.get(learner.rounds, np.inf):
+                return None
+            # The check takes longer the narrower the margin, so it waits while that is still widening fast.
+            if learner.rounds >= next_check and learner.rounds % 10 == 0 and worst < NARROW:
+                has_levelled, checked_at = 1 - worst < 1.15 * (1 - checked_at), worst if learner.rounds % 30 == 0 else checked_at
+                if worst < CLEAR or has_levelled:
+                    if haven := (yield from self._check(learner)):
+                        return haven
+                    next_check = learner.rounds + 30
+
+    def _check(self, learner: Learner) -> Task[ConvexSet | None]:
+        candidate = learner.candidate()
+        certifier = Certifier(self._loop, candidate, self._may_escape)
+        while not certifier.is_over:
+            yield from certifier.advance()
+            yield
+        if certifier.failures is None:
+            return candidate
+        learner.add_probes(certifier.failures)
+        return None
+
+    def _corner_states(self) -> np.ndarray:
+        start = self._loop.start
+        sides = np.flatnonzero(start.low < start.high)[:MOST_ELEMENTS]
+        points = np.tile(start.low, (2 ** len(sides), 1))
+        points[:, sides] = np.where(corners_of(len(sides)) > 0, start.high[sides], start.low[sides])
+        first = start.run(points)
+        return first.state[first.holds("admitted")][:, self._loop.varying]
