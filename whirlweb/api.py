@@ -12,9 +12,12 @@ from typing import Any, Literal, TypedDict, Unpack, get_args, get_type_hints
 
 from whirlweb.core.engine import results
 from whirlweb.core.engine.check import check
+from whirlweb.core.engine.counterexamples import many_counterexamples
 from whirlweb.core.engine.events import Event, Finished, event_json
+from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.parameters.binder import Binder
 from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.report.case import Case
 from whirlweb.core.solvers.available import SolverChoice
@@ -36,6 +39,7 @@ class Settings(TypedDict, total=False):
     solver: SolverChoice
     engine: Literal["auto", "paper"]
     explain: bool
+    map: bool
 
 
 class Result(results.Result):
@@ -131,6 +135,20 @@ class Verifier:
             self._problem(name, parameters)
         return {name: self.verify(name, parameters=parameters, **settings) for name in self.properties}
 
+    def counterexamples(
+        self,
+        name: str | None = None,
+        *,
+        count: int = 100,
+        parameters: Parameters | None = None,
+        timeout: float = 60.0,
+        seed: int = 0,
+    ) -> list[results.Trace]:
+        """Up to `count` distinct ones, found by simulation and each replayed. Finding none proves nothing."""
+        name = self._problem(name, parameters).property.name
+        model, claim = Binder(self.spec, self._network, name, dict(parameters or {})).at({})
+        return many_counterexamples(goal_of(model, claim), count, _options({"timeout": timeout}), seed)
+
     def _problem(self, name: str | None, parameters: Parameters | None) -> Problem:
         if name is None:
             if len(self.properties) != 1:
@@ -161,7 +179,7 @@ class Verifier:
 
 
 def _options(settings: Settings) -> Options:
-    options = Options(**settings)
+    options = Options(**settings, max_k_was_set="max_k" in settings)
     if not 0 < options.timeout < math.inf or options.max_k < 1:
         raise ValueError("timeout and max_k must be finite and above zero")
     for key in ("solver", "engine"):

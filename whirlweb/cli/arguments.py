@@ -49,10 +49,16 @@ def parser() -> ArgumentParser:
     add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
     add = command.add_argument_group("how").add_argument
     add("--timeout", metavar="SECONDS", type=_seconds, default=defaults.timeout, help="per property (%(default)g)")
-    add("--max-k", metavar="N", type=_depth, default=defaults.max_k, help="the most states in a query (%(default)s)")
+    add(
+        "--max-k",
+        metavar="N",
+        type=_depth,
+        help=f"the most states in a query ({defaults.max_k}, but episodes go further)",
+    )
     add("--solver", choices=tuple(SOLVER_CHOICES), default=defaults.solver, help="auto races the two")
     add("--engine", choices=("auto", "paper"), default=defaults.engine, help="paper is plain BMC and k-induction")
     add("--explain", action="store_true", help="after a proof, find the conditions that it does not need")
+    add("--map", action="store_true", help="go on past the verdict, and find which starts are proved")
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON document instead of text")
     add("--junit", metavar="FILE", type=Path, help="also write a JUnit XML report")

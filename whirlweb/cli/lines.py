@@ -7,13 +7,13 @@ from itertools import groupby
 from whirlweb.api import Result
 from whirlweb.cli.layout import COLOURS, SIGNS, Line, indented, table
 from whirlweb.cli.traces import trace_lines
-from whirlweb.core.engine.results import Bracket, Relevance, SweepPoint
+from whirlweb.core.engine.results import Bracket, Region, Relevance, StartMap, SweepPoint
 from whirlweb.core.report import text
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.explanation import explain
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
-from whirlweb.core.text import counted
+from whirlweb.core.text import counted, percent
 
 _TITLES = {
     "counterexample": "Counterexample",
@@ -41,6 +41,10 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     yield Line(result.summary)
     if result.reason and result.reason not in result.summary:
         yield Line(result.reason)
+    if result.simulation and result.simulation.summary not in result.summary and not (result.search or result.sweep):
+        yield Line(result.simulation.summary)
+    if result.map:
+        yield from _map(result.map)
     is_one_sided = result.search and None in (result.search.proved_at, result.search.violated_at)
     if result.search and is_one_sided and result.verdict != "unknown":  # else the summary has it
         yield from _half_bracket(result.search)
@@ -72,6 +76,20 @@ def _listed(title: str, items: Sequence[str]) -> Iterator[Line]:
         yield from (Line(f"  {item}") for item in items[:_MOST_ITEMS])
         if len(items) > _MOST_ITEMS:
             yield Line(f"  and {len(items) - _MOST_ITEMS:,} more (see --json)")
+
+
+def _map(chart: StartMap) -> Iterator[Line]:
+    """Along one variable, every stretch. In more, the regions that hold a failure."""
+
+    def where(region: Region) -> str:
+        ends = zip(chart.variables, region.low, region.high, strict=True)
+        return ", ".join(f"{name} from {' to '.join(text.apart(low, high))}" for name, low, high in ends)
+
+    counts = Counter(region.verdict for region in chart.regions)
+    kinds = ", ".join(f"{count:,} {verdict}" for verdict, count in sorted(counts.items()))
+    yield Line(f"Map: {percent(chart.proved)} of the starts are proved. Regions: {kinds}.")
+    shown = [region for region in chart.regions if len(chart.variables) == 1 or region.verdict == "violated"]
+    yield from _listed("Starts", [f"{SIGNS[region.verdict]} {region.verdict}: {where(region)}" for region in shown])
 
 
 def _half_bracket(bracket: Bracket) -> Iterator[Line]:

@@ -9,9 +9,9 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from whirlweb.core.engine.events import Answered, Checking, Cleared, Event, Probed
+from whirlweb.core.engine.events import Answered, Checking, Cleared, Covered, Event, Probed, Simulated
 from whirlweb.core.report import text
-from whirlweb.core.text import counted, first_states, printable
+from whirlweb.core.text import counted, first_states, percent, printable
 
 _QUERIES = {
     "bmc": "looking for a counterexample",
@@ -35,7 +35,7 @@ class _Display:
         self._label, self._timeout, self._started = printable(label), timeout, time.monotonic()
         self._spinner = Spinner("dots")
         self._queries: dict[str, str] = {}
-        self._cleared = self._probed = ""
+        self._cleared = self._probed = self._simulated = self._covered = ""
         self._probes = 0
 
     def update(self, event: Event) -> None:
@@ -48,18 +48,23 @@ class _Display:
                 self._queries = self._queries | {event.query: line}
             case Cleared():
                 self._cleared = f"no counterexample in {first_states(event.states)}"
+            case Simulated():
+                self._simulated = event.simulation.summary
+            case Covered():
+                self._covered = f"proved for {percent(event.proved)} of the starts"
             case Probed():
                 self._probes += 1
                 ends = {"proved": event.proved_at, "violated": event.violated_at}
                 bracket = [f"{end} at {text.number(at, 8)}" for end, at in ends.items() if at is not None]
                 latest = ", ".join(bracket) or f"{event.verdict} at {text.number(event.value, 8)}"
                 self._probed = f"{event.parameter}: {latest} ({counted(self._probes, 'value')} tried)"
-                self._queries, self._cleared = {}, ""
+                self._queries, self._cleared, self._simulated, self._covered = {}, "", "", ""
 
     def __rich__(self) -> Group:
         clock = f"  {time.monotonic() - self._started:.0f} s of {self._timeout:g}"
         self._spinner.text = Text.assemble((self._label, "bold"), (clock, "dim"))
-        lines = [line for line in (self._probed, self._cleared, *self._queries.values()) if line]
+        known = self._probed, self._simulated, self._covered, self._cleared
+        lines = [line for line in (*known, *self._queries.values()) if line]
         return Group(self._spinner, *(Text(f"  {line}", no_wrap=True, overflow="ellipsis") for line in lines))
 
 

@@ -79,7 +79,8 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
 def _check(
     verifier: Verifier, name: str, parameters: Parameters, request: Namespace, label: str, stop: Callable[[], bool]
 ) -> Result:
-    settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain")}
+    settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain", "map")}
+    settings = {key: value for key, value in settings.items() if value is not None}
     events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
     with closing(events), _progress(label, request.timeout) as show, backstop(events, request.timeout, stop):
         while not isinstance(event := next(events), Finished):

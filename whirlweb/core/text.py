@@ -29,6 +29,10 @@ def first_states(amount: int) -> str:
     return f"the first {counted(amount, 'state') if amount > 1 else 'state'}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.4g}%"
+
+
 def shorten(text: str, width: int = 80) -> str:
     return text if len(text) <= width else text[: width - 1] + "…"
 

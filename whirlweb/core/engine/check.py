@@ -54,7 +54,10 @@ def check(
             stopped = replace(
                 stopped, search=result.search, sweep=result.sweep, trace=result.trace, warnings=result.warnings
             )
-        result = replace(stopped, failed_induction=result.failed_induction)
+        seen = {key: getattr(result, key) for key in ("failed_induction", "simulation", "reach")}
+        if result.verdict == "unknown":
+            seen |= {"map": result.map, "proved_share": result.proved_share}
+        result = replace(stopped, **seen)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
@@ -63,6 +66,8 @@ def check(
 
 def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:
     started = time.monotonic()
+    if claim.sweep or claim.search:  # a map is of one system
+        context = replace(context, options=replace(context.options, map=False))
     if sweep := claim.sweep:
         return (yield from check_each_value(context, binder, claim, sweep))
     if search := claim.search:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from whirlweb.core.engine.loop.convex_set import ConvexSet
 from whirlweb.core.engine.loop.reachability import Reachability
 from whirlweb.core.engine.loop.sampler import Sampler
 from whirlweb.core.engine.loop.system import Loop
-import time
+from whirlweb.core.engine.options import LONGEST_EPISODE
 
 MOST_TERMS = 3_000_000  # in the network; copying a larger one into a step takes longer than simulating would save
 SHOWN_EPISODES, SHOWN_POINTS, SHOWN_ELEMENTS = 12, 250, 12
@@ -21,9 +22,10 @@ SHOWN_EPISODES, SHOWN_POINTS, SHOWN_ELEMENTS = 12, 250, 12
 class Episodes:
     """It builds nothing until it is asked, since most goals are settled sooner."""
 
-    def __init__(self, goal: Goal, most_states: int) -> None:
+    def __init__(self, goal: Goal, most_states: int = LONGEST_EPISODE) -> None:
         self.goal, self.most_states = goal, most_states
         self.reachability: Reachability | None = None
+        self.sets_were_tried = False
         self.haven: ConvexSet | None = None
         self._gained_at = time.monotonic()
         self.may_escape: dict[int, bool] = {}  # element → whether one step from any state can take it out of range
@@ -78,7 +80,9 @@ class Episodes:
             invariant = InvariantSet(names, haven.centre, haven.axes, haven.rows, haven.extent)
         return Reach(
             variables=tuple(map(layout.element_name, loop.varying[shown])),
-            episodes=tuple(states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)),
+            episodes=tuple(
+                states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)
+            ),
             stride=stride,
             lengths=tuple(lengths),
             failed=tuple(first.failed[rows].tolist()),

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from whirlweb.core.engine.results import Caveat, Result, Trace, Verdict, as_json
+from whirlweb.core.engine.evidence import Simulation
+from whirlweb.core.engine.results import Caveat, Result, StartMap, Trace, Verdict, as_json
 
 QueryKind = Literal["bmc", "induction", "ranking"]
 # What the queries are about. Each scope has its own ladder of k, and each probe of a search or sweep starts afresh.
@@ -58,11 +59,26 @@ class Probed:
 
 
 @dataclass(frozen=True)
+class Simulated:
+    """What the episodes drawn so far have shown."""
+
+    simulation: Simulation
+
+
+@dataclass(frozen=True)
+class Covered:
+    """This share of the starts is proved so far. If a map was asked for, here is a coarse one."""
+
+    proved: float
+    map: StartMap | None = None
+
+
+@dataclass(frozen=True)
 class Finished:
     result: Result
 
 
-Event = Checking | Answered | Cleared | Probed | Finished
+Event = Checking | Answered | Cleared | Probed | Simulated | Covered | Finished
 
 
 def event_json(event: Event) -> dict[str, Any]:

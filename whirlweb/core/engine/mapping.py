@@ -33,7 +33,9 @@ def map_the_starts(
     if result.trace:
         progress.note(result.trace)
     left = max(context.budget.left, 0)
-    yield from within(context.budget.at_most(left - min(REPLAY_SECONDS, REPLAY_SHARE * left)), _divide(context, progress))
+    yield from within(
+        context.budget.at_most(left - min(REPLAY_SECONDS, REPLAY_SHARE * left)), _divide(context, progress)
+    )
     reachability = episodes.reachability
     chart = start_map(loop, reachability.cells, MOST_REGIONS) if reachability else whole_map(loop, is_proved=False)
     regions = _Regions(progress, chart)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from whirlweb.core.engine.episodes import Episodes
 from whirlweb.core.engine.goals import Ending, Goal, Start
 from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.engine.unrolling.frame import Fact
@@ -21,6 +22,8 @@ class Progress:
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
+        self.episodes = Episodes(goal)
+        self._ranges_are_settled = False
         self._cleared, self._tolerance = 0, 0.0
         self._gap: str | None = None
         self._stopped = self._out_of_room = False
@@ -31,7 +34,7 @@ class Progress:
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""
         other = Progress(goal)
-        other._unrollings = self._unrollings
+        other._unrollings, other._ranges_are_settled = self._unrollings, self._ranges_are_settled
         return other
 
     # What is known
@@ -65,6 +68,11 @@ class Progress:
         """The shortest replayed counterexample so far."""
         return self._found
 
+    @property
+    def ranges_are_settled(self) -> bool:
+        """No execution leaves a range while the property is still undecided in it."""
+        return self._ranges_are_settled
+
     def failed_step(self) -> np.ndarray | None:
         """The states, `[state, element]`, of the last sequence that defeated induction."""
         return self._failed_step() if self._failed_step else None
@@ -81,6 +89,10 @@ class Progress:
         is_news = states > self._cleared
         self._cleared, self._tolerance = max(states, self._cleared), max(tolerance, self._tolerance)
         return is_news
+
+    def settle_ranges(self) -> None:
+        """The caller has proved the goal without assuming that what the step computes stays in range."""
+        self._ranges_are_settled = True
 
     def leave_gap(self, reason: str) -> None:
         self._gap = self._gap or reason

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from whirlweb.core.engine.checks.hazards import check_hazards
 from whirlweb.core.engine.checks.vetting import vet_proof
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Goal, Safety, goal_of
+from whirlweb.core.engine.mapping import map_the_starts
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.provers.sampling import glance
 from whirlweb.core.engine.replay import Execution, State
 from whirlweb.core.engine.results import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.engine.unrolling.frame import Fact
@@ -39,7 +42,29 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
         result = yield from vet_proof(context, progress, result, facts, time.monotonic() - started, sample=sample)
     else:
         result = confirmed(progress.goal, result)
+    result = yield from _with_episodes(context, progress, result, time.monotonic() - started if sample else None)
     return replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
+
+
+def _with_episodes(context: Context, progress: Progress, result: Result, seconds: float | None) -> Task[Result]:
+    """Adds what simulation saw, and the map if one was asked for. Without `seconds`, nothing more is simulated."""
+    episodes, goal = progress.episodes, progress.goal
+    episodes.most_states = context.options.most_states
+    if seconds is not None and result.verdict != "vacuous":
+        found = yield from glance(context, progress, seconds)
+        if found and result.verdict == "unknown" and context.options.engine == "auto":
+            result = confirmed(goal, Result(verdict="violated", k=len(found.states), method="simulation", trace=found))
+    if context.options.map and (
+        chart := (yield from map_the_starts(context, progress, result, partial(is_confirmed, goal)))
+    ):
+        result = replace(result, map=chart, proved_share=chart.proved)
+    return replace(
+        result, simulation=episodes.sampler.simulation if episodes.has_begun else None, reach=episodes.reach()
+    )
+
+
+def is_confirmed(goal: Goal, trace: Trace) -> bool:
+    return confirmed(goal, Result(verdict="violated", trace=trace)).trace is not None
 
 
 def flat_states(model: Model, trace: Trace) -> np.ndarray:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import PlainValidator
 
-Array = Annotated[np.ndarray, PlainValidator(np.asarray)]  # stored as nested lists
+from whirlweb.core.engine.evidence import Array, Reach, Simulation
+
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
-Method = Literal["bmc", "induction", "ranking", "simulation", "search", "sweep"]
+Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "search", "sweep"]
 Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
@@ -38,6 +38,7 @@ class Trace:
     bad_states: tuple[int, ...] = ()  # the states that make up the violation
     trigger: int | None = None  # the `whenever` state that goes unanswered
     ends_episode: bool = False  # the last state is terminal while the property still waits
+    trapped: bool = False  # the loop comes back near its first state, not to it; bounds show that it always will
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -82,6 +83,23 @@ class Relevance:
     free_variables: tuple[str, ...]  # constrained by the spec, yet the proof holds whatever they are
 
 
+@dataclass(frozen=True)
+class Region:
+    """A box of starts: `proved` for every start in it, or `violated` if it holds the start of its `trace`."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    verdict: Literal["proved", "violated", "unknown"]
+    trace: Trace | None = None
+
+
+@dataclass(frozen=True)
+class StartMap:
+    variables: tuple[str, ...]  # the elements that vary at the start
+    proved: float  # the share of their volume, rounded down
+    regions: tuple[Region, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Result:
     property: str = ""
@@ -107,6 +125,10 @@ class Result:
     failed_induction: Trace | None = None  # beside `unknown`: possibly unreachable, never a counterexample
     escape: Trace | None = None  # beside `range-escape`: its last state is out of range
     relevance: Relevance | None = None
+    simulation: Simulation | None = None
+    proved_share: float | None = None  # beside `unknown` or a map: the share of the starts that sets have proved
+    map: StartMap | None = None
+    reach: Reach | None = None  # for a closed loop
 
 
 def as_json(value: Any) -> Any:

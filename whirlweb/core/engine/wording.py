@@ -11,7 +11,7 @@ from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.results import Limit, Result, Trace
 from whirlweb.core.spec.model import Property, Search, System
-from whirlweb.core.text import counted, first_states, listing, quote
+from whirlweb.core.text import counted, first_states, listing, percent, quote
 
 CANCELLED = "The check was cancelled."
 KEEP_CLEAR_OF_THE_EDGE = "Narrow a range, or add an assumption that keeps well clear of it."
@@ -26,11 +26,33 @@ def summary(result: Result, claim: Property) -> str:
     if result.verdict == "proved":
         return _of_proof(result, claim)
     if result.trace:
-        return _of_violation(result.trace)
+        return _of_violation(result.trace, claim)
     if result.verdict == "vacuous":
         return "Nothing was checked, because the conditions leave no execution to check."
-    cleared = f" There is no counterexample in {first_states(result.cleared)}." if result.cleared else ""
-    return f"Neither proved nor violated.{cleared}"
+    return " ".join(filter(None, ["Neither proved nor violated.", *_what_is_known(result, claim)]))
+
+
+def _what_is_known(result: Result, claim: Property) -> list[str]:
+    known = [result.simulation.summary] if result.simulation else []
+    if result.proved_share:
+        known.append(f"It is proved for {percent(result.proved_share)} of the starts.")
+    if result.cleared >= (claim.within or 1):  # before that, a wait cannot have run out
+        known.append(f"There is no counterexample in {first_states(result.cleared)}.")
+    return known
+
+
+def out_of_time(options: Options) -> str:
+    return f"The time limit of {number(options.timeout)} s was reached."
+
+
+def one_of(ways: Sequence[str]) -> str:
+    *firsts, last = ways
+    sentence = f"{', '.join(firsts)}, or {last}." if firsts else f"{last}."
+    return sentence[0].upper() + sentence[1:]
+
+
+def with_a_horizon(states: int) -> str:
+    return f"prove it for {first_states(states)} with a horizon of {states}"
 
 
 def why_unknown(
@@ -40,7 +62,7 @@ def why_unknown(
     if gap:
         return gap, "Give the comparison a small margin, or bring very large ranges closer together."
     if limit == "timeout":
-        reason = f"The time limit of {number(options.timeout)} s was reached."
+        reason = out_of_time(options)
         ways = ["Allow more time", "narrow the ranges"]
         if options.engine == "paper":
             ways.insert(1, "use the faster method (engine 'auto')")
@@ -48,8 +70,7 @@ def why_unknown(
         reason, ways = "Longer executions would not fit in memory.", ["Narrow the ranges"]
     else:
         reason, ways = f"The limit of {counted(options.max_k, 'state')} was reached.", ["Raise the limit on k"]
-    *firsts, last = *ways, *other_ways
-    return reason, f"{', '.join(firsts)}, or {last}." if firsts else f"{last}."
+    return reason, one_of([*ways, *other_ways])
 
 
 def other_ways(*, induction_failed: bool, cleared: int, is_bounded: bool) -> list[str]:
@@ -57,7 +78,7 @@ def other_ways(*, induction_failed: bool, cleared: int, is_bounded: bool) -> lis
     ways = ["add a lemma that rules out the failing sequence"] if induction_failed else []
     if not is_bounded:
         return [*ways, "limit the wait with 'within'"]
-    return [*ways, f"prove it for {first_states(cleared)} with a horizon of {cleared}"] if cleared else ways
+    return [*ways, with_a_horizon(cleared)] if cleared else ways
 
 
 def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[str, str]:
@@ -125,13 +146,16 @@ def _of_proof(result: Result, claim: Property) -> str:
     return f"It holds {extent}{loosened}.{wait}"
 
 
-def _of_violation(trace: Trace) -> str:
+def _of_violation(trace: Trace, claim: Property) -> str:
     count = len(trace.states)
     if trace.loop_start is not None:
         loop = count - trace.loop_start
         lead = f"After {counted(trace.loop_start, 'state')}, an" if trace.loop_start else "An"
         repeated = counted(loop, "state") if loop > 1 else "state"
-        return f"{lead} execution can repeat the same {repeated} for ever, and keep waiting."
+        fault = "never settle" if claim.form == "settles" else "keep waiting"
+        if trace.trapped:
+            return f"{lead} execution can be trapped for ever near the same {repeated}, and {fault}."
+        return f"{lead} execution can repeat the same {repeated} for ever, and {fault}."
     if trace.ends_episode:
         return f"An episode can end after {counted(count, 'state')} while it is still waiting."
     return (

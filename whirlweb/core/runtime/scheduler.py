@@ -54,6 +54,7 @@ class Scheduler:
         self._budget, self._pool = budget, pool
         self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._jobs: list[Job] = []
+        self._claims: list[Callable[[], bool]] = []
         self._charged_at = self._rested_at = time.monotonic()
 
     def drive(self, task: Task[T]) -> Task[T]:
@@ -77,6 +78,15 @@ class Scheduler:
         finally:
             if not job.done:
                 self._finish(job, reuse=False)
+
+    @contextmanager
+    def own_core(self, is_wanted: Callable[[], bool]) -> Iterator[None]:
+        """For work in this process that matters more than any job. While it is wanted, jobs share the other cores."""
+        self._claims.append(is_wanted)
+        try:
+            yield
+        finally:
+            self._claims.remove(is_wanted)
 
     def attend(self, *, idle: bool) -> None:
         """Collects replies, and waits a moment for one if there is nothing else to do."""
@@ -104,6 +114,8 @@ class Scheduler:
 
     def _is_crowded(self) -> bool:
         """Whether a hard query is short of cores. This process then takes turns with the jobs."""
+        if any(is_wanted() for is_wanted in self._claims):
+            return False
         return len(self._jobs) >= self._cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
 
     def _share_out(self, cores: int) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit.functions import FUNCTIONS, ROUNDING, Function
+from whirlweb.core.circuit.functions import ROUNDING, Function
 from whirlweb.core.circuit.nodes import Alias, Node, Product, Relu, Smooth
 
 SHORT = 0.5  # up to this radius, a wave's Taylor polynomial encloses it nearly as tightly as its secant does

@@ -122,7 +122,10 @@ class Certifier:
         gauges = shape.at_corners(successors.centre, successors.generators[:, :axes], errors)
         corners = corners_of(axes)
         multipliers = _best_multipliers(gauges @ corners / len(corners), limits, moves[:, :axes])
-        added = np.einsum("bl,bl->b", multipliers, limits)[:, None] + (moves[:, :axes] @ multipliers[:, :, None])[:, :, 0] @ corners.T
+        added = (
+            np.einsum("bl,bl->b", multipliers, limits)[:, None]
+            + (moves[:, :axes] @ multipliers[:, :, None])[:, :, 0] @ corners.T
+        )
         rounding = ROUNDING * np.einsum("bl,bl->b", multipliers, np.abs(limits) + spread(moves))
         return np.fmin(gauges.max(axis=1), (gauges + added).max(axis=1) + rounding)
 
@@ -171,7 +174,9 @@ def _best_multipliers(rises: np.ndarray, limits: np.ndarray, moves: np.ndarray) 
     e, f = heights[:, first], heights[:, second]
     pairs = np.stack([b * f - d * e, c * e - a * f], axis=2) / (a * d - b * c)[:, :, None]
     pairs = np.where(np.isfinite(pairs) & (pairs > 0), pairs, 0)
-    costs = (pairs @ limits[:, :, None])[:, :, 0] + np.abs(rises[:, None] + pairs @ moves.transpose(0, 2, 1)).sum(axis=2)
+    costs = (pairs @ limits[:, :, None])[:, :, 0] + np.abs(rises[:, None] + pairs @ moves.transpose(0, 2, 1)).sum(
+        axis=2
+    )
     return pairs[np.arange(count), np.where(np.isfinite(costs), costs, np.inf).argmin(axis=1)]
 
 

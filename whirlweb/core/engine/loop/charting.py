@@ -15,7 +15,9 @@ from whirlweb.core.engine.results import Region, StartMap
 def whole_map(loop: Loop, *, is_proved: bool) -> StartMap:
     """One region, for all the starts."""
     low, high = (tuple(end[loop.start_sides].tolist()) for end in (loop.start.low, loop.start.high))
-    return StartMap(loop.start_names or (), float(is_proved), (Region(low, high, "proved" if is_proved else "unknown"),))
+    return StartMap(
+        loop.start_names or (), float(is_proved), (Region(low, high, "proved" if is_proved else "unknown"),)
+    )
 
 
 def start_map(loop: Loop, cells: Cells, most: int) -> StartMap:

@@ -10,6 +10,7 @@ case can hold. So a discrete action brings none of the network's error into the 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ from whirlweb.core.circuit.nodes import Choice, Interval, Node
 from whirlweb.core.engine.loop.bands import band_of
 from whirlweb.core.engine.loop.stage import Stage
 from whirlweb.core.engine.loop.zonotopes import Zonotopes, limits_where, spread
-from collections.abc import Sequence
 
 
 class TooManyBranches(Exception):
@@ -124,11 +124,18 @@ class Enclosure:
             form.terms[:, 0] -= centre
             terms[:, : form.terms.shape[1]] += slope[:, None] * form.terms
             weight = np.abs(slope)
-            slack, extent, rounding = slack + weight * form.slack, extent + weight * radius, rounding + weight * form.size
+            slack, extent, rounding = (
+                slack + weight * form.slack,
+                extent + weight * radius,
+                rounding + weight * form.size,
+            )
         terms[:, 0] += band.value
         form = _Form(terms, slack + band.residual, extent + band.residual)
         if is_wide:
-            self._forms[node.index], self._links[node.index] = form, _Link(band.slopes, band.residual + ROUNDING * rounding)
+            self._forms[node.index], self._links[node.index] = (
+                form,
+                _Link(band.slopes, band.residual + ROUNDING * rounding),
+            )
             if funnel := self._schedule.funnels.get(node.index):
                 self._forms[node.index] = self._with_own_errors(self._tight(funnel))
         else:
@@ -159,7 +166,7 @@ class Enclosure:
         return _Form(terms, slack + ROUNDING * size, size)
 
     def _tight(self, funnel: Linear) -> _Form:
-        """Follows each element back through the wide nodes, so that one residual's effects along two paths can cancel."""
+        """Follows each element back through the wide nodes, so that a residual's effects along two paths cancel."""
         form = self._apply(funnel)
         [block] = funnel.blocks
         pending = {block.source: block.weights.T[None]}  # [piece, element, wire]: each wire's effect on each element

@@ -1,8 +1,7 @@
-"""Looks for a haven: a set that holds only good states and that the loop never leaves. It learns, checks, and repeats."""
+"""Looks for a haven: a set of good states that the loop never leaves. It learns one, checks it, and repeats."""
 
 from __future__ import annotations
 
-import itertools
 from collections import deque
 from collections.abc import Callable
 
@@ -68,7 +67,9 @@ class HavenSearch:
     def _attempt(self, first: int) -> Task[ConvexSet | None]:
         states = self._states[first:].reshape(-1, self._states.shape[2])
         seeds = self._states[first] if first else np.vstack([self._states[0], self._corner_states()])
-        seeds = np.vstack([seeds, seeds]) + JITTER * self._scale * self._random.standard_normal((2 * len(seeds), len(self._scale)))
+        seeds = np.vstack([seeds, seeds]) + JITTER * self._scale * self._random.standard_normal(
+            (2 * len(seeds), len(self._scale))
+        )
         learner, recent = Learner(self._loop, seeds, states, self._random), deque[float](maxlen=10)
         self._best, next_check, checked_at = np.inf, 10, np.inf
         while True:
@@ -81,7 +82,10 @@ class HavenSearch:
                 return None
             # The check takes longer the narrower the margin, so it waits while that is still widening fast.
             if learner.rounds >= next_check and learner.rounds % 10 == 0 and worst < NARROW:
-                has_levelled, checked_at = 1 - worst < 1.15 * (1 - checked_at), worst if learner.rounds % 30 == 0 else checked_at
+                has_levelled, checked_at = (
+                    1 - worst < 1.15 * (1 - checked_at),
+                    worst if learner.rounds % 30 == 0 else checked_at,
+                )
                 if worst < CLEAR or has_levelled:
                     if haven := (yield from self._check(learner)):
                         return haven

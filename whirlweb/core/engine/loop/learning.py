@@ -47,7 +47,9 @@ class Learner:
 
     def candidate(self) -> ConvexSet:
         boundary = self._boundary(self._random.standard_normal((4096, self._size)))
-        return ConvexSet(self._elements, self._centre, self._axes, self._rows.copy(), REACH * np.abs(boundary).max(axis=0))
+        return ConvexSet(
+            self._elements, self._centre, self._axes, self._rows.copy(), REACH * np.abs(boundary).max(axis=0)
+        )
 
     def add_probes(self, variables: np.ndarray) -> None:
         """Points, over all the step's variables, at which a check failed."""
@@ -56,7 +58,9 @@ class Learner:
         probes = self._fresh(len(points))
         probes[:, : self._size] = points / (np.linalg.norm(points, axis=1, keepdims=True) + np.finfo(float).tiny)
         probes[:, self._size] = np.minimum(gauge(self._rows, points), 1)
-        probes[:, self._size + 1 : self._size + 1 + len(low)] = (2 * variables[:, self._free] - low - high) / (high - low)
+        probes[:, self._size + 1 : self._size + 1 + len(low)] = (2 * variables[:, self._free] - low - high) / (
+            high - low
+        )
         self._probes = np.vstack([probes[: PROBES // 4], self._probes])[:PROBES]
 
     @np.errstate(all="ignore")
@@ -75,7 +79,9 @@ class Learner:
         drawn_in = weights * np.einsum("pe,pe->p", pulls @ self._rows, outward) / probes[:, self._size]
         gradient = (weights[:, None] * pulls).T @ successors
         gradient -= (drawn_in[:, None] * gauge_and_pulls(self._rows, points)[1]).T @ points
-        self._descend(gradient + PENALTY * (self._seed_gradient() + self._unsafe_gradient(points[-2 * FRESH_PROBES :])), rate)
+        self._descend(
+            gradient + PENALTY * (self._seed_gradient() + self._unsafe_gradient(points[-2 * FRESH_PROBES :])), rate
+        )
         if self.rounds % RESHAPE_EVERY == 0:
             self._reshape()
 
@@ -85,7 +91,9 @@ class Learner:
         variables = self._variables(points, probes[:, self._size + 1 : self._size + 1 + len(self._free)])
         directions = np.zeros_like(variables)
         directions[:, self._elements] = points @ self._axes
-        after, rates = loop.step.run_along(variables, directions, LEANING * probes[:, self._size + 1 + len(self._free) :])
+        after, rates = loop.step.run_along(
+            variables, directions, LEANING * probes[:, self._size + 1 + len(self._free) :]
+        )
         successors = self._coordinates(after.state[:, loop.varying])
         outward = rates[:, loop.varying[self._elements]] @ np.linalg.inv(self._axes)
         counts = (~after.holds("ends") & np.isfinite(successors + outward).all(axis=1))[:, None]
@@ -143,7 +151,9 @@ class Learner:
         return np.hstack([directions, depths, self._random.choice([-1.0, 1.0], (count, len(self._free) + 3))])
 
     def _shaken(self, probes: np.ndarray) -> np.ndarray:
-        shaken = probes + self._random.standard_normal(probes.shape) * 10 ** self._random.uniform(-2, -0.5, (len(probes), 1))
+        shaken = probes + self._random.standard_normal(probes.shape) * 10 ** self._random.uniform(
+            -2, -0.5, (len(probes), 1)
+        )
         shaken[:, : self._size] /= np.linalg.norm(shaken[:, : self._size], axis=1, keepdims=True)
         shaken[:, self._size] = np.clip(shaken[:, self._size] + 0.1, 0.05, 1)
         shaken[:, self._size + 1 :] = shaken[:, self._size + 1 :].clip(-1, 1)

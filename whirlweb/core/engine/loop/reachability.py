@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
+from whirlweb.core.engine.loop.convex_set import ConvexSet
 from whirlweb.core.engine.loop.enclosure import TooManyBranches
 from whirlweb.core.engine.loop.pieces import Pieces, first_pieces, stepped
+from whirlweb.core.engine.loop.rollouts import Trials
+from whirlweb.core.engine.loop.scouting import Odds, scout
 from whirlweb.core.engine.loop.starts import Cells, Status
 from whirlweb.core.engine.loop.system import Loop
 from whirlweb.core.engine.loop.tube import Tube
 from whirlweb.core.engine.loop.zonotopes import Zonotopes, spread
 from whirlweb.core.runtime.tasks import Task
-from whirlweb.core.engine.loop.rollouts import Trials
-from whirlweb.core.engine.loop.scouting import Odds, scout
-from whirlweb.core.engine.loop.convex_set import ConvexSet
 
 BATCH_NUMBERS = 100_000  # pieces × the step's cost: enough to outweigh Python's overhead, and still in the cache
 MOST_BRANCHING = 64  # times the batch, in one step
@@ -47,7 +46,7 @@ class Reachability:
         self._scale, self._deepest, self._may_escape = scale, deepest, may_escape
         self.cells = Cells(loop.start.low, loop.start.high, loop.start.integer)
         self.tube = Tube(len(loop.varying))
-        self.used_haven = False
+        self.used_haven = self.has_failed = False  # in any cell so far
         self.longest = 0  # states, in any proved cell
         self.steps_taken = 0  # by all pieces together
         self.batch = int(np.clip(BATCH_NUMBERS // loop.step.cost, 16, 1024))
@@ -103,7 +102,9 @@ class Reachability:
             self._ready = taken
             return
         depth = min(self._deepest, self.loop.goal.horizon or self._deepest, SCOUTED_STATES)
-        report = yield from scout(self.loop, cells["low"][taken], cells["high"][taken], self._scale, depth, self._random)
+        report = yield from scout(
+            self.loop, cells["low"][taken], cells["high"][taken], self._scale, depth, self._random
+        )
         cells["stretch"][taken], cells["blame"][taken] = report.stretch, report.blame
         cells["hope"][taken] = np.where(report.failed, cells["hope"][taken] * AFTER_FAILURE, cells["share"][taken])
         for row in np.flatnonzero(report.failed)[: max(0, MOST_FAILURES - len(self.failures))]:
@@ -175,5 +176,6 @@ class Reachability:
         self.cells["status"][over[is_proved]] = Status.PROVED
         self._odds.note(self.cells["stretch"][over], is_proved)
         if len(failed):
+            self.has_failed = True
             self._divide(failed)
         self.tube.sort_out(self.cells, if_large=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from whirlweb.core.engine.goals import Settles
 from whirlweb.core.engine.loop.stage import Points
 from whirlweb.core.engine.loop.system import Loop
 from whirlweb.core.runtime.tasks import Task
-from whirlweb.core.engine.goals import Settles
 
 RETRIES = 12  # fresh choices for a step that the system does not admit, before the episode counts as stuck
 LATE = 0.75  # of the states simulated: a wait that reaches past this may never end
@@ -26,7 +26,7 @@ class Trials:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, rows: np.ndarray | slice) -> Trials:
+    def __getitem__(self, rows: np.ndarray | slice | list[int]) -> Trials:
         return Trials(self.starts[rows], self.choices[rows])
 
     def __add__(self, other: Trials) -> Trials:

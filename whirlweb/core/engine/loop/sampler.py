@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from whirlweb.core.engine.evidence import Simulation
@@ -13,12 +15,12 @@ from whirlweb.core.engine.loop.tally import Tally
 from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.runtime.tasks import Task
-from collections.abc import Callable
 
 MOST_CORNER_AXES = 5  # with more, only some corners of the starts are tried
 BATCH_CHOICES = 4_000_000  # episodes × steps × choices that one batch may hold
 BATCH_NUMBERS = 4_000_000  # episodes × the step's cost
 ELITE, OFFSPRING = 16, 240
+CLOSER = 1e-4  # relative: a smaller gain is not worth another generation
 REPLAYS = 3  # of a batch's failures, before it is taken that they are all rounding error
 NARROWEST = 1e-9  # of its range: the spread of an element that never moves
 
@@ -49,17 +51,35 @@ class Sampler:
         assert self.first
         return self._scale_of(self.first)
 
-    def draw(self, count: int, depth: int, stop_at: Callable[[], bool] = lambda: False, *, may_trap: bool = True) -> Task[Trace | None]:
-        """A batch from uniform starts, and a counterexample if one of them replays as that.
+    def draw(
+        self, count: int, depth: int, stop_at: Callable[[], bool] = lambda: False, *, may_trap: bool = True
+    ) -> Task[Trace | None]:
+        """Tallies a batch from uniform starts, and gives a counterexample if one of them replays as that.
 
         The first batch of each depth also has the centre and the corners. It is cut short once `stop_at` says so.
         """
-        loop, start = self.loop, self.loop.start
-        count = max(8, min(count, self._room(depth)))
-        special = self._special_starts() if depth not in self._tallies else np.zeros((0, len(start.low)))
-        starts = np.vstack([special, self._admitted_starts(count)])
-        trials = with_random_choices(loop, self._random, starts, depth)
-        for row, share in enumerate((0.5, 0, 1)[: len(special)]):  # the choices' own centre and corners
+        special = self._special_starts() if depth not in self._tallies else np.zeros((0, len(self.loop.start.low)))
+        rollouts = yield from self.drawn(count, depth, special, stop_at)
+        found = yield from self._conclude(rollouts, may_trap=may_trap)
+        trapped = (yield from self._trapped(rollouts)) if found and found.loop_start is not None else None
+        self._tallies.setdefault(rollouts.depth, Tally(self.loop)).add(rollouts, len(special), trapped)
+        return found
+
+    def search(self) -> Task[tuple[Trace | None, bool]]:
+        """A counterexample among the offspring of the closest calls; and whether they came any closer."""
+        assert self._elite
+        closest = self._elite[1][0]
+        rollouts = yield from self.bred()
+        return (yield from self._conclude(rollouts)), bool(rollouts.danger.max() > closest + CLOSER * abs(closest))
+
+    def drawn(
+        self, count: int, depth: int, special: np.ndarray | None = None, stop_at: Callable[[], bool] = lambda: False
+    ) -> Task[Rollouts]:
+        loop, starts = self.loop, self._admitted_starts(min(count, self._room(depth)))
+        trials = with_random_choices(
+            loop, self._random, starts if special is None else np.vstack([special, starts]), depth
+        )
+        for row, share in enumerate((0.5, 0, 1)[: 0 if special is None else len(special)]):  # the choices' own corners
             trials.choices[row] = self._rounded(loop.choice_low + share * (loop.choice_high - loop.choice_low))
         rollouts = Rollouts(loop, trials, self._random)
         for _ in rollouts.run():
@@ -68,28 +88,24 @@ class Sampler:
             yield
         if rollouts.admitted.any() and (self.first is None or self.first.was_cut_short):
             self.first = rollouts
-        found = yield from self._conclude(rollouts, may_trap=may_trap)
-        trapped = (yield from self._trapped(rollouts)) if found and found.loop_start is not None else None
-        self._tallies.setdefault(rollouts.depth, Tally(loop)).add(rollouts, len(special), trapped)
-        return found
+        self._keep_the_closest(rollouts)
+        return rollouts
 
-    def search(self) -> Task[tuple[Trace | None, bool]]:
-        """One generation bred from the closest calls. Also says whether it came any closer."""
-        if self._elite is None:
-            return None, False
-        elite, danger = self._elite
-        offspring = elite[self._random.integers(len(elite), size=min(OFFSPRING, self._room(elite.choices.shape[1])))]
-        rollouts = yield from Rollouts(self.loop, self._mutated(offspring), self._random).run()
-        return (yield from self._conclude(rollouts)), bool(rollouts.danger.max() > danger[0] + 1e-4 * abs(danger[0]))
+    def bred(self) -> Task[Rollouts]:
+        assert self._elite
+        elite = self._elite[0]
+        parents = elite[self._random.integers(len(elite), size=min(OFFSPRING, self._room(elite.choices.shape[1])))]
+        rollouts = yield from Rollouts(self.loop, self._mutated(parents), self._random).run()
+        self._keep_the_closest(rollouts)
+        return rollouts
 
     def _conclude(self, rollouts: Rollouts, *, may_trap: bool = True) -> Task[Trace | None]:
         loop, trials = self.loop, rollouts.trials
-        self._keep_the_closest(rollouts)
         for row in _shortest(rollouts, rollouts.escaped) if self.escape is None else ():
             self.escape = self.escape or witnesses.escape(loop, trials, row, rollouts.length[row])
         if isinstance(loop.goal, StaysInRange):
             return self.escape
-        self.failures += [(trials[[row]], rollouts.length[row]) for row in np.flatnonzero(rollouts.failed)[:ELITE * 4]]
+        self.failures += [(trials[[row]], rollouts.length[row]) for row in np.flatnonzero(rollouts.failed)[: ELITE * 4]]
         for row in _shortest(rollouts, rollouts.failed):
             if trace := (yield from witnesses.counterexample(loop, trials, row, rollouts.length[row])):
                 return trace
@@ -138,7 +154,9 @@ class Sampler:
         sides = np.flatnonzero(start.low < start.high)
         shares = np.zeros((1 + 2 ** min(len(sides), MOST_CORNER_AXES), len(start.low)))
         few = len(sides) <= MOST_CORNER_AXES
-        shares[1:, sides] = corners_of(len(sides)) > 0 if few else self._random.integers(2, size=(len(shares) - 1, len(sides)))
+        shares[1:, sides] = (
+            corners_of(len(sides)) > 0 if few else self._random.integers(2, size=(len(shares) - 1, len(sides)))
+        )
         shares[0] = 0.5
         starts = start.low + shares * (start.high - start.low)
         return np.where(start.integer, np.floor(starts), starts).clip(start.low, start.high)
@@ -157,7 +175,9 @@ class Sampler:
         return np.where(self.loop.choice_is_whole, np.rint(choices), choices)
 
     def _room(self, depth: int) -> int:
-        return max(8, min(BATCH_CHOICES // (depth * len(self.loop.choice_low) + 1), BATCH_NUMBERS // self.loop.step.cost))
+        return max(
+            8, min(BATCH_CHOICES // (depth * len(self.loop.choice_low) + 1), BATCH_NUMBERS // self.loop.step.cost)
+        )
 
 
 def _shortest(rollouts: Rollouts, chosen: np.ndarray) -> list[int]:

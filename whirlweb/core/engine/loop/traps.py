@@ -42,7 +42,9 @@ def lasso(loop: Loop, trials: Trials, row: int, scale: np.ndarray, most_states: 
     if closed := _closed(loop, states):
         return closed
     # Its choices are those that led into the loop's first state, so that cannot be the episode's first.
-    places = np.unique(np.geomspace(1, max(1, len(states) - 1), 12).astype(int)) if len(states) > 1 else np.zeros(0, int)
+    places = (
+        np.unique(np.geomspace(1, max(1, len(states) - 1), 12).astype(int)) if len(states) > 1 else np.zeros(0, int)
+    )
     flat = np.array([states[place].flat for place in places]).reshape(len(places), loop.model.layout.size)
     lengths = yield from loop_lengths(loop, flat, trials.choices[row, places - 1], scale)
     for place, length in sorted(zip(places.tolist(), lengths.tolist(), strict=True), key=sum):
@@ -88,8 +90,13 @@ class _Traps:
         self._whole, self._is_kept = layout.integer[own], (loop.is_chosen | loop.is_constant)[own]
         self._owner = np.repeat(np.arange(len(states)), len(RADII))
         centres, self._choices = states[self._owner][:, own], choices[self._owner]
-        radii = np.tile(RADII, len(states))[:, None] * np.maximum(scale, np.abs(centres)) * ~(self._whole | self._is_kept)
-        self._low, self._high = np.maximum(centres - radii, layout.low[own]), np.minimum(centres + radii, layout.high[own])
+        radii = (
+            np.tile(RADII, len(states))[:, None] * np.maximum(scale, np.abs(centres)) * ~(self._whole | self._is_kept)
+        )
+        self._low, self._high = (
+            np.maximum(centres - radii, layout.low[own]),
+            np.minimum(centres + radii, layout.high[own]),
+        )
         self._sets = Zonotopes.of_boxes(self._low, self._high)
         self._has_failed = np.zeros(len(centres), dtype=bool)  # in some state of the loop so far, at every point
         self.live = np.arange(len(centres))

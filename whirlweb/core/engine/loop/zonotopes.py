@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.nodes import Interval
-from functools import cached_property
 
 NOT_QUITE_SQUARE = 1e-10  # relative room for axes that were computed, and so are not exactly at right angles
 FLATTEST = 1e-8  # of the widest axis's variance: thinner axes count as this wide when angles are compared
@@ -90,7 +90,7 @@ def limits_where(clause: Clause, values: np.ndarray, slopes: np.ndarray) -> tupl
         low, high = lows.max(axis=2, initial=-1), highs.min(axis=2, initial=1)
         return possible.all(axis=1) & (low <= high).all(axis=1), (low, high)
     counts = possible[:, None]
-    return possible.any(axis=1), (
+    return np.asarray(possible.any(axis=1)), (
         lows.min(axis=2, where=counts, initial=1),
         highs.max(axis=2, where=counts, initial=-1),
     )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
-from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.bmc import (
@@ -15,10 +15,13 @@ from whirlweb.core.engine.provers.bmc import (
 from whirlweb.core.engine.provers.horizon import whole_horizon
 from whirlweb.core.engine.provers.inductive import prove_inductively
 from whirlweb.core.engine.provers.paper import plain_loop
+from whirlweb.core.engine.provers.sampling import simulate_episodes, weight_of_sampling
+from whirlweb.core.engine.provers.sets import carry_sets, weight_of_sets
 from whirlweb.core.engine.provers.simulation import simulate
-from whirlweb.core.engine.replay import Execution, State
-from whirlweb.core.engine.results import Limit, Result
-from whirlweb.core.runtime.tasks import Task, after, first, within
+from whirlweb.core.engine.range_goal import StaysInRange
+from whirlweb.core.engine.results import Result
+from whirlweb.core.engine.undecided import undecided
+from whirlweb.core.runtime.tasks import Task, Weight, after, first, within
 
 # A prover returns a verdict, or None once it has nothing more to offer.
 Prover = Callable[[Context, Progress, Facts], Task[Result | None]]
@@ -29,7 +32,7 @@ HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle mos
 @dataclass(frozen=True)
 class Lane:
     prover: Prover
-    weight: float  # its share of the time
+    weight: float | Callable[[Progress], float]  # its share of the time, which may follow how it is getting on
     delay: float = 0.0  # seconds before it starts, unless BMC has stopped by then
 
 
@@ -39,14 +42,19 @@ PORTFOLIO = (
     Lane(simulate, 0.5, HEAD_START),
     Lane(whole_horizon, 2.0, HEAD_START),
     Lane(watch_for_the_end, 0.5, HEAD_START),
+    Lane(simulate_episodes, weight_of_sampling, HEAD_START),
+    Lane(carry_sets, weight_of_sets, HEAD_START),
 )
 
 
 def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result]:
     """`facts` must hold in every reachable state."""
+    if isinstance(progress.goal, StaysInRange) and progress.ranges_are_settled:
+        return Result(verdict="proved", method="reachability")
+    progress.episodes.most_states = context.options.most_states
     engine = plain_loop if context.options.engine == "paper" else side_by_side
     result = yield from within(context.budget, engine(context, progress, facts))
-    return replace(result or progress.violation() or _undecided(context, progress), cleared=progress.cleared)
+    return replace(result or progress.violation() or undecided(context, progress), cleared=progress.cleared)
 
 
 def side_by_side(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
@@ -55,18 +63,10 @@ def side_by_side(context: Context, progress: Progress, facts: Facts) -> Task[Res
         return (yield from bounded_model_checking(context.lane(1), progress, facts))
 
     def started(lane: Lane) -> Task[Result | None]:
-        task = lane.prover(context.lane(lane.weight), progress, facts)
+        task = lane.prover(context.lane(1 if callable(lane.weight) else lane.weight), progress, facts)
         return after(lane.delay, task, unless=lambda: progress.stopped)
 
-    return (yield from first({started(lane): lane.weight for lane in PORTFOLIO}))
+    def weight_of(lane: Lane) -> Weight:
+        return partial(lane.weight, progress) if callable(lane.weight) else lane.weight
 
-
-def _undecided(context: Context, progress: Progress) -> Result:
-    model, failed = progress.goal.model, progress.failed_step()
-    sequence = None if failed is None else Execution(model, [State(model, state) for state in failed]).trace()
-    limit: Limit = "numerical" if progress.gap else "timeout" if context.budget.spent else "max-k"
-    span = progress.goal.span
-    coverable = progress.cleared if progress.cleared >= (span or 0) else 0
-    ways = wording.other_ways(induction_failed=bool(sequence), cleared=coverable, is_bounded=bool(span))
-    reason, advice = wording.why_unknown(limit, progress.gap, progress.out_of_room, context.options, ways)
-    return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, failed_induction=sequence)
+    return (yield from first({started(lane): weight_of(lane) for lane in PORTFOLIO}))

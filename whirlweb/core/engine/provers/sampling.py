@@ -39,10 +39,14 @@ def simulate_episodes(context: Context, progress: Progress, facts: Facts = ()) -
         started = time.monotonic()
         found = yield from sampler.draw(count, depth)
         if found and count == FIRST_BATCH and time.monotonic() - started < QUICK_SECONDS:
-            found = min(found, (yield from sampler.draw(LATER_BATCHES[0], depth)) or found, key=lambda each: len(each.states))
+            found = min(
+                found, (yield from sampler.draw(LATER_BATCHES[0], depth)) or found, key=lambda each: len(each.states)
+            )
         if context.scope == "property" and (seen := sampler.simulation):
             yield Simulated(seen)
-        if sampler.first is None or (found := found or (yield from _search(episodes))):
+        if not found and sampler.first and (count != FIRST_BATCH or not _goes_deep(episodes)):
+            found = yield from _search(episodes)
+        if found or sampler.first is None:
             break
         if progress.found or (progress.stopped and not context.options.goes_deeper):
             return None
@@ -79,12 +83,17 @@ def _batches(episodes: Episodes) -> Iterator[tuple[int, int]]:
         yield FIRST_BATCH, depth if end else min(depth, OPEN_DEPTH)
         return
     yield FIRST_BATCH, depth
-    deep = min(GREAT_DEPTH, episodes.most_states)
-    first = episodes.sampler.first
-    if not end and deep > depth and first and len(first.unfinished):
-        yield DEEP_BATCH, deep
+    if _goes_deep(episodes):
+        yield DEEP_BATCH, min(GREAT_DEPTH, episodes.most_states)
     for count in LATER_BATCHES:
         yield count, depth
+
+
+def _goes_deep(episodes: Episodes) -> bool:
+    """A slow drift shows only long after an episode would have been cut off."""
+    first = episodes.sampler.first
+    is_open_ended = episodes.is_closed_loop and not episodes.goal.complete_at and episodes.most_states > USUAL_DEPTH
+    return is_open_ended and first is not None and len(first.unfinished) > 0
 
 
 def _search(episodes: Episodes) -> Task[Trace | None]:

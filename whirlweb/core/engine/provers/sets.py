@@ -6,7 +6,6 @@ Neither part assumes that a computed element stays in range, so such a proof nee
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -19,10 +18,10 @@ from whirlweb.core.engine.loop.charting import rounded_down, start_map
 from whirlweb.core.engine.loop.havens import HavenSearch
 from whirlweb.core.engine.loop.reachability import Reachability
 from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.provers.sampling import is_beyond_bmc
 from whirlweb.core.engine.results import Result
 from whirlweb.core.runtime.tasks import Budget, Task, first, until, wait_for, within
 from whirlweb.core.solvers.query import Query, Unsat
-from whirlweb.core.engine.provers.sampling import is_beyond_bmc
 
 MOST_ELEMENTS, MOST_SIDES = 40, 16  # in a state, and varying at the start; sets of more cost too much, or are too loose
 EAGER, IDLING = 20.0, 2.0  # its weight while it is getting somewhere, and otherwise
@@ -79,6 +78,7 @@ class SetProver:
         loop, episodes = self._loop, self._episodes
         if not 0 < len(loop.varying) <= MOST_ELEMENTS or len(loop.start_sides) > MOST_SIDES:
             return None
+        episodes.sets_were_tried = True
         episodes.note_gain()
         assert self._sampler.first
         search = HavenSearch(loop, self._sampler.first, self._scale, self._may_escape)
@@ -89,8 +89,11 @@ class SetProver:
         return outcome if isinstance(outcome, Result) else None
 
     def _weight_of_carrying(self) -> float:
+        """Short horizons are mostly proved at the first try, so that goes ahead of any learning."""
         reachability = self._episodes.reachability
-        return 3.0 if reachability and reachability.cells.proved_share > 0 else 1.0
+        if reachability is None or not reachability.has_failed:
+            return 20.0
+        return 3.0 if reachability.cells.proved_share > 0 else 0.5
 
     def _weight_of_learning(self) -> float:
         """A first attempt gets the benefit of the doubt."""
@@ -115,7 +118,7 @@ class SetProver:
         while True:
             reachability = self._current()
             if reachability.is_proved:
-                return (yield from self._proof(reachability))
+                return self._proof(reachability)
             is_blocked = reachability.is_over or (not past_failures and reachability.has_given_up)
             if is_blocked or (past_failures and reachability.cells.hope < FINE_ENOUGH and self._progress.found):
                 if self._search is None:
@@ -142,11 +145,9 @@ class SetProver:
         current.haven = episodes.haven
         return current
 
-    def _proof(self, reachability: Reachability) -> Task[Result]:
-        progress, end = self._progress, self._loop.goal.complete_at
-        progress.settle_ranges()
-        if end:
-            yield from self._context.clear(progress, end)
+    def _proof(self, reachability: Reachability) -> Result:
+        self._progress.settle_ranges()
+        self._progress.clear(self._loop.goal.complete_at or 0)
         if not reachability.used_haven:
             self._episodes.haven = None
             return Result(verdict="proved", k=max(reachability.longest, 1), method="reachability")
@@ -188,5 +189,9 @@ class SetProver:
         run, loop = self._progress.unrolling(Start()), self._loop
         after = run.unranged(1)
         value, compare = after.state.take([element]), run.circuit.compare
-        outside = any_of([*compare(loop.least[element], value, strict=True), *compare(value, loop.most[element], strict=True)])
-        return (yield from self._context.solver.solve(Query(run.circuit, [*run.conditions(1), after.conditions], outside)))
+        outside = any_of(
+            [*compare(loop.least[element], value, strict=True), *compare(value, loop.most[element], strict=True)]
+        )
+        return (
+            yield from self._context.solver.solve(Query(run.circuit, [*run.conditions(1), after.conditions], outside))
+        )

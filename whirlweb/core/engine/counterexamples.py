@@ -1,0 +1,56 @@
+"""Many distinct counterexamples, to train on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from whirlweb.core.engine.episodes import Episodes
+from whirlweb.core.engine.goals import Goal
+from whirlweb.core.engine.loop import traps, witnesses
+from whirlweb.core.engine.loop.rollouts import Rollouts
+from whirlweb.core.engine.loop.sampler import Sampler
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.property_check import is_confirmed
+from whirlweb.core.engine.provers.sampling import DEEP_BATCH, GREAT_DEPTH, USUAL_DEPTH
+from whirlweb.core.engine.results import Trace
+from whirlweb.core.runtime.tasks import Budget, Task, within
+
+BATCH = 1000
+BREEDING_AFTER = 3  # batches; failures that are rarer than that are bred from the closest calls
+
+
+def many_counterexamples(goal: Goal, count: int, options: Options, seed: int) -> list[Trace]:
+    """Up to `count`, each replayed. They are drawn uniformly as far as that finds any, so that they spread widely."""
+    found: dict[bytes, Trace] = {}
+    episodes = Episodes(goal, options.most_states)
+    if episodes.can_simulate:
+        sampler = Sampler(episodes.loop, episodes.most_states, seed)
+        for _ in within(Budget.of(options.timeout), _gather(episodes, sampler, count, found)):
+            pass
+    return list(found.values())
+
+
+def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes, Trace]) -> Task[None]:
+    goal, end = episodes.goal, episodes.goal.complete_at
+    depth, size, fruitless = min(end or USUAL_DEPTH, episodes.most_states), BATCH, 0
+    while len(found) < count:
+        before = len(found)
+        rollouts = yield from (
+            sampler.bred() if fruitless >= BREEDING_AFTER and fruitless % 2 else sampler.drawn(size, depth)
+        )
+        if sampler.first is None:
+            return
+        for row in np.flatnonzero(rollouts.failed | (goal.is_endless & rollouts.still_waiting)).tolist():
+            if len(found) < count and (trace := (yield from _trace(sampler, rollouts, row, episodes.most_states))):
+                key = np.array([goal.model.layout.flat(state) for state in trace.states]).tobytes()
+                found.update({key: trace} if is_confirmed(goal, trace) else {})
+        fruitless = 0 if len(found) > before else fruitless + 1
+        if fruitless and not end and not found:
+            depth, size = min(GREAT_DEPTH, episodes.most_states), DEEP_BATCH
+        yield
+
+
+def _trace(sampler: Sampler, rollouts: Rollouts, row: int, most_states: int) -> Task[Trace | None]:
+    if rollouts.failed[row]:
+        return witnesses.counterexample(sampler.loop, rollouts.trials, row, rollouts.length[row])
+    return traps.lasso(sampler.loop, rollouts.trials, row, sampler.scale, most_states)
