@@ -12,7 +12,7 @@ from whirlweb.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
-    from whirlweb.core.engine.events import Answered, Checking, Cleared, Event, Finished, Probed
+    from whirlweb.core.engine.events import Answered, Checking, Cleared, Covered, Event, Finished, Probed, Simulated
     from whirlweb.core.engine.results import Trace
     from whirlweb.core.policies.errors import NetworkError
     from whirlweb.core.spec.document import parse_spec
@@ -22,11 +22,13 @@ __all__ = [
     "Answered",
     "Checking",
     "Cleared",
+    "Covered",
     "Event",
     "Finished",
     "NetworkError",
     "Probed",
     "Result",
+    "Simulated",
     "SpecError",
     "Trace",
     "Verifier",

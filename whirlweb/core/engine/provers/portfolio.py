@@ -21,7 +21,7 @@ from whirlweb.core.engine.provers.simulation import simulate
 from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Result
 from whirlweb.core.engine.undecided import undecided
-from whirlweb.core.runtime.tasks import Task, Weight, after, first, within
+from whirlweb.core.runtime.tasks import Task, Weight, after, first, until, within
 
 # A prover returns a verdict, or None once it has nothing more to offer.
 Prover = Callable[[Context, Progress, Facts], Task[Result | None]]
@@ -36,12 +36,17 @@ class Lane:
     delay: float = 0.0  # seconds before it starts, unless BMC has stopped by then
 
 
+def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
+    """Sets clear hundreds of states at once, and asking about an unrolling that deep would stall every lane."""
+    return until(lambda: progress.cleared > progress.executions.depth, watch_for_the_end(context, progress, facts))
+
+
 PORTFOLIO = (
     Lane(bounded_model_checking, 1.0),
     Lane(prove_inductively, 1.0),
     Lane(simulate, 0.5, HEAD_START),
     Lane(whole_horizon, 2.0, HEAD_START),
-    Lane(watch_for_the_end, 0.5, HEAD_START),
+    Lane(_watch_while_unrolled, 0.5, HEAD_START),
     Lane(simulate_episodes, weight_of_sampling, HEAD_START),
     Lane(carry_sets, weight_of_sets, HEAD_START),
 )
