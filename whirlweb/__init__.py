@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
     from whirlweb.core.engine.events import Answered, Checking, Cleared, Covered, Event, Finished, Probed, Simulated
     from whirlweb.core.engine.results import Trace
+    from whirlweb.core.gallery.files import new_spec
     from whirlweb.core.policies.errors import NetworkError
     from whirlweb.core.spec.document import parse_spec
     from whirlweb.core.spec.errors import SpecError
@@ -32,6 +33,7 @@ __all__ = [
     "SpecError",
     "Trace",
     "Verifier",
+    "new_spec",
     "parse_spec",
 ]
 _HOMES = {
@@ -40,6 +42,7 @@ _HOMES = {
     "SpecError": "whirlweb.core.spec.errors",
     "Trace": "whirlweb.core.engine.results",
     "Verifier": "whirlweb.api",
+    "new_spec": "whirlweb.core.gallery.files",
     "parse_spec": "whirlweb.core.spec.document",
 }
 

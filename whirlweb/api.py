@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack, get_args, get_type_hints
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args, get_type_hints
 
 from whirlweb.core.engine import results
 from whirlweb.core.engine.check import check
@@ -26,6 +26,9 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import listing
+
+if TYPE_CHECKING:
+    from whirlweb.system import System
 
 StrPath = str | os.PathLike[str]
 Parameters = Mapping[str, Any]
@@ -148,6 +151,12 @@ class Verifier:
         name = self._problem(name, parameters).property.name
         model, claim = Binder(self.spec, self._network, name, dict(parameters or {})).at({})
         return many_counterexamples(goal_of(model, claim), count, _options({"timeout": timeout}), seed)
+
+    def system(self, name: str | None = None, *, parameters: Parameters | None = None) -> System:
+        """The spec's own system, or one property's: to step, to simulate, and to hold against a real simulator."""
+        from whirlweb.system import System  # verifying does not need it
+
+        return System(self.spec, self._network, name, parameters or {})
 
     def _problem(self, name: str | None, parameters: Parameters | None) -> Problem:
         if name is None:

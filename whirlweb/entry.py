@@ -3,6 +3,7 @@
 import os
 import sys
 from difflib import get_close_matches
+from importlib import import_module
 
 from whirlweb.core.runtime.threads import ONE_THREAD
 from whirlweb.version import __version__
@@ -10,7 +11,9 @@ from whirlweb.version import __version__
 USAGE = """\
 usage: whirl COMMAND [options]
 
+  new NAME      print a spec for a well-known environment
   verify SPEC   check a spec's properties against a network
+  conform SPEC  check a spec against the real simulator
   serve         start the web application
   worker        take runs from a team's queue
   signin        print a one-time sign-in link
@@ -31,6 +34,11 @@ def main() -> int:
             from whirlweb.cli.main import main as verify
 
             return verify(["--help"] if sys.argv[1] == "help" else arguments)
+        case [("new" | "conform") as name, *arguments] | ["help", ("new" | "conform") as name, *arguments]:
+            from whirlweb.cli.main import guarded
+
+            command = import_module(f"whirlweb.cli.{name}").run
+            return guarded(command, ["--help"] if sys.argv[1] == "help" else arguments)
         case ["schema", *_]:
             from whirlweb.core.spec.reading.schema import json_schema
 
@@ -38,6 +46,9 @@ def main() -> int:
         case [word, *_] if get_close_matches(word, ["verify"], cutoff=0.7) or word.endswith((".yaml", ".vnnlib")):
             print("error: to check a spec, write `whirl verify SPEC`.", file=sys.stderr)
             return 2  # Django would give 1, which means "violated"
+        case [word, *_] if get_close_matches(word, ["conform"], cutoff=0.7):
+            print("error: to check a spec against its simulator, write `whirl conform SPEC`.", file=sys.stderr)
+            return 2
         case _:
             from django.core.management import execute_from_command_line
 

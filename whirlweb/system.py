@@ -11,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.conformance import simulator
+from whirlweb.core.conformance.binding import model_of
 from whirlweb.core.conformance.checking import conform
 from whirlweb.core.conformance.results import Conformance
 from whirlweb.core.conformance.simulator import Action, Agent, Replay
 from whirlweb.core.conformance.stepping import Stepper
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
+from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.recordings.episodes import Episode, read_episodes
+from whirlweb.core.spec.document import Spec
 
 Values = Mapping[str, Any]
 
@@ -27,8 +29,8 @@ Values = Mapping[str, Any]
 class System:
     """The policy in the spec's environment. A state is a dict from each variable's name to its value."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, spec: Spec, network: Network, name: str | None, parameters: Values) -> None:
+        self._model = model_of(spec, network, name, parameters)
 
     def step(self, state: Values, choices: Values | None = None, *, seed: int | None = None) -> dict[str, np.ndarray]:
         """The next state, with its outputs. What the environment chooses in it is from `choices`, or else random."""

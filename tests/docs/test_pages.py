@@ -1,5 +1,6 @@
 """Every page is followed from top to bottom, in a scratch folder that sees the checkout's files."""
 
+import importlib
 import re
 import shlex
 import textwrap
@@ -46,6 +47,9 @@ def follow_command(line, shown, capfd):
         assert re.search(rf"^{made[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE), line
     if not (command := WHIRL.search(line.partition("#")[0])):
         return
+    if command[1] in ("new", "conform"):
+        follow_model_command(command[1], shlex.split(command[2]), shown, capfd)
+        return
     assert command[1] in {"verify", "schema", "help", *get_commands()}, line
     if command[1] != "verify" or "--help" in line:
         return
@@ -58,6 +62,14 @@ def follow_command(line, shown, capfd):
         printed = capfd.readouterr()
         assert status in (0, 1, 3) or printed.err.strip() == shown.strip(), f"{line}\n{printed.err}"
         assert set(VERDICT.findall(shown)) <= set(VERDICT.findall(printed.out)), line
+
+
+def follow_model_command(name, arguments, shown, capfd):
+    module = importlib.import_module(f"whirlweb.cli.{name}")
+    request = module.parser().parse_args(arguments)
+    if all(Path(path).exists() for path in (request.network, getattr(request, "spec", None)) if path):
+        assert module.run(arguments) == int(shown.startswith("✗"))
+        assert shown.strip() in capfd.readouterr().out
 
 
 def commands(block):

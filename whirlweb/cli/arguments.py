@@ -1,13 +1,14 @@
-"""The options of `whirl verify`."""
+"""The options of `whirl verify`, and those that other commands share with it."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from whirlweb.core.engine.options import Options
 from whirlweb.core.solvers.available import SOLVER_CHOICES
-from whirlweb.core.text import suggestion
+from whirlweb.core.text import shorten, suggestion
 
 _EPILOG = """\
 exit status:
@@ -21,7 +22,7 @@ class UsageError(Exception):
     """`str()` is the whole message for the user."""
 
 
-class _Parser(ArgumentParser):
+class Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         stray = message.removeprefix("unrecognized arguments: ").split()[0]
         flags = [flag for action in self._actions for flag in action.option_strings]
@@ -31,7 +32,7 @@ class _Parser(ArgumentParser):
 
 def parser() -> ArgumentParser:
     defaults = Options()
-    command = _Parser(
+    command = Parser(
         prog="whirl verify",
         usage="%(prog)s SPEC [options]",
         description="Check a spec's properties against a network.",
@@ -42,17 +43,16 @@ def parser() -> ArgumentParser:
     command.add_argument("spec", metavar="SPEC", type=Path, help="a YAML, JSON or .vnnlib file")
     add = command.add_argument_group("what to check").add_argument
     add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
-    add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
-    add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
+    add_reading_options(add)
     add("--no-normalise", action="store_true", help="leave out a .nnet file's own clipping and scaling")
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
-    add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
+    add_set_option(add)
     add = command.add_argument_group("how").add_argument
     add("--timeout", metavar="SECONDS", type=_seconds, default=defaults.timeout, help="per property (%(default)g)")
     add(
         "--max-k",
         metavar="N",
-        type=_depth,
+        type=whole_number,
         help=f"the most states in a query ({defaults.max_k}, but episodes go further)",
     )
     add("--solver", choices=tuple(SOLVER_CHOICES), default=defaults.solver, help="auto races the two")
@@ -65,6 +65,26 @@ def parser() -> ArgumentParser:
     add("--html", metavar="FILE", type=Path, help="also write a self-contained page")
     add("--result-file", metavar="FILE", type=Path, help="for a .vnnlib file, also write the answer as VNN-COMP does")
     return command
+
+
+def add_reading_options(add: Callable[..., object]) -> None:
+    add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
+    add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
+
+
+def add_set_option(add: Callable[..., object]) -> None:
+    add("--set", metavar="NAME=VALUE", type=_assignment, action="append", help="a parameter: high=5 or 'x=[1, 2]'")
+
+
+def parameters_of(request: Namespace) -> dict[str, Any]:
+    from whirlweb.core.spec.document import parse_value  # loads NumPy, which --help does not need
+
+    parameters = {}
+    for name, text in request.set or ():
+        if name in parameters:
+            raise UsageError(f"--set gives {name} twice.")
+        parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
+    return parameters
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -84,7 +104,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _depth(text: str) -> int:
+def whole_number(text: str) -> int:
     if not (text.isdecimal() and len(text) < 19 and int(text)):
         raise ArgumentTypeError(f"expected a whole number above zero, not {text!r}")
     return int(text)

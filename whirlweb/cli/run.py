@@ -10,13 +10,12 @@ from pathlib import Path
 
 from whirlweb.api import Parameters, Result, Verifier
 from whirlweb.cli import files
-from whirlweb.cli.arguments import UsageError
+from whirlweb.cli.arguments import UsageError, parameters_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.engine.events import Event, Finished
-from whirlweb.core.spec.document import VnnlibSpec, parse_value
+from whirlweb.core.spec.document import VnnlibSpec
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.text import shorten
 
 
 def run(request: Namespace) -> Status:
@@ -47,11 +46,7 @@ def run(request: Namespace) -> Status:
 
 def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     """Finds all bad input before any solver starts."""
-    parameters = {}
-    for name, text in request.set or ():
-        if name in parameters:
-            raise UsageError(f"--set gives {name} twice.")
-        parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
+    parameters = parameters_of(request)
     paths = list(dict.fromkeys(request.network or [None]))
     verifiers = [
         Verifier(

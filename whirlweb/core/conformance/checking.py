@@ -68,9 +68,9 @@ def _notes(episodes: Sequence[Episode], has_terminal: bool, restarts: int) -> tu
     notes = []
     ended = sum(episode.ending in ("terminated", "soon") for episode in episodes)
     if ended and not has_terminal:
-        notes.append(f"The spec has no `terminal`, so it goes on where {counted(ended, 'episode')} ended.")
+        notes.append(f"The spec has no terminal condition, so it goes on where {counted(ended, 'episode')} ended.")
     if has_terminal and not ended:
-        notes.append("No episode is known to have terminated, so `terminal` was only seen not to hold.")
+        notes.append("No episode is known to have terminated, so the terminal condition was never seen to hold.")
     if restarts:
         notes.append(
             f"The recording marks no episodes, so {counted(restarts, 'jump')} to a start were taken for resets."

@@ -55,7 +55,9 @@ class Follower:
             else:
                 return len(states), misfit
         if self._episode.ending == "soon" and not self._ends_soon(states[-1]):
-            return len(states) - 1, Misfit("ending", "the episode ended, but `terminal` holds neither here nor next.")
+            return len(states) - 1, Misfit(
+                "ending", "the episode ended, but the terminal condition holds neither here nor one step later."
+            )
         return len(states), None
 
     def _state(self, place: int, flat: np.ndarray) -> State:
@@ -106,7 +108,8 @@ class Follower:
         worst = int(
             np.argmax(beyond if beyond.max() > 1 else np.nan_to_num(np.abs(expected - actual) / rounding, nan=np.inf))
         )
-        name, value = layout.element_name(worst), float(actual[worst])
+        name = layout.element_name(worst)
+        value = float(actual[worst]) if abs(actual[worst]) > FLOAT32_ERROR * rounding[worst] else 0.0  # not 2e-16
         if beyond[worst] > 1:
             low, high = layout.low[worst], layout.high[worst]
             message = f"{name} is {value:.8g}, outside its range of {low:.8g} to {high:.8g}."
