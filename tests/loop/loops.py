@@ -1,6 +1,7 @@
 """Random closed loops from a seed, each as a spec and as plain Python that shares nothing with the product."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -29,10 +30,7 @@ class RandomLoop:
     def __init__(self, seed, folder):
         self.random = random = np.random.default_rng(seed)
         widths = [2, *random.choice([6, 20], random.integers(1, 3)), 3]
-        layers = [
-            (random.normal(size=(a, b)) / a**0.5, random.normal(size=b) / 4)
-            for a, b in zip(widths, widths[1:], strict=False)
-        ]
+        layers = [(random.normal(size=(a, b)) / a**0.5, random.normal(size=b) / 4) for a, b in pairwise(widths)]
         self.network, self.policy = dense_policy(
             folder / f"{seed}.onnx", layers, random.choice(["Relu", "Tanh", "Elu"])
         )
