@@ -14,6 +14,7 @@ SYSTEM = 'whirl: 1\nstate:\n  x: {inputs: ":", range: [0, 9]}\noutputs: {y: 0}\n
         ("never", {"never": "y <= 3"}),
         ("eventually", {"eventually": "y <= 3"}),
         ("repeatedly", {"repeatedly": "y <= 3"}),
+        ("settles", {"settles": "y <= 3"}),
         ("whenever", {"whenever": "all(x <= ...)", "eventually": "y <= 3"}),
     ],
 )
@@ -21,6 +22,14 @@ def test_each_template_starts_its_form(edit, form, entry):
     editor = edit(SYSTEM, "properties").press(f"new-{form}").change({"claim-0-value": "3", "property-name": "mine"})
     assert editor.tree["properties"] == {"mine": entry}
     assert editor.form.url.endswith("?property=mine")
+
+
+def test_settles_keeps_its_condition_and_its_time_limit_through_other_forms(edit):
+    editor = edit(SYSTEM + "properties:\n  p: {settles: y <= 3, within: 7}\n", "properties")
+    assert "it fails in state 7 or later" in editor.shown
+    assert editor.change({"property-form": "always"}).tree["properties"]["p"] == {"always": "y <= 3"}
+    assert editor.change({"property-form": "settles"}).tree["properties"]["p"] == {"settles": "y <= 3", "within": "7"}
+    assert "loses it again and again" in editor.change({"property-within": ""}).shown
 
 
 def test_an_unfinished_property_holds_back_only_itself(edit):
@@ -81,6 +90,7 @@ def test_marked_cells_become_slices_of_the_variables_that_cover_them(edit):
     ("entry", "words"),
     [
         ("{repeatedly: y < -1, transition: 'next(x) == x / 2 + 1', initial: x == 9}", "It does not happen once"),
+        ("{settles: y > 80, transition: 'next(x) == x / 2 + 1', initial: x == 9}", "It has not settled"),
         ("{always: y < a, parameters: {a: -2}, search: {parameter: a, between: [99, 100], precision: 1}}", "a = −2"),
     ],
 )

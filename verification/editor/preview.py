@@ -51,6 +51,7 @@ class Samples:
         self.states = max((len(trace.states) for trace in traces), default=0)
         self.figures = _figures(problem, traces, self.states, first_violates=found.violation is not None)
         self.waits_in_vain = _waits_in_vain(problem.property, traces)
+        self.unsettled = _unsettled(problem.property, traces)
         varied = problem.property.search or problem.property.sweep
         self.setting = f"{varied.parameter} = {text.array(problem.parameters[varied.parameter])}" if varied else ""
 
@@ -62,6 +63,13 @@ def _waits_in_vain(prop: Property, traces: list[Trace]) -> bool:
     states = [state for trace in traces for state in trace.states]
     waits = prop.whenever is None or any(evaluate(prop.whenever, state) for state in states)
     return waits and not any(evaluate(prop.conditions[0], state) for state in states)
+
+
+def _unsettled(prop: Property, traces: list[Trace]) -> int:
+    """How many samples stop without the condition that is to hold for good. They may only be too short."""
+    if prop.form != "settles":
+        return 0
+    return sum(not evaluate(prop.conditions[0], trace.states[-1]) for trace in traces)
 
 
 def _figures(problem: Problem, traces: list[Trace], states: int, *, first_violates: bool) -> list[Figure]:

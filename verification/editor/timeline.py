@@ -40,6 +40,8 @@ def timeline_of(form: str, within: int | None = None) -> Timeline:
     """`form` is a property's, or "whenever"."""
     if form in SAFETY_FORMS:
         return Timeline(("good",) * 4 + ("bad",), "it fails once" if form == "always" else "it happens once")
+    if form == "settles":
+        return _unsettled(within)
     opening = {"eventually": (), "repeatedly": ("good", "any", "good"), "whenever": ("any", "any")}[form]
     wait = ["wait"] * min(within or 4, LONGEST_WAIT)
     if within and within > LONGEST_WAIT:
@@ -49,3 +51,13 @@ def timeline_of(form: str, within: int | None = None) -> Timeline:
     if within:
         return Timeline((*opening, *wait), f"{within:,} {plural(within, 'state')} without it", marked=len(wait))
     return Timeline((*opening, *wait), "loops for ever without it", loops=True, marked=3)
+
+
+def _unsettled(within: int | None) -> Timeline:
+    """Getting there is not enough: it is lost again."""
+    if not within:
+        return Timeline(("any", "any", "good", "good", "bad", "good"), "loses it again and again", loops=True, marked=3)
+    early = ["any"] * min(within - 1, LONGEST_WAIT - 1)
+    if within > LONGEST_WAIT:
+        early[-2] = "gap"
+    return Timeline((*early, "good", "good", "bad"), f"it fails in state {within:,} or later", marked=3)

@@ -40,7 +40,10 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
         yield from table(columns, width, [colour if step in execution.marked else "" for step in rows])
     if any(np.size(value) > _LISTED_ON_A_LINE for value in execution.trace.states[0].values()) or None in rows:
         yield Line("(--json and --html have every value.)", "dim")
-    if (start := execution.trace.loop_start) is not None:
+    start = execution.trace.loop_start
+    if start is not None and execution.trace.trapped:
+        yield Line(f"↺ Then back near step {start}, and so on for ever: bounds show that it is trapped there.")
+    elif start is not None:
         again = "The last state repeats" if start == len(execution) - 1 else f"Then back to step {start}, and so on"
         again = "This state repeats" if len(execution) == 1 else again
         yield Line(f"↺ {again} for ever.")

@@ -47,6 +47,9 @@ TEMPLATES = (
         "keeps_going",
     ),
     Template(
+        "settles", "comes to hold for good", "Settles", "The pendulum swings up, and then stays up.", "settles_down"
+    ),
+    Template(
         "whenever", "follows each trigger", "In response", "Whenever the buffer is low, it slows down.", "responds"
     ),
 )

@@ -101,9 +101,12 @@ def _arrow_back(execution: Execution, width: float, top: float) -> Iterator[str]
     pitch, y = width + GUTTER, top - 20
     source, target = (len(execution) - 0.5) * pitch + 16, (start + 0.5) * pitch - 16
     path = f"M{source:g} {top - 2}V{y + 8}q0 -8 -8 -8H{target + 8:g}q-8 0 -8 8V{top - 8}"
-    yield tag("path", class_="loop", d=path, fill="none", stroke=execution.colour, stroke_width=2)
+    dashes = "5 4" if execution.trace.trapped else None
+    yield tag(
+        "path", class_="loop", d=path, fill="none", stroke=execution.colour, stroke_width=2, stroke_dasharray=dashes
+    )
     yield tag("path", d=f"M{target - 5:g} {top - 10}h10l-5 9z", fill=execution.colour)
-    words = f"back to step {start}"
+    words = f"back {'near' if execution.trace.trapped else 'to'} step {start}"
     half = 3.6 * len(words)
     # A loop too long to see at once is named at both ends.
     for x in [(source + target) / 2] if source - target < ROOM * 0.8 else [target + half, source - half]:

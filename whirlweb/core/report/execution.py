@@ -33,7 +33,9 @@ class Execution:
         return np.array([state[name] for state in self.trace.states], dtype=float)
 
     def successor(self, step: int) -> State | None:
-        following = step + 1 if step + 1 < len(self) else self.trace.loop_start
+        """After the last state of a trapped loop comes one that is only near a recorded one, so it has none."""
+        after_last = None if self.trace.trapped else self.trace.loop_start
+        following = step + 1 if step + 1 < len(self) else after_last
         return None if following is None else self.trace.states[following]
 
     @cached_property
@@ -54,6 +56,8 @@ class Execution:
         mark = {"escape": "! out of range", "induction": "? would fail"}.get(self.role, "✕ fails")
         if self.role == "counterexample" and self.problem.property.form in WAITING_FORMS:
             mark = "✕ waiting"
+        elif self.role == "counterexample" and self.problem.property.form == "settles":
+            mark = "✕ unsettled"
         conditions = {
             "⚑ trigger": step == self.trace.trigger,
             mark: step in self.marked,

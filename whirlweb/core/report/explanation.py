@@ -22,7 +22,7 @@ from whirlweb.core.spec.expressions.syntax import (
 )
 from whirlweb.core.spec.expressions.truth import shown_elements
 from whirlweb.core.spec.forms import WAITING_FORMS
-from whirlweb.core.spec.model import Problem, System
+from whirlweb.core.spec.model import Problem, Property, System
 
 SIGNS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", ">=": "≥", ">": ">"}
 CONNECTIVES = ("and", "or", "not", "implies", "all", "any")
@@ -49,7 +49,7 @@ class Clause:
 
 def explain(problem: Problem, state: State, successor: State | None) -> list[Clause]:
     prop = problem.property
-    demand = "Waiting for" if prop.form in WAITING_FORMS else f"Must {prop.form} hold"
+    demand = _demand(prop)
     parts = [("Trigger", (prop.whenever,))] if prop.whenever is not None else []
     reader = _Reader(problem, state, successor)
     clauses = []
@@ -62,6 +62,12 @@ def explain(problem: Problem, state: State, successor: State | None) -> list[Cla
         if lines:
             clauses.append(_clause(heading, lines))
     return clauses
+
+
+def _demand(prop: Property) -> str:
+    if prop.form == "settles":
+        return f"Must hold from step {prop.within - 1} on" if prop.within else "Must come to hold for good"
+    return "Waiting for" if prop.form in WAITING_FORMS else f"Must {prop.form} hold"
 
 
 def escapes(system: System, state: State) -> list[Clause]:

@@ -86,6 +86,10 @@ class Panel:
             return ""
         if step < start:
             return f"This leads into the loop, which begins at step {start}."
+        if self.execution.trace.trapped and step in (start, self.last):
+            if step < self.last:
+                return f"The loop begins here: step {self.last} leads back to a state near this one."
+            return f"The next state is near {'this one' if step == start else f'step {start}'}, and so on for ever."
         if step == self.last:
             return "The next state is this one again." if step == start else f"The next state is step {start} again."
         if step == start:
@@ -110,8 +114,11 @@ class Panel:
         trigger = "" if trace.trigger is None else f"The trigger holds at step {trace.trigger}. "
         awaited = f"“{shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
         if trace.loop_start is not None:
-            loop = text.steps(trace.loop_start, self.last).capitalize()
-            return f"{trigger}{loop} can repeat for ever, and meanwhile {awaited} never holds."
+            return trigger + self._lasso(trace.loop_start, awaited)
+        if prop.form == "settles":
+            if trace.ends_episode:
+                return f"The episode ends at step {self.last}, where {awaited} does not hold."
+            return f"{awaited} should hold from step {(prop.within or 1) - 1} on, yet fails at step {self.last}."
         if trace.ends_episode:
             return f"{trigger}The episode ends at step {self.last}, still waiting for {awaited}."
         if prop.within:
@@ -121,6 +128,20 @@ class Panel:
             return "The property fails in this one state, which your conditions allow as a start."
         marked = self.execution.marked
         return f"Starting from an allowed state, the property fails at {text.steps(min(marked), max(marked))}."
+
+    def _lasso(self, start: int, awaited: str) -> str:
+        loop = text.steps(start, self.last)
+        is_met_in_turns = any(step not in self.execution.marked for step in range(start, self.last + 1))
+        if self.execution.problem.property.form == "settles" and is_met_in_turns:
+            fault = f"{awaited} is lost again in every round"
+        else:
+            fault = f"meanwhile {awaited} never holds"
+        if not self.execution.trace.trapped:
+            return f"{loop.capitalize()} can repeat for ever, and {fault}."
+        return (
+            f"The execution is trapped near {loop}, and {fault}. "
+            f"It comes back close to step {start}, not exactly to it, and bounds show that it always will."
+        )
 
     def data(self) -> dict[str, Any]:
         system = self.execution.problem.system
