@@ -110,6 +110,7 @@ MASKINGS = {
     "minus infinity": "off = Equal(mask, zero) m = Where(off, worst, s)",
     "lowest float": "off = Equal(mask, zero) m = Where(off, lowest, s)",
     "added": "off = Equal(mask, zero) p = Where(off, worst, zero) m = Add(s, p)",
+    "multiplied": "one = Constant<value_float = 1.0>() off = Sub(one, mask) p = Mul(off, lowest) m = Add(s, p)",
     "log": "l = Log(mask) m = Add(s, l)",
     "clamped log": "l = Log(mask) c = Clip(l, lowest) m = Add(s, c)",
 }
@@ -129,6 +130,7 @@ def masked(write, masking, ending):
         "y = Identity(m)",
         "y = ArgMax<axis = 1>(m)",
         "h = Div(m, two) r = Reshape(h, row) y = Softmax(r)",
+        "t = ReduceLogSumExp<axes = [1]>(m) d = Sub(m, t) y = Softmax(d)",
         "o = LogSoftmax(m) y = Exp(o)",
         "t = ReduceMax<axes = [1]>(m) y = Max(t, zero)",
         "t = ReduceLogSumExp<axes = [1]>(m) y = Max(t, zero)",
@@ -140,7 +142,7 @@ def test_masked_scores_go_on_as_in_onnxruntime(write, masking, ending):
     assert_like_onnxruntime(masked(write, masking, ending), points)
 
 
-@pytest.mark.parametrize("masking", ["minus infinity", "clamped log"])
+@pytest.mark.parametrize("masking", ["minus infinity", "multiplied", "clamped log"])
 @pytest.mark.parametrize(
     ("ending", "action"),
     [("y = Identity(m)", "argmax(y)"), ("y = ArgMax<axis = 1>(m)", "y[0]"), ("y = Softmax(m)", "argmax(y)")],
@@ -200,6 +202,22 @@ def test_a_fused_operator_is_that_of_onnxruntime(write, node):
         float[2, 1] one = {{2, 3}}, float[2, 1, 1, 1] kernel = {{1, -2}}, int64[1] axis = {{0}}>
         {{ flat = Flatten(x) image = Unsqueeze(x, axis) y = com.microsoft.{node} }}""")
     assert_like_onnxruntime(path, np.random.default_rng(0).normal(size=(20, 2)))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "y = com.microsoft.DynamicQuantizeMatMul(x, w, scales, zero, bias)",
+        "q = QuantizeLinear(x, step, middle) y = com.microsoft.MatMulIntegerToFloat(q, w, step, scales, middle, zero, bias)",
+        """q = QuantizeLinear(x, step, middle) r = com.microsoft.QGemm<transB = 1, alpha = 0.5>
+           (q, step, middle, w, scales, zeros, whole, step, middle) y = DequantizeLinear(r, step, middle)""",
+    ],
+)
+def test_a_fused_quantised_layer_is_that_of_onnxruntime(write, body):
+    path = write(f"""(float[N, 2] x) => (float[] y) <int8[2, 2] w = {{10, -20, 30, 57}}, float[2] scales = {{0.0137, 0.0219}},
+        int8 zero = {{3}}, int8[2] zeros = {{3, -2}}, float[2] bias = {{0.1, 0.2}}, int32[2] whole = {{70, -9}},
+        float step = {{0.03}}, uint8 middle = {{120}}> {{ {body} }}""")
+    assert_like_onnxruntime(path, np.random.default_rng(0).normal(size=(20, 2)), 1e-4)
 
 
 def test_before_opset_7_a_prelu_has_a_slope_for_each_channel(write):

@@ -18,7 +18,7 @@ from whirlweb.core.circuit.nodes import Alias, Choice, Product, Relu, Smooth
 
 Value = Affine | ArrayLike
 
-MASK_SIZE = 1e30  # what networks put in place of a forbidden action's score is further below zero than this
+MASK_SIZE = 1e13  # a score this far below zero masks an action. It is too large to add to, or to give a solver.
 MOST_MASKS = 4  # in one comparison that is split by them; each doubles its cases
 
 

@@ -15,13 +15,14 @@ from whirlweb.core.policies.lowering.building import build_network
 from whirlweb.core.policies.lowering.dataflow import Dataflow, operands, value_operands
 from whirlweb.core.policies.lowering.inputs import without_batch
 from whirlweb.core.policies.lowering.lowering import Lowering
+from whirlweb.core.policies.lowering.support import DENSE
 from whirlweb.core.policies.outputs import Offer, offers
 
 # Each further candidate builds a circuit of its own, so a large file gets fewer.
 _PARAMETERS_TO_DESCRIBE = 4_000_000
 
 _KINDS = {
-    **dict.fromkeys(("Gemm", "MatMul", "FusedGemm", "FusedMatMul", "MatMulInteger", "QLinearMatMul"), "dense"),
+    **dict.fromkeys(DENSE, "dense"),
     **dict.fromkeys(("Conv", "FusedConv"), "convolution"),
     **dict.fromkeys(("MaxPool", "AveragePool", "GlobalMaxPool", "GlobalAveragePool"), "pooling"),
     **{f"{kind}Normalization": "normalisation" for kind in ("Batch", "Layer", "Instance", "RMS")},

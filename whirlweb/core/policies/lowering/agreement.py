@@ -25,7 +25,11 @@ def require_agreement(network: Network, inputs: Sequence[Input], *, half: bool) 
         # A root or a logarithm wants inputs above zero, and a mask has zeros.
         sizes = np.abs(points)
         points = np.vstack([points, sizes[:4], np.maximum(points[:4], 0), sizes[-2:] * 16])
-        points = points[network.is_defined(points)]
+        defined = network.is_defined(points)
+        if not defined.any():  # zeros and ones come last, as they often make ties, which rounding decides
+            points = (points > 0).astype(float)
+            defined = network.is_defined(points)
+        points = points[defined]
         if not len(points):
             first = network.hazards[0]
             raise NetworkError(f"it has no value for any input that we tried. At {first.place}, {first.trouble}.")

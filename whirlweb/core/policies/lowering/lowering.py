@@ -21,7 +21,6 @@ from whirlweb.core.policies.lowering.operators.call import Call, Result, Value, 
 from whirlweb.core.policies.lowering.partial import Partial
 
 _DIVERGED = "Training may have diverged: export an earlier checkpoint."
-_TAKE_MASKS = ("Add", "Where")  # in whose constant operands a huge negative number is a mask
 
 
 class Lowering:
@@ -115,10 +114,7 @@ class Lowering:
     def _results(self, call: Call, varies: bool) -> Sequence[Result]:
         node, result = call.node, None
         partials = {at: self._partials[name] for at, name in enumerate(node.input) if name in self._partials}
-        if varies and node.op_type in _TAKE_MASKS:
-            for at, operand in enumerate(call.operands):
-                if isinstance(operand, np.ndarray) and (mask := gaps.masked_constant(operand, label(node))):
-                    partials[at] = mask
+        partials |= gaps.masks_among(call) if varies else {}
         if partials and node.op_type in gaps.RULES:
             plain = [partials[at].value if at in partials else operand for at, operand in enumerate(call.operands)]
             result = gaps.RULES[node.op_type](call.at(*plain), partials)

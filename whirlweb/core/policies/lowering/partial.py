@@ -14,6 +14,7 @@ from whirlweb.core.circuit.formula import Atom, Formula, all_of, conjuncts, nega
 
 MINUS_INFINITY = -1e50  # stands for it in an output: below every float32, yet safe to compute with
 TINY = 1e-60  # far below the least float32; the floor under a value that is about to be divided by, or its log taken
+MASKED_OUT = "an element can be minus infinity"
 
 
 @dataclass(frozen=True, eq=False)

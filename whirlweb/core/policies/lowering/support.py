@@ -8,9 +8,10 @@ from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.lowering.dataflow import RANDOM, Dataflow, branches, label, value_operands
-from whirlweb.core.policies.lowering.operators import OPERATORS, fused
+from whirlweb.core.policies.lowering.operators import OPERATORS, fused, quantisation
 
-LAYERS = frozenset({"Gemm", "MatMul", "Conv", "LSTM", "GRU", "RNN", "FusedGemm", "FusedMatMul", "FusedConv"})
+DENSE = frozenset({"Gemm", "MatMul", "FusedGemm", "FusedMatMul", "MatMulInteger", "QLinearMatMul", *quantisation.FUSED})
+LAYERS = DENSE | {"Conv", "FusedConv", "LSTM", "GRU", "RNN"}
 
 
 def is_supported(node: Message) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, broadcast
 from whirlweb.core.circuit.arithmetic import absolute, divide, power, rounded, total, truncated
-from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.circuit import MASK_SIZE, Circuit
+from whirlweb.core.circuit.formula import any_of, negate
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.operators.call import (
     Call,
@@ -24,7 +25,7 @@ from whirlweb.core.policies.lowering.operators.call import (
     require_room,
     weighted_sums,
 )
-from whirlweb.core.policies.lowering.partial import TINY, Partial
+from whirlweb.core.policies.lowering.partial import MASKED_OUT, TINY, Partial, each
 
 FAR = 1e6  # a bound beyond this would swallow the digits of what is added to it
 UNBOUNDED = float(np.finfo(np.float32).max)  # exporters write this where there is no bound
@@ -117,6 +118,23 @@ def _elementwise(
 
 
 _sum = _elementwise(np.add, lambda _, a, b: a + b)
+
+
+def _multiplied_mask(call: Call) -> Partial | None:
+    """`(1 - mask) * lowest`. Multiplied out, its constant would swallow the digits of the score that it is added to."""
+    flags, factor = call.all if isinstance(call[0], Affine) else call.all[::-1]
+    if call.whole or not isinstance(flags, Affine) or isinstance(factor, Affine) or not flags.size * factor.size:
+        return None
+    on, shape = float(flags.constant.flat[0]), np.broadcast_shapes(flags.shape, factor.shape)
+    fill = on * float(factor.flat[0])
+    if not -np.inf < fill <= -MASK_SIZE or np.ptp(flags.constant) or np.ptp(factor):
+        return None
+    circuit, flags = call.circuit, flags.broadcast_to(shape) / on
+    either = each(any_of, is_zero(circuit, flags), is_zero(circuit, flags - 1))
+    call.hazards.when(map(negate, either.flat), "the mask can be other than 0 or 1")
+    return Partial(
+        Affine.of(np.zeros(shape)), circuit.compare(flags, 0.5), "masked", call.hazards.place, MASKED_OUT, fill
+    )
 
 
 def _may_be_zero(circuit: Circuit, x: Affine) -> bool:
@@ -242,7 +260,7 @@ OPERATORS: dict[str, Operator] = {
     "Mean": lambda call: Affine.of(_sum(call)) / len(call.all),
     "Min": _elementwise(np.minimum, minimum),
     "Mod": _modulo,
-    "Mul": _elementwise(np.multiply, multiply),
+    "Mul": lambda call: _multiplied_mask(call) or _elementwise(np.multiply, multiply)(call),
     "Neg": lambda call: -call[0],
     "Pow": _power,
     "Reciprocal": lambda call: quotient(call, np.ones(()), call[0]),

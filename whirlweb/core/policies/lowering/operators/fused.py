@@ -9,7 +9,7 @@ import numpy as np
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
-from whirlweb.core.policies.lowering.operators import activations, layers
+from whirlweb.core.policies.lowering.operators import activations, layers, quantisation
 from whirlweb.core.policies.lowering.operators.arithmetic import clip
 from whirlweb.core.policies.lowering.operators.call import Call, Operator, Result, Value, rearranged
 
@@ -63,6 +63,7 @@ def _quick_gelu(call: Call) -> Affine:
 
 
 OPERATORS: dict[str, Operator] = {
+    **quantisation.FUSED,
     "FusedConv": _convolution,
     "FusedGemm": _gemm,
     "FusedMatMul": _matmul,

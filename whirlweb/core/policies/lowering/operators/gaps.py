@@ -19,22 +19,28 @@ from whirlweb.core.circuit.formula import all_of, any_of, negate
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.lowering.operators import activations, arithmetic, decisions, shapes
 from whirlweb.core.policies.lowering.operators.call import Call, Result, along, is_zero, require_few
-from whirlweb.core.policies.lowering.partial import TINY, Partial, each, still_open
+from whirlweb.core.policies.lowering.partial import MASKED_OUT, TINY, Partial, each, still_open
 
 Partials = Mapping[int, Partial]
 Rule = Callable[[Call, Partials], Result | Sequence[Result] | None]
 
+ALL_MASKED = "every score can be masked at once"
 FAR_BELOW = 800.0  # exp(-800) is zero even in float64
+ADDED_MASK_SIZE = 1e30  # a smaller constant that is added may be the offset of a large input
 SWALLOWED = 1e-8  # of a mask's size: float32 drops an added score that is smaller than this
 
 
-def masked_constant(values: np.ndarray, place: str) -> Partial | None:
-    """A constant that holds one mask value, such as minus infinity or the lowest float32."""
-    gaps = values <= -MASK_SIZE
-    if len(fills := np.unique(values[gaps])) != 1:
-        return None
-    value = Affine.of(np.where(gaps, 0, values))
-    return Partial(value, gaps.astype(object), "masked", place, "an element can be minus infinity", float(fills[0]))
+def masks_among(call: Call) -> dict[int, Partial]:
+    """The constant operands that hold one mask value, such as minus infinity or the lowest float32."""
+    size = MASK_SIZE if call.node.op_type == "Where" else ADDED_MASK_SIZE
+    found = {}
+    for position, values in enumerate(call.operands if call.node.op_type in ("Add", "Where") else ()):
+        if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+            gaps = values <= -size
+            if len(fills := np.unique(values[gaps])) == 1:
+                value, place = Affine.of(np.where(gaps, 0, values)), call.hazards.place
+                found[position] = Partial(value, gaps.astype(object), "masked", place, MASKED_OUT, float(fills[0]))
+    return found
 
 
 def _plain(call: Call) -> Any:
@@ -83,8 +89,13 @@ def _cast(call: Call, partials: Partials) -> Result | None:
 
 
 def _sum(call: Call, partials: Partials) -> Result | None:
-    sample = _one_kind(partials)
-    if not sample or (sample.kind == "masked" and call.node.op_type == "Sub" and 1 in partials):
+    if call.node.op_type == "Sub" and 1 in partials and partials[1].kind == "masked":
+        if 0 not in partials:
+            return None
+        # Scores less their own maximum or log-sum-exp, which is masked only if they all are.
+        call.hazards.when(partials[1].gaps.flat, ALL_MASKED)
+        partials = {0: partials[0]}
+    if not (sample := _one_kind(partials)):
         return None
     if sample.kind == "masked" and np.isfinite(sample.fill):
         if len(partials) > 1:
@@ -163,7 +174,7 @@ def _softmax(call: Call, partials: Partials) -> Result | None:
     axes = range(rank)[call.attribute("axis", 1) :] if call.opset < 13 else [call.attribute("axis", -1)]
     everything = _all_masked(partial, axes)
     if np.isinf(partial.fill):
-        call.hazards.when(everything.flat, "every score can be masked at once, which gives NaN")
+        call.hazards.when(everything.flat, ALL_MASKED)
     result = _plain(_sunk(call, partial))
     if call.node.op_type == "Softmax":
         return result

@@ -9,7 +9,7 @@ from whirlweb.core.circuit.arithmetic import divide
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.lowering.operators.arithmetic import clip
-from whirlweb.core.policies.lowering.operators.call import Call, Operator, Value, is_zero
+from whirlweb.core.policies.lowering.operators.call import Call, Operator, Value, is_zero, rearranged
 from whirlweb.core.policies.lowering.operators.layers import matmul
 
 BYTE = np.dtype(np.uint8)
@@ -81,6 +81,39 @@ def _quantised_product(call: Call) -> Affine:
     return _saturated(call, steps, call.constant(7), call.types[7])
 
 
+def _quantised_gemm(call: Call) -> Affine:
+    """Its operands: A with its scale and zero point, B with its own, the bias, and the result's scale and zero point."""
+    if call.constant(1).size > 1:
+        raise NetworkError("only its second matrix may have more than one scale.")
+    left = rearranged(call.x, np.transpose) if call.attribute("transA", 0) else call.x
+    right = rearranged(call[3], np.transpose) if call.attribute("transB", 0) else call[3]
+    sums = _integer_product(call.at(left, right, call.optional(2), call.optional(5)))
+    sums += 0 if call.optional(6) is None else call[6]
+    result = sums * (call.attribute("alpha", 1.0) * call.constant(1) * call.constant(4))
+    if call.optional(7) is None:
+        return result
+    return _saturated(call, result / call.constant(7), call.constant(8), call.types[8])
+
+
+def _scaled_product(call: Call) -> Affine:
+    """Its operands: A and B, their scales, their zero points, and a bias."""
+    sums = _integer_product(call.at(call[0], call[1], call.optional(4), call.optional(5)))
+    if call[2].size > 1:
+        raise NetworkError("only its second matrix may have more than one scale.")
+    return call.circuit.product(sums * call.constant(3), call[2]) + (0 if call.optional(6) is None else call[6])
+
+
+def _dynamic_product(call: Call) -> Affine:
+    """Its operands: a real A, then B with its scale and zero point, and a bias."""
+    steps, scale, zero = _quantise_dynamically(call)
+    return _scaled_product(call.at(steps, call[1], scale, call[2], zero, call.optional(3), call.optional(4)))
+
+
+FUSED: dict[str, Operator] = {
+    "DynamicQuantizeMatMul": _dynamic_product,
+    "MatMulIntegerToFloat": _scaled_product,
+    "QGemm": _quantised_gemm,
+}
 OPERATORS: dict[str, Operator] = {
     "DequantizeLinear": _dequantise,
     "DynamicQuantizeLinear": _quantise_dynamically,

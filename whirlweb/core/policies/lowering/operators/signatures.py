@@ -10,7 +10,7 @@ from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.lowering.dataflow import RANDOM
 from whirlweb.core.policies.lowering.operators.call import Call
-from whirlweb.core.policies.lowering.operators.quantisation import BYTE, quantised_type
+from whirlweb.core.policies.lowering.operators.quantisation import BYTE, FUSED, quantised_type
 
 _WINDOW = "auto_pad dilations kernel_shape pads strides"
 _RECURRENT = "activation_alpha activation_beta activations clip direction hidden_size layout"
@@ -47,6 +47,7 @@ _ATTRIBUTES = {
     "MaxPool": f"{_WINDOW} ceil_mode storage_order",
     "Mod": "fmod",
     "Pad": "mode pads value",
+    "QGemm": "alpha transA transB",
     "QuantizeLinear": "axis block_size output_dtype saturate",
     "RNN": _RECURRENT,
     "Range": "stash_type",
@@ -74,13 +75,13 @@ _FIXED_TYPES = {
 # The operators that are exact on integers: those whose results fit wherever their operands do, and those that can grow.
 _KEEP_RANGE = (
     "ArgMax ArgMin Clip Concat Dropout DynamicQuantizeLinear Expand Flatten Gather GatherElements GatherND Identity "
-    "Max MaxPool Min Mod OneHot Pad QLinearMatMul QuantizeLinear ReduceMax ReduceMean ReduceMin Relu Reshape ScatterND "
+    "Max MaxPool Min Mod OneHot Pad QGemm QLinearMatMul QuantizeLinear ReduceMax ReduceMean ReduceMin Relu Reshape ScatterND "
     "Sign Slice Split Squeeze Tile Transpose Trilu Unsqueeze Where"
 )
 _GROW = "Abs Add Cast CastLike CumSum Div Einsum MatMul MatMulInteger Mul Neg Pow ReduceL1 ReduceProd ReduceSum Sub Sum"
 KEEP_RANGE, GROW = frozenset(_KEEP_RANGE.split()), frozenset([*_GROW.split(), "ReduceSumSquare"])
 # Even where only the weights are integers, onnxruntime may by default run the whole layer in their type.
-QUANTISED = frozenset({"DequantizeLinear", "MatMulInteger", "QLinearMatMul"})
+QUANTISED = frozenset({"DequantizeLinear", "MatMulInteger", "QLinearMatMul", *FUSED})
 
 
 def require_known_attributes(node: Message) -> None:
@@ -101,6 +102,10 @@ def type_of_result(call: Call, position: int, value: Affine | np.ndarray) -> np.
             return protos.dtype_of(code) if (code := call.attribute("output_dtype", 0)) else call.types[1]
         case "DynamicQuantizeLinear":
             return call.types[0] if position == 1 else BYTE
+        case "MatMulIntegerToFloat":
+            return call.types[2]
+        case "QGemm":
+            return call.types[1 if call.optional(8) is None else 8]
         case "QuantizeLinear":
             return quantised_type(call)
         case operator if operator in ("Constant", "ConstantOfShape", *RANDOM) or (operator, position) == ("Dropout", 1):
