@@ -64,10 +64,10 @@ def test_beside_a_proof_simulation_says_how_close_it_came_in_the_variables_unit(
 
 
 def test_simulation_goes_deeper_than_the_usual_limit_unless_the_user_sets_it():
-    drifting = verifier(WALK | {"transition": "next(x) == min(y + 0.001 * (2 + sin(x)), 9)"}, always="x <= 4.5")
-    assert drifting.verify().k > 1000
-    short = drifting.verify(max_k=20)
-    assert (short.verdict, short.limit, short.simulation.states) == ("unknown", "max-k", 20)
+    slow = verifier(WALK, eventually="x >= 20", within=1200)
+    assert slow.verify().k == 1200
+    short = slow.verify(max_k=5)
+    assert (short.verdict, short.limit, short.simulation.states) == ("unknown", "max-k", 5)
 
 
 @pytest.mark.parametrize("place", [0.123456, 0.7, 0.9999995])
@@ -104,7 +104,6 @@ def test_a_map_proves_the_starts_that_arrive_and_gives_the_others_a_counterexamp
     failing, arriving = chart.regions
     assert failing.low == (0,) and 0.3 <= failing.high[0] == arriving.low[0] and arriving.high == (1,)
     assert failing.trace.arrays["x"][0] < 0.3 and failing.trace.arrays["x"].max() < 2
-    assert any(isinstance(event, Simulated) for event in events)
     assert all(event.proved <= chart.proved for event in events if isinstance(event, Covered))
     assert as_json(result_from_json(as_json(result))) == as_json(result)
 
@@ -197,4 +196,4 @@ def test_an_unknown_leads_with_what_simulation_saw_and_what_share_is_proved():
         events.append(event)
     assert events[-1].result.summary.startswith("Neither proved nor violated. None of")
     assert "of the starts" in events[-1].result.summary and "no counterexample in" not in events[-1].result.summary
-    assert events[-1].result.failed_induction is None
+    assert events[-1].result.failed_induction is None and any(isinstance(each, Simulated) for each in events)

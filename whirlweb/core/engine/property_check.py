@@ -12,6 +12,7 @@ from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.checks.domains import check_domains
 from whirlweb.core.engine.checks.hazards import check_hazards
+from whirlweb.core.engine.checks.ranges import with_escape
 from whirlweb.core.engine.checks.vetting import vet_proof
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals import Goal, Safety, goal_of
@@ -54,6 +55,8 @@ def _with_episodes(context: Context, progress: Progress, result: Result, seconds
         found = yield from glance(context, progress, seconds)
         if found and result.verdict == "unknown" and context.options.engine == "auto":
             result = confirmed(goal, Result(verdict="violated", k=len(found.states), method="simulation", trace=found))
+    if result.verdict == "unknown" and not result.escape and episodes.has_begun and episodes.sampler.escape:
+        result = with_escape(goal.model, result, episodes.sampler.escape)
     if context.options.map and (
         chart := (yield from map_the_starts(context, progress, result, partial(is_confirmed, goal)))
     ):

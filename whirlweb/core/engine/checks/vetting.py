@@ -10,10 +10,12 @@ from whirlweb.core.engine import wording
 from whirlweb.core.engine.checks import audit
 from whirlweb.core.engine.checks.ranges import check_ranges, with_escape
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Ending, Goal, Safety, Start, Wait
+from whirlweb.core.engine.goals import Ending, Goal, Safety, Settles, Start, Wait
+from whirlweb.core.engine.loop import witnesses
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.replay import Execution
 from whirlweb.core.engine.results import Caveat, Result, Trace
 from whirlweb.core.engine.tolerance import tolerance_used
 from whirlweb.core.runtime.tasks import Task, within
@@ -71,9 +73,10 @@ def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: 
     if needed and goal.horizon and needed > goal.horizon:
         reason, advice = NO_STEP_IN_THE_HORIZON
         return Result(verdict="vacuous", reason=reason, advice=advice, warnings=proof.warnings)
-    counts_endings = isinstance(goal, Wait) and not goal.repeats
+    counts_endings = isinstance(goal, Settles) or (isinstance(goal, Wait) and not goal.repeats)
     long_enough = Wait(goal.model, None, NEVER, within=needed, counts_endings=counts_endings)
-    result = yield from decide(context, progress.toward(long_enough))
+    result = yield from _simulated(progress, long_enough)
+    result = result or (yield from decide(context, progress.toward(long_enough)))
     if result.verdict == "proved":
         start = yield from decide(context, progress.toward(Wait(goal.model, None, NEVER, within=1)))
         reason, advice = wording.why_vacuous(start.verdict != "proved", needed, goal.model.system)
@@ -83,6 +86,19 @@ def _check_vacuity(context: Context, progress: Progress, proof: Result, sample: 
     longer = yield from within(context.budget.at_most(SAMPLE_SECONDS), _sample(context, progress, goal))
     shown = max(filter(None, [result.trace, longer]), key=lambda trace: len(trace.states), default=None)
     return replace(proof, sample=shown and replace(shown, bad_states=(), ends_episode=False))
+
+
+def _simulated(progress: Progress, long_enough: Wait) -> Task[Result | None]:
+    """An episode that was simulated anyway often shows it, where unrolling would take long."""
+    episodes = progress.episodes
+    if not (episodes.has_begun and (rollouts := episodes.sampler.first)):
+        return None
+    row = int(np.flatnonzero(rollouts.admitted)[-1])  # a random one, unlike the first few
+    length = min(long_enough.within or rollouts.depth, rollouts.depth)
+    states = yield from witnesses.replayed(episodes.loop, rollouts.trials, row, length)
+    if states and (marks := long_enough.marks(execution := Execution(episodes.goal.model, states))) is not None:
+        return Result(verdict="violated", trace=execution.trace(**marks))
+    return None
 
 
 def states_needed(progress: Progress) -> int | None:

@@ -24,7 +24,7 @@ LOOSE = 0.25  # of how far the episodes spread: errors this large only grow
 REFILL = 0.7  # of the batch; new cells go in together, so that each costs little
 SCOUT_EVERY = 0.2  # of an episode's rounds, which keeps scouting to a small share of the time
 SCOUTED_STATES = 1000
-AFTER_FAILURE = 0.25  # what is left of the hope for a cell whose centre fails
+AFTER_FAILURE = 0.2  # what is left of the hope for a cell whose centre fails
 MOST_FAILURES = 500
 
 
@@ -111,8 +111,9 @@ class Reachability:
             self.failures.append((report.centres[np.array([row])], int(report.length[row])))
         is_ready = ~report.failed & self._odds.worth_trying(report.stretch)
         self._ready = taken[is_ready]
-        if not is_ready.all():
-            self._divide(taken[~is_ready])
+        cells.divide(taken[report.failed], times=1)
+        if (is_too_large := ~is_ready & ~report.failed).any():
+            self._divide(taken[is_too_large])
 
     def _begin(self, cells: np.ndarray) -> None:
         boxes = Zonotopes.of_boxes(self.cells["low"][cells], self.cells["high"][cells])

@@ -8,12 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import Affine
-from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Comparisons, Formula
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Choice
 from whirlweb.core.engine.loop.schedule import Schedule
+from whirlweb.core.engine.unrolling.frame import Frame
 
 TIE = 1e-12  # of a comparison's constant: on points, a smaller margin is taken for rounding error
 
@@ -36,15 +35,16 @@ class Points:
 
 
 class Stage:
-    def __init__(self, circuit: Circuit, state: Affine, conditions: Mapping[str, Formula]) -> None:
-        self.circuit, self.conditions = circuit, conditions
+    def __init__(self, frame: Frame, conditions: Mapping[str, Formula]) -> None:
+        circuit, state = frame.now.circuit, frame.state
+        self.circuit, self.conditions, self.doubt = circuit, conditions, frame.doubt
         self.low, self.high = circuit.box
         self.integer = circuit.wire["integer"][circuit.variable_wires]
         self.comparisons = Comparisons.of(list(conditions.values()))
         self.clauses = dict(zip(conditions, self.comparisons.clauses, strict=True))
         self.state, self.margins = circuit.linear(state), circuit.linear(self.comparisons.margins)
         self.nodes = circuit.cone([self.state, self.margins])
-        tie = TIE * np.abs(self.margins.constant)
+        tie = TIE * np.abs(self.margins.constant) + self.comparisons.doubt
         # A comparison holds where its margin is above this.
         self._thresholds = np.where(
             self.comparisons.strict, tie, np.where(self.comparisons.whole, -0.5, np.nextafter(-tie, -np.inf))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from whirlweb.core.circuit.formula import all_of
+from whirlweb.core.circuit.formula import all_of, negate
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.engine.goals import Goal
 from whirlweb.core.engine.loop.stage import Stage
@@ -26,7 +26,7 @@ class Loop:
         self.goal, self.model, self.watch = goal, goal.model, watch_for(goal)
         layout, terminal = self.model.layout, self.model.system.terminal
         first = Unrolling(self.model, from_initial=True)
-        self.start = Stage(first.circuit, first[0].state, {"admitted": first[0].conditions})
+        self.start = Stage(first[0], {"admitted": first[0].conditions})
         self._first_state = first[0].state
 
         run = Unrolling(self.model, from_initial=False, start=Plan(layout, ()))
@@ -35,8 +35,8 @@ class Loop:
         conditions["ends"] = terminal is not None and now.now.holds(terminal)
         conditions["admitted"] = successor.conditions
         conditions["goes_on"] = all_of([successor.conditions, not self.watch.ends_when_met or conditions["unmet"]])
-        self.step = Stage(run.circuit, successor.state, conditions)
-        self._now, self.successor = now.state, successor.state
+        self.step = Stage(successor, conditions)
+        self._now, self._successor = now, successor
         self.varying = np.flatnonzero(now.state.term_counts)
         self.choice_low, self.choice_high = self.step.low[len(self.varying) :], self.step.high[len(self.varying) :]
         self.choice_is_whole = self.step.integer[len(self.varying) :]
@@ -48,7 +48,13 @@ class Loop:
     @cached_property
     def unmet(self) -> Stage:
         """Whether a state lacks the property's condition, without the cost of a step."""
-        return Stage(self.step.circuit, self._now, {"unmet": self.step.conditions["unmet"]})
+        return Stage(self._now, {"unmet": self.step.conditions["unmet"]})
+
+    @cached_property
+    def surely(self) -> Stage:
+        """The step with its conditions negated. Where one of those cannot hold, the original holds for certain."""
+        conditions = self.step.conditions
+        return Stage(self._successor, {"met": negate(conditions["unmet"]), "refused": negate(conditions["admitted"])})
 
     @cached_property
     def is_chosen(self) -> np.ndarray:
@@ -66,8 +72,8 @@ class Loop:
     @cached_property
     def is_constant(self) -> np.ndarray:
         """For each element: whether the step plainly leaves it as it is."""
-        change = self.successor - self._now
-        return (change.term_counts == 0) & (change.constant == 0)
+        change = self._successor.state - self._now.state
+        return (change.term_counts == 0) & (change.constant == 0) & (self._successor.doubt == 0)
 
     @property
     def start_sides(self) -> np.ndarray:
@@ -83,9 +89,12 @@ class Loop:
     def unit_of(self, comparison: int) -> str:
         """The unit of the one variable that a comparison of the step holds against a number, if it is that simple."""
         margin = self.step.comparisons.margins.take([comparison])
-        if len(margin.wires) != 1 or abs(margin.weights[0]) != 1 or margin.wires[0] not in self._now.wires:
+        if len(margin.wires) != 1 or abs(margin.weights[0]) != 1 or margin.wires[0] not in self._now.state.wires:
             return ""
-        element, positions = self._now.rows[self._now.wires == margin.wires[0]][0], self.model.layout.positions
+        element, positions = (
+            self._now.state.rows[self._now.state.wires == margin.wires[0]][0],
+            self.model.layout.positions,
+        )
         return next(each.unit for each in self.model.system.variables if element in positions[each.name])
 
     def guesses(self, start: np.ndarray, choices: np.ndarray) -> np.ndarray:
@@ -97,4 +106,4 @@ class Loop:
 
     @cached_property
     def _chosen(self) -> Linear:
-        return self.step.circuit.linear(self.successor.take(np.flatnonzero(self.is_chosen)))
+        return self.step.circuit.linear(self._successor.state.take(np.flatnonzero(self.is_chosen)))

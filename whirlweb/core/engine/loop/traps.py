@@ -9,12 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.circuit.formula import negate
 from whirlweb.core.engine.goals import Settles
 from whirlweb.core.engine.loop import witnesses
 from whirlweb.core.engine.loop.enclosure import Enclosure, TooManyBranches
 from whirlweb.core.engine.loop.rollouts import Trials
-from whirlweb.core.engine.loop.stage import Stage
 from whirlweb.core.engine.loop.system import Loop
 from whirlweb.core.engine.loop.zonotopes import Zonotopes, thinned, wrapped
 from whirlweb.core.engine.model import Model
@@ -84,8 +82,6 @@ class _Traps:
 
     def __init__(self, loop: Loop, states: np.ndarray, choices: np.ndarray, scale: np.ndarray) -> None:
         self._loop, self._scale = loop, scale
-        conditions = {"met": negate(loop.step.conditions["unmet"]), "refused": negate(loop.step.conditions["admitted"])}
-        self._stage = Stage(loop.step.circuit, loop.successor, conditions)
         layout, own = loop.model.layout, loop.varying
         self._whole, self._is_kept = layout.integer[own], (loop.is_chosen | loop.is_constant)[own]
         self._owner = np.repeat(np.arange(len(states)), len(RADII))
@@ -108,7 +104,7 @@ class _Traps:
         generators = np.pad(self._sets.generators, [(0, 0), (0, 0), (0, self._choices.shape[1])])
         sets = Zonotopes(np.hstack([self._sets.centre, self._choices[live]]), generators)
         try:
-            enclosure = Enclosure(self._stage, sets, MOST_BRANCHING * len(live))
+            enclosure = Enclosure(loop.surely, sets, MOST_BRANCHING * len(live))
         except TooManyBranches:
             self.live = live[:0]
             return

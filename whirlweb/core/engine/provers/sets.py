@@ -76,6 +76,9 @@ class SetProver:
     def run(self, *, past_failures: bool = False) -> Task[Result | None]:
         """With `past_failures` it goes on, for the sake of a map, until little more can be proved."""
         loop, episodes = self._loop, self._episodes
+        plan = loop.model.next_state
+        if (plan.pinned | plan.hidden).any():  # the step takes those for free choices, which hides their escapes
+            return None
         if not 0 < len(loop.varying) <= MOST_ELEMENTS or len(loop.start_sides) > MOST_SIDES:
             return None
         episodes.sets_were_tried = True
@@ -119,8 +122,9 @@ class SetProver:
             reachability = self._current()
             if reachability.is_proved:
                 return self._proof(reachability)
-            is_blocked = reachability.is_over or (not past_failures and reachability.has_given_up)
-            if is_blocked or (past_failures and reachability.cells.hope < FINE_ENOUGH and self._progress.found):
+            if past_failures and self._progress.found and reachability.cells.hope < FINE_ENOUGH:
+                return False
+            if reachability.is_over or (not past_failures and reachability.has_given_up):
                 if self._search is None:
                     return False
                 yield from wait_for(lambda: self._search is None)
@@ -189,9 +193,9 @@ class SetProver:
         run, loop = self._progress.unrolling(Start()), self._loop
         after = run.unranged(1)
         value, compare = after.state.take([element]), run.circuit.compare
-        outside = any_of(
-            [*compare(loop.least[element], value, strict=True), *compare(value, loop.most[element], strict=True)]
-        )
+        sides = [(loop.least[element], value)] * bool(np.isfinite(loop.least[element]))
+        sides += [(value, loop.most[element])] * bool(np.isfinite(loop.most[element]))
+        outside = any_of(compare(larger, smaller, strict=True, doubt=0).item() for larger, smaller in sides)
         return (
             yield from self._context.solver.solve(Query(run.circuit, [*run.conditions(1), after.conditions], outside))
         )
