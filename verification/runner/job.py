@@ -1,7 +1,6 @@
 """What a run's child process does. It knows neither Django nor the database."""
 
 from collections.abc import Iterator, Mapping
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,13 @@ from whirlweb.core.engine.check import check
 from whirlweb.core.engine.events import event_json
 from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.provenance import library_versions
 from whirlweb.core.engine.results import as_json
 from whirlweb.core.engine.shape import shape_of
-from whirlweb.core.solvers.available import solver_versions
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.version import __version__
 
-VERSIONS = {"whirlweb": __version__, **solver_versions(), "onnxruntime": metadata.version("onnxruntime")}
+VERSIONS = {"whirlweb": __version__, **library_versions()}
 
 
 def verify(

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from typing import Any
 from uuid import UUID
 
 from django.contrib.auth.decorators import login_not_required
@@ -18,6 +19,7 @@ from verification.viewer.sheets import chosen_point, execution_of, provenance_of
 from verification.viewer.table import deleted_of, runs_of
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
+from whirlweb.core.engine.provenance import provenance
 from whirlweb.core.report.exports import csv_table, trace_csv, trace_json, trace_svg
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.runtime.deferred import Deferred
@@ -93,9 +95,7 @@ def _results(
                 title += f" (without {counted(len(deleted), 'deleted result')})"
             content = sheets_document(title, [sheet_of(run, sweep_point) for run in finished])
         case "json":
-            results = [
-                {**run.result, "network": run.network.name, "provenance": provenance_of(run)} for run in finished
-            ]
+            results = [result_json(run) for run in finished]
             lost = {"deleted": [_of_deleted(each) for each in deleted]} if deleted else {}
             content = json.dumps({"results": results, **lost}, indent=1)
         case "csv":
@@ -104,6 +104,19 @@ def _results(
         case _:
             raise Http404
     return _file(content, name, kind)
+
+
+def result_json(run: Run) -> dict[str, Any]:
+    """As `whirl verify --json` has it. The provenance also has the page's own labelled lines."""
+    record = provenance(
+        spec=run.revision.text.encode(),
+        network_sha256=run.network.sha256,
+        output=run.output,
+        parameters=run.overrides,
+        options=run.engine_options,
+        versions=run.versions,
+    )
+    return {**run.result, "network": run.network.name, "provenance": record | provenance_of(run)}
 
 
 def _row(run: Run) -> list[object]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -35,7 +36,7 @@ def load_network(
     """
     if not normalise and statistics not in (None, NO_STATISTICS):
         raise NetworkError(f"{statistics}: `normalise: false` or --no-normalise would leave these statistics out.")
-    model = load_model(path, statistics if normalise else NO_STATISTICS)
+    model, files = _model_and_files(path, statistics if normalise else NO_STATISTICS)
     with about(Path(path).name):
         if not normalise:
             _drop_normalisation(model)
@@ -45,7 +46,7 @@ def load_network(
         tensors = {name: flow.resolve(name) for name in (output, *others)}
         for tensor in tensors.values():
             require_deterministic(flow, tensor)
-        return replace(build_network(flow, tensors, input_shape)[0], header=_header(model, normalise))
+        return replace(build_network(flow, tensors, input_shape)[0], header=_header(model, normalise), files=files)
 
 
 def _output_of(flow: Dataflow, fallbacks: list[str]) -> str:
@@ -66,11 +67,27 @@ def _header(model: Message, applied: bool) -> Header | None:
 
 def load_model(path: str | Path, statistics: str | Path | None = None) -> Message:
     """The file's ONNX form."""
-    source = _source(path)
-    if statistics is not None:
-        source = replace(source, statistics=NO_STATISTICS if statistics == NO_STATISTICS else _source(statistics))
-    with about(Path(path).name):
-        return read_model(source)
+    return _model_and_files(path, statistics)[0]
+
+
+def _model_and_files(path: str | Path, statistics: str | Path | None) -> tuple[Message, dict[Path, str]]:
+    """Each file is hashed as it is read, since training may overwrite it a moment later."""
+    source, own = _source(path), Path(path)
+    contents = {own: source.content}
+    if statistics == NO_STATISTICS:
+        source = replace(source, statistics=NO_STATISTICS)
+    elif statistics is not None:
+        source = replace(source, statistics=(given := _source(statistics)))
+        contents[Path(statistics)] = given.content
+
+    def beside(location: str) -> bytes | None:
+        if (content := source.beside(location)) is not None:
+            contents[own.parent / location] = content
+        return content
+
+    with about(own.name):
+        model = read_model(replace(source, beside=beside))
+    return model, {file: hashlib.sha256(content).hexdigest() for file, content in contents.items()}
 
 
 def _source(path: str | Path) -> Source:

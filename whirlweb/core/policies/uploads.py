@@ -36,7 +36,7 @@ def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
         limits.require_bytes(sum(len(content) for _, content in files))
         if len(dict(files)) < len(files):
             raise NetworkError("it has two files of the same name.")
-        original = files[0][1] if len(files) == 1 else _zipped(files)
+        original = as_one_file(files)
         model = read_model(from_member({name: original}, name))
     with about(name):
         description = describe(model, len(original))
@@ -50,8 +50,10 @@ def _prominence(file: tuple[str, bytes]) -> tuple[bool, ...]:
     return name.lower().endswith(".onnx"), name.lower().endswith(".zip"), onnx_file.recognises(content)
 
 
-def _zipped(files: Sequence[tuple[str, bytes]]) -> bytes:
+def as_one_file(files: Sequence[tuple[str, bytes]]) -> bytes:
     """The same bytes whenever and in whatever order the files are sent."""
+    if len(files) == 1:
+        return files[0][1]
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in sorted(files):

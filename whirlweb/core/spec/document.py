@@ -37,9 +37,10 @@ _NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras")
 class Spec:
     """Its keys and their types are checked. Expressions are checked when they are bound."""
 
-    def __init__(self, tree: Any, places: Places, text: str) -> None:
+    def __init__(self, tree: Any, places: Places, text: str, content: bytes | None = None) -> None:
         self.document = _validated(tree, places)
         self.text = text
+        self.content = content or text.encode(errors="replace")  # as its file has it, before any repair
         self.source = places.source
         self.name = self.document.name
         self.description = self.document.description
@@ -206,7 +207,9 @@ def parse_spec(content: str | bytes, source: str = "") -> Spec:
     if len(content) > limits.SPEC_BYTES:
         raise SpecError(f"The spec is larger than the limit of {limits.SPEC_BYTES // 1024} KiB.", Place.of(source))
     text = repair_layout(decode(content, source), source)
-    return Spec(*read_yaml(text, source), text)
+    return Spec(
+        *read_yaml(text, source), text, content.encode(errors="replace") if isinstance(content, str) else content
+    )
 
 
 def spec_from_mapping(mapping: Mapping[str, Any], source: str = "") -> Spec:
@@ -220,7 +223,7 @@ class VnnlibSpec(Spec):
     def __init__(self, content: bytes, name: str, source: str) -> None:
         self.query = read_query(content, name, source)
         tree = as_text_tree(self.query.document, source)
-        super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
+        super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False), content)
 
     def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
         inputs = [tensor.size for tensor in self.query.tensors if tensor.variable == INPUT]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,6 +42,7 @@ class Network:
     low_precision: tuple[str, ...] = ()  # the types below float32 that the file computes in
     header: Header | None = None
     assumed: str = ""  # what its file left open, and how it was read
+    files: Mapping[Path, str] = field(default_factory=dict)  # the SHA-256 of each that was read, its own first
 
     @property
     def input_size(self) -> int:
