@@ -1,54 +1,27 @@
 whirl: 1
-name: CartPole-v1
-description: A cart on a track balances a pole, in steps of 0.02 s. Action 0 pushes left, and 1 pushes right.
+name: A cart balances a pole
+description: A policy of our own on Gymnasium's CartPole-v1, in steps of 0.02 s.
 network: cart_pole.onnx
-parameters:
-  gravity: 9.8
-  cart_mass: 1
-  pole_mass: 0.1
-  half_length: 0.5
-  push: 10  # newtons
-  dt: 0.02
-  start: 0.05  # an episode starts with each value within this of zero
-  states: 501  # the first, and 500 steps
-  noise: 0  # each reading may be off by this much
-  disturbance: 0  # a further force on the cart, of up to this many newtons
+parameters: {gravity: 9.8, start: 0.05}
 state:
-  position: {range: [-4.8, 4.8], unit: m}
-  speed: {range: [-10, 10], unit: m/s}
-  angle: {range: [-0.42, 0.42], unit: rad, description: From upright.}
-  spin: {range: [-10, 10], unit: rad/s}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [4], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance], unit: N}
-observe:
-  readings: {inputs: "0:4", value: "[position, speed, angle, spin] + error"}
+  position: {inputs: 0, range: [-4.8, 4.8], unit: m}
+  speed: {inputs: 1, range: [-10, 10], unit: m/s}
+  angle: {inputs: 2, range: [-0.42, 0.42], unit: rad}
+  spin: {inputs: 3, range: [-10, 10], unit: rad/s}
 outputs:
-  scores: ":"  # one for each action, and the highest wins
+  scores: ":"
 define:
-  action: argmax(scores)
-  force: (push if action == 1 else -push) + gust
-  drive: (force + pole_mass * half_length * spin**2 * sin(angle)) / (cart_mass + pole_mass)
-  effective_length: half_length * (4/3 - pole_mass * cos(angle)**2 / (cart_mass + pole_mass))
-  angular_acceleration: (gravity * sin(angle) - drive * cos(angle)) / effective_length
-  acceleration: drive - pole_mass * half_length * angular_acceleration * cos(angle) / (cart_mass + pole_mass)
-  balanced: abs(position) <= 2.4 and abs(angle) <= 12 * pi / 180
+  drive: ((10 if argmax(scores) == 1 else -10) + 0.05 * spin**2 * sin(angle)) / 1.1
+  turning: (gravity * sin(angle) - drive * cos(angle)) / (2/3 - cos(angle)**2 / 22)
+  balanced: abs(position) <= 2.4 and abs(angle) <= pi / 15
 initial: abs([position, speed, angle, spin]) <= start
 transition:
-  - next(position) == position + dt * speed
-  - next(speed) == speed + dt * acceleration
-  - next(angle) == angle + dt * spin
-  - next(spin) == spin + dt * angular_acceleration
+  - next(position) == position + 0.02 * speed
+  - next(speed) == speed + 0.02 * (drive - turning * cos(angle) / 22)
+  - next(angle) == angle + 0.02 * spin
+  - next(spin) == spin + 0.02 * turning
 terminal: not balanced
 properties:
-  lasts_an_episode:
-    description: From every start, it earns the full return of 500.
-    always: balanced
-    horizon: states
   never_falls:
-    description: It would keep the pole up and the cart on the track for ever.
+    description: The pole stays within 12 degrees of upright, and the cart on the track, for ever.
     always: balanced
-  # How much noise does it take? To ask, remove the # from these lines.
-  # noise_it_takes:
-  #   always: balanced
-  #   search: {parameter: noise, between: [0, 0.1], precision: 0.005}

@@ -19,6 +19,7 @@ class Example:
     network: Path
     property: str
     verdict: str
+    map: bool = False  # its run also divides the starts
 
 
 def _files(policy: str) -> tuple[Path, Path]:
@@ -105,6 +106,27 @@ EXAMPLES = (
         *_files("pendulum"),
         "stays_up",
         "proved",
+    ),
+    Example(
+        "cart-pole",
+        "CartPole never falls",
+        "Invariant set",
+        "Not for 500 steps, but for ever, and from every start. The proof is a set of safe states that holds all the "
+        "starts, and that no step can leave.",
+        *_files("cart_pole"),
+        "never_falls",
+        "proved",
+    ),
+    Example(
+        "mountain-car",
+        "Where MountainCar is too slow",
+        "Map of the starts",
+        "On average this car beats 110 steps, so the task counts as solved. The map shows what the average hides: "
+        "it is proved to do so from the right of the valley, and is late from the other starts.",
+        *_files("mountain_car"),
+        "arrives_quickly",
+        "violated",
+        map=True,
     ),
 )
 

@@ -1,40 +1,27 @@
 whirl: 1
-name: MountainCar-v0
-description: A car too weak to drive up the hill must swing its way to the flag. Action 0 pushes left, 1 coasts, and 2 pushes right.
+name: A car climbs a mountain
+description: A policy of our own on Gymnasium's MountainCar-v0.
 network: mountain_car.onnx
-parameters:
-  power: 0.001
-  gravity: 0.0025
-  flag: 0.5
-  states: 201  # the first, and 200 steps
-  noise: 0  # the position may be misread by this much, and the velocity by a tenth of it
-  disturbance: 0  # a further push, of up to this share of the engine's
 state:
-  position: {range: [-1.2, 0.6]}
-  velocity: {range: [-0.07, 0.07]}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [2], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance]}
-observe:
-  readings: {inputs: "0:2", value: "[position, velocity] + [1, 0.1] * error"}
+  position: {inputs: 0, range: [-1.2, 0.6]}
+  velocity: {inputs: 1, range: [-0.07, 0.07]}
 outputs:
-  scores: ":"  # one for each action, and the highest wins
+  scores: ":"
 define:
-  action: argmax(scores)
-  new_velocity: clip(velocity + power * (action - 1 + gust) - gravity * cos(3 * position), -0.07, 0.07)
-  at_the_flag: position >= flag and velocity >= 0
+  sped_up: clip(velocity + (argmax(scores) - 1) / 1000 - cos(3 * position) / 400, -0.07, 0.07)
+  moved: position + sped_up
+  at_the_flag: position >= 0.5 and velocity >= 0
 initial: -0.6 <= position <= -0.4 and velocity == 0
 transition:
-  - next(position) == clip(position + new_velocity, -1.2, 0.6)
-  - next(velocity) == (0 if position + new_velocity <= -1.2 else new_velocity)  # the left wall stops it dead
+  - next(position) == clip(moved, -1.2, 0.6)
+  - next(velocity) == (sped_up if moved > -1.2 else 0)
 terminal: at_the_flag
 properties:
   arrives_in_time:
-    description: From every start, it reaches the flag before the episode is cut off.
+    description: It reaches the flag within the 200 steps of an episode.
     eventually: at_the_flag
-    within: states
-  # How much noise does it take? To ask, remove the # from these lines.
-  # noise_it_takes:
-  #   eventually: at_the_flag
-  #   within: states
-  #   search: {parameter: noise, between: [0, 0.2], precision: 0.01}
+    within: 201
+  arrives_quickly:
+    description: It reaches the flag within 110 steps, the mean at which the task counts as solved.
+    eventually: at_the_flag
+    within: 111

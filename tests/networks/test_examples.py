@@ -1,12 +1,15 @@
 import importlib
 
+import gymnasium
 import numpy as np
 import pytest
 
 from networks.examples import training
 from networks.examples.catalogue import EXAMPLES, FOLDER, example
+from whirlweb import Verifier
 from whirlweb.core.engine.check import check
 from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.spec.document import read_spec
@@ -20,6 +23,8 @@ SHOWN = {
     "Sweep": lambda result: {point.verdict for point in result.sweep} == {"proved", "violated"},
     "Abstraction": lambda result: result.abstraction == "held",
     "Closed loop": lambda result: result.k == 30,
+    "Invariant set": lambda result: result.method == "invariant",
+    "Map of the starts": lambda result: 0.2 < result.map.proved < 0.3 and result.map.regions[-1].verdict == "proved",
 }
 
 
@@ -31,7 +36,7 @@ def test_the_examples_show_one_thing_each_and_everything_together():
 @pytest.mark.parametrize("entry", EXAMPLES, ids=lambda entry: entry.slug)
 def test_an_example_gives_its_verdict_in_the_way_that_it_promises(entry):
     spec = read_spec(entry.spec)
-    *_, finished = check(spec, network_for(spec, entry.network), entry.property)
+    *_, finished = check(spec, network_for(spec, entry.network), entry.property, Options(map=entry.map))
     assert (finished.result.verdict, list(finished.result.warnings)) == (entry.verdict, [])
     assert SHOWN[entry.shows](finished.result)
 
@@ -50,6 +55,12 @@ def test_a_shipped_policy_beats_untrained_ones_on_its_simulator(name, outputs):
 
     others = simulate(lambda observations: observations @ untrained, np.random.default_rng(1))
     assert simulate(shipped, np.random.default_rng(1))[0] > np.quantile(others, 0.95)
+
+
+@pytest.mark.parametrize(("name", "environment"), [("cart_pole", "CartPole-v1"), ("mountain_car", "MountainCar-v0")])
+def test_an_example_on_one_of_gymnasiums_tasks_conforms_to_it(name, environment):
+    system = Verifier(FOLDER / f"{name}.yaml").system()
+    assert system.conform(gymnasium.make(environment), episodes=1, steps=200).conforms
 
 
 def test_training_is_seeded_and_what_it_saves_is_what_it_trained(tmp_path):

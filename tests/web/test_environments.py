@@ -1,10 +1,15 @@
+import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
+from networks.examples.training import save
 from networks.services import store_network
 from tests.conformance.recordings import CART_POLE, as_csv, episodes_of
+from tests.editor.conftest import Editor
 from verification import services
+from whirlweb import new_spec
+from whirlweb.core.gallery.catalogue import environment_named
 
 
 @pytest.fixture
@@ -49,3 +54,18 @@ def test_a_check_speaks_for_the_revisions_that_have_the_same_system(client_of, o
     assert explained not in result_page("gravity: 9.8", "gravity: 9.4")
     assert "departs from episode 1 at step 1: spin is" in check(recording)
     assert "a verdict may not be true of the real system" in result_page()
+
+
+@pytest.mark.parametrize("name", ["CartPole", "Acrobot"])
+def test_a_gallerys_spec_opens_in_the_editor_where_its_noise_is_one_click_from_a_search(
+    client_of, owner, team, make_spec, tmp_path, name
+):
+    entry = environment_named(name)
+    save([(np.ones((entry.inputs, entry.choices)), np.zeros((1, entry.choices)))], path := tmp_path / "n.onnx", "y")
+    network = store_network(team=team, user=owner, files=[SimpleUploadedFile("n.onnx", path.read_bytes())])
+    editor = Editor(client_of(owner), make_spec(new_spec(name, path), network), owner)
+    for tab in ("inputs", "outputs", "environment", "properties"):
+        assert "Before it can be verified" not in editor.open(tab).shown
+    last = max(int(button[5:]) for button in editor.form.buttons if button.startswith("vary-"))
+    first_property = next(iter(editor.press(f"vary-{last - 1}").tree["properties"].values()))
+    assert first_property["search"]["parameter"] == "noise"

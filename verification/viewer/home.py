@@ -10,6 +10,7 @@ from networks.services import store_network
 from verification import services
 from verification.selectors import listed_runs
 from verification.viewer.sheets import spec_of
+from whirlweb.core.engine.options import Options
 from whirlweb.teams.access import current_team, user_of
 
 RECENT = 5
@@ -39,5 +40,11 @@ def start_example(request: HttpRequest, slug: str) -> HttpResponse:
     unchanged = team.specs.filter(name=name, network=network, forked_from=None, head=1, revisions__text=text)
     spec = unchanged.order_by("created").first()
     spec = spec or services.create_spec(team=team, user=user, name=name, text=text, network=network)
-    run = services.start_run(user=user, revision=spec.latest, network=network, property_name=example.property)
+    run = services.start_run(
+        user=user,
+        revision=spec.latest,
+        network=network,
+        property_name=example.property,
+        options=Options(map=example.map),
+    )
     return redirect(run)

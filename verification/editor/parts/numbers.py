@@ -147,6 +147,9 @@ def _expressions(tree: Tree, name: str) -> Iterator[tuple[KeyPath, str, bool]]:
             seen.add(path)
             yield path, as_text(value), is_own
             waiting[:0] = [(("define", used), is_own) for used in names_in(as_text(value))]
+    for variable in get(tree, "state") or ():  # such as a noise, whose size is the top of its range
+        if isinstance(ends := get(tree, "state", variable, "range"), list) and len(ends) == 2:
+            yield ("state", variable, "range", 1), as_text(ends[1]), False
 
 
 def _candidates(node: ast.expr, context: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
