@@ -80,6 +80,12 @@ def test_the_ranges_or_an_assumption_must_keep_the_network_in_its_domain(
         verify(path, outside, "y <= 300", integer=integer)
 
 
+def test_a_normalisation_without_epsilon_divides_by_zero_on_equal_inputs(write, verify):
+    path = write("(float[N, 2] x) => (float[] y) <float[2] s = {1, 1}> { y = LayerNormalization<epsilon = 0.0>(x, s) }")
+    with pytest.raises(SpecError, match="the variance can be zero"):
+        verify(path, [-1, 1], "abs(y) <= 2")
+
+
 def test_an_assumption_about_the_output_does_not_vouch_for_the_network(write, verify):
     with pytest.raises(SpecError, match="can be negative"):
         verify(write("(float[N, 1] x) => (float[] y) { y = Sqrt(x) }"), [-1, 1], "y <= 1", assume="y >= 0.5")
@@ -102,7 +108,7 @@ def test_a_guard_against_zero_itself_is_enough(write, verify):
 def test_atan2_has_a_value_on_both_axes_and_at_the_origin(verify):
     path = FOLDER / "torch_atan2.onnx"
     assert_like_onnxruntime(path, list(itertools.product([-2, -0.5, 0, 1], [-1, 0, 0.7], [0.3])))
-    assert verify(path, [-1, 1], "abs(y) <= 9").verdict == "proved"
+    assert verify(path, [-1, 1], "abs(y) <= 4.75").verdict == "proved"
     assert verify(path, [-1, 1], "y[0] <= 2").verdict == "violated"
 
 
@@ -180,7 +186,7 @@ def test_quantised_activations_are_verified_with_their_rounding(verify):
 
 
 def test_a_dynamically_quantised_layer_is_that_of_onnxruntime(write):
-    path = write("""(float[N, 3] x) => (float[] y) <int8[3, 2] w = {10, -20, 30, 127, -128, 5}, int8 zero = {3}>
+    path = write("""(float[N, 3] x) => (float[] y) <int8[3, 2] w = {120, -20, 127, 127, -128, 5}, int8 zero = {3}>
         { q, scale, point = DynamicQuantizeLinear(x) p = MatMulInteger(q, w, point, zero)
           f = Cast<to = 1>(p) y = Mul(f, scale) }""")
     assert_like_onnxruntime(path, [[0, 0, 0], *np.random.default_rng(0).normal(size=(30, 3))], 1e-4)
@@ -208,13 +214,15 @@ def test_a_fused_operator_is_that_of_onnxruntime(write, node):
     "body",
     [
         "y = com.microsoft.DynamicQuantizeMatMul(x, w, scales, zero, bias)",
-        "q = QuantizeLinear(x, step, middle) y = com.microsoft.MatMulIntegerToFloat(q, w, step, scales, middle, zero, bias)",
+        """q = QuantizeLinear(x, step, middle)
+           y = com.microsoft.MatMulIntegerToFloat(q, w, step, scales, middle, zero, bias)""",
         """q = QuantizeLinear(x, step, middle) r = com.microsoft.QGemm<transB = 1, alpha = 0.5>
            (q, step, middle, w, scales, zeros, whole, step, middle) y = DequantizeLinear(r, step, middle)""",
     ],
 )
 def test_a_fused_quantised_layer_is_that_of_onnxruntime(write, body):
-    path = write(f"""(float[N, 2] x) => (float[] y) <int8[2, 2] w = {{10, -20, 30, 57}}, float[2] scales = {{0.0137, 0.0219}},
+    path = write(f"""(float[N, 2] x) => (float[] y)
+        <int8[2, 2] w = {{10, -20, 30, 57}}, float[2] scales = {{0.0137, 0.0219}},
         int8 zero = {{3}}, int8[2] zeros = {{3, -2}}, float[2] bias = {{0.1, 0.2}}, int32[2] whole = {{70, -9}},
         float step = {{0.03}}, uint8 middle = {{120}}> {{ {body} }}""")
     assert_like_onnxruntime(path, np.random.default_rng(0).normal(size=(20, 2)), 1e-4)

@@ -50,7 +50,8 @@ def split_by_sizes(graph: GraphBuilder, x: str, sizes: list[int], axis: int) -> 
 def atan2(graph: GraphBuilder, y: Operand, x: Operand, dtype: Any) -> str:
     add, zero, pi = graph.add, np.zeros((), dtype), np.array(np.pi, dtype)
     angle = add("Atan", add("Div", y, add("Add", x, zero)))  # the sum turns -0 into 0
-    turned = add("Where", add("Less", y, zero), add("Sub", angle, pi), add("Add", angle, pi))
+    below = add("Where", add("Less", y, zero), add("Sub", angle, pi), pi)
+    turned = add("Where", add("Greater", y, zero), add("Add", angle, pi), below)
     angle = add("Where", add("Less", x, zero), turned, angle)
     return add("Where", add("IsNaN", angle), zero, angle)
 

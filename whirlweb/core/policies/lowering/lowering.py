@@ -8,11 +8,11 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.arithmetic import truncated
-from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message
+from whirlweb.core.policies.lowering.choices import NetworkCircuit
 from whirlweb.core.policies.lowering.dataflow import Dataflow, branches, label, operands
 from whirlweb.core.policies.lowering.hazards import Hazards
 from whirlweb.core.policies.lowering.inputs import Input
@@ -27,7 +27,7 @@ class Lowering:
     """The circuit's variables are the `free` inputs, flattened and joined. The others matter only by their shapes."""
 
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
-        self.circuit = Circuit()
+        self.circuit = NetworkCircuit()
         self.hazards = Hazards(self.circuit)
         self.values: dict[str, Value] = {}
         self.types: dict[str, np.dtype] = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.formula import Atom, Formula, all_of, conjuncts, negate
+from whirlweb.core.circuit.formula import Formula, all_of, conjuncts, negate
+from whirlweb.core.policies.lowering.choices import content_of
 
 MINUS_INFINITY = -1e50  # stands for it in an output: below every float32, yet safe to compute with
 TINY = 1e-60  # far below the least float32; the floor under a value that is about to be divided by, or its log taken
@@ -50,13 +51,7 @@ def still_open(gaps: np.ndarray, taken: np.ndarray) -> np.ndarray:
     """
 
     def join(gap: Formula, guard: Formula) -> Formula:
-        stated = set(map(_content, conjuncts(gap)))
-        return False if stated.issuperset(map(_content, conjuncts(negate(guard)))) else all_of([gap, guard])
+        stated = set(map(content_of, conjuncts(gap)))
+        return False if stated.issuperset(map(content_of, conjuncts(negate(guard)))) else all_of([gap, guard])
 
     return np.asarray(np.frompyfunc(join, 2, 1)(gaps, taken), dtype=object)
-
-
-def _content(formula: Formula) -> Hashable:
-    if isinstance(formula, Atom):
-        return formula.wires.tobytes(), formula.weights.tobytes(), formula.constant, formula.strict, formula.whole
-    return formula if isinstance(formula, bool) else (formula.every, frozenset(map(_content, formula.parts)))

@@ -31,7 +31,7 @@ class Reference:
         model.opset_import.add(domain="", version=protos.opset_of(flow.model))
         graph = model.graph
         graph.name = "network"
-        graph.node.extend(flow.needed(names))
+        graph.node.extend(part for node in flow.needed(names) for part in _exact(node))
         for node in graph.node:
             node.name = ""  # some exporters repeat names, which onnxruntime refuses
             node.domain = "" if node.domain in protos.ONNX_DOMAINS else node.domain
@@ -85,6 +85,21 @@ class Reference:
         session = self._session
         with _explained():
             return session.run(self._names, feed)
+
+
+def _exact(node: Message) -> list[Message]:
+    """On some processors onnxruntime's MatMulInteger saturates its sums at 16 bits. A plain product in int32 cannot."""
+    if node.op_type != "MatMulInteger":
+        return [node]
+    to_int32 = [protos.make_attribute("to", protos.code_of(np.int32))]
+    parts, wide = [], [f"{node.output[0]}#wide{place}" if name else "" for place, name in enumerate(node.input)]
+    for name, widened in zip(node.input, wide, strict=True):
+        parts += [onnx.NodeProto(op_type="Cast", input=[name], output=[widened], attribute=to_int32)] if name else []
+    for place, zero in enumerate(wide[2:]):
+        if zero:
+            parts.append(onnx.NodeProto(op_type="Sub", input=[wide[place], zero], output=[f"{zero}#centred"]))
+            wide[place] = parts[-1].output[0]
+    return [*parts, onnx.NodeProto(op_type="MatMul", input=wide[:2], output=node.output)]
 
 
 @contextmanager

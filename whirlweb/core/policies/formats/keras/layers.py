@@ -197,7 +197,7 @@ _BATCH_NORMALISATION = "axis epsilon center scale renorm momentum renorm_momentu
 
 LAYERS: dict[str, Reader] = {
     **activations.LAYERS,
-    **each(_NOISE, Reader(lambda call: call.x, "rate stddev noise_shape data_format")),
+    **each(_NOISE, Reader(lambda call: call.x, "rate stddev noise_shape data_format", integers="moves")),
     **each("Conv1D Conv2D Conv3D", Reader(_convolution, _CONVOLUTION, integers="casts")),
     **each("MaxPooling1D MaxPooling2D MaxPooling3D", _pooling("MaxPool")),
     **each("AveragePooling1D AveragePooling2D AveragePooling3D", _pooling("AveragePool")),
@@ -206,7 +206,7 @@ LAYERS: dict[str, Reader] = {
     "ActivityRegularization": Reader(lambda call: call.x, "l1 l2"),
     "Add": _merge("Add"),
     "Average": _merge("Mean"),
-    "BatchNormalization": Reader(_batch_normalisation, _BATCH_NORMALISATION),
+    "BatchNormalization": Reader(_batch_normalisation, _BATCH_NORMALISATION, integers="casts"),
     "Concatenate": Reader(concatenate, "axis", integers="moves"),
     "Dense": Reader(_dense, "units activation use_bias", integers="casts"),
     "Flatten": Reader(_flatten, "data_format", integers="moves"),

@@ -242,9 +242,9 @@ def _atan(call: Call, partials: Partials) -> Result | None:
     y, x = broadcast(*partial.division)
     rise, run = (circuit.function("log", circuit.maximum(absolute(circuit, side), TINY)) for side in (y, x))
     angle = np.pi / 4 + circuit.function("atan", circuit.function("tanh", (rise - run) / 2))
-    up, right = circuit.compare(y, 0), circuit.compare(x, 0)
-    positive = each(any_of, each(all_of, up, right), each(all_of, _negated(up), _negated(right)))
-    value = circuit.where(positive, angle, -angle)
+    # By the very comparisons that the nodes after it make, so that on an axis a proof takes the same side in all.
+    rising = circuit.where(circuit.compare(y, 0, strict=True), angle, -angle)
+    value = circuit.where(circuit.compare(0, x, strict=True), -rising, rising)
     return _with(partial, value, _both_zero(circuit, (y, x)), kind="nan", trouble="it can divide zero by zero")
 
 

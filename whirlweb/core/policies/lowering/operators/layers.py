@@ -170,6 +170,8 @@ def _standardised(call: Call, axis: int, centre: bool = True, groups: int = 1) -
         require_room([x.size, len(np.unique(x.wires)) // rows.shape[0]])
         rows = rows - (total(rows) / width).reshape((-1, 1))
     variance = total(circuit.function("square", rows)) / width + call.attribute("epsilon", 1e-5)
+    if call.attribute("epsilon", 1e-5) <= 0:
+        call.hazards.when(circuit.compare(0, variance).flat, "the variance can be zero")
     return circuit.product(rows, circuit.function(-0.5, variance).reshape((-1, 1))).reshape(x.shape)
 
 

@@ -82,7 +82,7 @@ def _quantised_product(call: Call) -> Affine:
 
 
 def _quantised_gemm(call: Call) -> Affine:
-    """Its operands: A with its scale and zero point, B with its own, the bias, and the result's scale and zero point."""
+    """Its operands: A with its scale and zero point, B with its own, a bias, and the result's scale and zero point."""
     if call.constant(1).size > 1:
         raise NetworkError("only its second matrix may have more than one scale.")
     left = rearranged(call.x, np.transpose) if call.attribute("transA", 0) else call.x

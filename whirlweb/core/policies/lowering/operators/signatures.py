@@ -75,8 +75,8 @@ _FIXED_TYPES = {
 # The operators that are exact on integers: those whose results fit wherever their operands do, and those that can grow.
 _KEEP_RANGE = (
     "ArgMax ArgMin Clip Concat Dropout DynamicQuantizeLinear Expand Flatten Gather GatherElements GatherND Identity "
-    "Max MaxPool Min Mod OneHot Pad QGemm QLinearMatMul QuantizeLinear ReduceMax ReduceMean ReduceMin Relu Reshape ScatterND "
-    "Sign Slice Split Squeeze Tile Transpose Trilu Unsqueeze Where"
+    "Max MaxPool Min Mod OneHot Pad QGemm QLinearMatMul QuantizeLinear ReduceMax ReduceMean ReduceMin Relu Reshape "
+    "ScatterND Sign Slice Split Squeeze Tile Transpose Trilu Unsqueeze Where"
 )
 _GROW = "Abs Add Cast CastLike CumSum Div Einsum MatMul MatMulInteger Mul Neg Pow ReduceL1 ReduceProd ReduceSum Sub Sum"
 KEEP_RANGE, GROW = frozenset(_KEEP_RANGE.split()), frozenset([*_GROW.split(), "ReduceSumSquare"])
