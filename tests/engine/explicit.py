@@ -91,7 +91,7 @@ class Explicit:
 
     def escapes(self):
         """Whether an execution takes x one past its range, which is the only escape that the systems allow."""
-        if not any(text.startswith("next(x) == ") for text in self.document["transition"]):
+        if not any("next(x) == " in text for text in self.document["transition"]):
             return False
         beyond = self._values("x").stop
         afters = [(*window, beyond, h) for *window, h in itertools.product(*map(self._values, "wwh"))]

@@ -1,10 +1,11 @@
-"""The engine against an explicit search of small integer systems. WHIRL_SEEDS runs more of them."""
+"""The engine against an explicit search of small integer and decimal systems. WHIRL_SEEDS runs more of them."""
 
 import os
 
 import numpy as np
 import pytest
 
+from tests.engine.decimal_systems import WAYS, DecimalSystem, Exact
 from tests.engine.explicit import Explicit
 from tests.engine.random_systems import FORMS, RandomSystem
 from tests.fixtures.solving import new_solver, progress_on, run
@@ -89,3 +90,31 @@ def test_inferred_invariants_hold_in_every_reachable_state(tmp_path):
             assert all(np.all(truth.holds(text, state)) for state in truth.reached), (text, system.document)
             found += 1
     assert found
+
+
+def compare_exactly(system, network):
+    """Like `compare`. Only where x lands on a tie may float64 show a violation or an escape that decimals lack."""
+    truth = Exact(system, claim := system.claim())
+    document = system.document | {"properties": {"claim": claim}}
+    result = Verifier(document, network).verify(max_k=10)
+    guard_ties = system.way != "either" and truth.meets_a_tie(system.guard)
+    any_ties = guard_ties or truth.meets_a_tie(str(claim))
+    assert result.limit != "timeout" and result.cleared < (truth.shortest or float("inf")), document
+    assert not [warning for warning in result.warnings if "WRONG" in warning.message], document
+    if result.verdict == "violated":
+        assert any_ties or truth.is_counterexample(truth.path_of(result.trace), None), document
+    elif result.limit == "range-escape":
+        assert guard_ties or truth.escapes(), document
+    elif result.verdict == "unknown":
+        assert any_ties, (result.reason, document)
+    elif any(warning.kind == "range-assumed" for warning in result.warnings):
+        assert not truth.shortest, document
+    else:
+        assert result.verdict == truth.verdict(), document
+    return result.verdict != "unknown" or result.limit == "range-escape"
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_decimal_steps_at_any_scale_agree_with_exact_fractions(way, cases):
+    decided = [compare_exactly(DecimalSystem(f"{way} {seed}", way), cases / "identity.onnx") for seed in range(SEEDS)]
+    assert sum(decided) > len(decided) / 2

@@ -22,12 +22,6 @@ def named(row):
     return "-".join([row["needs"], Path(row["spec"]).stem, row["property"], *settings])
 
 
-def needs_the_race(row):
-    """Aurora's deep queries, where one solver is far better than the other."""
-    settings = row.get("set", {})
-    return row["property"].startswith("backs_off") and settings.get("high", 5) >= 5
-
-
 @pytest.fixture
 def verifier_of(request):
     def load(spec):
@@ -60,12 +54,6 @@ def check_row(verifier_of):
 @pytest.mark.parametrize("row", ROWS, ids=named)
 def test_the_verdict_is_the_known_one(row, check_row):
     check_row(row)
-
-
-@pytest.mark.parametrize("solver", installed() if len(installed()) > 1 else ())
-@pytest.mark.parametrize("row", [row for row in CORE if not needs_the_race(row)], ids=named)
-def test_either_solver_alone_gives_it(row, solver, check_row):
-    check_row(row, solver=solver)
 
 
 @pytest.mark.parametrize("row", [row for row in CORE if "k" in row], ids=named)

@@ -1,8 +1,9 @@
 """Specs whose answers were worked out on paper. Each property's description states its answer:
 
 violated k=4 loop=0      the shortest counterexample, and where its loop starts
-proved|unknown           either is right: the point is that it is not `violated`
-warns=KIND  abstraction=held  tips=VALUE
+proved|unknown           either is right: the point is that it is not `violated`. It is checked to a small depth
+warns=KIND  warns=none  abstraction=held  tips=VALUE
+within=VALUE             the most that its tolerance may be
 sweep=pvuo               each value's verdict: proved, violated, unknown, vacuous
 error says=WORD          the spec is refused
 """
@@ -24,7 +25,7 @@ class Answer:
 
     @property
     def may_give_up(self):
-        return "unknown" in self.verdicts and len(self.verdicts) > 1
+        return "unknown" in self.verdicts and (len(self.verdicts) > 1 or not self.facts)
 
     def check(self, networks, **settings):
         try:
@@ -35,7 +36,11 @@ class Answer:
             return None
         assert result.verdict in self.verdicts, f"{result.verdict}: {result.summary} {result.reason or ''}"
         self._check_trace(result, shortest=settings.get("engine") == "paper")
-        if "warns" in self.facts and not (self.may_give_up and result.verdict == "unknown"):
+        assert result.limit != "timeout", "a time-out shows nothing"
+        assert result.tolerance <= float(self.facts.get("within", 1e-4)), result.tolerance
+        if self.facts.get("warns") == "none":
+            assert not [warning for warning in result.warnings if warning.kind != "solver"], result.warnings
+        elif "warns" in self.facts and not (self.may_give_up and result.verdict == "unknown"):
             assert {warning.kind for warning in result.warnings} & set(self.facts["warns"].split("|")), result.warnings
         if "abstraction" in self.facts:
             assert result.abstraction == self.facts["abstraction"], result.abstraction

@@ -3,6 +3,7 @@ import pytest
 from tests.semantics.answers import answers
 
 ANSWERS = list(answers())
+SHALLOW = 8  # states: where `unknown` is right, the check must end by its depth, which no clock decides
 
 
 def named(answer):
@@ -11,7 +12,7 @@ def named(answer):
 
 @pytest.mark.parametrize("answer", ANSWERS, ids=named)
 def test_the_verdict_is_the_one_worked_out_on_paper(answer, cases):
-    answer.check(cases, timeout=0.4 if answer.may_give_up else 120)
+    answer.check(cases, timeout=120, max_k=SHALLOW if answer.may_give_up else 1000)
 
 
 @pytest.mark.parametrize("answer", [answer for answer in ANSWERS if 1 < int(answer.facts.get("k", 0)) < 9], ids=named)

@@ -69,3 +69,12 @@ def test_the_adapter_gets_it_right(query, name):
     query(builder)
     reply = run(solver, solver.call(BACKENDS[name].solve, builder.finish()))
     assert (reply.status, reply.polished) == (("sat", True) if query in SAT else ("unsat", False))
+
+
+@pytest.mark.parametrize("name", installed())
+@pytest.mark.parametrize("width", [2**31, 2**34, 10**12])
+def test_no_solver_rules_out_a_value_of_a_wide_integer(width, name):
+    builder, solver = ProgramBuilder(), new_solver()
+    builder.zero(builder.columns(np.zeros(1), np.full(1, float(width)), integer=True) - (width - 12345))
+    reply = run(solver, solver.call(BACKENDS[name].solve, builder.finish()))
+    assert reply.status == ("declined" if name == "marabou" else "sat")

@@ -30,9 +30,9 @@ properties:
   goal_equality_missed: {description: violated, transition: "next(x) == min(y + 1, 4)", eventually: x == 2.5}
   terminal_at_a_tie: {description: proved, transition: next(x) == y + 1, terminal: x >= 3, always: x <= 3.5}
   strict_terminal_at_a_tie: {description: violated k=5, transition: next(x) == y + 1, terminal: x > 3, always: x <= 3.5}
-  terminal_gets_no_slack: {description: proved|unknown, transition: "next(x) == min(y + 1, 4)", terminal: x > 3, eventually: x >= 3.5}
+  terminal_gets_no_slack: {description: proved, transition: "next(x) == min(y + 1, 4)", terminal: x > 3, eventually: x >= 3.5}
   assumption_at_a_tie: {description: proved, transition: next(x) == y + 1, assume: x < 3, always: x <= 2.5}
-  guard_at_a_tie: {description: proved|unknown, transition: next(x) == (y + 1 if y < 3 else 0), always: x <= 3.5}
+  guard_at_a_tie: {description: proved, transition: next(x) == (y + 1 if y < 3 else 0), always: x <= 3.5, horizon: 12}
   a_narrow_gate: {description: violated, transition: "next(n) == (n + 1 if abs(x - 2.5 * n - 1.234567) <= 1e-5 and n < 3 else 0)", always: n < 3}
   a_narrow_loop: {description: violated, assume: x == 0 or x >= 1, transition: "next(n) == (1 if abs(x - 7.654321) <= 1e-6 else 0)", repeatedly: n == 0}
   ranking_needs_reachability: {description: proved, transition: "next(x) == (min(y + 0.001, 5) if y <= 6 else y)", repeatedly: 4 <= x <= 5.5}

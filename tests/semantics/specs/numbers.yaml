@@ -15,9 +15,9 @@ properties:
   one_bad_third: {description: violated k=1, never: 3 * y == 1}
   a_narrow_band: {description: violated k=1, never: 0.7 < y < 0.7000001}
   equality_holds: {description: proved, always: y == x}
-  strict_assumption: {description: proved|unknown, assume: x < 1, always: y < 1}
+  strict_assumption: {description: proved, assume: x < 1, always: y < 1}
   strict_assumption_closed_goal: {description: proved, assume: x < 0.5, always: y <= 0.5}
-  contradictory_strict_start: {description: vacuous|unknown, initial: x < 0.5 and x > 0.5, always: x < 0}
+  contradictory_strict_start: {description: vacuous, initial: x < 0.5 and x > 0.5, always: x < 0}
   strict_start_past_the_range: {description: vacuous, initial: x > 1, always: x < 0}
   excluded_middle: {description: proved, always: y < 0.5 or y >= 0.5}
   missing_middle: {description: violated k=1, always: y < 0.5 or y > 0.5}
@@ -82,7 +82,7 @@ properties:
   inequalities_only_restrict: {description: proved, transition: next(x) >= y + 3, always: x <= 10}
   far_away: {description: unknown warns=range-escape, transition: next(x) == y + 0.1, always: x >= 0}
   very_far_away: {description: proved|unknown warns=range-assumed|range-escape, transition: next(x) == y + 1e-6, always: x >= 0}
-  blocked_by_another_step_condition: {description: proved|unknown, transition: [next(x) == y + 3, next(x) <= 7], always: x <= 6.5}
+  blocked_by_another_step_condition: {description: proved, transition: [next(x) == y + 3, next(x) <= 7], always: x <= 6.5}
 ---
 name: An integer that is assigned a fraction
 network: identity.onnx
@@ -90,7 +90,7 @@ state: {n: {inputs: 0, range: [0, 8], integer: true}}
 outputs: {y: 0}
 properties:
   halves_while_it_can: {description: violated k=4, initial: n == 8, transition: next(n) == n / 2, never: n == 1}
-  never_a_half: {description: proved|unknown, initial: n == 8, transition: next(n) == n / 2, always: n >= 1}
+  never_a_half: {description: proved, initial: n == 8, transition: next(n) == n / 2, always: n >= 1}
   no_whole_solution: {description: proved, never: 2 * n == 7}
   rounding_by_inequalities: {description: proved, initial: n == 7, transition: n / 2 - 0.75 <= next(n) <= n / 2, never: n == 2}
   square: {description: proved, never: n * n == 8}

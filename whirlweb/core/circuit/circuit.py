@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -160,7 +161,7 @@ class Circuit(Graph):
         `doubt` is how far rounding may have moved the two sides. Without it, a generous guess is made from their size.
         """
         a, b = broadcast(left, right)
-        margin = (a - b).ravel()
+        margin = _difference(a, b).ravel()
         if whole and strict:
             margin, strict = margin - 1, False
         low, high, below, above = self.raw_interval(margin)
@@ -262,6 +263,19 @@ class Circuit(Graph):
         if np.ptp(owners) or not isinstance(node, Smooth) or node.function.inverse is None:
             return None
         return node.operands[0].take(x.wires - node.start)
+
+
+def _difference(a: Affine, b: Affine) -> Affine:
+    """A constant too small to change the other still moves it to the next float, or it would look like an exact tie."""
+    exact = a - b
+    if not (a.constant.any() and b.constant.any()):
+        return exact
+    with np.errstate(invalid="ignore"):
+        lost = np.where(
+            exact.constant == a.constant, -b.constant, np.where(exact.constant == -b.constant, a.constant, 0)
+        )
+        moved = np.nextafter(exact.constant, np.copysign(np.inf, lost))
+    return replace(exact, constant=np.where(lost == 0, exact.constant, moved))
 
 
 def _masked_first(a: Affine, b: Affine) -> tuple[Affine, Affine]:

@@ -126,19 +126,11 @@ class Graph:
         if x.is_constant:
             return constant, constant, np.zeros(x.size), np.zeros(x.size)
         ends = x.weights * self.wire["low"][x.wires], x.weights * self.wire["high"][x.wires]
-        is_unit, has_whole_weight = np.abs(x.weights) == 1, x.weights == np.rint(x.weights)
         bounds, rooms = [], []
         for terms in np.minimum(*ends), np.maximum(*ends):
             size = np.bincount(x.rows, np.where(np.isfinite(terms), np.abs(terms), 0), x.size) + np.abs(constant)
-            # A sum of two numbers rounds once, and never across zero. A sum of integers does not round at all.
-            addends = np.bincount(x.rows, terms != 0, x.size) + (constant != 0)
-            products = np.bincount(x.rows, (terms != 0) & ~is_unit, x.size)
-            fractions = np.bincount(x.rows, (terms != 0) & ~(has_whole_weight & (terms == np.rint(terms))), x.size)
-            exact = ((addends <= 2) & (products == 0)) | (
-                (fractions == 0) & (constant == np.rint(constant)) & (size < LARGEST_WHOLE)
-            )
             bounds.append(np.bincount(x.rows, terms, x.size) + constant)
-            rooms.append(np.where(exact, 0, ROUNDING * size))
+            rooms.append(np.where(_is_exact_sum(x, terms, size), 0, ROUNDING * size))
         return bounds[0], bounds[1], rooms[0], rooms[1]
 
     def interval(self, x: Affine) -> Interval:
@@ -198,3 +190,14 @@ class Graph:
             for node in nodes:
                 values[node.index] = node.value(*(operand.apply(values) for operand in self.operands(node)))
         return values
+
+
+def _is_exact_sum(x: Affine, terms: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """For each element. A sum of two numbers rounds once, and never across zero; a sum of integers not at all."""
+    constant, present = x.constant.ravel(), terms != 0
+    is_product = np.abs(x.weights) != 1  # which rounds too, so it counts as more than two numbers
+    exact = np.bincount(x.rows, present * (1 + 2 * is_product), x.size) + (constant != 0) <= 2
+    if (candidates := ~exact & (constant == np.rint(constant))).any():
+        fractions = present & ((x.weights != np.rint(x.weights)) | (terms != np.rint(terms)))
+        exact |= candidates & (np.bincount(x.rows, fractions, x.size) == 0) & (size < LARGEST_WHOLE)
+    return np.asarray(exact)

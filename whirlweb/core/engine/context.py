@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from whirlweb.core.engine.events import Answered, Checking, Cleared, QueryKind, Scope
@@ -23,6 +24,7 @@ class Context:
     budget: Budget
     options: Options
     scope: Scope = "property"
+    tally: Counter[str] = field(default_factory=Counter)  # over all the values of a search or a sweep
 
     def lane(self, weight: float) -> Context:
         return replace(self, solver=self.solver.lane(weight))

@@ -42,6 +42,11 @@ class StaysInRange(Goal):
         lowest, highest = with_rounding(layout.low, layout.high, 0.0, layout.integer)
         return np.array([least < lowest, most > highest]) & (plan.stepped | plan.pinned)
 
+    @property
+    def has_pins(self) -> bool:
+        """Whether some element is computed only in some cases. Its escapes are missing from an `unranged` step."""
+        return bool(self.model.next_state.pinned.any())
+
     def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
         if k == 1:
             yield Ending(False, 1, run.frames(1))

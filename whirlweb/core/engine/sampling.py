@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from whirlweb.core.engine.model import Model
-from whirlweb.core.engine.replay import State, completed, is_admitted, values_of
+from whirlweb.core.engine.replay import Execution, State, completed, is_admitted, values_of
 from whirlweb.core.spec.equations.linear import isolated, linear_form
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.structure import elementwise, places_in, size_of, unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Expr
 from whirlweb.core.spec.layout import Layout
@@ -29,18 +31,29 @@ class _Limit:
 
 
 class Sampler:
-    def __init__(self, model: Model, plan: Plan, random: np.random.Generator, kind: type[State] = State) -> None:
+    def __init__(
+        self, model: Model, plan: Plan, random: np.random.Generator, kind: type[State] = State, *, typical: bool = False
+    ) -> None:
+        """Unless `typical`, it favours the ends of the ranges."""
+        self._face_shares = (0,) if typical else FACE_SHARES
         self._model, self._plan, self._random, self._kind = model, plan, random, kind
         self._limits = [limit for each in plan.requirements for limit in _limits(model.layout, plan, each)]
+        self._fixed_box = self._within(
+            [each for each in self._limits if not each.at.in_step], None, model.layout.low, model.layout.high
+        )
         self._pins = [each for each in plan.with_pins if each.when]
 
     def guesses(self, previous: State | None) -> Iterator[np.ndarray]:
         """Choices within the plain bounds. Where an equation may hold, they often meet it."""
         layout, random = self._model.layout, self._random
-        low, high = self._box(previous)
+        low, high = self._within([each for each in self._limits if each.at.in_step], previous, *self._fixed_box)
         for _ in range(TRIES if len(self._plan.free) else 1):
             share = random.random(layout.size)
-            share = np.where(random.random(layout.size) < random.choice(FACE_SHARES), np.rint(share), share)
+            share = np.where(
+                random.random(layout.size) < self._face_shares[random.integers(len(self._face_shares))],
+                np.rint(share),
+                share,
+            )
             guess = np.where(layout.integer, np.floor(low + share * (high + 1 - low)), low + share * (high - low))
             guess = np.minimum(guess, high)
             for pin in self._pins:
@@ -54,14 +67,31 @@ class Sampler:
         states = (completed(self._model, self._plan, guess, previous, self._kind) for guess in self.guesses(previous))
         return next((state for state in states if is_admitted(self._model, previous, state)), None)
 
-    def _box(self, previous: State | None) -> tuple[np.ndarray, np.ndarray]:
+    def _within(
+        self, limits: list[_Limit], previous: State | None, low: np.ndarray, high: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not limits:
+            return low, high
         layout = self._model.layout
-        low, high, unknown = layout.low.copy(), layout.high.copy(), self._kind(self._model, layout.low)
-        for limit in self._limits:
+        low, high, unknown = low.copy(), high.copy(), self._kind(self._model, layout.low)
+        for limit in limits:
             values = values_of(limit.at, previous, unknown)
             np.fmin.at(high, limit.at.targets, np.where(limit.is_upper, values, np.inf))
             np.fmax.at(low, limit.at.targets, np.where(limit.is_upper, -np.inf, values))
         return np.where(layout.integer, np.ceil(low), low), np.where(layout.integer, np.floor(high), high)
+
+
+def typical_execution(model: Model, length: int) -> Execution | None:
+    """None if chance does not meet the conditions for that long."""
+    random = np.random.default_rng(0)
+    steps, states = Sampler(model, model.next_state, random, typical=True), list[State]()
+    with suppress(SpecError):  # an index out of bounds, in a state that the system does not have
+        state = Sampler(model, model.initial_state, random, typical=True).state()
+        while state and len(states) < length - 1:
+            states.append(state)
+            state = steps.state(state)
+        return Execution(model, [*states, state]) if state else None
+    return None
 
 
 def _limits(layout: Layout, plan: Plan, requirement: Requirement) -> Iterator[_Limit]:

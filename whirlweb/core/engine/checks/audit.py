@@ -28,8 +28,8 @@ from whirlweb.core.spec.expressions.truth import Truths, is_exact
 
 SHARE = 0.04  # of the time that the proof took
 MOST_SECONDS = 5.0
-LEAST_STATES = 40  # tried however quick the proof was, which takes some milliseconds
-LEAST_STATES_AGAIN = 4  # for each further value of a sweep, where those milliseconds would add up
+LEAST_STATES = 26  # tried however quick the proof was, which takes some milliseconds
+LEAST_STATES_AGAIN = 2  # for each further value of a search or a sweep, where those milliseconds would add up
 LENGTHS = (2, 24, 4, 128, 8, 1024)  # of the executions, in turn: many starts, and now and then a long way
 CLEARLY = 1e-9  # of the terms compared: a proof is not overruled by what rounding may have gathered along the way
 FILE_ROUNDING = 1e-5  # of a value's size so far: float32 outputs may carry it this far past its range

@@ -16,7 +16,7 @@ from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Budget, Task, first
 
-SAMPLING_WEIGHT = 0.25  # its share of the time, where the provers have 1
+SAMPLING_WEIGHT = 0.5  # its share of the time, where the provers have 1
 
 
 def check_ranges(context: Context, progress: Progress, proof: Result, facts: Facts = ()) -> Task[Result]:
@@ -27,7 +27,7 @@ def check_ranges(context: Context, progress: Progress, proof: Result, facts: Fac
         return proof
     if goal.at_risk.any():
         lanes: dict[Task[Result | None], float] = {decide(context, progress.toward(goal), facts): 1}
-        if model.next_state.pinned.any():  # a chain of equations under `or` is far quicker to follow than to solve
+        if goal.has_pins:  # a chain of equations under `or` is far quicker to follow than to solve
             lanes[_by_sampling(goal, context.budget)] = SAMPLING_WEIGHT
         result = yield from first(lanes)
         assert result

@@ -17,6 +17,7 @@ from whirlweb.core.engine.provers.portfolio import decide
 from whirlweb.core.engine.provers.simulation import random_executions
 from whirlweb.core.engine.replay import Execution
 from whirlweb.core.engine.results import Caveat, Result, Trace
+from whirlweb.core.engine.sampling import typical_execution
 from whirlweb.core.engine.tolerance import tolerance_used
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.syntax import Constant
@@ -40,7 +41,8 @@ def vet_proof(
     if proof.verdict == "proved":
         proof = replace(proof, tolerance=tolerance_used(goal.model, goal.conditions, proof.tolerance))
         budget = context.budget.at_most(min(audit.SHARE * seconds, audit.MOST_SECONDS))
-        least = audit.LEAST_STATES if sample else audit.LEAST_STATES_AGAIN
+        least = audit.LEAST_STATES_AGAIN if context.tally["audits"] else audit.LEAST_STATES
+        context.tally["audits"] += 1
         if objection := (yield from audit.audit(goal, proof.tolerance, budget, least)):
             return _overruled(goal, proof, objection)
     if proof.verdict != "proved":
@@ -117,7 +119,9 @@ def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | No
     if not system.transition and not len(goal.model.layout.older):
         return None
     count = min(SAMPLE_STATES, goal.horizon or SAMPLE_STATES)
-    while count > 1:
+    if count > 1 and (drawn := typical_execution(goal.model, count)):
+        return drawn.trace()
+    while count > 1:  # conditions that chance rarely meets
         own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
         ending = Ending(True, count, own.executions.frames(count))
         query = own.counterexample_query(ending, traces)

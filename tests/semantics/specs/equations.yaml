@@ -1,0 +1,49 @@
+name: Each way to write a step. Without a warning, a proof has none
+network: identity.onnx
+parameters: {noise: 0}
+state:
+  x: {inputs: 0, range: [0, 10]}
+  z: {range: [0, 10]}
+  push: {range: [0.5, 1]}
+  n: {range: [0, 2], integer: true}
+outputs: {y: 0}
+initial: x == 0
+properties:
+  a_rate: {description: unknown warns=range-escape, transition: (next(x) - x) / 0.1 == 40, always: x <= 10}
+  inside_next: {description: unknown warns=range-escape, transition: next(2 * x) == 2 * x + 7, always: x <= 10}
+  a_difference_with_a_choice: {description: unknown warns=range-escape, transition: next(x) - x == 6 * next(push), always: x <= 10}
+  a_difference_that_stays: {description: proved warns=none, transition: next(x) - x == next(push) - x / 2, always: x <= 2.1}
+  two_at_once: {description: unknown warns=range-escape, transition: [next(x) + next(z) == x + 9, next(x) - next(z) == x - 1], always: x <= 10}
+  two_at_once_that_stay: {description: proved warns=none, transition: [next(x) + next(z) == x / 2 + 7, next(x) - next(z) == x / 2 - 3], always: x <= 4.1}
+  two_inequalities: {description: unknown warns=range-escape, transition: x + 4 - noise <= next(x) <= x + 4 + noise, always: x <= 10}
+  no_noise: {description: unknown warns=range-escape, transition: abs(next(x) - x - 4) <= noise, always: x <= 10}
+  a_double_negative: {description: unknown warns=range-escape, transition: not (next(x) != x + 4), always: x <= 10}
+  or_for_implies: {description: unknown warns=range-escape, transition: x > 20 or next(x) == x + 4, always: x <= 10}
+  a_case_for_each_action: {description: unknown warns=range-escape, transition: ["implies(n == 0, next(x) == 0)", "implies(n == 1, next(x) == x)", "implies(n == 2, next(x) == x + 4)"], always: x <= 10}
+  only_in_one_case: {description: unknown warns=range-escape, transition: "implies(n == 2, next(x) == x + 4)", always: x <= 10}
+  a_case_that_stays: {description: proved warns=none, transition: "implies(x <= 5, next(x) == x + 4)", always: x <= 10}
+  a_guard_beside_it: {description: proved warns=none, transition: (next(x) == x + 4 and x <= 6) or next(x) <= 1, always: x <= 10}
+  two_escape_together: {description: unknown warns=range-escape, initial: z == 0, transition: (next(x) == x + 4 and next(z) == z + 4) or (next(x) == x and next(z) == z), always: x <= 10}
+  one_of_a_list: {description: unknown warns=range-escape, transition: "any(next(x) == [0, x + 4])", always: x <= 10}
+  a_guarded_helper: {description: unknown warns=range-escape, transition: [next(z) == next(x), next(z) == x + 4 or next(z) == 0], always: x <= 10}
+  tied_by_an_assumption: {description: unknown warns=range-escape, assume: z == 2 * x, transition: "next(x) == min(x + 3, 10)", always: x <= 5}
+  tied_the_other_way: {description: unknown warns=range-escape, assume: x == z / 2, transition: "next(x) == min(x + 3, 10)", always: x <= 5}
+  tied_under_a_guard: {description: unknown warns=range-escape, assume: "implies(x >= 1, z == 2 * x)", transition: "next(x) == min(x + 3, 10)", always: x <= 5}
+  choices_tied_to_each_other: {description: proved warns=none, assume: z == 2 * x, always: x <= 5.1}
+  hidden_in_a_curve: {description: proved warns=range-assumed, transition: next(x) ** 3 == (x + 4) ** 3, always: x <= 10}
+  hidden_in_the_network: {description: proved warns=range-assumed, transition: next(y) == y + 4, always: x <= 10}
+  into_a_table: {description: unknown warns=range-escape, initial: n == 0, transition: [next(n) == n + 1, "next(z) == [1, 2, 3][next(n)]"], always: n <= 2}
+  into_a_logarithm: {description: unknown warns=range-escape, initial: z == 2, assume: log(z + 1) >= -5, transition: next(z) == z - 4 * push - 2, always: z >= 0}
+  a_root_still_excludes: {description: proved warns=none, assume: sqrt(x) <= 3, transition: next(x) == x + 4, always: x <= 8.5}
+  a_mean_reaches_the_edge: {description: proved warns=none, transition: next(x) == 0.9 * x + 0.1 * next(z), always: x <= 10}
+---
+name: Guards on arrays
+network: weights.onnx
+state: {v: {inputs: ":", range: [-1, 1]}}
+outputs: {total: 0}
+initial: v == [-0.5, 0, 0.5]
+properties:
+  each_its_own_way: {description: unknown warns=range-escape, transition: ["implies(v > 0, next(v) == v + 0.25)", "implies(v <= 0, next(v) == v)"], always: total <= 8}
+  each_stays: {description: proved warns=none, transition: ["implies(v > 0, next(v) == v / 2)", "implies(v <= 0, next(v) - v == 0)"], always: total <= 1.6}
+  a_slice_by_its_difference: {description: unknown warns=range-escape, transition: "next(v)[1:] - v[1:] == 0.25", always: total <= 8}
+  a_chain_of_elements: {description: unknown warns=range-escape, transition: ["next(v)[0] == v[0]", "next(v)[1:] == next(v)[:-1] + 0.8"], always: total <= 8}
