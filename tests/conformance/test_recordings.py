@@ -40,6 +40,7 @@ def ends(rows):
 
 LOGS = {
     "ours": (as_csv(EPISODES, terminated=True), STEPS, 2),
+    "shuffled": (table("obs_1,episode,obs_0", lambda n, t, rows, end: [rows[t, 1], n, rows[t, 0]]), STEPS, 0),
     "clock": (table("t,x,v", lambda n, t, rows, end: [t, *rows[t]]), STEPS, 0),
     "decimals": (table("episode,x,v", lambda n, t, rows, end: [n, *rows[t]], style="{:.6f}"), STEPS, 0),
     "digits": (table("episode,x,v", lambda n, t, rows, end: [n, *rows[t]], style="{:g}"), STEPS, 0),

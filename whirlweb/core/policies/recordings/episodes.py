@@ -89,7 +89,7 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
     def columns(pattern: str) -> np.ndarray:
         return table.values[:, [bool(re.fullmatch(f"(?i){pattern}", name)) for name in table.names]]
 
-    seen = fitted(table, inputs)
+    seen = fitted(table := _in_numbered_order(table), inputs)
     if not seen.kept:  # it has nothing but observations
         table = Table(seen.values, [""] * inputs)
     elif (runs := columns(RUN)).size:  # parallel environments log in turns; `seen` is in this order already
@@ -112,6 +112,19 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
         if len(rows := _without_padding(rows, len(episodes) + 1)):
             episodes.append(Episode(rows, ending, from_start, not marked, rounding))
     return episodes
+
+
+def _in_numbered_order(table: Table) -> Table:
+    """Columns such as obs_1 and obs_0 say which input each is, whatever order a spreadsheet has put them in."""
+    families: dict[str, list[tuple[int, int]]] = {}
+    for column, name in enumerate(table.names):
+        if numbered := re.fullmatch(r"(\D+)(\d{1,9})\]?", name):
+            families.setdefault(numbered[1], []).append((int(numbered[2]), column))
+    order = np.arange(len(table.names))
+    for stem, members in families.items():
+        if OBSERVATION.match(stem.removeprefix("next_")):
+            order[[column for _, column in members]] = [column for _, column in sorted(members)]
+    return Table(table.values[:, order], [table.names[column] for column in order])
 
 
 def _without_padding(rows: np.ndarray, episode: int) -> np.ndarray:
