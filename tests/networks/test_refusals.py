@@ -198,6 +198,12 @@ def test_a_tensorflow_node_that_we_would_misread_is_refused(tmp_path, graph, cau
     assert cause in refusal(tmp_path / "graph.pbtxt")
 
 
+def test_a_placeholder_without_a_shape_takes_the_specs(tmp_path, verify):
+    (tmp_path / "graph.pbtxt").write_text(graph_of("Relu", shape=()))
+    assert "give `input_shape`" in refusal(tmp_path / "graph.pbtxt")
+    assert verify(tmp_path / "graph.pbtxt", [-1, 1], "y[2] <= 0.5", input_shape=[3]).verdict == "violated"
+
+
 def test_in_tensorflow_a_negative_index_does_not_count_from_the_end(tmp_path, verify):
     (tmp_path / "graph.pbtxt").write_text(graph_of("GatherV2", operands=["x", "x", 1], dtype="INT32"))
     assert verify(tmp_path / "graph.pbtxt", [0, 1], "y <= 1", integer=True).verdict == "proved"
