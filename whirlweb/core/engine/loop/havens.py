@@ -16,6 +16,7 @@ from whirlweb.core.runtime.tasks import Task
 
 MOST_ELEMENTS = 8  # that the step computes; the check's boxes multiply with each
 LATENESS = (0.0, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on each attempt must hold them
+ROOM = 1.25  # a set is wider than the episodes in it, so those must be good even when spread this much
 RESTARTS = 3  # each with other random rows
 PROMISING = 1.003  # a worst gauge below this usually goes on to fall below 1
 RATE, SHARPNESS, DECAY = 0.03, 100.0, 150  # at first; and the rounds over which the one falls and the other rises
@@ -57,11 +58,17 @@ class HavenSearch:
         return self._best < PROMISING
 
     def _first_good_state(self) -> int:
+        """From which on every episode keeps to the condition, with room to spare if it ever has that."""
         if not self._states.size:
             return 0
-        flat = self._states.reshape(-1, self._states.shape[2])
+        rest = self._states[-1].mean(axis=0)  # about where the episodes end up
+        roomy = self._after_the_last_unmet(rest + ROOM * (self._states - rest))
+        return roomy if roomy < len(self._states) / 2 else self._after_the_last_unmet(self._states)
+
+    def _after_the_last_unmet(self, states: np.ndarray) -> int:
+        flat = states.reshape(-1, states.shape[2])
         choices = np.broadcast_to(self._loop.choice_low, (len(flat), len(self._loop.choice_low)))
-        unmet = self._loop.unmet.run(np.hstack([flat, choices])).holds("unmet").reshape(self._states.shape[:2])
+        unmet = self._loop.unmet.run(np.hstack([flat, choices])).holds("unmet").reshape(states.shape[:2])
         return int(np.flatnonzero(unmet.any(axis=1)).max(initial=-1)) + 1
 
     def _attempt(self, first: int) -> Task[ConvexSet | None]:

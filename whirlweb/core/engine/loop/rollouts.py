@@ -133,7 +133,7 @@ class Rollouts:
         shortfall = points.score("unmet")
         if self.loop.watch.waits:
             before = self._shortfall[rows]
-            nearly = np.where(waited == 0, np.nan_to_num(before / (before - shortfall)).clip(0, 0.99), 0)
+            nearly = np.where(waited == 0, np.fmin(np.fmax(before / (before - shortfall), 0), 0.99), 0)
             lasted = np.maximum(waited, self.waited[rows] + nearly * (self.waited[rows] > 0))
             self.longest_wait[rows] = np.maximum(self.longest_wait[rows], lasted)
             self._shortfall[rows] = shortfall

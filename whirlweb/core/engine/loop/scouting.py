@@ -38,8 +38,8 @@ def scout(
     for _ in rollouts.run():
         states = rollouts.last[:, loop.varying].reshape(1 + sides, count, -1)
         running = (rollouts.length == rollouts.count).reshape(1 + sides, count).all(axis=0)
-        widths = np.minimum(np.abs(states[1:] - states[0]) @ (1 / scale) / NUDGE, 1) * running
-        blame += np.nan_to_num(widths * widths.sum(axis=0))
+        widths = np.fmin(np.abs(states[1:] - states[0]) @ (1 / scale) / NUDGE, 1) * running
+        blame += widths * widths.sum(axis=0)
         yield
     stretch = blame.sum(axis=0)
     unhalved = (high - low) / (loop.start.high - loop.start.low + np.finfo(float).tiny)
