@@ -12,6 +12,7 @@ from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.functions import FUNCTIONS
 from whirlweb.core.circuit.nodes import Relu, Smooth
 from whirlweb.core.engine.loop.bands import band_of
+from whirlweb.core.engine.loop.merging import merged
 from whirlweb.core.engine.loop.pieces import first_pieces, stepped
 from whirlweb.core.engine.loop.zonotopes import Zonotopes, limits_where, thinned, wrapped
 
@@ -89,7 +90,5 @@ def test_every_simulated_state_lies_in_its_steps_sets(seed, tmp_path):
     for count in range(episodes.shape[1]):
         assert all(holds(pieces.sets, state) for state in episodes[:, count]), (count, system.document)
         assert count > 3 or pieces.sets.radius[:, :2].max() < 0.5, "so loose that it tests nothing"
-        if len(pieces) > 300:
-            break
         step = stepped(loop, pieces, scale, 10**5)
-        pieces = step.successors[step.goes_on]
+        pieces = merged(step.successors[step.goes_on], 12, scale, len(loop.start.low))

@@ -8,6 +8,7 @@ import numpy as np
 
 from whirlweb.core.engine.loop.convex_set import ConvexSet
 from whirlweb.core.engine.loop.enclosure import TooManyBranches
+from whirlweb.core.engine.loop.merging import merged
 from whirlweb.core.engine.loop.pieces import Pieces, first_pieces, stepped
 from whirlweb.core.engine.loop.rollouts import Trials
 from whirlweb.core.engine.loop.scouting import Odds, scout
@@ -20,6 +21,7 @@ from whirlweb.core.runtime.tasks import Task
 BATCH_NUMBERS = 100_000  # pieces × the step's cost: enough to outweigh Python's overhead, and still in the cache
 MOST_BRANCHING = 64  # times the batch, in one step
 PIECES_PER_CELL = 48  # with more, smaller cells branch less
+NOISY_PIECES = 48  # under noise they do not, so there a cell with more has its nearest pieces merged
 LOOSE = 0.25  # of how far the episodes spread: errors this large only grow
 REFILL = 0.7  # of the batch; new cells go in together, so that each costs little
 SCOUT_EVERY = 0.2  # of an episode's rounds, which keeps scouting to a small share of the time
@@ -140,8 +142,8 @@ class Reachability:
             self.steps_taken += len(pieces)
             self.longest = max(self.longest, int(pieces.count.max()))
             pieces, failed = yield from self._step(pieces)
-        self._pieces = pieces[~np.isin(pieces.cell, failed)] if len(failed) else pieces
-        self._settle(self._pieces, failed)
+        self._pieces = pieces
+        self._settle(pieces, failed)
 
     def _step(self, pieces: Pieces) -> Task[tuple[Pieces, np.ndarray]]:
         """The successors that matter, and the cells that cannot be proved as they are."""
@@ -149,7 +151,7 @@ class Reachability:
         try:
             step = stepped(self.loop, pieces, self._scale, MOST_BRANCHING * self.batch)
         except TooManyBranches:
-            return pieces, np.unique(pieces.cell)
+            return pieces[np.zeros(0, dtype=np.int64)], np.unique(pieces.cell)
         successors = step.successors
         goes_on = step.goes_on & (successors.count <= (goal.horizon or np.inf))
         outside = step.outside & (goes_on & ~step.fails)[:, None]
@@ -158,11 +160,15 @@ class Reachability:
         is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE * self._scale) | self._is_chosen
         is_lost = ~is_tight.all(axis=1) | ~np.isfinite(successors.sets.centre).all(axis=1)
         is_lost |= outside.any(axis=1) | step.bad_step | (successors.count > self._deepest)
+        is_noisy = len(self.loop.choice_low) > 0
         cells, counts = np.unique(successors.cell[goes_on], return_counts=True)
-        failed = np.union1d(successors.cell[step.fails | (goes_on & is_lost)], cells[counts > PIECES_PER_CELL])
+        failed = np.union1d(
+            successors.cell[step.fails | (goes_on & is_lost)], cells[(counts > PIECES_PER_CELL) & (not is_noisy)]
+        )
         safe = ~np.isin(successors.cell, successors.cell[step.fails])
         np.maximum.at(self.cells["cleared"], successors.cell[safe], successors.count[safe] - 1)
-        return successors[goes_on], failed
+        successors = successors[goes_on & ~np.isin(successors.cell, failed)]
+        return merged(successors, NOISY_PIECES, self._scale, starts) if is_noisy else successors, failed
 
     @property
     def _is_chosen(self) -> np.ndarray:

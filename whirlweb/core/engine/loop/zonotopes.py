@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.nodes import Interval
 
@@ -131,6 +132,24 @@ def thinned(generators: np.ndarray, count: int, scale: np.ndarray) -> np.ndarray
     room = NOT_QUITE_SQUARE * spread(scaled).max(axis=1)
     rest = _wrapped_along(left_over @ back, _principal_axes(left_over @ back)[1], room)
     return np.concatenate([longer @ back, rest], axis=1) * scale
+
+
+def hull(sets: Zonotopes, firsts: np.ndarray, scale: np.ndarray) -> Zonotopes:
+    """One parallelotope round each run of pieces, along its principal axes. The runs begin at `firsts`."""
+    sizes = np.diff(firsts, append=len(sets))
+    middle = np.add.reduceat(sets.centre, firsts) / sizes[:, None]
+    offsets, generators = (sets.centre - middle.repeat(sizes, axis=0))[:, None] / scale, sets.generators / scale
+    both = np.concatenate([offsets, generators], axis=1)
+    axes = np.linalg.eigh(np.nan_to_num(np.add.reduceat(both.transpose(0, 2, 1) @ both, firsts)))[1]
+    along = both @ axes.repeat(sizes, axis=0)
+    reach = spread(along[:, 1:])
+    low, high = np.minimum.reduceat(along[:, 0] - reach, firsts), np.maximum.reduceat(along[:, 0] + reach, firsts)
+    size = np.maximum(-low, high).max(axis=1, keepdims=True)
+    extents = (
+        (high - low) / 2 + NOT_QUITE_SQUARE * size + FEW_ULPS * (np.abs(middle) / scale).sum(axis=1, keepdims=True)
+    )
+    sides = axes.transpose(0, 2, 1) * scale
+    return Zonotopes(middle + (((low + high) / 2)[:, None] @ sides)[:, 0], extents[:, :, None] * sides)
 
 
 def _principal_axes(generators: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
