@@ -1,4 +1,4 @@
-"""Finds a spec, run or batch for a request: by the rules of `whirlweb.teams.access`, or by a share link."""
+"""Finds a spec, run, batch or series for a request: by the rules of `whirlweb.teams.access`, or by a share link."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
@@ -8,7 +8,7 @@ from django.contrib.auth.models import AnonymousUser
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest
 
-from verification.models import Batch, Run, StoredSpec
+from verification.models import Batch, Run, Series, StoredSpec
 from whirlweb.common.errors import SignInRequired
 from whirlweb.teams.access import enter_team, get_owned, membership_of
 from whirlweb.teams.models import Membership, User
@@ -16,12 +16,12 @@ from whirlweb.teams.models import Membership, User
 if TYPE_CHECKING:
     from whirlweb.sharing.models import ShareLink
 
-Shared = TypeVar("Shared", bound=Run | Batch)
+Shared = TypeVar("Shared", bound=Run | Batch | Series)
 
 
 @dataclass(frozen=True)
 class Viewing(Generic[Shared]):
-    """A run or a batch, and the right by which it is seen."""
+    """A run, a batch or a series, and the right by which it is seen."""
 
     subject: Shared
     membership: Membership | None
@@ -57,6 +57,18 @@ def get_batch(request: HttpRequest, batch_id: UUID, *, edit: bool = False) -> Ba
     return get_owned(request, _batches(), batch_id, edit=edit)
 
 
+def get_series(request: HttpRequest, series_id: UUID, *, edit: bool = False) -> Series:
+    return get_owned(request, Series.objects.all(), series_id, edit=edit)
+
+
+def view_series(request: HttpRequest, series_id: UUID) -> Viewing[Series]:
+    return _view(request, Series.objects.select_related("started_by").filter(pk=series_id).first())
+
+
+def series_of(run: Run) -> Series | None:
+    return Series.objects.filter(entries__run=run).first()
+
+
 def view_run(request: HttpRequest, run_id: UUID) -> Viewing[Run]:
     return _view(request, _runs().filter(pk=run_id).first())
 
@@ -74,6 +86,8 @@ def viewing(subject: Shared, user: User | AnonymousUser, token: str) -> Viewing[
     link = subject.links.live().filter(token=token).first()
     if link is None and isinstance(subject, Run) and subject.batch:  # a table's link opens its runs too
         link = subject.batch.links.live().filter(token=token).first()
+    if link is None and isinstance(subject, Run) and (series := series_of(subject)):  # and so does a series'
+        link = series.links.live().filter(token=token).first()
     return Viewing(subject, None, link) if link else None
 
 

@@ -217,6 +217,42 @@ class Run(TeamOwned):
         return shlex.join([*words, "--explain"] if options.explain else words)
 
 
+class Series(TeamOwned):
+    """The runs on the checkpoints of one training. Programs file runs under it by its name."""
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="series", db_index=False)
+    started_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["team", "name"], name="a_series_is_known_by_name")]
+
+    def get_absolute_url(self) -> str:
+        return reverse("series", args=[self.pk])
+
+    @property
+    def runs(self) -> models.QuerySet[Run]:
+        return Run.objects.filter(entry__series=self)
+
+
+class SeriesEntry(models.Model):
+    """One property at one training step. It copies its run's figures, so that a long series reads no results."""
+
+    series = models.ForeignKey(Series, models.CASCADE, related_name="entries", db_index=False)
+    run = models.OneToOneField(Run, models.SET_NULL, null=True, related_name="entry")  # None once it is deleted
+    step = models.BigIntegerField()
+    property_name = models.TextField()
+    question = models.CharField(max_length=16)  # a digest of the spec and the parameters that were set
+    reward = models.FloatField(null=True)  # as the trainer reported it
+    state = models.CharField(max_length=10, blank=True)  # the run's, once it has finished
+    limit = models.FloatField(null=True)  # a search's `proved_at`
+    failure_rate = models.FloatField(null=True)
+    updated = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["series", "step", "property_name"], name="one_entry_a_step")]
+        indexes = [models.Index(fields=["series", "updated", "run"], name="entries_by_age")]
+
+
 class RunEvent(models.Model):
     run = models.ForeignKey(Run, models.CASCADE, related_name="events", db_index=False)
     number = models.PositiveIntegerField()

@@ -40,8 +40,10 @@ def create_spec(*, team: Team, user: User, name: str, text: str, network: Stored
 
 
 @transaction.atomic
-def save_revision(*, spec: StoredSpec, user: User, text: str, base: int, note: str = "") -> Revision:
-    """`base` is the number of the revision that the user edited."""
+def save_revision(
+    *, spec: StoredSpec, user: User, text: str, base: int, note: str = "", keep_draft: bool = False
+) -> Revision:
+    """`base` is the number of the revision that the user edited. `keep_draft` is for a text from outside the editor."""
     _check_text(text)
     latest = StoredSpec.objects.select_for_update().get(pk=spec.pk).latest
     if text != latest.text:
@@ -49,7 +51,8 @@ def save_revision(*, spec: StoredSpec, user: User, text: str, base: int, note: s
             raise Conflict(latest)
         latest = spec.revisions.create(number=base + 1, text=text, author=user, note=_name(note))
         StoredSpec.objects.filter(pk=spec.pk).update(head=F("head") + 1, updated=timezone.now())
-    discard_draft(spec=spec, user=user)
+    if not keep_draft:
+        discard_draft(spec=spec, user=user)
     spec.refresh_from_db(fields=["head", "updated"])
     return latest
 
@@ -87,8 +90,10 @@ def start_run(
     property_name: str,
     overrides: Mapping[str, Any] | None = None,
     options: Options = DEFAULT_OPTIONS,
+    output: str | None = None,
 ) -> Run:
     [run] = _plan(user, revision, [network], [property_name], overrides, options)
+    run.output = output or run.output
     with transaction.atomic():
         _enqueue([run])
     return run

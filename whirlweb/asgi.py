@@ -1,4 +1,5 @@
 import asyncio
+import json
 import os
 import warnings
 from typing import Any
@@ -16,6 +17,7 @@ from django.http.request import split_domain_port, validate_host  # noqa: E402
 from django.urls import re_path  # noqa: E402
 
 from whirlweb.common import disk, limits, turns  # noqa: E402
+from whirlweb.common.requests import API_ROOT  # noqa: E402
 from whirlweb.urls import socketpatterns  # noqa: E402
 
 # Django says this of every file that it sends, and then sends it properly.
@@ -30,7 +32,7 @@ async def application(scope: Any, receive: Any, send: Any) -> None:
     if scope["type"] == "websocket":
         await (sockets if _same_origin(headers) else deny)(scope, receive, send)
     elif refusal := _refuse_body(headers):
-        await _say(send, *refusal)
+        await _say(scope, send, *refusal)
     elif scope["path"].endswith("/live/"):
         async with turns.background():
             await _page_to_its_end(scope, receive, send)
@@ -59,11 +61,14 @@ async def _page_to_its_end(scope: Any, receive: Any, send: Any) -> None:
     except OSError as error:  # Django keeps a large body on disk before it looks at it
         if not disk.says_full(error):
             raise
-        await _say(send, 503, disk.FULL)
+        await _say(scope, send, 503, disk.FULL)
 
 
-async def _say(send: Any, status: int, text: str) -> None:
-    await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", b"text/plain")]})
+async def _say(scope: Any, send: Any, status: int, text: str) -> None:
+    kind = b"text/plain"
+    if scope["path"].startswith(API_ROOT):
+        kind, text = b"application/json", json.dumps({"error": text})
+    await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", kind)]})
     await send({"type": "http.response.body", "body": text.encode()})
 
 

@@ -13,6 +13,7 @@ from django.template.loader import render_to_string
 from django.views.decorators.http import require_safe
 
 from whirlweb.common import disk
+from whirlweb.common.requests import api_error, is_for_api
 from whirlweb.teams.models import Team
 
 logger = logging.getLogger(__name__)
@@ -37,6 +38,8 @@ def server_error(request: HttpRequest) -> HttpResponse:
         cause = disk.FULL
     elif isinstance(error, OperationalError | InterfaceError):
         cause = "The server cannot use its database just now. Try again in a moment; its log has the details."
+    if is_for_api(request):
+        return api_error(cause or "The server failed. Its log has the details.", 503 if cause else 500)
     return HttpResponse(render_to_string("500.html", {"cause": cause}), status=503 if cause else 500)
 
 

@@ -9,7 +9,7 @@ from django.shortcuts import redirect
 from django.utils.deprecation import MiddlewareMixin
 
 from whirlweb.common.errors import NoTeam, Refused, SignInRequired
-from whirlweb.common.requests import came_from, is_from_script, refusal_page
+from whirlweb.common.requests import came_from, is_for_api, is_from_script, refusal_page
 
 View = Callable[[HttpRequest], HttpResponse]
 
@@ -32,6 +32,8 @@ def content_security_policy(get_response: View) -> View:
 
 class SignInMiddleware(LoginRequiredMiddleware):
     def process_view(self, request: HttpRequest, view: Any, arguments: Any, keywords: Any) -> HttpResponseBase | None:
+        if is_for_api(request):  # its own middleware has asked for a token
+            return None
         # A script takes the newest CSRF token, so that it goes on after a sign-in. That must be the same person's.
         expected = request.headers.get("X-Whirl-User")
         if expected and request.user.is_authenticated and expected != str(request.user.pk):

@@ -12,6 +12,8 @@ urlpatterns = [
     path("", include("whirlweb.teams.urls")),
     path("", include("whirlweb.library.urls")),
     path("", include("whirlweb.sharing.urls")),
+    path("", include("whirlweb.series.urls")),
+    path("api/v1/", include("whirlweb.rest.urls")),
     path("", include("networks.urls")),
     path("", include("verification.editor.urls")),
     path("", include("verification.environment.urls")),

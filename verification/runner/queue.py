@@ -17,10 +17,11 @@ from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from verification.models import Batch, DeletedRun, Run, RunEvent
+from verification.models import Batch, DeletedRun, Run, RunEvent, SeriesEntry
 from verification.runner import endings, live
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
+from whirlweb.core.engine.figures import figures_of
 from whirlweb.teams.models import Team
 
 Message = dict[str, Any]
@@ -127,6 +128,7 @@ def _requeue(row: QuerySet[Run], run: Run, **fields: Any) -> None:
     _change(row, run, [], status=Run.Status.QUEUED, turn=_turn_being_served(), lease_expires=None, **fields)
 
 
+@transaction.atomic
 def _finish(
     row: QuerySet[Run],
     run: Run,
@@ -136,7 +138,7 @@ def _finish(
     *,
     cancelled: bool = False,
 ) -> None:
-    _change(
+    has_changed = _change(
         row,
         run,
         [*events, {"type": "finished", "verdict": result["verdict"]}],
@@ -149,6 +151,9 @@ def _finish(
         failure=failure,
         cancelled=cancelled,
     )
+    if has_changed:
+        ended = Run(status=Run.Status.FINISHED, verdict=result["verdict"], failure=failure, cancelled=cancelled)
+        SeriesEntry.objects.filter(run=run).update(state=ended.state, updated=timezone.now(), **figures_of(result))
 
 
 def _change(row: QuerySet[Run], run: Run, events: Sequence[Message], **fields: Any) -> bool:

@@ -20,6 +20,7 @@ RUN_ATTEMPTS = 3
 RUN_EVENTS = 50_000
 RUN_TRACES = 100  # counterexamples kept with the progress of a search or sweep, in case it is stopped
 MAX_K = 1_000_000
+TRAINING_STEP = 10**15  # JavaScript still counts exactly here
 QUEUED_RUNS = number("WHIRL_QUEUE_LENGTH", 1000)  # for each team
 
 SIGN_IN_WINDOW_SECONDS = 15 * 60

@@ -6,12 +6,12 @@ from django.template.defaultfilters import pluralize
 
 from networks.models import StoredNetwork
 from networks.services import delete_network
-from verification.models import Batch, Run, StoredSpec
+from verification.models import Batch, Run, Series, StoredSpec
 from verification.runner import queue
 from whirlweb.sharing.models import Comment, ShareLink
 from whirlweb.teams.models import Team
 
-Deletable = Team | StoredNetwork | StoredSpec | Batch | Run
+Deletable = Team | StoredNetwork | StoredSpec | Batch | Series | Run
 
 NAMED_TABLES = 5
 
@@ -23,12 +23,18 @@ def consequences(subject: Deletable) -> list[str]:
     )
     altered_batches = Batch.objects.filter(pk__in=runs.values("batch")).exclude(pk__in=doomed_batches)
     links = ShareLink.objects.live().filter(Q(run__in=runs) | Q(batch__in=doomed_batches))
+    if isinstance(subject, Series):
+        links |= subject.links.live()
+    elif isinstance(subject, Team):
+        links |= ShareLink.objects.live().filter(series__team=subject)
+    altered_series = Series.objects.filter(entries__run__in=runs).exclude(pk=subject.pk).distinct()
     counts = [
         (0 if isinstance(subject, Run) else runs.count(), "run{s} will be deleted."),
         (0 if isinstance(subject, Batch) else doomed_batches.count(), "table{s} will be deleted."),
         (runs.exclude(status=Run.Status.FINISHED).count(), "unfinished run{s} will be stopped."),
         (Comment.objects.filter(run__in=runs).count(), "comment{s} will be deleted."),
         (links.count(), "shared link{s} will stop working."),
+        (0 if isinstance(subject, Team) else altered_series.count(), "series will show these results as deleted."),
     ]
     match subject:
         case Team():
@@ -68,7 +74,7 @@ def delete(subject: Deletable) -> None:
             subject.delete()
         case StoredNetwork():
             delete_network(network=subject)
-        case StoredSpec():
+        case StoredSpec() | Series():
             subject.delete()
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from networks.access import get_network
-from verification.access import get_batch, get_run, get_spec
+from verification.access import get_batch, get_run, get_series, get_spec
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str  # begins the names of its routes
-    plural: str  # names its list
+    plural: str  # the route of its list
     noun: str
     get: Callable[..., Any]
 
@@ -22,3 +22,4 @@ KINDS = (
     Kind("run", "runs", "run", get_run),
     Kind("batch", "batches", "table", get_batch),
 )
+SERIES = Kind("series", "series-list", "series", get_series)  # never renamed: training finds it by its name

@@ -1,17 +1,17 @@
-"""A team's networks, specs, runs and tables: searched, filtered and paged."""
+"""A team's networks, specs, runs, tables and series: searched, filtered and paged."""
 
 from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.db.models import Count, Q, QuerySet
+from django.db.models import Count, Max, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from networks.access import get_network
 from verification.access import get_spec
-from verification.models import Revision, Run
+from verification.models import Revision, Run, SeriesEntry
 from verification.runner import queue
 from verification.selectors import listed_runs
 from whirlweb.common import limits
@@ -119,6 +119,20 @@ def batches(request: HttpRequest) -> HttpResponse:
         tally = {state: counts[batch.pk][f"is_{state}"] for state in STATES if batch.pk in counts}
         batch.tally = {state: count for state, count in (tally | {"deleted": len(batch.deleted_runs)}).items() if count}
     return _render(request, "batches", filters, page, live=any("unfinished" in batch.tally for batch in page.rows))
+
+
+@require_safe
+def series(request: HttpRequest) -> HttpResponse:
+    filters = Filters(request)
+    rows = current_team(request).series.select_related("started_by")
+    for word in filters.words:
+        rows = rows.filter(mentions(word, "name"))
+    page = filters.page_of(rows.order_by("-created"))
+    entries = SeriesEntry.objects.filter(series__in=page.rows).values("series")
+    extents = {row["series"]: row for row in entries.annotate(count=Count("step", distinct=True), last=Max("step"))}
+    for each in page.rows:
+        each.extent = extents.get(each.pk)
+    return _render(request, "series", filters, page)
 
 
 def _render(request: HttpRequest, name: str, filters: Filters, page: Page, **context: Any) -> HttpResponse:

@@ -1,13 +1,15 @@
 from django.urls import path
 
 from whirlweb.library import actions, lists
-from whirlweb.library.kinds import KINDS
+from whirlweb.library.kinds import KINDS, SERIES
 
 urlpatterns = [
     path("networks/", lists.networks, name="networks"),
     path("specs/", lists.specs, name="specs"),
     path("runs/", lists.runs, name="runs"),
     path("batches/", lists.batches, name="batches"),
+    path("series/", lists.series, name="series-list"),
+    path("series/<uuid:pk>/delete/", actions.delete, {"kind": SERIES}, name="series-delete"),
     *(
         path(f"{kind.plural}/<uuid:pk>/{view.__name__}/", view, {"kind": kind}, name=f"{kind.name}-{view.__name__}")
         for kind in KINDS

@@ -5,23 +5,25 @@ from typing import Any
 
 from django.http import HttpRequest
 
+from verification.access import series_of
 from verification.models import Batch, Run
 from verification.viewer.sheets import shown_point, spec_of
 from whirlweb.common.addresses import public_url
 from whirlweb.core.report import text
 from whirlweb.sharing.forms import LIFETIMES
-from whirlweb.sharing.models import Comment
+from whirlweb.sharing.models import Comment, Shareable
 from whirlweb.teams.models import Membership, Role
 
 
-def share_panel(request: HttpRequest, subject: Run | Batch) -> dict[str, Any]:
-    table = subject.batch if isinstance(subject, Run) else None
+def share_panel(request: HttpRequest, subject: Shareable) -> dict[str, Any]:
+    table = subject.batch or series_of(subject) if isinstance(subject, Run) else None
     table_links = list(table.links.live()) if table else []
     return {
         "subject": subject,
         "shared_table": table if table_links else None,  # its links open this run too
+        "table_noun": "table" if isinstance(table, Batch) else "series",
         "table_gives_network": any(link.include_network for link in table_links),
-        "share_route": "run-share" if isinstance(subject, Run) else "batch-share",
+        "share_route": f"{subject._meta.model_name}-share",
         "links": [(link, public_url(request, link.get_absolute_url())) for link in subject.links.live()],
         "lifetimes": LIFETIMES,
     }

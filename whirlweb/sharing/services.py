@@ -4,16 +4,14 @@ from datetime import datetime, timedelta
 
 from django.utils import timezone
 
-from verification.models import Batch, Run
+from verification.models import Run
 from verification.runner import live
 from whirlweb.common.errors import Refused
-from whirlweb.sharing.models import Comment, ShareLink
+from whirlweb.sharing.models import Comment, Shareable, ShareLink
 from whirlweb.teams.models import User
 
 
-def create_link(
-    *, subject: Run | Batch, user: User, days: int | None = None, include_network: bool = False
-) -> ShareLink:
+def create_link(*, subject: Shareable, user: User, days: int | None = None, include_network: bool = False) -> ShareLink:
     return subject.links.create(created_by=user, expires=_expiry(days), include_network=include_network)
 
 
@@ -29,7 +27,8 @@ def set_network_included(*, link: ShareLink, included: bool) -> None:
 
 def revoke_link(*, link: ShareLink) -> None:
     """Its open sockets are woken, find that they are no longer let in, and close."""
-    runs = Run.objects.filter(batch=link.batch_id).values_list("pk", flat=True) if link.batch_id else []
+    group = link.batch or link.series
+    runs = list(group.runs.exclude(status=Run.Status.FINISHED).values_list("pk", flat=True)) if group else []
     link.delete()
     live.notify(link.run_id, link.batch_id, *runs)
 

@@ -6,13 +6,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from verification.access import get_batch, get_run
-from verification.models import Batch, Run
+from verification.access import get_batch, get_run, get_series
+from verification.models import Run
 from verification.viewer.sheets import chosen_point
 from whirlweb.common.errors import Refused
 from whirlweb.sharing import services
+from whirlweb.sharing.access import get_link
 from whirlweb.sharing.forms import CommentForm, LinkForm
-from whirlweb.sharing.models import Comment, ShareLink
+from whirlweb.sharing.models import Comment, Shareable
 from whirlweb.sharing.panels import comments_panel, may_delete, share_panel
 from whirlweb.teams.access import get_membership, user_of
 
@@ -28,8 +29,13 @@ def share_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 
 @require_POST
+def share_series(request: HttpRequest, pk: UUID) -> HttpResponse:
+    return _share(request, get_series(request, pk, edit=True))
+
+
+@require_POST
 def change_link(request: HttpRequest, pk: UUID) -> HttpResponse:
-    link, subject = _link(request, pk)
+    link, subject = get_link(request, pk)
     choices = _choices(request)
     # The page may be older than the link's settings, so only what was changed on it counts.
     if request.POST.get("network_shown") != str(choices["include_network"]):
@@ -41,7 +47,7 @@ def change_link(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def revoke_link(request: HttpRequest, pk: UUID) -> HttpResponse:
-    link, subject = _link(request, pk)
+    link, subject = get_link(request, pk)
     services.revoke_link(link=link)
     return _menu(request, subject, revoked=True)
 
@@ -70,17 +76,9 @@ def delete_comment(request: HttpRequest, pk: UUID) -> HttpResponse:
     return _comments(request, run, unsent=request.POST.get("text", ""))
 
 
-def _share(request: HttpRequest, subject: Run | Batch) -> HttpResponse:
+def _share(request: HttpRequest, subject: Shareable) -> HttpResponse:
     services.create_link(subject=subject, user=user_of(request), **_choices(request))
     return _menu(request, subject)
-
-
-def _link(request: HttpRequest, pk: UUID) -> tuple[ShareLink, Run | Batch]:
-    link = get_object_or_404(ShareLink, pk=pk)
-    if link.run_id:
-        return link, get_run(request, link.run_id, edit=True)
-    assert link.batch_id is not None
-    return link, get_batch(request, link.batch_id, edit=True)
 
 
 def _choices(request: HttpRequest) -> dict[str, Any]:
@@ -90,7 +88,7 @@ def _choices(request: HttpRequest) -> dict[str, Any]:
     return form.cleaned_data
 
 
-def _menu(request: HttpRequest, subject: Run | Batch, **context: Any) -> HttpResponse:
+def _menu(request: HttpRequest, subject: Shareable, **context: Any) -> HttpResponse:
     if not _from_htmx(request):
         return redirect(subject)
     return render(request, "sharing/menu.html", share_panel(request, subject) | context | {"open": True})

@@ -24,6 +24,7 @@ Owned = TypeVar("Owned", bound=Model)  # a model with a `team`
 LAST_CHOSEN = "team"  # the session's key
 PAGE_TEAM = "whirl.team"  # in `request.META`: the id of the team that the page belongs to
 LACKS_TEAM = "whirl.lacks_team"  # there too: its address could open another team's page next time
+TOKEN_TEAM = "whirl.token_team"  # there too, if the request came with an API token: the only team that it opens
 
 
 def user_of(request: HttpRequest) -> User:
@@ -61,6 +62,13 @@ def enter_team(request: HttpRequest, membership: Membership) -> None:
     request.META[PAGE_TEAM] = str(membership.team_id)
 
 
+def enter_by_token(request: HttpRequest, membership: Membership) -> None:
+    """Makes the request this person's, within this team alone."""
+    request.user = membership.user
+    request.META[TOKEN_TEAM] = str(membership.team_id)
+    enter_team(request, membership)
+
+
 def team_address(route: str, team_id: UUID, *arguments: object) -> str:
     """For a route that has no object of its own to tell its team by."""
     return f"{reverse(route, args=arguments)}?team={team_id}"
@@ -82,7 +90,7 @@ def get_owned(request: HttpRequest, objects: QuerySet[Owned], pk: UUID, *, edit:
     user = user_of(request)
     found = get_object_or_404(objects, pk=pk)
     membership = membership_of(user, found.serializable_value("team"))
-    if membership is None:
+    if membership is None or request.META.get(TOKEN_TEAM) not in (None, str(membership.team_id)):
         raise Http404
     enter_team(request, membership)
     if edit:

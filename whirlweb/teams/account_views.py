@@ -13,7 +13,7 @@ from django.views.decorators.http import require_http_methods, require_POST
 from whirlweb.teams import services
 from whirlweb.teams.access import choose_team, team_address, user_of
 from whirlweb.teams.forms import ChangePasswordForm, SignInForm, SignUpForm, UsernameForm, plainly_worded
-from whirlweb.teams.models import Invitation, User
+from whirlweb.teams.models import ApiToken, Invitation, User
 
 CAME_BY_LINK = "came_by_link"  # in the session: its user may have forgotten the old password
 
@@ -56,15 +56,14 @@ def account(request: HttpRequest) -> HttpResponse:
         form.save()
         messages.success(request, f"You now sign in as {user.username}.")
         return redirect("account")
-    return render(request, "teams/account.html", {"username_form": form, "password_form": _password_form(request)})
+    return _account_page(request, form, _password_form(request))
 
 
 @require_POST
 def change_password(request: HttpRequest) -> HttpResponse:
     form = _password_form(request, bound=True)
     if not form.is_valid():
-        username_form = UsernameForm(instance=user_of(request))
-        return render(request, "teams/account.html", {"username_form": username_form, "password_form": form})
+        return _account_page(request, UsernameForm(instance=user_of(request)), form)
     auth.update_session_auth_hash(request, form.save())
     request.session.pop(CAME_BY_LINK, None)
     messages.success(request, "Your password is saved, and every other browser is signed out.")
@@ -90,6 +89,12 @@ def join(request: HttpRequest, token: str) -> HttpResponse:
     plainly_worded(form, "password1", "password2")
     belongs = known is not None and invitation.team.memberships.filter(user=known).exists()
     return render(request, "teams/join.html", {"invitation": invitation, "form": form, "belongs": belongs})
+
+
+def _account_page(request: HttpRequest, username_form: UsernameForm, password_form: SetPasswordForm) -> HttpResponse:
+    tokens = ApiToken.objects.filter(membership__user=user_of(request)).select_related("membership__team")
+    context = {"username_form": username_form, "password_form": password_form, "tokens": tokens}
+    return render(request, "teams/account.html", context)
 
 
 def _password_form(request: HttpRequest, *, bound: bool = False) -> SetPasswordForm:

@@ -21,6 +21,10 @@ class NameForm(forms.Form):
         return " ".join(self.cleaned_data["name"].split())
 
 
+class TokenForm(NameForm):
+    team = forms.UUIDField()
+
+
 class RoleForm(forms.Form):
     role = forms.ChoiceField(choices=Role.choices, initial=Role.MEMBER)
 

@@ -80,6 +80,22 @@ class SignInLink(models.Model):
     expires = models.DateTimeField()
 
 
+class ApiToken(models.Model):
+    """Lets a program act as one person in one team. Only its hash is kept, and it goes with the membership."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    membership = models.ForeignKey(Membership, models.CASCADE, related_name="tokens", db_index=False)
+    name = models.CharField(max_length=limits.NAME_LENGTH)
+    digest = models.CharField(max_length=64, unique=True)
+    created = models.DateTimeField(default=timezone.now)
+    last_used = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["created"]
+        # This is also why reloading the page that showed a token makes no second one.
+        constraints = [models.UniqueConstraint(fields=["membership", "name"], name="tokens_have_their_own_names")]
+
+
 class SignInAttempt(models.Model):
     """A password that was tried and not, or not yet, found right."""
 

@@ -16,7 +16,8 @@ from django.utils.crypto import salted_hmac
 from django.utils.deprecation import MiddlewareMixin
 
 from whirlweb.common import limits
-from whirlweb.common.requests import is_from_script, refusal_page
+from whirlweb.common.requests import is_for_api, is_from_script, refusal_page
+from whirlweb.teams.access import TOKEN_TEAM
 from whirlweb.teams.models import Submission
 
 REMEMBERED = timedelta(minutes=10)  # long enough to get a connection back and try again
@@ -37,7 +38,8 @@ class RepeatMiddleware(MiddlewareMixin):
                 return None
             if first and first.status:
                 headers = {"Location": first.location} if first.location else {}
-                return HttpResponse(first.body, status=first.status, headers=headers)
+                content_type = "application/json" if is_for_api(request) else None
+                return HttpResponse(first.body, content_type, status=first.status, headers=headers)
             time.sleep(0.1)
         return refusal_page(request, "This was sent before, and may have been done. Reload the page to see.")
 
@@ -58,8 +60,12 @@ def _digest(request: HttpRequest) -> str | None:
         return None
     if not (key := request.headers.get("Idempotency-Key") or request.POST.get("once")):
         return None
+    # A form's body differs each time by its boundary and its CSRF token, so its fields count instead.
+    is_form = request.content_type in ("multipart/form-data", "application/x-www-form-urlencoded")
+    body = b"" if is_form else request.body
     fields = [field for field in request.POST.lists() if field[0] != "csrfmiddlewaretoken"]
-    digest = hashlib.sha256(json.dumps([request.user.pk, request.get_full_path(), key, fields]).encode())
+    sender = [request.user.pk, request.META.get(TOKEN_TEAM)]
+    digest = hashlib.sha256(json.dumps([sender, request.get_full_path(), key, fields]).encode() + body)
     for name in request.FILES:
         for file in request.FILES.getlist(name):
             for chunk in file.chunks():

@@ -12,6 +12,7 @@ from django.utils.crypto import salted_hmac
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.teams.models import (
+    ApiToken,
     Invitation,
     Membership,
     Role,
@@ -77,7 +78,7 @@ def change_role(*, membership: Membership, role: str) -> None:
 def remove_member(*, membership: Membership) -> None:
     """The links that they made go too, as they would otherwise keep reading through them."""
     _step_down(membership)
-    in_team = Q(run__team=membership.team_id) | Q(batch__team=membership.team_id)
+    in_team = Q(run__team=membership.team_id) | Q(batch__team=membership.team_id) | Q(series__team=membership.team_id)
     membership.user.share_links.filter(in_team).delete()
     membership.delete()
 
@@ -97,12 +98,13 @@ def may_reset(*, owner: User, user: User) -> bool:
 
 @transaction.atomic
 def reset_password(*, user: User, by: User | None = None, token: str = "") -> str:
-    """Voids the password, which ends every session, and returns the path of a sign-in link."""
+    """Voids the password, with every session and API token, and returns the path of a sign-in link."""
     if by is not None and not may_reset(owner=by, user=user):
         raise Refused(f"{user} also belongs to a team that you do not own. `whirl signin --reset` can do this.")
     user.set_unusable_password()
     user.save(update_fields=["password"])
     SignInAttempt.objects.filter(username=user.username.lower()).delete()
+    ApiToken.objects.filter(membership__user=user).delete()
     return issue_sign_in_link(user=user, by=by, token=token)
 
 

@@ -2,7 +2,7 @@ from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 
-from whirlweb.teams import account_views, views
+from whirlweb.teams import account_views, token_views, views
 
 urlpatterns = [
     path("sign-in/", account_views.SignInView.as_view(), name="sign-in"),
@@ -10,6 +10,8 @@ urlpatterns = [
     path("sign-out/", login_not_required(LogoutView.as_view()), name="sign-out"),
     path("account/", account_views.account, name="account"),
     path("account/password/", account_views.change_password, name="password"),
+    path("tokens/new/", token_views.create, name="token-create"),
+    path("tokens/<uuid:pk>/revoke/", token_views.revoke, name="token-revoke"),
     path("join/<slug:token>/", account_views.join, name="join"),
     path("teams/new/", views.create, name="team-create"),
     path("teams/<uuid:pk>/", views.team, name="team"),

@@ -142,11 +142,12 @@ class Spec:
 
     def _overridden(self, parameters: _Parameters, overrides: Overrides) -> _Parameters:
         return {
-            key: (self._override(key, overrides[key]) if key in overrides else value, place)
+            key: (self.override(key, overrides[key]) if key in overrides else value, place)
             for key, (value, place) in parameters.items()
         }
 
-    def _override(self, key: str, value: Any) -> np.ndarray:
+    def override(self, key: str, value: Any) -> np.ndarray:
+        """A value that is set for a parameter, checked."""
         try:
             array = np.array(value, dtype=np.float64)
         except (TypeError, ValueError, OverflowError):
@@ -169,7 +170,7 @@ class Spec:
         key = variation.parameter
         place = self.place("properties", name, "search" if entry.search else "sweep", "parameter")
         if key in overrides:
-            return parameters | {key: (self._override(key, overrides[key]), place)}, None
+            return parameters | {key: (self.override(key, overrides[key]), place)}, None
         if key in parameters and parameters[key][0].shape:
             raise SpecError(f"{quote(key)} is a list, and only a single number can be varied.", place)
         varied = bind_variation(name, variation, self._places, self._scope(parameters))

@@ -14,7 +14,9 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("username", nargs="?", help="default: the first account")
-        parser.add_argument("--reset", action="store_true", help="also void the password and end every session")
+        parser.add_argument(
+            "--reset", action="store_true", help="also void the password, every session and every token"
+        )
 
     def handle(self, *args: Any, username: str | None, reset: bool, **options: Any) -> None:
         served_at = settings.WHIRL_HOME / "address"

@@ -1,0 +1,97 @@
+from datetime import datetime
+from uuid import UUID
+
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from ninja import Query, Router, Status
+from pydantic import BaseModel, Field
+
+from networks.access import get_network
+from verification import services
+from verification.access import get_spec
+from verification.models import Revision, StoredSpec
+from whirlweb.common.addresses import public_url
+from whirlweb.core.spec.document import parse_spec
+from whirlweb.rest.common import Body, Error, Name, Number, Page, Paging, Text, answers, page_of
+from whirlweb.teams.access import current_team, user_of
+
+router = Router(tags=["Specs"])
+
+
+class Spec(BaseModel):
+    id: UUID
+    name: str
+    revision: int = Field(description="The newest one's number.")
+    network: UUID | None
+    updated: datetime
+    url: str = Field(description="Its page.")
+
+
+class SpecText(Spec):
+    revision: int = Field(description="The number of the one whose text this is.")
+    text: str
+
+
+class NewSpec(Body):
+    text: Text = Field(description="YAML or JSON.")
+    name: Name = Field("", description="By default, the one in the text.")
+    network: UUID | None = Field(None, description="The one that its page and its runs use by default.")
+
+
+class NewRevision(Body):
+    text: Text
+    base: Number = Field(description="The revision that was edited. If there is a newer one, the answer is 409.")
+    note: Name = ""
+
+
+class Which(BaseModel):
+    revision: Number | None = Field(None, description="By default, the newest.")
+
+
+@router.get("/specs", response=answers(Page[Spec]))
+def list_specs(request: HttpRequest, paging: Query[Paging]) -> object:
+    """Newest first."""
+    return page_of(request, current_team(request).specs.order_by("-created", "pk"), paging, _present)
+
+
+@router.post("/specs", response=answers(SpecText, 200, 201))
+def create_spec(request: HttpRequest, body: NewSpec) -> object:
+    """If the team has a revision with this very text, that is the answer, with 200, and nothing is stored."""
+    team = current_team(request, edit=True)
+    network = get_network(request, body.network) if body.network else None
+    if known := Revision.objects.filter(spec__team=team, text=body.text).order_by("created").first():
+        return Status(200, _present_text(request, known))
+    document = parse_spec(body.text)
+    name = body.name or document.name or ""
+    spec = services.create_spec(team=team, user=user_of(request), name=name, text=body.text, network=network)
+    return Status(201, _present_text(request, spec.latest))
+
+
+@router.get("/specs/{uuid:pk}", response=answers(SpecText))
+def read_spec(request: HttpRequest, pk: UUID, which: Query[Which]) -> object:
+    return _present_text(request, revision_of(get_spec(request, pk), which.revision))
+
+
+@router.post("/specs/{uuid:pk}/revisions", response=answers(SpecText) | {409: Error})
+def revise_spec(request: HttpRequest, pk: UUID, body: NewRevision) -> object:
+    """Saves the text as the next revision, unless it is the newest one's already."""
+    spec = get_spec(request, pk, edit=True)
+    parse_spec(body.text)
+    saved = services.save_revision(
+        spec=spec, user=user_of(request), text=body.text, base=body.base, note=body.note, keep_draft=True
+    )
+    return _present_text(request, saved)
+
+
+def revision_of(spec: StoredSpec, number: int | None) -> Revision:
+    return get_object_or_404(spec.revisions, number=number or spec.head)
+
+
+def _present(request: HttpRequest, spec: StoredSpec) -> Spec:
+    url = public_url(request, spec.get_absolute_url())
+    return Spec(id=spec.pk, name=spec.name, revision=spec.head, network=spec.network_id, updated=spec.updated, url=url)
+
+
+def _present_text(request: HttpRequest, revision: Revision) -> SpecText:
+    fields = _present(request, revision.spec).model_dump(exclude={"revision"})
+    return SpecText(**fields, revision=revision.number, text=revision.text)
