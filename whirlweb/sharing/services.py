@@ -46,7 +46,8 @@ def _trace_length(run: Run, point: int | None) -> int:
     """Of the longest trace that the page of that value shows."""
     result = run.result or {}
     parts = (result if point is None else result | {"trace": result["sweep"][point]["trace"]}).values()
-    return max((len(part["states"]) for part in parts if isinstance(part, dict) and "states" in part), default=0)
+    states = (part.get("states") for part in parts if isinstance(part, dict))
+    return max((len(each) for each in states if isinstance(each, list)), default=0)  # a simulation only counts its own
 
 
 def _expiry(days: int | None) -> datetime | None:
