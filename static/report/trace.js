@@ -1,13 +1,7 @@
 // The trace viewer: stepping, the values at a step, and asking the network about changed ones.
-// A stand-alone report inlines this file, so it imports nothing.
 
-function element(name, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(name), properties);
-  made.append(...children);
-  return made;
-}
+import { element, label, recalled, remember } from "./parts.js";
 
-const label = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 const DIGITS = 6;
 const rounded = (value, digits = DIGITS) => String(Number(value.toPrecision(digits)));
 
@@ -184,22 +178,70 @@ class Values {
   }
 }
 
+/** What is said of each step. A long trace comes with one; the rest are fetched, or wait in a stand-alone file's template. */
+class Explanations {
+  constructor(root) {
+    this.holder = root.querySelector(".steps");
+    this.carried = root.querySelector(".carried")?.content;
+    this.url = root.dataset.steps;
+    this.standIn = element("div", { className: "stack tight" });
+  }
+
+  find = (step, place = this.holder) => place?.querySelector(`.step[data-step="${step}"]`);
+
+  show(step) {
+    this.step = step;
+    const carried = this.find(step, this.carried ?? null);
+    if (carried) this.holder.append(carried);
+    const own = this.find(step);
+    for (const shown of this.holder.querySelectorAll(".step:not([hidden])")) shown.hidden = true;
+    this.standIn.remove();
+    if (own) own.hidden = false;
+    else if (this.url) this.fetch();
+    else this.say("This file does not spell out the conditions at this step. Its values are below.");
+  }
+
+  say(words) {
+    this.standIn.replaceChildren(element("h3", {}, `Step ${this.step}`), element("p", { className: "muted" }, words));
+    this.holder.append(this.standIn);
+  }
+
+  /** One request at a time, however fast the slider moves. */
+  async fetch() {
+    this.say("Loading…");
+    if (this.isFetching) return;
+    this.isFetching = true;
+    const url = new URL(this.url, location);
+    const asked = this.step;
+    url.searchParams.set("near", asked);
+    const html = await fetch(url).then((response) => (response.ok && !response.redirected ? response.text() : "")).catch(() => "");
+    this.isFetching = false;
+    const fetched = [...element("div", { innerHTML: html }).children];
+    this.holder.append(...fetched.filter(({ dataset }) => !this.find(dataset.step)));
+    this.holder.dispatchEvent(new Event("explained", { bubbles: true }));
+    if (this.step !== asked || this.find(asked)) this.show(this.step);
+    else this.say("The server did not answer. Reload the page and try again.");
+  }
+}
+
 class Viewer {
   constructor(root) {
     this.root = root;
     this.diagram = root.querySelector(".diagram");
     this.columns = [...root.querySelectorAll(".state")];
-    this.steps = [...root.querySelectorAll(".step")];
-    this.slider = root.querySelector(".stepper input");
+    this.explanations = new Explanations(root);
+    [this.slider, this.counter] = root.querySelectorAll(".stepper input");
     const data = JSON.parse(root.querySelector("script").textContent);
+    this.length = data.states.length;
     this.values = new Values(root.querySelector(".values"), data, root.dataset.ask);
     this.key = root.dataset.key; // the step's name in the URL, on pages that keep it there
 
     this.slider.addEventListener("input", () => this.go(this.slider.valueAsNumber));
+    this.counter?.addEventListener("input", () => /^\d+$/.test(this.counter.value) && this.go(this.counter.valueAsNumber));
     root.addEventListener("click", (event) => this.clicked(event));
     const hint = root.querySelector(".scroll-hint");
-    new ResizeObserver(() => (hint.hidden = this.diagram.scrollWidth <= this.diagram.clientWidth + 1)).observe(this.diagram);
-    const asked = this.key && new URLSearchParams(location.search).get(this.key);
+    if (hint) new ResizeObserver(() => (hint.hidden = this.diagram.scrollWidth <= this.diagram.clientWidth + 1)).observe(this.diagram);
+    const asked = this.key && recalled(this.key);
     this.show(/^\d+$/.test(asked) ? Number(asked) : Number(root.dataset.opensAt));
   }
 
@@ -209,27 +251,25 @@ class Viewer {
     if (mover) this.go(this.step + Number(mover.dataset.move));
     if (plot) {
       const { left, width } = plot.getBoundingClientRect();
-      this.go(Math.floor(((clientX - left) / width) * this.steps.length));
+      this.go(Math.floor(((clientX - left) / width) * this.length));
     }
   }
 
   go(step) {
-    if (!this.show(step) || !this.key) return;
-    const url = new URL(location);
-    url.searchParams.set(this.key, this.step);
-    history.replaceState(null, "", url);
+    if (this.show(step) && this.key) remember(this.key, this.step);
   }
 
   show(wanted) {
-    const step = Math.max(0, Math.min(this.steps.length - 1, wanted));
+    const step = Math.max(0, Math.min(this.length - 1, wanted));
     if (step === this.step) return false;
     this.step = this.slider.value = step;
-    this.steps.forEach((panel, at) => (panel.hidden = at !== step));
+    if (this.counter) this.counter.value = step;
+    this.explanations.show(step);
     this.columns.forEach((column, at) => column.classList.toggle("current", at === step));
     for (const cursor of this.root.querySelectorAll(".cursor")) {
-      for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (step + 0.5)) / this.steps.length}%`);
+      for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (step + 0.5)) / this.length}%`);
     }
-    this.reveal(this.columns[step]);
+    if (this.diagram) this.reveal(this.columns[step]);
     this.values.show(step);
     this.root.dispatchEvent(new CustomEvent("step", { bubbles: true, detail: { step, key: this.key } }));
     return true;
@@ -244,7 +284,13 @@ class Viewer {
   }
 }
 
-const viewers = [...document.querySelectorAll(".trace")].map((root) => new Viewer(root));
+let viewers = [];
+
+export function watchTraces() {
+  viewers = [...document.querySelectorAll(".trace")].map((root) => viewers.find((each) => each.root === root) ?? new Viewer(root));
+}
+
+watchTraces();
 
 function inView({ root }) {
   const { top, bottom } = root.getBoundingClientRect();

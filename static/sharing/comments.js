@@ -32,7 +32,8 @@ function markSteps() {
   const total = document.querySelectorAll("#comments article").length;
   Object.assign(document.getElementById("comment-count"), { textContent: counted(total), hidden: !total });
   for (const mark of document.querySelectorAll(".comment-mark")) mark.remove();
-  trace()?.querySelectorAll(".step").forEach((panel, step) => {
+  trace()?.querySelectorAll(".step").forEach((panel) => {
+    const { step } = panel.dataset;
     const count = linksTo(step).length;
     if (!count) return;
     const link = Object.assign(document.createElement("a"), { className: "comment-mark small", href: "#comments" });
@@ -58,5 +59,6 @@ function refresh() {
 }
 
 document.addEventListener("step", offerStep);
+document.addEventListener("explained", markSteps);
 document.addEventListener("htmx:afterSettle", refresh);
 refresh();

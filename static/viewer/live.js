@@ -83,7 +83,9 @@ function drawn() {
   heardAt = now();
   startedAt = clock && heardAt - Number(clock.dataset.elapsed);
   tick();
-  if (live.querySelector(".trace")) import("../report/trace.js");
+  if (live.querySelector(".trace")) import("../report/trace.js").then(({ watchTraces }) => watchTraces());
+  if (live.querySelector(".start-map")) import("../report/map.js").then(({ watchMaps }) => watchMaps());
+  if (live.querySelector(".reach")) import("../report/reach.js");
 }
 
 function minutes(seconds) {

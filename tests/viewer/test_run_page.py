@@ -101,7 +101,7 @@ def test_an_unknown_offers_a_longer_limit_at_one_click(signed_in, finished_run):
     assert "What to try" in text_of(page)
     field, value = re.search(r'<button class="primary" name="(\w+)" value="(\w+)">', page.text).groups()
     again = started_by(signed_in.post(reverse("run-again", args=[run.pk]), {field: value}))
-    assert again.engine_options == Options(max_k=100, engine="paper", timeout=77)
+    assert again.engine_options == Options(max_k=100, max_k_was_set=True, engine="paper", timeout=77)
 
 
 def test_running_again_keeps_what_is_not_changed(signed_in, owner, upload, make_spec, queue_run):

@@ -32,7 +32,7 @@ ROUTES = {
     **_rows("POST", EDITORS, "network-output network-environment spec-conform spec-verify spec-network spec-restore"),
     **_rows("POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma"),
     **_rows("POST", EDITORS, "run-share batch-share series-share link-change link-revoke run-comment comment-delete"),
-    **_rows("GET", SHARED, "run run-live run-spec run-export run-trace batch batch-live batch-export"),
+    **_rows("GET", SHARED, "run run-live run-spec run-export run-trace run-steps batch batch-live batch-export"),
     **_rows("GET", SHARED, "series series-live"),
     **_rows("GET", WITH_NETWORK, "run-network run-onnx"),
     **_rows("POST", WITH_NETWORK, "run-ask"),

@@ -26,6 +26,7 @@ class RunForm(forms.Form):
         label="Longest execution to examine, in states", required=False, min_value=1, max_value=limits.MAX_K
     )
     solver = forms.ChoiceField(required=False, choices=SOLVER_CHOICES)
+    map = forms.BooleanField(label="Map the starts: which are proved, and which fail", required=False)
 
     def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
@@ -34,7 +35,7 @@ class RunForm(forms.Form):
         self.others = {str(pk): name for pk, name in others[:LISTED_NETWORKS] if pk != spec.network_id}
         self.fields["networks"].choices = self.others  # type: ignore[attr-defined]
         self.fields["timeout"].widget.attrs["placeholder"] = f"{_DEFAULTS.timeout:g}"
-        self.fields["max_k"].widget.attrs["placeholder"] = _DEFAULTS.max_k
+        self.fields["max_k"].widget.attrs["placeholder"] = "automatic"
 
     def start(self, user: User, revision: Revision, name: str | None, *, compare: bool) -> Run | Batch:
         """One property, or all. Nothing starts unless each of them makes sense on the spec's own network."""
@@ -48,7 +49,8 @@ class RunForm(forms.Form):
         if faults := analysis.faults if name is None else analysis.faults_of(name):
             raise Refused(f"This cannot be verified yet. {faults[0]}")
         data = self.cleaned_data
-        options = Options(**{key: data[key] for key in ("timeout", "max_k", "solver") if data[key]})
+        given = {key: data[key] for key in ("timeout", "max_k", "solver", "map") if data[key]}
+        options = Options(**given, max_k_was_set="max_k" in given)
         others = list(self.spec.team.networks.filter(pk__in=data["networks"]).order_by("created")) if compare else []
         if compare and not others:
             raise Refused("Tick at least one network to compare with.")

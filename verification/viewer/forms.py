@@ -9,13 +9,14 @@ from django.db.models import Q
 from verification.models import Revision, Run
 from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
-from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.options import USUAL_MAX_K, Options
 from whirlweb.core.report import text
 from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import SpecError
 
 LONGER = 4  # how much a limit grows at one click
+NEARLY_ALL = 0.85  # of the time limit; a map stops a little early, to replay its counterexamples
 
 
 @dataclass(frozen=True)
@@ -38,12 +39,27 @@ def longer_limit(run: Run) -> LongerLimit | None:
     options = run.engine_options
     match limit_reached(run):
         case "timeout" if options.timeout < limits.RUN_SECONDS:
-            seconds = min(max(LONGER * options.timeout, 60), limits.RUN_SECONDS)
-            return LongerLimit(f"Run again for up to {text.duration(seconds)}", "timeout", seconds)
+            return _more_time(options, "Run again")
+        case "max-k" if options.goes_deeper and run.result.get("proved_share") is not None:
+            return None  # whole episodes were under no limit on k, and setting one would only hold them back
         case "max-k" if options.max_k < limits.MAX_K:
             depth = min(max(LONGER * options.max_k, 100), limits.MAX_K)
             return LongerLimit(f"Run again up to k = {depth:,}", "max_k", depth)
     return None
+
+
+def finer_map(run: Run) -> LongerLimit | None:
+    """For a violation whose map ran out of time. An `unknown` offers more time as it is."""
+    result, options = run.result or {}, run.engine_options
+    is_open = any(region["verdict"] == "unknown" for region in (result.get("map") or {}).get("regions") or ())
+    if run.state == "violated" and is_open and NEARLY_ALL * options.timeout <= result["seconds"]:
+        return _more_time(options, "Map again") if options.timeout < limits.RUN_SECONDS else None
+    return None
+
+
+def _more_time(options: Options, action: str) -> LongerLimit:
+    seconds = min(max(LONGER * options.timeout, 60), limits.RUN_SECONDS)
+    return LongerLimit(f"{action} for up to {text.duration(seconds)}", "timeout", seconds)
 
 
 class NetworksField(forms.ModelMultipleChoiceField):
@@ -52,7 +68,7 @@ class NetworksField(forms.ModelMultipleChoiceField):
 
 
 class AgainForm(forms.Form):
-    """Whatever is left empty stays as it was."""
+    """Whatever is not sent stays as it was. A depth limit or a parameter that is sent empty is no longer set."""
 
     networks = NetworksField(
         queryset=None,
@@ -64,7 +80,14 @@ class AgainForm(forms.Form):
     timeout = forms.FloatField(
         label="Time limit, in seconds", required=False, min_value=0.1, max_value=limits.RUN_SECONDS
     )
-    max_k = forms.IntegerField(label="Depth limit, in states", required=False, min_value=1, max_value=limits.MAX_K)
+    max_k = forms.IntegerField(
+        label="Depth limit, in states",
+        required=False,
+        min_value=1,
+        max_value=limits.MAX_K,
+        widget=forms.NumberInput({"placeholder": "automatic"}),
+    )
+    map = forms.BooleanField(label="Map the starts: which are proved, and which fail", required=False)
     solver = forms.ChoiceField(required=False, choices=SOLVER_CHOICES)
     engine = forms.ChoiceField(
         label="Method",
@@ -77,6 +100,8 @@ class AgainForm(forms.Form):
         self.property_names = list(dict.fromkeys(run.property_name for run in runs))
         self.earlier_networks = list(dict.fromkeys(run.network for run in runs))
         initial = {**first.options, "timeout": f"{first.engine_options.timeout:g}", "networks": self.earlier_networks}
+        if first.engine_options.goes_deeper:
+            initial["max_k"] = None
         super().__init__(data, initial=initial | {"latest": True}, label_suffix="")
         ticked = Q(pk__in=[network.pk for network in self.earlier_networks])
         choices = first.team.networks.only("name", "team", "sha256").alias(ticked=ticked)
@@ -134,4 +159,9 @@ class AgainForm(forms.Form):
     @property
     def options(self) -> Options:
         given = {field.name: self.cleaned_data[field.name] for field in self.limit_fields()}
-        return replace(self.earlier.engine_options, **{name: value for name, value in given.items() if value})
+        changes = {name: value for name, value in given.items() if value}
+        if "max_k" in self.data:
+            changes |= {"max_k": given["max_k"] or USUAL_MAX_K, "max_k_was_set": bool(given["max_k"])}
+        if "map" in self.data:
+            changes["map"] = self.cleaned_data["map"]
+        return replace(self.earlier.engine_options, **changes)

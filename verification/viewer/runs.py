@@ -6,7 +6,7 @@ from uuid import UUID
 
 from django.contrib.auth.decorators import login_not_required
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.http.request import RawPostDataException
 from django.shortcuts import render
 from django.template.loader import render_to_string
@@ -18,19 +18,22 @@ from verification.access import view_run
 from verification.environment.checks import check_of_run
 from verification.models import Run
 from verification.viewer.examples import notice_of
-from verification.viewer.forms import limit_reached, longer_limit
+from verification.viewer.forms import finer_map, limit_reached, longer_limit
 from verification.viewer.lemmas import lemma_offer
-from verification.viewer.sheets import chosen_point, execution_of, settings_of, sheet_of
+from verification.viewer.sheets import asked_position, chosen_point, chosen_region, execution_of, settings_of, sheet_of
 from verification.viewer.tabs import Tab
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
 from whirlweb.core.report import whatif
 from whirlweb.core.report.execution import value_of
+from whirlweb.core.report.panel import Panel
 from whirlweb.core.report.sheet import Sheet
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.policy import network_input
-from whirlweb.core.text import counted, first_states
+from whirlweb.core.text import counted, first_states, percent
+
+STEPS_EITHER_WAY = 40  # explained along with the one that is asked for, so that the arrow keys seldom wait
 
 
 @login_not_required
@@ -44,6 +47,18 @@ def page(request: HttpRequest, pk: UUID) -> HttpResponse:
 def live(request: HttpRequest, pk: UUID) -> HttpResponse:
     """The parts of the page that change while the run goes on."""
     return render(request, "viewer/run_live.html", _context(request, pk))
+
+
+@login_not_required
+@require_safe
+def steps(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
+    """What is said of some steps of a trace that is too long to come with them all."""
+    _, execution = execution_of(request, view_run(request, pk).subject, role)
+    near = asked_position(request, "near", len(execution)) if "near" in request.GET else 0
+    if near is None:
+        raise Http404
+    numbers = range(max(0, near - STEPS_EITHER_WAY), min(near + STEPS_EITHER_WAY + 1, len(execution)))
+    return render(request, "report/steps.html", {"steps": Panel(execution).steps(numbers), "shown": None})
 
 
 @login_not_required
@@ -82,9 +97,12 @@ def _question(request: HttpRequest, states: int) -> tuple[int, Any]:
 def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
     viewing = view_run(request, pk)
     run = viewing.subject
-    point = chosen_point(request, run)
-    sheet = sheet_of(run, point)
-    with_point = f"{viewing.query}{'&' if viewing.query else '?'}point="
+    point, region = chosen_point(request, run), chosen_region(request, run)
+    sheet = sheet_of(run, point, region)
+    opening = f"{viewing.query}&" if viewing.query else "?"
+    with_point = f"{opening}point="
+    trace_query = viewing.query if point is None else f"{with_point}{point}"
+    wants_map = run.engine_options.map
     return {
         "viewing": viewing,
         "run": run,
@@ -96,19 +114,22 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "tab": _tab(run, sheet, place),
         "elapsed": (timezone.now() - run.started).total_seconds() if run.started else 0,
         "point_url": with_point if run.is_finished else "",
-        "trace_query": viewing.query if point is None else f"{with_point}{point}",
+        "trace_query": trace_query if region is None else f"{opening}region={region}",
         "may_ask": viewing.may_download_network,
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
         "is_unsettled": run.is_finished
         and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
+        "offers_map": sheet.reach is not None and not sheet.varied and not wants_map,
+        "lacks_map": wants_map and run.state in ("proved", "violated", "unknown") and sheet.map is None,
+        "finer_map": finer_map(run),
         "faster": run.engine_options.engine == "paper" and limit_reached(run) == "timeout",
         "lemma": lemma_offer(run) if viewing.can_edit else None,
     }
 
 
 def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
-    heading, cleared = run.state.capitalize(), run.cleared
+    heading, cleared = run.state.capitalize(), sheet.standing.cleared
     tried = len({probe.value for probe in sheet.progress.probes})  # a sweep comes back to its hard values
     aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
@@ -117,6 +138,10 @@ def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
         summary = "Waiting in the queue." if place > 1 else "This run starts next."
     elif sheet.varied:
         summary = f"{counted(tried, 'value')} of {sheet.varied} checked so far."
+    elif share := sheet.standing.proved_share:
+        heading = f"Running, {percent(share)} proved"
+        rest = f" No counterexample in {first_states(cleared)}." if cleared else ""
+        summary = f"It is proved for {percent(share)} of the starts so far.{rest}"
     elif cleared:
         heading = f"Running, k = {cleared}"
         doing = aside or "Looking deeper, and for a proof."

@@ -12,13 +12,14 @@ from whirlweb.core.report.case import Case
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.ladder import progress_of
 from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.report.standing import telling_states
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
 
 spec_of = lru_cache(maxsize=32)(parse_spec)  # a live page asks for the same text again and again
 
 
-def sheet_of(run: Run, sweep_point: int | None = None) -> Sheet:
+def sheet_of(run: Run, sweep_point: int | None = None, region: int | None = None) -> Sheet:
     progress = progress_of(run.events.values_list("data", flat=True), running=run.status == Run.Status.RUNNING)
     result = result_from_json(run.result) if run.result else None
     problem = case = None
@@ -27,14 +28,35 @@ def sheet_of(run: Run, sweep_point: int | None = None) -> Sheet:
             spec = spec_of(run.revision.text)
             problem = spec.problem(run.property_name, shape, run.overrides)
             case = Case(spec, shape, result, run.overrides) if result else None
-    return Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run))
+    return Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run), region)
 
 
 def chosen_point(request: HttpRequest, run: Run) -> int | None:
     """The position of the sweep's value that the address asks for."""
-    points = (run.result or {}).get("sweep") or ()
-    asked = request.GET.get("point", "")
-    return int(asked) if asked.isdecimal() and len(asked) < 10 and int(asked) < len(points) else None
+    return asked_position(request, "point", len((run.result or {}).get("sweep") or ()))
+
+
+def chosen_region(request: HttpRequest, run: Run) -> int | None:
+    """The position of the map's red region that the address asks for."""
+    regions = ((run.result or {}).get("map") or {}).get("regions") or ()
+    asked = asked_position(request, "region", len(regions))
+    return asked if asked is not None and regions[asked]["trace"] else None
+
+
+def asked_position(request: HttpRequest, key: str, count: int) -> int | None:
+    asked = request.GET.get(key, "")
+    return int(asked) if asked.isdecimal() and len(asked) < 10 and int(asked) < count else None
+
+
+def cleared_of(run: Run) -> int:
+    """The states in which there is no counterexample, or 0 while that says nothing."""
+    if not run.cleared or (shape := run.network_shape) is None:
+        return 0
+    try:
+        problem = spec_of(run.revision.text).problem(run.property_name, shape, run.overrides)
+    except SpecError:
+        return 0
+    return telling_states(run.cleared, problem.property)
 
 
 def shown_point(run: Run, asked: int | None) -> int | None:
@@ -48,7 +70,7 @@ def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execu
     if shape is None or not run.result or (run.failure and not run.result["trace"]):
         raise Http404
     case = Case(spec_of(run.revision.text), shape, result_from_json(run.result), run.overrides)
-    execution = case.executions(chosen_point(request, run)).get(role)
+    execution = case.executions(chosen_point(request, run), chosen_region(request, run)).get(role)
     if execution is None:
         raise Http404
     return case, execution
@@ -60,6 +82,7 @@ def settings_of(run: Run) -> list[str]:
 
 def provenance_of(run: Run) -> dict[str, str]:
     options = run.engine_options
+    depth = "" if options.goes_deeper else f"depth limit {options.max_k:,}, "
     facts = {
         "Network": run.network.name,
         "Network SHA-256": run.network.sha256,
@@ -67,8 +90,8 @@ def provenance_of(run: Run) -> dict[str, str]:
         "Spec": f"{run.revision.spec.name}, revision {run.revision.number}",
         "Parameters set": ", ".join(settings_of(run)),
         "Options": (
-            f"time limit {options.timeout:g} s, depth limit {options.max_k:,}, "
-            f"solver {options.solver}, engine {options.engine}"
+            f"time limit {options.timeout:g} s, {depth}solver {options.solver}, engine {options.engine}"
+            + (", with a map of the starts" if options.map else "")
         ),
         "Versions": ", ".join(f"{name} {version}" for name, version in run.versions.items()),
         "Finished": f"{run.finished:%Y-%m-%d %H:%M} UTC" if run.finished else "",

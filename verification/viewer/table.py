@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from networks.models import StoredNetwork
 from verification.models import Batch, DeletedRun, Run
-from verification.viewer.sheets import settings_of, spec_of
+from verification.viewer.sheets import cleared_of, settings_of, spec_of
 from whirlweb.core.report import text
-from whirlweb.core.text import counted, first_states
+from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.
 STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "deleted", "proved")
@@ -48,8 +48,12 @@ class Cell:
             return f"Fails in {counted(len(result['trace']['states']), 'state')}{loop}"
         if self.run.state == "failed":
             return result["summary"]
-        if self.run.cleared and not self.varied and self.run.state not in ("proved", "vacuous"):
-            return f"No counterexample in {first_states(self.run.cleared)}"
+        if self.varied or self.run.state in ("proved", "vacuous"):
+            return ""
+        if share := result.get("proved_share"):
+            return f"Proved for {percent(share)} of the starts"
+        if cleared := cleared_of(self.run):
+            return f"No counterexample in {first_states(cleared)}"
         return ""
 
 

@@ -11,6 +11,7 @@ urlpatterns = [
     path("runs/<uuid:pk>/policy.onnx", exports.run_onnx, name="run-onnx"),
     path("runs/<uuid:pk>/traces/<slug:role>.<slug:kind>", exports.run_trace, name="run-trace"),
     path("runs/<uuid:pk>/traces/<slug:role>/ask/", runs.ask, name="run-ask"),
+    path("runs/<uuid:pk>/traces/<slug:role>/steps/", runs.steps, name="run-steps"),
     path("runs/<uuid:pk>/again/", actions.run_again, name="run-again"),
     path("runs/<uuid:pk>/explain/", actions.explain, name="run-explain"),
     path("runs/<uuid:pk>/lemma/", actions.make_lemma, name="run-lemma"),

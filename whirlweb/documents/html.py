@@ -1,6 +1,8 @@
 """Results as one HTML file that needs nothing else."""
 
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from html import escape
 from typing import Any
@@ -12,8 +14,13 @@ from whirlweb.core.report.case import Case
 from whirlweb.core.report.sheet import Sheet
 from whirlweb.core.report.svg import Markup
 
-STYLES = (STATIC / "whirl/base.css", STATIC / "report/report.css")
-SCRIPTS = (STATIC / "report/trace.js", STATIC / "whirl/names.js")
+STYLES = (STATIC / "whirl/base.css", STATIC / "report/report.css", STATIC / "report/episodes.css")
+# Each after those that it imports from: joined into one script, they need no imports.
+SCRIPTS = (
+    *(STATIC / f"report/{name}.js" for name in ("parts", "trace", "plane", "map", "reach")),
+    STATIC / "whirl/names.js",
+)
+_IMPORTS_AND_EXPORTS = re.compile(r"^(import .*;$|export )", re.MULTILINE)
 
 
 def html_document(cases: Sequence[Case]) -> str:
@@ -21,20 +28,24 @@ def html_document(cases: Sequence[Case]) -> str:
 
 
 def sheets_document(title: str, sheets: Sequence[Sheet]) -> str:
+    if len(sheets) > 1:
+        sheets = [replace(sheet, prefix=f"{number}-") for number, sheet in enumerate(sheets, start=1)]
+    script = "\n".join(path.read_text(encoding="utf-8") for path in SCRIPTS)
     return _render(
         "report/document.html",
         {
             "title": title,
             "sheets": sheets,
             "styles": Markup("\n".join(path.read_text(encoding="utf-8") for path in STYLES)),
-            "script": Markup("\n".join(path.read_text(encoding="utf-8") for path in SCRIPTS)),
+            "script": Markup(_IMPORTS_AND_EXPORTS.sub("", script)),
+            "stands_alone": True,
         },
     )
 
 
 def notebook_html(case: Case) -> str:
     """In a frame, so that the notebook's styles and ours leave each other alone."""
-    height = 900 if case.executions() else 460
+    height = 900 if case.executions() or case.result.reach else 460
     return (
         f'<iframe title="Verification result" sandbox="allow-scripts" srcdoc="{escape(html_document([case]))}" '
         f'style="width: 100%; height: {height}px; border: 0; resize: vertical"></iframe>'

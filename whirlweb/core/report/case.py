@@ -31,11 +31,13 @@ class Case:
     def problem_at(self, parameters: Mapping[str, Any]) -> Problem:
         return self.spec.problem(self.result.property, self.shape, {**self.overrides, **parameters})
 
-    def executions(self, sweep_point: int | None = None) -> dict[str, Execution]:
-        """By role, the most telling first. With `sweep_point`, the counterexample is that value's own."""
+    def executions(self, sweep_point: int | None = None, region: int | None = None) -> dict[str, Execution]:
+        """By role, the most telling first. With a sweep's value or a map's region, the counterexample is its own."""
         result = self.result
         counterexample = result.trace
-        if result.sweep and sweep_point is not None:
+        if result.map and region is not None:
+            counterexample = result.map.regions[region].trace
+        elif result.sweep and sweep_point is not None:
             counterexample = result.sweep[sweep_point].trace
         elif result.sweep and counterexample is None:
             counterexample = next((point.trace for point in result.sweep if point.trace), None)

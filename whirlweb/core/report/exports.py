@@ -9,6 +9,7 @@ import numpy as np
 
 from whirlweb.core.engine.results import as_json
 from whirlweb.core.report import text
+from whirlweb.core.report.diagram import Diagram
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.report.plots import INDENT
@@ -16,6 +17,7 @@ from whirlweb.core.report.svg import tag
 
 PLOT_WIDTH = 460
 MARGIN = 20
+NO_DIAGRAM = Diagram("", "", 0, 0, 0, has_windows=False, windows_cut=False, outlines_largest=False)
 
 
 def csv_table(rows: Iterable[Sequence[object]]) -> str:
@@ -56,7 +58,7 @@ def trace_json(execution: Execution) -> str:
 
 
 def trace_svg(panel: Panel) -> str:
-    diagram = panel.diagram
+    diagram = NO_DIAGRAM if panel.opens_on_plots else panel.diagram
     pitch = PLOT_WIDTH - INDENT + 2 * MARGIN
     width = max(diagram.label_width + diagram.width, pitch * min(len(panel.figures), 2), 600) + 2 * MARGIN
     heading = f"{panel.execution.problem.property.name}: {panel.title}"

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import groupby
 from typing import Any
 
-from whirlweb.core.engine.events import Probed, Values
+from pydantic import TypeAdapter
+
+from whirlweb.core.engine.events import Covered, Probed, Simulated, Values
+from whirlweb.core.engine.evidence import Simulation
 from whirlweb.core.report import text
 from whirlweb.core.text import counted
 
@@ -91,6 +94,18 @@ class Progress:
     probes: list[Probed] = field(default_factory=list)
     aside: str = ""  # the side question of the latest query, if it had one
     resumed: bool = False
+    cleared: int = 0
+    news: dict[str, EventJson] = field(default_factory=dict)  # the latest "simulated" and "covered" events
+
+    @cached_property
+    def simulation(self) -> Simulation | None:
+        event = self.news.get("simulated")
+        return _reader(Simulated).validate_python(event).simulation if event else None
+
+    @cached_property
+    def covered(self) -> Covered | None:
+        event = self.news.get("covered")
+        return _reader(Covered).validate_python(event) if event else None
 
     @property
     def ladders(self) -> list[Ladder]:
@@ -109,6 +124,10 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                     progress.latest, is_over = Check(values), False
                 progress.latest.queries[event["scope"], event["k"], event["query"]] = event
                 progress.aside = "" if event["scope"] == "property" else SCOPES.get(event["scope"], "")
+            case "cleared":
+                progress.cleared = event["states"]
+            case "simulated" | "covered":
+                progress.news[event["type"]] = event
             case "probed":
                 keys = ("parameter", "value", "verdict", "proved_at", "violated_at")
                 progress.probes.append(probe := Probed(*(event[key] for key in keys)))
@@ -117,6 +136,11 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                 is_over = True
     progress.latest.running = running and not is_over
     return progress
+
+
+@cache
+def _reader(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
 
 
 def _ladder(scope: str, queries: Mapping[tuple[int, str], EventJson], running: bool) -> Ladder:

@@ -1,5 +1,6 @@
 """One execution, ready for the viewer's template and its script."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -21,6 +22,8 @@ TITLES = {
     "induction": "Where the proof gets stuck",
     "sample": "A sample execution",
 }
+MOST_COLUMNS = 250  # states; a longer execution is shown as plots, and its steps are explained as they are asked for
+MOST_CARRIED_STEPS = 2500  # explained in advance where there is no server to ask; each takes about a millisecond
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Step:
 class Panel:
     execution: Execution
     varied: str = ""  # the parameter that a search or sweep varies
+    region: str = ""  # the bounds of the map's region that it starts in
+    is_brief: bool = False  # shown as plots, and only its first view explained, whatever its length
 
     @property
     def role(self) -> str:
@@ -42,6 +47,8 @@ class Panel:
 
     @property
     def title(self) -> str:
+        if self.region:
+            return f"Counterexample from {self.region}"
         parameters = self.execution.problem.parameters
         value = parameters.get(self.varied)
         return TITLES[self.role] + (
@@ -72,9 +79,25 @@ class Panel:
     def figures(self) -> list[Figure]:
         return draw_plots(self.execution)
 
-    def steps(self) -> list[Step]:
+    @property
+    def opens_on_plots(self) -> bool:
+        return self.is_brief or len(self.execution) > MOST_COLUMNS
+
+    def first_steps(self) -> list[Step]:
+        return self.steps([self.opens_at] if self.opens_on_plots else None)
+
+    def carried_steps(self) -> list[Step]:
+        """Those that a file holds beyond the first: all of them, or the nearest to where it goes wrong."""
+        if self.is_brief or not self.opens_on_plots:
+            return []
+        opens_at = self.opens_at
+        nearest = sorted(range(len(self.execution)), key=lambda step: abs(step - opens_at))
+        return self.steps(nearest[1:MOST_CARRIED_STEPS])
+
+    def steps(self, numbers: Iterable[int] | None = None) -> list[Step]:
         execution, problem, steps = self.execution, self.execution.problem, []
-        for number, state in enumerate(execution.trace.states):
+        for number in range(len(execution)) if numbers is None else numbers:
+            state = execution.trace.states[number]
             escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
             clauses = escaped or explain(problem, state, execution.successor(number))
             steps.append(Step(number, execution.flags(number), clauses, self._note(number)))

@@ -14,6 +14,7 @@ from whirlweb.core.text import shorten
 
 TOP, BOTTOM = 46, 146
 DASHES = (None, "7 3", "2 3", "9 3 2 3", "12 4", "4 4", "1 5", "6 2 1 2 1 2")
+MOST_STRETCHES = 1000  # of a line, which is about one for each pixel; each keeps its two extremes
 INDENT = -56  # the axis labels and the title hang to the left of the plot
 
 
@@ -78,14 +79,22 @@ def _over_time(plot: Plot, execution: Execution) -> Figure:
     parts.append(tag("text", "step", x=-8, y=BOTTOM + 16, text_anchor="end", opacity=0.7))
     for step in ticks(0, states - 1, 9 if states <= 100 else 6, whole_numbers=True):
         x = percent((step + 0.5) / states)
-        parts.append(tag("text", f"{step:.0f}", x=x, y=BOTTOM + 16, text_anchor="middle", opacity=0.7))
+        parts.append(tag("text", f"{step:,.0f}", x=x, y=BOTTOM + 16, text_anchor="middle", opacity=0.7))
     parts.append(tag("line", class_="cursor", y1=TOP, y2=BOTTOM))
     for level in plot.thresholds:
         parts.append(_threshold(execution, x2="100%", y1=y(level), y2=y(level)))
     for number, line in enumerate(plot.lines.values()):
-        points = [(step + 0.5, y(value)) for step, value in enumerate(line) if np.isfinite(value)]
+        points = [(step + 0.5, y(value)) for step, value in _thinned(line)]
         parts += _line(points, states, number, plot.whole_numbers)
     return _figure(plot, parts, BOTTOM + 24)
+
+
+def _thinned(line: np.ndarray) -> list[tuple[int, float]]:
+    steps = np.flatnonzero(np.isfinite(line))
+    if len(steps) > 2 * MOST_STRETCHES:
+        extremes = [own[[line[own].argmin(), line[own].argmax()]] for own in np.array_split(steps, MOST_STRETCHES)]
+        steps = np.unique([*extremes, steps[[0, -1]]])
+    return list(zip(steps.tolist(), line[steps].tolist(), strict=True))
 
 
 def _threshold(execution: Execution, **ends: str | float) -> str:

@@ -12,7 +12,13 @@ from whirlweb.core.report.case import Case, varied_parameter
 from whirlweb.core.report.claim import Claim, claim_of, invariant_of
 from whirlweb.core.report.ladder import Check, Progress, progress_of
 from whirlweb.core.report.panel import Panel
+from whirlweb.core.report.reach import ReachView
+from whirlweb.core.report.standing import Standing, telling_states
+from whirlweb.core.report.start_map import MapView
 from whirlweb.core.spec.model import Problem
+
+SET_METHODS = ("reachability", "invariant")
+MOST_SHELVED = 30  # red regions whose counterexamples a stand-alone report carries; each adds some 30 kB
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,8 @@ class Sheet:
     case: Case | None = None
     sweep_point: int | None = None
     provenance: Mapping[str, str] = field(default_factory=dict)
+    region: int | None = None  # of the map: its counterexample is the one to show
+    prefix: str = ""  # for ids and for keys in the address, where a page has several sheets
 
     @classmethod
     def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
@@ -54,8 +62,74 @@ class Sheet:
 
     @cached_property
     def panels(self) -> list[Panel]:
-        executions = self.case.executions(self.sweep_point).values() if self.case else ()
-        return [Panel(execution, self.varied) for execution in executions]
+        executions = self.case.executions(self.sweep_point, self.region).values() if self.case else ()
+        region = self.map.bounds(self.map.chart.regions[self.region]) if self.map and self.region is not None else ""
+        return [Panel(each, self.varied, region if each.role == "counterexample" else "") for each in executions]
+
+    @cached_property
+    def standing(self) -> Standing:
+        """A run that was stopped from outside has no findings in its result, so its last events speak for it."""
+        result, progress = self.result, self.progress
+        if self.problem is None or (self.varied and not self._is_proved_limit):
+            return Standing()
+        if result and result.verdict != "unknown":
+            return Standing(result.simulation)
+        so_far = progress.covered.proved if progress.covered and self._is_unfinished else None
+        return Standing(
+            simulation=(result and result.simulation) or progress.simulation,
+            proved_share=result.proved_share if result and result.proved_share is not None else so_far,
+            cleared=telling_states(result.cleared if result else progress.cleared, self.problem.property),
+            horizon=self.problem.property.horizon,
+        )
+
+    @cached_property
+    def map(self) -> MapView | None:
+        covered = self.progress.covered if self._is_unfinished else None
+        chart = (self.result and self.result.map) or (covered and covered.map)
+        return MapView(chart, self.problem.system) if chart and chart.regions and self.problem else None
+
+    @cached_property
+    def shelf(self) -> list[tuple[int, Panel]]:
+        """The counterexamples of the map's largest red regions, by their places in it."""
+        view, case = self.map, self.case
+        if view is None or case is None:
+            return []
+        panels = []
+        for place in view.red_places[:MOST_SHELVED]:
+            execution = case.executions(region=place)["counterexample"]
+            panels.append((place, Panel(execution, region=view.bounds(view.chart.regions[place]), is_brief=True)))
+        return panels
+
+    @cached_property
+    def reach(self) -> ReachView | None:
+        result, case = self.result, self.case
+        if not (result and case and result.reach and result.reach.variables and result.reach.episodes):
+            return None
+        if self.varied:
+            limit = {self.varied: result.search.proved_at} if result.search and self._is_proved_limit else None
+            return ReachView(result.reach, case.problem_at(limit)) if limit else None
+        shown = next((panel.execution.trace for panel in self.panels if panel.role == "counterexample"), None)
+        return ReachView(result.reach, case.problem, shown, self.is_proof and result.method in SET_METHODS)
+
+    @property
+    def unrolling_is_aside(self) -> bool:
+        """Whole episodes gave the verdict, or are what there is to say: then the ladder of k is only a footnote."""
+        if self.result and self.result.verdict != "unknown":
+            return self.result.method in (*SET_METHODS, "simulation")
+        return self.standing.proved_share is not None
+
+    @property
+    def _is_unfinished(self) -> bool:
+        """It is under way, or was stopped before the engine could sum up."""
+        result = self.result
+        return not self.varied and (
+            result is None or (result.limit in ("cancelled", "timeout") and not result.simulation)
+        )
+
+    @property
+    def _is_proved_limit(self) -> bool:
+        """A search's result has the episodes of the value that it proved."""
+        return self.is_proof and self.bracket is not None and self.bracket.proved_at is not None
 
     @property
     def is_proof(self) -> bool:
