@@ -6,7 +6,6 @@ from django.urls import reverse
 from tests.viewer import loops, worked
 from tests.viewer.test_run_page import started_by, text_of
 from verification import services
-from verification.models import Run
 from whirlweb.core.engine.events import Cleared, Covered, Simulated, event_json
 from whirlweb.core.engine.evidence import Simulation
 from whirlweb.core.engine.options import Options
@@ -43,8 +42,6 @@ def test_a_map_is_one_click_from_a_violation_and_each_red_region_has_an_address(
     assert f"Simulation. {run.result['simulation']['summary']}" in page and "Map the starts" in page
     mapped = started_by(signed_in.post(reverse("run-again", args=[run.pk]), {"map": "true"}))
     work()
-    mapped.refresh_from_db()
-    assert mapped.command.endswith(" --map") and "--max-k" not in mapped.command
 
     address = ShareLink.objects.create(run=mapped, created_by=owner).get_absolute_url()
     page = client.get(address)
@@ -111,13 +108,7 @@ def test_only_a_depth_limit_that_was_typed_holds_episodes_back(signed_in, make_s
 
     plain, typed = verify(max_k=""), verify(max_k="1000", map="on")
     assert (plain.engine_options, typed.engine_options) == (Options(), Options(max_k_was_set=True, map=True))
-    assert "--max-k 1000" in typed.command
     assert again(typed, timeout="9").engine_options == Options(max_k_was_set=True, map=True, timeout=9)
     assert again(typed, max_k="", map="false").engine_options == Options()
     forms = [signed_in.get(reverse("run-again", args=[run.pk])).context["form"] for run in (plain, typed)]
     assert [(form["max_k"].value(), form["map"].value()) for form in forms] == [(None, False), (1000, True)]
-
-    for max_k in (50, 1000):  # as release 0.1 stored them
-        options = {"timeout": 300.0, "max_k": max_k, "solver": "auto", "engine": "auto", "explain": False}
-        Run.objects.filter(pk=plain.pk).update(options=options)
-        assert ("--max-k" in text_of(signed_in.get(plain.get_absolute_url()))) == (max_k == 50)

@@ -51,7 +51,7 @@ def asked_position(request: HttpRequest, key: str, count: int) -> int | None:
 def cleared_of(run: Run) -> int:
     """The states in which there is no counterexample, or 0 while that says nothing."""
     if not run.cleared or (shape := run.network_shape) is None:
-        return 0
+        return run.cleared
     try:
         problem = spec_of(run.revision.text).problem(run.property_name, shape, run.overrides)
     except SpecError:
