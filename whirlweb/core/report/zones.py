@@ -65,7 +65,7 @@ class Zone:
         # Neighbouring columns that are alike make one box.
         starts = np.flatnonzero(np.append(True, (inside[1:] != inside[:-1]).any(axis=1)))
         return [
-            [*edges[0][[start, stop]].tolist(), *ends]
+            [float(edges[0][start]), float(edges[0][stop]), *ends]
             for start, stop in zip(starts, [*starts[1:], len(inside)], strict=True)
             for ends in edges[1][_runs(inside[start])].tolist()
         ]
