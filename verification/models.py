@@ -207,14 +207,15 @@ class Run(TeamOwned):
             ("property", self.property_name),
             *(("set", f"{name}={json.dumps(value)}") for name, value in self.overrides.items()),
             ("timeout", f"{options.timeout:g}"),
-            ("max-k", str(options.max_k)),
+            *([] if options.goes_deeper else [("max-k", str(options.max_k))]),
             ("solver", options.solver),
             ("engine", options.engine),
         ]
         words = ["whirl", "verify", self.revision.filename]
         for flag, value in flags:
             words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
-        return shlex.join([*words, "--explain"] if options.explain else words)
+        switches = {"--explain": options.explain, "--map": options.map}
+        return shlex.join([*words, *(switch for switch, is_on in switches.items() if is_on)])
 
 
 class Series(TeamOwned):
@@ -263,7 +264,10 @@ class RunEvent(models.Model):
         constraints = [models.UniqueConstraint(fields=["run", "number"], name="events_are_numbered")]
 
     def as_message(self) -> dict[str, Any]:
-        return {"number": self.number, **{key: value for key, value in self.data.items() if key != "trace"}}
+        return {
+            "number": self.number,
+            **{key: value for key, value in self.data.items() if key not in ("trace", "map")},
+        }
 
 
 class ModelCheck(models.Model):

@@ -6,6 +6,7 @@ from django.urls import reverse
 from tests.viewer import loops, worked
 from tests.viewer.test_run_page import started_by, text_of
 from verification import services
+from verification.models import Run
 from whirlweb.core.engine.events import Cleared, Covered, Simulated, event_json
 from whirlweb.core.engine.evidence import Simulation
 from whirlweb.core.engine.options import Options
@@ -112,3 +113,19 @@ def test_only_a_depth_limit_that_was_typed_holds_episodes_back(signed_in, make_s
     assert again(typed, max_k="", map="false").engine_options == Options()
     forms = [signed_in.get(reverse("run-again", args=[run.pk])).context["form"] for run in (plain, typed)]
     assert [(form["max_k"].value(), form["map"].value()) for form in forms] == [(None, False), (1000, True)]
+
+
+@pytest.mark.parametrize(
+    ("stored", "flags"),
+    [
+        ({"max_k": 1000}, []),  # these two are as release 0.1 stored them
+        ({"max_k": 50}, ["--max-k"]),
+        ({"max_k": 1000, "max_k_was_set": True, "map": True}, ["--max-k", "--map"]),
+    ],
+)
+def test_the_command_has_a_depth_limit_and_a_map_only_if_the_run_had(signed_in, staged, stored, flags):
+    run = staged(loops.GROWTH, "stays_low")
+    options = {"timeout": 300.0, "solver": "auto", "engine": "auto", "explain": False}
+    Run.objects.filter(pk=run.pk).update(options=options | stored)
+    words = text_of(signed_in.get(run.get_absolute_url())).split()
+    assert [word for word in words if word.startswith("--ma")] == flags
