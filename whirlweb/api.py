@@ -15,7 +15,7 @@ from whirlweb.core.engine.check import check
 from whirlweb.core.engine.counterexamples import many_counterexamples
 from whirlweb.core.engine.events import Event, Finished, event_json
 from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.loading import OtherFile, network_for
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.parameters.binder import Binder
 from whirlweb.core.engine.shape import shape_of
@@ -25,7 +25,7 @@ from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
-from whirlweb.core.text import listing
+from whirlweb.core.text import choices, listing, quote
 
 if TYPE_CHECKING:
     from whirlweb.system import System
@@ -87,6 +87,7 @@ class Verifier:
         output: str | None = None,
         statistics: StrPath | None = None,
         normalise: bool = True,
+        networks: Mapping[str, StrPath] | None = None,
     ) -> None:
         folder = Path()
         if isinstance(spec, Mapping):
@@ -96,16 +97,15 @@ class Verifier:
         if network is None:
             if not spec.network:
                 raise SpecError("No network is given. Name one with 'network:' or --network.", spec.place())
-            network = folder / spec.network.replace("\\", "/")
-            if not os.access(network, os.F_OK):
-                message = f"There is no file {network}. The path is relative to the spec; --network replaces it."
-                raise SpecError(message, spec.place("network"))
+            network = _beside(folder, spec.network, "--network", spec.place("network"))
         self.spec = spec
         self.properties = spec.property_names
         self.network_path = Path(network)
         self.statistics = None if statistics is None else os.fspath(statistics)
+        self.network_paths = _other_paths(spec, folder, networks or {})
+        others = {name: OtherFile(path) for name, path in self.network_paths.items()}
         self._network = network_for(
-            spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise
+            spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise, others=others
         )
         self._shape = shape_of(self._network)
 
@@ -173,6 +173,7 @@ class Verifier:
 
         def finished(outcome: results.Result) -> Finished:
             result, provenance = Result(**vars(outcome)), {"Network": str(self.network_path)}
+            provenance |= {f"Network {key}": str(path) for key, path in self.network_paths.items()}
             result.case = Case(self.spec, self._shape, outcome, overrides, provenance, history)
             return Finished(result)
 
@@ -185,6 +186,25 @@ class Verifier:
                     yield finished(event.result) if isinstance(event, Finished) else event
         except BrokenOff as stop:
             yield finished(replace(stop.result, property=name))
+
+
+def _other_paths(spec: Spec, folder: Path, given: Mapping[str, StrPath]) -> dict[str, Path]:
+    entries, paths = spec.document.networks, {}
+    for name in given.keys() - entries.keys():
+        hint = choices(name, entries, "networks") if entries else ""
+        raise SpecError(f"Cannot replace {quote(name)}: it is not a name under 'networks'.{hint}", spec.place())
+    for name, entry in entries.items():
+        option, place = f"--with {name}=FILE", spec.place("networks", name)
+        if name not in given and not entry.file:
+            raise SpecError(f"No file is given for {quote(name)}. Name one here, or with {option}.", place)
+        paths[name] = Path(given[name]) if name in given else _beside(folder, entry.file or "", option, place)
+    return paths
+
+
+def _beside(folder: Path, written: str, option: str, place: str) -> Path:
+    if not os.access(path := folder / written.replace("\\", "/"), os.F_OK):
+        raise SpecError(f"There is no file {path}. The path is relative to the spec; {option} replaces it.", place)
+    return path
 
 
 def _options(settings: Settings) -> Options:

@@ -70,6 +70,8 @@ def parser() -> ArgumentParser:
 def add_reading_options(add: Callable[..., object]) -> None:
     add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
     add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
+    help_text = "instead of one under 'networks'; may be repeated"
+    add("--with", dest="others", metavar="NAME=FILE", type=_assignment, action="append", help=help_text)
 
 
 def add_set_option(add: Callable[..., object]) -> None:
@@ -85,6 +87,16 @@ def parameters_of(request: Namespace) -> dict[str, Any]:
             raise UsageError(f"--set gives {name} twice.")
         parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
     return parameters
+
+
+def networks_of(request: Namespace) -> dict[str, Path]:
+    networks = {}
+    for name, text in request.others or ():
+        if name in networks or not text:
+            raise UsageError(f"--with gives {name} {'twice' if text else 'no file'}.")
+        # A shell may leave the ~ of NAME=~/FILE alone.
+        networks[name] = Path(text).expanduser() if text.startswith('~/') else Path(text)
+    return networks
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -9,7 +9,15 @@ from contextlib import closing, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from whirlweb.cli.arguments import Parser, UsageError, add_reading_options, add_set_option, parameters_of, whole_number
+from whirlweb.cli.arguments import (
+    Parser,
+    UsageError,
+    add_reading_options,
+    add_set_option,
+    networks_of,
+    parameters_of,
+    whole_number,
+)
 from whirlweb.core.text import printable
 
 _EPILOG = """\
@@ -51,7 +59,13 @@ def run(arguments: Sequence[str]) -> int:
 
     if request.seed < 0 or not 0 <= request.tolerance < 1:
         raise UsageError("--seed cannot be negative, and --tolerance is a share from 0 to below 1, such as 0.001.")
-    verifier = Verifier(request.spec, request.network, output=request.output, statistics=request.statistics)
+    verifier = Verifier(
+        request.spec,
+        request.network,
+        output=request.output,
+        statistics=request.statistics,
+        networks=networks_of(request),
+    )
     system = verifier.system(request.property, parameters=parameters_of(request))
     settings = {key: getattr(request, key) for key in ("episodes", "steps", "seed", "tolerance")}
     with _episodes_of(request) as source:

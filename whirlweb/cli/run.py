@@ -10,7 +10,7 @@ from pathlib import Path
 
 from whirlweb.api import Parameters, Result, Verifier
 from whirlweb.cli import files
-from whirlweb.cli.arguments import UsageError, parameters_of
+from whirlweb.cli.arguments import UsageError, networks_of, parameters_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.engine.events import Event, Finished
@@ -20,7 +20,7 @@ from whirlweb.core.spec.errors import SpecError
 
 def run(request: Namespace) -> Status:
     verifiers, names, parameters = _load(request)
-    inputs = [request.spec, *(verifier.network_path for verifier in verifiers)]
+    inputs = [request.spec, *(verifier.network_path for verifier in verifiers), *verifiers[0].network_paths.values()]
     files.require_writable(request, [*inputs, Path(request.statistics)] if request.statistics else inputs)
     checks = list(product(names, verifiers))
     comparing = len(verifiers) > 1
@@ -50,7 +50,12 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     paths = list(dict.fromkeys(request.network or [None]))
     verifiers = [
         Verifier(
-            request.spec, path, output=request.output, statistics=request.statistics, normalise=not request.no_normalise
+            request.spec,
+            path,
+            output=request.output,
+            statistics=request.statistics,
+            normalise=not request.no_normalise,
+            networks=networks_of(request),
         )
         for path in paths
     ]

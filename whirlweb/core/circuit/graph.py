@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from whirlweb.core.circuit.affine import Affine, matrix_of
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.nodes import Alias, Choice, Interval, Node, Smooth, Variables
+from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Smooth, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
 MOST_SHARED_TERMS = 256  # enough for a spec's own nodes; a network's layers are not worth comparing
@@ -95,7 +95,7 @@ class Graph:
         wires = self._append(node, low[0], high[0])
         if isinstance(node, Choice):
             self.wire["integer"][wires] = True
-        elif not isinstance(node, Smooth) and self._has_integers:
+        elif not isinstance(node, Smooth | Difference) and self._has_integers:
             self.wire["integer"][wires] = np.all([self.is_whole(operand) for operand in node.operands], axis=0)
         self._has_integers |= isinstance(node, Choice)
         return Affine.of_wires(wires)

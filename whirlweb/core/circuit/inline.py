@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,19 @@ from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
+from whirlweb.core.circuit.pairing import Activation, beside
+
+NEAR_WEIGHTS = 0.2  # of the weights' own size: a quantised or fine-tuned copy is well within it, a retrained one is not
+
+
+@dataclass(frozen=True, eq=False)
+class Copy:
+    """One call of a template."""
+
+    template: Template
+    inputs: Affine
+    results: dict[str, Affine]  # flat
+    activations: dict[int, Activation]  # by their nodes' places in the template, except those paired with another's
 
 
 class Template:
@@ -20,14 +33,43 @@ class Template:
         self._source = source
         self._results = {name: source.linear(result) for name, result in results.items()}
         self._nodes = source.cone(self._results.values())
+        self._resembled: dict[Template, bool] = {}
 
     def inline(self, target: Circuit, inputs: Affine) -> dict[str, Affine]:
         """The flat results, with `inputs` in place of the source's variables."""
-        copies = {VARIABLES: inputs}
-        for node in self._nodes:
+        return self.copy(target, inputs).results
+
+    def copy(self, target: Circuit, inputs: Affine, near: Copy | None = None) -> Copy:
+        """With `near`, a copy of a template that this one resembles, each layer is that one's plus a difference."""
+        copies, activations = {VARIABLES: inputs}, {}
+        for place, node in enumerate(self._nodes):
             operands = [substitute(operand, copies) for operand in self._source.operands(node)]
-            copies[node.index] = _copy(node, target, operands)
-        return {name: substitute(result, copies) for name, result in self._results.items()}
+            if near and place in near.activations:
+                copies[node.index] = beside(target, node, operands[0], near.activations[place])
+            else:
+                copies[node.index] = _copy(node, target, operands)
+                if isinstance(node, Relu | Smooth):
+                    activations[place] = Activation(operands[0], copies[node.index])
+        results = {name: substitute(result, copies) for name, result in self._results.items()}
+        return Copy(self, inputs, results, activations)
+
+    def resembles(self, other: Template) -> bool:
+        """Whether the two have the same layers, with near weights."""
+        if other is not self and other not in self._resembled:
+            self._resembled[other] = self._layers == other._layers and self._has_near_weights(other)
+        return other is self or self._resembled[other]
+
+    @property
+    def _layers(self) -> list[tuple[type, int, object]]:
+        return [(type(node), node.size, getattr(node, "name", None)) for node in self._nodes]
+
+    def _has_near_weights(self, other: Template) -> bool:
+        gap = size = 0.0
+        for own, theirs in zip(self._nodes, other._nodes, strict=True):
+            if isinstance(own, Relu | Smooth):
+                gap += np.abs((own.operands[0] - theirs.operands[0]).weights).sum()
+                size += np.abs(own.operands[0].weights).sum()
+        return bool(gap <= NEAR_WEIGHTS * size)
 
     def evaluate(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The flat results at each row of `points`."""

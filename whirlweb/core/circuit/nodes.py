@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whirlweb.core.circuit import differences
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Comparisons, Formula
@@ -114,6 +115,32 @@ class Smooth(Node):
     def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
         low_slope, low_intercept, high_slope, high_intercept = self.function.lines(*operands[0])
         return Plane((low_slope,), low_intercept), Plane((high_slope,), high_intercept)
+
+
+@dataclass(eq=False)
+class Difference(Node):
+    """`f(x + step) - f(x)`, of the operands `x` and `step`. Its bounds are in proportion to the step, not to `x`.
+
+    The elements `places` of the node `base` are `f(x)` itself.
+    """
+
+    name: str  # a key of `differences.CURVES`
+    base: Node
+    places: np.ndarray
+
+    def value(self, *operands: np.ndarray) -> np.ndarray:
+        return self.base.value(operands[0] + operands[1]) - self.base.value(operands[0])
+
+    def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
+        moved = self.base.derivatives(operands[0] + operands[1])[0].astype(float)
+        return moved - self.base.derivatives(operands[0])[0], moved
+
+    def interval(self, *operands: Interval) -> Interval:
+        return differences.interval(self.name, *operands)
+
+    def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
+        below, above = differences.planes(self.name, *operands)
+        return Plane((below[0], below[1]), below[2]), Plane((above[0], above[1]), above[2])
 
 
 @dataclass(eq=False)

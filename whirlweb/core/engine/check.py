@@ -60,6 +60,9 @@ def check(
         result = replace(stopped, **seen)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
+    trouble += tuple(
+        Caveat("statistics", f"{key}: {own.assumed}") for key, own in network.others.items() if own.assumed
+    )
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
     yield Finished(with_file_caveats(replace(result, summary=wording.summary(result, claim)), spec, model))
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.spec.expressions.structure import Sameness
 from whirlweb.core.spec.layout import Layout
-from whirlweb.core.spec.model import System
+from whirlweb.core.spec.model import POLICY, System
 from whirlweb.core.spec.plan import Plan
 
 
@@ -25,6 +27,24 @@ class Model:
 
     def changed(self, **conditions: Any) -> Model:
         return replace(self, system=replace(self.system, **conditions))
+
+    def network_named(self, name: str) -> Network:
+        return self.network if name == POLICY else self.network.others[name]
+
+    def template_of(self, name: str) -> Template:
+        """Networks that are the same have one circuit, and so one template."""
+        network = self.network_named(name)
+        if network.circuit not in self._templates:
+            self._templates[network.circuit] = Template(network.circuit, network.tensors)
+        return self._templates[network.circuit]
+
+    @cached_property
+    def _templates(self) -> dict[Circuit, Template]:
+        return {self.network.circuit: self.template}
+
+    @cached_property
+    def sameness(self) -> Sameness:
+        return Sameness()
 
     @cached_property
     def layout(self) -> Layout:

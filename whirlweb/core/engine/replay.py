@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 
 from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.recording import further_values
 from whirlweb.core.engine.results import Trace
+from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import Evaluator
-from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.expressions.syntax import Call, Expr
 from whirlweb.core.spec.expressions.truth import SLACK, Truths, shows
 from whirlweb.core.spec.plan import Assignment, Plan
 from whirlweb.core.spec.policy import named_outputs, network_input
@@ -30,6 +33,7 @@ class State(Mapping[str, np.ndarray]):
     def __init__(self, model: Model, flat: np.ndarray, tensors: Mapping[str, np.ndarray] | None = None) -> None:
         self.flat, self.model, self._tensors = flat, model, tensors
         self._variables = model.layout.named(flat)
+        self._answers: dict[tuple[str, bytes], Mapping[str, np.ndarray]] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._variables[name] if name in self._variables else self._outputs[name]
@@ -51,6 +55,18 @@ class State(Mapping[str, np.ndarray]):
     def tensors(self) -> Mapping[str, np.ndarray]:
         return self._tensors or self.model.template.evaluate(self.inputs[None])
 
+    def run(self, network: str, inputs: np.ndarray) -> Mapping[str, np.ndarray]:
+        if (key := (network, inputs.tobytes())) not in self._answers:
+            self._answers[key] = self._answer(network, inputs[None])
+        return self._answers[key]
+
+    def _answer(self, network: str, batch: np.ndarray) -> Mapping[str, np.ndarray]:
+        return self.model.template_of(network).evaluate(batch)
+
+    def size_of_call(self, call: Call, inputs: np.ndarray) -> np.ndarray:
+        sizes = self.model.template_of(call.network).size_of_terms(inputs[None])
+        return np.asarray(sizes[call.tensor][0, call.positions] * np.abs(call.scale) + np.abs(call.offset))
+
     def size_of_terms(self, output: str) -> np.ndarray:
         (own,) = (each for each in self.model.system.outputs if each.name == output)
         return np.asarray(self._sizes[own.tensor][0, own.positions] * np.abs(own.scale) + np.abs(own.offset))
@@ -70,6 +86,17 @@ class State(Mapping[str, np.ndarray]):
     @cached_property
     def _outputs(self) -> dict[str, np.ndarray]:
         return named_outputs(self.model.system, self.tensors)
+
+
+class RuntimeState(State):
+    """With onnxruntime running each network."""
+
+    @cached_property
+    def tensors(self) -> Mapping[str, np.ndarray]:
+        return self._tensors or self.model.network.reference(self.inputs[None])
+
+    def _answer(self, network: str, batch: np.ndarray) -> Mapping[str, np.ndarray]:
+        return self.model.network_named(network).reference(batch)
 
 
 class Execution:
@@ -111,20 +138,43 @@ class Execution:
         network = self.model.network
         inputs = np.array([state.inputs for state in self.states])
         theirs = network.reference(inputs)
-        for name in theirs.keys() - network.integer_tensors:  # an argmax may flip at a near tie
-            ours = np.array([state.tensors[name] for state in self.states]).reshape(theirs[name].shape)
-            allowed = FLOAT32_OF_OUTPUTS * (1 + np.abs(ours).max()) + FLOAT32_OF_INPUTS * np.abs(inputs).max(initial=0)
-            if not (np.abs(ours - theirs[name]) <= allowed).all():
-                return None
+        ours = {name: np.array([state.tensors[name] for state in self.states]) for name in theirs}
+        if not _agree(network, inputs, ours, theirs) or not all(map(self._agrees_on, self.model.system.calls)):
+            return None
         tensors = [{name: rows[index] for name, rows in theirs.items()} for index in range(len(inputs))]
-        return Execution(self.model, [State(self.model, s.flat, t) for s, t in zip(self.states, tensors, strict=True)])
+        states = [RuntimeState(self.model, state.flat, own) for state, own in zip(self.states, tensors, strict=True)]
+        return Execution(self.model, states)
+
+    def _agrees_on(self, call: Call) -> bool:
+        network, rows = self.model.network_named(call.network), []
+        for index in range(len(self.states) - self.model.layout.uses_next(call)):
+            with suppress(SpecError), np.errstate(over="ignore"):  # past a range, a call may have no inputs
+                rows.append(Evaluator(*self.states[index : index + 2]).inputs(call).astype(np.float32))
+        inputs = np.array([row for row in rows if np.isfinite(row).all()], dtype=float)
+        return not len(inputs) or _agree(network, inputs, network.evaluate(inputs), network.reference(inputs))
 
     def trace(self, **marks: Any) -> Trace:
         states = [state.as_shown() for state in self.states]
         # Past a range, a root or a table may have no value. What rests on that is shown as it last was.
         for name, value in states[-1].items() if len(states) > 1 else ():
             states[-1][name] = np.where(np.isnan(value), states[-2][name], value) if np.isnan(value).any() else value
+        if self.model.system.recorded:
+            after_last = None if marks.get("loop_start") is None else self.states[marks["loop_start"]]
+            for shown, state, successor in zip(states, self.states, [*self.states[1:], after_last], strict=True):
+                for name, value in further_values(self.model.system, state, successor).items():
+                    shown.setdefault(name, value)
         return Trace(self.model.parameters, tuple(states), **marks)
+
+
+def _agree(
+    network: Network, inputs: np.ndarray, ours: Mapping[str, np.ndarray], theirs: Mapping[str, np.ndarray]
+) -> bool:
+    for name in theirs.keys() - network.integer_tensors:  # an argmax may flip at a near tie
+        own = ours[name].reshape(theirs[name].shape)
+        allowed = FLOAT32_OF_OUTPUTS * (1 + np.abs(own).max()) + FLOAT32_OF_INPUTS * np.abs(inputs).max(initial=0)
+        if not (np.abs(own - theirs[name]) <= allowed).all():
+            return False
+    return True
 
 
 def replayed_states(model: Model, guesses: np.ndarray, *, escaping: bool = False) -> Iterator[State]:

@@ -30,7 +30,7 @@ WarningKind = Literal[
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """States hold every variable and named output, in the user's units."""
+    """States hold every variable and named output, in the user's units; also each `suppose` and network call."""
 
     parameters: Mapping[str, Any]
     states: tuple[Mapping[str, Array], ...]
@@ -43,7 +43,8 @@ class Trace:
     @property
     def arrays(self) -> dict[str, np.ndarray]:
         """Each variable and output, with time as the first axis."""
-        return {name: np.stack([state[name] for state in self.states]) for name in self.states[0]}
+        names = [name for name in self.states[0] if all(name in state for state in self.states)]
+        return {name: np.stack([state[name] for state in self.states]) for name in names}
 
 
 @dataclass(frozen=True)

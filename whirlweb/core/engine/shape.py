@@ -17,4 +17,5 @@ def shape_of(network: Network) -> NetworkShape:
         tensors={name: tensor.shape for name, tensor in network.tensors.items()},
         integer_tensors=frozenset(network.integer_tensors),
         unused_inputs=dict(network.unused_inputs),
+        others={name: shape_of(other) for name, other in network.others.items()},
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -47,6 +48,17 @@ def load_network(
         for tensor in tensors.values():
             require_deterministic(flow, tensor)
         return replace(build_network(flow, tensors, input_shape)[0], header=_header(model, normalise), files=files)
+
+
+def tensors_in(path: str | Path, names: Iterable[str]) -> dict[str, bool]:
+    """Those of the named tensors that the file has, each with whether it is one of the file's own outputs."""
+    model, found = load_model(path, NO_STATISTICS), {}
+    with about(Path(path).name):
+        flow = Dataflow(model)
+    for name in names:
+        with suppress(NetworkError):
+            found[name] = flow.resolve(name) in flow.outputs
+    return found
 
 
 def _output_of(flow: Dataflow, fallbacks: list[str]) -> str:

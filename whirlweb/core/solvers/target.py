@@ -11,7 +11,7 @@ import numpy as np
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Clause, Comparisons, Formula
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice, Interval, Node, Product, Smooth
+from whirlweb.core.circuit.nodes import Choice, Difference, Interval, Node, Product, Smooth
 
 CHUNK = 256  # comparisons to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
 NOISE = 1e-11  # relative: a margin this small is rounding error
@@ -71,7 +71,8 @@ class Target:
 
     @cached_property
     def is_curved(self) -> bool:
-        return any(isinstance(node, Smooth) or (isinstance(node, Product) and not node.gated) for node in self.nodes)
+        curves = (node.base if isinstance(node, Difference) else node for node in self.nodes)
+        return any(isinstance(node, Smooth) or (isinstance(node, Product) and not node.gated) for node in curves)
 
     @cached_property
     def has_steps(self) -> bool:

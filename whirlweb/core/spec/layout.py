@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Apply, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
+from whirlweb.core.spec.expressions.syntax import Apply, Call, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
 from whirlweb.core.spec.model import System
 
 OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
@@ -84,6 +84,8 @@ class Layout:
                 mask[own.positions] |= (in_next or own.of_successor) == of_successor
             elif not isinstance(node, OutputRef):
                 pending += [(operand, in_next or isinstance(node, Next)) for operand in node.operands]
+                if isinstance(node, Call):
+                    mask[OUTPUTS] |= in_next == of_successor or self.uses_next(node)
             elif in_next == of_successor:
                 mask[OUTPUTS] = True
                 pending += [(observation.value, in_next) for observation in self._system.observations]

@@ -13,3 +13,6 @@ TOTAL_ELEMENTS = 50_000_000  # in all the variables and sub-expressions of one p
 EXPONENT = 100  # of a power whose base depends on the state
 STATES = 1_000_000  # `within` and `horizon`
 SWEEP_VALUES = 10_000
+NETWORKS = 64  # beside the policy
+SUPPOSES = 2_000  # in one property, with every definition written out
+SUPPOSE_DEPTH = 8

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.spec.expressions.syntax import Call, Expr, OutputRef, Supposed, calls_and_supposes, walk
 from whirlweb.core.spec.forms import Form
 
 ParameterValue = float | list  # a number, or nested lists of numbers
+POLICY = ""  # where the name of a network is expected
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,11 @@ class NetworkShape:
     tensors: Mapping[str, tuple[int, ...]]  # `output`, and each other tensor that the spec names
     integer_tensors: frozenset[str] = frozenset()
     unused_inputs: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    others: Mapping[str, NetworkShape] = field(default_factory=dict)  # those under `networks`, beside this policy
+
+    @property
+    def input_size(self) -> int:
+        return sum(math.prod(shape) for shape in self.inputs.values())
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +81,21 @@ class System:
     transition: tuple[Expr, ...]
     assume: tuple[Expr, ...]
     terminal: Expr | None  # a single truth
+    recorded: tuple[Call | Supposed, ...] = ()  # what a trace holds beside variables and outputs; the property's too
+    calls: tuple[Call, ...] = ()  # those of them that a condition reads
+    reads_outputs: bool = True  # whether a condition reads the policy's own call
+
+    @property
+    def conditions(self) -> tuple[Expr, ...]:
+        return (*self.initial, *self.transition, *self.assume, *([self.terminal] if self.terminal else []))
+
+    def with_calls(self, *claimed: Expr) -> System:
+        """With the calls that its own conditions make, and the claimed ones."""
+        roots = (*claimed, *self.conditions)
+        read, recorded = set(walk(*roots)), calls_and_supposes(*roots)
+        calls = tuple(node for node in recorded if isinstance(node, Call) and node in read)
+        reads_outputs = any(isinstance(node, OutputRef) for node in read)
+        return replace(self, recorded=recorded, calls=calls, reads_outputs=reads_outputs)
 
 
 @dataclass(frozen=True)
@@ -105,6 +127,10 @@ class Property:
     search: Search | None = None  # None too once its parameter is overridden; likewise `sweep`
     sweep: Sweep | None = None
 
+    @property
+    def claimed(self) -> tuple[Expr, ...]:
+        return (*([self.whenever] if self.whenever else []), *self.conditions)
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -113,3 +139,7 @@ class Problem:
     system: System
     property: Property
     parameters: Mapping[str, ParameterValue]
+
+    def __post_init__(self) -> None:
+        """The engine is handed the system alone, so that must know of the property's calls too."""
+        object.__setattr__(self, "system", self.system.with_calls(*self.property.claimed, *self.property.lemmas))

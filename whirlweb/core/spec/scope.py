@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ast
+import copy
 import keyword
 import math
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +17,14 @@ from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import Place, SpecError
 from whirlweb.core.spec.expressions.grammar import Parsed, parse
 from whirlweb.core.spec.expressions.indexing import select
-from whirlweb.core.spec.expressions.syntax import Constant, Expr
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, Supposition
 from whirlweb.core.spec.expressions.translation import FUNCTIONS, Reader
 from whirlweb.core.spec.expressions.typing_rules import TypingRules, broadcast, shape_words
 from whirlweb.core.text import quote, suggestion
 
 ParseCache = dict[tuple[str, bool], Parsed]
+NETWORK = "a network"  # a role, as are these two, which `suppose` may change
+GIVEN = ("a variable", "a parameter")
 _BUILT_IN = {"pi": math.pi, "π": math.pi} | {
     spelling: truth for truth in (True, False) for spelling in (str(truth).lower(), str(truth).upper())
 }
@@ -41,6 +45,28 @@ class Scope:
         self._deferred: dict[str, Callable[[], Expr]] = {}
         self._open: list[str] = []
         self._fixed_only = False
+        self.supposition: Supposition | None = None
+        self.read_call: Callable[[Scope, Parsed, ast.Call], Expr] | None = None  # once there is a system
+
+    def supposing(self, supposition: Supposition, make: Callable[[Scope, str], Expr]) -> Scope:
+        """A scope with those changes, in which `make` gives every name that is computed."""
+        inner = copy.copy(self)
+        inner.supposition = supposition
+        inner.values = {name: self.values[name] for name in self.given_names}
+        inner.values |= {change.name: change.after for change in supposition.changes}
+        inner._deferred = {name: partial(make, inner, name) for name in self._roles}
+        return inner
+
+    def outside(self, text: str) -> str:
+        """How an expression of this scope is written outside every `suppose`."""
+        return self.supposition.outside(text) if self.supposition else text
+
+    def role_of(self, name: str) -> str | None:
+        return self._roles.get(key_of(name))
+
+    @property
+    def given_names(self) -> list[str]:
+        return [name for name, role in self._roles.items() if role in GIVEN]
 
     def declare(self, name: str, role: str, place: Place) -> None:
         """`role` completes "x is …"."""
@@ -49,16 +75,16 @@ class Scope:
             raise SpecError(
                 f"The name {quote(name)} {why}{'' if name[:1].isalpha() else ', and no digit first'}.", place
             )
-        if _key(name) in self._roles:
-            raise SpecError(f"{quote(name)} is already {self._roles[_key(name)]}. Give each its own name.", place)
-        self._roles[_key(name)] = role
+        if key_of(name) in self._roles:
+            raise SpecError(f"{quote(name)} is already {self._roles[key_of(name)]}. Give each its own name.", place)
+        self._roles[key_of(name)] = role
 
     def assign(self, name: str, value: Expr) -> None:
-        self.values[_key(name)] = value
+        self.values[key_of(name)] = value
 
     def defer(self, name: str, make: Callable[[], Expr]) -> None:
         """Definitions and observations may use each other, so each is made when it is first needed."""
-        self._deferred[_key(name)] = make
+        self._deferred[key_of(name)] = make
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
@@ -69,7 +95,7 @@ class Scope:
             self.builder.place = outer
 
     def resolve(self, name: str, *, is_use: bool = True) -> Expr:
-        name = _key(name)
+        name = key_of(name)
         if name not in self._roles:
             if name in _BUILT_IN:
                 return self.builder.constant(np.array(_BUILT_IN[name]), name)
@@ -79,6 +105,10 @@ class Scope:
         if self._fixed_only and self._roles[name] != "a parameter":
             raise self.builder.error(
                 f"Only numbers and parameters may stand here, and {quote(name)} is {self._roles[name]}."
+            )
+        if self._roles[name] == NETWORK:
+            raise self.builder.error(
+                f"{quote(name)} is a network. Write {name}([a, b]), or suppose(e, network={name})."
             )
         if name not in self.values:
             self.values[name] = self._make(name)
@@ -91,7 +121,7 @@ class Scope:
             fresh = self._uses.get(pending.pop(), set()) - used
             used |= fresh
             pending += fresh
-        return _key(name) in used
+        return key_of(name) in used
 
     def _make(self, name: str) -> Expr:
         if name in self._open:
@@ -122,7 +152,17 @@ class Scope:
         if (text, as_index) not in self._cache:
             self._cache[text, as_index] = parse(text, place, as_index=as_index)
         parsed = self._cache[text, as_index]
-        return parsed.root, Reader(parsed, self.builder, self.resolve, self._roles)
+        return parsed.root, self.reader(parsed)
+
+    def reader(self, parsed: Parsed) -> Reader:
+        def of_networks(name: str, node: ast.Call) -> Expr | None:
+            if self.role_of(name) != NETWORK and (name != "suppose" or name in self._roles):
+                return None
+            if self._fixed_only or self.read_call is None:
+                raise self.builder.error(f"Only numbers and parameters may stand here, not {quote(parsed.text(node))}.")
+            return self.read_call(self, parsed, node)
+
+        return Reader(parsed, self.builder, self.resolve, self._roles, of_networks)
 
     def expression(self, text: str, place: str) -> Expr:
         root, reader = self.syntax(text, place)
@@ -229,6 +269,6 @@ def spread(values: np.ndarray, shape: Sequence[int], place: str) -> np.ndarray:
     return np.broadcast_to(values, shape).copy()
 
 
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
     """Python's parser reads the micro sign as the Greek mu, and so on."""
     return unicodedata.normalize("NFKC", name)

@@ -9,14 +9,17 @@ from functools import partial
 
 import numpy as np
 
+from whirlweb.core.spec import limits
+from whirlweb.core.spec.calls import CallBinder
 from whirlweb.core.spec.errors import KeyPath, SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
-from whirlweb.core.spec.expressions.syntax import Constant, Expr, Named, OutputRef, StateRef
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, Kind, Named, OutputRef, StateRef
 from whirlweb.core.spec.expressions.typing_rules import broadcast, is_whole, shape_words
 from whirlweb.core.spec.model import NetworkShape, Observation, Output, System, Variable
-from whirlweb.core.spec.reading.schema import Document, Environment, ObservationEntry, OutputEntry, VariableEntry
+from whirlweb.core.spec.reading.schema import Document, Environment, ObservationEntry, VariableEntry
 from whirlweb.core.spec.reading.tree import Places
-from whirlweb.core.spec.scope import ForeignParameterError, Scope, spread
+from whirlweb.core.spec.scope import NETWORK, ForeignParameterError, Scope, spread
+from whirlweb.core.spec.supposing import Supposer
 from whirlweb.core.text import choices, listing, plural, quote
 
 
@@ -39,7 +42,7 @@ class SystemBinder:
         self._at = places.at
         self._network = network
         self._scope = scope
-        size = sum(math.prod(shape) for shape in network.inputs.values())
+        size = network.input_size
         if document.input_shape is not None:
             self._input_shape = scope.shape(document.input_shape, self._at("input_shape"), size)
         else:
@@ -47,30 +50,33 @@ class SystemBinder:
             self._input_shape = tuple(own) or (size,)
         self._owners = np.full(size, -1)  # for each input, its place in `_covering`
         self._covering: list[str] = []
+        self._observed: dict[str, Observation | None] = {}
         self._definition_order = {name: position for position, name in enumerate(document.define)}
 
     def bind(self, *extensions: tuple[Environment, KeyPath], complete: bool = True) -> System:
         document, scope = self._document, self._scope
         roles = {"state": "a variable", "observe": "an observation", "outputs": "an output", "define": "a definition"}
-        for section, role in roles.items():
+        if len(document.networks) > limits.NETWORKS:
+            raise SpecError(f"A spec may name {limits.NETWORKS} networks beside the policy.", self._at("networks"))
+        for section, role in (roles | {"networks": NETWORK}).items():
             for name in getattr(document, section):
                 scope.declare(name, role, self._at(section, name))
         if complete and not document.state:
             raise SpecError("The spec has no variables. Name the network's inputs under 'state'.", self._at("state"))
         variables = tuple(self._variable(name, entry) for name, entry in document.state.items())
-        outputs = tuple(self._output(name, entry) for name, entry in document.outputs.items())
-        for name, text in document.define.items():
-            scope.defer(name, partial(self._definition, name, text))
-        for name, entry in document.observe.items():
-            scope.defer(name, partial(self._observed_value, name, entry))
+        outputs = tuple(map(self._own_output, document.outputs))
+        for name in (*document.define, *document.observe):
+            scope.defer(name, partial(self._named, name))
+        calls = CallBinder(document, self._places, self._network, variables, self._output, self._observations)
+        scope.read_call = Supposer(document, calls, self._body).read
         for name in document.define:
             with suppress(ForeignParameterError):  # it is for another property, and fails here only if it is used
                 scope.resolve(name, is_use=False)
-        observations = [self._observation(name, entry) for name, entry in document.observe.items()]
+        observations = self._observations()
         environments = [(document, ()), *extensions]
         return System(
             variables=variables,
-            observations=tuple(observation for observation in observations if observation),
+            observations=observations,
             outputs=outputs,
             input_shape=self._input_shape,
             other_inputs=self._other_inputs(complete),
@@ -78,7 +84,7 @@ class SystemBinder:
             transition=self._conditions(environments, "transition"),
             assume=self._conditions(environments, "assume"),
             terminal=self._terminal(environments),
-        )
+        ).with_calls()
 
     def _conditions(self, environments: list[tuple[Environment, KeyPath]], key: str) -> tuple[Expr, ...]:
         conditions = []
@@ -185,8 +191,15 @@ class SystemBinder:
             raise SpecError(message, self._at("state"), code="uncovered", subject=inputs)
         return 0.0
 
-    def _output(self, name: str, entry: OutputEntry) -> Output:
-        scope, at, tensors = self._scope, partial(self._at, "outputs", name), self._network.tensors
+    def _own_output(self, name: str) -> Output:
+        output, place = self._output(self._scope, name), self._at("outputs", name)
+        kind: Kind = "integer" if output.integer else "real"
+        reference = OutputRef(name, shape=output.positions.shape, kind=kind, text=name, place=place)
+        self._scope.assign(name, self._scope.builder.add(reference))
+        return output
+
+    def _output(self, scope: Scope, name: str) -> Output:
+        entry, at, tensors = self._document.outputs[name], partial(self._at, "outputs", name), self._network.tensors
         tensor = self._network.output if entry.tensor is None else entry.tensor
         if tensor not in tensors:
             raise SpecError(
@@ -198,34 +211,49 @@ class SystemBinder:
         scale = spread(scope.numbers(entry.scale, at("scale")), positions.shape, at("scale"))
         offset = spread(scope.numbers(entry.offset, at("offset")), positions.shape, at("offset"))
         integer = tensor in self._network.integer_tensors and is_whole(scale) and is_whole(offset)
-        reference = OutputRef(name, shape=positions.shape, kind="integer" if integer else "real", text=name, place=at())
-        scope.assign(name, scope.builder.add(reference))
         return Output(name, tensor, positions, scale, offset, integer, entry.unit)
 
-    def _definition(self, name: str, text: str) -> Expr:
+    def _named(self, name: str) -> Expr:
+        is_defined = name in self._document.define
+        with self._scope.at(self._at("define", name) if is_defined else self._at("observe", name, "value")):
+            return self._scope.builder.named(name, self._body(self._scope, name))
+
+    def _body(self, scope: Scope, name: str) -> Expr:
+        if name in self._document.define:
+            return self._definition(scope, name, self._document.define[name])
+        return self._observed_value(scope, name, self._document.observe[name])
+
+    def _definition(self, scope: Scope, name: str, text: str) -> Expr:
         place, order = self._at("define", name), self._definition_order
-        for node in ast.walk(self._scope.syntax(text, place)[0]):
+        for node in ast.walk(scope.syntax(text, place)[0]):
             if isinstance(node, ast.Name) and order.get(node.id, -1) > order[name]:
                 message = f"{quote(name)} uses {quote(node.id)}, which is defined after it. Swap their order."
                 raise SpecError(message, place)
-        with self._scope.at(place):
-            return self._scope.builder.named(name, self._scope.expression(text, place))
+        return scope.expression(text, place)
 
-    def _observed_value(self, name: str, entry: ObservationEntry) -> Expr:
-        place, builder = self._at("observe", name, "value"), self._scope.builder
-        value = self._scope.expression(entry.value, place)
-        with self._scope.at(place):
+    def _observed_value(self, scope: Scope, name: str, entry: ObservationEntry) -> Expr:
+        place, builder = self._at("observe", name, "value"), scope.builder
+        value = scope.expression(entry.value, place)
+        with scope.at(place):
             builder.require_one_shape(value)
-            if builder.facts[value].uses_output or builder.facts[value].uses_next:
+            facts = builder.facts[value]
+            if (facts.uses_output or facts.uses_next) and not scope.supposition:  # a supposed value may use either
                 raise builder.error(
                     "An observation is computed from the current state, so it can use neither outputs nor next(…). "
                     "To feed an output back, add a variable and write next(variable) == output under 'transition'."
                 )
-            return builder.named(name, value)
+            return value
+
+    def _observations(self) -> tuple[Observation, ...]:
+        """A `suppose` in a definition needs them before their turn."""
+        for name, entry in self._document.observe.items():
+            if name not in self._observed:
+                self._observed[name] = self._observation(name, entry)
+        return tuple(filter(None, self._observed.values()))
 
     def _observation(self, name: str, entry: ObservationEntry) -> Observation | None:
-        inputs, seen = self._cover("observe", name, entry.inputs, entry.tensor)
         named = self._scope.resolve(name)
+        inputs, seen = self._cover("observe", name, entry.inputs, entry.tensor)
         value = named.body if isinstance(named, Named) else named
         if broadcast(value.shape, inputs.shape) != inputs.shape:
             if math.prod(value.shape) != inputs.size or min(len(value.shape), inputs.ndim) > 1:

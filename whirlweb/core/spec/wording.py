@@ -10,8 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, OutputRef, StateRef, Take, walk
-from whirlweb.core.spec.model import Problem, System
+from whirlweb.core.spec.expressions.syntax import (
+    Apply,
+    Constant,
+    Expr,
+    Named,
+    Next,
+    OutputRef,
+    StateRef,
+    Supposed,
+    Supposition,
+    Take,
+    walk,
+)
+from whirlweb.core.spec.model import POLICY, Problem, System
 from whirlweb.core.text import shorten
 
 _RELATIONS = {"<": "is below", "<=": "is at most", "==": "is", "!=": "is not", ">=": "is at least", ">": "is above"}
@@ -94,6 +106,10 @@ class Wording:
         match expr:
             case Constant() if expr.text.lower() in ("true", "false"):
                 return "anything goes" if expr.value else "the impossible happens"
+            case Supposed(actual=Expr() as actual) if self._parts_left > 0:
+                return f"({under(expr.supposition)}, {self._truth(actual, quantifier, nested=True)})"
+            case Supposed():
+                pass
             case Named() if self._parts_left > 0:
                 return self._truth(expr.body, quantifier, nested=nested)
             case Next() if self._parts_left > 0:
@@ -152,6 +168,8 @@ class Wording:
         match expr:
             case Constant():
                 return self._constant(expr, self._unit(compared_with))
+            case Supposed():
+                return f"{expr.label} {under(expr.supposition)}"
             case Next(operand=StateRef() | OutputRef() | Named()):
                 return f"the next {expr.operand.text}"
             case Take(operand=StateRef(name=name)) if name in self._windows and (end := _window_end(expr)):
@@ -172,9 +190,17 @@ class Wording:
         return f"{written} ({float(constant.value) + 0.0:.10g}{unit})"
 
     def _unit(self, expr: Expr | None) -> str:
-        while isinstance(expr, Take | Next):
-            expr = expr.operand
+        while isinstance(expr, Take | Next | Supposed):
+            expr = expr.actual if isinstance(expr, Supposed) else expr.operand
         return self._units[expr.name] if isinstance(expr, StateRef | OutputRef) else ""
+
+
+def under(supposition: Supposition) -> str:
+    """As in "with x at x + error and old in the policy's place"."""
+    parts = [f"{change.name} at {_as_written(change.after)}" for change in supposition.changes]
+    if supposition.network != (supposition.outer.network if supposition.outer else POLICY):
+        parts.append(f"{supposition.network} in the policy's place")
+    return f"with {_joined(parts or ['nothing changed'], 'and')}"
 
 
 def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
@@ -183,7 +209,8 @@ def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
     optional = (condition for condition in (system.terminal, prop.whenever) if condition is not None)
     conditions = (*system.initial, *system.transition, *system.assume, *prop.conditions, *prop.lemmas, *optional)
     fed = {observation.name: observation.value for observation in system.observations}
-    bodies = {node.name: node.body for node in walk(*conditions, *fed.values()) if isinstance(node, Named)} | fed
+    actuals = (node.actual for node in system.recorded if isinstance(node, Supposed) and node.actual)
+    bodies = {node.name: node.body for node in walk(*conditions, *actuals, *fed.values()) if type(node) is Named} | fed
     # A long clause is cut short, so its numbers are spelt out whether or not their names are still to be seen in it.
     numbers = sorted(name for name, body in bodies.items() if body.kind != "truth")
     pending = deque([*_NAME.findall(" ".join(clauses)), *numbers])

@@ -6,7 +6,7 @@ They are made by the spec's own evaluator and onnxruntime. No unrolling, folding
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +17,7 @@ import numpy as np
 from whirlweb.core.engine.goals import Goal
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.range_goal import StaysInRange
-from whirlweb.core.engine.replay import Execution, State, completed, is_admitted
+from whirlweb.core.engine.replay import Execution, RuntimeState, State, completed, is_admitted
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.engine.sampling import Sampler
 from whirlweb.core.runtime.tasks import Budget, Task
@@ -76,8 +76,8 @@ class _Auditor:
     def __init__(self, goal: Goal, tolerance: float) -> None:
         self._goal, self._model, self._tolerance = goal, goal.model, tolerance
         model, random = goal.model, np.random.default_rng(0)
-        self._starts = Sampler(model, model.initial_state, random, _RuntimeState)
-        self._steps = Sampler(model, model.next_state, random, _RuntimeState)
+        self._starts = Sampler(model, model.initial_state, random, RuntimeState)
+        self._steps = Sampler(model, model.next_state, random, RuntimeState)
         has_memory = model.system.transition or model.system.initial or len(model.layout.older)
         self.longest = goal.horizon or (np.inf if has_memory else goal.span or np.inf)
 
@@ -95,7 +95,7 @@ class _Auditor:
     def _successor(self, states: Sequence[State]) -> State | Objection | None:
         model, previous, layout = self._model, states[-1], self._model.layout
         for guess in self._steps.guesses(previous):
-            state = completed(model, model.next_state, guess, previous, _RuntimeState, escaping=True)
+            state = completed(model, model.next_state, guess, previous, RuntimeState, escaping=True)
             if (beyond := np.maximum(layout.low - state.flat, state.flat - layout.high)).max(initial=0) <= 0:
                 if is_admitted(model, previous, state):
                     return state
@@ -106,9 +106,7 @@ class _Auditor:
             if is_clear and is_admitted(model, previous, state, escaping=True):
                 trace = StaysInRange(model, self._goal.horizon).judge(flats)
                 return Objection("escape", trace) if trace else self._misread(states)
-            if is_admitted(
-                model, previous, state := completed(model, model.next_state, guess, previous, _RuntimeState)
-            ):
+            if is_admitted(model, previous, state := completed(model, model.next_state, guess, previous, RuntimeState)):
                 return state
         return None
 
@@ -137,12 +135,6 @@ class _Auditor:
     def _misread(self, states: Sequence[State]) -> Objection | None:
         rounded = [_RoundedState(self._model, state.flat) for state in states]
         return None if Execution(self._model, rounded).in_file_precision() else Objection("misread")
-
-
-class _RuntimeState(State):
-    @cached_property
-    def tensors(self) -> Mapping[str, np.ndarray]:
-        return self.model.network.reference(self.inputs[None])
 
 
 class _RoundedState(State):

@@ -10,6 +10,7 @@ from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.results import Caveat, Result
 from whirlweb.core.policies.lowering.network import Header
 from whirlweb.core.spec.document import Spec, VnnlibSpec
+from whirlweb.core.spec.model import POLICY
 
 ROUNDED_OFF = 1e-3  # of a range's width: headers and queries each write pi and the like to a few digits
 
@@ -20,12 +21,13 @@ _NORMALISED = "normalised units, without the clipping and scaling of the network
 def with_file_caveats(result: Result, spec: Spec, model: Model) -> Result:
     network, warnings = model.network, list(result.warnings)
     rests_on_proof = result.verdict == "proved" or any(point.verdict == "proved" for point in result.sweep or ())
-    if network.low_precision and rests_on_proof:
-        message = (
-            f"The file computes in {' and '.join(network.low_precision)}. The proof is about the network over the real "
-            "numbers, and the file's own rounding or overflow may break it."
-        )
-        warnings.append(Caveat("precision", message))
+    for name in dict.fromkeys([POLICY, *(call.network for call in model.system.calls)]):
+        if rests_on_proof and (types := model.network_named(name).low_precision):
+            message = (
+                f"The file{f' of {name}' if name else ''} computes in {' and '.join(types)}. The proof is about the "
+                "network over the real numbers, and the file's own rounding or overflow may break it."
+            )
+            warnings.append(Caveat("precision", message))
     if isinstance(spec, VnnlibSpec) and (header := network.header):
         units = f"The query was read in {_PHYSICAL if header.applied else _NORMALISED}."
         result = replace(result, summary=f"{result.summary} {units}")

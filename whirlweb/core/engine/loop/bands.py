@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.functions import ROUNDING, Function
-from whirlweb.core.circuit.nodes import Alias, Node, Product, Relu, Smooth
+from whirlweb.core.circuit.nodes import Alias, Difference, Node, Product, Relu, Smooth
 
 SHORT = 0.5  # up to this radius, a wave's Taylor polynomial encloses it nearly as tightly as its secant does
 TINY = 1e-300  # keeps a divisor from being zero
@@ -29,6 +29,8 @@ def band_of(node: Node, centres: list[np.ndarray], radii: list[np.ndarray]) -> B
         case Product():
             value = centre * centres[1]
             return Band(value, (centres[1], centre), radius * radii[1] + ROUNDING * np.abs(value))
+        case Difference():
+            return _between_planes(node, centres, radii)
         case Relu():
             return _relu(centre, radius)
         case Smooth(name="tanh"):
@@ -44,6 +46,16 @@ def band_of(node: Node, centres: list[np.ndarray], radii: list[np.ndarray]) -> B
         case Smooth():
             return _secant(node.function, centre, radius)
     raise TypeError(f"cannot enclose a {type(node).__name__} node")
+
+
+def _between_planes(node: Node, centres: list[np.ndarray], radii: list[np.ndarray]) -> Band:
+    below, above = node.planes(*((at - radius, at + radius) for at, radius in zip(centres, radii, strict=True)))
+    value, residual, slopes = (above.intercept + below.intercept) / 2, (above.intercept - below.intercept) / 2, []
+    for under, over, centre, radius in zip(below.slopes, above.slopes, centres, radii, strict=True):
+        slopes.append((under + over) / 2)
+        value = value + slopes[-1] * centre
+        residual = residual + (over - under) / 2 * centre + np.abs(over - under) / 2 * radius
+    return Band(value, tuple(slopes), residual)
 
 
 def _relu(centre: np.ndarray, radius: np.ndarray) -> Band:

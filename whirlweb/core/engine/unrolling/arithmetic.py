@@ -10,7 +10,9 @@ import numpy as np
 from whirlweb.core.circuit.affine import Affine, stack
 from whirlweb.core.circuit.arithmetic import absolute, divide, matrix_product, power, rounded
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.formula import all_of
+from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+
+MOST_PAIRS = 400  # of cases, in a comparison of two choices that is written out
 
 
 def look_up(circuit: Circuit, table: Affine, index: Affine) -> Affine:
@@ -29,6 +31,21 @@ def look_up(circuit: Circuit, table: Affine, index: Affine) -> Affine:
             flags = circuit.choose([all_of(pair) for pair in zip(at_least, at_most, strict=True)])
         rows.append(circuit.select(flags, table[np.clip(values, -count, count - 1).astype(np.int64)]))
     return stack(rows).reshape(index.shape + table.shape[1:])
+
+
+def between_choices(circuit: Circuit, larger: Affine, smaller: Affine, *, strict: bool) -> Formula | None:
+    """For two whole numbers that each read one choice, such as two networks' actions: a formula on their scores.
+
+    Where they disagree is a thin sliver, which only the scores' gradients can lead a search into.
+    """
+    first, second = (circuit.as_choice(side.wires, side.weights) for side in (larger, smaller))
+    if larger.size != 1 or smaller.size != 1 or not first or not second or first[0] is second[0]:
+        return None
+    lead = np.subtract.outer(first[1] + larger.constant.item(), second[1] + smaller.constant.item())
+    if lead.size > MOST_PAIRS:
+        return None
+    failing = np.argwhere(lead < strict - 0.5)
+    return negate(any_of(all_of([first[0].cases[own], second[0].cases[other]]) for own, other in failing))
 
 
 def _smooth(name: str) -> Callable[[Circuit, Affine], Affine]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,12 +17,16 @@ from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.floats import FEW_ULPS, is_short
 from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.engine.model import Model
+from whirlweb.core.circuit.inline import Template
 from whirlweb.core.spec.expressions.evaluate import compute
 from whirlweb.core.spec.expressions.rounding import EXTREMES, SLOPE_STEP, SUMS, doubt_of
+from whirlweb.core.spec.expressions.syntax import Call
+from whirlweb.core.spec.model import Output
 
 NETWORK_ULPS = 16 * FEW_ULPS  # of an output's terms: what the layers before it may have lost to rounding
 CANCELLED = 1e-3  # of the terms: where less is left, the room that bounds leave may no longer cover their rounding
+
+Picked = TypeVar("Picked", Output, Call)
 
 
 def of_operator(
@@ -66,23 +71,23 @@ def is_near_tie(left: Affine, right: Affine, doubt: np.ndarray) -> np.ndarray:
 
 
 def of_outputs(
-    model: Model, outputs: Mapping[str, Affine], inputs: np.ndarray, doubts: np.ndarray
-) -> dict[str, np.ndarray]:
+    template: Template, outputs: Mapping[Picked, Affine], inputs: np.ndarray, doubts: np.ndarray
+) -> list[np.ndarray]:
     """For the network at these inputs: each input's doubt times the slope there, and the network's own rounding."""
-    template, doubtful = model.template, np.flatnonzero(doubts)
+    doubtful = np.flatnonzero(doubts)
     steps = np.maximum(doubts, SLOPE_STEP * np.abs(inputs))[doubtful]
     points = np.tile(inputs, (1 + len(doubtful), 1))
     points[1 + np.arange(len(doubtful)), doubtful] += steps
-    found = {}
+    found = []
     with np.errstate(all="ignore"):
         tensors, sizes = template.evaluate(points), template.size_of_terms(inputs[None])
-        for output in model.system.outputs:
-            value, rows = outputs[output.name], tensors[output.tensor]
+        for output, value in outputs.items():
+            rows = tensors[output.tensor]
             carried = (doubts[doubtful] / steps) @ np.abs(rows[1:] - rows[0])
             terms = np.abs(output.scale) * sizes[output.tensor][0, output.positions] + np.abs(output.offset)
             own = np.where(is_short(value.constant), 0, NETWORK_ULPS * terms)
             doubt = np.nan_to_num(np.abs(output.scale) * carried[output.positions] + own, nan=np.inf, posinf=np.inf)
-            found[output.name] = doubt if template.is_linear else np.where(varies(value), 0, doubt)
+            found.append(doubt if template.is_linear else np.where(varies(value), 0, doubt))
     return found
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.functions import NEARLY_WHOLE
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.unrolling import doubts
+from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
 from whirlweb.core.engine.unrolling.narrowing import narrow
 from whirlweb.core.engine.unrolling.undefined import anywhere_undefined, trouble_with
@@ -48,7 +49,7 @@ class Frame:
         self,
         model: Model,
         circuit: Circuit,
-        policy: Callable[[Lowering], Mapping[str, Affine]],
+        copies: Copies,
         plan: Plan,
         previous: Frame | None,
         claims: Sequence[Fact],
@@ -56,7 +57,7 @@ class Frame:
         ranged: bool = True,
         pins: bool = False,
     ) -> None:
-        self._circuit, self._layout, self._policy, self._previous = circuit, model.layout, policy, previous
+        self._circuit, self._layout, self._copies, self._previous = circuit, model.layout, copies, previous
         self._parts: list[Formula] = []
         self._model = model
         self._used_pins: list[tuple[Assignment, np.ndarray]] = []  # each with the formulas that say it is used
@@ -146,7 +147,7 @@ class Frame:
 
     def _become(self, state: Affine) -> None:
         self.state = state
-        self.now = Lowering(self._circuit, self._model, state, self.doubt, self._policy)
+        self.now = Lowering(self._circuit, self._model, state, self.doubt, self._copies)
         self._step = StepLowering(self._previous.now, self.now) if self._previous else None
 
     def _fresh(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray) -> Affine:

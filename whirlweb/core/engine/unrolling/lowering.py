@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.affine import Affine, concatenate, stack
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+from whirlweb.core.circuit.inline import Copy, Template
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.tolerance import allowed_tolerance
 from whirlweb.core.engine.unrolling import doubts
-from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, look_up
+from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up
+from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.spec.expressions.evaluate import compute
 from whirlweb.core.spec.expressions.structure import unnamed
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup, Named, Next, OutputRef, StateRef, Take
+from whirlweb.core.spec.expressions.syntax import (
+    Apply,
+    Call,
+    Constant,
+    Expr,
+    Lookup,
+    Named,
+    Next,
+    OutputRef,
+    StateRef,
+    Supposed,
+    Supposition,
+    Take,
+)
+from whirlweb.core.spec.model import POLICY, Output
 
 
 class _Margin(NamedTuple):
@@ -41,11 +57,12 @@ class Lowering:
         model: Model,
         state: Affine,
         state_doubt: np.ndarray,
-        policy: Callable[[Lowering], Mapping[str, Affine]],
+        copies: Copies,
     ) -> None:
-        self.circuit, self.model, self.layout, self.policy = circuit, model, model.layout, policy
+        self.circuit, self.model, self.layout, self.copies = circuit, model, model.layout, copies
         self.state, self.state_doubt = state, state_doubt
-        self._numbers: dict[Expr, Affine] = {}
+        self._calls: list[Copy] = []
+        self._numbers: dict[Hashable, Affine] = {}
         self._doubts: dict[Expr, np.ndarray] = {}
         self._truths: dict[tuple[Expr, _Margin], np.ndarray] = {}
 
@@ -58,15 +75,21 @@ class Lowering:
 
     @cached_property
     def outputs(self) -> Mapping[str, Affine]:
-        return self.policy(self)
+        copy = self.copies.of(self.model.template, self.inputs, self._calls)
+        return {output.name: _picked(copy, output) for output in self.model.system.outputs}
+
+    def inputs_of(self, call: Call) -> Affine:
+        return concatenate([self.number(part).ravel() for part in call.parts]).take(call.places)
 
     def holds(self, condition: Expr, margin: float = 0.0) -> Formula:
         return all_of(self.truth(condition, margin).flat)
 
     def number(self, expr: Expr) -> Affine:
-        if expr not in self._numbers:
-            self._numbers[expr] = self._number(expr)
-        return self._numbers[expr]
+        # A supposed value is compared with the real one, so what is written alike must be the same wires.
+        key = self.model.sameness(expr) if self.model.system.recorded else expr
+        if key not in self._numbers:
+            self._numbers[key] = self._number(expr)
+        return self._numbers[key]
 
     def doubt(self, expr: Expr) -> np.ndarray:
         if expr not in self._doubts:
@@ -90,14 +113,20 @@ class Lowering:
                 return self.state.take(self.layout.positions[expr.name])
             case OutputRef():
                 return self.outputs[expr.name]
+            case Call():
+                return self._called(expr)
             case Named():
-                return self.number(expr.body)
+                return self.number(self._meaning(expr))
             case Take():
                 return self.number(expr.operand).take(expr.positions)
+            case Lookup() if rows := self._choosable(expr):
+                return look_up(self.circuit, stack(list(map(self.number, rows))), self.number(expr.index))
             case Lookup():
                 return look_up(self.circuit, self.number(expr.table), self.number(expr.index))
             case Apply(kind="truth"):
                 return self.circuit.where(self.truth(expr), 1.0, 0.0)
+            case Apply(op="if") if branch := self._only_branch(expr):
+                return self.number(branch).broadcast_to(expr.shape)
             case Apply(op="if", args=(guard, then, otherwise)):
                 return self.circuit.where(self.truth(guard), self.number(then), self.number(otherwise))
             case Apply(op="argmax" | "argmin", args=(scores,)):
@@ -113,6 +142,46 @@ class Lowering:
                 return OPERATORS[expr.op](self.circuit, *operands)
         raise TypeError(f"cannot lower {expr.text} here")
 
+    def _called(self, call: Call) -> Affine:
+        model, template = self.model, self.model.template_of(call.network)
+        if model.system.reads_outputs and template.resembles(model.template):
+            _ = self.outputs  # first, so that it is the real call that the others are built on
+        return _picked(self.copies.of(template, self.inputs_of(call), self._calls), call)
+
+    def _meaning(self, named: Named) -> Expr:
+        """The real expression, if a supposition turns out to change nothing: an error of size zero, say."""
+        if isinstance(named, Supposed) and named.actual and self._changes_nothing(named.supposition):
+            return named.actual
+        return named.body
+
+    def _changes_nothing(self, supposition: Supposition) -> bool:
+        before = supposition.outer.network if supposition.outer else POLICY
+        return self.model.template_of(supposition.network) is self.model.template_of(before) and all(
+            not any(map(self.layout.uses_next, (old, new)))
+            and (step := self.number(new) - self.number(old)).is_constant
+            and not step.constant.any()
+            and not (self.doubt(old).any() or self.doubt(new).any())
+            for _, old, new in supposition.changes
+        )
+
+    def _is_one_value(self, first: Expr, second: Expr) -> bool:
+        """Whether the two are one and the same computation, which no rounding can tell apart."""
+        return bool(self.model.system.recorded) and self.number(first) is self.number(second)
+
+    def _choosable(self, lookup: Lookup) -> list[Expr]:
+        """The rows of a list that may hold calls. One that the index cannot choose is replaced by one that it can."""
+        if not (self.model.system.calls and isinstance(table := unnamed(lookup.table), Apply) and table.op == "stack"):
+            return []
+        count = len(table.args)
+        low, high = np.clip(np.rint(np.nan_to_num(self.circuit.interval(self.number(lookup.index)))), -count, count - 1)
+        chosen = {index % count for index in range(int(low.min()), int(high.max()) + 1)}
+        return [table.args[row if row in chosen else min(chosen)] for row in range(count)]
+
+    def _only_branch(self, choice: Apply) -> Expr | None:
+        """Likewise for an `if` whose guard is settled."""
+        taken = set(self.truth(choice.args[0]).flat) if self.model.system.calls else set()
+        return choice.args[1] if taken == {True} else choice.args[2] if taken == {False} else None
+
     def _doubt(self, expr: Expr) -> np.ndarray | float:
         match expr:
             case Constant():
@@ -121,12 +190,21 @@ class Lowering:
                 return self.state_doubt[self.layout.positions[expr.name]]
             case OutputRef():
                 return self._output_doubts.get(expr.name, 0.0)
+            case Call():
+                return self._call_doubt(expr)
             case Named():
-                return self.doubt(expr.body)
+                return self.doubt(self._meaning(expr))
             case Take():
                 return self.doubt(expr.operand).ravel()[expr.positions]
+            case Lookup() if (self.doubt(expr.index) >= 0.5).any():
+                return np.inf
             case Lookup():
-                return np.inf if (self.doubt(expr.index) >= 0.5).any() else self.doubt(expr.table).max(axis=0)
+                rows = self._choosable(expr)
+                return np.max(list(map(self.doubt, rows)) if rows else self.doubt(expr.table), axis=0)
+            case Apply(op="-") if self._is_one_value(*expr.args):
+                return 0.0
+            case Apply(op="if") if branch := self._only_branch(expr):
+                return self.doubt(branch)
             case Apply(op="if", args=(guard, then, otherwise)):
                 taken = self.truth(guard)
                 may_hold, may_fail = np.not_equal(taken, False), np.not_equal(taken, True)
@@ -138,16 +216,24 @@ class Lowering:
 
     @cached_property
     def _output_doubts(self) -> Mapping[str, np.ndarray]:
-        is_linear = self.model.template.is_linear
-        if not is_linear and all(output.term_counts.all() for output in self.outputs.values()):
+        if not self.model.template.is_linear and all(output.term_counts.all() for output in self.outputs.values()):
             return {}
         system, (scale, _, places) = self.model.system, self.model.wiring
         seen = [np.broadcast_to(self.doubt(each.value), each.inputs.shape).ravel() for each in system.observations]
         of_inputs = np.concatenate([np.where(scale == 0, 0, self.state_doubt) * np.abs(scale), *seen, [0]])[places]
-        point = (
-            self.inputs.constant if is_linear else np.clip(self.inputs.constant, *self.circuit.interval(self.inputs))
-        )
-        return doubts.of_outputs(self.model, self.outputs, point, of_inputs)
+        template, values = self.model.template, {output: self.outputs[output.name] for output in system.outputs}
+        found = doubts.of_outputs(template, values, self._point(template, self.inputs), of_inputs)
+        return {output.name: doubt for output, doubt in zip(system.outputs, found, strict=True)}
+
+    def _call_doubt(self, call: Call) -> np.ndarray | float:
+        template, value = self.model.template_of(call.network), self.number(call)
+        if not template.is_linear and value.term_counts.all():
+            return 0.0
+        of_inputs = np.concatenate([self.doubt(part).ravel() for part in call.parts])[call.places]
+        return doubts.of_outputs(template, {call: value}, self._point(template, self.inputs_of(call)), of_inputs)[0]
+
+    def _point(self, template: Template, inputs: Affine) -> np.ndarray:
+        return inputs.constant if template.is_linear else np.clip(inputs.constant, *self.circuit.interval(inputs))
 
     def _truth(self, expr: Expr, margin: _Margin) -> np.ndarray | Formula:
         match expr:
@@ -195,7 +281,12 @@ class Lowering:
 
     def _at_least(self, larger: Expr, smaller: Expr, margin: _Margin, *, strict: bool) -> np.ndarray:
         whole = "real" not in (larger.kind, smaller.kind)
+        if self._is_one_value(larger, smaller):
+            return np.full(larger.shape, not strict, dtype=object)
         left, inner = self.number(larger), unnamed(smaller)
+        if whole and self.model.system.recorded and not (self.doubt(larger).any() or self.doubt(smaller).any()):
+            if (paired := between_choices(self.circuit, left, self.number(smaller), strict=strict)) is not None:
+                return np.full(np.broadcast_shapes(larger.shape, smaller.shape), paired, dtype=object)
         if isinstance(inner, Apply) and inner.op == "abs":  # two linear comparisons, which can narrow a box
             rights = [self.number(inner.args[0]), -self.number(inner.args[0])]
             brought = self.doubt(larger), self.doubt(inner.args[0])
@@ -218,7 +309,7 @@ class StepLowering(Lowering):
     """What does not use `next` is left to the first state's lowering, so that both share its nodes."""
 
     def __init__(self, now: Lowering, successor: Lowering) -> None:
-        super().__init__(now.circuit, now.model, now.state, now.state_doubt, now.policy)
+        super().__init__(now.circuit, now.model, now.state, now.state_doubt, now.copies)
         self._now, self._successor = now, successor
 
     def _number(self, expr: Expr) -> Affine:
@@ -235,6 +326,10 @@ class StepLowering(Lowering):
         if isinstance(expr, Next):
             return self._successor.loosened(expr.operand, margin)
         return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.loosened(expr, margin)
+
+
+def _picked(copy: Copy, output: Output | Call) -> Affine:
+    return copy.results[output.tensor].take(output.positions) * output.scale + output.offset
 
 
 def _each(join: Callable[[Iterable[Formula]], Formula], *truths: np.ndarray) -> np.ndarray:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.affine import concatenate
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula
 from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
-from whirlweb.core.engine.unrolling.lowering import Lowering
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.plan import Plan
 
@@ -37,14 +37,14 @@ class Unrolling:
         self._frames: list[Frame] = []
         self._unranged: dict[int, Frame] = {}
         self._pinned: dict[int, Frame] = {}
-        self._copies: dict[tuple[bytes, ...], Mapping[str, Affine]] = {}
+        self._copies = Copies(self.circuit)
 
     def __getitem__(self, index: int) -> Frame:
         while len(self._frames) <= index:
             previous = self._frames[-1] if self._frames else None
             plan = self.model.next_state if previous else self._start
             claims = self._every if previous else [*self._first, *self._every]
-            self._frames.append(Frame(self.model, self.circuit, self._policy, plan, previous, claims))
+            self._frames.append(Frame(self.model, self.circuit, self._copies, plan, previous, claims))
         return self._frames[index]
 
     @property
@@ -72,7 +72,7 @@ class Unrolling:
         """Another successor of the frame before, whose computed elements may leave their ranges."""
         if index not in self._unranged:
             model = self.model
-            frame = Frame(model, self.circuit, self._policy, model.next_state, self[index - 1], (), ranged=False)
+            frame = Frame(model, self.circuit, self._copies, model.next_state, self[index - 1], (), ranged=False)
             self._unranged[index] = frame
         return self._unranged[index]
 
@@ -83,7 +83,7 @@ class Unrolling:
             return self.unranged(index)
         if index not in self._pinned:
             plan, previous = model.next_state, self[index - 1]
-            self._pinned[index] = Frame(model, self.circuit, self._policy, plan, previous, (), ranged=False, pins=True)
+            self._pinned[index] = Frame(model, self.circuit, self._copies, plan, previous, (), ranged=False, pins=True)
         return self._pinned[index]
 
     def states(self, frames: Sequence[Frame], points: np.ndarray) -> np.ndarray:
@@ -91,15 +91,3 @@ class Unrolling:
         groups = [frames[start : start + GROUP] for start in range(0, len(frames), GROUP)]
         values = self.circuit.evaluate_all([concatenate([frame.state for frame in group]) for group in groups], points)
         return np.hstack(values).reshape(len(points), len(frames), self.model.layout.size)
-
-    def _policy(self, lowering: Lowering) -> Mapping[str, Affine]:
-        """The named outputs of a copy of the network. States that show it the same inputs share one."""
-        system, inputs = self.model.system, lowering.inputs
-        key = tuple(part.tobytes() for part in (inputs.constant, inputs.rows, inputs.wires, inputs.weights))
-        if key not in self._copies:
-            tensors = self.model.template.inline(self.circuit, inputs)
-            self._copies[key] = {
-                output.name: tensors[output.tensor].take(output.positions) * output.scale + output.offset
-                for output in system.outputs
-            }
-        return self._copies[key]

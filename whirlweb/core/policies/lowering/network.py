@@ -43,6 +43,7 @@ class Network:
     header: Header | None = None
     assumed: str = ""  # what its file left open, and how it was read
     files: Mapping[Path, str] = field(default_factory=dict)  # the SHA-256 of each that was read, its own first
+    others: Mapping[str, Network] = field(default_factory=dict)  # those that a spec names beside this policy
 
     @property
     def input_size(self) -> int:

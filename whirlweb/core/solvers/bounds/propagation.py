@@ -14,7 +14,7 @@ import numpy as np
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES, Block, Linear
-from whirlweb.core.circuit.nodes import Alias, Choice, Interval, Node, Plane, Relu
+from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Plane, Relu
 from whirlweb.core.runtime.tasks import Task
 
 Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' intervals
@@ -107,6 +107,9 @@ class Bounds:
                 low, high = _intersect((low, high), self._known[node.index][place])
             if isinstance(node, Alias):
                 low, high = self._summarise(node, linear, low, high, room)
+            elif isinstance(node, Difference) and not place and node.base.index in self.operands:  # bounded already
+                least, most = self.operands[node.base.index][0]
+                low, high = _intersect((low, high), (least[:, node.places], most[:, node.places]))
             elif any(block.source != VARIABLES for block in linear.blocks):
                 wanted = (low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high
                 yield from self._tighten(linear, np.argwhere(wanted), low, high, room)

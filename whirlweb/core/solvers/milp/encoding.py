@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.functions import Rounding
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.inline import substitute
-from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
+from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Product, Relu, Smooth
 from whirlweb.core.solvers.bounds.margins import Margins
 from whirlweb.core.solvers.milp.big_m import Asked, BigM
 from whirlweb.core.solvers.milp.enclosures import enclose, mccormick
@@ -21,6 +22,14 @@ Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its en
 ON_THE_CURVE = 1e-8  # of a curve's span, if that is under 1: a solver comes no closer, so a cut would gain nothing
 
 
+class _Curve(NamedTuple):
+    node: Node
+    operands: list[Affine]
+    result: Affine
+    image: Interval
+    first: tuple[int, int]  # its first element's key in `Cuts`
+
+
 class Encoding:
     """Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so relaxed."""
 
@@ -28,7 +37,7 @@ class Encoding:
         self._target, self._bounds, self._cuts, self._spare = target, margins.bounds, cuts, spare
         self._builder = ProgramBuilder()
         self._asked: Asked = {}
-        self._curves: list[tuple[Node, list[Affine]]] = []
+        self._curves: list[_Curve] = []
         low, high = target.box_of(self._bounds.intervals[VARIABLES])
         free = target.live[low[target.live] < high[target.live]]
         columns = self._builder.columns(low[free], high[free], integer=target.integer[free])
@@ -46,12 +55,11 @@ class Encoding:
     def misses(self, values: np.ndarray) -> list[tuple[float, tuple[int, int], float]]:
         """Where a solution is off a curve: by how much, at which node and element, and at what first operand."""
         found = []
-        for node, operands in self._curves:
+        for node, operands, result, (least, most), (index, first) in self._curves:
             arguments = [_value(operand, values) for operand in operands]
-            errors = np.abs(node.value(*arguments) - _value(self._copies[node.index], values))
-            least, most = (end[0] for end in self._bounds.intervals[node.index])
+            errors = np.abs(node.value(*arguments) - _value(result, values))
             off = np.flatnonzero(errors > ON_THE_CURVE * np.minimum(most - least, 1))
-            found += [(errors[at], (node.index, int(at)), arguments[0][at]) for at in off]
+            found += [(errors[at], (index, first + int(at)), arguments[0][at]) for at in off]
         return found
 
     def _encode(self, node: Node) -> Affine:
@@ -62,8 +70,9 @@ class Encoding:
         least, most = (end[0] for end in self._bounds.intervals[node.index])
         match node:
             case Relu():
-                open_ = np.flatnonzero((low < 0) & (high > 0))
-                return (x * (low >= 0)).put(open_, builder.relu(x.take(open_), low[open_], high[open_]))
+                return self._relu(x, low, high)
+            case Difference():
+                return self._difference(node, operands, intervals)
             case Alias():
                 long = np.flatnonzero(x.term_counts > 1)
                 return x.put(long, builder.named(x.take(long), least[long], most[long]))
@@ -90,10 +99,38 @@ class Encoding:
                 builder.at_least_zero(1 - self._spare - along_step)
                 return result
             case Product() | Smooth():
-                cuts = {at: self._cuts[node.index, at] for at in range(node.size) if (node.index, at) in self._cuts}
-                self._curves.append((node, operands))
-                return enclose(builder, node, operands, intervals, (least, most), cuts)
+                return self._curve(node, operands, intervals, (least, most), (node.index, 0))
         raise TypeError(f"cannot encode a {type(node).__name__} node")
+
+    def _relu(self, x: Affine, low: np.ndarray, high: np.ndarray) -> Affine:
+        open_ = np.flatnonzero((low < 0) & (high > 0))
+        return (x * (low >= 0)).put(open_, self._builder.relu(x.take(open_), low[open_], high[open_]))
+
+    def _curve(
+        self, node: Node, operands: list[Affine], intervals: list[Interval], image: Interval, first: tuple[int, int]
+    ) -> Affine:
+        keys = {at: (first[0], first[1] + at) for at in range(operands[0].size)}
+        cuts = {at: self._cuts[key] for at, key in keys.items() if key in self._cuts}
+        result = enclose(self._builder, node, operands, intervals, image, cuts)
+        self._curves.append(_Curve(node, operands, result, image, first))
+        return result
+
+    def _difference(self, node: Difference, operands: list[Affine], intervals: list[Interval]) -> Affine:
+        """Both terms, each as usual. The node's planes tie them together, which is what prunes a search."""
+        (x, step), ((low, high), (least, most)), base = operands, intervals, node.base
+
+        def term(operand: Affine, interval: Interval, first: int) -> Affine:
+            if isinstance(base, Relu):
+                return self._relu(operand, *interval)
+            return self._curve(base, [operand], [interval], base.interval(interval), (node.index, first))
+
+        known = self._copies.get(base.index)
+        before = term(x, (low, high), node.size) if known is None else known.take(node.places)
+        result = term(x + step, (low + least, high + most), 0) - before
+        for side, plane in zip((1, -1), node.planes(*intervals), strict=True):
+            gap = (result - x * plane.slopes[0] - step * plane.slopes[1] - plane.intercept) * side
+            self._builder.at_least_zero(gap.take(np.flatnonzero(np.isfinite(plane.intercept))))
+        return result
 
 
 def _value(x: Affine, values: np.ndarray) -> np.ndarray:

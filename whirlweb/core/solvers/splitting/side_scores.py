@@ -8,7 +8,7 @@ import numpy as np
 
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Alias, Choice
+from whirlweb.core.circuit.nodes import Alias, Choice, Difference
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.target import CHUNK, Target
 
@@ -52,6 +52,8 @@ def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.nda
                 gap = (above.intercept - below.intercept)[boxes]
                 for (under, over), (low, high) in zip(pairs, intervals, strict=True):
                     gap += (over - under) * (low + high) / 2
+                if isinstance(node, Difference):  # its slack goes with all that the two terms sweep, not with the step
+                    operands = [np.abs(operands[0]) + np.abs(operands[1])]
                 shares = reduce(np.add, map(_shares, operands)) / len(operands)
             if node.index in pulls:
                 total += np.matmul(shares, (pulls[node.index] * gap)[..., None])[..., 0]

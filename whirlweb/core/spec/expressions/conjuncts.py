@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, Supposed
 
 
 def split(*conditions: Expr) -> tuple[Expr, ...]:
@@ -16,7 +16,7 @@ def split(*conditions: Expr) -> tuple[Expr, ...]:
             continue
         seen.add(entry)
         match node:
-            case Named() | Apply(op="and" | "all"):
+            case Named() | Apply(op="and" | "all") if not isinstance(node, Supposed):
                 pending.extend((operand, in_next) for operand in reversed(node.operands))
             case Next():
                 pending.append((node.operand, True))

@@ -4,15 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup, Named, Next, OutputRef, StateRef, Take
+from whirlweb.core.spec.expressions.syntax import (
+    Apply,
+    Call,
+    Constant,
+    Expr,
+    Lookup,
+    Named,
+    Next,
+    OutputRef,
+    StateRef,
+    Take,
+)
 from whirlweb.core.text import quote
 
 State = Mapping[str, Any]
+
+
+@runtime_checkable
+class RunsNetworks(Protocol):
+    """A state that does not is from a trace, and holds each call's value under its text."""
+
+    def run(self, network: str, inputs: np.ndarray) -> Mapping[str, np.ndarray]: ...
 
 
 def _softmax(values: np.ndarray) -> np.ndarray:
@@ -72,12 +90,25 @@ class Evaluator:
             self._values[expr] = np.asarray(self._value(expr))
         return self._values[expr]
 
+    def inputs(self, call: Call) -> np.ndarray:
+        return np.concatenate([self(part).astype(float).ravel() for part in call.parts])[call.places]
+
+    def _called(self, call: Call) -> np.ndarray:
+        if isinstance(self._state, RunsNetworks):
+            tensor = self._state.run(call.network, self.inputs(call))[call.tensor]
+            return np.asarray(tensor.ravel()[call.positions] * call.scale + call.offset)
+        if call.text not in self._state:
+            raise SpecError(f"{quote(call.text)} has no value in this state.", call.place)
+        return np.asarray(self._state[call.text], dtype=np.float64).reshape(call.shape)
+
     def _value(self, expr: Expr) -> np.ndarray:
         match expr:
             case Constant():
                 return expr.value
             case StateRef() | OutputRef():
                 return np.asarray(self._state[expr.name], dtype=np.float64).reshape(expr.shape)
+            case Call():
+                return self._called(expr)
             case Named():
                 return self(expr.body)
             case Next():

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,60 @@ class Named(Expr):
     @property
     def operands(self) -> tuple[Expr, ...]:
         return (self.body,)
+
+
+class Change(NamedTuple):
+    name: str  # of a variable or a parameter
+    before: Expr
+    after: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Supposition:
+    """What one `suppose` changes. `outer` is the one that it stands inside."""
+
+    words: str  # as written: "x=x + 1, network=old"
+    changes: tuple[Change, ...]
+    network: str  # the one in the policy's place
+    outer: Supposition | None
+
+    def outside(self, text: str) -> str:
+        """How an expression inside it is written outside every `suppose`."""
+        own = f"suppose({text}, {self.words})"
+        return self.outer.outside(own) if self.outer else own
+
+
+@dataclass(frozen=True, eq=False)
+class Supposed(Named):
+    """An expression under a supposition. `body` has the changes written into it, and `name` is its key in a trace."""
+
+    supposition: Supposition
+    label: str  # the expression, as written
+    actual: Expr | None  # the same without the supposition, if it has a meaning there
+
+    @property
+    def actual_name(self) -> str:
+        return self.supposition.outer.outside(self.label) if self.supposition.outer else self.label
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Expr):
+    """`tensor.ravel()[positions] * scale + offset`, of a network that is fed the joined, flat `parts` at `places`.
+
+    Its `text` is its key in a trace.
+    """
+
+    network: str
+    parts: tuple[Expr, ...]
+    places: np.ndarray
+    tensor: str
+    positions: np.ndarray
+    scale: np.ndarray
+    offset: np.ndarray
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return self.parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +178,17 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 
 def uses_next(expr: Expr) -> bool:
     return any(isinstance(node, Next) for node in walk(expr))
+
+
+def calls_and_supposes(*roots: Expr) -> tuple[Call | Supposed, ...]:
+    """Those under the roots, and under all that a supposed value is shown beside, outermost and leftmost first."""
+    found: dict[Expr, None] = {}
+    pending = list(reversed(roots))
+    while pending:
+        if (node := pending.pop()) not in found:
+            found[node] = None
+            if isinstance(node, Supposed):
+                pending += [side for change in node.supposition.changes for side in (change.before, change.after)]
+                pending += [node.actual] if node.actual else []
+            pending += reversed(node.operands)
+    return tuple(node for node in found if isinstance(node, Call | Supposed))

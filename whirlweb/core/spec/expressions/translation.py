@@ -22,6 +22,7 @@ _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!=", ast.G
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("next", "abs", "round", "sum", "mean", "argmax", "argmin", "all", "any"), 1),
     **dict.fromkeys(("sin", "cos", "tanh", "exp", "log", "sqrt", "softmax"), 1),
+    "suppose": 1,
     "implies": 2,
     "clip": 3,
     "min": None,
@@ -60,8 +61,14 @@ _LONGEST_CHAIN = 16  # of additions; a longer one is halved, so that a generated
 
 class Reader:
     def __init__(
-        self, parsed: Parsed, builder: TypingRules, resolve: Callable[[str], Expr], taken: Collection[str]
+        self,
+        parsed: Parsed,
+        builder: TypingRules,
+        resolve: Callable[[str], Expr],
+        taken: Collection[str],
+        of_networks: Callable[[str, ast.Call], Expr | None],
     ) -> None:
+        self._of_networks = of_networks  # reads a `suppose` or a network's call, and no other
         self._text = parsed.text
         self._builder = builder
         self._resolve = resolve
@@ -118,7 +125,7 @@ class Reader:
             case ast.Subscript():
                 return subscript(build, self.read(node.value), self.index(node.slice), text)
             case ast.Call(func=ast.Name(id=name)):
-                return self._call(name, node, text)
+                return self._of_networks(name, node) or self._call(name, node, text)
         culprits = [node, getattr(node, "op", None), getattr(node, "func", None), *getattr(node, "ops", ())]
         hint = next((f" {_UNSUPPORTED[type(part)]}" for part in culprits if type(part) in _UNSUPPORTED), "")
         message = f"{quote(text)} is not something that an expression can contain.{hint}"

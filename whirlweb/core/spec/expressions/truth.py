@@ -10,7 +10,7 @@ import numpy as np
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.spec.expressions.evaluate import Evaluator, State
 from whirlweb.core.spec.expressions.rounding import CURVES, carried
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup, Named, Next, OutputRef, Take
+from whirlweb.core.spec.expressions.syntax import Apply, Call, Constant, Expr, Lookup, Named, Next, OutputRef, Take
 
 SLACK = 1e-13  # of the terms compared: some hundreds of roundings, which only a comparison that allows equality gets
 
@@ -19,6 +19,8 @@ SLACK = 1e-13  # of the terms compared: some hundreds of roundings, which only a
 class WithTerms(Protocol):
     def size_of_terms(self, output: str) -> np.ndarray:
         """An output is a sum inside the network, and may be much smaller than its terms."""
+
+    def size_of_call(self, call: Call, inputs: np.ndarray) -> np.ndarray: ...
 
 
 def shows(condition: Expr, wanted: bool, state: State, successor: State | None = None) -> bool:
@@ -128,6 +130,8 @@ class Truths:
         match expr:
             case OutputRef() if isinstance(self._state, WithTerms):
                 return self._relative_slack * self._state.size_of_terms(expr.name).reshape(expr.shape)
+            case Call() if isinstance(self._state, WithTerms):
+                return self._relative_slack * self._state.size_of_call(expr, self.value.inputs(expr))
             case Named():
                 return self.slack(expr.body)
             case Next():

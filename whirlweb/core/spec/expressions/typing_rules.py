@@ -13,7 +13,20 @@ from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import compute
 from whirlweb.core.spec.expressions.rounding import doubt_of, is_in_doubt
-from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Kind, Lookup, Named, Next, OutputRef, Take
+from whirlweb.core.spec.expressions.syntax import (
+    Apply,
+    Call,
+    Constant,
+    Expr,
+    Kind,
+    Lookup,
+    Named,
+    Next,
+    OutputRef,
+    Supposed,
+    Supposition,
+    Take,
+)
 from whirlweb.core.text import quote
 
 COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
@@ -80,7 +93,7 @@ class TypingRules:
             depth=1 + max((fact.depth for fact in below), default=0),
             terms=1 + sum(fact.terms for fact in below),
             uses_next=isinstance(node, Next) or any(fact.uses_next for fact in below),
-            uses_output=isinstance(node, OutputRef) or any(fact.uses_output for fact in below),
+            uses_output=isinstance(node, OutputRef | Call) or any(fact.uses_output for fact in below),
         )
         if facts.depth > limits.EXPRESSION_DEPTH:
             raise self.too_deep()
@@ -101,6 +114,12 @@ class TypingRules:
         if isinstance(body, Constant):
             return self.constant(body.value, name, body.doubt)
         return self._wrapping(Named(name, body, shape=body.shape, kind=body.kind, text=name, place=self.place), body)
+
+    def supposed(self, supposition: Supposition, label: str, body: Expr, actual: Expr | None, text: str) -> Expr:
+        if isinstance(body, Constant):
+            return self.constant(body.value, text, body.doubt)
+        own = supposition.outside(label), body, supposition, label, actual
+        return self._wrapping(Supposed(*own, shape=body.shape, kind=body.kind, text=text, place=self.place), body)
 
     def next(self, operand: Expr, text: str) -> Expr:
         if self.facts[operand].uses_next:

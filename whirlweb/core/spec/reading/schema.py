@@ -134,6 +134,16 @@ def _output(value: Any) -> Any:
     return value if isinstance(value, dict) else {"index": _expression(value)}
 
 
+class NetworkEntry(Section):
+    file: Text | None = _key("The network's file, relative to this one.")
+    output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
+    normalise: bool | None = _key("Apply the file's own normalisation. By default, as for the policy.")
+
+
+def _network(value: Any) -> Any:
+    return value if isinstance(value, dict | list) else {"file": value}
+
+
 class SearchEntry(Section):
     parameter: Text = _key("The parameter to vary.", ...)
     between: Pair = _key("The two ends of the search.", ...)
@@ -184,6 +194,9 @@ class Document(Environment):
     name: Text = _key("Free text.", "")
     network: Text | None = _key("The network's file, relative to this one.")
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
+    networks: dict[
+        str, Annotated[NetworkEntry, BeforeValidator(_network, json_schema_input_type=Text | NetworkEntry)]
+    ] = _key("Networks beside the policy: to call by name, or to suppose in its place.", {})
     input_shape: Index | None = _key("How to view the network's input.")
     normalise: bool = _key("Apply a .nnet file's own normalisation.", True)
     other_inputs: Number | None = _key("The constant fed to every input that nothing covers.")
