@@ -95,7 +95,7 @@ def networks_of(request: Namespace) -> dict[str, Path]:
         if name in networks or not text:
             raise UsageError(f"--with gives {name} {'twice' if text else 'no file'}.")
         # A shell may leave the ~ of NAME=~/FILE alone.
-        networks[name] = Path(text).expanduser() if text.startswith('~/') else Path(text)
+        networks[name] = Path(text).expanduser() if text.startswith("~/") else Path(text)
     return networks
 
 

@@ -59,8 +59,8 @@ def related(circuit: Circuit, value: Affine, other: Affine, depth: int = MOST_DE
     result, step = value, value - other
     for row in np.unique(step.rows[circuit.wire["variable"][step.wires] < 0]).tolist():
         own, theirs = value.take([row]), other.take([row])
-        new, old = np.setdiff1d(own.wires, theirs.wires), np.setdiff1d(theirs.wires, own.wires)
-        new, old = ([wire for wire in wires if _activation(circuit, wire)] for wires in (new, old))
+        unshared = np.setdiff1d(own.wires, theirs.wires), np.setdiff1d(theirs.wires, own.wires)
+        new, old = ([wire for wire in wires if _activation(circuit, wire)] for wires in unshared)
         if not new or len(new) != len(old):
             continue
         terms = [Affine.of_wires(wire[None]) for wire in own.wires]

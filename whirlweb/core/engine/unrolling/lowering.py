@@ -284,9 +284,12 @@ class Lowering:
         if self._is_one_value(larger, smaller):
             return np.full(larger.shape, not strict, dtype=object)
         left, inner = self.number(larger), unnamed(smaller)
-        if whole and self.model.system.recorded and not (self.doubt(larger).any() or self.doubt(smaller).any()):
-            if (paired := between_choices(self.circuit, left, self.number(smaller), strict=strict)) is not None:
-                return np.full(np.broadcast_shapes(larger.shape, smaller.shape), paired, dtype=object)
+        may_pair = whole and self.model.system.recorded and not (self.doubt(larger).any() or self.doubt(smaller).any())
+        if (
+            may_pair
+            and (paired := between_choices(self.circuit, left, self.number(smaller), strict=strict)) is not None
+        ):
+            return np.full(np.broadcast_shapes(larger.shape, smaller.shape), paired, dtype=object)
         if isinstance(inner, Apply) and inner.op == "abs":  # two linear comparisons, which can narrow a box
             rights = [self.number(inner.args[0]), -self.number(inner.args[0])]
             brought = self.doubt(larger), self.doubt(inner.args[0])
