@@ -117,6 +117,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "trace_query": trace_query if region is None else f"{opening}region={region}",
         "may_ask": viewing.may_download_network,
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
+        "entry": getattr(run, "entry", None) if viewing.link is None or viewing.link.series_id else None,
         "is_unsettled": run.is_finished
         and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
