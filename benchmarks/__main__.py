@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import web
 
-PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "web"]
+PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch", "web"]
 
 
 def main() -> int:

@@ -6,12 +6,23 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import psutil
 
+CASES = Path(__file__).parents[1] / "tests" / "cases"
 SAMPLE_SECONDS = 0.1
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    seconds: float
+    megabytes: float
+    finding: str
+    met: bool
 
 
 @dataclass(frozen=True)
@@ -20,6 +31,7 @@ class Run:
     whole: float  # seconds, start-up included
     seconds: float  # from the loaded spec and network to the verdict
     megabytes: float  # the most that it and its solvers were seen to hold together
+    result: dict[str, Any] = field(default_factory=dict)
 
 
 def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1) -> Run:
@@ -41,4 +53,4 @@ def _once(spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
         whole = time.monotonic() - started
         output.seek(0)
         (result,) = json.load(output)["results"]
-    return Run(result["verdict"], whole, result["seconds"], peak / 2**20)
+    return Run(result["verdict"], whole, result["seconds"], peak / 2**20, result)

@@ -5,23 +5,13 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline
-from benchmarks.command import Run, verify
+from benchmarks import baseline, episodes
+from benchmarks.command import CASES, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
 SPECS = Path(__file__).parent / "specs"
-CASES = Path(__file__).parents[1] / "tests" / "cases"
 MOST_MEGABYTES = 1024
 REPEATS = 3
-
-
-@dataclass(frozen=True)
-class Row:
-    work: str
-    seconds: float
-    megabytes: float
-    finding: str
-    met: bool
 
 
 @dataclass(frozen=True)
@@ -102,6 +92,15 @@ class Bench:
             finding = f"{long.verdict}, {time:.1f}× the time and {memory:.1f}× the memory of 48 states (target 15×)"
             met = long.verdict == short.verdict == "proved" and max(time, memory) <= 15
             yield Row(f"{name}, 480 states, start-up aside", long.seconds, long.megabytes, finding, met)
+
+    def episodes(self) -> Iterator[Row]:
+        return episodes.known_answers(self.shared)
+
+    def maps(self) -> Iterator[Row]:
+        return episodes.maps(self.shared)
+
+    def stretch(self) -> Iterator[Row]:
+        return episodes.stretch(self.shared)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)

@@ -89,7 +89,7 @@ class Explicit:
     def horizon(self):
         return self.claim.get("horizon", math.inf)
 
-    def escapes(self):
+    def escapes(self, while_undecided=False):
         """Whether an execution takes x one past its range, which is the only escape that the systems allow."""
         if not any("next(x) == " in text for text in self.document["transition"]):
             return False
@@ -97,6 +97,9 @@ class Explicit:
         afters = [(*window, beyond, h) for *window, h in itertools.product(*map(self._values, "wwh"))]
         afters = [after for after in afters if self._all("assume", after)]
         early = [state for state, count in self.reached.items() if count < self.horizon]
+        if while_undecided and "eventually" in self.claim and "whenever" not in self.claim:
+            waiting = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
+            early = [state for state, count in waiting.items() if count < self.horizon]
         return any(self.is_step(state, after) for state in early for after in afters)
 
     # Safety
@@ -153,19 +156,43 @@ class Explicit:
                 there_and_back = rounds[state].get(trigger, math.inf) + rounds[trigger].get(state, math.inf)
                 yield self.reached[state] - 1 + there_and_back
 
+    # Settling
+
+    def _lacks(self, state):
+        return not self.holds(self.claim["settles"], state)
+
+    def _unsettled_lengths(self):
+        yield from (count for state, count in self.reached.items() if self.ends(state) and self._lacks(state))
+        if within := self.claim.get("within"):
+            due = set(self.initial)
+            for _ in range(within - 1):
+                due = {after for state in due for after in self.edges[state]}
+            later = distances(dict.fromkeys(due, 1), self.edges.get)
+            yield from (within - 1 + count for state, count in later.items() if self._lacks(state))
+            return
+        steps = {state: distances(dict.fromkeys(self.edges[state], 1), self.edges.get) for state in self.reached}
+        for (first, count), bad in itertools.product(self.reached.items(), filter(self._lacks, self.reached)):
+            yield count - 1 + (0 if bad == first else steps[first].get(bad, math.inf)) + steps[bad].get(first, math.inf)
+
+    def _is_unsettled(self, path, loop_start):
+        if loop_start is not None:
+            return "within" not in self.claim and any(map(self._lacks, path[loop_start:]))
+        return self._lacks(path[-1]) and (self.ends(path[-1]) or len(path) >= self.claim.get("within", math.inf))
+
     # Answers
 
     @cached_property
     def shortest(self):
         """The states in the shortest counterexample, if there is one."""
-        least = min(self._unsafe_lengths() if self._is_safety else self._waiting_lengths(), default=math.inf)
+        lengths = self._unsettled_lengths if "settles" in self.claim else self._waiting_lengths
+        least = min(self._unsafe_lengths() if self._is_safety else lengths(), default=math.inf)
         return least if least <= self.horizon and least < math.inf else None
 
     def is_vacuous(self):
         needed = 1 + self._is_about_steps if self._is_safety else self.claim.get("within", len(self.states) + 1)
         frontier = set(self.initial)
         for _ in range(needed - 1):
-            if "eventually" in self.claim and any(map(self.ends, frontier)):
+            if self.claim.keys() & {"eventually", "settles"} and any(map(self.ends, frontier)):
                 return False
             frontier = {after for state in frontier for after in self.edges[state]}
         return not frontier
@@ -181,6 +208,8 @@ class Explicit:
             return False
         if self._is_safety:
             return self._is_bad(*path[-1 - self._is_about_steps :])
+        if "settles" in self.claim:
+            return self._is_unsettled(path, loop_start)
         unanswered = [at for at in range(len(path)) if all(map(self._waits, path[at:]))]
         waits = [len(path) - at for at in unanswered if self._begins(path[at], at + 1)]
         if loop_start is not None:

@@ -16,6 +16,8 @@ FORMS = (
     "eventually within",
     "repeatedly within",
     "whenever within",
+    "settles",
+    "settles within",
 )
 
 

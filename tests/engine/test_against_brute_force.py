@@ -32,6 +32,9 @@ def compare(system, claim, aids=None, **settings):
         assert result.limit in ("max-k", "range-escape"), (result.reason, document)
         assert result.limit == "range-escape" or not truth.shortest or truth.shortest > 10, document
         return truth.verdict() == "unknown"
+    if result.method == "reachability" and truth.escapes():  # sets stop following an execution once it is decided
+        assert not truth.shortest and not truth.escapes(while_undecided=True), document
+        return True
     assert result.verdict == truth.verdict(), document
     if result.trace:
         path = [tuple(map(int, (*state["w"], state["x"], state["h"]))) for state in result.trace.states]

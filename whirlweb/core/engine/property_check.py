@@ -10,6 +10,7 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
+from whirlweb.core.engine.checks.audit import ALARMS
 from whirlweb.core.engine.checks.domains import check_domains
 from whirlweb.core.engine.checks.hazards import check_hazards
 from whirlweb.core.engine.checks.ranges import with_escape
@@ -53,8 +54,13 @@ def _with_episodes(context: Context, progress: Progress, result: Result, seconds
     episodes.most_states = context.options.most_states
     if seconds is not None and result.verdict != "vacuous":
         found = yield from glance(context, progress, seconds)
-        if found and result.verdict == "unknown" and context.options.engine == "auto":
-            result = confirmed(goal, Result(verdict="violated", k=len(found.states), method="simulation", trace=found))
+        refutes_a_proof = result.verdict == "proved" and not result.tolerance
+        if found and (refutes_a_proof or (result.verdict == "unknown" and context.options.engine == "auto")):
+            alarms = (Caveat("solver", ALARMS["violation"]),) * refutes_a_proof
+            violation = Result(
+                verdict="violated", k=len(found.states), method="simulation", trace=found, warnings=alarms
+            )
+            result = confirmed(goal, violation)
     if result.verdict == "unknown" and not result.escape and episodes.has_begun and episodes.sampler.escape:
         result = with_escape(goal.model, result, episodes.sampler.escape)
     if context.options.map and (

@@ -15,7 +15,7 @@ from whirlweb.core.engine.provers.bmc import (
 from whirlweb.core.engine.provers.horizon import whole_horizon
 from whirlweb.core.engine.provers.inductive import prove_inductively
 from whirlweb.core.engine.provers.paper import plain_loop
-from whirlweb.core.engine.provers.sampling import simulate_episodes, weight_of_sampling
+from whirlweb.core.engine.provers.sampling import WITHIN_BMCS_REACH, simulate_episodes, weight_of_sampling
 from whirlweb.core.engine.provers.sets import carry_sets, weight_of_sets
 from whirlweb.core.engine.provers.simulation import simulate
 from whirlweb.core.engine.range_goal import StaysInRange
@@ -34,6 +34,7 @@ class Lane:
     prover: Prover
     weight: float | Callable[[Progress], float]  # its share of the time, which may follow how it is getting on
     delay: float = 0.0  # seconds before it starts, unless BMC has stopped by then
+    suits_long_episodes: bool = False  # and so starts at once on those, which BMC will not finish in its head start
 
 
 def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
@@ -47,8 +48,8 @@ PORTFOLIO = (
     Lane(simulate, 0.5, HEAD_START),
     Lane(whole_horizon, 2.0, HEAD_START),
     Lane(_watch_while_unrolled, 0.5, HEAD_START),
-    Lane(simulate_episodes, weight_of_sampling, HEAD_START),
-    Lane(carry_sets, weight_of_sets, HEAD_START),
+    Lane(simulate_episodes, weight_of_sampling, HEAD_START, suits_long_episodes=True),
+    Lane(carry_sets, weight_of_sets, HEAD_START, suits_long_episodes=True),
 )
 
 
@@ -59,6 +60,8 @@ def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Resu
     progress.episodes.most_states = context.options.most_states
     engine = plain_loop if context.options.engine == "paper" else side_by_side
     result = yield from within(context.budget, engine(context, progress, facts))
+    if result and not result.trace:
+        result = progress.violation() or result  # a replayed counterexample outranks any proof
     return replace(result or progress.violation() or undecided(context, progress), cleared=progress.cleared)
 
 
@@ -67,9 +70,11 @@ def side_by_side(context: Context, progress: Progress, facts: Facts) -> Task[Res
     if complete_at and complete_at <= 2:  # one or two queries say all that there is to say
         return (yield from bounded_model_checking(context.lane(1), progress, facts))
 
+    is_long = progress.episodes.is_closed_loop and (complete_at or 0) > WITHIN_BMCS_REACH
+
     def started(lane: Lane) -> Task[Result | None]:
         task = lane.prover(context.lane(1 if callable(lane.weight) else lane.weight), progress, facts)
-        return after(lane.delay, task, unless=lambda: progress.stopped)
+        return after(0 if is_long and lane.suits_long_episodes else lane.delay, task, unless=lambda: progress.stopped)
 
     def weight_of(lane: Lane) -> Weight:
         return partial(lane.weight, progress) if callable(lane.weight) else lane.weight

@@ -12,7 +12,8 @@ from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.runtime.tasks import Budget, Task
 
-FIRST_BATCH, LATER_BATCHES = 250, (750, 1000, 2000, 2000, 2000, 2000)  # 10,000 episodes in all
+FIRST_BATCH, LATER_BATCHES = 250, (750, 1000, 2000, 2000, 2000, 2000)  # about 10,000 episodes in all
+CHEAP_BATCH = 80_000  # episodes × the step's cost; up to this, more episodes add little to Python's own overhead
 USUAL_DEPTH, GREAT_DEPTH, DEEP_BATCH = 500, 5000, 100  # states, where the property sets no end; episodes that go deep
 OPEN_DEPTH = 50  # where the policy's actions compute nothing, a longer execution shows little more
 SEARCH_ROUNDS, FRUITLESS_ROUNDS = 4, 2  # after each batch; and in a row, before it goes on to the next batch
@@ -35,16 +36,16 @@ def simulate_episodes(context: Context, progress: Progress, facts: Facts = ()) -
     if not episodes.can_simulate:
         return None
     sampler, found = episodes.sampler, None
-    for count, depth in _batches(episodes):
+    for number, (count, depth) in enumerate(_batches(episodes)):
         started = time.monotonic()
         found = yield from sampler.draw(count, depth)
-        if found and count == FIRST_BATCH and time.monotonic() - started < QUICK_SECONDS:
+        if found and not number and count < LATER_BATCHES[0] and time.monotonic() - started < QUICK_SECONDS:
             found = min(
                 found, (yield from sampler.draw(LATER_BATCHES[0], depth)) or found, key=lambda each: len(each.states)
             )
         if context.scope == "property" and (seen := sampler.simulation):
             yield Simulated(seen)
-        if not found and sampler.first and (count != FIRST_BATCH or not _goes_deep(episodes)):
+        if not found and sampler.first and (number or not _goes_deep(episodes)):
             found = yield from _search(episodes)
         if found or sampler.first is None:
             break
@@ -82,7 +83,8 @@ def _batches(episodes: Episodes) -> Iterator[tuple[int, int]]:
     if not episodes.is_closed_loop:
         yield FIRST_BATCH, depth if end else min(depth, OPEN_DEPTH)
         return
-    yield FIRST_BATCH, depth
+    count = min(max(FIRST_BATCH, CHEAP_BATCH // episodes.loop.step.cost), 4 * FIRST_BATCH)
+    yield count, depth
     if _goes_deep(episodes):
         yield DEEP_BATCH, min(GREAT_DEPTH, episodes.most_states)
     for count in LATER_BATCHES:
