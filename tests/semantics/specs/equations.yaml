@@ -32,6 +32,11 @@ properties:
   choices_tied_to_each_other: {description: proved warns=none, assume: z == 2 * x, always: x <= 5.1}
   hidden_in_a_curve: {description: proved warns=range-assumed, transition: next(x) ** 3 == (x + 4) ** 3, always: x <= 10}
   hidden_in_the_network: {description: proved warns=range-assumed, transition: next(y) == y + 4, always: x <= 10}
+  a_list_of_equations: {description: unknown warns=range-escape, transition: "all([next(x) == x + 4, next(z) == z])", always: x <= 10}
+  a_list_of_options: {description: unknown warns=range-escape, transition: "any([next(x) == x + 4, next(x) == x])", always: x <= 10}
+  hidden_in_a_table: {description: proved warns=range-assumed, transition: "[next(x) == x + 4, next(x) == x, next(x) == 0][n]", always: x <= 10}
+  hidden_in_a_truth: {description: proved warns=range-assumed, transition: (next(x) == x + 4) == (n >= 0), always: x <= 10}
+  an_equation_in_a_limit: {description: proved warns=none, transition: next(x) <= (5 if n == 1 else 7), always: x <= 7.5}
   into_a_table: {description: unknown warns=range-escape, initial: n == 0, transition: [next(n) == n + 1, "next(z) == [1, 2, 3][next(n)]"], always: n <= 2}
   into_a_logarithm: {description: unknown warns=range-escape, initial: z == 2, assume: log(z + 1) >= -5, transition: next(z) == z - 4 * push - 2, always: z >= 0}
   a_root_still_excludes: {description: proved warns=none, assume: sqrt(x) <= 3, transition: next(x) == x + 4, always: x <= 8.5}

@@ -49,3 +49,9 @@ properties:
   a_tiny_escape: {description: unknown warns=range-escape, parameters: {top: 1e-9}, initial: x == 0, transition: next(x) == x + 3e-10, always: x >= 0}
   an_escape_past_a_wide_top: {description: unknown warns=range-escape, parameters: {top: 1e10}, initial: x == top - 2, transition: next(x) == x + 0.7, always: x >= 0, horizon: 4}
   a_small_escape_from_anywhere: {description: unknown warns=range-escape, parameters: {top: 1e10}, transition: next(x) == x - 0.001, always: x >= 0}
+---
+name: The end of an integer's range is a quotient
+network: identity.onnx
+state: {n: {inputs: 0, range: [0, 0.3 / 0.1], integer: true}}
+properties:
+  the_end_is_in_range: {description: violated k=1, always: n <= 2}

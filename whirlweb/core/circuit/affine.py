@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 DENSE_LIMIT = 250_000  # matrices with more cells than this are kept sparse if mostly empty
+SPARSE_SHARE = 0.1  # of the cells filled, below which a sparse product is the quicker
 _NO_INDEXES = np.zeros(0, dtype=np.int64)
 _NO_WEIGHTS = np.zeros(0)
 
@@ -172,7 +173,7 @@ class Affine:
 def matrix_of(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, shape: tuple[int, int]) -> Any:
     """A dense matrix, or a sparse one where that would be large and mostly empty."""
     cells = shape[0] * shape[1]
-    if cells > DENSE_LIMIT and len(weights) * 10 < cells:
+    if cells > DENSE_LIMIT and len(weights) < SPARSE_SHARE * cells:
         from scipy.sparse import csr_array  # slow to import, and small problems never get here
 
         return csr_array((weights, (rows, columns)), shape=shape)

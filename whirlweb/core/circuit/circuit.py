@@ -170,6 +170,7 @@ class Circuit(Graph):
             doubts, tie_is_exact = np.zeros(a.size) if whole else ROUNDING * np.maximum(1, size), np.array(True)
         else:
             doubts = (np.zeros(a.shape) + np.asarray(doubt)).ravel()
+            doubts = doubts + (0 if whole else FEW_ULPS * np.where(doubts > 0, size, 0))  # from a float to its decimal
             tie_is_exact = (doubts == 0) | (a.term_counts + b.term_counts > 0)
         if whole:
             true, false = low - below - doubts > -0.5, high + above + doubts < -0.5

@@ -13,6 +13,8 @@ from whirlweb.core.circuit.floats import UNDERFLOW
 Map = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # relative room that every bound leaves for float64 error
 NEARLY_WHOLE = 1e-9  # a bound this close to an integer may be that integer, rounded
+INEXACT_TANGENTS = 1e-9  # the most that is lost where a tangent point comes from a table, or from an arccosine near 1
+SWISH_REACH, SWISH_POINTS = 30, 30_000  # its slope is all but constant beyond that, and a table this fine loses less
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,8 +147,8 @@ def _swish_derivative(x: np.ndarray) -> np.ndarray:
 @cache
 def _swish_slopes() -> list[tuple[np.ndarray, np.ndarray]]:
     """The derivative's three monotone stretches, tabulated by rising slope: it has no inverse in closed form."""
-    bend = 2.399357280515468
-    grids = [np.linspace(*ends, 30_000) for ends in [(-bend, -30), (-bend, bend), (30, bend)]]
+    bend = 2.399357280515468  # where its second derivative is zero
+    grids = [np.linspace(*ends, SWISH_POINTS) for ends in [(-bend, -SWISH_REACH), (-bend, bend), (SWISH_REACH, bend)]]
     return [(np.maximum.accumulate(_swish_derivative(grid)), grid) for grid in grids]
 
 
@@ -196,15 +198,15 @@ FUNCTIONS: dict[str, Function] = {
         lambda x: x * _sigmoid(x),
         _swish_derivative,
         lambda s, *_: [np.interp(s, slopes, grid) for slopes, grid in _swish_slopes()],
-        image=(-0.2785, np.inf),
-        error=1e-9,
+        image=(-0.2785, np.inf),  # just below its minimum
+        error=INEXACT_TANGENTS,
     ),
     "erf": Function(_erf, lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x), _erf_tangents, image=(-1, 1)),
     "exp": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, image=(0, np.inf)),
     "probability": Function(np.exp, np.exp, lambda s, *_: [np.log(s)], np.log, domain=(-np.inf, 0), image=(0, 1)),
     "log": Function(np.log, lambda x: 1 / x, lambda s, *_: [1 / s], np.exp, domain=(0, np.inf)),
-    "sin": Function(np.sin, np.cos, _wave_tangents(0), image=(-1, 1), error=1e-9),
-    "cos": Function(np.cos, lambda x: -np.sin(x), _wave_tangents(np.pi / 2), image=(-1, 1), error=1e-9),
+    "sin": Function(np.sin, np.cos, _wave_tangents(0), image=(-1, 1), error=INEXACT_TANGENTS),
+    "cos": Function(np.cos, lambda x: -np.sin(x), _wave_tangents(np.pi / 2), image=(-1, 1), error=INEXACT_TANGENTS),
     "atan": Function(np.arctan, lambda x: 1 / (1 + x * x), _atan_tangents, image=(-1.5708, 1.5708)),
     "floor": Rounding(np.floor, np.ones_like, lambda *_: []),
     "round": Rounding(np.rint, np.ones_like, lambda *_: [], offset=0.5),  # a tie goes to the even side

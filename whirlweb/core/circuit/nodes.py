@@ -190,7 +190,7 @@ class Choice(Node):
 
     def interval(self, *operands: Interval) -> Interval:
         possible = self._holding(~(operands[0][1] < -self.comparisons.doubt))
-        possible |= ~possible.any(axis=1, keepdims=True)  # only off every execution, where any bound will do
+        possible |= ~possible.any(axis=1, keepdims=True)  # no execution is in such a box, so any bound will do
         return (possible & (possible.sum(axis=1, keepdims=True) == 1)).astype(float), possible.astype(float)
 
     def _holding(self, truths: np.ndarray) -> np.ndarray:

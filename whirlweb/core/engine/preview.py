@@ -22,10 +22,14 @@ from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, Task, within
+from whirlweb.core.solvers.attack import FIXED_SAMPLES
 from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.model import Problem
+
+TRIES = 64  # random executions, of which the longest are shown
+DEEPEST_ATTACK = 8  # states; a deeper attack would not answer while the user is still typing
 
 
 @dataclass(frozen=True)
@@ -64,12 +68,12 @@ def _look(context: Context, model: Model, problem: Problem, runs: int, steps: in
 
 
 def _guesses(solver: Solver, run: Unrolling, depth: int, runs: int) -> Task[list[np.ndarray]]:
-    points, lengths, _ = random_executions(solver, run, depth, 64)
+    points, lengths, _ = random_executions(solver, run, depth, TRIES)
     # The first few samples are corners of the box, which are not typical.
-    chosen = sorted(range(len(points)), key=lambda row: (-lengths[row], row < 3))[:runs]
+    chosen = sorted(range(len(points)), key=lambda row: (-lengths[row], row < FIXED_SAMPLES))[:runs]
     guesses = [run.states(run.frames(lengths[row]), points[[row]])[0] for row in chosen if lengths[row]]
     count = max(1, 2 * int(lengths.max()))
-    while count <= min(depth, 8):  # conditions that chance rarely meets
+    while count <= min(depth, DEEPEST_ATTACK):  # conditions that chance rarely meets
         if not isinstance(answer := (yield from solver.guess(Query(run.circuit, run.conditions(count)))), Sat):
             break
         guesses = [run.states(run.frames(count), answer.point[None])[0], *guesses[: runs - 1]]

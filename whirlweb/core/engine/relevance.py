@@ -16,6 +16,7 @@ from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk
 from whirlweb.core.spec.model import Property
 
 SECTIONS = ("assume", "initial", "transition")
+LEAST_SECONDS, SLOWDOWN = 5.0, 5  # a proof with fewer conditions may take this long, or this many times the original
 
 
 def find_relevance(context: Context, model: Model, claim: Property, seconds: float) -> Task[Relevance]:
@@ -26,7 +27,7 @@ def find_relevance(context: Context, model: Model, claim: Property, seconds: flo
     entries = [(section, condition) for section in SECTIONS for condition in getattr(model.system, section)]
     needed, unneeded = list[Expr](), list[Expr]()
     for done, (section, condition) in enumerate(entries):
-        allowance = min(max(5.0, 5 * seconds), 2 * context.budget.left / (len(entries) - done + 1))
+        allowance = min(max(LEAST_SECONDS, SLOWDOWN * seconds), 2 * context.budget.left / (len(entries) - done + 1))
         aside = replace(context.aside("relevance", allowance), solver=context.solver.afresh())
         wider = model.changed(**{section: tuple(c for c in getattr(model.system, section) if c is not condition)})
         progress = Progress(goal_of(wider, claim))

@@ -17,6 +17,11 @@ NEWTON_ATOMS = 400  # with more comparisons to meet at once, a Newton step costs
 WIDE = 500.0  # uniform samples of a wider range would hardly ever be small
 PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
 FACE_SHARES = (0, 0, 0.5, 1)  # of a sample's variables that lie at an end; half of all samples have none
+FIXED_SAMPLES = 3  # the first of every batch: the box's centre, and its lowest and highest corners
+WIDE_EVERY = 4  # of the other samples, one in this many is drawn by order of magnitude
+COMPLETIONS = 16  # random ones, for a start that lacks the newest variables
+CLIMB_COST = 4  # evaluations' worth of memory for each climber, which also keeps gradients and averages
+FIRST_PACE = 0.25  # box widths, so that a few steps can cross the box
 SMALLEST_MAGNITUDE = 0.01  # that a wide range is sampled for
 HALF_A_UNIT = 0.499  # past each end of an integer's range, so that the ends are drawn as often as the rest
 LAST_PACE = 0.01  # of the first: a climb slows down to settle
@@ -48,7 +53,7 @@ class Attack:
 
     def sample(self, count: int) -> np.ndarray:
         """Points all over the box. Many lie on its faces, where the extremes of a network tend to be."""
-        count = max(4, min(count, BATCH_CELLS // self._target.cost))
+        count = max(FIXED_SAMPLES + 1, min(count, BATCH_CELLS // self._target.cost))
         shape = (count, len(self._low))
         on_face = self._random.random(shape) < self._random.choice(FACE_SHARES, (count, 1))
         share = self._random.random(shape)
@@ -57,30 +62,30 @@ class Attack:
         spread = np.where(self._target.integer, HALF_A_UNIT, 0)
         points = self._low - spread + share * (self._high - self._low + 2 * spread)
         if len(wide := np.flatnonzero(self._high - self._low > WIDE)):  # every order of magnitude gets its turn
-            size, shape = np.maximum(-self._low, self._high)[wide], points[3::4, wide].shape
+            size, shape = np.maximum(-self._low, self._high)[wide], points[FIXED_SAMPLES::WIDE_EVERY, wide].shape
             magnitudes = 10 ** self._random.uniform(
                 np.log10(SMALLEST_MAGNITUDE), np.log10(size), shape
             ) * self._random.choice([-1, 1], shape)
-            points[3::4, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
+            points[FIXED_SAMPLES::WIDE_EVERY, wide] = np.clip(0, self._low, self._high)[wide] + magnitudes
         return self._project(points)
 
     def search(self, starts: Iterable[np.ndarray], samples: int, climbers: int, steps: int) -> Task[np.ndarray]:
         """Points that satisfy the target, best first. A start may lack the newest variables."""
         target, points = self._target, self.sample(samples)
         for start in starts:
-            rows = self._random.integers(len(points), size=1 if len(start) >= points.shape[1] else 16)
+            rows = self._random.integers(len(points), size=1 if len(start) >= points.shape[1] else COMPLETIONS)
             guesses = points[rows]
             guesses[:, : len(start)] = start[: guesses.shape[1]]
             points = np.vstack([self._project(guesses), points])
         margins = target.evaluate(target.inside(points)).margins
         scores = self.scores(margins)
         yield
-        climbers = max(2, min(climbers, BATCH_CELLS // 4 // target.cost))
+        climbers = max(2, min(climbers, BATCH_CELLS // CLIMB_COST // target.cost))
         order = np.argsort(-scores, kind="stable")
         chosen = np.concatenate([order[: climbers // 2], self._random.choice(order, climbers - climbers // 2)])
         return (yield from self.climb(points[chosen], steps))
 
-    def climb(self, points: np.ndarray, steps: int, rate: float = 0.25) -> Task[np.ndarray]:
+    def climb(self, points: np.ndarray, steps: int, rate: float = FIRST_PACE) -> Task[np.ndarray]:
         """Adam on the soft minimum of the margins that decide the target."""
         target, width = self._target, self._high - self._low
         best, best_scores = points.copy(), np.full(len(points), -np.inf)

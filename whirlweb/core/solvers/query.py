@@ -15,13 +15,13 @@ from whirlweb.core.circuit.formula import Formula
 class Query:
     """Is there a point in the circuit's box at which the constraints and the goal all hold?
 
-    The two differ only in taste: a good witness is well inside the goal.
+    The only difference between the two is that the search prefers a witness that is well inside the goal.
     """
 
     circuit: Circuit
     constraints: Sequence[Formula]
     goal: Formula = True
-    accepts: Callable[[np.ndarray], bool] = lambda point: True  # the asker's own, last word on a witness
+    accepts: Callable[[np.ndarray], bool] = lambda point: True  # a last check of a witness, such as a replay
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Unsat:
 
 @dataclass(frozen=True)
 class Boundary:
-    """The closure has points, or all but has, and none of them stood up to a check on numbers."""
+    """Some points meet the query on its boundary, or within a solver's tolerance, but none checked out on numbers."""
 
     solver: str
 

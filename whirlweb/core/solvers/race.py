@@ -19,7 +19,8 @@ from whirlweb.core.solvers.milp.program_builder import OutOfScale
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
 
-SPARES = (1e-4, 1e-6)  # what strict comparisons are asked to hold by, when their closure gave no witness
+# If no point on their boundary is a witness, strict comparisons are asked to hold by this much of their span, or of 1.
+SPARES = (1e-4, 1e-6)
 CUTS_PER_ROUND = 8  # at the worst misses; each cut adds a switch to the program
 ROUNDS = 200  # of cutting, after which the enclosures are plainly not closing in
 OBJECTION = 0.02  # seconds that the other solver gets to contradict an `unsat`

@@ -32,19 +32,21 @@ def simplify(circuit: Circuit, formulas: Sequence[Formula]) -> list[Formula]:
     settled: dict[Formula, Formula] = {}
     newest = set(_atoms(conjuncts(formulas[-1])[-1])[:MOST_OPENED])
 
-    def refuted(atom: Atom) -> bool:
+    def refuted(atom: Atom, *, is_opened: bool = False) -> bool:
         opposite = atom.negation
         if not len(atom.wires) or (known := asserted.get(_direction(opposite))) is None:
             return False
         near = known.doubt + atom.doubt + (0 if atom.whole else ROUNDING * abs(known.constant))
-        is_near_tie = 0 < abs(known.constant - opposite.constant) <= near  # which settles nothing
-        return _limit(known) <= _limit(opposite) and not is_near_tie
+        # With the same constant but another doubt, it has taken a step too small for float64 to show.
+        is_restated = known.constant == opposite.constant and (is_opened or known.doubt == atom.doubt)
+        is_clear = abs(known.constant - opposite.constant) > near  # any other near tie settles nothing
+        return _limit(known) <= _limit(opposite) and (is_restated or is_clear)
 
     def refuted_a_step_back(atom: Atom) -> bool:
         """A conserved quantity is the same sum before and after the step, once the step's aliases are opened."""
         if (opened := _without_aliases(circuit, atom)) is atom:
             return False
-        return opened is False or (isinstance(opened, Atom) and refuted(opened))
+        return opened is False or (isinstance(opened, Atom) and refuted(opened, is_opened=True))
 
     def settle(formula: Formula) -> Formula:
         if isinstance(formula, Atom):

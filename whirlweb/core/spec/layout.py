@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.spec.expressions.syntax import Apply, Call, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
 from whirlweb.core.spec.model import System
 
@@ -32,8 +33,8 @@ class Layout:
         }
         self.integer = np.repeat([variable.integer for variable in variables], np.diff(ends)).astype(bool)
         low, high = _flat(v.low for v in variables), _flat(v.high for v in variables)
-        self.low = np.where(self.integer, np.ceil(low), low)
-        self.high = np.where(self.integer, np.floor(high), high)
+        self.low = np.where(self.integer, np.ceil(_unrounded(low)), low)
+        self.high = np.where(self.integer, np.floor(_unrounded(high)), high)
         windows = [self.positions[variable.name] for variable in variables if variable.window]
         self.older = _flat(window[:-1] for window in windows).astype(np.int64)  # each takes the value of its `newer`
         self.newer = _flat(window[1:] for window in windows).astype(np.int64)
@@ -124,6 +125,11 @@ def elements_reading(expr: Expr, is_marked: Callable[[Expr, bool], np.ndarray | 
         return np.full(node.shape, any(operand.any() for operand in operands))
 
     return reading(expr, False)
+
+
+def _unrounded(ends: np.ndarray) -> np.ndarray:
+    """An end such as 0.3 / 0.1 is the integer that rounding made it miss."""
+    return np.where(np.abs(ends - np.rint(ends)) <= FEW_ULPS * np.abs(ends), np.rint(ends), ends)
 
 
 def _flat(arrays: Iterable[np.ndarray]) -> np.ndarray:

@@ -64,10 +64,7 @@ class Plan:
         self._shifted = np.zeros(layout.size, dtype=bool)
         self._shifted[layout.older] = transition is not None
         self._taken = self._shifted.copy()
-        self._unfoldings = {
-            True: Unfolding(lambda condition: not layout.uses_next(condition), layout.range_of),
-            False: Unfolding(lambda condition: False, None),
-        }
+        self._unfoldings = {in_step: Unfolding(layout, in_step=in_step) for in_step in (True, False)}
         self._demands = [
             _Demand(clause, in_step)
             for in_step, own in ((True, transition or ()), (False, conditions))
@@ -111,7 +108,7 @@ class Plan:
                 equation.unmet = demand.unmet if clause is demand.clause else equation.unmet
                 if not demand.in_step and not self._mentions(equation, self._computed_by(ordered)):
                     continue  # an assumption about choices alone only restricts them
-                while len(ordered) < len(self.assignments) + MOST_PINS and (found := self._pin(equation, ordered)):
+                while not clause.is_buried and len(pins) < MOST_PINS and (found := self._pin(equation, ordered)):
                     pin, ordered = found
                     pins.append((demand, clause, pin))
                 hidden |= self._left_to(equation)

@@ -20,6 +20,7 @@ from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.replay import Execution, RuntimeState, State, completed, is_admitted
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.engine.sampling import Sampler
+from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.runtime.tasks import Budget, Task
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import State as Values
@@ -27,7 +28,7 @@ from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.expressions.truth import Truths, is_exact
 
 SHARE = 0.04  # of the time that the proof took
-MOST_SECONDS = 5.0
+MOST_SECONDS = 5.0  # by then it has found what chance can
 LEAST_STATES = 26  # tried however quick the proof was, which takes some milliseconds
 LEAST_STATES_AGAIN = 2  # for each further value of a search or a sweep, where those milliseconds would add up
 LENGTHS = (2, 24, 4, 128, 8, 1024)  # of the executions, in turn: many starts, and now and then a long way
@@ -62,7 +63,7 @@ def audit(goal: Goal, tolerance: float, budget: Budget, least_states: int = LEAS
             tried += 1
             try:
                 outcome = auditor.extend(states, shown)
-            except SpecError:  # an index out of bounds, in a state that the system does not have
+            except (SpecError, NetworkError):  # an index out of bounds, in a state that the system does not have
                 break
             if isinstance(outcome, Objection):
                 return outcome

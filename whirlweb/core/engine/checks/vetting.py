@@ -20,6 +20,7 @@ from whirlweb.core.engine.results import Caveat, Result, Trace
 from whirlweb.core.engine.sampling import typical_execution
 from whirlweb.core.engine.tolerance import tolerance_used
 from whirlweb.core.runtime.tasks import Task, within
+from whirlweb.core.solvers.attack import FIXED_SAMPLES
 from whirlweb.core.spec.expressions.syntax import Constant
 
 NEVER = Constant(np.array(False), shape=(), kind="truth", text="False")
@@ -29,6 +30,7 @@ NO_STEP_IN_THE_HORIZON = (
 )
 SAMPLE_STATES = 8  # in the execution that is shown beside a proof
 SAMPLE_SECONDS, SAMPLE_TRIES = 1.0, 32  # it is only an illustration, so it gets little
+SAMPLE_REPLAYS = 2  # of those tries, before the attack is asked
 RANGE_SECONDS, VACUITY_SECONDS = 10.0, 5.0  # at least; longer after a long proof
 
 
@@ -127,9 +129,13 @@ def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | No
         query = own.counterexample_query(ending, traces)
         points, lengths, _ = random_executions(context.solver, own.executions, count, SAMPLE_TRIES)
         # A point from inside the box shows more than its centre or its corners, which come first.
-        typical = [point for point, length in zip(points[3:], lengths[3:], strict=True) if length == count]
+        typical = [
+            point
+            for point, length in zip(points[FIXED_SAMPLES:], lengths[FIXED_SAMPLES:], strict=True)
+            if length == count
+        ]
         typical.sort(key=lambda point: -len(np.unique(point)))
-        if any(map(query.accepts, typical[:2])) or (yield from context.solver.guess(query)):
+        if any(map(query.accepts, typical[:SAMPLE_REPLAYS])) or (yield from context.solver.guess(query)):
             return traces[-1]
         count //= 2
     return None

@@ -18,6 +18,9 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
 
 BRIEFLY = 1 / 8  # of the time left
+JUMP_PRECISION = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
+LEEWAY = 0.1  # of a step: how far a probe may move to land on a round number
+ALL_DIGITS = 17  # that float64 has
 
 
 class _Search:
@@ -101,7 +104,7 @@ class _Search:
         """Moves the violated end as far as its counterexample still replays, which takes no solver."""
         (start, result), beyond = self._found["violated"], self._found["proved"][0]
         reached, replays = start, list[tuple[float, Trace]]()
-        while abs(beyond - reached) > self._search.precision / 8 and not self._context.budget.spent:
+        while abs(beyond - reached) > self._search.precision * JUMP_PRECISION and not self._context.budget.spent:
             if (value := self._middle(reached, beyond)) in (reached, beyond):
                 break
             assert result.trace
@@ -123,16 +126,16 @@ class _Search:
         return goal_of(model, claim).judge(flat_states(model, trace))
 
     def _middle(self, start: float, end: float) -> float:
-        return self._tidy((start + end) / 2, abs(end - start) / 10)
+        return self._tidy((start + end) / 2, abs(end - start) * LEEWAY)
 
     def _just_past(self, start: float, end: float) -> float:
         precision = self._search.precision
-        step = math.copysign(precision if self._whole else 0.9 * precision, end - start)
-        return self._tidy(start + step, precision / 10)
+        step = math.copysign(precision if self._whole else (1 - LEEWAY) * precision, end - start)
+        return self._tidy(start + step, precision * LEEWAY)
 
     def _tidy(self, value: float, leeway: float) -> float:
         """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
-        digits = -math.floor(math.log10(leeway)) if leeway > 0 else 17
+        digits = -math.floor(math.log10(leeway)) if leeway > 0 else ALL_DIGITS
         return float(round(value, min(digits, 0) if self._whole else digits))
 
 

@@ -14,7 +14,8 @@ from whirlweb.core.runtime.tasks import Task, after, first, within
 from whirlweb.core.solvers.query import Unsat
 
 INFERENCE_DELAY = 0.25  # seconds; plain induction settles most goals sooner
-RANKING_DELAY = 0.05
+RANKING_DELAY = 0.05  # seconds; enough for the first induction queries
+RANKING_WEIGHT = 4  # its share of the time, where induction has 1: a wait that needs it is beyond induction
 
 
 def prove_inductively(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
@@ -22,8 +23,8 @@ def prove_inductively(context: Context, progress: Progress, facts: Facts) -> Tas
 
     def provers(known: Facts) -> Task[Result | None]:
         induction = k_induction(context.lane(1), progress, known)
-        ranking = after(RANKING_DELAY, find_ranking(context.lane(4), progress, known))
-        result = yield from first({induction: 1, ranking: 4})
+        ranking = after(RANKING_DELAY, find_ranking(context.lane(RANKING_WEIGHT), progress, known))
+        result = yield from first({induction: 1, ranking: RANKING_WEIGHT})
         gave_up.append(True)
         return result
 

@@ -19,7 +19,9 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRe
 from whirlweb.core.spec.model import Variable
 
 DEPTH = 24  # states simulated for the first guess
-ROUNDS = 120
+ROUNDS = 120  # of widening; enough for a dozen bounds to move as often as they may
+EXECUTIONS = 128  # simulated for the first guess, which need only be near
+SHOWN_DIGITS, MOST_DECIMALS = 2, 15  # past the first of a width; and the most that float64 can round to
 POINT_SPAN = 1e-3  # of its range: the width that an element is given while it has shown only one value
 NUDGE = 1e-4  # of a width: enough to move a bound off a tie
 FIRST_STRIDE = 0.01  # of a width; it doubles each time that the same bound has to move
@@ -76,7 +78,7 @@ def _guess(solver: Solver, run: Unrolling) -> Task[tuple[np.ndarray, np.ndarray]
     """It starts from the first state's own bounds, which makes it true there."""
     yield from run.grow(DEPTH)
     depth = min(DEPTH, run.depth)
-    points, lengths, _ = random_executions(solver, run, depth, 128)
+    points, lengths, _ = random_executions(solver, run, depth, EXECUTIONS)
     seen = run.states(run.frames(depth), points)[np.arange(depth) < lengths[:, None]]
     free = run.model.next_state.free
     low, high = run[0].interval
@@ -103,7 +105,7 @@ def _tidied(
             own = model.layout.positions[variable.name]
             low[own], high[own] = low[own].min(), high[own].max()
     size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
-    digits = np.where(model.layout.integer, 0, 2 - np.floor(np.log10(size))).clip(0, 15)
+    digits = np.where(model.layout.integer, 0, SHOWN_DIGITS - np.floor(np.log10(size))).clip(0, MOST_DECIMALS)
     return -_rounded_up(-low, digits), _rounded_up(high, digits)
 
 

@@ -28,7 +28,15 @@ from whirlweb.core.spec.layout import OUTPUTS
 MOST_FEATURES = 200  # elements that the function may use; with more, the LP needs too many samples
 LEAST_MARGIN = 1e-7  # a smaller fall is below what the solvers can tell from none
 MINOR = 0.02  # of the widest element's width, as the network sees them
-ROUNDS = 400
+ROUNDS = 400  # proposals, after which the LP is plainly not closing in
+SAMPLES, FIRST_STEPS = 1000, 200  # drawn, and kept for the first LP: enough for a fair first proposal
+STEPS_PER_WEIGHT = 20  # kept beyond those, the tightest first, so that the LP stays small
+NO_FALL = 1e-12  # keeps a step that changes nothing from dividing by zero
+EFFORTS = (1, 4)  # of the attack on a proposal
+STARTS, DRAWS, CLIMBERS, CLIMB_STEPS = 32, 256, 64, 25  # an attack of effort 1, which costs about as much as the LP
+BOLDER_SECONDS = 0.1  # for proving a larger fall, which only shortens the bound that is reported
+ROUNDING_SHARE = 0.05  # of the margin: what rounding the weights may cost
+QUOTIENT_ROOM = 1e-9  # so that rounding cannot take a state off the bound on a wait
 SETTLED = 0.7  # share of the LP's margin that the attack must fail to beat
 CLAIMED = 0.05  # share of it that the exact query checks: less is easier to prove, and gives a weaker bound
 
@@ -92,17 +100,17 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
     if not isinstance(seed, Sat):
         return None
     target = Target(circuit, steps.conditions)
-    points = target.inside(solver.attack(target).sample(1000))
-    points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:200]])
+    points = target.inside(solver.attack(target).sample(SAMPLES))
+    points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:FIRST_STEPS]])
     for _ in range(ROUNDS):
         falls = steps.falls_at(points)
         # Long steps must fall further than short ones. A function that barely falls on them is slow to verify.
-        scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + 1e-12)
+        scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + NO_FALL)
         weights = yield from solver.widest_margin(scaled)
         if weights is None or (margin := (falls @ weights).min()) < LEAST_MARGIN:
             return None
         weights = _rounded(weights, margin, steps.widths)
-        points = points[np.argsort(scaled @ weights)[: 20 * len(weights) + 200]]
+        points = points[np.argsort(scaled @ weights)[: STEPS_PER_WEIGHT * len(weights) + FIRST_STEPS]]
         breaking = yield from _breaking_steps(solver, steps.falling_less_than(weights, SETTLED * margin), points)
         if not len(breaking):
             claimed = float(f"{CLAIMED * margin:.1g}")
@@ -119,8 +127,10 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
 def _breaking_steps(solver: Solver, query: Query, tightest_first: np.ndarray) -> Task[np.ndarray]:
     """It tries harder before it gives up, because the exact query comes next."""
     attack = solver.attack(Target(query.circuit, [*query.constraints, query.goal]))
-    for effort in (1, 4):
-        found = yield from attack.search(tightest_first[: 32 * effort], 256 * effort**2, 64 * effort, 25 * effort)
+    for effort in EFFORTS:
+        found = yield from attack.search(
+            tightest_first[: STARTS * effort], DRAWS * effort**2, CLIMBERS * effort, CLIMB_STEPS * effort
+        )
         if len(found):
             break
     return found
@@ -130,14 +140,14 @@ def _best_claim(context: Context, steps: _Steps, weights: np.ndarray, proved: fl
     """A larger fall gives a shorter bound on the wait, so it is worth a moment."""
     bolder = float(f"{SETTLED * margin:.1g}")
     answer = yield from within(
-        context.budget.at_most(0.1), context.solver.solve(steps.falling_less_than(weights, bolder))
+        context.budget.at_most(BOLDER_SECONDS), context.solver.solve(steps.falling_less_than(weights, bolder))
     )
     return bolder if isinstance(answer, Unsat) else proved
 
 
 def _rounded(weights: np.ndarray, margin: float, widths: np.ndarray) -> np.ndarray:
     """As few digits in the user's units as the margin allows, so that the function shown is the function checked."""
-    unit = 10 ** np.floor(np.log10(0.05 * margin / len(weights) / widths))
+    unit = 10 ** np.floor(np.log10(ROUNDING_SHARE * margin / len(weights) / widths))
     return np.rint(weights / widths / unit) * unit * widths
 
 
@@ -152,6 +162,6 @@ def _described(steps: _Steps, weights: np.ndarray, fall: float) -> Ranking:
     text = " ".join(terms())
     function = text[2:] if text.startswith("+") else f"-{text[2:]}"
     # It spans at most Σ|weights|, which allows this many falls: each between two states of the wait.
-    longest = int(np.abs(weights).sum() / fall * (1 + 1e-9)) + 1
+    longest = int(np.abs(weights).sum() / fall * (1 + QUOTIENT_ROOM)) + 1
     query = f"Is there a step of a wait at which the function falls by {fall:g} or less? There is none."
     return Ranking(function, longest, query)

@@ -19,6 +19,8 @@ from whirlweb.core.solvers.target import Target
 
 SHORTENING = 3.0  # seconds, at least, for BMC to beat a counterexample that simulation found
 MOST_TERMS = 2_000_000  # simulation alone does not grow an unrolling past this
+EXECUTIONS = 512  # at each depth; the attack then improves the nearest miss
+LARGEST_MARGIN, LEAST_SPREAD = 1e12, 1e-9  # keep the scale of an undefined or a constant margin finite
 
 
 def random_executions(
@@ -30,7 +32,7 @@ def random_executions(
     margins = target.evaluate(points).margins
     truths, clauses = target.truths(margins), target.comparisons.clauses
     lengths = np.cumprod([clause.holds(truths) for clause in clauses[:depth]], axis=0).sum(axis=0)
-    scaled = margins / (margins.clip(-1e12, 1e12).std(axis=0) + 1e-9)
+    scaled = margins / (margins.clip(-LARGEST_MARGIN, LARGEST_MARGIN).std(axis=0) + LEAST_SPREAD)
     nearness = [np.where(clause.holds(truths), np.inf, clause.score(scaled)) for clause in clauses[depth:]]
     return points, lengths, np.array(nearness).reshape(len(endings), len(points))
 
@@ -59,7 +61,9 @@ def _search(context: Context, progress: Progress) -> Task[None]:
             deepest = depth
         if not endings:
             return
-        points, lengths, nearness = random_executions(context.solver, run, depth, 512, [e.formula for e in endings])
+        points, lengths, nearness = random_executions(
+            context.solver, run, depth, EXECUTIONS, [e.formula for e in endings]
+        )
         nearness[np.array([ending.depth for ending in endings])[:, None] > lengths] = -np.inf
         nearness[: progress.cleared] = -np.inf
         possible = [k for k in range(progress.cleared, depth) if endings[k].formula is not False]

@@ -35,7 +35,7 @@ def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Repl
     while path:
         if nodes > most_nodes:
             for branches in reversed(path):
-                for _ in branches:  # running them out puts the bounds back
+                for _ in branches:  # each generator restores its bounds when it ends
                     pass
             return None
         if not next(path[-1], False):

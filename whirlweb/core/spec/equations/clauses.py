@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from whirlweb.core.spec.equations.partition import is_partition
 from whirlweb.core.spec.expressions.structure import Sameness, conjunction, elementwise, negated, unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Next
+from whirlweb.core.spec.layout import Layout
 
 MOST_CLAUSES = 20_000  # past this, definitions that use each other have multiplied beyond what is worth unfolding
 _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">", "and": "or", "or": "and"}
@@ -18,6 +19,7 @@ class Clause:
     guards: tuple[Expr, ...]
     part: Expr
     sources: tuple[Expr, ...] = ()  # the conditions, as written, that it comes from
+    is_buried: bool = False  # nothing is known of when it has to hold
 
     @property
     def sides(self) -> tuple[Expr, ...]:
@@ -30,9 +32,10 @@ class Clause:
 
 
 class Unfolding:
-    def __init__(self, is_settled: Callable[[Expr], bool], ranges: Callable[[str], tuple[float, float]] | None) -> None:
-        """`is_settled` tells a condition that reads nothing of the state being made."""
-        self._is_settled, self._ranges, self._same = is_settled, ranges, Sameness()
+    def __init__(self, layout: Layout, *, in_step: bool) -> None:
+        """Each option of a step's `or` is a way to move. An assumption's computes nothing while another one holds."""
+        self._layout, self._in_step, self._same = layout, in_step, Sameness()
+        self._ranges = layout.range_of if in_step else None
         self._left = MOST_CLAUSES
 
     def demands(self, conditions: Sequence[Expr]) -> list[Clause]:
@@ -41,24 +44,41 @@ class Unfolding:
         return self._with_pairs_joined(clauses)
 
     def equations(self, clause: Clause) -> Iterator[Clause]:
-        """Each equation in the clause, under the guards that make it a way for the clause to hold."""
-        if clause.sides:
-            yield clause
-        elif isinstance(part := clause.part, Apply) and part.op in ("or", "any") and self._left > 0:
-            for option in part.args:
+        """Each equation in the clause, under the guards that make it a way for the clause to hold.
+
+        One that is buried, as in a count or a table of conditions, comes with `is_buried` set.
+        """
+        if isinstance(part := clause.part, Apply) and part.op in ("or", "any") and self._left > 0:
+            listed = _plain(part.args[0]) if part.op == "any" else None
+            options = listed.args if isinstance(listed, Apply) and listed.op == "stack" else part.args
+            for option in options:
+                unless = () if self._in_step else tuple(negated(other) for other in options if other is not option)
                 together = self.demands([option])
                 for own in together:
                     others = tuple(other.as_condition for other in together if other is not own)
-                    yield from self.equations(Clause(clause.guards + others + own.guards, own.part))
+                    yield from self.equations(Clause(clause.guards + unless + others + own.guards, own.part))
+            return
+        if clause.sides:
+            yield clause
+        is_inequality = isinstance(part, Apply) and part.op == "!="
+        for equation in _equations_in(part.operands if clause.sides or is_inequality else [part]):
+            yield Clause((), equation, is_buried=True)
 
     def are_partition(self, clauses: Sequence[Clause]) -> bool:
         """Whether the guards of exactly one of them hold, in every state."""
         return is_partition([conjunction(clause.guards) for clause in clauses], self._same, self._ranges)
 
+    def _is_settled(self, condition: Expr) -> bool:
+        """Whether it reads nothing of the state being made."""
+        return self._in_step and not self._layout.uses_next(condition)
+
     def _demands(self, condition: Expr, guards: tuple[Expr, ...]) -> Iterator[Clause]:
         self._left -= 1
         match plain := _plain(condition) if self._left > 0 else None:
             case Apply(op="and"):
+                for part in plain.args:
+                    yield from self._demands(part, guards)
+            case Apply(op="stack") if not any(guard.shape for guard in guards):
                 for part in plain.args:
                     yield from self._demands(part, guards)
             case Apply(op="all") if not any(guard.shape for guard in guards):
@@ -104,6 +124,17 @@ class Unfolding:
                 places[(smaller, larger, *guards)] = len(joined)
             joined.append(clause)
         return joined
+
+
+def _equations_in(roots: Sequence[Expr]) -> Iterator[Expr]:
+    pending, seen = [(root, False) for root in roots], set()
+    while pending:
+        node, in_next = entry = pending.pop()
+        if entry not in seen:
+            seen.add(entry)
+            pending += [(operand, in_next or isinstance(node, Next)) for operand in node.operands]
+            if isinstance(node, Apply) and node.op in ("==", "!="):
+                yield replace(node, op="==", args=tuple(map(next_of, node.args)) if in_next else node.args)
 
 
 def _plain(condition: Expr) -> Expr:

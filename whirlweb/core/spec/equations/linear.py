@@ -14,7 +14,7 @@ from whirlweb.core.spec.expressions.structure import constant, elementwise, plac
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, Next, Take
 from whirlweb.core.spec.layout import Layout
 
-MOST_CELLS = 1_000_000  # elements × unknowns, in one part of an equation
+MOST_CELLS = 100_000  # elements × unknowns, in one part of an equation; fractions are slow
 MOST_DOUBT = 1e-12  # relative: a factor with more has cancelled, and may even be zero
 MOST_TOGETHER = 40  # unknowns, or equations, in a system that is solved by elimination
 
@@ -140,6 +140,8 @@ def _slopes(expr: Apply, operands: Sequence[np.ndarray | None], width: int) -> n
     def factors(fixed: Constant) -> np.ndarray:
         return _fractions(fixed).ravel()[places_in(fixed, expr.shape).reshape(-1, 1)]
 
+    if any(isinstance(arg, Constant) and size_of(arg) * width > MOST_CELLS for arg in expr.args):
+        raise _NotLinear
     match expr.op, expr.args:
         case "+" | "-", _:
             return spread(0) + spread(1) if expr.op == "+" else spread(0) - spread(1)
