@@ -15,7 +15,7 @@ from tests.checkpoints.files import (
     with_weights_pickle,
     zipped,
 )
-from whirlweb import NetworkError
+from whirlweb import NetworkError, SpecError, Verifier
 from whirlweb.core.policies.formats.checkpoints import pickles
 from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS
 from whirlweb.core.policies.loading import load_network
@@ -67,6 +67,17 @@ def test_every_checkpoint_of_the_zoo_matches_its_twin(shared):
         np.testing.assert_allclose(ours, twin.evaluate(points)[twin.output], rtol=1e-5, atol=1e-5, err_msg=str(path))
         compared += 1
     assert compared >= 8
+
+
+def test_a_spec_for_scores_does_not_take_the_chosen_action_for_them():
+    spec = {
+        "state": {"seen": {"inputs": ":", "range": [0, 1]}},
+        "outputs": {"q": ":"},
+        "properties": {"first": {"always": "argmax(q) == 0"}},
+    }
+    with pytest.raises(SpecError, match=r"would always be 0.*--output scores"):
+        Verifier(spec, SAVED / "dqn.zip").meaning()
+    assert Verifier(spec, SAVED / "dqn.zip", output="scores").meaning()
 
 
 def renamed(old, new):

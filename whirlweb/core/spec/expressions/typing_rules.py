@@ -204,6 +204,11 @@ class TypingRules:
 
     def _check_domain(self, op: str, args: Sequence[Expr], text: str) -> None:
         last = args[-1]
+        if op in ("argmax", "argmin") and isinstance(last, OutputRef) and (last.kind, last.shape) == ("integer", (1,)):
+            raise self.error(
+                f"{quote(text)} would always be 0: the network's output is the action that it has chosen, not scores. "
+                "Use it as it is, or name the scores' tensor, as in 'output_tensor: scores' or --output scores."
+            )
         if not isinstance(last, Constant):
             return
         if op == "/" and not last.value.all():
