@@ -61,7 +61,8 @@ class StartMap {
     plane.hatch("open", boxes(this.places.filter((place) => this.verdicts[place] !== "p")));
     if (this.choice) this.drawShares();
     else plane.draw("proved", boxes(this.having("p")));
-    plane.draw(this.choice ? "violated behind" : "violated", boxes(this.having("v"), 2));
+    if (this.choice) plane.draw("violated behind", boxes(this.having("v"), 2));
+    else plane.hatch("violated", boxes(this.having("v"), 2), { bothWays: true });
     if (this.verdicts[this.chosen]) plane.draw("chosen", boxes([this.chosen], 18));
     this.marks = this.spaced();
     plane.crosses(this.marks.map(({ point }) => point));

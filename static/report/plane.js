@@ -4,7 +4,7 @@ import { element, label, recalled, remember, shape } from "./parts.js";
 
 const EDGES = { left: 56, right: 14, top: 24, bottom: 42 };
 const PIXELS_A_TICK = 90;
-let planesDrawn = 0;
+let patternsDrawn = 0;
 
 /** With as many digits as it takes to tell them apart. */
 export function toldApart(values) {
@@ -32,7 +32,6 @@ export class Plane {
     this.top = up ? EDGES.top : 6;
     this.width = width - this.left - EDGES.right;
     this.height = up ? Math.max(230, Math.min(400, 0.55 * this.width)) : 64;
-    this.hatching = `hatching-${(planesDrawn += 1)}`;
     const area = { x: this.left, y: this.top, width: this.width, height: this.height };
     this.area = shape("svg", area); // what is drawn in here is cut off at the frame
     const size = { width, height: this.top + this.height + EDGES.bottom };
@@ -74,11 +73,13 @@ export class Plane {
   }
 
   /** Stripes, so that colour is not the only thing that tells an area from its neighbours. */
-  hatch(className, pieces) {
-    const tile = { id: this.hatching, width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
-    this.area.append(shape("pattern", tile, shape("rect", { class: `stripe ${className}`, width: 1.2, height: 7 })));
+  hatch(className, pieces, { bothWays = false } = {}) {
+    const id = `stripes-${(patternsDrawn += 1)}`;
+    const tile = { id, width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
+    const d = `M0 0h1.2v7H0z${bothWays ? "M0 0h7v1.2H0z" : ""}`;
+    this.area.append(shape("pattern", tile, shape("path", { class: `stripe ${className}`, d })));
     this.draw(className, pieces);
-    this.draw("stripes", pieces).setAttribute("fill", `url(#${this.hatching})`);
+    this.draw("stripes", pieces).setAttribute("fill", `url(#${id})`);
   }
 
   /** Over the frame, as a point on its edge must show whole. */

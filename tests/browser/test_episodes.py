@@ -20,7 +20,7 @@ def point_at(page, picture, across, up):
 def test_a_red_region_opens_its_counterexample_and_a_long_one_fetches_its_steps(page, network, make_spec, queue_run):
     run = queue_run(make_spec(loops.GROWTH, network), "stays_low", options=Options(map=True))
     page.goto(run.get_absolute_url())
-    expect(page.locator(".start-map .plane .violated")).to_be_visible()
+    expect(page.locator(".start-map .plane .violated:not(.stripe)")).to_be_visible()
     page.mouse.move(*point_at(page, ".start-map", 0.3, 0.5))
     expect(page.locator(".readout")).to_contain_text("Proved: x 0 to 0.63")
     page.mouse.click(*point_at(page, ".start-map", 0.9, 0.5))
