@@ -24,7 +24,7 @@ bench: $(VENV)/.for-developing
 	$(BIN)/python -m benchmarks $(ARGS)
 
 pins: $(VENV)/.for-developing
-	$(BIN)/uv pip compile --quiet --all-extras --universal --python-version 3.11 --fork-strategy fewest \
+	$(BIN)/uv pip compile --quiet --extra team --extra gym --extra dev --universal --python-version 3.11 --fork-strategy fewest \
 		--no-annotate --custom-compile-command "make pins" --output-file requirements.txt $(ARGS) pyproject.toml
 
 $(BIN)/python:

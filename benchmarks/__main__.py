@@ -5,9 +5,11 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import web
+from benchmarks import training, web
 
-PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch", "web"]
+SPEED_PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch"]
+SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
+PARTS = [*SPEED_PARTS, *SERVER_PARTS]
 
 
 def main() -> int:
@@ -19,15 +21,14 @@ def main() -> int:
     if unknown := set(parts) - set(PARTS):
         parser.error(f"there is no part {min(unknown)!r}")
     met = []
-    if timed := [part for part in parts if part != "web"]:
-        from benchmarks import speed  # it needs Marabou, and the web part does not
+    if timed := [part for part in parts if part in SPEED_PARTS]:
+        from benchmarks import speed  # it needs Marabou, and the server's parts do not
 
         shared = Path(os.environ.get("WHIRL_SHARED", "")).resolve()
         if not (shared / "networks").is_dir():
             parser.error("set WHIRL_SHARED to the folder with the public networks: see docs/performance.md")
         met.append(speed.measure(timed, shared, request.patience))
-    if "web" in parts:
-        met.append(web.measure())
+    met += [measure() for part, measure in SERVER_PARTS.items() if part in parts]
     print("Every target is met." if all(met) else "A target is missed.")
     return 0 if all(met) else 1
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from whirlweb.core.policies.errors import NetworkError
     from whirlweb.core.spec.document import parse_spec
     from whirlweb.core.spec.errors import SpecError
+    from whirlweb.remote.errors import ServerError
+    from whirlweb.training.watch import TrainingWatch
 
 __all__ = [
     "Answered",
@@ -29,9 +31,11 @@ __all__ = [
     "NetworkError",
     "Probed",
     "Result",
+    "ServerError",
     "Simulated",
     "SpecError",
     "Trace",
+    "TrainingWatch",
     "Verifier",
     "new_spec",
     "parse_spec",
@@ -39,8 +43,10 @@ __all__ = [
 _HOMES = {
     "NetworkError": "whirlweb.core.policies.errors",
     "Result": "whirlweb.api",
+    "ServerError": "whirlweb.remote.errors",
     "SpecError": "whirlweb.core.spec.errors",
     "Trace": "whirlweb.core.engine.results",
+    "TrainingWatch": "whirlweb.training.watch",
     "Verifier": "whirlweb.api",
     "new_spec": "whirlweb.core.gallery.files",
     "parse_spec": "whirlweb.core.spec.document",

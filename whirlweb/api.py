@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import os
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
@@ -18,7 +19,9 @@ from whirlweb.core.engine.goals import goal_of
 from whirlweb.core.engine.loading import OtherFile, network_for
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.provenance import library_versions, provenance
 from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.report.case import Case
 from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
@@ -26,8 +29,10 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import choices, listing, quote
+from whirlweb.version import __version__
 
 if TYPE_CHECKING:
+    from whirlweb.remote.checks import RemoteChecks
     from whirlweb.system import System
 
 StrPath = str | os.PathLike[str]
@@ -49,10 +54,19 @@ class Result(results.Result):
     """A verdict with its evidence. A notebook shows it as the result page does."""
 
     case: Case
+    url: str | None = None  # its page, if a server did the verifying
+    _provenance: dict[str, Any]
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """The SHA-256 of each file, the options, and the versions on the machine that did the verifying."""
+        versions = self._provenance["versions"] if self.url else {"whirlweb": __version__, **library_versions()}
+        return {**self._provenance, "versions": versions}
 
     def as_json(self) -> dict[str, Any]:
         """What `whirl verify --json` prints for it."""
-        return {**results.as_json(self), "network": self.case.provenance["Network"]}
+        origin = {"network": self.case.provenance["Network"], "provenance": self.provenance}
+        return results.as_json(self) | origin | ({"url": self.url} if self.url else {})
 
     def as_html(self) -> str:
         """A page that needs no other file."""
@@ -77,7 +91,10 @@ class BrokenOff(BaseException):
 
 
 class Verifier:
-    """A spec and a network, loaded once. Bad input raises `SpecError` or `NetworkError`."""
+    """A spec and a network, loaded once. Bad input raises `SpecError` or `NetworkError`.
+
+    With `server`, that server does the verifying, and `ServerError` says that it refused or stayed away.
+    """
 
     def __init__(
         self,
@@ -88,12 +105,14 @@ class Verifier:
         statistics: StrPath | None = None,
         normalise: bool = True,
         networks: Mapping[str, StrPath] | None = None,
+        server: str | None = None,
+        token: str | None = None,
+        series: str | None = None,
+        step: int | None = None,
+        reward: float | None = None,
     ) -> None:
-        folder = Path()
-        if isinstance(spec, Mapping):
-            spec = spec_from_mapping(spec)
-        elif not isinstance(spec, Spec):
-            folder, spec = Path(spec).parent, read_spec(Path(spec))
+        filing = _filing(server, series, step, reward)
+        spec, folder = spec_and_folder(spec)
         if network is None:
             if not spec.network:
                 raise SpecError("No network is given. Name one with 'network:' or --network.", spec.place())
@@ -102,12 +121,24 @@ class Verifier:
         self.properties = spec.property_names
         self.network_path = Path(network)
         self.statistics = None if statistics is None else os.fspath(statistics)
-        self.network_paths = _other_paths(spec, folder, networks or {})
+        self.network_paths = other_paths(spec, folder, networks or {})
         others = {name: OtherFile(path) for name, path in self.network_paths.items()}
         self._network = network_for(
             spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise, others=others
         )
         self._shape = shape_of(self._network)
+        self._remote: RemoteChecks | None = None
+        if server is not None:
+            from whirlweb.remote import checks, connection  # a local run should not wait for TLS to load
+
+            self._remote = checks.RemoteChecks(
+                connection.Connection(server, token),
+                spec,
+                self._network,
+                normalise=normalise,
+                statistics=self.statistics,
+                filing=filing,
+            )
 
     def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:
         """The property in a sentence. This finds the spec's faults without solving anything."""
@@ -123,7 +154,7 @@ class Verifier:
     ) -> Generator[Event, None, None]:
         """The check as it happens; the last event is `Finished`. Closing the generator stops the solvers."""
         name = self._problem(name, parameters).property.name
-        return self._stream(name, dict(parameters or {}), _options(settings), cancelled)
+        return self._stream(name, dict(parameters or {}), options_of(settings), cancelled)
 
     def verify(
         self, name: str | None = None, *, parameters: Parameters | None = None, **settings: Unpack[Settings]
@@ -150,7 +181,7 @@ class Verifier:
         """Up to `count` distinct ones, found by simulation and each replayed. Finding none proves nothing."""
         name = self._problem(name, parameters).property.name
         model, claim = Binder(self.spec, self._network, name, dict(parameters or {})).at({})
-        return many_counterexamples(goal_of(model, claim), count, _options({"timeout": timeout}), seed)
+        return many_counterexamples(goal_of(model, claim), count, options_of({"timeout": timeout}), seed)
 
     def system(self, name: str | None = None, *, parameters: Parameters | None = None) -> System:
         """The spec's own system, or one property's: to step, to simulate, and to hold against a real simulator."""
@@ -170,14 +201,22 @@ class Verifier:
         self, name: str, overrides: Parameters, options: Options, cancelled: Callable[[], bool]
     ) -> Generator[Event, None, None]:
         history: list[dict[str, Any]] = []
+        run = self._remote.prepare(name, overrides, options, cancelled) if self._remote else None
 
         def finished(outcome: results.Result) -> Finished:
-            result, provenance = Result(**vars(outcome)), {"Network": str(self.network_path)}
-            provenance |= {f"Network {key}": str(path) for key, path in self.network_paths.items()}
-            result.case = Case(self.spec, self._shape, outcome, overrides, provenance, history)
+            result, lines = Result(**vars(outcome)), {"Network": str(self.network_path)}
+            lines |= {f"Network {key}": str(path) for key, path in self.network_paths.items()}
+            result._provenance = _provenance(self.spec, self._network, overrides, options)
+            if run:
+                result.url = lines["On the server"] = run.url
+                result._provenance |= run.provenance
+            result.case = Case(self.spec, self._shape, outcome, overrides, lines, history)
             return Finished(result)
 
-        events = check(self.spec, self._network, name, options, overrides=overrides, cancelled=cancelled)
+        if run:
+            events = run.events(cancelled)
+        else:
+            events = check(self.spec, self._network, name, options, overrides=overrides, cancelled=cancelled)
         try:
             with closing(events):
                 for event in events:
@@ -188,7 +227,44 @@ class Verifier:
             yield finished(replace(stop.result, property=name))
 
 
-def _other_paths(spec: Spec, folder: Path, given: Mapping[str, StrPath]) -> dict[str, Path]:
+def spec_and_folder(spec: StrPath | Mapping[str, Any] | Spec) -> tuple[Spec, Path]:
+    """The files that a spec names are looked for in that folder."""
+    if isinstance(spec, Mapping):
+        return spec_from_mapping(spec), Path()
+    return (spec, Path()) if isinstance(spec, Spec) else (read_spec(Path(spec)), Path(spec).parent)
+
+
+def _filing(server: str | None, series: str | None, step: int | None, reward: float | None) -> dict[str, Any] | None:
+    if series is None and step is None and reward is None:
+        return None
+    if server is None or series is None or not series.strip() or step is None:
+        raise ValueError("filing runs under a series needs server, series and step")
+    # The mean of no episodes is NaN, which should not cost the run.
+    known_reward = float(reward) if reward is not None and math.isfinite(reward) else None
+    return {"name": series, "step": operator.index(step), "reward": known_reward}
+
+
+def _provenance(spec: Spec, network: Network, overrides: Parameters, options: Options) -> dict[str, Any]:
+    """Without the versions, which are slow to look up and often not wanted."""
+    own, *_ = network.files.values()
+    record = provenance(
+        spec=spec.content,
+        network_sha256=own,
+        output=network.output,
+        parameters={key: spec.override(key, value).tolist() for key, value in overrides.items()},
+        options=options,
+        versions={},
+    )
+    others = {name: next(iter(other.files.values())) for name, other in network.others.items()}
+    companions = {
+        f"{prefix}{path.name}": sha256
+        for prefix, each in {"": network, **{f"{name}/": other for name, other in network.others.items()}}.items()
+        for path, sha256 in list(each.files.items())[1:]
+    }
+    return record | {"companions_sha256": companions, "networks_sha256": others}
+
+
+def other_paths(spec: Spec, folder: Path, given: Mapping[str, StrPath]) -> dict[str, Path]:
     entries, paths = spec.document.networks, {}
     for name in given.keys() - entries.keys():
         hint = choices(name, entries, "networks") if entries else ""
@@ -207,7 +283,7 @@ def _beside(folder: Path, written: str, option: str, place: str) -> Path:
     return path
 
 
-def _options(settings: Settings) -> Options:
+def options_of(settings: Settings) -> Options:
     options = Options(**settings, max_k_was_set="max_k" in settings)
     if not 0 < options.timeout < math.inf or options.max_k < 1:
         raise ValueError("timeout and max_k must be finite and above zero")

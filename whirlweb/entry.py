@@ -17,6 +17,7 @@ usage: whirl COMMAND [options]
   serve         start the web application
   worker        take runs from a team's queue
   signin        print a one-time sign-in link
+  token USER    print a new API token
   schema        print the JSON Schema of a spec
 
 `whirl COMMAND --help` describes one command, and `whirl help` lists Django's."""

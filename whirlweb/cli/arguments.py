@@ -14,7 +14,7 @@ _EPILOG = """\
 exit status:
   0  every property is proved
   1  a property is violated
-  2  bad input
+  2  bad input, or a server that refuses or stays away
   3  none is violated, but one is unknown or vacuous"""
 
 
@@ -64,6 +64,10 @@ def parser() -> ArgumentParser:
     add("--junit", metavar="FILE", type=Path, help="also write a JUnit XML report")
     add("--html", metavar="FILE", type=Path, help="also write a self-contained page")
     add("--result-file", metavar="FILE", type=Path, help="for a .vnnlib file, also write the answer as VNN-COMP does")
+    add = command.add_argument_group("on a team's server").add_argument
+    add("--server", metavar="URL", help="verify there, with the token in WHIRL_TOKEN")
+    add("--series", metavar="NAME", help="file the runs under this training series")
+    add("--step", metavar="N", type=_step, help="at this training step")
     return command
 
 
@@ -114,6 +118,12 @@ def _seconds(text: str) -> float:
     if not 0 < seconds < math.inf:
         raise ArgumentTypeError(f"expected a number of seconds above zero, not {text!r}")
     return seconds
+
+
+def _step(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 19):
+        raise ArgumentTypeError(f"expected a whole number, not {text!r}")
+    return int(text)
 
 
 def whole_number(text: str) -> int:

@@ -1,6 +1,5 @@
 """The reports that `--junit`, `--html` and `--result-file` write."""
 
-import hashlib
 import os
 import shlex
 import sys
@@ -12,6 +11,8 @@ from pathlib import Path
 from whirlweb.api import Result
 from whirlweb.cli.arguments import UsageError
 from whirlweb.cli.result_file import result_file
+
+_NOT_SOLVERS = ("whirlweb", "onnxruntime")
 
 
 def require_writable(request: Namespace, inputs: Sequence[Path]) -> None:
@@ -50,16 +51,16 @@ def _write(path: Path, content: str) -> None:
 
 
 def _page(results: Sequence[Result]) -> str:
-    from whirlweb.core.solvers.available import solver_versions
     from whirlweb.documents.html import html_document
 
-    common = {
-        "Solvers": ", ".join(f"{name} {version}" for name, version in solver_versions().items()),
-        "Command": shlex.join(["whirl", *sys.argv[1:]]),
-    }
     cases = []
     for result in results:
-        network = Path(result.case.provenance["Network"])
-        digest = {"SHA-256": hashlib.sha256(network.read_bytes()).hexdigest()} if network.is_file() else {}
-        cases.append(replace(result.case, provenance={**result.case.provenance, **digest, **common}))
+        record = result.provenance
+        solvers = {name: number for name, number in record["versions"].items() if name not in _NOT_SOLVERS}
+        lines = {
+            "SHA-256": record["network_sha256"],
+            "Solvers": ", ".join(f"{name} {number}" for name, number in solvers.items()),
+            "Command": shlex.join(["whirl", *sys.argv[1:]]),
+        }
+        cases.append(replace(result.case, provenance={**result.case.provenance, **lines}))
     return html_document(cases)

@@ -11,6 +11,7 @@ from whirlweb.cli.status import Status
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import printable
+from whirlweb.remote.errors import ServerError
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -32,7 +33,7 @@ def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -
         status = command(arguments)
         sys.stdout.flush()
         return status
-    except (UsageError, SpecError, NetworkError) as error:
+    except (UsageError, SpecError, NetworkError, ServerError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         return Status.BAD_INPUT
     except KeyboardInterrupt:

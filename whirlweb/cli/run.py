@@ -16,6 +16,8 @@ from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.engine.events import Event, Finished
 from whirlweb.core.spec.document import VnnlibSpec
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.text import printable
+from whirlweb.remote.errors import ServerError
 
 
 def run(request: Namespace) -> Status:
@@ -31,8 +33,16 @@ def run(request: Namespace) -> Status:
         for number, (name, verifier) in enumerate(checks, start=1):
             label = f"{name} on {verifier.network_path}" if comparing else name
             counted = f"{label} ({number} of {len(checks)})" if len(checks) > 1 else label
-            results.append(_check(verifier, name, parameters, request, counted, interrupted))
+            try:
+                results.append(_check(verifier, name, parameters, request, counted, interrupted))
+            except ServerError as error:
+                if not interrupted():
+                    raise
+                print(f"error: {printable(str(error))}", file=sys.stderr)
+                return Status.INTERRUPTED
             if not request.json:
+                if url := results[-1].url:
+                    print(printable(url), file=sys.stderr, flush=True)
                 terminal.show_result(results[-1], label)
             if interrupted():
                 break
@@ -48,6 +58,7 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     """Finds all bad input before any solver starts."""
     parameters = parameters_of(request)
     paths = list(dict.fromkeys(request.network or [None]))
+    _check_filing(request, len(paths))
     verifiers = [
         Verifier(
             request.spec,
@@ -56,6 +67,9 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
             statistics=request.statistics,
             normalise=not request.no_normalise,
             networks=networks_of(request),
+            server=request.server,
+            series=request.series,
+            step=request.step,
         )
         for path in paths
     ]
@@ -76,13 +90,28 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     return verifiers, names, parameters
 
 
+def _check_filing(request: Namespace, networks: int) -> None:
+    if request.series is None and request.step is None:
+        return
+    if request.server is None:
+        raise UsageError("--series and --step need --server.")
+    if request.series is None or request.step is None:
+        raise UsageError("--series and --step go together.")
+    if not request.series.strip():
+        raise UsageError("--series needs a name.")
+    if networks > 1:
+        raise UsageError("--series takes one network at each step, and several --network are given.")
+
+
 def _check(
     verifier: Verifier, name: str, parameters: Parameters, request: Namespace, label: str, stop: Callable[[], bool]
 ) -> Result:
     settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain", "map")}
     settings = {key: value for key, value in settings.items() if value is not None}
     events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
-    with closing(events), _progress(label, request.timeout) as show, backstop(events, request.timeout, stop):
+    # A server keeps the time itself, and a wait in its queue does not count.
+    deadline = backstop(events, request.timeout, stop) if request.server is None else nullcontext()
+    with closing(events), _progress(label, request.timeout) as show, deadline:
         while not isinstance(event := next(events), Finished):
             show(event)
     assert isinstance(event.result, Result)

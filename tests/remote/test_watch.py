@@ -1,0 +1,76 @@
+"""`TrainingWatch`, with this machine doing the work."""
+
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import whirlweb
+from tests.fixtures.processes import alive, wait_for
+
+SPEC = {
+    "whirl": 1,
+    "parameters": {"top": 2},
+    "state": {"x": {"inputs": 0, "range": [0, 1]}},
+    "outputs": {"y": 0},
+    "properties": {
+        "low": {"always": "y <= top"},
+        "highest": {"always": "y <= limit", "search": {"parameter": "limit", "between": [0, 4], "precision": 0.1}},
+    },
+}
+
+
+def test_it_reports_skips_keeps_and_outlives_every_fault(cases, tmp_path):
+    good, bad = cases / "identity.onnx", tmp_path / "bad.onnx"
+    bad.write_text("not a network")
+    others = set(psutil.Process().children())
+
+    def settle():
+        wait_for(lambda: not verify.is_busy, "the report")
+
+    with whirlweb.TrainingWatch(SPEC, keep=tmp_path / "kept", log=lambda report: 1 / 0) as verify:
+        assert verify(good, 1)
+        [worker] = set(psutil.Process().children()) - others
+        worker.suspend()
+        assert not verify(lambda folder: pytest.fail("a skipped checkpoint was saved"), 2)
+        worker.kill()
+        settle()
+        assert not verify(tmp_path / "missing.onnx", 3)
+        for step, policy in ((4, good), (5, bad), (6, good)):
+            assert verify(policy, step, reward=float("nan"))
+            settle()
+    died, missing, first, unreadable, second = verify.reports
+    assert "died" in died.error and "missing.onnx" in missing.error and "bad.onnx" in unreadable.error
+    assert first.verdicts == second.verdicts == {"low": "proved", "highest": "proved"} and verify.skipped == 1
+    assert 1 <= second.as_figures()["whirl/limit/highest"] <= 1.1
+    assert list((tmp_path / "kept").iterdir()) == [verify.kept.parent] == [tmp_path / "kept" / "step_6"]
+    assert verify.kept.read_bytes() == good.read_bytes()
+    assert not any(map(alive, set(psutil.Process().children()) - others))
+
+
+def test_a_script_waits_for_its_last_checkpoint_keeps_no_violated_one_and_loads_no_framework(cases, tmp_path):
+    script = f"""
+import sys, whirlweb
+from whirlweb import *
+log = lambda report: print(report.step, report.verdicts)
+verify = TrainingWatch({SPEC}, properties=["low"], parameters={{"top": 0.5}}, keep="kept", log=log)
+verify({str(cases / "identity.onnx")!r}, 7, last=True)
+print([name for name in ("django", "torch", "stable_baselines3") if name in sys.modules])
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == ["[]", "7 {'low': 'violated'}"] and not list(tmp_path.iterdir())
+
+
+def test_bad_settings_are_refused_before_training(monkeypatch):
+    monkeypatch.delenv("WHIRL_TOKEN", raising=False)
+    for settings, error in [
+        ({"properties": ["lwo"]}, whirlweb.SpecError),
+        ({"parameters": {"tpo": 1}}, whirlweb.SpecError),
+        ({"timeout": 0}, ValueError),
+        ({"timeot": 1}, TypeError),
+        ({"series": "a"}, ValueError),
+        ({"server": "http://127.0.0.1"}, whirlweb.ServerError),
+    ]:
+        with pytest.raises(error):
+            whirlweb.TrainingWatch(SPEC, **settings)

@@ -1,0 +1,84 @@
+"""One spec and its networks on a server: sent once, and then checked any number of times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from whirlweb.core.engine.checks.file_caveats import with_file_caveats
+from whirlweb.core.engine.loading import OtherFile, network_for
+from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.results import Result
+from whirlweb.core.policies.formats.source import NO_STATISTICS
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.spec.document import Spec, VnnlibSpec
+from whirlweb.core.text import printable
+from whirlweb.remote.connection import Connection
+from whirlweb.remote.errors import ServerError
+from whirlweb.remote.runs import RemoteRun
+from whirlweb.remote.uploads import send_network, send_spec
+
+
+@dataclass
+class RemoteChecks:
+    """`normalise` and `statistics` say how `network` was read here. The server must read it alike."""
+
+    connection: Connection
+    spec: Spec
+    network: Network
+    normalise: bool
+    statistics: str | None
+    filing: Mapping[str, Any] | None
+    _subject: dict[str, Any] | None = None
+
+    def prepare(
+        self, name: str, parameters: Mapping[str, Any], options: Options, cancelled: Callable[[], bool]
+    ) -> RemoteRun:
+        self.connection.is_hopeless = cancelled
+        self._subject = self._subject or self._send()
+        values = {key: self.spec.override(key, value).tolist() for key, value in parameters.items()}
+        request = {"property": name, "parameters": values, "series": self.filing}
+        return RemoteRun(self.connection, self._subject | request, options, self._with_units)
+
+    def _with_units(self, result: Result) -> Result:
+        """The server is sent a VNN-LIB query as a spec, and so cannot say in which units the query was read."""
+        if not (isinstance(self.spec, VnnlibSpec) and self.network.header):
+            return result
+        model, _ = Binder(self.spec, self.network, result.property, {}).at({})
+        return with_file_caveats(result, self.spec, model)
+
+    def _send(self) -> dict[str, Any]:
+        name = f"{self.filing['name']} at step {self.filing['step']:,}" if self.filing else ""
+        no_statistics = self.statistics == NO_STATISTICS or not (self.normalise and self.spec.normalise)
+        network = send_network(self.connection, self.network, name=name, no_statistics=no_statistics)["id"]
+        others = {key: self._send_other(key) for key in self.network.others}
+        spec = send_spec(self.connection, self.spec, network, normalise=self.normalise)
+        # The output is always named, as someone may have chosen another default for this file on the server.
+        subject = {"spec": spec["id"], "revision": spec["revision"], "network": network, "output": self.network.output}
+        return subject | ({"networks": others} if others else {})
+
+    def _send_other(self, name: str) -> str:
+        other, own_choice = self.network.others[name], self.spec.document.networks[name].normalise
+        normalise = self.normalise and (self.spec.normalise if own_choice is None else own_choice)
+        stored = send_network(self.connection, other, no_statistics=not normalise)
+        if stored["output"] != other.output and self._output_given(name, stored["output"]) != other.output:
+            raise ServerError(
+                f"On the server, the network {name} gives {printable(stored['output'])}, and here {other.output}. "
+                f"Say which one is meant, with output_tensor under networks.{name} in the spec."
+            )
+        return str(stored["id"])
+
+    def _output_given(self, name: str, default: str) -> str:
+        """The output that another network has for the spec, where someone has chosen this default for its file."""
+        policy, other = (next(iter(each.files)) for each in (self.network, self.network.others[name]))
+        reading = network_for(
+            self.spec,
+            policy,
+            output=self.network.output,
+            statistics=self.statistics,
+            normalise=self.normalise,
+            others={name: OtherFile(other, default)},
+        )
+        return reading.others[name].output

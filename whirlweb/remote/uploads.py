@@ -1,0 +1,61 @@
+"""A spec and a network, in the form in which a server reads them exactly as they were read here."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.formats.checkpoints.statistics import NONE_MARKER
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.policies.uploads import as_one_file
+from whirlweb.core.spec.document import Spec, VnnlibSpec, spec_from_mapping
+from whirlweb.core.spec.reading.tree import read_yaml
+from whirlweb.remote.connection import Connection
+
+NAME_LENGTH = 200  # the server's limit
+
+
+def send_spec(connection: Connection, spec: Spec, network_id: str, *, normalise: bool) -> dict[str, Any]:
+    name = spec.name or Path(spec.source).stem
+    body = {"text": _text(spec, normalise), "name": name[:NAME_LENGTH], "network": network_id}
+    return connection.post("specs", body)
+
+
+def _text(spec: Spec, normalise: bool) -> str:
+    """The file itself where possible, so that it has the same SHA-256 on the server."""
+    normalised_others = [name for name, entry in spec.document.networks.items() if entry.normalise]
+    if not normalise and (spec.normalise or normalised_others):  # a server has no such option, so the spec must say it
+        tree = read_yaml(spec.text, spec.source)[0] | {"normalise": False}
+        for name in normalised_others:
+            tree["networks"][name]["normalise"] = False
+        return spec_from_mapping(tree).text
+    if isinstance(spec, VnnlibSpec) or b"\0" in spec.content:
+        return spec.text
+    try:
+        return spec.content.decode()
+    except UnicodeDecodeError:
+        return spec.text
+
+
+def send_network(connection: Connection, network: Network, *, name: str = "", no_statistics: bool) -> dict[str, Any]:
+    """As the server has it. The files are sent only if it lacks them."""
+    files = [(_plain_name(path), _unchanged(path, sha256)) for path, sha256 in network.files.items()]
+    if no_statistics and files[0][1].startswith(b"PK"):  # only a zip can be a checkpoint
+        files.append((NONE_MARKER, b""))
+    known = connection.get(f"networks?sha256={hashlib.sha256(as_one_file(files)).hexdigest()}")["items"]
+    return known[0] if known else connection.upload("networks", files, name[-NAME_LENGTH:])
+
+
+def _plain_name(path: Path) -> str:
+    """One that can stand in a header."""
+    return re.sub(r'["\\]', "_", "".join(letter if letter.isprintable() else "_" for letter in path.name))
+
+
+def _unchanged(path: Path, sha256: str) -> bytes:
+    try:
+        if path.is_file() and hashlib.sha256(content := path.read_bytes()).hexdigest() == sha256:
+            return content
+    except OSError:
+        pass
+    raise NetworkError(f"{path}: it has changed or gone since it was loaded, so it cannot be sent. Use a copy.")

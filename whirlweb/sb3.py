@@ -1,0 +1,80 @@
+"""The training callback for Stable-Baselines3. Only this module imports it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from whirlweb.api import StrPath
+from whirlweb.core.spec.document import Spec
+from whirlweb.training.reports import Report
+from whirlweb.training.watch import TrainingWatch
+
+try:
+    from stable_baselines3.common.callbacks import BaseCallback
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError('whirlweb.sb3 needs Stable-Baselines3: pip install "whirlweb[sb3]"') from error
+
+__all__ = ["VerifyCallback"]
+
+# The logger's table shows this many letters of a key, and raises if two keys then look alike.
+_SHOWN_LETTERS = len("whirl/") + 30
+
+
+class VerifyCallback(BaseCallback):
+    """Verifies the policy every `every` steps, and when `learn` ends. The other keywords are `TrainingWatch`'s."""
+
+    def __init__(self, spec: StrPath | Mapping[str, Any] | Spec, *, every: int = 10_000, **settings: Any) -> None:
+        super().__init__()
+        if every < 1:
+            raise ValueError("every must be at least 1")
+        self._every, self._also_log = every, settings.pop("log", None)
+        self._due = 0
+        self.watch = TrainingWatch(spec, log=self._record, **settings)
+
+    def finish(self, wait: float | None = None) -> list[Report]:
+        """After `learn`: waits for the last checkpoint, and writes its figures to the log."""
+        known = len(self.watch.reports)
+        if len(reports := self.watch.finish(wait)) > known:
+            self.logger.dump(self.model.num_timesteps)
+        return reports
+
+    def _on_training_start(self) -> None:
+        self._schedule()
+
+    def _on_step(self) -> bool:
+        self.watch.collect()
+        if self.model.num_timesteps >= self._due:
+            self._hand_over(last=False)
+            self._schedule()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._hand_over(last=True)
+
+    def _schedule(self) -> None:
+        self._due = (self.model.num_timesteps // self._every + 1) * self._every
+
+    def _hand_over(self, *, last: bool) -> None:
+        rewards = [episode["r"] for episode in self.model.ep_info_buffer or () if "r" in episode]
+        statistics = "none" if self.model.get_vec_normalize_env() is None else None  # else found beside the policy
+        reward = fmean(rewards) if rewards else None
+        self.watch(self._save, self.model.num_timesteps, reward=reward, statistics=statistics, last=last)
+
+    def _save(self, folder: Path) -> Path:
+        self.model.save(folder / "policy.zip")
+        if (normaliser := self.model.get_vec_normalize_env()) is not None:
+            (folder / "policy").mkdir()
+            normaliser.save(str(folder / "policy" / "vecnormalize.pkl"))
+        return folder / "policy.zip"
+
+    def _record(self, report: Report) -> None:
+        figures = report.as_figures() | {"whirl/skipped": self.watch.skipped}
+        shown = Counter(key[:_SHOWN_LETTERS] for key in figures)
+        for key, value in figures.items():
+            self.logger.record(key, value, exclude=("stdout", "log") if shown[key[:_SHOWN_LETTERS]] > 1 else None)
+        if self._also_log:
+            self._also_log(report)

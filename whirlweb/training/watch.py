@@ -1,0 +1,170 @@
+"""The training loop's side: it saves a checkpoint, tells the worker, and goes on."""
+
+from __future__ import annotations
+
+import atexit
+import logging
+import shutil
+import sys
+import tempfile
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self, Unpack
+
+from whirlweb.api import Parameters, Settings, StrPath, options_of, other_paths, spec_and_folder
+from whirlweb.core.engine.results import as_json
+from whirlweb.core.spec.document import Spec
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.remote.connection import checked_address, checked_token
+from whirlweb.training.process import Worker
+from whirlweb.training.reports import Report
+
+logger = logging.getLogger("whirlweb")
+
+Policy = StrPath | Callable[[Path], StrPath]  # a file, or a function that saves one in a folder and returns its path
+
+SLACK_SECONDS = 60.0  # for each property beyond its time limit, when waiting at the end: loading, and a queue
+
+
+class TrainingWatch:
+    """Call it with each checkpoint. Bad settings raise here; once training runs, a fault is only logged."""
+
+    def __init__(
+        self,
+        spec: StrPath | Mapping[str, Any] | Spec,
+        *,
+        properties: Sequence[str] | None = None,
+        parameters: Parameters | None = None,
+        output: str | None = None,
+        networks: Mapping[str, StrPath] | None = None,
+        server: str | None = None,
+        token: str | None = None,
+        series: str | None = None,
+        keep: StrPath | None = None,
+        log: Callable[[Report], object] | None = None,
+        **settings: Unpack[Settings],
+    ) -> None:
+        spec, folder = spec_and_folder(spec)
+        names = [properties] if isinstance(properties, str) else list(properties or spec.property_names)
+        if not names:
+            raise SpecError("There is nothing to check. Add a claim under 'properties'.", spec.place())
+        spec.check_overrides(parameters or {}, names)
+        values = {name: spec.override(name, value).tolist() for name, value in (parameters or {}).items()}
+        if series is not None and (server is None or not series.strip()):
+            raise ValueError("a series needs a name and a server")
+        remote = {} if server is None else {"server": checked_address(server), "token": checked_token(token)}
+        others = {name: str(path.absolute()) for name, path in other_paths(spec, folder, networks or {}).items()}
+        self._spec, self._log = spec, log
+        self._longest_check = len(names) * (options_of(settings).timeout + SLACK_SECONDS)
+        self._settings = {
+            "properties": names,
+            "verifier": {"output": output, "networks": others, "series": series, **remote},
+            "check": as_json({"parameters": values, **settings}),
+            "keep": None if keep is None else str(Path(keep).absolute()),
+        }
+        self._worker: Worker | None = None
+        self._arrived: deque[Report | None] = deque()
+        self._last_error: str | None = None
+        self.reports: list[Report] = []
+        self.skipped = 0  # checkpoints that came while an earlier one was being verified
+        self.kept: Path | None = None  # the latest policy of which every property was proved
+
+    def __call__(
+        self,
+        policy: Policy,
+        step: int,
+        *,
+        reward: float | None = None,
+        statistics: StrPath | None = None,
+        last: bool = False,
+    ) -> bool:
+        """Whether the checkpoint was taken. The `last` one is never skipped, but waits its turn."""
+        self.collect()
+        if self.is_busy and not last:
+            self.skipped += 1
+            return False
+        try:
+            self._hand_over(policy, int(step), reward, statistics)
+        except Exception as error:
+            self._arrived.append(Report(step, error=f"It could not be handed over: {type(error).__name__}: {error}"))
+            self.collect()
+            return False
+        return True
+
+    @property
+    def is_busy(self) -> bool:
+        return self._worker is not None and not self._worker.idle.is_set()
+
+    def collect(self) -> None:
+        """Takes in the reports that have arrived, and gives each to `log`, in the caller's own thread."""
+        while self._arrived:
+            if (report := self._arrived.popleft()) is None:
+                self.skipped += 1
+                continue
+            self.reports.append(report)
+            if report.kept:
+                if self.kept:
+                    shutil.rmtree(self.kept.parent, ignore_errors=True)
+                self.kept = Path(report.kept)
+            if report.error and report.error != self._last_error:
+                logger.warning("The checkpoint at step %s has no full result. %s", report.step, report.error)
+            self._last_error = report.error
+            try:
+                if self._log:
+                    self._log(report)
+            except Exception:
+                logger.exception("The report of step %s could not be logged.", report.step)
+
+    def finish(self, wait: float | None = None) -> list[Report]:
+        """Waits for what was handed over, for `wait` seconds at most, cancels the rest, and returns every report."""
+        if worker := self._worker:
+            atexit.unregister(self._at_exit)
+            try:
+                if not worker.idle.wait(self._longest_check * len(worker.steps) if wait is None else wait):
+                    logger.warning("Verification was stopped with a checkpoint unfinished.")
+            finally:
+                self._worker = None
+                worker.stop()
+        self.collect()
+        return self.reports
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, *details: object) -> None:
+        self.finish(0 if kind else None)
+
+    def _at_exit(self) -> None:
+        has_failed = hasattr(sys, "last_value")  # the script ends by an exception or by Ctrl-C
+        if self.is_busy and not has_failed:
+            logger.warning("Waiting for the last checkpoint to be verified. Ctrl-C cancels it.")
+        self.finish(0 if has_failed else None)
+
+    def _hand_over(self, policy: Policy, step: int, reward: float | None, statistics: StrPath | None) -> None:
+        if self._worker and self._worker.has_ended:
+            self.finish(0)
+        if self._worker is None:
+            self._worker = Worker(self._spec, self._settings, self._arrived)
+            atexit.register(self._at_exit)
+        folder = Path(tempfile.mkdtemp(dir=self._worker.folder))
+        try:
+            path = _saved(policy, folder)
+            if statistics is not None and statistics != "none":
+                (beside := folder / path.stem).mkdir(exist_ok=True)  # where they are found without being named
+                statistics = str(shutil.copyfile(statistics, beside / "vecnormalize.pkl"))
+            reward = None if reward is None else float(reward)
+            self._worker.send({"policy": str(path), "step": step, "reward": reward, "statistics": statistics})
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+
+def _saved(policy: Policy, folder: Path) -> Path:
+    """In `folder`, since training will overwrite its own file."""
+    path = Path(policy(folder) if callable(policy) else policy).absolute()
+    if path.parent == folder:
+        return path
+    if (weights := path.with_name(f"{path.name}.data")).is_file():  # where PyTorch's exporter puts them
+        shutil.copy(weights, folder)
+    return Path(shutil.copy(path, folder))

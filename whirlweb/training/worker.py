@@ -1,0 +1,95 @@
+"""The process that verifies checkpoints. It reads its settings and then jobs, and writes reports, as lines of JSON.
+
+It ends at a `null` or when its input does, so it never outlives the training, and it cancels what it was doing.
+"""
+
+import json
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from dataclasses import asdict, replace
+from itertools import count
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from whirlweb.api import Result, Verifier
+from whirlweb.core.engine.events import Finished
+from whirlweb.core.engine.figures import figures_of
+from whirlweb.core.engine.results import as_json
+from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.remote.errors import ServerError
+from whirlweb.training.reports import Report
+
+NICENESS = 15  # where cores are short, training comes first
+
+Json = dict[str, Any]
+
+
+def main() -> None:
+    reports = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # whatever a library prints must not be taken for a report
+    os.nice(NICENESS)
+    settings = json.loads(sys.stdin.readline())
+    jobs: SimpleQueue[Json | None] = SimpleQueue()
+    orphaned = threading.Event()
+
+    def listen() -> None:
+        while job := json.loads(sys.stdin.readline() or "null"):
+            jobs.put(job)
+        orphaned.set()
+        jobs.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while job := jobs.get():
+        report = _verify(settings, job, orphaned) if jobs.empty() else None  # else a later checkpoint is waiting
+        if orphaned.is_set():
+            break
+        if report and report.is_proved and settings["keep"]:
+            report = _keep(report, Path(job["policy"]), Path(settings["keep"]))
+        shutil.rmtree(Path(job["policy"]).parent, ignore_errors=True)
+        print(json.dumps(report and asdict(report)), file=reports)
+    shutil.rmtree(settings["folder"], ignore_errors=True)
+
+
+def _verify(settings: Json, job: Json, orphaned: threading.Event) -> Report:
+    report = Report(job["step"])
+    filing = {"step": job["step"], "reward": job["reward"]} if settings["verifier"]["series"] else {}
+    try:
+        verifier = Verifier(
+            settings["spec"], job["policy"], statistics=job["statistics"], **settings["verifier"], **filing
+        )
+        for name in settings["properties"]:
+            *_, finished = verifier.events(name, cancelled=orphaned.is_set, **settings["check"])
+            assert isinstance(finished, Finished) and isinstance(finished.result, Result)
+            result = finished.result
+            figures = figures_of(as_json(result)) | {"url": result.url}
+            report.verdicts[name] = result.verdict
+            tables: Json = {"failure_rate": report.failure_rates, "limit": report.limits, "url": report.urls}
+            for key, table in tables.items():
+                if figures[key] is not None:
+                    table[name] = figures[key]
+            if orphaned.is_set():
+                break
+    except (SpecError, NetworkError, ServerError) as error:
+        return replace(report, error=str(error))
+    except Exception as error:
+        return replace(report, error=f"whirlweb itself failed: {error!r}")
+    return report
+
+
+def _keep(report: Report, policy: Path, keep: Path) -> Report:
+    """In a folder that appears whole, so that a policy is never found beside another's statistics."""
+    try:
+        keep.mkdir(parents=True, exist_ok=True)
+        partial = Path(tempfile.mkdtemp(prefix=".partial-", dir=keep))
+        shutil.copytree(policy.parent, partial, dirs_exist_ok=True)
+        # One that an earlier training left at this step stays as it is.
+        names = (f"step_{report.step}{f'_{number}' if number > 1 else ''}" for number in count(1))
+        kept = partial.rename(next(keep / name for name in names if not (keep / name).exists()))
+    except OSError as error:
+        return replace(report, error=f"It is proved, but could not be kept in {keep}: {error}")
+    return replace(report, kept=str(kept / policy.name))
