@@ -26,6 +26,11 @@ class StoredNetwork(TeamOwned):
     def get_absolute_url(self) -> str:
         return reverse("network", args=[self.pk])
 
+    @property
+    def label(self) -> str:
+        """For a list to choose from, as checkpoints often share a name."""
+        return f"{self.name} ({self.sha256[:8]})"
+
 
 class FilePart(models.Model):
     """A piece of a file in `DatabaseStorage`."""

@@ -8,7 +8,7 @@ from django.contrib.auth.models import AnonymousUser
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest
 
-from verification.models import Batch, Run, Series, StoredSpec
+from verification.models import Batch, Pin, Run, Series, StoredSpec
 from whirlweb.common.errors import SignInRequired
 from whirlweb.teams.access import enter_team, get_owned, membership_of
 from whirlweb.teams.models import Membership, User
@@ -75,6 +75,15 @@ def view_run(request: HttpRequest, run_id: UUID) -> Viewing[Run]:
 
 def view_batch(request: HttpRequest, batch_id: UUID) -> Viewing[Batch]:
     return _view(request, _batches().filter(pk=batch_id).first())
+
+
+def asked_pin(request: HttpRequest, run: Run) -> Pin | None:
+    """The network that the address asks for by its name in the spec. None means the policy."""
+    if "name" not in request.GET:
+        return None
+    if pin := next((pin for pin in run.pinned if pin.name == request.GET["name"]), None):
+        return pin
+    raise Http404
 
 
 def viewing(subject: Shared, user: User | AnonymousUser, token: str) -> Viewing[Shared] | None:

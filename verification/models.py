@@ -3,6 +3,7 @@ from __future__ import annotations
 import json
 import shlex
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from django.db import models
@@ -36,6 +37,18 @@ class StoredSpec(TeamOwned):
     @property
     def latest(self) -> Revision:
         return self.revisions.get(number=self.head)
+
+
+class Binding(models.Model):
+    """The network that an entry under `networks` stands for, in any text of the spec that has this entry.
+
+    The editor writes another file's name when the choice changes, so drafts, undo and revisions carry the choice.
+    """
+
+    spec = models.ForeignKey(StoredSpec, models.CASCADE, related_name="bindings")
+    name = models.TextField()
+    file = models.TextField(blank=True)  # as written
+    network = models.ForeignKey(StoredNetwork, models.CASCADE, related_name="bindings")
 
 
 class Revision(models.Model):
@@ -101,7 +114,7 @@ class Batch(TeamOwned):
 
 
 class Run(TeamOwned):
-    """One property of one revision, checked on one network. This row is the truth about it."""
+    """One property of one revision, checked on one policy. This row is the truth about it."""
 
     class Status(models.TextChoices):
         QUEUED = "queued"
@@ -185,25 +198,29 @@ class Run(TeamOwned):
     def engine_options(self) -> Options:
         return Options(**self.options)
 
+    @cached_property
+    def pinned(self) -> list[Pin]:
+        return list(self.pins.select_related("network"))
+
+    @property
+    def others(self) -> dict[str, StoredNetwork]:
+        """The networks beside the policy, by their names in the spec."""
+        return {pin.name: pin.network for pin in self.pinned}
+
     @property
     def network_shape(self) -> NetworkShape | None:
-        from whirlweb.core.spec.model import NetworkShape  # NumPy is slow to import, and most commands need none
+        from whirlweb.core.engine.shape import shape_from_json  # NumPy is slow to import, and most commands need none
 
-        if self.shape is None:
-            return None
-        inputs, tensors, unused = (
-            {name: tuple(shape) for name, shape in self.shape[key].items()}
-            for key in ("inputs", "tensors", "unused_inputs")
-        )
-        return NetworkShape(inputs, self.shape["output"], tensors, frozenset(self.shape["integer_tensors"]), unused)
+        return None if self.shape is None else shape_from_json(self.shape)
 
     @property
     def command(self) -> str:
-        """Reproduces this run, in a folder with its two downloads."""
+        """Reproduces this run, in a folder with its downloads."""
         options = self.engine_options
         flags = [
             ("network", self.network.filename),
             *([("output", self.output)] if self.output else []),
+            *(("with", f"{pin.name}={pin.filename}") for pin in self.pinned),
             ("property", self.property_name),
             *(("set", f"{name}={json.dumps(value)}") for name, value in self.overrides.items()),
             ("timeout", f"{options.timeout:g}"),
@@ -216,6 +233,23 @@ class Run(TeamOwned):
             words += [f"--{flag}={value}"] if value.startswith("-") else [f"--{flag}", value]
         switches = {"--explain": options.explain, "--map": options.map}
         return shlex.join([*words, *(switch for switch, is_on in switches.items() if is_on)])
+
+
+class Pin(models.Model):
+    """A network that a run used beside its policy. It cannot be deleted before the run is."""
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="pins")
+    name = models.TextField()  # under `networks`
+    network = models.ForeignKey(StoredNetwork, models.RESTRICT, related_name="pins")
+    output = models.TextField(blank=True)  # the network's default, as it was then
+
+    class Meta:
+        ordering = ["pk"]
+
+    @property
+    def filename(self) -> str:
+        """Of its download. Checkpoints often share a name, and must lie in one folder."""
+        return f"{self.name}-{self.network.filename}"
 
 
 class Series(TeamOwned):

@@ -1,8 +1,10 @@
 """Queries that more than one page needs."""
 
-from django.db.models import QuerySet
+from uuid import UUID
 
-from verification.models import Run
+from django.db.models import Q, QuerySet
+
+from verification.models import Pin, Run
 from whirlweb.teams.models import Team
 
 
@@ -14,3 +16,8 @@ def listed_runs(team: Team) -> QuerySet[Run]:
         .defer("result", "shape", "revision__text", "network__description")
         .order_by("-created")
     )
+
+
+def uses(network: UUID) -> Q:
+    """Of runs: as their policy, or beside it."""
+    return Q(network=network) | Q(pk__in=Pin.objects.filter(network=network).values("run"))

@@ -10,15 +10,17 @@ from django.db.models import F
 from django.utils import timezone
 
 from networks.models import StoredNetwork
-from verification.models import Batch, Draft, Revision, Run, StoredSpec
+from verification.bindings import Others, bound_in, files_named
+from verification.models import Batch, Draft, Pin, Revision, Run, StoredSpec
 from verification.runner import dispatch, queue
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.engine.options import Options
 from whirlweb.core.policies.description import Description
-from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.document import Spec, parse_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.limits import SPEC_BYTES
+from whirlweb.core.text import choices, quote
 from whirlweb.teams.models import Team, User
 
 DEFAULT_OPTIONS = Options()
@@ -31,11 +33,18 @@ class Conflict(Refused):
 
 
 @transaction.atomic
-def create_spec(*, team: Team, user: User, name: str, text: str, network: StoredNetwork | None = None) -> StoredSpec:
+def create_spec(
+    *, team: Team, user: User, name: str, text: str, network: StoredNetwork | None = None, others: Others | None = None
+) -> StoredSpec:
     _check_text(text)
     _check_team(network, team)
     spec = StoredSpec.objects.create(team=team, name=_name(name) or "Untitled spec", network=network)
     spec.revisions.create(number=spec.head, text=text, author=user)
+    if others:
+        files = files_named(document := _parsed(text))
+        _check_names(others, document)
+        for key, other in others.items():
+            bind_network(spec=spec, name=key, file=files[key], network=other)
     return spec
 
 
@@ -73,10 +82,22 @@ def set_network(*, spec: StoredSpec, network: StoredNetwork | None) -> None:
 
 
 @transaction.atomic
+def bind_network(*, spec: StoredSpec, name: str, file: str, network: StoredNetwork) -> None:
+    """Says what the entry `name: file` under `networks` stands for."""
+    _check_team(network, spec.team)
+    if "\0" in name + file:
+        raise Refused("A name under 'networks' cannot hold a null character, nor can its file's.")
+    spec.bindings.filter(name=name, file=file).delete()
+    spec.bindings.create(name=name, file=file, network=network)
+
+
+@transaction.atomic
 def fork_spec(*, run: Run, user: User) -> StoredSpec:
     """A new spec that starts from exactly what the run checked."""
     name = f"Fork of {run.revision.spec.name}"
-    spec = create_spec(team=run.team, user=user, name=name, text=run.revision.text, network=run.network)
+    spec = create_spec(
+        team=run.team, user=user, name=name, text=run.revision.text, network=run.network, others=run.others
+    )
     spec.forked_from = run
     spec.save(update_fields=["forked_from"])
     return spec
@@ -91,11 +112,13 @@ def start_run(
     overrides: Mapping[str, Any] | None = None,
     options: Options = DEFAULT_OPTIONS,
     output: str | None = None,
+    others: Others | None = None,
 ) -> Run:
+    """`others` replace the networks that the spec has for those names."""
     [run] = _plan(user, revision, [network], [property_name], overrides, options)
     run.output = output or run.output
     with transaction.atomic():
-        _enqueue([run])
+        _enqueue([run], others or {})
     return run
 
 
@@ -107,6 +130,7 @@ def start_batch(
     property_names: Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     options: Options = DEFAULT_OPTIONS,
+    others: Others | None = None,
 ) -> Batch:
     """Each property, or all of them, on each network."""
     networks = list(dict.fromkeys(networks))
@@ -122,7 +146,7 @@ def start_batch(
         )
         for position, run in enumerate(runs):
             run.batch, run.position = batch, position
-        _enqueue(runs)
+        _enqueue(runs, others or {})
     return batch
 
 
@@ -147,10 +171,7 @@ def _plan(
         raise Refused(f"The time limit must be above 0 and at most {limits.RUN_SECONDS:,.0f} seconds.")
     if not 1 <= options.max_k <= limits.MAX_K:
         raise Refused(f"The depth limit must be between 1 and {limits.MAX_K:,}.")
-    try:
-        document = parse_spec(revision.text)
-    except SpecError as error:
-        raise Refused(str(error)) from error
+    document = _parsed(revision.text)
     names = list(dict.fromkeys(document.property_names if property_names is None else property_names))
     if not names or not networks:
         raise Refused(f"There is no {'network' if names else 'property'} to check.")
@@ -184,9 +205,42 @@ def _output(named: str | None, own: StoredNetwork | None, network: StoredNetwork
     return named or network.output
 
 
-def _enqueue(runs: list[Run]) -> None:
+def _enqueue(runs: list[Run], given: Others) -> None:
+    others = _others(runs[0].revision, given)
     queue.add(runs)
+    Pin.objects.bulk_create(
+        Pin(run=run, name=name, network=other, output=other.output) for run in runs for name, other in others.items()
+    )
     transaction.on_commit(lambda: dispatch.announce(len(runs)))
+
+
+def _others(revision: Revision, given: Others) -> Others:
+    """A network for each name under `networks`, in their order there."""
+    document = _parsed(revision.text)
+    _check_names(given, document)
+    others = {**bound_in(revision.spec, document), **given}
+    for name in document.document.networks:
+        if name not in others:
+            raise Refused(f"No network has been chosen for {quote(name)}, which the spec names under 'networks'.")
+        _check_team(others[name], revision.spec.team)
+    return {name: others[name] for name in document.document.networks}
+
+
+def _check_names(others: Others, document: Spec) -> None:
+    names = document.document.networks
+    for name in others:
+        if name not in names:
+            hint = choices(name, names, "networks") if names else ""
+            raise Refused(f"{quote(name)} is not a name under 'networks'.{hint}")
+        if not name.isidentifier():
+            raise Refused(f"{quote(name)} cannot be a network's name. Use letters, digits and underscores.")
+
+
+def _parsed(text: str) -> Spec:
+    try:
+        return parse_spec(text)
+    except SpecError as error:
+        raise Refused(str(error)) from error
 
 
 def _check_text(text: str) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from django.core.files import File
 
 from networks.models import StoredNetwork
 from networks.services import local_path
+from verification.bindings import Others, bound_in_text, files_of
 from verification.models import ModelCheck, Revision, Run, StoredSpec
 from whirlweb.common import limits, sandbox
 from whirlweb.common.errors import Refused
@@ -40,30 +42,33 @@ def check_recordings(*, spec: StoredSpec, user: User, files: Sequence[File]) -> 
         raise Refused(f"Recordings may hold at most {file_limits.RECORDING_BYTES // limits.MEGABYTE} MB.")
     text, contents = spec.latest.text, [(file.name or "The recording", file.read()) for file in files]
     job = Deferred("verification.environment.job", "check_recordings")
-    found: Conformance = sandbox.call(job, text, local_path(spec.network), spec.network.output, contents)
+    others = bound_in_text(spec, text)
+    found: Conformance = sandbox.call(
+        job, text, local_path(spec.network), spec.network.output, files_of(others), contents
+    )
     return spec.checks.create(
         network=spec.network,
-        system=_fingerprint(parse_spec(text)),
+        system=_fingerprint(parse_spec(text), others),
         recordings=listing((name for name, _ in contents), 2),
         checked_by=user,
         result=found.as_json(),
     )
 
 
-def check_of(revision: Revision, network: StoredNetwork | None) -> Checked | None:
-    """The latest on this network, of any revision with the same system: editing a property changes no step."""
+def check_of(revision: Revision, network: StoredNetwork | None, others: Others) -> Checked | None:
+    """The latest on these networks, of any revision with the same system: editing a property changes no step."""
     checks = ModelCheck.objects.filter(spec=revision.spec_id, network=network.pk if network else None)
     if not checks.exists():
         return None
     try:
-        check = checks.filter(system=_fingerprint(parse_spec(revision.text))).order_by("-created").first()
+        check = checks.filter(system=_fingerprint(parse_spec(revision.text), others)).order_by("-created").first()
     except SpecError:
         return None
     return Checked(check, Conformance.from_json(check.result)) if check else None
 
 
 def check_of_run(run: Run) -> Checked | None:
-    if (checked := check_of(run.revision, run.network)) is None:
+    if (checked := check_of(run.revision, run.network, run.others)) is None:
         return None
     document = parse_spec(run.revision.text).document
     changed = {*run.overrides}
@@ -72,6 +77,10 @@ def check_of_run(run: Run) -> Checked | None:
     return Checked(checked.check, checked.found, listing(name for name in document.parameters if name in changed))
 
 
-def _fingerprint(spec: Spec) -> str:
+def _fingerprint(spec: Spec, others: Others) -> str:
+    """A network that only the properties use is no part of the system."""
     system = spec.document.model_dump(exclude=_NOT_OF_THE_SYSTEM, exclude_defaults=True)
+    entries, words = system.pop("networks", {}), set(re.findall(r"\w+", repr(system).replace("\\n", " ")))
+    if used := {name: [entries[name], others[name].sha256] for name in entries if name in words and name in others}:
+        system["networks"] = used
     return hashlib.sha256(json.dumps(system, default=str).encode()).hexdigest()

@@ -8,9 +8,9 @@ from whirlweb.core.engine.check import check
 from whirlweb.core.engine.events import event_json
 from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.other_files import OtherFiles
 from whirlweb.core.engine.provenance import library_versions
-from whirlweb.core.engine.results import as_json
-from whirlweb.core.engine.shape import shape_of
+from whirlweb.core.engine.shape import shape_json, shape_of
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.version import __version__
 
@@ -18,11 +18,9 @@ VERSIONS = {"whirlweb": __version__, **library_versions()}
 
 
 def verify(
-    text: str, path: Path, output: str, name: str, overrides: Mapping[str, Any], options: Options
+    text: str, path: Path, others: OtherFiles, output: str, name: str, overrides: Mapping[str, Any], options: Options
 ) -> Iterator[dict[str, Any]]:
     spec = parse_spec(text)
-    network = network_for(spec, path, output=output or None)
-    shape = shape_of(network)
-    stored_shape = as_json(shape) | {"integer_tensors": sorted(shape.integer_tensors)}
-    yield {"type": "loaded", "shape": stored_shape, "versions": VERSIONS}
+    network = network_for(spec, path, output=output or None, others=others)
+    yield {"type": "loaded", "shape": shape_json(shape_of(network)), "versions": VERSIONS}
     yield from map(event_json, check(spec, network, name, options, overrides=overrides))

@@ -12,12 +12,14 @@ from django.db import Error as DatabaseError
 from django.db import connection
 
 from networks.services import local_path
+from verification.bindings import pinned_files
 from verification.models import Run
 from verification.runner import endings, queue
 from verification.runner.queue import Lease, Message
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.common.sandbox import Child, ChildDied
+from whirlweb.core.engine.other_files import OtherFiles
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
@@ -38,7 +40,8 @@ def work_off_queue(stopping: threading.Event) -> None:
 def supervise(lease: Lease, stopping: threading.Event) -> None:
     run = lease.run
     try:
-        arguments = (run.revision.text, _fetch(lease), run.output, run.property_name, run.overrides, run.engine_options)
+        files = _fetch(lease)
+        arguments = (run.revision.text, *files, run.output, run.property_name, run.overrides, run.engine_options)
         with Child(JOB, *arguments, megabytes=limits.RUN_MEGABYTES, niceness=settings.WHIRL_NICENESS) as child:
             _follow(lease, child, stopping)
     except (SpecError, NetworkError) as error:
@@ -56,12 +59,13 @@ def supervise(lease: Lease, stopping: threading.Event) -> None:
         lease.finish(endings.crashed(run, error), Run.Failure.CRASH)
 
 
-def _fetch(lease: Lease) -> Path:
+def _fetch(lease: Lease) -> tuple[Path, OtherFiles]:
     """A download from remote storage may take longer than a lease lasts."""
+    pins = lease.run.pinned
 
-    def fetch() -> Path:
+    def fetch() -> tuple[Path, OtherFiles]:
         with closing(connection):  # the storage may be the database, and this thread's connection must go back
-            return local_path(lease.run.network)
+            return local_path(lease.run.network), pinned_files(pins)
 
     with ThreadPoolExecutor(1) as pool:
         download = pool.submit(fetch)

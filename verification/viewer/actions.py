@@ -45,6 +45,7 @@ def explain(request: HttpRequest, pk: UUID) -> HttpResponse:
         property_name=run.property_name,
         overrides=run.overrides,
         options=replace(run.engine_options, explain=True),
+        others=run.others,
     )
     return redirect(explained)
 
@@ -80,7 +81,14 @@ def _start(form: AgainForm, user: User) -> Run | Batch:
             property_name=names[0],
             overrides=overrides,
             options=options,
+            others=form.others,
         )
     return services.start_batch(
-        user=user, revision=revision, networks=networks, property_names=names, overrides=overrides, options=options
+        user=user,
+        revision=revision,
+        networks=networks,
+        property_names=names,
+        overrides=overrides,
+        options=options,
+        others=form.others,
     )

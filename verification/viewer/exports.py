@@ -116,6 +116,7 @@ def result_json(run: Run) -> dict[str, Any]:
         options=run.engine_options,
         versions=run.versions,
     )
+    record["networks_sha256"] = {name: other.sha256 for name, other in run.others.items()}
     return {**run.result, "network": run.network.name, "provenance": record | provenance_of(run)}
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from django import forms
 from django.db.models import Q
 
+from networks.models import StoredNetwork
 from verification.models import Revision, Run
 from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
@@ -62,9 +63,13 @@ def _more_time(options: Options, action: str) -> LongerLimit:
     return LongerLimit(f"{action} for up to {text.duration(seconds)}", "timeout", seconds)
 
 
-class NetworksField(forms.ModelMultipleChoiceField):
+class NetworkField(forms.ModelChoiceField):
     def label_from_instance(self, network: Any) -> str:
-        return f"{network.name} ({network.sha256[:8]})"  # checkpoints often share a name
+        return network.label
+
+
+class NetworksField(NetworkField, forms.ModelMultipleChoiceField):
+    pass
 
 
 class AgainForm(forms.Form):
@@ -111,6 +116,10 @@ class AgainForm(forms.Form):
         if head == first.revision.number:
             del self.fields["latest"]
         self.parameters = self._add_parameters()
+        for name, other in first.others.items():
+            self.fields[f"with-{name}"] = NetworkField(
+                first.team.networks.order_by("-created"), label=name, initial=other, required=False, empty_label=None
+            )
 
     def _add_parameters(self) -> list[str]:
         spec = spec_of(self.earlier.revision.text)
@@ -136,6 +145,9 @@ class AgainForm(forms.Form):
     def parameter_fields(self) -> list[forms.BoundField]:
         return [self[f"set-{name}"] for name in self.parameters]
 
+    def other_fields(self) -> list[forms.BoundField]:
+        return [self[f"with-{name}"] for name in self.earlier.others]
+
     def limit_fields(self) -> list[forms.BoundField]:
         return [self[name] for name in ("timeout", "max_k", "solver", "engine")]
 
@@ -155,6 +167,13 @@ class AgainForm(forms.Form):
     def revision(self) -> Revision:
         revision = self.earlier.revision
         return revision.spec.latest if self.cleaned_data.get("latest") else revision
+
+    @property
+    def others(self) -> dict[str, StoredNetwork]:
+        """A name that only a newer revision has is left to the spec."""
+        named = spec_of(self.revision.text).document.networks
+        earlier = self.earlier.others.items()
+        return {name: self.cleaned_data[f"with-{name}"] or other for name, other in earlier if name in named}
 
     @property
     def options(self) -> Options:

@@ -6,6 +6,7 @@ A lemma goes into the spec as it is now, which may no longer be what the run che
 from dataclasses import dataclass
 
 from verification import services
+from verification.bindings import bound_in_text
 from verification.editor.parts.lemmas import Finding, append_lemma
 from verification.models import Revision, Run
 from verification.viewer.sheets import spec_of
@@ -62,6 +63,10 @@ def _finding(run: Run) -> Finding | None:
 def _lemma(run: Run, finding: Finding, text: str, target: str) -> str:
     if run.network_id != run.revision.spec.network_id:
         raise Refused(f"It was proved for {run.network.name}, which is not the spec's network.")
+    bound = bound_in_text(run.revision.spec, text)
+    for name, other in run.others.items():
+        if bound.get(name) != other and finding.rests_on(name):
+            raise Refused(f"It was proved with {other.name} as {name}, which is not the spec's choice.")
     try:
         return finding.lemma(text, target)
     except SpecError as error:

@@ -87,6 +87,14 @@ def provenance_of(run: Run) -> dict[str, str]:
         "Network": run.network.name,
         "Network SHA-256": run.network.sha256,
         "Output tensor": run.output,
+        **{
+            label: value
+            for pin in run.pinned
+            for label, value in (
+                (f"Network {pin.name}", pin.network.name),
+                (f"SHA-256 of {pin.name}", pin.network.sha256),
+            )
+        },
         "Spec": f"{run.revision.spec.name}, revision {run.revision.number}",
         "Parameters set": ", ".join(settings_of(run)),
         "Options": (

@@ -14,12 +14,14 @@ from networks.access import get_network
 from networks.models import StoredNetwork
 from networks.services import open_original
 from verification import services
-from verification.access import get_batch, get_run, view_run
+from verification.access import asked_pin, get_batch, get_run, view_run
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
 from whirlweb.teams import services as team_services
 from whirlweb.teams.access import get_membership, team_address, user_of
 from whirlweb.teams.forms import NameForm
+
+NAMED_RUNS = 20
 
 
 @require_http_methods(["GET", "POST"])
@@ -80,7 +82,8 @@ def download_run_network(request: HttpRequest, pk: UUID) -> FileResponse:
     viewing = view_run(request, pk)
     if not viewing.may_download_network:
         raise PermissionDenied("This link does not include the network file.")
-    return _original(viewing.subject.network)
+    pin = asked_pin(request, viewing.subject)
+    return _original(pin.network, pin.filename) if pin else _original(viewing.subject.network)
 
 
 @login_not_required
@@ -93,17 +96,19 @@ def download_run_spec(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 def _confirm_and_delete(request: HttpRequest, subject: deletion.Deletable, noun: str, *, then: str) -> HttpResponse:
     if request.method != "POST":
-        context = {"subject": subject, "noun": noun, "consequences": deletion.consequences(subject)}
+        context: dict[str, object] = {"subject": subject, "noun": noun, "consequences": deletion.consequences(subject)}
+        if (runs := deletion.doomed_runs(subject)) is not None:
+            context |= {"runs": runs[:NAMED_RUNS], "more_runs": max(0, runs.count() - NAMED_RUNS)}
         return render(request, "library/delete.html", context)
     deletion.delete(subject)
     messages.success(request, f"The {noun} “{subject}” is deleted.")
     return redirect(then)
 
 
-def _original(network: StoredNetwork) -> FileResponse:
+def _original(network: StoredNetwork, filename: str = "") -> FileResponse:
     return FileResponse(
         open_original(network),
         as_attachment=True,
-        filename=network.filename,
+        filename=filename or network.filename,
         content_type="application/octet-stream",
     )

@@ -6,8 +6,10 @@ from django.template.defaultfilters import pluralize
 
 from networks.models import StoredNetwork
 from networks.services import delete_network
+from verification.bindings import bound_in_text
 from verification.models import Batch, Run, Series, StoredSpec
 from verification.runner import queue
+from verification.selectors import listed_runs, uses
 from whirlweb.sharing.models import Comment, ShareLink
 from whirlweb.teams.models import Team
 
@@ -44,12 +46,21 @@ def consequences(subject: Deletable) -> list[str]:
             ]
             counts.append((subject.memberships.count() - 1, "other member{s} will lose the team."))
         case StoredNetwork():
-            counts.append((subject.specs.count(), "spec{s} will stay, and need another network."))
+            beside = runs.exclude(network=subject).count()
+            counts.insert(1, (beside, "of them used this network beside another policy."))
+            counts.append((len(_specs_of(subject)), "spec{s} will stay, and need another network."))
         case StoredSpec():
             counts.insert(0, (subject.revisions.count(), "revision{s} will be deleted."))
             counts.append((subject.drafts.count(), "unsaved draft{s} will be lost."))
     counted = [f"{count:,} {text.format(s=pluralize(count))}" for count, text in counts if count]
     return counted + _losses(altered_batches, runs)
+
+
+def doomed_runs(subject: Deletable) -> QuerySet[Run] | None:
+    """Those to name in the warning: a network's page does not show all the runs that rest on it."""
+    if not isinstance(subject, StoredNetwork):
+        return None
+    return listed_runs(subject.team).filter(uses(subject.pk))
 
 
 def _losses(batches: QuerySet[Batch], runs: QuerySet[Run]) -> list[str]:
@@ -84,5 +95,13 @@ def _runs_of(subject: Deletable) -> QuerySet[Run]:
             return Run.objects.filter(pk=subject.pk)
         case StoredSpec():
             return Run.objects.filter(revision__in=subject.revisions.all())
+        case StoredNetwork():
+            return Run.objects.filter(uses(subject.pk))
         case _:
             return subject.runs.all()
+
+
+def _specs_of(network: StoredNetwork) -> set[StoredSpec]:
+    once_bound = StoredSpec.objects.filter(bindings__network=network).distinct()
+    still_bound = (spec for spec in once_bound if network in bound_in_text(spec, spec.latest.text).values())
+    return {*network.specs.all(), *still_bound}

@@ -13,7 +13,7 @@ from networks.access import get_network
 from verification.access import get_spec
 from verification.models import Revision, Run, SeriesEntry
 from verification.runner import queue
-from verification.selectors import listed_runs
+from verification.selectors import listed_runs, uses
 from whirlweb.common import limits
 from whirlweb.library.paging import Page, page_of
 from whirlweb.library.searching import mentions
@@ -95,7 +95,7 @@ def runs(request: HttpRequest) -> HttpResponse:
     if spec:
         rows = rows.filter(revision__in=spec.revisions.all())
     if network:
-        rows = rows.filter(network=network)
+        rows = rows.filter(uses(network.pk))
     page = filters.page_of(rows)
     places = queue.places() if any(run.status == Run.Status.QUEUED for run in page.rows) else {}
     for run in page.rows:

@@ -12,7 +12,7 @@ from networks.access import get_network
 from verification import services
 from verification.access import get_run, get_spec
 from verification.models import Run as StoredRun
-from verification.selectors import listed_runs
+from verification.selectors import listed_runs, uses
 from verification.viewer.exports import result_json
 from whirlweb.common import limits
 from whirlweb.common.addresses import public_url
@@ -60,6 +60,7 @@ class NewRun(Body):
     property: Text
     revision: Number | None = Field(None, description="By default, the newest.")
     network: UUID | None = Field(None, description="By default, the spec's.")
+    networks: dict[Text, UUID] = Field({}, description="As `--with`: by name under `networks`. By default, the spec's.")
     output: Text | None = Field(None, description="The network's output tensor.")
     parameters: dict[Text, Numbers] = Field({}, description="As `--set`: a number, or a list of them, by name.")
     options: RunOptions = RunOptions()
@@ -72,6 +73,7 @@ class Run(BaseModel):
     spec: UUID
     revision: int
     network: UUID
+    networks: dict[str, UUID] = Field(description="Those beside the policy, by their names in the spec.")
     status: Progress
     verdict: Verdict | None
     cancelled: bool
@@ -106,10 +108,11 @@ def list_runs(request: HttpRequest, filters: Query[RunFilters]) -> object:
         "status": filters.status,
         "verdict": filters.verdict,
         "revision__spec": filters.spec,
-        "network": filters.network,
     }
     rows = listed_runs(current_team(request)).filter(**{key: value for key, value in wanted.items() if value})
-    return page_of(request, rows.prefetch_related(None), filters, _present)
+    if filters.network:
+        rows = rows.filter(uses(filters.network))
+    return page_of(request, rows.prefetch_related(None).prefetch_related("pins"), filters, _present)
 
 
 @router.post("/runs", response=answers(Run, 201))
@@ -133,6 +136,7 @@ def start_run(request: HttpRequest, body: NewRun) -> object:
             overrides=body.parameters,
             options=body.options.for_engine(),
             output=body.output,
+            others={name: get_network(request, pk) for name, pk in body.networks.items()},
         )
         if body.series:
             file_run(run=run, **dict(body.series))
@@ -177,6 +181,7 @@ def _present(request: HttpRequest, run: StoredRun) -> dict[str, Any]:
         "spec": run.revision.spec_id,
         "revision": run.revision.number,
         "network": run.network_id,
+        "networks": {pin.name: pin.network_id for pin in run.pins.all()},
         "status": str(run.status),
         "verdict": run.verdict or None,
         "cancelled": run.cancelled,

@@ -36,6 +36,7 @@ class NewSpec(Body):
     text: Text = Field(description="YAML or JSON.")
     name: Name = Field("", description="By default, the one in the text.")
     network: UUID | None = Field(None, description="The one that its page and its runs use by default.")
+    networks: dict[Text, UUID] = Field({}, description="Likewise, for the names under its `networks`.")
 
 
 class NewRevision(Body):
@@ -59,11 +60,14 @@ def create_spec(request: HttpRequest, body: NewSpec) -> object:
     """If the team has a revision with this very text, that is the answer, with 200, and nothing is stored."""
     team = current_team(request, edit=True)
     network = get_network(request, body.network) if body.network else None
+    others = {name: get_network(request, pk) for name, pk in body.networks.items()}
     if known := Revision.objects.filter(spec__team=team, text=body.text).order_by("created").first():
         return Status(200, _present_text(request, known))
     document = parse_spec(body.text)
     name = body.name or document.name or ""
-    spec = services.create_spec(team=team, user=user_of(request), name=name, text=body.text, network=network)
+    spec = services.create_spec(
+        team=team, user=user_of(request), name=name, text=body.text, network=network, others=others
+    )
     return Status(201, _present_text(request, spec.latest))
 
 

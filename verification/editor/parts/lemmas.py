@@ -13,7 +13,7 @@ from verification.editor.text.yaml_text import rewrite
 from whirlweb.common.errors import Refused
 from whirlweb.core.spec.document import parse_spec, parse_value
 
-_NOT_THE_SYSTEM = ("whirl", "name", "description", "network", "parameters", "define", "properties")
+_NOT_THE_SYSTEM = ("whirl", "name", "description", "network", "networks", "parameters", "define", "properties")
 _EXECUTION_KEYS = ("initial", "transition", "terminal")
 
 
@@ -48,6 +48,10 @@ class Finding:
             return False
         return "next" not in _names_behind(self._tree, claim)
 
+    def rests_on(self, network: str) -> bool:
+        """Whether the system or the searched property uses that name under `networks`."""
+        return network in _names_behind(self._tree, _system(self._tree)) | _names_behind(self._tree, self._entry)
+
     def lemma(self, text: str, target: str) -> str:
         """As one condition of a property of the spec `text`. Refused where that would say more than was proved."""
         tree = load(parse_spec(text).text)
@@ -60,9 +64,7 @@ class Finding:
         theirs = _parameters(tree, target)
         differing = {name: value for name, value in self._values.items() if not _same_value(value, theirs.get(name))}
         self._require_same_system(tree, target, differing)
-        # The searched property's own parameters are written out even where the target has the same values today.
-        own = [*(self._entry.get("parameters") or ()), self._entry["search"]["parameter"]]
-        meaning = _Meaning(self._tree, differing | {name: self._values[name] for name in own})
+        meaning = _Meaning(self._tree, {name: self._values[name] for name in self._written_out(differing)})
         claims = meaning.conditions(self._entry.get("always")) or [
             f"not ({meaning.conditions(self._entry['never'])[0]})"
         ]
@@ -71,11 +73,20 @@ class Finding:
             return claims[0] if len(claims) == 1 else _every(claims)
         return f"implies({_every(guards)}, {_every(claims)})"
 
+    def _written_out(self, differing: Mapping[str, str]) -> set[str]:
+        """The searched property's own parameters are, even where the target has the same values today."""
+        return {*differing, *(self._entry.get("parameters") or ()), self._entry["search"]["parameter"]}
+
     def _require_same_system(self, tree: Tree, target: str, differing: Mapping[str, str]) -> None:
         system = _system(self._tree)
         definitions = (self._tree.get("define") or {}).items()
         if system != _system(tree) or any(get(tree, "define", name) != body for name, body in definitions):
             raise Refused("The spec's system has changed since this run.")
+        for name, entry in (self._tree.get("networks") or {}).items():
+            if self.rests_on(name) and get(tree, "networks", name) != entry:
+                raise Refused(f"The network {name} has changed since this run.")
+        if supposed := sorted(_supposed_names(self._tree, self._entry) & self._written_out(differing)):
+            raise Refused(f"It supposes other values of {supposed[0]}, so a lemma cannot hold one value in its place.")
         if changed := sorted(_names_behind(self._tree, system) & differing.keys()):
             raise Refused(
                 f"It was proved for a system with {changed[0]} = {differing[changed[0]]}, unlike that of {target}."
@@ -144,6 +155,14 @@ def _names_behind(tree: Tree, value: Any) -> set[str]:
         if name in names:
             names.update(names_in(as_text(body)))
     return names
+
+
+def _supposed_names(tree: Tree, entry: Tree) -> set[str]:
+    """Those that a `suppose` in the property, or in a definition behind it, gives another value."""
+    claimed = [entry.get(key) for key in ("always", "never", "assume")]
+    used = _names_behind(tree, claimed)
+    texts = [*claimed, *(body for name, body in (tree.get("define") or {}).items() if name in used)]
+    return set(re.findall(r",\s*(\w+)\s*=(?!=)", as_text(texts)))
 
 
 def _every(conditions: list[str]) -> str:

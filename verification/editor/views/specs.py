@@ -12,6 +12,7 @@ from networks.access import get_network
 from networks.models import StoredNetwork
 from verification import services
 from verification.access import get_spec
+from verification.bindings import bound_in_text
 from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm
 from verification.editor.text.yaml_style import block_lines
@@ -96,7 +97,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "analysis": analysis,
         "system_faults": analysis.faults_of(None),
         "properties": _listed(spec, analysis),
-        "checked": check_of(revision, spec.network),
+        "checked": check_of(revision, spec.network, bound_in_text(spec, revision.text)),
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),

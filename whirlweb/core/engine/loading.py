@@ -2,24 +2,15 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
+from whirlweb.core.engine.other_files import OtherFile as OtherFile
+from whirlweb.core.engine.other_files import OtherFiles, stands_in
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.loading import load_network, tensors_in
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.spec.document import Spec
-
-
-class OtherFile(NamedTuple):
-    path: Path
-    output: str = ""  # its default, where someone has chosen one
-
-
-OtherFiles = Mapping[str, OtherFile]  # by their names under `networks`
 
 
 def network_for(
@@ -55,8 +46,7 @@ def _other_network(spec: Spec, name: str, file: OtherFile, policy: Network, besi
     """One that stands in the policy's place is read as the policy is, if it can be. Any other gives its own output."""
     entry = spec.document.networks[name]
     normalise = normalise and (spec.normalise if entry.normalise is None else entry.normalise)
-    written = spec.document.model_dump_json(exclude={"name": True, "description": True})
-    if not re.search(rf"\bnetwork\W*=\W*{re.escape(name)}\b", written.replace("\\n", " ")):
+    if not stands_in(spec, name):
         return load_network(file.path, output=entry.output_tensor or file.output or None, normalise=normalise)
     own = tensors_in(file.path, policy.tensors)
     # Exporters number their tensors, so an inner tensor may have the name of the policy's output by chance.

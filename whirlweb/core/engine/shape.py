@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from whirlweb.core.spec.model import NetworkShape
 
@@ -19,3 +20,16 @@ def shape_of(network: Network) -> NetworkShape:
         unused_inputs=dict(network.unused_inputs),
         others={name: shape_of(other) for name, other in network.others.items()},
     )
+
+
+def shape_json(shape: NetworkShape) -> dict[str, Any]:
+    others = {name: shape_json(other) for name, other in shape.others.items()}
+    return vars(shape) | {"integer_tensors": sorted(shape.integer_tensors), "others": others}
+
+
+def shape_from_json(data: Mapping[str, Any]) -> NetworkShape:
+    inputs, tensors, unused = (
+        {name: tuple(shape) for name, shape in data[key].items()} for key in ("inputs", "tensors", "unused_inputs")
+    )
+    others = {name: shape_from_json(other) for name, other in data.get("others", {}).items()}
+    return NetworkShape(inputs, data["output"], tensors, frozenset(data["integer_tensors"]), unused, others)

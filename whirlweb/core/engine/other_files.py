@@ -1,0 +1,22 @@
+"""The files of the networks beside the policy. A server names them without importing what reads them."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from whirlweb.core.spec.document import Spec
+
+
+class OtherFile(NamedTuple):
+    path: Path
+    output: str = ""  # its default, where someone has chosen one
+
+
+OtherFiles = Mapping[str, OtherFile]  # by their names under `networks`
+
+
+def stands_in(spec: Spec, name: str) -> bool:
+    """Whether the spec puts that network in the policy's place anywhere."""
+    written = spec.document.model_dump_json(exclude={"name": True, "description": True})
+    return bool(re.search(rf"\bnetwork\W*=\W*{re.escape(name)}\b", written.replace("\\n", " ")))
