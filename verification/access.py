@@ -44,6 +44,11 @@ class Viewing(Generic[Shared]):
         """What each URL on the page must carry to be let in as well."""
         return f"?share={self.link.token}" if self.link else ""
 
+    @property
+    def query_opening(self) -> str:
+        """`query`, ready for one more key."""
+        return f"{self.query}&" if self.link else "?"
+
 
 def get_spec(request: HttpRequest, spec_id: UUID, *, edit: bool = False) -> StoredSpec:
     return get_owned(request, StoredSpec.objects.select_related("network"), spec_id, edit=edit)

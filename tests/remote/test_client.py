@@ -11,6 +11,7 @@ import pytest
 
 import whirlweb
 from networks.models import StoredNetwork
+from tests.fixtures.policies import dense_policy
 from tests.fixtures.processes import ROOT, free_port, wait_for
 from tests.remote.stand_ins import losing_first_answers, serving
 from verification.models import Run, SeriesEntry, StoredSpec
@@ -43,6 +44,16 @@ def test_a_server_gives_what_a_local_run_does_and_is_sent_each_file_once(server,
     assert remote["provenance"].pop("stored").items() <= local["provenance"].items()
     assert remote["provenance"] == local["provenance"]
     assert entry.run.engine_options.max_k == 9 and StoredSpec.objects.count() == 2
+
+
+def test_a_server_is_sent_the_networks_beside_the_policy(server, verify, cases, tmp_path):
+    louder, _ = dense_policy(tmp_path / "louder.onnx", [([[0], [0]], [21])])
+    verdicts = []
+    for replaced in [], ["--with", f"plant={louder}"]:
+        [result] = verify("learned_plant.yaml", *replaced, "--server", server.url, "--json").results
+        verdicts.append(result["verdict"])
+    assert verdicts == ["proved", "violated"] and result["provenance"]["networks_sha256"] == {"plant": sha256(louder)}
+    assert StoredSpec.objects.get().bindings.get().network.sha256 == sha256(cases / "toy.onnx")
 
 
 def test_the_server_reads_a_checkpoint_with_the_statistics_that_were_chosen_here(server):

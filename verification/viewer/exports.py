@@ -12,10 +12,9 @@ from django.utils.http import content_disposition_header
 from django.utils.text import slugify
 from django.views.decorators.http import require_safe
 
-from networks.services import local_path
-from verification.access import view_batch, view_run
+from verification.access import asked_pin, view_batch, view_run
 from verification.models import DeletedRun, Run
-from verification.viewer.sheets import chosen_point, execution_of, provenance_of, sheet_of
+from verification.viewer.sheets import chosen_point, execution_of, files_of_run, provenance_of, sheet_of
 from verification.viewer.table import deleted_of, runs_of
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
@@ -23,9 +22,10 @@ from whirlweb.core.engine.provenance import provenance
 from whirlweb.core.report.exports import csv_table, trace_csv, trace_json, trace_svg
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.runtime.deferred import Deferred
+from whirlweb.core.spec.model import POLICY
 from whirlweb.core.text import counted
 from whirlweb.documents.html import sheets_document
-from whirlweb.documents.replay_script import replay_script
+from whirlweb.documents.replay_script import onnx_name, replay_script
 
 CONTENT_TYPES = {
     "html": "text/html; charset=utf-8",
@@ -65,7 +65,7 @@ def run_trace(request: HttpRequest, pk: UUID, role: str, kind: str) -> HttpRespo
         case "json":
             content = trace_json(execution)
         case "py":
-            return _file(replay_script(execution), "replay", kind)
+            return _file(replay_script(execution, run.others), "replay", kind)
         case _:
             raise Http404
     return _file(content, f"{run.name[:60]}-{role}", kind)
@@ -79,7 +79,8 @@ def run_onnx(request: HttpRequest, pk: UUID) -> HttpResponse:
         raise PermissionDenied("This link does not include the network.")
     run = viewing.subject
     job = Deferred("verification.viewer.probe", "runnable_onnx")
-    return _file(sandbox.call(job, run.revision.text, local_path(run.network), run.output), "policy", "onnx")
+    name = pin.name if (pin := asked_pin(request, run)) else POLICY
+    return _file(sandbox.call(job, files_of_run(run), name), onnx_name(name, run.others).removesuffix(".onnx"), "onnx")
 
 
 def _results(

@@ -13,25 +13,31 @@ from django.template.loader import render_to_string
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from networks.services import local_path
 from verification.access import view_run
 from verification.environment.checks import check_of_run
 from verification.models import Run
 from verification.viewer.examples import notice_of
 from verification.viewer.forms import finer_map, limit_reached, longer_limit
 from verification.viewer.lemmas import lemma_offer
-from verification.viewer.sheets import asked_position, chosen_point, chosen_region, execution_of, settings_of, sheet_of
+from verification.viewer.sheets import (
+    asked_position,
+    chosen_point,
+    chosen_region,
+    execution_of,
+    files_of_run,
+    settings_of,
+    sheet_of,
+)
 from verification.viewer.tabs import Tab
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
 from whirlweb.core.report import whatif
-from whirlweb.core.report.execution import value_of
 from whirlweb.core.report.panel import Panel
 from whirlweb.core.report.sheet import Sheet
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.spec.policy import network_input
 from whirlweb.core.text import counted, first_states, percent
+from whirlweb.documents.replay_script import onnx_name
 
 STEPS_EITHER_WAY = 40  # explained along with the one that is asked for, so that the arrow keys seldom wait
 
@@ -74,10 +80,12 @@ def ask(request: HttpRequest, pk: UUID, role: str) -> HttpResponse:
     try:
         step, values = _question(request, len(execution))
         variables = whatif.changed_state(system, values)
-        job = Deferred("verification.viewer.probe", "tensors_at")
-        fed = network_input(system, variables, value_of)
-        tensors = sandbox.call(job, run.revision.text, local_path(run.network), run.output, fed)
-        outcome = whatif.outcome_of(execution, step, variables, tensors)
+        job = Deferred("verification.viewer.probe", "completed_state")
+        parameters = {**run.overrides, **execution.trace.parameters}
+        state = sandbox.call(
+            job, files_of_run(run), run.property_name, parameters, variables, execution.successor(step)
+        )
+        outcome = whatif.outcome_of(execution, step, state)
     except (ValueError, SpecError, Refused) as error:
         return JsonResponse({"error": str(error)}, status=400)
     return JsonResponse({"html": render_to_string("viewer/outcome.html", {"outcome": outcome})})
@@ -99,7 +107,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
     run = viewing.subject
     point, region = chosen_point(request, run), chosen_region(request, run)
     sheet = sheet_of(run, point, region)
-    opening = f"{viewing.query}&" if viewing.query else "?"
+    opening = viewing.query_opening
     with_point = f"{opening}point="
     trace_query = viewing.query if point is None else f"{with_point}{point}"
     wants_map = run.engine_options.map
@@ -110,6 +118,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "notice": notice_of(run),
         "checked": check_of_run(run),
         "settings": settings_of(run),
+        "other_files": [(pin, onnx_name(pin.name, run.others)) for pin in run.pinned],
         "place": (place := run.place or 0),
         "tab": _tab(run, sheet, place),
         "elapsed": (timezone.now() - run.started).total_seconds() if run.started else 0,

@@ -5,7 +5,10 @@ from functools import lru_cache
 
 from django.http import Http404, HttpRequest
 
+from networks.services import local_path
+from verification.bindings import pinned_files
 from verification.models import Run
+from whirlweb.core.engine.other_files import Files
 from whirlweb.core.engine.stored import result_from_json
 from whirlweb.core.report import text
 from whirlweb.core.report.case import Case
@@ -74,6 +77,10 @@ def execution_of(request: HttpRequest, run: Run, role: str) -> tuple[Case, Execu
     if execution is None:
         raise Http404
     return case, execution
+
+
+def files_of_run(run: Run) -> Files:
+    return Files(run.revision.text, local_path(run.network), run.output, pinned_files(run.pinned))
 
 
 def settings_of(run: Run) -> list[str]:

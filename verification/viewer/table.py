@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from networks.models import StoredNetwork
-from verification.models import Batch, DeletedRun, Run
+from verification.models import Batch, DeletedRun, Pin, Run
 from verification.viewer.sheets import cleared_of, settings_of, spec_of
 from whirlweb.core.report import text
 from whirlweb.core.text import counted, first_states, percent
@@ -81,6 +81,7 @@ class Table:
     tally: dict[str, int]  # state → how many runs are in it
     settings: list[str]
     outputs: dict[StoredNetwork, str]
+    pins: list[Pin]  # the same for each of its runs
 
     @property
     def is_finished(self) -> bool:
@@ -144,4 +145,4 @@ def table_of(batch: Batch) -> Table:
         columns = max(len(networks), 2 if batch.kind == Batch.Kind.COMPARISON else 1)
         counts["deleted"] = max(len(rows) * columns, places[-1][0] + 1) - len(runs)
     tally = {state: counts[state] for state in STATES if counts[state]}
-    return Table(networks, rows, tally, settings_of(runs[0]) if runs else [], outputs)
+    return Table(networks, rows, tally, settings_of(runs[0]) if runs else [], outputs, runs[0].pinned if runs else [])

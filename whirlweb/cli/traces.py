@@ -8,6 +8,8 @@ import numpy as np
 from whirlweb.cli.layout import Line, table
 from whirlweb.core.report import text
 from whirlweb.core.report.execution import Execution
+from whirlweb.core.report.panel import Panel
+from whirlweb.core.report.side_by_side import side_by_side
 
 _DIGITS = 6
 _MOST_ROWS = 40
@@ -47,6 +49,26 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
         again = "The last state repeats" if start == len(execution) - 1 else f"Then back to step {start}, and so on"
         again = "This state repeats" if len(execution) == 1 else again
         yield Line(f"↺ {again} for ever.")
+    if system.recorded:
+        yield from _supposed_lines(execution, width)
+
+
+def _supposed_lines(execution: Execution, width: int) -> Iterator[Line]:
+    """The cases side by side, at the step that shows best what goes wrong."""
+    step = Panel(execution).opens_at
+    cases = side_by_side(execution.problem.system, execution.trace.states[step], execution.successor(step))
+    if cases is None or not cases.rows:
+        return
+    columns = [[f"at step {step}" if len(execution) > 1 else "", *(row.name for row in cases.rows)]]
+    for at, heading in enumerate(cases.headings):
+        cells = (row.cells[at] for row in cases.rows)
+        columns.append([heading, *(f"{cell.shown} *" if cell.differs else cell.shown for cell in cells)])
+    if cases.shows_change:
+        columns.append(["Change", *(row.change for row in cases.rows)])
+    yield Line()
+    yield from table(columns, width)
+    left_out = f" This leaves out {cases.left_out}." if cases.left_out else ""
+    yield Line(f"(* differs from the first column.{left_out})", "dim")
 
 
 def _marks(execution: Execution, step: int) -> list[str]:

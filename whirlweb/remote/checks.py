@@ -54,10 +54,10 @@ class RemoteChecks:
         no_statistics = self.statistics == NO_STATISTICS or not (self.normalise and self.spec.normalise)
         network = send_network(self.connection, self.network, name=name, no_statistics=no_statistics)["id"]
         others = {key: self._send_other(key) for key in self.network.others}
-        spec = send_spec(self.connection, self.spec, network, normalise=self.normalise)
+        networks = {"network": network} | ({"networks": others} if others else {})
+        spec = send_spec(self.connection, self.spec, networks, normalise=self.normalise)
         # The output is always named, as someone may have chosen another default for this file on the server.
-        subject = {"spec": spec["id"], "revision": spec["revision"], "network": network, "output": self.network.output}
-        return subject | ({"networks": others} if others else {})
+        return {"spec": spec["id"], "revision": spec["revision"], "output": self.network.output, **networks}
 
     def _send_other(self, name: str) -> str:
         other, own_choice = self.network.others[name], self.spec.document.networks[name].normalise

@@ -16,9 +16,10 @@ from whirlweb.remote.connection import Connection
 NAME_LENGTH = 200  # the server's limit
 
 
-def send_spec(connection: Connection, spec: Spec, network_id: str, *, normalise: bool) -> dict[str, Any]:
+def send_spec(connection: Connection, spec: Spec, networks: dict[str, Any], *, normalise: bool) -> dict[str, Any]:
+    """`networks` has the ids of the policy and of those beside it, under the API's keys."""
     name = spec.name or Path(spec.source).stem
-    body = {"text": _text(spec, normalise), "name": name[:NAME_LENGTH], "network": network_id}
+    body = {"text": _text(spec, normalise), "name": name[:NAME_LENGTH], **networks}
     return connection.post("specs", body)
 
 

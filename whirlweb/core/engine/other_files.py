@@ -16,6 +16,15 @@ class OtherFile(NamedTuple):
 OtherFiles = Mapping[str, OtherFile]  # by their names under `networks`
 
 
+class Files(NamedTuple):
+    """All that a child process needs to load a spec with its networks."""
+
+    spec_text: str
+    path: Path
+    output: str
+    others: OtherFiles
+
+
 def stands_in(spec: Spec, name: str) -> bool:
     """Whether the spec puts that network in the policy's place anywhere."""
     written = spec.document.model_dump_json(exclude={"name": True, "description": True})

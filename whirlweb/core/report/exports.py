@@ -34,16 +34,22 @@ def trace_csv(execution: Execution) -> str:
     system, trace = execution.problem.system, execution.trace
     units = {variable.name: variable.unit for variable in system.variables}
     units |= {output.name: output.unit for output in system.outputs}
+    # Each `suppose` and each call of a network follows. A state in which one has no value leaves its cells empty.
     shapes = {name: np.shape(trace.states[0][name]) for name in units}
+    shapes |= {name: np.shape(value) for state in trace.states for name, value in state.items()}
     columns = [
-        text.with_unit(name + text.index(position, shape), units[name])
+        text.with_unit(name + text.index(position, shape), units.get(name, ""))
         for name, shape in shapes.items()
         for position in range(int(np.prod(shape)))
     ]
     rows = (
         [
             step,
-            *(value for name in units for value in np.ravel(state[name]).tolist()),
+            *(
+                value
+                for name, shape in shapes.items()
+                for value in np.ravel(state.get(name, np.full(shape, ""))).tolist()
+            ),
             int(step in execution.marked),
             int(step == trace.loop_start),
         ]

@@ -13,6 +13,7 @@ from whirlweb.core.report.diagram import MOST_ROWS, Diagram, draw_diagram
 from whirlweb.core.report.execution import Execution
 from whirlweb.core.report.explanation import Clause, escapes, explain
 from whirlweb.core.report.plots import Figure, draw_plots
+from whirlweb.core.report.side_by_side import SideBySide, side_by_side
 from whirlweb.core.spec.expressions.syntax import uses_next
 from whirlweb.core.text import counted, shorten
 
@@ -32,6 +33,7 @@ class Step:
     flags: list[str]
     clauses: list[Clause]
     note: str = ""  # its part in the whole, where its conditions do not show that
+    cases: SideBySide | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class Panel:
             state = execution.trace.states[number]
             escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
             clauses = escaped or explain(problem, state, execution.successor(number))
-            steps.append(Step(number, execution.flags(number), clauses, self._note(number)))
+            cases = side_by_side(problem.system, state, execution.successor(number))
+            steps.append(Step(number, execution.flags(number), clauses, self._note(number), cases))
         return steps
 
     def _note(self, step: int) -> str:

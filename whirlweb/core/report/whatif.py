@@ -1,6 +1,6 @@
 """One state of an execution with values changed by hand, and what the network makes of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 from whirlweb.core.report import text
 from whirlweb.core.report.execution import Execution, State
 from whirlweb.core.report.explanation import Clause, explain
+from whirlweb.core.report.side_by_side import SideBySide, side_by_side
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.model import System
-from whirlweb.core.spec.policy import named_outputs
 from whirlweb.core.text import counted
 
 MOST_ROWS = 24
@@ -30,6 +30,7 @@ class Outcome:
     left_out: int
     clauses: list[Clause]
     broken: list[str]  # why the system could not be in this state
+    cases: SideBySide | None
 
 
 def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
@@ -45,9 +46,10 @@ def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
     return state
 
 
-def outcome_of(execution: Execution, step: int, variables: State, tensors: Mapping[str, np.ndarray]) -> Outcome:
+def outcome_of(execution: Execution, step: int, state: State) -> Outcome:
+    """`state` has the changed variables, and all that the networks make of them."""
     system, recorded = execution.problem.system, execution.trace.states[step]
-    state, changes = {**variables, **named_outputs(system, tensors)}, []
+    changes = []
     for output in system.outputs:
         values = state[output.name]
         digits = max(text.digits_to_rank(scores, 6) for scores in (recorded[output.name], values))
@@ -59,6 +61,7 @@ def outcome_of(execution: Execution, step: int, variables: State, tensors: Mappi
         left_out=max(0, len(changes) - MOST_ROWS),
         clauses=explain(execution.problem, state, execution.successor(step)),
         broken=list(_broken(system, state, recorded)),
+        cases=side_by_side(system, state, execution.successor(step)),
     )
 
 

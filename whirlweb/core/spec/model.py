@@ -46,6 +46,7 @@ class Variable:
     integer: bool = False
     unit: str = ""
     description: str = ""
+    written_range: str = ""  # which may name parameters
 
 
 @dataclass(frozen=True, eq=False)

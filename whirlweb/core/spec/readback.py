@@ -11,6 +11,7 @@ from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem, Property, System
 from whirlweb.core.spec.plan import Plan
+from whirlweb.core.spec.sentences import contrast_of
 from whirlweb.core.spec.wording import Wording, spelt_out
 from whirlweb.core.text import counted
 
@@ -35,7 +36,7 @@ def read_back(problem: Problem) -> Readback:
     varied = prop.search or prop.sweep
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
     words = Readback(
-        claim=_claim(prop, wording),
+        claim=_claim(prop, wording, _goal(problem, wording)),
         violation=_violation(prop, wording, ends=system.terminal is not None),
         initial=wording.clauses(system.initial),
         transition=wording.clauses(system.transition),
@@ -57,8 +58,16 @@ def _states(count: int | None, written: str, wording: Wording) -> str:
     return counted(count, "state")
 
 
-def _claim(prop: Property, wording: Wording) -> str:
-    goal = wording.clause(*prop.conditions)
+def _goal(problem: Problem, wording: Wording) -> str:
+    """Only under `always` does a claim about one free error speak of every error."""
+    prop = problem.property
+    contrasts = [contrast_of(each, problem.system) for each in prop.conditions] if prop.form == "always" else []
+    if contrasts and all(contrasts):
+        return "; and ".join(wording.contrast(each) for each in contrasts if each)
+    return wording.clause(*prop.conditions)
+
+
+def _claim(prop: Property, wording: Wording, goal: str) -> str:
     within = _states(prop.within, prop.within_text, wording)
     horizon = _states(prop.horizon, prop.horizon_text, wording)
     at_first = f"in the first {horizon.removeprefix('1 ')}, " if horizon else ""

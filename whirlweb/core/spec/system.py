@@ -128,6 +128,7 @@ class SystemBinder:
             integer=entry.integer,
             unit=entry.unit,
             description=entry.description,
+            written_range=entry.range,
         )
 
     def _range(self, entry: VariableEntry, shape: tuple[int, ...], place: str) -> tuple[np.ndarray, np.ndarray]:

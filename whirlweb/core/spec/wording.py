@@ -24,6 +24,7 @@ from whirlweb.core.spec.expressions.syntax import (
     walk,
 )
 from whirlweb.core.spec.model import POLICY, Problem, System
+from whirlweb.core.spec.sentences import Contrast, Nudge
 from whirlweb.core.text import shorten
 
 _RELATIONS = {"<": "is below", "<=": "is at most", "==": "is", "!=": "is not", ">=": "is at least", ">": "is above"}
@@ -80,6 +81,31 @@ class Wording:
     def clause(self, *conditions: Expr) -> str:
         self._parts_left = _MOST_PARTS + len(conditions)
         return _joined(self._conjuncts(conditions, "all", nested=len(conditions) > 1), "and")
+
+    def contrast(self, contrast: Contrast) -> str:
+        subject, nudge = self._term(contrast.subject), contrast.nudge
+        if math.prod(contrast.subject.shape) > 1:
+            subject = f"each element of {subject}"
+        distance = self._term(contrast.distance, contrast.subject) if contrast.distance else ""
+        proviso = self.clause(contrast.proviso) if contrast.proviso else ""
+        if nudge is None:
+            value = {"==": "the same", "<=": "no more", ">=": "no less"}
+            how = value.get(contrast.op, f"within {distance}")
+            how += {"==": " as", "within": " of"}.get(contrast.op, " than")
+            claim = f"what {contrast.network} gives for {subject} is {how} what the policy gives"
+            return f"if {proviso}, {claim}" if proviso else claim
+        effect = {"==": "stays the same", "<=": "never rises", ">=": "never falls"}
+        cause = self._nudged(nudge) + (f" and {proviso}" if proviso else "")
+        return f"when {cause}, {subject} {effect.get(contrast.op, f'moves by at most {distance}')}"
+
+    def _nudged(self, nudge: Nudge) -> str:
+        first, *others = nudge.variables
+        names = [
+            each.text if math.prod(each.shape) == 1 else f"each element of {each.text}" for each in nudge.variables
+        ]
+        verb = ("each rise" if others else "rises") if nudge.only_up else "are each off" if others else "is off"
+        shares_unit = all(self._unit(each) == self._unit(first) for each in others)
+        return f"{_joined(names, 'and')} {verb} by up to {self._term(nudge.size, first if shares_unit else None)}"
 
     def may_vary(self, constant: str) -> bool:
         return self._steady is not None and any(name not in self._steady for name in _NAME.findall(constant))
