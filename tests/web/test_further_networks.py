@@ -111,4 +111,4 @@ def test_deleting_a_network_names_the_runs_that_used_it_beside_the_policy(signed
     assert compared.get_absolute_url() in signed_in.get(url).text
     signed_in.post(url)
     assert not Run.objects.exists()
-    assert "No network has been chosen for" in signed_in.get(spec.get_absolute_url()).text
+    assert "old: Choose which of the team" in signed_in.get(spec.get_absolute_url()).text

@@ -8,11 +8,13 @@ from typing import Any
 from django.utils.datastructures import MultiValueDict
 
 from verification import services
+from verification.editor.parts.analysis import Analysis
 from verification.editor.parts.document import Tree
 from verification.editor.runs import RunForm
 from verification.editor.tabs.base import Tab
 from verification.editor.tabs.environment import EnvironmentTab
 from verification.editor.tabs.inputs import InputsTab
+from verification.editor.tabs.network_chooser import NetworkChooser
 from verification.editor.tabs.outputs import OutputsTab
 from verification.editor.tabs.places import moves_between
 from verification.editor.tabs.properties import PropertiesTab
@@ -42,7 +44,11 @@ class Editing:
         self.started: Run | Batch | None = None
 
     def tab(self) -> Tab:
-        return TABS[self.slug](self.workspace.analysis, self.screen, self.workspace.spec.network)
+        return self._tab_of(self.workspace.analysis, self.screen)
+
+    def _tab_of(self, analysis: Analysis, screen: Screen) -> Tab:
+        spec = self.workspace.spec
+        return TABS[self.slug](analysis, screen, spec.network, NetworkChooser(spec, analysis.text))
 
     def receive(self, posted: MultiValueDict[str, Any], files: MultiValueDict[str, Any]) -> None:
         self.screen.read(posted, files)
@@ -74,7 +80,7 @@ class Editing:
         analysis, screen = self.workspace.analysis, self.screen.copy()
         yield
         if analysis.text != self.workspace.text:
-            before = TABS[self.slug](analysis, screen, self.workspace.spec.network)
+            before = self._tab_of(analysis, screen)
             self.screen.follow(moves_between(before.places, self.tab().places, removed))
 
     def _apply_fields(self) -> None:
@@ -86,6 +92,8 @@ class Editing:
         tab = self.tab()
         screen.reads_fields, screen.refused = False, tab.refused_fields()
         self._edit(tab.apply)
+        if tab.chooser.has_bound:
+            self.workspace.forget_analysis()
 
     def _act_in_window(self, action: str) -> None:
         workspace, screen = self.workspace, self.screen

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from networks.services import local_path
+from verification.bindings import bound_in_text, files_of
 from verification.editor.workspace import Workspace, in_sandbox
 from whirlweb.common.errors import Refused
+from whirlweb.core.engine.other_files import Files
 from whirlweb.core.engine.results import Trace
 from whirlweb.core.report import text
 from whirlweb.core.report.curves import Plot, plots_of
@@ -42,7 +44,9 @@ class Samples:
         network = workspace.spec.network
         if network is None:
             raise Refused("This spec has no network.")
-        problem, found = in_sandbox("simulation.simulate", local_path(network), network.output, workspace.text, name)
+        others = files_of(bound_in_text(workspace.spec, workspace.text))
+        files = Files(workspace.text, local_path(network), network.output, others)
+        problem, found = in_sandbox("simulation.simulate", files, name)
         traces = [trace for trace in (found.violation, *found.executions) if trace is not None and trace.states]
         self.has_property = name is not None
         self.contradiction: str | None = found.contradiction

@@ -5,6 +5,8 @@ from typing import Any
 from django import forms
 
 from verification import services
+from verification.bindings import bound_in_text
+from verification.editor.tabs.network_chooser import LISTED_NETWORKS
 from verification.editor.workspace import analyse
 from verification.models import Batch, Revision, Run, StoredSpec
 from whirlweb.common import limits
@@ -13,7 +15,6 @@ from whirlweb.core.engine.options import Options
 from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.teams.models import User
 
-LISTED_NETWORKS = 200
 _DEFAULTS = Options()
 
 
@@ -45,7 +46,7 @@ class RunForm(forms.Form):
         network = self.spec.network
         if network is None:
             raise Refused("This spec has no network. Choose one on the spec's page.")
-        analysis = analyse(revision.text, network)
+        analysis = analyse(revision.text, network, bound_in_text(self.spec, revision.text))
         if faults := analysis.faults if name is None else analysis.faults_of(name):
             raise Refused(f"This cannot be verified yet. {faults[0]}")
         data = self.cleaned_data

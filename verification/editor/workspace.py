@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,16 @@ from django.core.files.uploadedfile import UploadedFile
 from networks.models import StoredNetwork
 from networks.services import local_path
 from verification import services
+from verification.bindings import Others, bound_in_text, files_of
 from verification.editor.parts.analysis import Analysis
 from verification.models import Revision, StoredSpec
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
+from whirlweb.core.engine.other_files import Files, stands_in
 from whirlweb.core.policies.description import Description
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec import limits
+from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import NetworkShape
 from whirlweb.core.spec.reading.text import decode
@@ -34,7 +38,28 @@ def _shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> NetworkSh
     return in_sandbox("reading.network_shape", path, output, extra_tensors)
 
 
-def analyse(text: str, network: StoredNetwork | None) -> Analysis:
+@dataclass(frozen=True)
+class _Reading:
+    """Equal for all the texts that read the same networks in the same way, as most edits leave them."""
+
+    key: str
+    files: Files = field(compare=False)
+
+
+@lru_cache(maxsize=256)
+def _other_shapes(reading: _Reading) -> dict[str, NetworkShape]:
+    return in_sandbox("reading.other_shapes", reading.files)
+
+
+def analyse(text: str, network: StoredNetwork | None, others: Others | None = None) -> Analysis:
+    def find_others(spec: Spec) -> dict[str, NetworkShape]:
+        if not (network and others):
+            return {}
+        files = Files(text, local_path(network), spec.output_tensor or network.output, files_of(others))
+        entries = [(spec.document.networks[name], stands_in(spec, name)) for name in others]
+        how = spec.extra_tensors, spec.names_every_tensor, spec.normalise, spec.stated_input_shape()
+        return _other_shapes(_Reading(repr((files[1:], entries, how)), files))
+
     def find_shape(output: str | None, extra_tensors: tuple[str, ...]) -> NetworkShape:
         if network is None:
             raise Refused("This spec has no network. Choose one on the spec's page.")
@@ -45,7 +70,7 @@ def analyse(text: str, network: StoredNetwork | None) -> Analysis:
         integers = frozenset([known.name] if known.integer else [])
         return NetworkShape(inputs, known.name, {known.name: known.shape}, integers, unused)
 
-    return Analysis(text, find_shape)
+    return Analysis(text, find_shape, find_others)
 
 
 def revision_of(spec: StoredSpec, number: str) -> Revision | None:
@@ -82,8 +107,11 @@ class Workspace:
     @property
     def analysis(self) -> Analysis:
         if self._analysis is None or self._analysis.text != self.text:
-            self._analysis = analyse(self.text, self.spec.network)
+            self._analysis = analyse(self.text, self.spec.network, bound_in_text(self.spec, self.text))
         return self._analysis
+
+    def forget_analysis(self) -> None:
+        self._analysis = None
 
     @property
     def version(self) -> str:

@@ -3,14 +3,22 @@
 from pathlib import Path
 
 from verification.editor.inputs.observed import Observed
+from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.other_files import Files
 from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.recordings import survey_recording
+from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.model import NetworkShape
 
 
 def network_shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> NetworkShape:
     return shape_of(load_network(path, output=output, extra_tensors=extra_tensors))
+
+
+def other_shapes(files: Files) -> dict[str, NetworkShape]:
+    network = network_for(parse_spec(files.spec_text), files.path, output=files.output, others=files.others)
+    return dict(shape_of(network).others)
 
 
 def observations(name: str, content: bytes, spans: list[tuple[str, int, int]]) -> Observed:

@@ -1,11 +1,11 @@
 """The preview's executions. This runs in a child process."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from whirlweb.core.engine.loading import network_for
+from whirlweb.core.engine.other_files import Files
 from whirlweb.core.engine.preview import Preview, preview
 from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.spec.document import parse_spec
@@ -18,10 +18,10 @@ MOST_STEPS = 60
 SECONDS = 8.0  # most take a fraction of one
 
 
-def simulate(path: Path, output: str, text: str, name: str | None) -> tuple[Problem, Preview]:
+def simulate(files: Files, name: str | None) -> tuple[Problem, Preview]:
     """A few executions of one property's system, or of the spec's own. A varied parameter keeps its written value."""
-    spec = parse_spec(text)
-    network = network_for(spec, path, output=spec.output_tensor or output)
+    spec = parse_spec(files.spec_text)
+    network = network_for(spec, files.path, output=spec.output_tensor or files.output, others=files.others)
     shape = shape_of(network)
     if name is None:
         nothing = Constant(np.array(True), shape=(), kind="truth", text="True")

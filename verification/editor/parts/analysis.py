@@ -6,7 +6,7 @@ stand-in and binding is tried again. Nothing that rests on a stand-in is read ba
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,11 +26,12 @@ CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORM
 _TABS = {
     **dict.fromkeys(("state", "observe", "other_inputs", "input_shape"), "inputs"),
     **dict.fromkeys(("outputs", "parameters"), "outputs"),
-    **dict.fromkeys(("define", "initial", "transition", "assume", "terminal"), "environment"),
+    **dict.fromkeys(("networks", "define", "initial", "transition", "assume", "terminal"), "environment"),
     "properties": "properties",
 }
 
 ShapeFinder = Callable[[str | None, tuple[str, ...]], NetworkShape]  # from the output tensor and the other tensors
+OthersFinder = Callable[[Spec], dict[str, NetworkShape]]  # of the networks beside the policy that have been chosen
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,13 @@ class Term:
     is_truth: bool = False
     window: bool = False
     unit: str = ""
+    is_integer: bool = False
 
 
 class Analysis:
     """`spec` is None where the text is no spec at all, and `system` where not even stand-ins let it be bound."""
 
-    def __init__(self, text: str, find_shape: ShapeFinder) -> None:
+    def __init__(self, text: str, find_shape: ShapeFinder, find_others: OthersFinder = lambda spec: {}) -> None:
         self.text = text
         self.faults: list[Fault] = []
         self.spec: Spec | None = None
@@ -92,6 +94,8 @@ class Analysis:
         except Refused as refusal:
             self.faults.append(Fault(("output_tensor",), str(refusal), self.spec.place("output_tensor").line))
             return
+        if self.spec.document.networks:
+            self.shape = replace(self.shape, others=self._others(self.spec, find_others))
         self._bind(self.spec, self.shape)
 
     def problem(self, name: str) -> Problem | None:
@@ -112,11 +116,29 @@ class Analysis:
         units = {variable.name: variable.unit for variable in self.system.variables}
         units |= {output.name: output.unit for output in self.system.outputs}
         return {
-            name: Term(role, meaning.shape, meaning.kind == "truth", name in windows, units.get(name, ""))
+            name: Term(
+                role,
+                meaning.shape,
+                meaning.kind == "truth",
+                name in windows,
+                units.get(name, ""),
+                meaning.kind == "integer",
+            )
             for role in ("outputs", "state", "observe", "define", "parameters")
             for name in self.tree.get(role) or ()
             if (meaning := self.meanings.get(name))
         }
+
+    def _others(self, spec: Spec, find_others: OthersFinder) -> dict[str, NetworkShape]:
+        try:
+            others = find_others(spec)
+        except Refused as refusal:
+            self.faults.append(Fault(("networks",), str(refusal), spec.place("networks").line))
+            return {}
+        for name in (name for name in spec.document.networks if name not in others):
+            message = "Choose which of the team's networks this is."
+            self.faults.append(Fault(("networks", name), message, spec.place("networks", name).line, is_blank=True))
+        return others
 
     def _bind(self, written: Spec, shape: NetworkShape) -> None:
         tree = deepcopy(self.tree)
@@ -151,7 +173,9 @@ class Analysis:
                 put(tree, ("state", name, "range"), ["0", "1"])
 
     def _note(self, path: KeyPath, error: SpecError, written: Spec) -> None:
-        message, is_blank = error.message, error.code == "blank" or path == ("state",)
+        if error.code == "unchosen" and self.faults_at("networks"):
+            return  # it is mended there
+        message, is_blank = error.message, error.code in ("blank", "unchosen") or path == ("state",)
         if error.code == "blank":
             message = "Give its lowest and highest value." if path[-1] == "range" else "Fill in the value."
         elif error.code == "uncovered":

@@ -4,13 +4,13 @@ from collections.abc import Collection
 from itertools import count
 from typing import Any
 
-from verification.editor.parts.expressions import substitute
+from verification.editor.parts.expressions import as_text, names_in, substitute
 from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.forms import FORMS
 
 Tree = dict[str, Any]
 
-SECTIONS = ("parameters", "state", "observe", "outputs", "define")  # whose keys are names in expressions
+SECTIONS = ("networks", "parameters", "state", "observe", "outputs", "define")  # whose keys are names in expressions
 _ORDER = (
     *("whirl", "name", "description", "network", "output_tensor", "input_shape", "normalise", "other_inputs"),
     *SECTIONS,
@@ -61,15 +61,39 @@ def rename_key(mapping: Tree, old: str, new: str) -> None:
 
 
 def rename(tree: Tree, old: str, new: str, path: KeyPath = ()) -> None:
-    """Renames a variable, an output, a definition or a parameter wherever it stands within `path`."""
-    node = get(tree, *path)
+    """Renames a variable, an output, a definition, a parameter or a network wherever it stands within `path`."""
+    node, is_called = get(tree, *path), bool({old, new} & set(tree.get("networks") or ()))
     if isinstance(node, dict) and old in node and _holds_names(path) and path != ("properties",):
         rename_key(node, old, new)
+    if path == ("networks",):  # its values are files
+        return
     for key, value in list(node.items() if isinstance(node, dict) else enumerate(node)):
         if isinstance(value, dict | list):
             rename(tree, old, new, (*path, key))
         elif isinstance(value, str) and (key not in _NOT_EXPRESSIONS or _holds_names(path)):
-            node[key] = substitute(value, {old: new})
+            node[key] = substitute(value, {old: new}, calls=is_called)
+
+
+def mentions(node: Any, path: KeyPath = ()) -> set[str]:
+    """The names that the expressions in a spec, or in a part of one, use."""
+    if isinstance(node, list):
+        return {name for item in node for name in mentions(item, path)}
+    if not isinstance(node, dict):
+        return set(names_in(as_text(node)))
+    skipped = () if _holds_names(path) else (*_NOT_EXPRESSIONS, "networks")
+    return {name for key, value in node.items() if key not in skipped for name in mentions(value, (*path, key))}
+
+
+def names_behind(tree: Tree, value: Any) -> set[str]:
+    """The names in a part of the spec, and in the definitions that it uses."""
+    if isinstance(value, dict):
+        expressions = (each for key, each in value.items() if key not in ("description", "unit"))
+        return {name for each in expressions for name in names_behind(tree, each)}
+    names = set(names_in(as_text(value)))
+    for name, body in reversed((tree.get("define") or {}).items()):  # a definition uses only earlier ones
+        if name in names:
+            names.update(names_in(as_text(body)))
+    return names
 
 
 def taken_names(tree: Tree) -> set[str]:

@@ -74,6 +74,7 @@ def names_in(text: str) -> list[str]:
     return re.findall(r"(?<![\w.])[^\W\d]\w*", text)
 
 
-def substitute(text: str, replacements: Mapping[str, str]) -> str:
-    """A name before a bracket is a function's, even where a variable has the same one."""
-    return re.sub(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", lambda name: replacements.get(name[0], name[0]), text)
+def substitute(text: str, replacements: Mapping[str, str], *, calls: bool = False) -> str:
+    """A name before a bracket is a function's, even where a variable has the same one. It changes only with `calls`."""
+    pattern = r"(?<![\w.])[^\W\d]\w*\b" + ("" if calls else r"(?!\s*\()")
+    return re.sub(pattern, lambda name: replacements.get(name[0], name[0]), text)

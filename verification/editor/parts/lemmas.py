@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from verification.editor.parts.document import Tree, get, put
-from verification.editor.parts.expressions import as_list, as_text, names_in, number_text, substitute
+from verification.editor.parts.document import Tree, get, names_behind, put
+from verification.editor.parts.expressions import as_list, as_text, number_text, substitute
 from verification.editor.text.yaml_style import load
 from verification.editor.text.yaml_text import rewrite
 from whirlweb.common.errors import Refused
@@ -46,11 +46,11 @@ class Finding:
         claim = entry.get("always") or entry.get("never")
         if not entry.get("search") or entry.get("horizon") or not claim:
             return False
-        return "next" not in _names_behind(self._tree, claim)
+        return "next" not in names_behind(self._tree, claim)
 
     def rests_on(self, network: str) -> bool:
         """Whether the system or the searched property uses that name under `networks`."""
-        return network in _names_behind(self._tree, _system(self._tree)) | _names_behind(self._tree, self._entry)
+        return network in names_behind(self._tree, _system(self._tree)) | names_behind(self._tree, self._entry)
 
     def lemma(self, text: str, target: str) -> str:
         """As one condition of a property of the spec `text`. Refused where that would say more than was proved."""
@@ -87,7 +87,7 @@ class Finding:
                 raise Refused(f"The network {name} has changed since this run.")
         if supposed := sorted(_supposed_names(self._tree, self._entry) & self._written_out(differing)):
             raise Refused(f"It supposes other values of {supposed[0]}, so a lemma cannot hold one value in its place.")
-        if changed := sorted(_names_behind(self._tree, system) & differing.keys()):
+        if changed := sorted(names_behind(self._tree, system) & differing.keys()):
             raise Refused(
                 f"It was proved for a system with {changed[0]} = {differing[changed[0]]}, unlike that of {target}."
             )
@@ -145,22 +145,10 @@ def _system(tree: Tree) -> Tree:
     return {key: value for key, value in tree.items() if key not in _NOT_THE_SYSTEM}
 
 
-def _names_behind(tree: Tree, value: Any) -> set[str]:
-    """The names in a part of the spec, and in the definitions that it uses."""
-    if isinstance(value, dict):
-        expressions = (each for key, each in value.items() if key not in ("description", "unit"))
-        return {name for each in expressions for name in _names_behind(tree, each)}
-    names = set(names_in(as_text(value)))
-    for name, body in reversed((tree.get("define") or {}).items()):  # a definition uses only earlier ones
-        if name in names:
-            names.update(names_in(as_text(body)))
-    return names
-
-
 def _supposed_names(tree: Tree, entry: Tree) -> set[str]:
     """Those that a `suppose` in the property, or in a definition behind it, gives another value."""
     claimed = [entry.get(key) for key in ("always", "never", "assume")]
-    used = _names_behind(tree, claimed)
+    used = names_behind(tree, claimed)
     texts = [*claimed, *(body for name, body in (tree.get("define") or {}).items() if name in used)]
     return set(re.findall(r",\s*(\w+)\s*=(?!=)", as_text(texts)))
 

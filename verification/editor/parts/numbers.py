@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from verification.editor.parts.analysis import CONDITION_KEYS, Analysis
-from verification.editor.parts.document import Tree, fresh_name, get, put, taken_names
+from verification.editor.parts.document import Tree, fresh_name, get, mentions, put, taken_names
 from verification.editor.parts.expressions import as_text, names_in, number_text, parse, source_of, substitute
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import KeyPath, SpecError
@@ -147,9 +147,14 @@ def _expressions(tree: Tree, name: str) -> Iterator[tuple[KeyPath, str, bool]]:
             seen.add(path)
             yield path, as_text(value), is_own
             waiting[:0] = [(("define", used), is_own) for used in names_in(as_text(value))]
-    for variable in get(tree, "state") or ():  # such as a noise, whose size is the top of its range
-        if isinstance(ends := get(tree, "state", variable, "range"), list) and len(ends) == 2:
-            yield ("state", variable, "range", 1), as_text(ends[1]), False
+    used = mentions(tree | {"properties": get(tree, "properties", name)})
+    tops: dict[str, str] = {}  # such as a noise's size, which is the top of its range
+    for variable, entry in (get(tree, "state") or {}).items():
+        counts = variable in used or entry.get("inputs") is not None
+        if counts and isinstance(ends := entry.get("range"), list) and len(ends) == 2:
+            tops.setdefault(as_text(ends[1]), variable)
+    for top, variable in tops.items():
+        yield ("state", variable, "range", 1), top, False
 
 
 def _candidates(node: ast.expr, context: ast.expr) -> Iterator[tuple[ast.expr, ast.expr]]:
@@ -184,7 +189,7 @@ def _bracket(analysis: Analysis, name: str, number: Number) -> tuple[float, floa
         return (float(f"{low:.12g}"), float(f"{high:.12g}")) if low < high else (0.0, 1.0)
     at = sides.index(number.node)
     subject = source_of(number.text, sides[1 if at == 0 else at - 1])
-    low, high = wide
+    low, high = (0.0, 10 * number.value) if subject.startswith("abs(suppose(") else wide
     for variable in analysis.system.variables:
         if subject.partition("[")[0] in (variable.name, f"next({variable.name})"):
             low, high = float(variable.low.min()), float(variable.high.max())

@@ -135,7 +135,7 @@ def write_row(row: Row, terms: Mapping[str, Term], *, splits: bool) -> str:
         return ("not " if negated else "") + (f"all({row.subject})" if needs_all or row.says_all else row.subject)
     function, index = _split(row.elements)
     subject = f"{function}({row.subject}{index})" if function in SUMMARIES else row.subject + index
-    value, upper = _operand(row.value), _operand(row.upper)
+    value, upper = operand(row.value), operand(row.upper)
     forms = {"between": f"{value} <= {subject} <= {upper}", "within": f"abs({subject}) <= {value}"}
     text = forms.get(row.comparison, f"{subject} {row.comparison} {value}")
     if function == "any":
@@ -143,7 +143,7 @@ def write_row(row: Row, terms: Mapping[str, Term], *, splits: bool) -> str:
     return f"all({text})" if row.says_all or (_is_array(term, row.elements) and not splits) else text
 
 
-def _operand(text: str) -> str:
+def operand(text: str) -> str:
     node = parse(text)
     negation = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
     return (

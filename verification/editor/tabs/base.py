@@ -16,6 +16,7 @@ from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.parts.document import Tree, get, put, rename, taken_names
 from verification.editor.parts.expressions import as_text, as_value
 from verification.editor.tabs.fields import Expression, Index
+from verification.editor.tabs.network_chooser import NetworkChooser
 from verification.editor.tabs.places import Places
 from verification.editor.tabs.screen import Screen
 from whirlweb.core.spec.errors import KeyPath
@@ -28,8 +29,15 @@ class Tab:
     slug: ClassVar[str]
     title: ClassVar[str]
 
-    def __init__(self, analysis: Analysis, screen: Screen, network: StoredNetwork | None = None) -> None:
+    def __init__(
+        self,
+        analysis: Analysis,
+        screen: Screen,
+        network: StoredNetwork | None = None,
+        chooser: NetworkChooser | None = None,
+    ) -> None:
         self.analysis, self.screen, self.network = analysis, screen, network
+        self.chooser = chooser or NetworkChooser()
         self.parts: list[Part] = []
         self.places: Places = {}
         self.actions: dict[str, Action] = {}

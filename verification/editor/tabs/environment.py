@@ -1,4 +1,4 @@
-"""How executions start, step and end, and the conditions and quantities that have names."""
+"""How executions start, step and end, and the conditions, quantities and further networks that have names."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ from verification.editor.parts.document import Tree, fresh_name, put, taken_name
 from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
-from verification.editor.tabs.fields import Name
+from verification.editor.tabs.fields import Choice, Name
 from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.readback import free_choices
 from whirlweb.core.text import joined
@@ -48,6 +48,19 @@ class DefinitionForm(Entry):
         return []  # its block shows them
 
 
+class NetworkForm(Entry):
+    name = Name("Network's name")
+    network = Choice("Network")
+
+    def read(self, tree: Tree) -> dict[str, Any]:
+        self.fields["network"].choices = self.tab.chooser.options(self.key)  # type: ignore[attr-defined]
+        return {"network": self.tab.chooser.chosen(self.key)}
+
+    def apply(self, tree: Tree) -> None:
+        if self.edits.get("network"):
+            self.tab.chooser.bind(tree, self.key, self.edits["network"])
+
+
 class EnvironmentTab(Tab):
     slug, title = "environment", "Environment"
 
@@ -56,11 +69,19 @@ class EnvironmentTab(Tab):
         assert analysis.system
         self.sections = environment_sections(self, (), tuple(SECTIONS))
         self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]
+        names = analysis.tree.get("networks") or ()
+        self.networks = [NetworkForm(self, f"other-{at}", ("networks", name)) for at, name in enumerate(names)]
+        self.network_faults = [fault for fault in analysis.faults if fault.path == ("networks",)]
+        self.button("add-network", self._add_network)
         self.free = joined(choices) if (choices := free_choices(analysis.system)) else ""
         self.button(
             "add-condition", partial(self._define, "condition", blank_row("define", analysis.terms, splits=True))
         )
         self.button("add-quantity", partial(self._define, "quantity", BLANK))
+
+    def _add_network(self, tree: Tree) -> None:
+        put(tree, ("networks", fresh_name("other", taken_names(tree))), {})
+        self.screen.focus = f"other-{len(self.networks)}-name"
 
     def _define(self, name: str, text: str, tree: Tree) -> None:
         put(tree, ("define", fresh_name(name, taken_names(tree))), text)

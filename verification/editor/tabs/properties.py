@@ -6,10 +6,12 @@ from typing import Any
 
 from verification.editor.parts import condition_tree, rows
 from verification.editor.parts.analysis import Fault
+from verification.editor.parts.contrasts import Cause, Contrast, prune, read_contrast, write_contrast
 from verification.editor.parts.document import Tree, fresh_name, get, put, rename_key
 from verification.editor.tabs.abstraction import Abstraction
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
+from verification.editor.tabs.contrast_form import ContrastForm, first_contrast
 from verification.editor.tabs.environment import environment_sections
 from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
@@ -18,6 +20,8 @@ from verification.editor.timeline import Timeline, timeline_of
 from whirlweb.core.spec.forms import FORMS, SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import joined
+
+CLAIM_ROW = "claim-0"  # the prefix of a claim's only condition
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,21 @@ TEMPLATES = (
 )
 
 
+@dataclass(frozen=True)
+class ContrastTemplate:
+    cause: Cause
+    title: str
+    example: str
+    name: str
+
+
+CONTRAST_TEMPLATES = (
+    ContrastTemplate("error", "Robust", "When the angle is off by up to 0.01, the torque barely moves.", "is_steady"),
+    ContrastTemplate("rise", "Monotone", "When the loss rises, the sending rate never rises.", "is_monotone"),
+    ContrastTemplate("network", "Like another network", "The quantised policy gives the same action.", "acts_alike"),
+)
+
+
 def form_of(entry: Tree) -> str:
     if entry.get("whenever") is not None:
         return "whenever"
@@ -74,6 +93,7 @@ class PropertyForm(Entry):
 
     def read(self, tree: Tree) -> dict[str, Any]:
         form = form_of(get(tree, *self.path))
+        self.contrast = read_contrast(tree, self.key, self.tab.analysis.terms) if form == "always" else None
         if form in SAFETY_FORMS and get(tree, *self.path, "within") is None:
             del self.fields["within"]
         return super().read(tree) | {"form": form}
@@ -84,6 +104,8 @@ class PropertyForm(Entry):
 
     def delete(self, tree: Tree) -> None:
         super().delete(tree)
+        if self.contrast:
+            prune(tree, self.contrast)
         self.tab.screen.set_aside.clear()
 
     def rivals(self) -> set[str]:
@@ -124,7 +146,7 @@ class PropertyForm(Entry):
 
 class PropertiesTab(Tab):
     slug, title = "properties", "Properties"
-    templates = TEMPLATES
+    templates, contrast_templates = TEMPLATES, CONTRAST_TEMPLATES
 
     def build(self) -> None:
         analysis, screen = self.analysis, self.screen
@@ -132,6 +154,8 @@ class PropertiesTab(Tab):
         self.listed = [(name, [fault for fault in analysis.faults if fault.property_name == name]) for name in names]
         for template in TEMPLATES:
             self.button(f"new-{template.form}", partial(self._create, template))
+        for each in CONTRAST_TEMPLATES:
+            self.button(f"new-{each.cause}", partial(self._create_contrast, each))
         if screen.property_name != "" and screen.property_name not in names:
             screen.property_name = names[0] if names else ""
         if screen.property_name:
@@ -146,7 +170,7 @@ class PropertiesTab(Tab):
         self.assume = Block(self, "assume", (*self.path, "assume"), "While")
         if form == "whenever":
             self.trigger = Block(self, "whenever", (*self.path, "whenever"), "Whenever", required=True)
-        self.claim = Block(self, "claim", (*self.path, _key_of(form)), "Claim", required=True)
+        self._build_claim(_key_of(form), self.sentence.contrast)
         self.sections = environment_sections(self, self.path, ("initial", "transition", "terminal"))
         self.parameters = Parameters(self, self.path)
         self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal"}) or bool(
@@ -164,6 +188,20 @@ class PropertiesTab(Tab):
         )
         self.free = joined(words.free) if words and words.free else ""
         self.timeline = timeline_of(form, problem.property.within if problem else None)
+
+    def _build_claim(self, key: str, contrast: Contrast | None) -> None:
+        as_text = self.screen.as_text
+        if contrast and CLAIM_ROW not in as_text:
+            self.contrast = ContrastForm(self, self.name, contrast)
+            self.button("text-contrast", lambda tree: self.screen.as_text.add(CLAIM_ROW))
+        else:
+            self.claim = Block(self, "claim", (*self.path, key), "Claim", required=True)
+            self.to_sentence = contrast and self.button("sentence", lambda tree: self.screen.as_text.discard(CLAIM_ROW))
+
+    def _create_contrast(self, template: ContrastTemplate, tree: Tree) -> None:
+        name = fresh_name(template.name, tree.get("properties") or ())
+        write_contrast(tree, name, first_contrast(template.cause, self.analysis), self.analysis.terms)
+        self._turn_to(name)
 
     def _create(self, template: Template, tree: Tree) -> None:
         name, key, terms = (

@@ -12,7 +12,7 @@ from networks.access import get_network
 from networks.models import StoredNetwork
 from verification import services
 from verification.access import get_spec
-from verification.bindings import bound_in_text
+from verification.bindings import Others, bound_in_text
 from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm
 from verification.editor.text.yaml_style import block_lines
@@ -66,7 +66,7 @@ class Listed:
     faults: list[Fault]
     bound: Property | None
     readback: Readback | None
-    run: Run | None  # the latest one of this revision on this network
+    run: Run | None  # the latest one of this revision on these networks
 
 
 @require_http_methods(["GET", "POST"])
@@ -89,15 +89,16 @@ def create(request: HttpRequest) -> HttpResponse:
 def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
     spec = get_spec(request, pk)
     revision = spec.latest
-    analysis = analyse(revision.text, spec.network)
+    others = bound_in_text(spec, revision.text)
+    analysis = analyse(revision.text, spec.network, others)
     runs = Run.objects.filter(revision__spec=spec).select_related("network", "revision__spec").defer("result")
     context = {
         "spec": spec,
         "revision": revision,
         "analysis": analysis,
         "system_faults": analysis.faults_of(None),
-        "properties": _listed(spec, analysis),
-        "checked": check_of(revision, spec.network, bound_in_text(spec, revision.text)),
+        "properties": _listed(spec, analysis, others),
+        "checked": check_of(revision, spec.network, others),
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),
@@ -143,10 +144,12 @@ def _first_text(name: str, network: StoredNetwork) -> str:
     return block_lines(tree, (), "")
 
 
-def _listed(spec: StoredSpec, analysis: Analysis) -> list[Listed]:
+def _listed(spec: StoredSpec, analysis: Analysis, others: Others) -> list[Listed]:
     if analysis.spec is None:
         return []
     runs = Run.objects.filter(revision__spec=spec, revision__number=spec.head, network=spec.network, overrides={})
+    for name, other in others.items():
+        runs = runs.filter(pins__name=name, pins__network=other)
     latest = {run.property_name: run for run in runs.defer("result", "shape").order_by("created")}
     listed = []
     for name, entry in analysis.spec.document.properties.items():

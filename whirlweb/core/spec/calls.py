@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import Call, Expr, Kind
 from whirlweb.core.spec.expressions.typing_rules import broadcast, is_whole, shape_words
 from whirlweb.core.spec.model import POLICY, NetworkShape, Observation, Output, Variable
@@ -63,7 +64,9 @@ class CallBinder:
 
     def shape_of(self, scope: Scope, network: str) -> NetworkShape:
         if network not in self._policy.others:
-            raise scope.builder.error(f"No network has been chosen for {quote(network)} yet.")
+            raise SpecError(
+                f"No network has been chosen for {quote(network)} yet.", scope.builder.place, code="unchosen"
+            )
         return self._policy.others[network]
 
     def _feed(self, scope: Scope) -> _Fed:

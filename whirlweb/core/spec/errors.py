@@ -25,7 +25,7 @@ class Place(str):
 
 
 # "blank": `...` stands where a value is yet to be written. "uncovered": some of the network's inputs have no source.
-Code = Literal["invalid", "blank", "uncovered"]
+Code = Literal["invalid", "blank", "uncovered", "unchosen"]
 
 
 class SpecError(Exception):

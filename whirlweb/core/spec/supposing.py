@@ -93,6 +93,8 @@ class Supposer:
         return self._scopes[outer, words]
 
     def _network(self, scope: Scope, written: str) -> str:
+        if written == "...":  # as the editor leaves it
+            raise SpecError("Choose the other network.", scope.builder.place, code="unchosen")
         if scope.role_of(written) != NETWORK:
             hint = choices(written, self._document.networks, "networks") if self._document.networks else ""
             raise scope.builder.error(f"{quote(written)} is not a name under 'networks'.{hint}")

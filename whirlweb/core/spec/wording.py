@@ -89,10 +89,15 @@ class Wording:
         distance = self._term(contrast.distance, contrast.subject) if contrast.distance else ""
         proviso = self.clause(contrast.proviso) if contrast.proviso else ""
         if nudge is None:
-            value = {"==": "the same", "<=": "no more", ">=": "no less"}
-            how = value.get(contrast.op, f"within {distance}")
-            how += {"==": " as", "within": " of"}.get(contrast.op, " than")
-            claim = f"what {contrast.network} gives for {subject} is {how} what the policy gives"
+            claim = (
+                f"the network {contrast.network} "
+                + {
+                    "==": f"agrees with the policy on {subject}",
+                    "within": f"agrees with the policy on {subject}, to within {distance}",
+                    "<=": f"gives no more than the policy for {subject}",
+                    ">=": f"gives no less than the policy for {subject}",
+                }[contrast.op]
+            )
             return f"if {proviso}, {claim}" if proviso else claim
         effect = {"==": "stays the same", "<=": "never rises", ">=": "never falls"}
         cause = self._nudged(nudge) + (f" and {proviso}" if proviso else "")
