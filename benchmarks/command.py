@@ -34,14 +34,19 @@ class Run:
     result: dict[str, Any] = field(default_factory=dict)
 
 
-def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1) -> Run:
+def located(name: str, shared: Path) -> Path:
+    """A file as the cases name it."""
+    return shared / name.removeprefix("../") if name.startswith("../") else CASES / name
+
+
+def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1, module: str = "whirlweb") -> Run:
     """The run of median length."""
-    runs = sorted((_once(spec, network, arguments) for _ in range(repeats)), key=lambda run: run.whole)
+    runs = sorted((_once(module, spec, network, arguments) for _ in range(repeats)), key=lambda run: run.whole)
     return runs[len(runs) // 2]
 
 
-def _once(spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
-    command = [sys.executable, "-m", "whirlweb", "verify", str(spec), "--network", str(network), "--json", *arguments]
+def _once(module: str, spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
+    command = [sys.executable, "-m", module, "verify", str(spec), "--network", str(network), "--json", *arguments]
     with tempfile.TemporaryFile() as output:
         started, peak = time.monotonic(), 0
         process = psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL)

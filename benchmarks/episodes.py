@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks import plain_episodes
-from benchmarks.command import CASES, Row, Run, verify
+from benchmarks.command import CASES, Row, Run, located, verify
 from whirlweb.core.spec.document import read_spec
 
 SECONDS = 120
@@ -67,8 +67,7 @@ def _run(row: dict[str, Any], shared: Path, *more: str) -> Run:
 
 
 def _network(row: dict[str, Any], shared: Path) -> Path:
-    name = row.get("network") or read_spec(CASES / row["spec"]).network
-    return shared / name.removeprefix("../") if name.startswith("../") else CASES / name
+    return located(row.get("network") or read_spec(CASES / row["spec"]).network or "", shared)
 
 
 def _named(row: dict[str, Any]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline, episodes
+from benchmarks import baseline, episodes, suppose
 from benchmarks.command import CASES, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -101,6 +101,10 @@ class Bench:
 
     def stretch(self) -> Iterator[Row]:
         return episodes.stretch(self.shared)
+
+    def suppose(self) -> Iterator[Row]:
+        yield from suppose.known_answers(self.shared)
+        yield from suppose.against_bounding_apart(self.shared, self.patience)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)

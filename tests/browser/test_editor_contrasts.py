@@ -39,7 +39,7 @@ def test_a_sensor_is_off_and_one_search_finds_by_how_much_it_may_be(page, editor
     editor.fill({"Output": "scores[0]", "Largest change of the input": "0.1", "Largest change of the output": "0.24"})
     expect(page.locator("#meaning")).to_contain_text("when a and b are each off by up to sensor_error (0.1 m)")
     editor.verify("violated")
-    expect(marked_rows(page)).to_contain_text(["a (m)", "b (m)", "scores[0]"])
+    expect(marked_rows(page)).to_have_text(["a (m)", "b (m)", "scores[0]", "scores[1]"])
     page.go_back()
     editor.press("Find the limit of sensor_error in sensor_error")
     found = Run.objects.get(pk=editor.verify("proved")).result["search"]
@@ -53,7 +53,7 @@ def test_an_output_never_rises_with_one_input_but_does_with_another(page, editor
     assert state["b"] < state["b"] + state["b_rise"] <= 1
     page.go_back()
     editor.fill({"Input": "a", "Output": "scores[1]"})
-    expect(page.locator("#meaning")).to_contain_text("when a rises by up to")
+    expect(page.locator("#meaning")).to_contain_text("when a rises by up to largest_rise (1 m) but not above 1 m")
     editor.verify("proved")
 
 

@@ -109,9 +109,12 @@ def edit(editor_of, make_spec, upload):
 def analysed():
     """The analysis of a text for a network of which only the shape is known."""
 
-    def analyse(text, inputs=(3,), outputs=3):
-        named = inputs if isinstance(inputs, dict) else {"input": inputs}
-        return Analysis(text, lambda *_: NetworkShape(named, "output", {"output": (outputs,)}))
+    def shape(inputs, outputs):
+        return NetworkShape(inputs if isinstance(inputs, dict) else {"input": inputs}, "output", {"output": (outputs,)})
+
+    def analyse(text, inputs=(3,), outputs=3, others=None):
+        beside = {name: shape(*sizes) for name, sizes in (others or {}).items()}
+        return Analysis(text, lambda *_: shape(inputs, outputs), lambda _: beside)
 
     return analyse
 

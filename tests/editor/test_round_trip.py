@@ -14,17 +14,31 @@ from verification.editor.text.yaml_text import rewrite
 from whirlweb.core.policies.description import Candidate, Description
 from whirlweb.core.spec.expressions.syntax import Expr
 
-# The shape of each network's input and the size of its output, so that no one else's file is needed.
+# The shape of each network's input and the size of its output, and of those beside it, so that no file is needed.
 SHAPES = {
+    "attitude": ((6,), 3),
     "aurora": ((30,), 1),
+    "balancing": ((4,), 1),
+    "cartpole": ((4,), 2),
     "counter": ((1,), 1),
     "cruise": ((5,), 1),
     "deeprm": ((2480,), 6),
+    "double_pendulum": ((4,), 2),
+    "learned_plant": ((1,), 1, {"plant": ((2,), 1)}),
+    "more_loss": ((30,), 1),
+    "mountain_car": ((2,), 3),
+    "mountain_car_continuous": ((2,), 1),
+    "nav_set": ((4,), 2),
+    "nudged": ((3,), 1, {"other": ((3,), 1)}),
     "observed": ((3,), 3),
     "pendulum": ((2,), 1),
     "pensieve": ((6, 8), 6),
+    "same_action": ((2,), 3, {"other": ((2,), 3)}),
+    "settling": ((1,), 1),
+    "swing_up": ((3,), 1),
     "toy": ((2,), 1),
     "units": ((3,), 3),
+    "vcas": ((3,), 9, {f"after_{advisory}": ((3,), 9) for advisory in range(1, 9)}),
     "window": ((3,), 3),
 }
 CASES = sorted(path.stem for path in (Path(__file__).parents[1] / "cases").glob("*.yaml"))

@@ -1,6 +1,7 @@
 """What `suppose` and `networks` mean, on networks that can be worked by hand."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -113,29 +114,17 @@ def test_a_supposed_input_is_held_to_the_networks_own_domain(cases):
         Verifier(document | {"properties": {"p": {"always": "suppose(y, x=x - 1) <= 9"}}}, network).verify()
 
 
-QUICK_ROWS = [
-    ("learned_plant", "stays_small", {}, {}, "proved"),
-    ("learned_plant", "stays_small", {"most": 0.19}, {}, "violated"),
-    ("learned_plant", "stays_small", {"most": 0.19}, {"plant": "toy.onnx"}, "violated"),
-    ("more_loss", "never_raises_the_rate", {}, {}, "violated"),
-    ("nudged", "matches_the_other", {}, {}, "proved"),
-    ("nudged", "matches_the_other", {"gap": 0.035}, {}, "violated"),
-    ("nudged", "matches_the_other", {"gap": 0}, {"other": "../corpus/zoo/ppo_Pendulum-v1.onnx"}, "proved"),
-    ("nudged", "is_steady", {}, {}, "proved"),
-    ("nudged", "is_steady", {"most": 0.22}, {}, "violated"),
-    ("same_action", "acts_alike", {}, {}, "violated"),
-    ("same_action", "acts_alike", {}, {"other": "../corpus/zoo/ppo_MountainCar-v0.onnx"}, "proved"),
-]
+ROWS = json.loads((Path(__file__).parents[1] / "cases" / "suppose.json").read_text())
 
 
-@pytest.mark.parametrize(("name", "claim", "parameters", "replaced", "verdict"), QUICK_ROWS)
-def test_known_answers(request, cases, name, claim, parameters, replaced, verdict):
-    spec = read_spec(cases / f"{name}.yaml")
+@pytest.mark.parametrize("row", [row for row in ROWS if row["spec"] != "vcas.yaml"])  # the benchmark has them all
+def test_known_answers(request, cases, row):
+    spec = read_spec(cases / row["spec"])
 
     def find(path):
         return request.getfixturevalue("shared") / path[3:] if path.startswith("../") else cases / path
 
-    files = {key: entry.file for key, entry in spec.document.networks.items()} | replaced
-    networks = {key: find(path) for key, path in files.items()}
-    result = Verifier(spec, find(spec.network), networks=networks).verify(claim, parameters=parameters)
-    assert result.verdict == verdict and json.dumps(result.as_json(), allow_nan=False)
+    files = {key: entry.file for key, entry in spec.document.networks.items()} | row.get("with", {})
+    verifier = Verifier(spec, find(spec.network), networks={key: find(path) for key, path in files.items()})
+    result = verifier.verify(row["property"], parameters=row.get("set"))
+    assert result.verdict == row["verdict"] and json.dumps(result.as_json(), allow_nan=False)

@@ -173,8 +173,9 @@ class PropertiesTab(Tab):
         self._build_claim(_key_of(form), self.sentence.contrast)
         self.sections = environment_sections(self, self.path, ("initial", "transition", "terminal"))
         self.parameters = Parameters(self, self.path)
-        self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal"}) or bool(
-            analysis.faults_at(*self.path, "parameters")
+        in_sentence = self.sentence.contrast and self.sentence.contrast.size_name
+        self.has_own_system = bool(entry.keys() & {"initial", "transition", "terminal"}) or any(
+            fault.path[-1] != in_sentence for fault in analysis.faults_at(*self.path, "parameters")
         )
         self.lemmas = Block(self, "lemmas", (*self.path, "lemmas"), "Lemmas")
         self.variation = Variation(self, name)

@@ -1,6 +1,6 @@
 """What is worth plotting in an execution: what the property compares, then outputs, then variables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,8 +8,8 @@ import numpy as np
 from whirlweb.core.report import text
 from whirlweb.core.report.execution import Execution, value_of
 from whirlweb.core.report.explanation import is_comparison
-from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, uses_next, walk
-from whirlweb.core.spec.model import Output, Variable
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, Supposed, uses_next, walk
+from whirlweb.core.spec.model import Output, System, Variable
 
 MOST_LINES = 8
 MOST_PLOTS = 12
@@ -30,24 +30,41 @@ def plots_of(execution: Execution) -> list[Plot]:
     named = {item.name: _named_plot(execution, item) for item in items}
     units = {variable.name: variable.unit for variable in system.variables}
     compared: dict[str, Plot] = {}
+    label = _labeller(system)
     for side, limit in list(_comparisons(execution))[:MOST_COMPARISONS]:
         values = _over_time(execution, side)
         if not isinstance(limit, Constant):
-            title = f"{side.text} against {limit.text}"
+            title = f"{label(side)} against {label(limit)}"
             if values[0].size == 1 and np.prod(limit.shape) == 1:
                 compared[title] = Plot(
-                    title, {side.text: values.ravel(), limit.text: _over_time(execution, limit).ravel()}
+                    title, {label(side): values.ravel(), label(limit): _over_time(execution, limit).ravel()}
                 )
             continue
         if side.text not in compared:
             own = named.pop(side.name, None) if isinstance(side, StateRef | OutputRef) else None
-            title = text.with_unit(side.text, units.get(side.text, ""))
+            title = text.with_unit(label(side), units.get(side.text, ""))
             compared[side.text] = own or Plot(title, _lines(values), whole_numbers=side.kind != "real")
         levels = np.unique(limit.value.astype(float))
         if len(levels) <= 2:
             compared[side.text].thresholds += [level for level in levels if level not in compared[side.text].thresholds]
     changing = [plot for name, plot in named.items() if name not in units or not _constant(plot)]
     return [*compared.values(), *changing][:MOST_PLOTS]
+
+
+def _labeller(system: System) -> Callable[[Expr], str]:
+    """A `suppose` is too long for a plot's title. Where there is only one case, a word says as much."""
+    nodes = [node for node in system.recorded if isinstance(node, Supposed)]
+    has_one_case = len({node.supposition.outside("") for node in nodes}) == 1
+
+    def label(expr: Expr) -> str:
+        words = expr.text
+        for node in nodes if has_one_case else ():
+            case = node.supposition
+            short = f"supposed {node.label}" if case.changes else f"{case.network}'s {node.label}"
+            words = words.replace(case.outside(node.label), short)
+        return words
+
+    return label
 
 
 def _comparisons(execution: Execution) -> Iterator[tuple[Expr, Expr]]:

@@ -1,5 +1,6 @@
 """A state as it is, beside the same state under each `suppose`."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -53,10 +54,14 @@ def side_by_side(system: System, state: State, successor: State | None) -> SideB
     reader = _Reader(system, state, successor, cases)
     given, computed = reader.given(), reader.computed(nodes)
     # What follows is the point, so it has the first call on the rows.
-    last = [row for name, values in computed.items() for row in reader.rows(name, values, is_given=False)][:MOST_ROWS]
+    follows = [row for name, values in computed.items() for row in reader.rows(name, values, is_given=False)]
+    # `scores[0]` may stand in a `suppose` by itself, and is also a row of `scores`.
+    named = {(row.name, *(not cell.shown for cell in row.cells)): row for row in follows}
+    last = list(named.values())[:MOST_ROWS]
     first = [row for name, values in given.items() for row in reader.rows(name, values, is_given=True)]
     shown = [*first[: max(MOST_ELEMENTS, MOST_ROWS - len(last))], *last]
     hidden = sum(_size(values) for values in (*given.values(), *computed.values())) - len(shown)
+    hidden -= len(follows) - len(named)
     amounts = {"values": hidden, "cases": len(suppositions) - len(cases)}
     left_out = " and ".join(f"{amount:,} of the {noun}" for noun, amount in amounts.items() if amount)
     only_networks = not any(map(_changes, cases))
@@ -105,9 +110,10 @@ class _Reader:
         values = [each if each is not None and each.shape == shape else None for each in values]
         spread = np.ptp([each.astype(float).ravel() for each in known if each.shape == shape], axis=0)
         least = max(text.digits_to_rank(each) for each in known) if not is_given and shape else 4
+        unit = self._units.get(re.sub(r"\[[-\d, ]+\]$", "", name), "")
         for position in sorted(np.argsort(-spread, kind="stable")[:MOST_ELEMENTS].tolist()):
             numbers = [None if each is None else each.flat[position].item() for each in values]
-            label = text.with_unit(shorten(name, 60) + text.index(position, shape), self._units.get(name, ""))
+            label = text.with_unit(shorten(name, 60) + text.index(position, shape), unit)
             yield Row(label, _cells(numbers, least), _change(numbers), is_given)
 
     def _value(self, expr: Expr) -> np.ndarray | None:

@@ -32,6 +32,7 @@ class Contrast:
     network: str
     nudge: Nudge | None
     proviso: Expr | None
+    ceiling: Constant | None = None  # where the proviso only says how high the one variable may be nudged
 
 
 def contrast_of(condition: Expr, system: System) -> Contrast | None:
@@ -54,7 +55,18 @@ def contrast_of(condition: Expr, system: System) -> Contrast | None:
     nudge = _nudge(changes, system, real) if changes and network == POLICY else None
     if nudge is None and (changes or network == POLICY):
         return None
+    if ceiling := _ceiling(proviso, changes):
+        return Contrast(real, op, distance, network, nudge, None, ceiling)
     return Contrast(real, op, distance, network, nudge, proviso)
+
+
+def _ceiling(proviso: Expr | None, changes: tuple[Change, ...]) -> Constant | None:
+    if isinstance(proviso, Apply) and proviso.op == "all":
+        proviso = proviso.args[0]
+    match proviso, changes:
+        case Apply(op="<=", args=[nudged, Constant() as top]), [change] if nudged.text == change.after.text:
+            return top
+    return None
 
 
 def _nudge(changes: tuple[Change, ...], system: System, subject: Expr) -> Nudge | None:

@@ -101,6 +101,8 @@ class Wording:
             return f"if {proviso}, {claim}" if proviso else claim
         effect = {"==": "stays the same", "<=": "never rises", ">=": "never falls"}
         cause = self._nudged(nudge) + (f" and {proviso}" if proviso else "")
+        if contrast.ceiling:
+            cause += f" but not above {self._term(contrast.ceiling, nudge.variables[0])}"
         return f"when {cause}, {subject} {effect.get(contrast.op, f'moves by at most {distance}')}"
 
     def _nudged(self, nudge: Nudge) -> str:
