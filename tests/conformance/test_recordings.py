@@ -38,7 +38,19 @@ def ends(rows):
     return np.arange(len(rows)) == len(rows) - 1
 
 
+def transitions():
+    return [
+        {"Episode": number, "Obs": before.tolist(), "Next Obs": after.tolist(), "terminated": bool(end), "info": {}}
+        for number, rows in enumerate(EPISODES)
+        for before, after, end in zip(rows, rows[1:], ends(rows)[1:], strict=False)
+    ]
+
+
 LOGS = {
+    "json lines": ("\n".join(map(json.dumps, transitions())).encode(), STEPS, 2),
+    "json list": (json.dumps(transitions(), indent=1).encode(), STEPS, 2),
+    "json above a table": (b'{"env": "car"}\n' + as_csv(EPISODES), STEPS, 0),
+    "json columns": (json.dumps({"env": "car", "obs": np.vstack(EPISODES).tolist()}).encode(), STEPS, 0),
     "ours": (as_csv(EPISODES, terminated=True), STEPS, 2),
     "shuffled": (table("obs_1,episode,obs_0", lambda n, t, rows, end: [rows[t, 1], n, rows[t, 0]]), STEPS, 0),
     "clock": (table("t,x,v", lambda n, t, rows, end: [t, *rows[t]]), STEPS, 0),
@@ -76,16 +88,28 @@ def test_a_log_is_cut_into_its_episodes_and_shows_a_wrong_constant(system_of, tm
     ("content", "cause"),
     [
         (b"episode,x,v\n0,-0.5,0\n1,-0.4,0\n", "it has no step"),
-        (b"episode,x,v\n0,-0.5,0\n0,,0\n0,-0.5,0\n", "missing or infinite in episode 1, at step 1"),
+        (b"episode,x,v\n0,-0.5,0\n0,,0\n0,-0.5,0\n", "'x' is missing or infinite in episode 1, at step 1"),
         (saved(observations=EPISODES[0], dones=np.zeros(3)), "'dones' does not have one entry for each"),
         (b"a,b,c\n1,2,3\n7,5,6\n", "3 columns"),
+        (b"episode,x\n0,-0.5\n0,-0.4\n", "beside episode it has 1 column, and the network has 2 inputs"),
+        (b'{"obs": [0, 1]}\n{"obs": [0]}', "entry 2 of 'obs'"),
+        (b'{"obs": [0, 1]}\n{"obs": [0', "line 2 is not JSON"),
     ],
-    ids=["starts", "gap", "flags", "width"],
+    ids=["starts", "gap", "flags", "width", "another network", "ragged", "cut short"],
 )
 def test_a_log_that_cannot_be_followed_is_bad_input(system_of, tmp_path, content, cause):
     (tmp_path / "log").write_bytes(content)
     with pytest.raises(NetworkError, match=cause):
         system_of("MountainCar-v0").conform(tmp_path / "log")
+
+
+def test_a_departure_says_so_where_the_columns_are_not_in_the_order_of_the_inputs(system_of, tmp_path):
+    (path := tmp_path / "log").write_bytes(table("Velocity (m/s),position", lambda n, t, rows, end: rows[t, ::-1]))
+    [hint] = system_of("MountainCar-v0").conform(path).notes
+    assert "'velocity' is input 0, but the spec feeds velocity to input 1" in hint
+    path.write_bytes(table("episode,position,velocity", lambda n, t, rows, end: [n, *rows[t]]))
+    found = system_of("MountainCar-v0", power=0.00104).conform(path)
+    assert found.departure and not found.notes
 
 
 def test_the_commands_lead_from_a_network_to_a_checked_spec(tmp_path, monkeypatch, capfd):

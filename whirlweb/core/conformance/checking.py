@@ -57,6 +57,12 @@ def _restart(model: Model, episode: Episode, admitted: int, kind: str) -> int | 
 
 def _hints(departure: Departure, episode: Episode, sensors: Sensors) -> tuple[str, ...]:
     hints = []
+    if misplaced := sensors.misplaced(episode.columns):
+        name, column, fed = misplaced
+        hints.append(
+            f"Columns are taken in their order, so '{name}' is input {column}, but the spec feeds {name} to "
+            f"input {fed}. Reorder the columns, or mend the spec's inputs."
+        )
     if episode.may_restart and departure.kind in ("step", "ending"):
         hints.append("The recording marks no episodes. If a new one starts here, add a column called 'episode'.")
     if sensors.leaves_doubt:
@@ -72,9 +78,7 @@ def _notes(episodes: Sequence[Episode], has_terminal: bool, restarts: int) -> tu
     if has_terminal and not ended:
         notes.append("No episode is known to have terminated, so the terminal condition was never seen to hold.")
     if restarts:
-        notes.append(
-            f"The recording marks no episodes, so {counted(restarts, 'jump')} to a start were taken for resets."
-        )
+        notes.append(f"The recording marks no episodes, so each jump to a start was taken for a reset ({restarts:,}).")
     if (rounding := max(np.max(episode.rounding) for episode in episodes)) > FLOAT32_ERROR:
         notes.append(f"The recording is rounded by up to {rounding:.1g}, so differences about that small cannot show.")
     return tuple(notes)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -37,6 +37,22 @@ class Sensors:
 
     def reading(self, flat: np.ndarray) -> np.ndarray:
         return network_input(self._model.system, self._model.layout.named(flat))
+
+    def misplaced(self, columns: Sequence[str]) -> tuple[str, int, int] | None:
+        """A variable after which a column is named, that column, and the other input that the variable feeds."""
+        layout = self._model.layout
+        elements = {name.lower(): (name, at) for name, at in layout.positions.items()}
+        middle = (layout.low + layout.high) / 2
+        middle = np.where(layout.integer, np.floor(middle), middle)
+        for column, label in enumerate(columns):
+            if label.lower() in elements:
+                name, at = elements[label.lower()]
+                moved = middle.copy()
+                moved[at] = layout.high[at]
+                fed = np.flatnonzero(np.abs(self.reading(moved) - self.reading(middle)) > 0)
+                if len(fed) == 1 and fed[0] != column:
+                    return name, column, int(fed[0])
+        return None
 
     def in_state_units(self, amounts: np.ndarray) -> np.ndarray:
         """An amount for each input, as one for each of `elements`."""

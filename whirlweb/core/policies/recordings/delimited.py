@@ -18,6 +18,7 @@ from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.recordings.numbers import NumberReader, is_missing, is_number
 from whirlweb.core.policies.recordings.plain import read_plain
+from whirlweb.core.policies.recordings.records import is_records, read_records
 from whirlweb.core.policies.recordings.table import Table, listed
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie, as a comma may be a decimal mark
@@ -35,6 +36,8 @@ class Row(NamedTuple):
 
 
 def read_text(text: str) -> Table:
+    if is_records(text):
+        return read_records(text)
     _require_small(text)
     text = _without_brackets(re.sub(r"np\.\w+\(([^()]{0,40})\)", r"\1", text))
     limits.require(text.count("\n"), limits.RECORDED_LINES, "lines")

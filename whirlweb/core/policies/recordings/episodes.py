@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -14,7 +14,8 @@ from whirlweb.core.policies.errors import NetworkError, about
 from whirlweb.core.policies.recordings import arrays
 from whirlweb.core.policies.recordings.delimited import read_text
 from whirlweb.core.policies.recordings.files import unpacked
-from whirlweb.core.policies.recordings.table import OBSERVATION, RUN, Table, fitted
+from whirlweb.core.policies.recordings.table import OBSERVATION, RUN, Table, fitted, listed, plain_name
+from whirlweb.core.text import counted
 
 _STEP = r"t|(time_?)?steps?"
 _FIRST = r"episode_starts?|is_first"
@@ -36,6 +37,7 @@ class Episode:
     from_start: bool = True  # its first observation is the one after a reset
     may_restart: bool = False  # its file marks no episodes, so it may be several
     rounding: np.ndarray | float = 0.0  # how far printing may have moved each input
+    columns: tuple[str, ...] = ()  # what its file calls each input
 
 
 def read_episodes(name: str, content: bytes, inputs: int) -> list[Episode]:
@@ -89,8 +91,12 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
     def columns(pattern: str) -> np.ndarray:
         return table.values[:, [bool(re.fullmatch(f"(?i){pattern}", name)) for name in table.names]]
 
-    seen = fitted(table := _in_numbered_order(table), inputs)
+    table = _in_numbered_order(replace(table, names=[plain_name(name) for name in table.names]))
+    seen = fitted(table, inputs)
     if not seen.kept:  # it has nothing but observations
+        if marks := [name for name in table.names if re.fullmatch("(?i)episode|terminated|truncated|done", name)]:
+            left = counted(inputs - len(marks), "column")
+            raise NetworkError(f"beside {listed(marks)} it has {left}, and the network has {counted(inputs, 'input')}.")
         table = Table(seen.values, [""] * inputs)
     elif (runs := columns(RUN)).size:  # parallel environments log in turns; `seen` is in this order already
         table = Table(table.values[np.lexsort(runs.T)], table.names)
@@ -109,8 +115,8 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
         elif ending == "terminated" and np.isfinite(acted[end - 1]).any():
             ending = "soon"
         from_start = not clock[start].any() or (start > 0 and not counts_afresh)
-        if len(rows := _without_padding(rows, len(episodes) + 1)):
-            episodes.append(Episode(rows, ending, from_start, not marked, rounding))
+        if len(rows := _without_padding(rows, len(episodes) + 1, seen.names)):
+            episodes.append(Episode(rows, ending, from_start, not marked, rounding, tuple(seen.names)))
     return episodes
 
 
@@ -127,11 +133,13 @@ def _in_numbered_order(table: Table) -> Table:
     return Table(table.values[:, order], [table.names[column] for column in order])
 
 
-def _without_padding(rows: np.ndarray, episode: int) -> np.ndarray:
+def _without_padding(rows: np.ndarray, episode: int, names: list[str]) -> np.ndarray:
     filled = np.flatnonzero(~np.isnan(rows).all(axis=1))
     rows = rows[: filled[-1] + 1 if len(filled) else 0]
-    if (lacking := ~(np.abs(rows) < np.finfo(np.float32).max).all(axis=1)).any():
-        raise NetworkError(f"a value is missing or infinite in episode {episode}, at step {lacking.argmax()}.")
+    if len(lacking := np.argwhere(~(np.abs(rows) < np.finfo(np.float32).max))):
+        step, column = lacking[0]
+        what = f"'{names[column][:40]}'" if names[column] else f"input {column}"
+        raise NetworkError(f"{what} is missing or infinite in episode {episode}, at step {step}.")
     return rows
 
 

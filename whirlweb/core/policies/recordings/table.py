@@ -31,7 +31,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
         notes = [f"Every column was taken as an input, even {listed(odd)}. Check that this is right."] if odd else []
         return replace(table, notes=table.notes + notes)
     table = _run_by_run(table)
-    names = [re.sub(r"\s*\(.*\)$", "", name).replace(" ", "_") for name in table.names]
+    names = [plain_name(name) for name in table.names]
     counter = rows > 2 and (np.diff(table.values[:, 0]) == 1).all()
 
     def without(*kinds: str) -> list[int]:
@@ -58,6 +58,11 @@ def fitted(table: Table, inputs: int | None) -> Table:
         f"it has {width:,} columns of numbers{found}, and the network has {inputs:,} inputs. "
         "Save one row for each step, and one column for each input, in the network's order."
     )
+
+
+def plain_name(name: str) -> str:
+    """'Next_obs' from 'Next obs (m)'."""
+    return re.sub(r"\s*\(.*\)$", "", name).replace(" ", "_")
 
 
 def _run_by_run(table: Table) -> Table:
