@@ -49,7 +49,7 @@ def transitions():
 LOGS = {
     "json lines": ("\n".join(map(json.dumps, transitions())).encode(), STEPS, 2),
     "json list": (json.dumps(transitions(), indent=1).encode(), STEPS, 2),
-    "json above a table": (b'{"env": "car"}\n' + as_csv(EPISODES), STEPS, 0),
+    "json above a table": (b'{"env": "car"}\n' + as_csv(EPISODES, terminated=True), STEPS, 2),
     "json columns": (json.dumps({"env": "car", "obs": np.vstack(EPISODES).tolist()}).encode(), STEPS, 0),
     "ours": (as_csv(EPISODES, terminated=True), STEPS, 2),
     "shuffled": (table("obs_1,episode,obs_0", lambda n, t, rows, end: [rows[t, 1], n, rows[t, 0]]), STEPS, 0),
