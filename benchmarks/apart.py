@@ -1,10 +1,13 @@
 """`whirl`, with each call of a network bounded by itself. All else is the same engine."""
 
-import runpy
+import os
+import sys
 from unittest.mock import patch
 
-from whirlweb.core.circuit import pairing
+from whirlweb.core.runtime.threads import ONE_THREAD
+from whirlweb.entry import main
 
 if __name__ == "__main__":
-    with patch.object(pairing, "is_near", lambda *_: False):
-        runpy.run_module("whirlweb", run_name="__main__")
+    os.environ.update(ONE_THREAD | os.environ)  # as `main` does, but the patch loads NumPy before it
+    with patch("whirlweb.core.circuit.pairing.is_near", lambda *_: False):
+        sys.exit(main())

@@ -63,4 +63,4 @@ def _sentence(seen: Simulation) -> str:
         return f"{none}; the longest wait took {counted(seen.longest + 1, 'state')}{spare}."
     if seen.closest is None:
         return f"{none}."
-    return f"{none}; the closest came within {f'{seen.closest:.3g} {seen.unit}'.rstrip()}."
+    return f"{none}; the closest came within {f'{seen.closest + 0.0:.3g} {seen.unit}'.rstrip()}."
