@@ -94,6 +94,11 @@ def test_an_imported_spec_asks_for_its_networks_and_follows_a_new_name(edit, upl
     assert Run.objects.get().others == {"model": plant}
 
 
+def test_a_definition_that_waits_for_its_network_causes_no_other_complaint(analysed, cases):
+    faults = analysed((cases / "vcas.yaml").read_text(), outputs=9).faults
+    assert [fault.path for fault in faults] == [("networks", f"after_{advisory}") for advisory in range(1, 9)]
+
+
 def test_a_network_that_does_not_fit_is_named_and_the_forms_go_on(edit, upload):
     misfit = upload("toy.onnx")
     editor = new(edit(SPEC, "properties"), "new-network").change({"contrast-network": misfit.pk})

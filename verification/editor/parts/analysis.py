@@ -83,6 +83,7 @@ class Analysis:
         self.system: System | None = None
         self.meanings: dict[str, Expr] = {}
         self.with_stand_ins: dict[str, Problem] = {}
+        self._doubts_definitions = False  # one waits for its network, and later faults may be its stand-in's
         try:
             self.spec = parse_spec(text)
         except SpecError as error:
@@ -173,8 +174,10 @@ class Analysis:
                 put(tree, ("state", name, "range"), ["0", "1"])
 
     def _note(self, path: KeyPath, error: SpecError, written: Spec) -> None:
-        if error.code == "unchosen" and self.faults_at("networks"):
-            return  # it is mended there
+        is_waiting = error.code == "unchosen" and bool(self.faults_at("networks"))  # it is mended there
+        self._doubts_definitions |= is_waiting and path[:1] == ("define",)
+        if is_waiting or self._doubts_definitions:
+            return
         message, is_blank = error.message, error.code in ("blank", "unchosen") or path == ("state",)
         if error.code == "blank":
             message = "Give its lowest and highest value." if path[-1] == "range" else "Fill in the value."
