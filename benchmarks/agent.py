@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 from whirlweb.sb3 import VerifyCallback
 
 STEPS, EVERY = 20_480, 4096
-ROUNDS = int(os.environ.get("WHIRL_ROUNDS", 3))
+ROUNDS = int(os.environ.get("WHIRL_ROUNDS", 5))
 
 
 class TimedCallback(VerifyCallback):
@@ -24,10 +24,12 @@ class TimedCallback(VerifyCallback):
         return goes_on
 
 
-def seconds_to_train(callback: VerifyCallback | None, steps: int = STEPS) -> float:
-    model, began = PPO("MlpPolicy", "CartPole-v1", seed=0), time.perf_counter()
+def seconds_to_train(callback: VerifyCallback | None, steps: int = STEPS) -> dict[str, float]:
+    """By the clock, and of this process's CPU time, which a busy machine disturbs less."""
+    model = PPO("MlpPolicy", "CartPole-v1", seed=0)
+    wall, cpu = time.perf_counter(), time.process_time()
     model.learn(steps, callback=callback)
-    return time.perf_counter() - began
+    return {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
 
 
 def main(server: str, spec: str) -> None:
@@ -41,7 +43,8 @@ def main(server: str, spec: str) -> None:
         watched.append(seconds_to_train(callbacks[-1]))
         callbacks[-1].finish()
     counts = {
-        "inside": sum(callback.inside for callback in callbacks) / sum(watched),
+        "inside": sum(callback.inside for callback in callbacks) / sum(each["wall"] for each in watched),
+        "sender": (os.times().children_user + os.times().children_system) / ROUNDS,
         "verified": sum(not report.error for callback in callbacks for report in callback.watch.reports),
         "skipped": sum(callback.watch.skipped for callback in callbacks),
     }

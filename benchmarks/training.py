@@ -32,12 +32,17 @@ def callback_cost() -> bool:
         environment = os.environ | {"WHIRL_TOKEN": command.wait_for_output(r"whirl_\w{40}")[0]}
         script = [python, str(ROOT / "benchmarks" / "agent.py"), server.url, str(CASES / "cartpole.yaml")]
         found = json.loads(subprocess.run(script, env=environment, stdout=subprocess.PIPE, check=True).stdout)
-    alone, watched = (statistics.median(found[key]) for key in ("alone", "watched"))
+    pairs = list(zip(found["alone"], found["watched"], strict=True))
+    ratios = {clock: [watched[clock] / alone[clock] for alone, watched in pairs] for clock in ("wall", "cpu")}
+    print(f"Training takes {statistics.median(each['wall'] for each in found['alone']):.1f} s alone")
+    for clock, label in (("wall", "wall time"), ("cpu", "CPU time")):
+        spread = f"{min(ratios[clock]):.3f} to {max(ratios[clock]):.3f} in {len(pairs)} rounds"
+        print(f"With the callback, {statistics.median(ratios[clock]):.3f}× the {label} ({spread})")
     print(
-        f"Training takes {alone:.1f} s alone, and {watched / alone:.3f}× that with the callback, whose own calls are "
-        f"{found['inside']:.1%} of it; {found['verified']} checkpoints verified, {found['skipped']} skipped"
+        f"The callback's own calls are {found['inside']:.1%} of the wall time, and the process that sends takes "
+        f"{found['sender']:.1f} s of CPU a round; {found['verified']} checkpoints verified, {found['skipped']} skipped"
     )
-    return found["verified"] > 0 and watched / alone < MOST_SLOWDOWN
+    return found["verified"] > 0 and all(statistics.median(each) < MOST_SLOWDOWN for each in ratios.values())
 
 
 def with_series(source: Path, home: Path, checkpoints: int) -> str:

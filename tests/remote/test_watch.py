@@ -37,10 +37,11 @@ def test_it_reports_skips_keeps_and_outlives_every_fault(cases, tmp_path):
         worker.kill()
         settle()
         assert not verify(tmp_path / "missing.onnx", 3)
-        for step, policy in ((4, good), (5, bad), (6, good)):
+        for step, policy in ((4, good), (5, bad), (6, good), (7, cases / "toy.onnx")):
             assert verify(policy, step, reward=float("nan"))
             settle()
-    died, missing, first, unreadable, second = verify.reports
+    died, missing, first, unreadable, second, misfit = verify.reports
+    assert misfit.error.startswith("The spec") and "Nothing covers input 1" in misfit.error
     assert "died" in died.error and "missing.onnx" in missing.error and "bad.onnx" in unreadable.error
     assert first.verdicts == second.verdicts == {"low": "proved", "highest": "proved"} and verify.skipped == 1
     assert 1 <= second.as_figures()["whirl/limit/highest"] <= 1.1

@@ -45,7 +45,7 @@ class Worker:
         )
         self._listener = threading.Thread(target=self._listen, daemon=True)
         self._listener.start()
-        self._write({**settings, "spec": str(copy), "folder": str(self.folder)})
+        self._write({**settings, "spec": str(copy), "source": spec.source, "folder": str(self.folder)})
 
     def send(self, job: Mapping[str, Any]) -> None:
         with self._lock:

@@ -75,7 +75,8 @@ def _verify(settings: Json, job: Json, orphaned: threading.Event) -> Report:
             if orphaned.is_set():
                 break
     except (SpecError, NetworkError, ServerError) as error:
-        return replace(report, error=str(error))
+        # The user knows their own file, and not our copy of it.
+        return replace(report, error=str(error).replace(settings["spec"], settings["source"] or "The spec"))
     except Exception as error:
         return replace(report, error=f"whirlweb itself failed: {error!r}")
     return report
