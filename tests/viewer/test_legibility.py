@@ -35,7 +35,7 @@ def test_close_scores_are_told_apart_wherever_they_are_shown():
     trace = worked.trace([{"x": 0.0, "q": scores}] * 30, bad_states=(29,))
     execution = worked.execution(worked.violated(spec, worked.shape(1, 3), "p", trace))
     panel = Panel(execution)
-    outcome = outcome_of(execution, 0, {"x": np.array(0.0)}, {"output": np.array(scores)})
+    outcome = outcome_of(execution, 0, {"x": np.array(0.0), "q": np.array(scores)})
     for shown in (
         panel.diagram.states,
         panel.steps()[0].clauses[0].lines[0].note,
