@@ -8,7 +8,8 @@ import statistics
 import subprocess
 import tempfile
 import uuid
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from benchmarks.web import CASES, seconds_to_load, with_runs
@@ -20,14 +21,29 @@ MOST_SLOWDOWN = 1.05
 MOST_GROWTH = 1.5  # as for the lists
 
 
+@contextmanager
+def _on_cores(cores: list[int]) -> Iterator[None]:
+    """Processes that are started meanwhile stay on these."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def callback_cost() -> bool:
     if (python := python_with_sb3()) is None:
         print("The callback is not measured: install Stable-Baselines3, or set WHIRL_SB3_PYTHON.")
         return False
+    # The server stands for another machine, so it is kept off the training's core.
+    own, *others = sorted(os.sched_getaffinity(0))
     with (
         tempfile.TemporaryDirectory() as home,
+        _on_cores(others or [own]),
         Server(WHIRL_HOME=home) as server,
         Whirl("token", "owner", WHIRL_HOME=home) as command,
+        _on_cores([own]),
     ):
         environment = os.environ | {"WHIRL_TOKEN": command.wait_for_output(r"whirl_\w{40}")[0]}
         script = [python, str(ROOT / "benchmarks" / "agent.py"), server.url, str(CASES / "cartpole.yaml")]
