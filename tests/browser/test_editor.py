@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
+from verification import services
 from verification.models import Run
 from whirlweb.core.spec.document import read_spec
 
@@ -127,6 +128,8 @@ def test_a_case_passes_through_every_form_and_comes_back_as_it_was(page, make_sp
     document = read_spec(case)
     folder = request.getfixturevalue("shared") / "cases" if document.network.startswith("..") else case.parent
     spec = make_spec(case, upload(folder / document.network))
+    for name, entry in document.document.networks.items():
+        services.bind_network(spec=spec, name=name, file=entry.file, network=upload(folder / entry.file))
     editor = Editor(page).open(spec, "yaml")
     forms = [
         "inputs/",
