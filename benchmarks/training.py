@@ -48,11 +48,10 @@ def callback_cost() -> bool:
         environment = os.environ | {"WHIRL_TOKEN": command.wait_for_output(r"whirl_\w{40}")[0]}
         script = [python, str(ROOT / "benchmarks" / "agent.py"), server.url, str(CASES / "cartpole.yaml")]
         found = json.loads(subprocess.run(script, env=environment, stdout=subprocess.PIPE, check=True).stdout)
-    pairs = list(zip(found["alone"], found["watched"], strict=True))
-    ratios = {clock: [watched[clock] / alone[clock] for alone, watched in pairs] for clock in ("wall", "cpu")}
-    print(f"Training takes {statistics.median(each['wall'] for each in found['alone']):.1f} s alone")
-    for clock, label in (("wall", "wall time"), ("cpu", "CPU time")):
-        spread = f"{min(ratios[clock]):.3f} to {max(ratios[clock]):.3f} in {len(pairs)} rounds"
+    ratios = {clock: [watched / alone for alone, watched in found[clock]] for clock in ("wall", "cpu")}
+    print(f"Training takes {statistics.median(alone for alone, _ in found['wall']):.1f} s alone")
+    for clock, label in (("wall", "wall time, in turns"), ("cpu", "CPU time, side by side")):
+        spread = f"{min(ratios[clock]):.3f} to {max(ratios[clock]):.3f} in {len(ratios[clock])} rounds"
         print(f"With the callback, {statistics.median(ratios[clock]):.3f}× the {label} ({spread})")
     print(
         f"The callback's own calls are {found['inside']:.1%} of the wall time, and the process that sends takes "
