@@ -19,7 +19,11 @@ from whirlweb.core.spec.document import Spec, VnnlibSpec
 from whirlweb.training.reports import Report
 
 LEAVING_SECONDS = 5.0  # for the worker to cancel its run
-_START = "import sys; sys.path.append(sys.argv[1]); from whirlweb.training.worker import main; main()"
+NICENESS = 15  # where cores are short, training comes first. It is set before the imports, which are most of the work.
+_START = (
+    f"import os, sys; os.nice({NICENESS}); sys.path.append(sys.argv[1]); "
+    "from whirlweb.training.worker import main; main()"
+)
 
 
 class Worker:

@@ -24,15 +24,12 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.remote.errors import ServerError
 from whirlweb.training.reports import Report
 
-NICENESS = 15  # where cores are short, training comes first
-
 Json = dict[str, Any]
 
 
 def main() -> None:
     reports = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever a library prints must not be taken for a report
-    os.nice(NICENESS)
     settings = json.loads(sys.stdin.readline())
     jobs: SimpleQueue[Json | None] = SimpleQueue()
     orphaned = threading.Event()
