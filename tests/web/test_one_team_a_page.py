@@ -43,11 +43,10 @@ def test_no_link_form_or_poll_leads_out_of_its_team(signed_in, owner, team, othe
     assert {"run", "batch", "spec-edit", "network", "network-upload", "account"} <= {route for route, _ in seen}
 
 
-def test_nothing_is_filed_by_what_the_session_chose(signed_in, other, cases):
+def test_a_script_that_names_no_team_uploads_to_the_one_that_it_chose(signed_in, other, cases):
     with (cases / "toy.onnx").open("rb") as file:
-        refused = signed_in.post(reverse("network-upload"), {"files": file})
-    assert refused.status_code == 400 and "several teams" in refused.text
-    assert not other.networks.exists()
+        signed_in.post(reverse("network-upload"), {"files": file})
+    assert other.networks.count() == 1
 
 
 def test_a_deletion_returns_to_the_list_of_its_own_team(signed_in, team, other, run):
