@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import math
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
@@ -99,6 +100,8 @@ class Reader:
                 return build.constant(np.array(float(number) if abs(number) < 2**1023 else np.inf), text)
             case ast.Name():
                 return self._resolve(node.id)
+            case ast.List(elts=[_, *_]) if None not in (numbers := list(map(_decimal, node.elts))):
+                return build.constant(np.array(numbers), text)  # there may be thousands
             case ast.List(elts=[_, *_]):
                 return build.apply("stack", list(map(self.read, node.elts)), text)
             case ast.UnaryOp(op=ast.UAdd()):
@@ -209,3 +212,12 @@ def _terms(node: ast.expr) -> list[tuple[ast.expr, bool]]:
 
 def _binds_loosely(node: ast.expr) -> bool:
     return isinstance(node, ast.IfExp | ast.BoolOp | ast.Compare) or isinstance(getattr(node, "op", None), ast.Not)
+
+
+def _decimal(node: ast.expr) -> float | None:
+    match node:
+        case ast.Constant(value=float() as number) if math.isfinite(number):
+            return number
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=float() as number)) if math.isfinite(number):
+            return -number
+    return None

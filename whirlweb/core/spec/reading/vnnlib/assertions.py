@@ -11,6 +11,7 @@ from whirlweb.core.spec.errors import Place, SpecError
 from whirlweb.core.spec.reading.vnnlib.bounds import CONSTANT, Linear, Region, Row
 from whirlweb.core.spec.reading.vnnlib.declarations import INPUT, Declarations
 from whirlweb.core.spec.reading.vnnlib.forms import Form
+from whirlweb.core.spec.reading.vnnlib.unions import in_arrays
 from whirlweb.core.text import quote
 
 _COMPARISONS = {"<=": "<=", ">=": ">=", "<": "<", ">": ">", "=": "==", "==": "==", "distinct": "!=", "!=": "!="}
@@ -47,10 +48,11 @@ class Assertions:
         if head in _COMPARISONS and len(args) >= 2 and (head in _SIGNS or len(args) == 2):
             return f" {_COMPARISONS[head]} ".join(self._term(arg, form.line) for arg in args)
         if head in ("and", "or") and args:
-            return "(" + f" {head} ".join(self.condition(arg, form.line) for arg in args) + ")"
+            parts = [self.condition(arg, form.line) for arg in args]
+            return "(" + f" {head} ".join(in_arrays(parts) if head == "or" else parts) + ")"
         if (head, len(args)) in (("not", 1), ("=>", 2)):
-            parts = ", ".join(self.condition(arg, form.line) for arg in args)
-            return f"(not ({parts}))" if head == "not" else f"implies({parts})"
+            listed = ", ".join(self.condition(arg, form.line) for arg in args)
+            return f"(not ({listed}))" if head == "not" else f"implies({listed})"
         raise self._error(f"Cannot read {quote(head)} with {len(args)} arguments as a condition.", form.line)
 
     def _term(self, form: Form | str, line: int) -> str:
