@@ -27,15 +27,15 @@ class Episodes:
         self.reachability: Reachability | None = None
         self.sets_were_tried = False
         self.haven: ConvexSet | None = None
-        self._gained_at = time.monotonic()
+        self._gained_at = time.process_time()
         self.may_escape: dict[int, bool] = {}  # element → whether one step from any state can take it out of range
 
     def note_gain(self) -> None:
-        self._gained_at = time.monotonic()
+        self._gained_at = time.process_time()
 
     @property
     def seconds_without_gain(self) -> float:
-        return time.monotonic() - self._gained_at
+        return time.process_time() - self._gained_at
 
     @property
     def can_simulate(self) -> bool:

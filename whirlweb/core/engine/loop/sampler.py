@@ -70,7 +70,9 @@ class Sampler:
         assert self._elite
         closest = self._elite[1][0]
         rollouts = yield from self.bred()
-        return (yield from self._conclude(rollouts)), bool(rollouts.danger.max() > closest + CLOSER * abs(closest))
+        return (yield from self._conclude(rollouts)), bool(
+            rollouts.danger.max() > float(closest) + CLOSER * abs(float(closest))
+        )
 
     def drawn(
         self, count: int, depth: int, special: np.ndarray | None = None, stop_at: Callable[[], bool] = lambda: False
