@@ -6,7 +6,7 @@ import time
 import pytest
 
 from whirlweb import Probed, SpecError, Verifier
-from whirlweb.core.engine.parameters import probing
+from whirlweb.core.engine.parameters import probing, search
 from whirlweb.core.engine.results import Result
 
 TOY = {"state": {"x": {"inputs": ":", "range": [-10, 10]}}, "outputs": {"y": 0}}
@@ -90,3 +90,16 @@ def test_a_parameter_is_varied_only_if_something_depends_on_it(claim, cases):
     assert verdict("y <= bound") == "proved"
     with pytest.raises(SpecError, match="Nothing uses a parameter 'c'"):
         verdict("y <= 5")
+
+
+def test_a_value_that_is_too_hard_leaves_time_for_easier_ones(each_check_takes, cases, monkeypatch):
+    check_values = search.check_values
+
+    def slow_near_the_limit(context, model, claim, low, high):
+        each_check_takes(1000 if 3 <= low < 4 else 0.1)
+        return check_values(context, model, claim, low, high)
+
+    monkeypatch.setattr(search, "check_values", slow_near_the_limit)
+    result = Verifier(IDENTITY | {"properties": {"claim": SEARCHED}}, cases / "identity.onnx").verify(timeout=100)
+    assert result.verdict == "unknown" and result.search.violated_at < 3
+    assert 4 <= result.search.proved_at < 4.3  # plain bisection stops at about 4.8

@@ -17,7 +17,9 @@ from whirlweb.core.engine.results import Bracket, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
 
-BRIEFLY = 1 / 8  # of the time left
+# Shares of the time left. A probe that takes longer makes way for easier ones, which still narrow the bracket.
+GUESS_SHARE, PROBE_SHARE = 1 / 16, 1 / 4
+WORTH_A_PROBE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
 JUMP_PRECISION = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
 LEEWAY = 0.1  # of a step: how far a probe may move to land on a round number
 ALL_DIGITS = 17  # that float64 has
@@ -28,6 +30,7 @@ class _Search:
         self._context, self._binder, self._search = context, binder, search
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
+        self._too_hard: list[float] = []  # values that were not decided in their share of the time
 
     def run(self) -> Task[Result]:
         for end in self._search.between:
@@ -37,21 +40,8 @@ class _Search:
             (_, result), *_ = self._found.values()
             caveat = Caveat("no-tipping-point", wording.no_tipping_point(self._search, result.verdict))
             return replace(result, search=self._bracket, warnings=(*result.warnings, caveat))
-        guessing_end = too_hard = False
-        while True:
-            jumped = yield from self._jump()
-            proved, violated = self._found["proved"][0], self._found["violated"][0]
-            if abs(proved - violated) <= self._search.precision:
-                break
-            # After a jump the tipping point is often right there, so probe just past it. If it is not, bisect next.
-            guessing_end = jumped and not guessing_end and not too_hard
-            value = self._just_past(violated, proved) if guessing_end else self._middle(violated, proved)
-            if value in (proved, violated):  # the precision is finer than floating point
-                break
-            if guessing_end:  # the hardest value of all: it must not use up the time that would narrow the bracket
-                too_hard = not (yield from self._try_briefly(value))
-            elif stuck := (yield from self._probe(value)):
-                return stuck
+        if stuck := (yield from self._narrow()):
+            return stuck
         proof, refutation = self._found["proved"][1], self._found["violated"][1]
         warnings = tuple(dict.fromkeys(proof.warnings + refutation.warnings))
         return replace(proof, method="search", search=self._bracket, trace=refutation.trace, warnings=warnings)
@@ -64,11 +54,39 @@ class _Search:
     def _bind(self, value: float) -> tuple[Model, Property]:
         return self._binder.at({self._search.parameter: value})
 
-    def _probe(self, value: float) -> Task[Result | None]:
-        """None if the value is decided; otherwise the result of the whole search."""
-        result = yield from check_values(self._context, *self._bind(value), value, value)
-        if result.verdict in ("proved", "violated"):
+    def _narrow(self) -> Task[Result | None]:
+        guessing_end = False
+        while True:
+            jumped = yield from self._jump()
+            proved, violated = self._found["proved"][0], self._found["violated"][0]
+            if (width := abs(proved - violated)) <= self._search.precision:
+                return None
+            hard = [value for value in self._too_hard if min(proved, violated) < value < max(proved, violated)]
+            nearest = min(hard, key=lambda value: abs(value - proved), default=violated)
+            # After a jump the tipping point is often right there, so probe just past it. If it is not, bisect next.
+            if guessing_end := jumped and not guessing_end and not self._too_hard:
+                value, share = self._just_past(violated, proved), GUESS_SHARE
+            else:
+                value, share = self._middle(nearest, proved), PROBE_SHARE
+            if hard and (value in (nearest, proved) or abs(nearest - proved) <= WORTH_A_PROBE * width):
+                value, share = nearest, 1
+            if value in (proved, violated):  # the precision is finer than floating point
+                return None
+            if stuck := (yield from self._probe(value, share, is_a_guess=guessing_end)):
+                return stuck
+
+    def _probe(self, value: float, share: float = 1, *, is_a_guess: bool = False) -> Task[Result | None]:
+        """None if the search can go on; otherwise the result of the whole search."""
+        whole = self._context.budget
+        budget = whole.at_most(share * whole.left) if share < 1 else whole
+        result = yield from check_values(replace(self._context, budget=budget), *self._bind(value), value, value)
+        # With no time left, a proof has not been checked for range escape and vacuity.
+        is_cut_short = budget.spent and not whole.spent and result.verdict != "violated"
+        if result.verdict in ("proved", "violated") and not is_cut_short:
             yield self._record(value, result)
+            return None
+        if is_cut_short or (is_a_guess and not whole.spent):
+            self._too_hard.append(value)
             return None
         yield self._event(value, result)
         refutation = self._found.get("violated")
@@ -82,15 +100,6 @@ class _Search:
             trace=refutation[1].trace if refutation else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
-
-    def _try_briefly(self, value: float) -> Task[bool]:
-        budget = self._context.budget
-        brief = replace(self._context, budget=budget.at_most(BRIEFLY * budget.left))
-        result = yield from check_values(brief, *self._bind(value), value, value)
-        # With no time left, a proof has not been checked for range escape and vacuity.
-        if decided := result.verdict in ("proved", "violated") and not brief.budget.spent:
-            yield self._record(value, result)
-        return decided
 
     def _record(self, value: float, result: Result) -> Probed:
         self._found[result.verdict] = value, result
