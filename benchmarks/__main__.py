@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks import training, web
 
-SPEED_PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch", "suppose"]
+SPEED_PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch", "suppose", "hard"]
 SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]
 

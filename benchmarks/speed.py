@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline, episodes, suppose
+from benchmarks import baseline, episodes, hard, suppose
 from benchmarks.command import CASES, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -105,6 +105,9 @@ class Bench:
     def suppose(self) -> Iterator[Row]:
         yield from suppose.known_answers(self.shared)
         yield from suppose.against_bounding_apart(self.shared, self.patience)
+
+    def hard(self) -> Iterator[Row]:
+        return hard.against_the_first_release(self.shared)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)
