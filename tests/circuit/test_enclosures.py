@@ -37,7 +37,8 @@ def test_a_function_stays_between_its_lines_and_inside_its_interval(name, interv
         under_slope, under, over_slope, over = function.lines(low, high)
         assert not (under_slope * x + under > values).any()
         assert not (over_slope * x + over < values).any()
-        for slope, below, above in zip(*function.bands(low, high), strict=True):
+        bands = function.bands(low, high), function.outer_bands(low, high)
+        for slope, below, above in (band for kind in bands for band in zip(*kind, strict=True)):
             assert not ((slope * x + below > values) | (slope * x + above < values)).any()
 
 
@@ -66,3 +67,6 @@ def test_a_product_stays_between_its_planes(first, second):
     below, above = (plane.slopes[0] * a + plane.slopes[1] * b + plane.intercept for plane in node.planes(*operands))
     rounding = 1e-14 * np.abs(a * b).max()  # of this very sum
     assert ((below - rounding <= a * b) & (a * b <= above + rounding)).all()
+    for side, planes in zip((1, -1), node.other_planes(*operands), strict=True):
+        for plane in planes:
+            assert (side * (a * b - plane.slopes[0] * a - plane.slopes[1] * b - plane.intercept) >= -rounding).all()

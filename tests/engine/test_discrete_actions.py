@@ -12,7 +12,8 @@ from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.provers.horizon import horizon_query, whole_horizon
 from whirlweb.core.runtime.tasks import Budget
 from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
-from whirlweb.core.solvers.splitting.splitter import Splitter
+from whirlweb.core.solvers.splitting.cases import Cases
+from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.target import Target
 
 # In loop 18, a counterexample leaves the range after its violation, and before a later action.
@@ -63,12 +64,6 @@ def test_the_verdict_turns_at_the_simulated_peak(loop, above):
         assert (result.verdict, above > 0) == ("proved", True)
 
 
-class Interrupted(Splitter):
-    def _examine(self, boxes, climb):
-        self.open_boxes = [*boxes, *self._queue]
-        return boxes[0].low if len(self.open_boxes) > 150 else (yield from super()._examine(boxes, climb=False))
-
-
 def test_every_counterexample_stays_in_some_box_that_has_its_actions(loop):
     """With no witness accepted, so that a lucky guess cannot hide a lost box."""
     peak, progress_at = loop
@@ -77,14 +72,15 @@ def test_every_counterexample_stays_in_some_box_that_has_its_actions(loop):
     points = np.random.default_rng(0).uniform(target.low, target.high, (20_000, 2))
     points = points[target.satisfied(target.evaluate(points).margins)][:300]
     values = query.circuit.values(target.nodes, points)
-    splitter = Interrupted(target, solver.attack(target), lambda point: False)
-    cases = np.column_stack([values[node.index].argmax(axis=1) for node in splitter._cases.choices])
+    examiner = Examiner(target, on_neurons=False)
+    cases = np.column_stack([values[node.index].argmax(axis=1) for node in Cases(target).choices])
     root = Bounds(query.circuit, target.low[None], target.high[None], FAR)
     run(solver, root.extend(target.nodes))
-    run(solver, splitter.solve(root))
+    boxes = examiner.first_boxes(root, target.low[None], target.high[None], np.zeros((1, 0)))
+    while boxes.size <= 150:
+        boxes = examiner.parts(run(solver, examiner.bound(boxes)))
     covered = [
-        ((box.low <= points) & (points <= box.high)).all(axis=1)
-        & ((box.forced < 0) | (box.forced == cases)).all(axis=1)
-        for box in splitter.open_boxes
+        ((low <= points) & (points <= high)).all(axis=1) & ((forced < 0) | (forced == cases)).all(axis=1)
+        for low, high, forced in zip(boxes.low, boxes.high, boxes.forced, strict=True)
     ]
     assert len(points) and np.any(covered, axis=0).all()

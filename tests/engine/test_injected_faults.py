@@ -116,8 +116,8 @@ def test_float32_alone_overrules_no_proof(verify, tmp_path):
 
 
 def test_a_network_that_is_copied_wrongly_is_found_out(verify, monkeypatch):
-    inline = Template.inline
-    monkeypatch.setattr(Template, "inline", lambda self, circuit, inputs: inline(self, circuit, inputs * 0.1))
+    copy = Template.copy
+    monkeypatch.setattr(Template, "copy", lambda self, circuit, inputs, near=None: copy(self, circuit, inputs * 0.1))
     result = verify({"always": "y <= 2"})
     assert result.verdict == "violated" and "WRONG" in messages(result)
 

@@ -28,6 +28,8 @@ class Circuit(Graph):
         x = Affine.of(value)
         if x.is_constant:
             return Affine.of(np.maximum(x.constant, 0))
+        if self.reads_a_layer(x):  # with its settled neurons folded, the next layer would have to repeat this one
+            return self.add(Relu((x.ravel(),), x.size)).reshape(x.shape)
         low, high = self.interval(x)
         unstable = np.flatnonzero(~(low >= 0) & ~(high <= 0))
         settled = x * (low >= 0)
@@ -257,11 +259,10 @@ class Circuit(Graph):
 
     def _before_increasing(self, x: Affine) -> Affine | None:
         """The arguments, if every element of the flat `x` is one and the same increasing function of its own."""
-        if (x.term_counts != 1).any() or np.ptp(x.weights) or x.weights[0] < 0 or np.ptp(x.constant):
-            return None
         owners = self.wire["node"][x.wires]
-        node = self.nodes[owners[0]]
-        if np.ptp(owners) or not isinstance(node, Smooth) or node.function.inverse is None:
+        if x.is_constant or not isinstance(node := self.nodes[owners[0]], Smooth) or node.function.inverse is None:
+            return None
+        if np.ptp(owners) or (x.term_counts != 1).any() or np.ptp(x.weights) or x.weights[0] < 0 or np.ptp(x.constant):
             return None
         return node.operands[0].take(x.wires - node.start)
 

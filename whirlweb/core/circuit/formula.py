@@ -141,6 +141,7 @@ class Comparisons:
     whole: np.ndarray
     doubt: np.ndarray
     clauses: tuple[Clause, ...]
+    atoms: tuple[Atom, ...]
 
     @staticmethod
     def of(formulas: Sequence[Formula]) -> Comparisons:
@@ -168,4 +169,5 @@ class Comparisons:
         )
         strict = np.array([atom.strict for atom in atoms], dtype=bool)
         whole = np.array([atom.whole for atom in atoms], dtype=bool)
-        return Comparisons(margins, strict, whole, np.array([atom.doubt for atom in atoms], dtype=float), compiled)
+        doubt = np.array([atom.doubt for atom in atoms], dtype=float)
+        return Comparisons(margins, strict, whole, doubt, compiled, tuple(atoms))

@@ -14,6 +14,7 @@ Map = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # relative room that every bound leaves for float64 error
 NEARLY_WHOLE = 1e-9  # a bound this close to an integer may be that integer, rounded
 INEXACT_TANGENTS = 1e-9  # the most that is lost where a tangent point comes from a table, or from an arccosine near 1
+NEAR_THE_END = 1 / 6  # of an interval: tangents there and in the middle lie evenly
 SWISH_REACH, SWISH_POINTS = 30, 30_000  # its slope is all but constant beyond that, and a table this fine loses less
 
 
@@ -61,6 +62,15 @@ class Function:
         slopes[~np.isfinite(slopes)] = 0
         return slopes, *self._gaps(slopes, low, high)
 
+    def outer_bands(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Like `bands`, with the function's own slope near each end."""
+        low, high = self._clipped(low, high)
+        with np.errstate(all="ignore"):
+            inset = NEAR_THE_END * (high - low)
+            slopes = self.derivative(np.stack([low + inset, high - inset]))
+        slopes[~np.isfinite(slopes)] = 0
+        return slopes, *self._gaps(slopes, low, high)
+
     def _clipped(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.clip(low, *self.domain), np.clip(high, *self.domain)
 
@@ -68,10 +78,14 @@ class Function:
         """The least and the most that `value - slope × x` can be."""
         with np.errstate(all="ignore"):
             inside = [np.fmin(np.fmax(point, low), high) for point in self.tangents(slope, low, high)]
-            points = np.stack(np.broadcast_arrays(slope, low, high, *inside)[1:])
-            values, ramp = self.value(points), np.where(slope == 0, 0, slope * points)
-            room = ROUNDING * (np.abs(values) + np.abs(ramp)) + self.error * (slope != 0) + UNDERFLOW * (points != 0)
-            least, most = (values - ramp - room).min(axis=0), (values - ramp + room).max(axis=0)
+            is_level, error = slope == 0, self.error * (slope != 0)
+            least, most = np.array(np.inf), np.array(-np.inf)
+            for point in (low, high, *inside):
+                value, ramp = self.value(point), np.where(is_level, 0, slope * point)
+                room = ROUNDING * (np.abs(value) + np.abs(ramp)) + UNDERFLOW * (point != 0)
+                gap = value - ramp
+                least, most = np.minimum(least, gap - room), np.maximum(most, gap + room)
+            least, most = least - error, most + error
         wild = (low <= 0) & (high >= 0) if self.pole else False
         return np.where(np.isnan(least) | wild, -np.inf, least), np.where(np.isnan(most) | wild, np.inf, most)
 
@@ -99,7 +113,8 @@ class Rounding(Function):
 
 
 def _sigmoid(x: np.ndarray) -> np.ndarray:
-    return np.exp(-np.logaddexp(0, -x))
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-x))
 
 
 def _logit(y: np.ndarray) -> np.ndarray:

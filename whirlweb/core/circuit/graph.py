@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from whirlweb.core.circuit.affine import Affine, matrix_of
+from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Smooth, Variables
+from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Layer, Node, Smooth, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
 MOST_SHARED_TERMS = 256  # enough for a spec's own nodes; a network's layers are not worth comparing
@@ -25,7 +26,7 @@ _WIRE = np.dtype([("low", float), ("high", float), ("node", np.int64), ("variabl
 class Block:
     source: int  # a node's index, or VARIABLES
     columns: np.ndarray | slice
-    weights: Any  # [source column, element], dense or sparse
+    weights: Any  # [source column, element], dense, sparse or a `Chain`
 
     @cached_property
     def indexes(self) -> np.ndarray:
@@ -38,7 +39,7 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """A flat affine array as one matrix per node that it reads, which is the form that batches need."""
+    """A flat affine array as matrices on the nodes that it reads, which is the form that batches need."""
 
     constant: np.ndarray
     blocks: tuple[Block, ...]
@@ -58,6 +59,7 @@ class Graph:
         self.variable_wires = np.zeros(0, dtype=np.int64)
         self.wire = np.zeros(64, dtype=_WIRE)
         self.terms = 0  # over all nodes' operands: a measure of memory
+        self.layer_weights = 0  # of those, the ones that large layers would have if they were written out
         self.widest = 1  # the most wires in one node
         self._wire_count = 0
         self._has_integers = False
@@ -88,6 +90,20 @@ class Graph:
             self._shared[key] = self._add(node)
         return self._shared[key]
 
+    def layer(self, x: Affine, weights: Chain) -> Affine:
+        """`x.ravel() @ weights`, on wires that stand for the product without its being written out."""
+        x = x.ravel()
+        constant = (x.constant[None] @ weights)[0]
+        if x.is_constant:
+            return Affine.of(constant)
+        self.terms += weights.size
+        self.layer_weights += weights.size
+        return self._add(Layer((replace(x, constant=np.zeros(x.size)),), len(constant), weights)) + constant
+
+    def reads_a_layer(self, x: Affine) -> bool:
+        owners = np.unique(self.wire["node"][x.wires]).tolist() if self.layer_weights else ()
+        return any(isinstance(self.nodes[owner], Layer) for owner in owners)
+
     def _add(self, node: Node) -> Affine:
         self.terms += sum(len(operand.rows) for operand in node.operands)
         bounds = [self.interval(operand) for operand in node.operands]
@@ -95,7 +111,7 @@ class Graph:
         wires = self._append(node, low[0], high[0])
         if isinstance(node, Choice):
             self.wire["integer"][wires] = True
-        elif not isinstance(node, Smooth | Difference) and self._has_integers:
+        elif not isinstance(node, Smooth | Difference | Layer) and self._has_integers:
             self.wire["integer"][wires] = np.all([self.is_whole(operand) for operand in node.operands], axis=0)
         self._has_integers |= isinstance(node, Choice)
         return Affine.of_wires(wires)
@@ -149,6 +165,11 @@ class Graph:
         for source in np.unique(sources).tolist():
             terms = sources == source
             places = variable[terms] if source == VARIABLES else x.wires[terms] - self.nodes[source].start
+            if source != VARIABLES and isinstance(layer := self.nodes[source], Layer):
+                after = matrix_of(places, x.rows[terms], x.weights[terms], (layer.size, x.size))
+                for block in self.operands(layer)[0].blocks:
+                    blocks.append(Block(block.source, block.columns, Chain.of(block.weights, layer.weights, after)))
+                continue
             used, columns = np.unique(places, return_inverse=True)
             span = used[-1] - used[0] + 1
             if source != VARIABLES and span <= 2 * len(used):  # a slice is worth some empty columns

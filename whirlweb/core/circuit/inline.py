@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
@@ -43,14 +44,14 @@ class Template:
         """With `near`, a copy of a template that this one resembles, each layer is that one's plus a difference."""
         copies, activations = {VARIABLES: inputs}, {}
         for place, node in enumerate(self._nodes):
-            operands = [substitute(operand, copies) for operand in self._source.operands(node)]
+            operands = [substitute(operand, copies, target.layer) for operand in self._source.operands(node)]
             if near and place in near.activations:
                 copies[node.index] = beside(target, node, operands[0], near.activations[place])
             else:
                 copies[node.index] = _copy(node, target, operands)
                 if isinstance(node, Relu | Smooth):
                     activations[place] = Activation(operands[0], copies[node.index])
-        results = {name: substitute(result, copies) for name, result in self._results.items()}
+        results = {name: substitute(result, copies, target.layer) for name, result in self._results.items()}
         return Copy(self, inputs, results, activations)
 
     def resembles(self, other: Template) -> bool:
@@ -98,11 +99,12 @@ def _without_signs(linear: Linear) -> Linear:
     return Linear(np.abs(linear.constant), tuple(replace(block, weights=block.magnitudes) for block in linear.blocks))
 
 
-def substitute(linear: Linear, copies: dict[int, Affine]) -> Affine:
-    """`linear`, reading `copies[index]` in place of each node's wires."""
+def substitute(linear: Linear, copies: dict[int, Affine], through: Callable[[Affine, Chain], Affine]) -> Affine:
+    """`linear`, reading `copies[index]` in place of each node's wires. `through` applies a large layer."""
     total = Affine.of(linear.constant)
     for block in linear.blocks:
-        total += copies[block.source][block.columns].linear_map(block.weights.T)
+        x = copies[block.source][block.columns]
+        total += through(x, block.weights) if isinstance(block.weights, Chain) else x.linear_map(block.weights.T)
     return total
 
 

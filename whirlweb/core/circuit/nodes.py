@@ -12,6 +12,7 @@ import numpy as np
 
 from whirlweb.core.circuit import differences
 from whirlweb.core.circuit.affine import Affine
+from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Comparisons, Formula
 from whirlweb.core.circuit.functions import ROUNDING, Function, function_named
@@ -47,10 +48,29 @@ class Node:
         """One below the node and one above it, while the operands stay in their intervals."""
         raise NotImplementedError
 
+    def other_planes(self, *operands: Interval) -> tuple[list[Plane], list[Plane]]:
+        """More below, and more above, each closer than those of `planes` toward one end of the intervals."""
+        return [], []
+
 
 @dataclass(eq=False)
 class Variables(Node):
     first: int  # its first place among all the circuit's variables
+
+
+@dataclass(eq=False)
+class Layer(Node):
+    """`operand @ weights`, for a large layer. A `Linear` reads through it, so only the graph itself meets one."""
+
+    weights: Chain
+
+    def interval(self, *operands: Interval) -> Interval:
+        low, high = operands[0]
+        if not np.isfinite(high - low).all():
+            return np.full((1, self.size), -np.inf), np.full((1, self.size), np.inf)
+        centre = (low + high) / 2 @ self.weights
+        radius = ((high - low) / 2 + ROUNDING * np.maximum(-low, high)) @ abs(self.weights)
+        return centre - radius, centre + radius
 
 
 @dataclass(eq=False)
@@ -71,6 +91,11 @@ class Relu(Node):
         chord = np.where(unstable, high / np.where(unstable, high - low, 1), low >= 0)
         below = Plane(((chord > 0.5).astype(float),), np.zeros_like(low))
         return below, Plane((chord,), np.where(unstable, -chord * low, 0))
+
+    def other_planes(self, *operands: Interval) -> tuple[list[Plane], list[Plane]]:
+        low, high = operands[0]
+        usual = self.planes(*operands)[0].slopes[0]
+        return [Plane((np.where((low < 0) & (high > 0), 1 - usual, usual),), np.zeros_like(low))], []
 
 
 @dataclass(eq=False)
@@ -115,6 +140,13 @@ class Smooth(Node):
     def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
         low_slope, low_intercept, high_slope, high_intercept = self.function.lines(*operands[0])
         return Plane((low_slope,), low_intercept), Plane((high_slope,), high_intercept)
+
+    def other_planes(self, *operands: Interval) -> tuple[list[Plane], list[Plane]]:
+        slopes, below, above = self.function.outer_bands(*operands[0])
+        return (
+            [Plane((slope,), intercept) for slope, intercept in zip(slopes, below, strict=True)],
+            [Plane((slope,), intercept) for slope, intercept in zip(slopes, above, strict=True)],
+        )
 
 
 @dataclass(eq=False)
@@ -166,6 +198,12 @@ class Product(Node):
         a, b = (a_low + a_high) / 2, (b_low + b_high) / 2
         miss = (a_high - a) * (b_high - b) + ROUNDING * np.abs(a * b)
         return Plane((b, a), -a * b - miss), Plane((b, a), -a * b + miss)
+
+    def other_planes(self, *operands: Interval) -> tuple[list[Plane], list[Plane]]:
+        """McCormick's: the tangent plane at each corner."""
+        (a_low, a_high), (b_low, b_high) = operands
+        below, above = [(a_low, b_low), (a_high, b_high)], [(a_low, b_high), (a_high, b_low)]
+        return [Plane((b, a), -a * b) for a, b in below], [Plane((b, a), -a * b) for a, b in above]
 
 
 def _corner(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from multiprocessing.connection import Connection, Pipe
+from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -73,6 +73,11 @@ class ForkServer:
                     self._process = self._launch(theirs.fileno())
             return self._requests
 
+    def is_ready(self) -> bool:
+        """Whether a child would start without waiting for the modules. The server's word of that is left unread."""
+        with self._lock:
+            return bool(wait([self.warm_up()], 0))
+
     def fork(self) -> Fork:
         connection, theirs = Pipe()
         watched, lifeline = Pipe(duplex=False)
@@ -102,6 +107,7 @@ class ForkServer:
 def _serve(requests: socket.socket) -> None:
     children: dict[int, int] = {}  # lifeline → process id
     try:
+        requests.send(b"!")
         while True:
             for ready in select.select([requests.fileno(), *children], [], [])[0]:
                 if ready in children:
@@ -119,6 +125,8 @@ def _serve(requests: socket.socket) -> None:
                     _work(Connection(connection), lifeline)
                 children[lifeline] = pid
                 os.close(connection)
+    except ConnectionError:  # the owner has gone
+        pass
     finally:
         for pid in children.values():
             _end(pid)

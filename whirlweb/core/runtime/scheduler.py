@@ -52,10 +52,15 @@ class Scheduler:
 
     def __init__(self, budget: Budget, pool: Pool) -> None:
         self._budget, self._pool = budget, pool
-        self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._jobs: list[Job] = []
         self._claims: list[Callable[[], bool]] = []
         self._charged_at = self._rested_at = time.monotonic()
+
+    @property
+    def can_start_jobs(self) -> bool:
+        """Asking makes it so, after the moment that the solvers take to load."""
+        return self._pool.is_ready()
 
     def drive(self, task: Task[T]) -> Task[T]:
         """Runs the task to its end, and yields only its messages."""
@@ -101,11 +106,12 @@ class Scheduler:
             self._rested_at = time.monotonic()
         unstarted = any(job.worker is None for job in self._jobs)
         if idle or unstarted or time.monotonic() - self._charged_at > SLICE_SECONDS:
-            self._share_out(max(1, self._cores - (not idle)))
+            self._share_out(max(1, self.cores - (not idle)))
         listening = {job.worker.connection: job for job in self._jobs if job.worker}
         ready = wait(list(listening), SLICE_SECONDS if idle else 0)
         for connection, job in listening.items():
-            if connection in ready:
+            if connection in ready and job.worker:
+                job.worker.signal(signal.SIGCONT)  # it may have been stopped halfway through a long reply
                 try:
                     job.result, job.failure = connection.recv()
                 except (EOFError, OSError):
@@ -116,12 +122,12 @@ class Scheduler:
         """Whether a hard query is short of cores. This process then takes turns with the jobs."""
         if any(is_wanted() for is_wanted in self._claims):
             return False
-        return len(self._jobs) >= self._cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
+        return len(self._jobs) >= self.cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
 
     def _share_out(self, cores: int) -> None:
         self._charge()
         for place, job in enumerate(sorted(self._jobs, key=lambda job: job.usage)):
-            if job.running != (place < cores):
+            if job.running != (place < cores) and (job.worker or self.can_start_jobs):
                 job.running = place < cores
                 if job.worker:
                     job.worker.signal(signal.SIGCONT if job.running else signal.SIGSTOP)

@@ -90,6 +90,15 @@ def until(stop: Callable[[], bool], task: Task[T]) -> Task[T | None]:
     return None
 
 
+def finished(task: Task[T]) -> T:
+    """Runs a task that waits for nothing."""
+    while True:
+        try:
+            next(task)
+        except StopIteration as end:
+            return end.value
+
+
 def within(budget: Budget, task: Task[T]) -> Task[T | None]:
     return until(lambda: budget.spent, task)
 

@@ -25,6 +25,9 @@ class Pool:
     def warm_up(self) -> None:
         self._server.warm_up()
 
+    def is_ready(self) -> bool:
+        return self._server.is_ready()
+
     def take(self) -> Fork:
         with self._lock:
             while self._idle:

@@ -11,7 +11,7 @@ import numpy as np
 
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES
-from whirlweb.core.circuit.nodes import Alias
+from whirlweb.core.circuit.nodes import Alias, Relu
 from whirlweb.core.runtime.scheduler import Scheduler, Share
 from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
 from whirlweb.core.solvers.attack import Attack
@@ -21,13 +21,19 @@ from whirlweb.core.solvers.bounds.propagation import FAR, NEAR, Bounds
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, Unsat
 from whirlweb.core.solvers.race import Race
 from whirlweb.core.solvers.simplify import simplify
-from whirlweb.core.solvers.splitting.splitter import Splitter
+from whirlweb.core.solvers.splitting.examiner import MANY_VARIABLES
+from whirlweb.core.solvers.splitting.many_boxes import ManyBoxes
+from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
 from whirlweb.core.solvers.target import Target
 
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
 SPLIT_HEAD_START = 0.1  # seconds
 WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
 DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
+MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact solvers, so it takes the lead.
+LEADING_WEIGHT = 16  # its share of the time then; it tries points too
+HELPER_WEIGHT = 4  # and its share of the other cores, where the exact solvers have 1
+EXACT_HEAD_START = 1.0  # seconds, before it begins on a piecewise linear query of many variables
 SAMPLES, CLIMBERS, STEPS, MORE_STEPS = 256, 16, 20, 10  # an attack of effort 1, which costs less than a solver's start
 FULL_EFFORT = 4  # for the attack that goes on beside the solvers
 LONGER_REST = 0.02  # seconds, after each failure of that attack
@@ -55,9 +61,19 @@ class Solver:
         return replace(self, _bounds={}, _starts={})
 
     def solve(self, query: Query) -> Task[Answer]:
-        circuit = query.circuit
         if query.goal is False or False in query.constraints:
             return Unsat("bounds")
+        if self.shortcuts and (boxes := ManyBoxes.of(query)):
+            return (yield from boxes.solve(self._root(query.circuit, NEAR), self._solve_from))
+        return (yield from self._solve_from(query, self._starts.get(query.circuit, ())))
+
+    def _solve_from(self, query: Query, starts: Sequence[np.ndarray]) -> Task[Answer]:
+        circuit = query.circuit
+        if circuit.layer_weights and query.goal is not True:  # large layers: a loose bound is worth a try first
+            low, high = (end[None] for end in circuit.box)
+            loose = Bounds(circuit, low, high, NEAR, tightens=False)
+            if not (yield from open_margins(Target(circuit, [query.goal]), loose)):
+                return Unsat("bounds")
         # The goal alone costs the same at any depth, and is often enough.
         if query.goal is not True and not (yield from self._margins(Target(circuit, [query.goal]))):
             return Unsat("bounds")
@@ -67,7 +83,7 @@ class Solver:
         attack = Attack(target, self._random, box)
         answer: Answer | None = None
         if self.shortcuts or not len(target.live):
-            answer = yield from _attack(attack, query, self._starts.get(circuit, ()), effort=1)
+            answer = yield from _attack(attack, query, starts, effort=1)
         answer = answer or (yield from self._decide(query, target, attack))
         self._starts[circuit] = [answer.point] if isinstance(answer, Sat) else list(attack.nearest[:1])
         return answer
@@ -100,12 +116,15 @@ class Solver:
         return job.result
 
     def _margins(self, target: Target, lookback: int = NEAR) -> Task[Margins | None]:
-        low, high = (end[None] for end in target.circuit.box)
-        bounds = self._bounds.get(target.circuit)
+        return open_margins(target, self._root(target.circuit, lookback))
+
+    def _root(self, circuit: Circuit, lookback: int) -> Bounds:
+        low, high = (end[None] for end in circuit.box)
+        bounds = self._bounds.get(circuit)
         if bounds is None or bounds.lookback < lookback:
-            bounds = self._bounds[target.circuit] = Bounds(target.circuit, low, high, lookback)
+            bounds = self._bounds[circuit] = Bounds(circuit, low, high, lookback)
         bounds.intervals[VARIABLES] = low, high  # the circuit may have gained variables
-        return open_margins(target, bounds)
+        return bounds
 
     def _decide(self, query: Query, target: Target, attack: Attack) -> Task[Answer]:
         if not len(target.live) and not target.has_steps:  # a step may go both ways, even on constants
@@ -135,14 +154,36 @@ class Solver:
         else:
             pool.warm_up()
         tasks: dict[Task[Any], float] = {exact: DECIDING_WEIGHT}
-        if few or (self.shortcuts and target.is_curved and len(target.live)):
-            splitting = Splitter(target, attack, query.accepts).solve(margins.bounds)
-            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = DECIDING_WEIGHT
+        leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
+        is_halvable = len(target.live) <= MANY_VARIABLES
+        delay = Budget.of(0 if is_halvable or target.is_curved else EXACT_HEAD_START)
+
+        def splitting() -> Task[Answer]:
+            yield from wait_for(lambda: delay.spent or bool(fallbacks))
+            lane = Share(HELPER_WEIGHT * self._share.weight, HELPER_WEIGHT * self._share.seconds)
+            helpers = Helpers(self.scheduler, lane) if leads else None
+            splitter = Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers)
+            with self.scheduler.own_core(lambda: leads):
+                return (yield from splitter.solve(margins.bounds))
+
+        if self.shortcuts and len(target.live) and (is_halvable or target.is_curved or leads):
+            weight = LEADING_WEIGHT if leads else DECIDING_WEIGHT
+            tasks[conclusive(splitting(), even_at_a_boundary=target.is_curved)] = weight
         if self.shortcuts:
             deciders = len(tasks)
             tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
         answer = yield from first(tasks)
         return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
+
+
+def _open_neurons(target: Target, bounds: Bounds) -> int:
+    """Those that an exact solver would have to branch on or enclose."""
+    count = 0
+    for node in target.nodes:
+        low, high = bounds.operands[node.index][0]
+        if not isinstance(node, Alias):
+            count += int(((low < 0) & (high > 0) if isinstance(node, Relu) else low < high).sum())
+    return count
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:

@@ -14,7 +14,7 @@ from whirlweb.core.runtime.tasks import IDLE, Budget, Task
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.available import BACKENDS
 from whirlweb.core.solvers.bounds.margins import Margins
-from whirlweb.core.solvers.milp.encoding import Encoding
+from whirlweb.core.solvers.milp.encoding import Encoding, TooLarge
 from whirlweb.core.solvers.milp.program_builder import OutOfScale
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
@@ -65,6 +65,8 @@ class Race:
                     return inner
         except OutOfScale:
             return Unknown("some values have no bounds small enough for a solver")
+        except TooLarge:
+            return Unknown("the network is too large for an exact solver")
         return Boundary(outcome.solver)
 
     def _run(self, encoding: Encoding) -> Task[Sat | Unsat | Unknown | _Near]:

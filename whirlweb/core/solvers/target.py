@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Clause, Comparisons, Formula
 from whirlweb.core.circuit.graph import VARIABLES, Linear
@@ -68,6 +69,12 @@ class Target:
         """Roughly the numbers that one evaluation touches."""
         weights = sum(block.weights.size for linear in self._linears() for block in linear.blocks)
         return 1 + len(self.low) + weights // WEIGHTS_PER_NUMBER + sum(node.size for node in self.nodes) + self.size
+
+    @cached_property
+    def layer_weights(self) -> int:
+        """Of the large layers that it reads."""
+        blocks = (block for linear in self._linears() for block in linear.blocks)
+        return sum(block.weights.size for block in blocks if isinstance(block.weights, Chain))
 
     @cached_property
     def is_curved(self) -> bool:

@@ -165,7 +165,8 @@ class Lowering:
         value = result.value if isinstance(result, Partial) else result
         limits.require(value.ndim, limits.RANK, "axes")
         self._stored += value.size + (len(value.weights) if isinstance(value, Affine) else 0)
-        limits.require(self._stored, limits.CIRCUIT_NUMBERS, "numbers in its layers up to here")
+        stored = self._stored + self.circuit.layer_weights
+        limits.require(stored, limits.CIRCUIT_NUMBERS, "numbers in its layers up to here")
         if isinstance(result, Partial) and any(gap is not False for gap in result.gaps.flat):
             self._partials[name] = result
         elif not isinstance(value, Affine) or value.is_constant:

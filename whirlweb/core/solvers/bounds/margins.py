@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from whirlweb.core.circuit.formula import Clause
+from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.nodes import Interval
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.bounds.propagation import Bounds
-from whirlweb.core.solvers.target import CHUNK, Target
+from whirlweb.core.solvers.target import CHUNK, WEIGHTS_PER_NUMBER, Target
 
 MOST_CELLS = 20_000_000  # comparisons × the widest node, beyond which the rest keep their rough bounds
 CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
@@ -22,29 +23,39 @@ WORTH_REBOUNDING = 0.9  # some side of the box must have shrunk to this share, o
 
 
 class Margins:
-    """Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true."""
+    """Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true.
 
-    def __init__(self, target: Target, bounds: Bounds, waived: np.ndarray | None = None) -> None:
+    `shifts` are added to the margins. `offsets` holds them, with the room that an upper bound needs.
+    """
+
+    def __init__(
+        self, target: Target, bounds: Bounds, waived: np.ndarray | None = None, shifts: np.ndarray | None = None
+    ) -> None:
         self._target, self.bounds = target, bounds
         self._ceilings: list[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]] = []
-        lows, highs, work = [], [], 0
+        lows, highs, offsets, work = [], [], [], 0
+        row_cells = max(bounds.circuit.widest, bounds.circuit.layer_weights // WEIGHTS_PER_NUMBER)
         for number, chunk in enumerate(target.chunks):
             doubt = target.comparisons.doubt[number * CHUNK : (number + 1) * CHUNK]
             low, high, room = bounds.rough(chunk)
-            low, high, room = low - doubt, high + doubt, room + doubt
+            shift = np.zeros_like(low) if shifts is None else shifts[:, number * CHUNK : (number + 1) * CHUNK]
+            doubt = doubt + ROUNDING * np.abs(shift)
+            low, high = low + shift - doubt, high + shift + doubt
+            down, up = shift - room - doubt, shift + room + doubt
             if waived is not None:
                 own = waived[:, number * CHUNK : (number + 1) * CHUNK]
                 low[own] = high[own] = 1
             boxes, elements = where = np.nonzero((low <= 0) & (high >= 0))
-            if (count := len(boxes)) and (work := work + count * bounds.circuit.widest) < MOST_CELLS:
+            if (count := len(boxes)) and (work := work + count * row_cells) < MOST_CELLS:
                 rows = bounds.below(chunk, np.tile(boxes, 2), np.tile(elements, 2), np.repeat([1.0, -1.0], count))
-                low[where] = np.maximum(low[where], rows.least[:count] - room[where])
-                high[where] = np.minimum(high[where], -rows.least[count:] + room[where])
-                ceiling = rows.columns, -rows.slopes[count:], -rows.constant[count:] + room[where]
+                low[where] = np.maximum(low[where], rows.least[:count] + down[where])
+                high[where] = np.minimum(high[where], -rows.least[count:] + up[where])
+                ceiling = rows.columns, -rows.slopes[count:], -rows.constant[count:] + up[where]
                 self._ceilings.append((boxes, elements + number * CHUNK, *ceiling))
             lows.append(low)
             highs.append(high)
-        self.low, self.high = np.hstack(lows), np.hstack(highs)
+            offsets.append(up)
+        self.low, self.high, self.offsets = np.hstack(lows), np.hstack(highs), np.hstack(offsets)
         self.possible = ~(self.high < 0)
         self.certain = (self.low > 0) & self.possible
         self.open = target.clause.holds(self.possible)
@@ -76,24 +87,29 @@ class Margins:
         low, high = (end[:, target.live] for end in self.bounds.intervals[VARIABLES])
         if self.high.size * len(target.live) > CLIP_CELLS:
             return low, high
-        slopes, constant = self.ceilings
-        integer = target.integer[target.live]
+        slopes, constant = self.ceilings[0], np.where(self.possible, self.ceilings[1], -np.inf)
         with np.errstate(all="ignore"):
             for _ in range(CLIP_ROUNDS):
-                best = np.where(slopes > 0, high[:, None], low[:, None])
-                spare = (constant + (slopes * best).sum(axis=2))[..., None]
-                edge = best - spare / slopes
-                edge -= np.sign(slopes) * EDGE_ROOM * (np.abs(best) + np.abs(edge))
-                dead = (spare < 0) | ~self.possible[..., None]
-                lows = np.where(dead, np.inf, np.fmax(low[:, None], np.where(slopes > 0, edge, -np.inf)))
-                highs = np.where(dead, -np.inf, np.fmin(high[:, None], np.where(slopes < 0, edge, np.inf)))
+                lows, highs = clipped_by(slopes, constant, low[:, None], high[:, None], target)
                 least, most = _combined(target.clause, lows, highs)
                 least, most = np.fmax(low, least), np.fmin(high, most)
-                least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
                 empty = np.asarray((least > most).any(axis=1, keepdims=True))
                 low, high = np.where(empty, low, least), np.where(empty, high, most)
                 self.open &= ~empty[:, 0]
         return low, high
+
+
+@np.errstate(all="ignore")
+def clipped_by(slopes: np.ndarray, constant: np.ndarray, low: np.ndarray, high: np.ndarray, target: Target) -> Interval:
+    """The part of each box, `[…, live variable]`, where `slopes · variables + constant ≥ 0`. Crossed ends mean none."""
+    best = np.where(slopes > 0, high, low)
+    spare = (constant + (slopes * best).sum(axis=-1))[..., None]
+    edge = best - spare / slopes
+    edge -= np.sign(slopes) * EDGE_ROOM * (np.abs(best) + np.abs(edge))
+    least, most = np.fmax(low, np.where(slopes > 0, edge, -np.inf)), np.fmin(high, np.where(slopes < 0, edge, np.inf))
+    if (integer := target.integer[target.live]).any():
+        least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
+    return np.where(spare < 0, np.inf, least), np.where(spare < 0, -np.inf, most)
 
 
 def open_margins(target: Target, bounds: Bounds) -> Task[Margins | None]:

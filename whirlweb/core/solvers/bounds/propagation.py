@@ -11,20 +11,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from whirlweb.core.circuit.chains import dense
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES, Block, Linear
 from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Plane, Relu
 from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.bounds.forward import Forms
+from whirlweb.core.solvers.bounds.narrow_rows import by_place, least_of_rows
 
 Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' intervals
 # Infinity times a zero coefficient would spoil bounds that do not depend on it. So it goes into sums as `ENDLESS`,
 # and whatever comes out beyond `VAST` is read as infinite again.
 ENDLESS, VAST = 1e200, 1e100
 NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
-ROW_CELLS = 2_000_000  # the most coefficients that one backward pass holds for a node
+ROW_CELLS = 250_000  # the most coefficients that one backward pass holds for a node, so that they stay in the cache
 SUMMARY_CELLS = 20_000_000  # an alias whose rows would hold more is summarised by its interval alone
-MOST_PASSES = 100  # a node that would take more keeps its rough bounds
+FORWARD_CELLS = 4_000_000  # variables × the widest node, up to which large layers are first bounded forward
+LARGE_ROWS, LARGE_CELLS = 128, 2_000_000  # the most neurons of a large layer in one pass, and coefficients
+MOST_PASSES = 800  # a node that would take more keeps its rough bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +67,21 @@ class Bounds:
         lookback: int,
         known: Known | None = None,
         forced: Mapping[int, np.ndarray] | None = None,
+        *,
+        tightens: bool = True,
     ) -> None:
+        """Unless it `tightens`, a node's operands get no rows of their own, which is far cheaper and looser."""
         self.circuit = circuit
         self.intervals: dict[int, Interval] = {VARIABLES: (low, high)}
         self.operands: dict[int, tuple[Interval, ...]] = {}
+        self.rooms: dict[int, list[np.ndarray]] = {}  # what rounding may cost in each operand
         self.planes: dict[int, tuple[Plane, Plane]] = {}
         self.count = len(low)
         self.lookback = lookback
+        self._tightens = tightens
+        is_narrow = low.shape[1] <= circuit.widest and low.shape[1] * circuit.widest <= FORWARD_CELLS
+        self._is_large = self.count == 1 and circuit.layer_weights > 0
+        self._forms = Forms() if self._is_large and is_narrow else None
         self._known = known or {}  # from boxes that contain these
         self._forced = forced or {}  # a choice's index → for each box, the only case that counts, or -1
         self._summaries: dict[int, _Summary] = {}
@@ -100,9 +113,12 @@ class Bounds:
         return self._backward(linear, boxes, elements, signs, self.lookback, pull)
 
     def _add(self, node: Node) -> Task[None]:
-        operands, rooms = [], []
+        operands, rooms, forms = [], [], []
         for place, linear in enumerate(self.circuit.operands(node)):
             low, high, room = self.rough(linear)
+            if self._forms:
+                forms.append(self._forms.of(linear, self.intervals[VARIABLES]))
+                low, high = _intersect((low, high), forms[-1].interval)
             if node.index in self._known:
                 low, high = _intersect((low, high), self._known[node.index][place])
             if isinstance(node, Alias):
@@ -110,17 +126,22 @@ class Bounds:
             elif isinstance(node, Difference) and not place and node.base.index in self.operands:  # bounded already
                 least, most = self.operands[node.base.index][0]
                 low, high = _intersect((low, high), (least[:, node.places], most[:, node.places]))
-            elif any(block.source != VARIABLES for block in linear.blocks):
+            elif self._tightens and any(block.source != VARIABLES for block in linear.blocks):
                 wanted = (low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high
-                yield from self._tighten(linear, np.argwhere(wanted), low, high, room)
+                tighten = self._tighten_large if self._is_large else self._tighten
+                yield from tighten(linear, np.argwhere(wanted), low, high, room)
             operands.append((low, high))
             rooms.append(room)
         self._store(node, operands, rooms)
+        if self._forms and isinstance(node, Choice):
+            self._forms.keep_interval(node.index, self.intervals[node.index])
+        elif self._forms:
+            self._forms.keep_between(node, self.planes[node.index], forms, operands)
         yield
 
     @np.errstate(all="ignore")
     def _store(self, node: Node, operands: list[Interval], rooms: list[np.ndarray]) -> None:
-        self.operands[node.index] = tuple(operands)
+        self.operands[node.index], self.rooms[node.index] = tuple(operands), rooms
         fixed = self.circuit.wire[node.start : node.start + node.size]
         self.intervals[node.index] = _intersect(node.interval(*operands), (fixed["low"], fixed["high"]))
         if node.index in self._forced:
@@ -143,6 +164,18 @@ class Bounds:
             rows = self._backward(linear, np.tile(boxes, 2), np.tile(elements, 2), signs, lookback=1)
             least, negated_most = rows.least.reshape(2, -1) - room[where]
             low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
+
+    def _tighten_large(
+        self, linear: Linear, pairs: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray
+    ) -> Task[None]:
+        ordered = pairs[by_place(linear, pairs[:, 1]), 1]
+        step = min(max(1, LARGE_CELLS // (2 * self.circuit.widest)), LARGE_ROWS)
+        for start in range(0, len(ordered), step):
+            where = 0, ordered[start : start + step]
+            rows = _floor(least_of_rows(self.circuit, self.intervals, self.planes, linear, where[1]))
+            least, negated_most = rows.reshape(2, -1) - room[where]
+            low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
+            yield
 
     @np.errstate(all="ignore")
     def _summarise(self, node: Alias, linear: Linear, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Interval:
@@ -179,8 +212,7 @@ class Bounds:
         """One row for each entry of `boxes`, `elements` and `signs`, taken back through the nodes, latest first."""
         rows = _Pass(self, boxes, signs * linear.constant[elements])
         for block in linear.blocks:
-            picked = block.weights.T[elements]
-            rows.push(block, (picked if isinstance(picked, np.ndarray) else picked.toarray()) * signs[:, None])
+            rows.push(block, dense(block.weights.T[elements]) * signs[:, None])
         passed: dict[int, np.ndarray] = {}
         while rows.pending:
             node = self.circuit.nodes[max(rows.pending)]

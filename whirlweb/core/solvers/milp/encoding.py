@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, concatenate
+from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.functions import Rounding
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.inline import substitute
@@ -20,6 +21,11 @@ from whirlweb.core.solvers.target import Target
 
 Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its enclosure is cut into pieces
 ON_THE_CURVE = 1e-8  # of a curve's span, if that is under 1: a solver comes no closer, so a cut would gain nothing
+MOST_WEIGHTS = 3_000_000  # of large layers in one program; more take seconds to write out, and no solver gets through
+
+
+class TooLarge(Exception):
+    pass
 
 
 class _Curve(NamedTuple):
@@ -34,6 +40,8 @@ class Encoding:
     """Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so relaxed."""
 
     def __init__(self, target: Target, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
+        if target.layer_weights > MOST_WEIGHTS:
+            raise TooLarge
         self._target, self._bounds, self._cuts, self._spare = target, margins.bounds, cuts, spare
         self._builder = ProgramBuilder()
         self._asked: Asked = {}
@@ -44,7 +52,7 @@ class Encoding:
         self._copies = {VARIABLES: Affine.of(low).put(free, columns)}
         for node in target.nodes:
             self._copies[node.index] = self._encode(node)
-        sides = concatenate([substitute(chunk, self._copies) for chunk in target.chunks])
+        sides = concatenate([substitute(chunk, self._copies, _written_out) for chunk in target.chunks])
         conditions = BigM(self._builder, self._asked, target.comparisons, sides, margins.interval(0), spare)
         conditions.require(target.clause, Affine.of(1.0))
         self.program = self._builder.finish()
@@ -64,7 +72,7 @@ class Encoding:
 
     def _encode(self, node: Node) -> Affine:
         builder = self._builder
-        operands = [substitute(linear, self._copies) for linear in self._target.circuit.operands(node)]
+        operands = [substitute(linear, self._copies, _written_out) for linear in self._target.circuit.operands(node)]
         intervals = [(low[0], high[0]) for low, high in self._bounds.operands[node.index]]
         x, (low, high) = operands[0], intervals[0]
         least, most = (end[0] for end in self._bounds.intervals[node.index])
@@ -131,6 +139,14 @@ class Encoding:
             gap = (result - x * plane.slopes[0] - step * plane.slopes[1] - plane.intercept) * side
             self._builder.at_least_zero(gap.take(np.flatnonzero(np.isfinite(plane.intercept))))
         return result
+
+
+def _written_out(x: Affine, weights: Chain) -> Affine:
+    for factor in weights.factors:
+        if factor.shape[1] * len(np.unique(x.wires)) > MOST_WEIGHTS:
+            raise TooLarge
+        x = x.linear_map(factor.written_out.T)
+    return x
 
 
 def _value(x: Affine, values: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ case, with that case forced: its wires are fixed, and its condition cuts the box
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -56,10 +55,13 @@ class Cases:
             chosen[own[_is_loose(bounds, self.choices[place], boxes[own])]] = FREE
         return chosen
 
-    def each(self, bounds: Bounds, box: int, forced: np.ndarray, place: int) -> Iterator[np.ndarray]:
-        """One box's `forced`, with each case in turn that one more choice may take there."""
-        for case in np.flatnonzero(bounds.intervals[self.choices[place].index][1][box]):
-            yield np.where(np.arange(len(forced)) == place, case, forced)
+    def each(self, bounds: Bounds, boxes: np.ndarray, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each case that each box's choice may take there: the place among `boxes`, and the case."""
+        highs = [bounds.intervals[node.index][1] for node in self.choices]
+        possible = (highs[place][box] for box, place in zip(boxes, choices, strict=True))
+        pairs = [(owner, case) for owner, cases in enumerate(possible) for case in np.flatnonzero(cases)]
+        owners, cases = np.array(pairs).T
+        return owners, cases
 
     @cached_property
     def _conditions(self) -> tuple[Target, np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,22 +17,32 @@ FAIRNESS = 1e-3  # of the best score: what a variable gains by never having been
 OWN_SLOPE = 0.1  # a bound with no slack may still need splitting, for the sake of the comparisons beside it
 
 
-def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """A score for each of the boxes and each live variable, as regards the upper bound of one atom in each box.
+class Guide(NamedTuple):
+    """The bound that is nearest to closing each box."""
+
+    slopes: np.ndarray  # [box, live variable]: how it rises toward where the target may hold
+    pulls: dict[int, np.ndarray]  # [box, wire]: its coefficients on each node
+
+
+def guide_by_one_atom(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray) -> Guide:
+    guide = Guide(np.zeros((len(boxes), len(target.live))), {})
+    for number in np.unique(atoms // CHUNK):
+        own = np.flatnonzero(atoms // CHUNK == number)
+        rows = bounds.below(target.chunks[number], boxes[own], atoms[own] % CHUNK, -np.ones(len(own)), pull=True)
+        guide.slopes[own[:, None], np.searchsorted(target.live, rows.columns)] = -rows.slopes
+        for index, slopes in rows.pull.items():
+            guide.pulls.setdefault(index, np.zeros((len(boxes), slopes.shape[1])))[own] = slopes
+    return guide
+
+
+def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, guide: Guide, widths: np.ndarray) -> np.ndarray:
+    """A score for each of the boxes and each live variable.
 
     Each node adds slack: the gap between its planes, times its coefficient in the bound. That is shared out among
     the variables by how far each moves the node's operands.
     """
-    total = np.zeros(widths.shape)
-    pulls: dict[int, np.ndarray] = {}
     with np.errstate(all="ignore"):
-        for number in np.unique(atoms // CHUNK):
-            own = np.flatnonzero(atoms // CHUNK == number)
-            rows = bounds.below(target.chunks[number], boxes[own], atoms[own] % CHUNK, -np.ones(len(own)), pull=True)
-            total[own[:, None], np.searchsorted(target.live, rows.columns)] = OWN_SLOPE * np.abs(rows.slopes)
-            for index, slopes in rows.pull.items():
-                pulls.setdefault(index, np.zeros((len(boxes), slopes.shape[1])))[own] = np.abs(slopes)
-        total *= widths
+        total = OWN_SLOPE * np.abs(guide.slopes) * widths
         moves: dict[int, np.ndarray] = {}  # [box, variable, wire]: how far each variable moves each wire
         for node in target.nodes:
             operands = [_moved(linear, moves, target.live, widths) for linear in target.circuit.operands(node)]
@@ -55,8 +66,8 @@ def side_scores(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.nda
                 if isinstance(node, Difference):  # its slack goes with all that the two terms sweep, not with the step
                     operands = [np.abs(operands[0]) + np.abs(operands[1])]
                 shares = reduce(np.add, map(_shares, operands)) / len(operands)
-            if node.index in pulls:
-                total += np.matmul(shares, (pulls[node.index] * gap)[..., None])[..., 0]
+            if node.index in guide.pulls:
+                total += np.matmul(shares, (np.abs(guide.pulls[node.index]) * gap)[..., None])[..., 0]
     # Failing all that, and now and then for fairness, the variable that has been split least.
     unsplit = widths / np.maximum((target.high - target.low)[target.live], UNDERFLOW)
     usable = np.isfinite(total).all(axis=1, keepdims=True) & (total.max(axis=1, keepdims=True) > 0)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.arithmetic import matrix_product, sum_of_products, total
+from whirlweb.core.circuit.chains import LARGE_LAYER, Chain, Convolution, Matrix
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.operators.call import (
@@ -68,7 +69,16 @@ def _einsum(call: Call) -> Affine:
 
 
 def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
-    return matrix_product(circuit, Affine.of(left), Affine.of(right), _dot)
+    a, b = Affine.of(left), Affine.of(right)
+    if _is_large(b) and a.shape[-1:] == (a.size,) == b.shape[:1]:
+        return circuit.layer(a, Chain((Matrix(b.constant),))).reshape((*a.shape[:-1], -1))
+    if _is_large(a) and b.shape in (a.shape[1:], (a.shape[1], 1)):
+        return circuit.layer(b, Chain((Matrix(a.constant.T),))).reshape((-1, *b.shape[1:]))
+    return matrix_product(circuit, a, b, _dot)
+
+
+def _is_large(weights: Affine) -> bool:
+    return weights.is_constant and weights.ndim == 2 and weights.size > LARGE_LAYER
 
 
 def gemm(call: Call) -> Affine:
@@ -119,7 +129,13 @@ def convolution(call: Call) -> Affine:
         raise ValueError("the channels differ")
     grouped = windows.reshape(batch, groups, channels // groups, math.prod(places), -1).swapaxes(2, 3)
     positions = grouped.reshape(batch, groups, 1, math.prod(places), -1)
-    result = weighted_sums(call.x, positions, kernels.reshape(groups, len(kernels) // groups, 1, -1))
+    weights = kernels.reshape(groups, len(kernels) // groups, 1, -1)
+    require_room(written_out := np.broadcast_shapes(positions.shape, weights.shape))
+    if batch == 1 and math.prod(written_out) > LARGE_LAYER:
+        padded = np.where(positions < 0, call.x.size, positions)[0, :, 0]
+        result = call.circuit.layer(call.x, Chain((Convolution(call.x.size, padded, weights[:, :, 0]),)))
+    else:
+        result = weighted_sums(call.x, positions, weights)
     result = result.reshape((batch, len(kernels), *places))
     return result if call.optional(2) is None else result + _per_channel(call, 2)
 

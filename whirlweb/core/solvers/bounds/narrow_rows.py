@@ -1,0 +1,68 @@
+"""The backward pass for large layers and one box. It carries only the columns that its rows reach.
+
+A convolution's neurons at one place read a small patch of each earlier layer, and no row passes a dead ReLU.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+
+import numpy as np
+
+from whirlweb.core.circuit.chains import Chain, Columns, Matrix
+from whirlweb.core.circuit.graph import VARIABLES, Graph, Linear
+from whirlweb.core.circuit.nodes import Choice, Interval, Plane
+
+
+def by_place(linear: Linear, elements: np.ndarray) -> np.ndarray:
+    """An order for the elements in which those of one place in a convolution come together."""
+    places = max(block.weights.places if isinstance(block.weights, Chain) else 1 for block in linear.blocks)
+    return np.argsort(elements % places, kind="stable")
+
+
+@np.errstate(all="ignore")
+def least_of_rows(
+    graph: Graph,
+    intervals: Mapping[int, Interval],
+    planes: Mapping[int, tuple[Plane, Plane]],
+    linear: Linear,
+    elements: np.ndarray,
+) -> np.ndarray:
+    """Lower bounds of the elements and then of their negations, with no room for the rounding in `linear` itself."""
+    least = np.zeros(2 * len(elements))
+    pending: dict[int, list[Columns]] = {}
+
+    def push(linear: Linear, rows: Columns) -> None:
+        least[:] += linear.constant[rows.places] @ rows.values
+        for block in linear.blocks:
+            factors = block.weights.factors if isinstance(block.weights, Chain) else (Matrix(block.weights),)
+            reached = reduce(lambda rows, factor: factor.back_from(rows), reversed(factors), rows)
+            pending.setdefault(block.source, []).append(Columns(block.indexes[reached.places], reached.values))
+
+    push(linear, Columns(elements, np.hstack([np.eye(len(elements)), -np.eye(len(elements))])))
+    while pending:
+        places, slopes = _added(pending.pop(source := max(pending)))
+        down = np.minimum(slopes, 0)
+        up = slopes - down
+        if source == VARIABLES or isinstance(graph.nodes[source], Choice):
+            low, high = intervals[source]
+            least += low[0, places] @ up + high[0, places] @ down
+            continue
+        below, above = planes[source]
+        least += below.intercept[0, places] @ up + above.intercept[0, places] @ down
+        for operand, under, over in zip(graph.operands(graph.nodes[source]), below.slopes, above.slopes, strict=True):
+            alive = np.flatnonzero((under[0, places] != 0) | (over[0, places] != 0))
+            kept = places[alive]
+            push(operand, Columns(kept, up[alive] * under[0, kept, None] + down[alive] * over[0, kept, None]))
+    return least
+
+
+def _added(parts: list[Columns]) -> Columns:
+    if len(parts) == 1:
+        return parts[0]
+    places = np.unique(np.concatenate([part.places for part in parts]))
+    total = np.zeros((len(places), parts[0].values.shape[1]))
+    for part in parts:
+        total[np.searchsorted(places, part.places)] += part.values
+    return Columns(places, total)

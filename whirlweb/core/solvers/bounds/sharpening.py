@@ -1,0 +1,61 @@
+"""Bounds for one box in which each neuron's own row has its tilts tuned. The gain compounds from layer to layer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.circuit.nodes import Choice, Interval, Node, Relu
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.bounds.dual import Adam, Dual
+from whirlweb.core.solvers.bounds.propagation import Bounds
+from whirlweb.core.solvers.target import Target
+
+STEPS, FIRST_PACE, LAST_PACE = 8, 0.4, 0.1  # the paces are in whole tilts
+MOST_WORK = 20_000_000  # neurons × the target's cost; a node that would take more than these few seconds is left
+PASS_CELLS = 300_000  # rows × tilts in one pass
+
+
+def sharpened(target: Target, usual: Bounds) -> Task[Bounds]:
+    """Nowhere looser than `usual`."""
+    known = {node.index: usual.operands[node.index] for node in target.nodes}
+    bounds = Bounds(target.circuit, *usual.intervals[VARIABLES], usual.lookback, known, tightens=False)
+    for node in target.nodes:
+        intervals = []
+        for linear, (low, high) in zip(target.circuit.operands(node), known[node.index], strict=True):
+            wanted = np.flatnonzero((low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high)
+            earlier = target.circuit.cone([linear])
+            interval = low.copy(), high.copy()
+            if earlier and len(wanted) * target.cost <= MOST_WORK:
+                yield from _narrow(bounds, earlier, target.live, linear, wanted, interval)
+            intervals.append(interval)
+        known[node.index] = tuple(intervals)
+        yield from bounds.extend([node])
+    return bounds
+
+
+def _narrow(
+    bounds: Bounds, nodes: Sequence[Node], live: np.ndarray, linear: Linear, wanted: np.ndarray, interval: Interval
+) -> Task[None]:
+    (low, high), room = interval, bounds.rough(linear)[2]
+    step = max(1, PASS_CELLS // (2 * sum(node.size for node in nodes) + len(live) + 1))
+    for start in range(0, len(wanted), step):
+        elements = wanted[start : start + step]
+        picks = (elements[:, None] == np.arange(len(linear.constant))).astype(float)
+        dual = Dual(bounds, nodes, np.zeros(2 * len(elements), dtype=np.int64), live)
+        least = yield from _ascend(dual, linear, np.vstack([picks, -picks]))
+        least, negated_most = least.reshape(2, -1) - room[0, elements]
+        low[0, elements] = np.fmax(low[0, elements], least)
+        high[0, elements] = np.fmin(high[0, elements], -negated_most)
+
+
+def _ascend(dual: Dual, linear: Linear, weights: np.ndarray) -> Task[np.ndarray]:
+    tilts, optimiser = np.zeros((len(weights), dual.tilt_count)), Adam()
+    best = (bound := dual.bound([(linear, weights)], tilts, {})).least
+    for pace in np.geomspace(FIRST_PACE, LAST_PACE, STEPS):
+        tilts = dual.allowed(tilts + pace * optimiser.step(dual.tilt_gradient(bound, dual.worst_case(bound))))
+        best = np.maximum(best, (bound := dual.bound([(linear, weights)], tilts, {})).least)
+        yield
+    return best

@@ -1,0 +1,80 @@
+"""The boxes that a branch and bound has yet to examine."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Boxes(NamedTuple):
+    """Every array is `[box, …]`."""
+
+    rank: np.ndarray  # the lowest goes first
+    origin: np.ndarray  # which of the first boxes it was cut from
+    low: np.ndarray  # of the live variables
+    high: np.ndarray
+    shifts: np.ndarray  # added to each comparison's margin; no columns if nothing is
+    known: np.ndarray  # every operand's interval in the box that this one was cut from
+    forced: np.ndarray  # for each choice, its case or FREE
+    is_split: np.ndarray  # for each neuron, whether a split has narrowed its interval in `known`
+    terms: np.ndarray  # for each term of the target, whether it may hold
+    weights: np.ndarray  # these three are the `Hints`
+    tilts: np.ndarray
+    multipliers: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.rank)
+
+    def at(self, rows: np.ndarray) -> Boxes:
+        """A copy of some of them."""
+        return Boxes(*(field[rows] for field in self))
+
+    @staticmethod
+    def joined(parts: Sequence[Boxes]) -> Boxes:
+        return Boxes(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Frontier:
+    def __init__(self, boxes: Boxes) -> None:
+        self._store, self.size = boxes.at(np.arange(boxes.size)), boxes.size
+        self._box_cells = sum(field[0].size for field in boxes)
+
+    @property
+    def cells(self) -> int:
+        return self.size * self._box_cells
+
+    @property
+    def first_origin(self) -> int:
+        return int(self._store.origin[self._store.rank[: self.size].argmin()])
+
+    def drop(self, origin: int) -> None:
+        self._store = self._store.at(np.flatnonzero(self._store.origin[: self.size] != origin))
+        self.size = self._store.size
+
+    def add(self, boxes: Boxes) -> None:
+        size = self.size + boxes.size
+        if size > self._store.size:
+            self._store = Boxes(*(_grown(field[: self.size], size + size // 2) for field in self._store))
+        for field, more in zip(self._store, boxes, strict=True):
+            field[self.size : size] = more
+        self.size = size
+
+    def take(self, most: int) -> Boxes:
+        """Those of the lowest rank."""
+        count = min(most, self.size)
+        chosen = np.argpartition(self._store.rank[: self.size], count - 1)[:count] if count else np.arange(0)
+        taken, size = self._store.at(chosen), self.size - count
+        holes, last = chosen[chosen < size], np.setdiff1d(np.arange(size, self.size), chosen)
+        for field in self._store:
+            field[holes] = field[last]
+        self.size = size
+        return taken
+
+
+def _grown(array: np.ndarray, length: int) -> np.ndarray:
+    grown = np.empty((length, *array.shape[1:]), dtype=array.dtype)
+    grown[: len(array)] = array
+    return grown

@@ -1,0 +1,175 @@
+"""A query with an `or` of many boxes. They are bounded as a batch, each with its own limits on the outputs.
+
+As one formula, each of its thousands of comparisons would be bounded again in every box.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.floats import FEW_ULPS
+from whirlweb.core.circuit.formula import Atom, Formula, Junction, all_of, any_of, conjuncts
+from whirlweb.core.runtime.tasks import Task, after, beside
+from whirlweb.core.solvers.bounds.propagation import Bounds
+from whirlweb.core.solvers.query import Answer, Query, Sat, Unsat
+from whirlweb.core.solvers.splitting.examiner import Examiner
+from whirlweb.core.solvers.splitting.frontier import Frontier
+from whirlweb.core.solvers.target import Target
+
+MANY = 16  # fewer boxes are left to the usual stages
+FEWEST_SIDES = 1.5  # of a box, on average: one at the end of a range needs no side there
+QUEUE_CELLS = 20_000_000  # with more numbers queued, splitting waits for boxes to be solved alone
+BATCH_HEAD_START = 1.0  # seconds, before the most promising boxes are also solved alone
+
+Solve = Callable[[Query, Sequence[np.ndarray]], Task[Answer]]  # given points to start from
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    formula: Formula  # the whole part of the `or`
+    low: np.ndarray  # of every variable, rounded outward
+    high: np.ndarray
+    rest: Formula  # what it says besides
+
+
+class ManyBoxes:
+    def __init__(self, query: Query, union: Junction, boxes: list[_Box]) -> None:
+        def without(formula: Formula) -> Formula:
+            return all_of(part for part in conjuncts(formula) if part is not union)
+
+        self._query = replace(query, constraints=[*map(without, query.constraints)], goal=without(query.goal))
+        self._boxes = boxes
+        self._doubtful: Answer | None = None
+
+    @staticmethod
+    def of(query: Query) -> ManyBoxes | None:
+        for part in conjuncts(all_of([*query.constraints, query.goal])):
+            if isinstance(part, Junction) and len(part.parts) >= MANY:
+                sides = sum(_is_side(query.circuit, side) for each in part.parts for side in conjuncts(each))
+                if sides > FEWEST_SIDES * len(part.parts):
+                    return ManyBoxes(query, part, [_box_of(query.circuit, each) for each in part.parts])
+        return None
+
+    def solve(self, root: Bounds, alone: Solve) -> Task[Answer]:
+        """`root` is for the circuit's whole box."""
+        alike: dict[Hashable, list[_Box]] = {}
+        for box in self._boxes:
+            if (box.low <= box.high).all():
+                alike.setdefault(_shape(box.rest), []).append(box)
+        for boxes in alike.values():
+            if found := (yield from self._solve_alike(boxes, root, alone)):
+                return found
+        return self._doubtful or Unsat("split")
+
+    def _solve_alike(self, boxes: list[_Box], root: Bounds, alone: Solve) -> Task[Sat | None]:
+        target, shifts = self._common_target(boxes)
+        examiner, unsolved = Examiner(target, on_neurons=True), set(range(len(boxes)))
+
+        def solve(origin: int, *starts: np.ndarray) -> Task[Sat | None]:
+            query = replace(self._query, goal=all_of([self._query.goal, boxes[origin].formula]))
+            answer = yield from alone(query, starts)
+            unsolved.discard(origin)
+            if not isinstance(answer, Sat | Unsat):
+                self._doubtful = answer
+            return answer if isinstance(answer, Sat) else None
+
+        def together() -> Task[Sat | None]:
+            while frontier.size:
+                if frontier.cells > QUEUE_CELLS and (found := (yield from solve_the_most_promising())):
+                    return found
+                batch = frontier.take(examiner.batch)
+                batch = batch.at(np.array([origin in unsolved for origin in batch.origin.tolist()], dtype=bool))
+                if batch.size and (opened := (yield from examiner.bound(batch))):
+                    points = examiner.trials(opened)
+                    margins = target.evaluate(points).margins + np.tile(opened.boxes.shifts, (2, 1))
+                    ranks = -target.clause.score(margins).reshape(2, -1).max(axis=0)
+                    frontier.add(examiner.parts(opened._replace(boxes=opened.boxes._replace(rank=ranks))))
+                    for row in np.flatnonzero(target.satisfied(margins))[:1]:
+                        if found := (yield from solve(opened.boxes.origin[row % len(ranks)], points[row])):
+                            return found
+                yield
+            return None
+
+        def solve_the_most_promising() -> Task[Sat | None]:
+            origin = frontier.first_origin
+            found = yield from solve(origin)
+            frontier.drop(origin)
+            return found
+
+        def one_by_one() -> Task[Sat | None]:
+            while frontier.size:
+                if found := (yield from solve_the_most_promising()):
+                    return found
+                yield
+            return None
+
+        if len(target.live):
+            yield from root.extend(target.nodes)
+            low, high = (np.array(ends)[:, target.live] for ends in zip(*((b.low, b.high) for b in boxes), strict=True))
+            frontier = Frontier(examiner.first_boxes(root, low, high, shifts))
+            if found := (yield from beside(together(), after(BATCH_HEAD_START, one_by_one()))):
+                return found
+            unsolved &= examiner.grazed
+        for origin in sorted(unsolved):
+            if found := (yield from solve(origin)):
+                return found
+        return None
+
+    def _common_target(self, boxes: list[_Box]) -> tuple[Target, np.ndarray]:
+        """With no constants in the boxes' own comparisons; and those constants, `[box, comparison]`."""
+        atoms = [list(_atoms(box.rest)) for box in boxes]
+        common = [
+            replace(alike[0], constant=0.0, doubt=max(atom.doubt for atom in alike))
+            for alike in zip(*atoms, strict=True)
+        ]
+        goal = all_of([self._query.goal, _with_atoms(boxes[0].rest, iter(common))])
+        target = Target(self._query.circuit, [*self._query.constraints, goal])
+        shifts = np.zeros((len(boxes), target.size))
+        for atom, alike in zip(common, zip(*atoms, strict=True), strict=True):
+            shifts[:, target.comparisons.atoms.index(atom)] = [each.constant for each in alike]
+        return target, shifts
+
+
+def _is_side(circuit: Circuit, formula: Formula) -> bool:
+    return isinstance(formula, Atom) and len(formula.wires) == 1 and circuit.wire["variable"][formula.wires[0]] >= 0
+
+
+def _box_of(circuit: Circuit, formula: Formula) -> _Box:
+    (low, high), rest = circuit.box, []
+    for part in conjuncts(formula):
+        if isinstance(part, Atom) and _is_side(circuit, part):
+            variable, weight = circuit.wire["variable"][part.wires[0]], part.weights[0]
+            edge = -(part.constant + part.doubt + FEW_ULPS * abs(part.constant)) / weight
+            ends, tighter = (low, max) if weight > 0 else (high, min)
+            ends[variable] = tighter(ends[variable], edge)
+        else:
+            rest.append(part)
+    integer = circuit.wire["integer"][circuit.variable_wires]
+    return _Box(formula, np.where(integer, np.ceil(low), low), np.where(integer, np.floor(high), high), all_of(rest))
+
+
+def _shape(formula: Formula) -> Hashable:
+    """Equal for formulas that differ only in their constants."""
+    if isinstance(formula, Junction):
+        return formula.every, tuple(map(_shape, formula.parts))
+    if isinstance(formula, Atom):
+        return formula.wires.tobytes(), formula.weights.tobytes(), formula.strict, formula.whole
+    return formula
+
+
+def _atoms(formula: Formula) -> Iterator[Atom]:
+    if isinstance(formula, Junction):
+        for part in formula.parts:
+            yield from _atoms(part)
+    elif isinstance(formula, Atom):
+        yield formula
+
+
+def _with_atoms(formula: Formula, atoms: Iterator[Atom]) -> Formula:
+    if isinstance(formula, Junction):
+        return (all_of if formula.every else any_of)([_with_atoms(part, atoms) for part in formula.parts])
+    return next(atoms) if isinstance(formula, Atom) else formula

@@ -1,0 +1,53 @@
+"""Rounds of branch and bound on a frontier. All that they need can be sent to another process."""
+
+from __future__ import annotations
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from whirlweb.core.runtime.tasks import Task, finished
+from whirlweb.core.solvers.attack import Attack
+from whirlweb.core.solvers.splitting.examiner import Examiner, Open
+from whirlweb.core.solvers.splitting.frontier import Boxes, Frontier
+
+DIVE_CELLS = 8_000_000  # with this many numbers queued, go deep first, which keeps the queue from growing
+CLIMB_EVERY = 8  # batches; a climb costs about as much as bounding one
+CLIMBERS, CLIMB_STEPS, CLIMB_RATE = 16, 15, 0.03  # brief and in short steps, since the boxes are near already
+
+
+class Explored(NamedTuple):
+    left: Boxes
+    found: np.ndarray  # points that satisfy the target, best first
+    grazed: set[int]
+
+
+class Rounds:
+    def __init__(self, examiner: Examiner, attack: Attack) -> None:
+        self.examiner, self._attack, self._count = examiner, attack, 0
+
+    def one(self, frontier: Frontier) -> Task[np.ndarray]:
+        """Bounds a batch, and queues the parts of the boxes that stay open. Returns any witnesses seen in those."""
+        self._count += 1
+        if not (opened := (yield from self.examiner.bound(frontier.take(self.examiner.batch)))):
+            return np.zeros(0)
+        found, promise = yield from self._try_points(opened)
+        ranks = np.minimum(opened.boxes.rank, 0) - 1 if frontier.cells > DIVE_CELLS else -promise
+        frontier.add(self.examiner.parts(opened._replace(boxes=opened.boxes._replace(rank=ranks))))
+        return found
+
+    def explore(self, boxes: Boxes, seconds: float) -> Explored:
+        """In a worker. The seconds are those that it runs for, since it may be stopped to let others have a turn."""
+        frontier, end, found = Frontier(boxes), time.process_time() + seconds, np.zeros(0)
+        while frontier.size and not len(found) and time.process_time() < end:
+            found = finished(self.one(frontier))
+        return Explored(frontier.take(frontier.size), found, self.examiner.grazed)
+
+    def _try_points(self, opened: Open) -> Task[tuple[np.ndarray, np.ndarray]]:
+        """Witnesses near a box's centre or its best corner; and each box's better score of the two."""
+        points, found = self.examiner.trials(opened), np.zeros(0)
+        scores = self._attack.scores(self.examiner.target.evaluate(points).margins)
+        if scores.max() > 0 or self._count % CLIMB_EVERY == 0:
+            found = yield from self._attack.climb(points[np.argsort(-scores)[:CLIMBERS]], CLIMB_STEPS, CLIMB_RATE)
+        return found, scores.reshape(2, -1).max(axis=0)
