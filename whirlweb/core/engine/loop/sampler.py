@@ -68,11 +68,9 @@ class Sampler:
     def search(self) -> Task[tuple[Trace | None, bool]]:
         """A counterexample among the offspring of the closest calls; and whether they came any closer."""
         assert self._elite
-        closest = self._elite[1][0]
+        closest = float(self._elite[1][0])
         rollouts = yield from self.bred()
-        return (yield from self._conclude(rollouts)), bool(
-            rollouts.danger.max() > float(closest) + CLOSER * abs(float(closest))
-        )
+        return (yield from self._conclude(rollouts)), bool(rollouts.danger.max() > closest + CLOSER * abs(closest))
 
     def drawn(
         self, count: int, depth: int, special: np.ndarray | None = None, stop_at: Callable[[], bool] = lambda: False
