@@ -12,7 +12,7 @@ def test_failures_are_shown_and_what_was_typed_outlives_them(page, owner, finish
     run = finished_run("counter.yaml", "identity.onnx", "deep_violation")
     link = create_link(subject=run, user=owner, include_network=True)
     page.expected_errors += ["ERR_", "htmx:", "401"]
-    page.goto(run.get_absolute_url())
+    page.goto(run.get_absolute_url(), wait_until="networkidle")  # it loads its scripts as it needs them
     failure, included = page.locator("#failure"), page.get_by_label("Include the network file")
 
     page.context.set_offline(True)
