@@ -20,6 +20,7 @@ from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.relevance import find_relevance
 from whirlweb.core.engine.results import Caveat, Result
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.runtime.memory import keep_freed_memory
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, Task
 from whirlweb.core.solvers.available import installed, pool
@@ -38,6 +39,7 @@ def check(
     cancelled: Callable[[], bool] = lambda: False,
 ) -> Generator[Event, None, None]:
     """Raises SpecError for a spec that makes no sense. Closing the generator stops its solvers."""
+    keep_freed_memory()
     options, started = options or Options(), time.monotonic()
     budget = Budget.of(options.timeout, cancelled)
     scheduler = Scheduler(budget, pool)

@@ -62,6 +62,9 @@ class Scheduler:
         """Asking makes it so, after the moment that the solvers take to load."""
         return self._pool.is_ready()
 
+    def serves_only(self, *lanes: Share) -> bool:
+        return all(job.lane in lanes for job in self._jobs)
+
     def drive(self, task: Task[T]) -> Task[T]:
         """Runs the task to its end, and yields only its messages."""
         with closing(task):

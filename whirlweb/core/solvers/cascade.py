@@ -27,7 +27,7 @@ from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
 from whirlweb.core.solvers.target import Target
 
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
-SPLIT_HEAD_START = 0.1  # seconds
+SPLIT_HEAD_START, LEADING_HEAD_START = 0.1, 1.5  # seconds
 WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
 DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
 MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact solvers, so it takes the lead.
@@ -149,31 +149,43 @@ class Solver:
         few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
         grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
         exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
-        if few and not target.has_steps:
+        leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
+        is_suited = len(target.live) <= MANY_VARIABLES or target.is_curved
+        if leads and is_suited:
+            exact = after(LEADING_HEAD_START, exact, unless=lambda: bool(fallbacks))
+        elif few and not target.has_steps:
             exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
         else:
             pool.warm_up()
         tasks: dict[Task[Any], float] = {exact: DECIDING_WEIGHT}
-        leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
-        is_halvable = len(target.live) <= MANY_VARIABLES
-        delay = Budget.of(0 if is_halvable or target.is_curved else EXACT_HEAD_START)
+        if self.shortcuts and len(target.live) and (is_suited or leads):
+            delay = Budget.of(0 if is_suited else EXACT_HEAD_START)
 
-        def splitting() -> Task[Answer]:
-            yield from wait_for(lambda: delay.spent or bool(fallbacks))
-            lane = Share(HELPER_WEIGHT * self._share.weight, HELPER_WEIGHT * self._share.seconds)
-            helpers = Helpers(self.scheduler, lane) if leads else None
-            splitter = Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers)
-            with self.scheduler.own_core(lambda: leads):
-                return (yield from splitter.solve(margins.bounds))
+            def may_begin() -> bool:
+                return bool(fallbacks) or (delay.spent and (is_suited or self.scheduler.serves_only(self._share)))
 
-        if self.shortcuts and len(target.live) and (is_halvable or target.is_curved or leads):
+            splitting = self._split_when(may_begin, target, attack, query, margins.bounds, leads=leads)
             weight = LEADING_WEIGHT if leads else DECIDING_WEIGHT
-            tasks[conclusive(splitting(), even_at_a_boundary=target.is_curved)] = weight
+            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = weight
         if self.shortcuts:
             deciders = len(tasks)
             tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
         answer = yield from first(tasks)
         return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
+
+    def _split_when(
+        self, may_begin: Callable[[], bool], target: Target, attack: Attack, query: Query, root: Bounds, *, leads: bool
+    ) -> Task[Answer]:
+        """If it `leads`, it takes most of the cores, but none from another lane's solver: that may be the proof."""
+        yield from wait_for(may_begin)
+        lane = Share(HELPER_WEIGHT * self._share.weight, HELPER_WEIGHT * self._share.seconds)
+
+        def has_the_cores() -> bool:
+            return leads and self.scheduler.serves_only(self._share, lane)
+
+        helpers = Helpers(self.scheduler, lane, has_the_cores)
+        with self.scheduler.own_core(has_the_cores):
+            return (yield from Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers).solve(root))
 
 
 def _open_neurons(target: Target, bounds: Bounds) -> int:

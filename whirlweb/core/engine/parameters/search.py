@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import replace
 
 from whirlweb.core.engine import wording
@@ -20,6 +21,8 @@ from whirlweb.core.spec.model import Property, Search
 # Shares of the time left. A probe that takes longer makes way for easier ones, which still narrow the bracket.
 GUESS_SHARE, PROBE_SHARE = 1 / 16, 1 / 4
 WORTH_A_PROBE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
+SLOW_PROOF, LEVEL_GROWTH = 0.2, 1.7  # seconds; and how much slower than the one before a proof may be for a bold step
+BOLD_STEP = 1 / 10  # of the bracket: what is left of it after such a step
 JUMP_PRECISION = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
 LEEWAY = 0.1  # of a step: how far a probe may move to land on a round number
 ALL_DIGITS = 17  # that float64 has
@@ -30,6 +33,7 @@ class _Search:
         self._context, self._binder, self._search = context, binder, search
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
+        self._proof_seconds = 0.0, 0.0  # of the last two probes; zero for one that was not proved
         self._too_hard: list[float] = []  # values that were not decided in their share of the time
 
     def run(self) -> Task[Result]:
@@ -67,7 +71,7 @@ class _Search:
             if guessing_end := jumped and not guessing_end and not self._too_hard:
                 value, share = self._just_past(violated, proved), GUESS_SHARE
             else:
-                value, share = self._middle(nearest, proved), PROBE_SHARE
+                value, share = self._toward(nearest, proved), PROBE_SHARE
             if hard and (value in (nearest, proved) or abs(nearest - proved) <= WORTH_A_PROBE * width):
                 value, share = nearest, 1
             if value in (proved, violated):  # the precision is finer than floating point
@@ -77,12 +81,14 @@ class _Search:
 
     def _probe(self, value: float, share: float = 1, *, is_a_guess: bool = False) -> Task[Result | None]:
         """None if the search can go on; otherwise the result of the whole search."""
-        whole = self._context.budget
+        whole, started = self._context.budget, time.monotonic()
         budget = whole.at_most(share * whole.left) if share < 1 else whole
         result = yield from check_values(replace(self._context, budget=budget), *self._bind(value), value, value)
         # With no time left, a proof has not been checked for range escape and vacuity.
         is_cut_short = budget.spent and not whole.spent and result.verdict != "violated"
-        if result.verdict in ("proved", "violated") and not is_cut_short:
+        is_proved = result.verdict == "proved" and not is_cut_short
+        self._proof_seconds = self._proof_seconds[1], is_proved * (time.monotonic() - started)
+        if is_proved or result.verdict == "violated":
             yield self._record(value, result)
             return None
         if is_cut_short or (is_a_guess and not whole.spent):
@@ -136,6 +142,16 @@ class _Search:
 
     def _middle(self, start: float, end: float) -> float:
         return self._tidy((start + end) / 2, abs(end - start) * LEEWAY)
+
+    def _toward(self, nearest: float, proved: float) -> float:
+        """Where proofs are slow but hardly grow slower, fewer and bolder probes get further than halving does."""
+        earlier, latest = self._proof_seconds
+        is_bold = SLOW_PROOF < latest < LEVEL_GROWTH * earlier
+        if not is_bold or abs(proved - nearest) <= 2 * self._search.precision:
+            return self._middle(nearest, proved)
+        if abs(step := BOLD_STEP * (proved - nearest)) > self._search.precision:
+            return self._tidy(nearest + step, abs(step) * LEEWAY)
+        return self._just_past(nearest, proved)
 
     def _just_past(self, start: float, end: float) -> float:
         precision = self._search.precision

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whirlweb.core.runtime.memory import keep_freed_memory
 from whirlweb.core.runtime.tasks import Task, finished
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.splitting.examiner import Examiner, Open
@@ -39,6 +40,7 @@ class Rounds:
 
     def explore(self, boxes: Boxes, seconds: float) -> Explored:
         """In a worker. The seconds are those that it runs for, since it may be stopped to let others have a turn."""
+        keep_freed_memory()
         frontier, end, found = Frontier(boxes), time.process_time() + seconds, np.zeros(0)
         while frontier.size and not len(found) and time.process_time() < end:
             found = finished(self.one(frontier))

@@ -22,8 +22,9 @@ from whirlweb.core.solvers.splitting.rounds import Rounds
 from whirlweb.core.solvers.target import Target
 
 QUEUE_CELLS = 30_000_000  # about 240 MB
-ALONE_SECONDS = 0.3  # before the first loan: most queries are over by then
-LOAN_SHARE, LONGEST_LOAN = 0.25, 0.6  # of the time so far, and in seconds: the last loan holds up the answer
+ALONE_SECONDS = 0.1  # before the first loan: most queries are over by then
+LOAN_SHARE, LONGEST_LOAN = 0.3, 0.6  # of the time so far, and in seconds: the last loan holds up the answer
+FEWEST_SHARED = 16  # boxes; fewer are bounded sooner than they are sent
 LOAN_CELLS = 1_000_000  # the most numbers in one loan
 MOST_SENT_TERMS = 1_000_000  # a larger circuit takes too long to send with each loan
 
@@ -31,6 +32,7 @@ MOST_SENT_TERMS = 1_000_000  # a larger circuit takes too long to send with each
 class Helpers(NamedTuple):
     scheduler: Scheduler
     lane: Share  # their claim on the cores
+    are_wanted: Callable[[], bool] = lambda: True
 
 
 class Splitter:
@@ -68,10 +70,10 @@ class Splitter:
         return Boundary("split") if self._examiner.grazed else Unsat("split")
 
     def _lend(self, frontier: Frontier, jobs: ExitStack, seconds: float) -> None:
-        if not self._helpers or seconds < ALONE_SECONDS or frontier.size < self._examiner.batch:
+        if not self._helpers or seconds < ALONE_SECONDS or frontier.size < min(FEWEST_SHARED, self._examiner.batch):
             return
-        scheduler, lane = self._helpers
-        if len(self._loans) < scheduler.cores - 1 and scheduler.can_start_jobs:
+        scheduler, lane, are_wanted = self._helpers
+        if len(self._loans) < scheduler.cores - 1 and are_wanted() and scheduler.can_start_jobs:
             best = frontier.take(max(2, 2 * LOAN_CELLS * frontier.size // frontier.cells))
             lent = best.at(np.arange(1, best.size, 2))
             frontier.add(best.at(np.arange(0, best.size, 2)))
