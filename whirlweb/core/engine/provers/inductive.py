@@ -16,6 +16,7 @@ from whirlweb.core.solvers.query import Unsat
 INFERENCE_DELAY = 0.25  # seconds; plain induction settles most goals sooner
 RANKING_DELAY = 0.05  # seconds; enough for the first induction queries
 RANKING_WEIGHT = 4  # its share of the time, where induction has 1: a wait that needs it is beyond induction
+RANKING_CORES = 12  # its share of the cores: its one exact query is the proof, so that should have a core to itself
 
 
 def prove_inductively(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
@@ -23,7 +24,7 @@ def prove_inductively(context: Context, progress: Progress, facts: Facts) -> Tas
 
     def provers(known: Facts) -> Task[Result | None]:
         induction = k_induction(context.lane(1), progress, known)
-        ranking = after(RANKING_DELAY, find_ranking(context.lane(RANKING_WEIGHT), progress, known))
+        ranking = after(RANKING_DELAY, find_ranking(context.lane(RANKING_CORES), progress, known))
         result = yield from first({induction: 1, ranking: RANKING_WEIGHT})
         gave_up.append(True)
         return result
