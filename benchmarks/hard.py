@@ -45,7 +45,7 @@ class _Bench:
         yield Row("Hard VNN-COMP instances in total", now, max(run.megabytes for run in ours), finding, met)
 
     def brackets(self) -> Iterator[Row]:
-        search = {"parameter": "top", "between": [-10, 10], "precision": 0.001}
+        search = {"parameter": "top", "between": [-10, 10], "precision": 0.0001}
         for name, file, radius in BRACKETS:
             claim: dict[str, object] = {"always": "y <= top", "search": search}
             spec = made_up.claim_on_a_box(self.scratch / "search.yaml", -radius, radius, claim)

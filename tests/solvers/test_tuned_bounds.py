@@ -8,13 +8,14 @@ import pytest
 from tests.fixtures.solving import new_solver, run
 from tests.solvers.random_queries import RandomCircuit
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.formula import all_of, any_of
+from whirlweb.core.circuit.formula import all_of, any_of, negate
 from whirlweb.core.runtime.scheduler import Share
 from whirlweb.core.runtime.tasks import finished
 from whirlweb.core.solvers.bounds.dual import Dual
 from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
 from whirlweb.core.solvers.bounds.sharpening import sharpened
 from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.solvers.softmax import by_differences
 from whirlweb.core.solvers.splitting import examiner, splitter
 from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.splitting.neurons import Neurons
@@ -149,3 +150,21 @@ def test_boxes_that_are_lent_to_another_core_come_back(helper, monkeypatch):
         answer = split(query, solver, helpers=Helpers(solver.scheduler, Share()))
         assert type(answer) is type(run(solver, solver.solve(query))), seed
     assert returned and all(bool(failure) == (helper is fails) for failure in returned)
+
+
+def test_the_differences_of_logits_hold_wherever_a_probability_is_large():
+    random, weakened = np.random.default_rng(0), 0
+    for _ in range(30):
+        circuit = Circuit()
+        x = circuit.relu(circuit.variables(-np.ones(3), np.ones(3)).linear_map(random.normal(size=(5, 3))))
+        logits = (x.linear_map(random.normal(size=(8, 5))) + random.normal(size=8)).reshape((2, 4))
+        probabilities, limit = circuit.softmax(logits).ravel(), random.choice([0.05, 0.5, 0.9])
+        small = circuit.compare(limit, probabilities.take(random.choice(8, 2)))
+        goal = negate(all_of(small))
+        assert by_differences(circuit, all_of(small)) is None
+        if (weaker := by_differences(circuit, goal)) is not None:
+            points, targets = random.uniform(-1, 1, (2000, 3)), [Target(circuit, [each]) for each in (goal, weaker)]
+            met, weakly_met = (each.satisfied(each.evaluate(points).margins) for each in targets)
+            assert not (met & ~weakly_met).any()
+            weakened += met.any() and not weakly_met.all()
+    assert weakened > 5

@@ -13,7 +13,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.nodes import Alias, Relu
 from whirlweb.core.runtime.scheduler import Scheduler, Share
-from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
+from whirlweb.core.runtime.tasks import Budget, Task, after, beside, first, until, wait_for
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.available import WIDEST_MARGIN, pool
 from whirlweb.core.solvers.bounds.margins import Margins, open_margins, tightest
@@ -21,6 +21,7 @@ from whirlweb.core.solvers.bounds.propagation import FAR, NEAR, Bounds
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, Unsat
 from whirlweb.core.solvers.race import Race
 from whirlweb.core.solvers.simplify import simplify
+from whirlweb.core.solvers.softmax import by_differences
 from whirlweb.core.solvers.splitting.examiner import MANY_VARIABLES
 from whirlweb.core.solvers.splitting.many_boxes import ManyBoxes
 from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
@@ -84,9 +85,18 @@ class Solver:
         answer: Answer | None = None
         if self.shortcuts or not len(target.live):
             answer = yield from _attack(attack, query, starts, effort=1)
-        answer = answer or (yield from self._decide(query, target, attack))
+        if not answer:
+            deciding: Task[Answer | None] = self._decide(query, target, attack)
+            if self.shortcuts and target.is_curved and (weaker := by_differences(circuit, query.goal)) is not None:
+                deciding = beside(deciding, self._ruled_out(Query(circuit, query.constraints, weaker)))
+            answer = yield from deciding
+            assert answer
         self._starts[circuit] = [answer.point] if isinstance(answer, Sat) else list(attack.nearest[:1])
         return answer
+
+    def _ruled_out(self, query: Query) -> Task[Answer | None]:
+        answer = yield from self.afresh().solve(query)
+        return answer if isinstance(answer, Unsat) else None
 
     def guess(self, query: Query, starts: Sequence[np.ndarray] = (), effort: int = 1) -> Task[Sat | None]:
         """The attack alone: quick, and no answer says nothing."""
