@@ -7,7 +7,19 @@ from pathlib import Path
 
 from benchmarks import training, web
 
-SPEED_PARTS = ["startup", "aurora", "pensieve", "vnncomp", "depth", "episodes", "maps", "stretch", "suppose", "hard"]
+SPEED_PARTS = [
+    "startup",
+    "aurora",
+    "pensieve",
+    "vnncomp",
+    "depth",
+    "episodes",
+    "maps",
+    "stretch",
+    "suppose",
+    "hard",
+    "easy",
+]
 SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]
 

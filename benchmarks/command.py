@@ -13,6 +13,7 @@ from typing import Any
 import psutil
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
+SPECS = Path(__file__).parent / "specs"
 SAMPLE_SECONDS = 0.1
 
 

@@ -1,5 +1,6 @@
 """Hard queries, wide smooth policies and large networks, each against release 0.1 in the same run."""
 
+import compileall
 import csv
 import subprocess
 import tempfile
@@ -10,11 +11,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import made_up
-from benchmarks.command import CASES, Row, Run, verify
+from benchmarks.command import CASES, SPECS, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
 FIRST_RELEASE = "cf73b9e"
 SHORT, LONG = 20, 120  # time limits, in seconds
+REPEATS, NOISE = 3, 1.1  # a ratio below this is within what the best of three runs varies by
 BRACKETS = [
     ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.2),
     ("slime volleyball", "rllib_slime_volleyball_tanh.onnx", 0.2),
@@ -93,6 +95,27 @@ class _Bench:
         finding = f"{ours.verdict}; {_faster(ours.seconds, old.seconds, 3)}"
         yield Row("Aurora backs_off, high = 1000", ours.seconds, ours.megabytes, finding, met)
 
+    def the_rest(self) -> Iterator[Row]:
+        """What the first release was quick at already. The two take turns, and each counts its best time."""
+        networks, loop = self.shared / "networks", self.shared / "corpus" / "closed_loop"
+        aurora, pensieve = (CASES / "aurora.yaml", networks / "aurora.pb"), networks / "pensieve.pb"
+        pendulum = loop / "single_pendulum" / "controller.onnx"
+        for spec, network, *more in [
+            (CASES / "toy.yaml", CASES / "toy.onnx", "--property=above_five"),
+            *((*aurora, "--property=backs_off", f"--set=high={high}") for high in (5, 25, 100)),
+            (*aurora, "--property=backs_off_in_time"),
+            (CASES / "pensieve.yaml", pensieve, "--property=no_hd_when_slow"),
+            (CASES / "pensieve.yaml", pensieve, "--property=never_lingers_at_the_bottom"),
+            (SPECS / "long_video.yaml", pensieve, "--set=depth=480"),
+            (SPECS / "long_pendulum.yaml", pendulum, "--set=depth=480"),
+        ]:
+            pairs = [self.both(spec, network, LONG, *more) for _ in range(REPEATS)]
+            ours, old = (min(runs, key=lambda run: run.whole) for runs in zip(*pairs, strict=True))
+            work = " ".join([spec.stem, *(argument.partition("=")[2] for argument in more)])
+            finding = f"{ours.verdict}; {ours.whole / old.whole:.2f}× the {old.whole:.2f} s of 0.1"
+            met = ours.verdict == old.verdict and ours.whole <= NOISE * old.whole
+            yield Row(work, ours.whole, ours.megabytes, finding, met)
+
     def _in_time(self, work: str, spec: Path, network: Path) -> Row:
         ours, old = self.both(spec, network, SHORT)
         finding = f"{ours.verdict}; {old.verdict} after {old.seconds:.1f} s in 0.1"
@@ -103,11 +126,13 @@ def _faster(now: float, then: float, target: int) -> str:
     return f"{then / now:.1f}× faster (target {target}×) than {then:.1f} s in 0.1"
 
 
-def against_the_first_release(shared: Path) -> Iterator[Row]:
+def against_the_first_release(shared: Path, *, hard: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch:
         bench = _Bench(shared, Path(scratch), Path(scratch) / "release")
         bench.release.mkdir()
         source = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x"], input=source, cwd=bench.release, check=True)
-        for part in bench.competition, bench.brackets, bench.softmax, bench.boxes, bench.large, bench.aurora:
+        compileall.compile_dir(bench.release, quiet=1)
+        parts = bench.competition, bench.brackets, bench.softmax, bench.boxes, bench.large, bench.aurora
+        for part in parts if hard else [bench.the_rest]:
             yield from part()

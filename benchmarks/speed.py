@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks import baseline, episodes, hard, suppose
-from benchmarks.command import CASES, Row, Run, verify
+from benchmarks.command import CASES, SPECS, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
-SPECS = Path(__file__).parent / "specs"
 MOST_MEGABYTES = 1024
 REPEATS = 3
 
@@ -107,7 +106,10 @@ class Bench:
         yield from suppose.against_bounding_apart(self.shared, self.patience)
 
     def hard(self) -> Iterator[Row]:
-        return hard.against_the_first_release(self.shared)
+        return hard.against_the_first_release(self.shared, hard=True)
+
+    def easy(self) -> Iterator[Row]:
+        return hard.against_the_first_release(self.shared, hard=False)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)

@@ -242,7 +242,10 @@ class Viewer {
     const hint = root.querySelector(".scroll-hint");
     if (hint) new ResizeObserver(() => (hint.hidden = this.diagram.scrollWidth <= this.diagram.clientWidth + 1)).observe(this.diagram);
     const asked = this.key && recalled(this.key);
+    // On a live page this script loads after the trace, and someone may have typed a step meanwhile.
+    const typed = this.counter?.value !== this.counter?.defaultValue ? this.counter.value : "";
     this.show(/^\d+$/.test(asked) ? Number(asked) : Number(root.dataset.opensAt));
+    if (/^\d+$/.test(typed)) this.go(Number(typed));
   }
 
   clicked({ target, clientX }) {

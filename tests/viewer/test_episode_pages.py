@@ -7,9 +7,11 @@ from tests.viewer import loops, worked
 from tests.viewer.test_run_page import started_by, text_of
 from verification import services
 from verification.models import Run
+from whirlweb import Verifier
 from whirlweb.core.engine.events import Cleared, Covered, Simulated, event_json
 from whirlweb.core.engine.evidence import Simulation
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.provers import portfolio
 from whirlweb.core.engine.results import Region, Result, StartMap, as_json
 from whirlweb.sharing.models import ShareLink
 
@@ -57,8 +59,12 @@ def test_a_map_is_one_click_from_a_violation_and_each_red_region_has_an_address(
         assert "<h2>Counterexample</h2>" in client.get(f"{address}&region={no_red_region}").text
 
 
-def test_a_proof_by_an_invariant_set_says_so_and_sets_the_ladder_aside(signed_in, finished_run):
-    run = finished_run("settling.yaml", "identity.onnx", "dies_down")
+def test_a_proof_by_an_invariant_set_says_so_and_sets_the_ladder_aside(signed_in, staged, cases, monkeypatch):
+    # On a busy machine, induction may get there first.
+    lanes = [lane for lane in portfolio.PORTFOLIO if lane.prover is not portfolio.prove_inductively]
+    monkeypatch.setattr(portfolio, "PORTFOLIO", lanes)
+    *events, finished = Verifier(cases / "settling.yaml").events("dies_down")
+    run = staged((cases / "settling.yaml").read_text(), "dies_down", *events, result=finished.result)
     page = signed_in.get(run.get_absolute_url())
     assert run.result["method"] == "invariant"
     assert "a region of states that the policy never leaves" in page.text and "How it was checked" not in page.text
