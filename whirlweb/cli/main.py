@@ -1,5 +1,6 @@
 """Turns every way that a command can end into a message and an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -21,8 +22,13 @@ def main(arguments: Sequence[str]) -> int:
 
 def _verify(arguments: Sequence[str]) -> int:
     request = parser().parse_args(arguments)
+    is_first = "whirlweb.cli.run" not in sys.modules
+    gc.disable()  # imports make no garbage, and looking for some takes a tenth of the start-up
     from whirlweb.cli.run import run  # after --help and usage errors, which need no NumPy
 
+    if is_first:
+        gc.freeze()
+    gc.enable()
     return run(request)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +17,27 @@ from whirlweb.core.solvers.query import Query
 Facts = tuple[Fact, ...]  # conditions that hold in every reachable state
 
 
+@dataclass
+class Pace:
+    """BMC's own time. It decides only who gets the next turn."""
+
+    states: int = 0  # that it has begun on
+    seconds: float = 0.0
+    latest: float = 0.0  # for the last of them so far
+
+    def begin(self) -> None:
+        self.states, self.latest = self.states + 1, 0.0
+
+    def add(self, seconds: float) -> None:
+        self.seconds, self.latest = self.seconds + seconds, self.latest + seconds
+
+
 class Progress:
     """It changes only through the methods under "Transitions"."""
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
-        self.episodes = Episodes(goal)
+        self.episodes, self.pace = Episodes(goal), Pace()
         self._ranges_are_settled = False
         self._cleared, self._tolerance = 0, 0.0
         self._gap: str | None = None

@@ -99,6 +99,20 @@ def finished(task: Task[T]) -> T:
             return end.value
 
 
+def timed(task: Task[T], took: Callable[[float], None]) -> Task[T]:
+    """Tells the seconds of each of its turns."""
+    with closing(task):
+        while True:
+            started = time.perf_counter()
+            try:
+                signal = next(task)
+            except StopIteration as end:
+                return end.value
+            finally:
+                took(time.perf_counter() - started)
+            yield signal
+
+
 def within(budget: Budget, task: Task[T]) -> Task[T | None]:
     return until(lambda: budget.spent, task)
 

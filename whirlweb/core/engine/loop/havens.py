@@ -22,6 +22,7 @@ PROMISING = 1.003  # a worst gauge below this usually goes on to fall below 1
 RATE, SHARPNESS, DECAY = 0.03, 100.0, 150  # at first; and the rounds over which the one falls and the other rises
 PATIENCE = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # rounds → the worst gauge that goes on past them
 CLEAR, NARROW = 0.97, 0.9995  # a worst gauge under the first is checked at once, and none above the second is
+STATES_AT_ONCE = 20  # of every episode, between turns of the other lanes
 JITTER = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
 
 
@@ -33,22 +34,22 @@ class HavenSearch:
         self._random = np.random.default_rng(0)
         states = np.array(episodes.recorded)[:, :, loop.varying]  # [state, episode, element]
         self._states = states[:, ~np.isnan(states[-1]).any(axis=1)]
-        self._good_from = self._first_good_state()
         self._best = np.inf  # the least worst gauge that the latest attempt has reached
         self.attempts = 0
         self.found: ConvexSet | None = None
 
     @property
     def applies(self) -> bool:
-        """Episodes must go on, and keep to the condition in the end."""
+        """Episodes must go on."""
         computed = (~self._loop.is_chosen[self._loop.varying]).sum()
         is_open_ended = self._states.size > 0 and not self._loop.watch.ends_when_met
-        return is_open_ended and 0 < computed <= MOST_ELEMENTS and self._good_from < len(self._states)
+        return is_open_ended and 0 < computed <= MOST_ELEMENTS
 
     def run(self) -> Task[None]:
-        for lateness in LATENESS * RESTARTS:
+        good_from = yield from self._first_good_state()
+        for lateness in LATENESS * RESTARTS if good_from < len(self._states) else ():
             self.attempts += 1
-            first = self._good_from + int(lateness * (len(self._states) - self._good_from))
+            first = good_from + int(lateness * (len(self._states) - good_from))
             self.found = yield from self._attempt(first)
             if self.found:
                 return
@@ -57,19 +58,21 @@ class HavenSearch:
     def is_promising(self) -> bool:
         return self._best < PROMISING
 
-    def _first_good_state(self) -> int:
+    def _first_good_state(self) -> Task[int]:
         """From which on every episode keeps to the condition, with room to spare if it ever has that."""
-        if not self._states.size:
-            return 0
         rest = self._states[-1].mean(axis=0)  # about where the episodes end up
-        roomy = self._after_the_last_unmet(rest + ROOM * (self._states - rest))
-        return roomy if roomy < len(self._states) / 2 else self._after_the_last_unmet(self._states)
+        roomy = yield from self._after_the_last_unmet(rest + ROOM * (self._states - rest))
+        return roomy if roomy < len(self._states) / 2 else (yield from self._after_the_last_unmet(self._states))
 
-    def _after_the_last_unmet(self, states: np.ndarray) -> int:
-        flat = states.reshape(-1, states.shape[2])
-        choices = np.broadcast_to(self._loop.choice_low, (len(flat), len(self._loop.choice_low)))
-        unmet = self._loop.unmet.run(np.hstack([flat, choices])).holds("unmet").reshape(states.shape[:2])
-        return int(np.flatnonzero(unmet.any(axis=1)).max(initial=-1)) + 1
+    def _after_the_last_unmet(self, states: np.ndarray) -> Task[int]:
+        for start in reversed(range(0, len(states), STATES_AT_ONCE)):
+            flat = (some := states[start : start + STATES_AT_ONCE]).reshape(-1, states.shape[2])
+            choices = np.broadcast_to(self._loop.choice_low, (len(flat), len(self._loop.choice_low)))
+            unmet = self._loop.unmet.run(np.hstack([flat, choices])).holds("unmet").reshape(some.shape[:2])
+            if unmet.any():
+                return start + int(np.flatnonzero(unmet.any(axis=1)).max()) + 1
+            yield
+        return 0
 
     def _attempt(self, first: int) -> Task[ConvexSet | None]:
         states = self._states[first:].reshape(-1, self._states.shape[2])

@@ -10,12 +10,24 @@ from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.engine.unrolling.frame import Frame
-from whirlweb.core.runtime.tasks import Task, wait_for
+from whirlweb.core.runtime.tasks import Task, timed, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
 
 ON_THE_BOUNDARY = (
     "an execution comes within rounding error of a violation: by a tie, a strict comparison, or a very wide range"
 )
+SHORT_SPAN = 40  # states in a violation; with more, the first lengths ask nothing and their pace says nothing
+TRIAL_SECONDS, STALL_SECONDS, SOON_SECONDS = 0.02, 0.1, 0.4  # in all, before it is judged; for one length; to the end
+RUNNING_AHEAD = 200.0  # its share of the time while it will soon be done, where it otherwise has 1
+
+
+def weight_of_bmc(progress: Progress) -> float:
+    """Where bounds settle one length after another, it reaches the horizon before whole episodes are simulated."""
+    goal, pace = progress.goal, progress.pace
+    if not goal.complete_at or not goal.span or goal.span > SHORT_SPAN or pace.latest > STALL_SECONDS:
+        return 1.0
+    to_the_end = pace.seconds / max(pace.states, 1) * (goal.complete_at - pace.states)
+    return RUNNING_AHEAD if pace.seconds < TRIAL_SECONDS or to_the_end < SOON_SECONDS else 1.0
 
 
 def base_case(context: Context, progress: Progress, k: int) -> Task[Result | None]:
@@ -70,7 +82,8 @@ def bounded_model_checking(context: Context, progress: Progress, facts: Facts = 
         if run.is_full and run.depth < k:
             progress.stop(out_of_room=True)
             return None
-        if result := (yield from base_case(context, progress, k)):
+        progress.pace.begin()
+        if result := (yield from timed(base_case(context, progress, k), progress.pace.add)):
             return result
         ends = run[k - 1].conditions is False  # no execution is this long
         if ends or cycle.states_repeated(run[k - 1]) >= (progress.goal.span or 1):

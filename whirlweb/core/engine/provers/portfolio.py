@@ -11,6 +11,7 @@ from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.bmc import (
     bounded_model_checking,
     watch_for_the_end,
+    weight_of_bmc,
 )
 from whirlweb.core.engine.provers.horizon import whole_horizon
 from whirlweb.core.engine.provers.inductive import prove_inductively
@@ -43,8 +44,8 @@ def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) ->
 
 
 PORTFOLIO = (
-    Lane(bounded_model_checking, 1.0),
-    Lane(prove_inductively, 1.0),
+    Lane(bounded_model_checking, weight_of_bmc),
+    Lane(prove_inductively, weight_of_bmc),  # it keeps up, since it may end a long horizon at once
     Lane(simulate, 0.5, HEAD_START),
     Lane(whole_horizon, 2.0, HEAD_START),
     Lane(_watch_while_unrolled, 0.5, HEAD_START),

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats import keras, nnet, onnx_file, tensorflow, unreadable
-from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
-from whirlweb.core.policies.formats.checkpoints import statistics
+from whirlweb.core.policies.formats import nnet, onnx_file, unreadable
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.source import Source, from_member, gunzip, unzip
 
@@ -29,10 +27,12 @@ def read_model(source: Source, depth: int = 0) -> Message:
 
 def _read_plain_file(source: Source) -> Message:
     content = source.content
-    if keras.recognises(content):
-        return keras.read_h5(content)
     if onnx_file.recognises(content):
         return onnx_file.read(source)
+    from whirlweb.core.policies.formats import keras, tensorflow  # most files are ONNX, and need not wait for these
+
+    if keras.recognises(content):
+        return keras.read_h5(content)
     if nnet.recognises(content):
         return nnet.read(content)
     if tensorflow.recognises(content):
@@ -51,6 +51,10 @@ def _without_statistics(model: Message, source: Source) -> Message:
 
 
 def _read_archive(source: Source, members: dict[str, bytes], depth: int) -> Message:
+    from whirlweb.core.policies.formats import keras
+    from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
+    from whirlweb.core.policies.formats.checkpoints import statistics
+
     source = replace(source, statistics=source.statistics or statistics.bundled(members))
     if checkpoint.recognises(members):
         return checkpoint.read(members, source)
