@@ -11,6 +11,7 @@ from whirlweb import Covered, Simulated, Verifier
 from whirlweb.cli.main import main
 from whirlweb.core.engine.loop.reachability import Reachability
 from whirlweb.core.engine.loop.starts import Status
+from whirlweb.core.engine.provers import portfolio
 from whirlweb.core.engine.results import as_json
 from whirlweb.core.engine.stored import result_from_json
 
@@ -197,3 +198,9 @@ def test_an_unknown_leads_with_what_simulation_saw_and_what_share_is_proved():
     assert events[-1].result.summary.startswith("Neither proved nor violated. None of")
     assert "of the starts" in events[-1].result.summary and "no counterexample in" not in events[-1].result.summary
     assert events[-1].result.failed_induction is None and any(isinstance(each, Simulated) for each in events)
+
+
+def test_sets_settle_the_ranges_where_bmc_was_first_with_the_proof(shared, monkeypatch):
+    monkeypatch.setattr(portfolio, "PORTFOLIO", portfolio.PORTFOLIO[:1])
+    result = Verifier(CASES / "nav_set.yaml", shared / "corpus/closed_loop/nav_set/controller.onnx").verify("arrives")
+    assert (result.verdict, result.method, result.warnings) == ("proved", "bmc", ())

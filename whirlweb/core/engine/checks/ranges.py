@@ -12,11 +12,14 @@ from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.portfolio import decide
+from whirlweb.core.engine.provers.sampling import first_batch
+from whirlweb.core.engine.provers.sets import SetProver
 from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Caveat, Result, Trace
-from whirlweb.core.runtime.tasks import Budget, Task, first
+from whirlweb.core.runtime.tasks import Budget, Task, after, first
 
 SAMPLING_WEIGHT = 0.5  # its share of the time, where the provers have 1
+SETS_DELAY = 1.0  # seconds; an escape, or a plain reason why there is none, mostly shows sooner
 
 
 def check_ranges(context: Context, progress: Progress, proof: Result, facts: Facts = ()) -> Task[Result]:
@@ -29,6 +32,8 @@ def check_ranges(context: Context, progress: Progress, proof: Result, facts: Fac
         lanes: dict[Task[Result | None], float] = {decide(context, progress.toward(goal), facts): 1}
         if goal.has_pins:  # a chain of equations under `or` is far quicker to follow than to solve
             lanes[_by_sampling(goal, context.budget)] = SAMPLING_WEIGHT
+        if progress.episodes.can_simulate and progress.episodes.is_closed_loop and context.options.engine == "auto":
+            lanes[after(SETS_DELAY, _by_sets(context, progress))] = 1
         result = yield from first(lanes)
         assert result
         if result.trace:
@@ -39,6 +44,15 @@ def check_ranges(context: Context, progress: Progress, proof: Result, facts: Fac
         return proof
     message = wording.range_assumed(wording.variable_names(model, np.flatnonzero(assumed)), cleared)
     return replace(proof, warnings=(*proof.warnings, Caveat("range-assumed", message)))
+
+
+def _by_sets(context: Context, progress: Progress) -> Task[Result | None]:
+    """A proof by sets needs no range check, so it should not matter that another prover was quicker."""
+    if not progress.episodes.sampler.has_drawn:
+        yield from first_batch(progress.episodes)
+    if progress.episodes.sampler.first:
+        yield from SetProver(context, progress).run()
+    return Result(verdict="proved", method="reachability") if progress.ranges_are_settled else None
 
 
 def _by_sampling(goal: StaysInRange, budget: Budget) -> Task[Result | None]:
