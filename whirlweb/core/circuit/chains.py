@@ -11,6 +11,7 @@ import numpy as np
 from whirlweb.core.circuit.affine import SPARSE_SHARE
 
 LARGE_LAYER = 300_000  # weights, once written out. A smaller layer gains from being merged with its neighbours.
+MANY_ROWS, ALIVE_SHARE = 128, 0.75  # with more rows, and fewer inputs in use, it pays to copy just their weights
 
 
 def sparse(*arguments: Any, **options: Any) -> Any:
@@ -47,6 +48,10 @@ class Matrix:
         return Matrix(abs(self.written_out))
 
     def forward(self, rows: Any) -> Any:
+        if isinstance(rows, np.ndarray) and isinstance(self.written_out, np.ndarray) and len(rows) >= MANY_ROWS:
+            alive = np.flatnonzero(rows.any(axis=0))  # in a small box, half of the ReLUs are dead
+            if len(alive) < ALIVE_SHARE * rows.shape[1]:
+                return rows[:, alive] @ self.written_out[alive]
         return rows @ self.written_out
 
     def backward(self, rows: Any) -> Any:
