@@ -1,6 +1,7 @@
 """Each way to answer a query, against the others and against sampled points. WHIRL_SEEDS runs more of them."""
 
 import os
+import time
 from collections import Counter
 
 import numpy as np
@@ -8,7 +9,8 @@ import pytest
 
 from tests.fixtures.solving import new_solver, run
 from tests.solvers.random_queries import RandomCircuit
-from whirlweb.core.runtime.tasks import Budget, within
+from whirlweb.core.runtime.scheduler import Share
+from whirlweb.core.runtime.tasks import Budget, wait_for, within
 from whirlweb.core.solvers.available import installed
 from whirlweb.core.solvers.bounds.margins import Margins
 from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
@@ -64,3 +66,11 @@ def test_bounds_hold_at_every_sampled_point_of_every_box():
         for box in range(4):
             seen = target.evaluate(sample.points(300, (low[box], high[box]))).margins
             assert ((margins.low[box] <= seen) & (seen <= margins.high[box])).all(), seed
+
+
+def test_a_job_that_holds_too_much_is_ended():
+    solver = new_solver()
+    with solver.scheduler.job(time.sleep, 100, lane=Share()) as job:
+        job.most_megabytes = 1
+        run(solver, wait_for(lambda: job.done))
+    assert job.own.seconds < 100 and not job.failure

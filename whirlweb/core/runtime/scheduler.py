@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import os
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
@@ -41,6 +42,16 @@ class Job:
     done: bool = False
     result: Any = None
     failure: str | None = None
+    most_megabytes: float = math.inf  # past this it is ended, with neither a result nor a failure
+
+    @property
+    def is_too_large(self) -> bool:
+        if self.most_megabytes < math.inf and self.own.seconds > HARD_SECONDS and self.worker and self.worker.pid:
+            import psutil  # few jobs run this long
+
+            with suppress(psutil.Error):
+                return bool(psutil.Process(self.worker.pid).memory_info().rss > self.most_megabytes * 2**20)
+        return False
 
     @property
     def usage(self) -> float:
@@ -129,6 +140,8 @@ class Scheduler:
 
     def _share_out(self, cores: int) -> None:
         self._charge()
+        for job in [job for job in self._jobs if job.running and job.is_too_large]:
+            self._finish(job, reuse=False)
         for place, job in enumerate(sorted(self._jobs, key=lambda job: job.usage)):
             if job.running != (place < cores) and (job.worker or self.can_start_jobs):
                 job.running = place < cores

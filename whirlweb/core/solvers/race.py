@@ -25,6 +25,7 @@ CUTS_PER_ROUND = 8  # at the worst misses; each cut adds a switch to the program
 ROUNDS = 200  # of cutting, after which the enclosures are plainly not closing in
 OBJECTION = 0.02  # seconds that the other solver gets to contradict an `unsat`
 OBJECTION_TO_MARABOU = 0.25  # and as long again as it took, since it is known to be wrong at times
+MARABOU_MEGABYTES = 450  # on a deep closed loop it gains gigabytes a minute, so beside HiGHS it is stopped here
 CLIMB_STEPS, CLIMB_RATE = 20, 0.05  # brief and in short steps, to move a solver's point off the boundary
 
 
@@ -82,11 +83,15 @@ class Race:
                 )
                 for name in self.solvers
             }
+            if len(jobs) > 1 and "marabou" in jobs:
+                jobs["marabou"].most_megabytes = MARABOU_MEGABYTES
             while jobs and not patience.spent:
                 if not (name := next((name for name, job in jobs.items() if job.done), None)):
                     yield IDLE
                     continue
                 job, elapsed = jobs.pop(name), time.monotonic() - started
+                if not job.failure and job.result is None:
+                    continue
                 if job.failure or job.result.status in ("unknown", "declined"):
                     failure = f"{BACKENDS[name].title} gave no answer: {job.failure or job.result.reason}"
                     if job.failure or job.result.status == "unknown":
