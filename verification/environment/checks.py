@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from django.core.files import File
@@ -23,6 +23,7 @@ from whirlweb.core.text import listing
 from whirlweb.teams.models import User
 
 _NOT_OF_THE_SYSTEM = {"name", "description", "network", "properties"}
+_Readings = Mapping[str, tuple[str, str]]  # of the networks beside the policy: name → its SHA-256 and chosen output
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,10 @@ def check_recordings(*, spec: StoredSpec, user: User, files: Sequence[File]) -> 
     found: Conformance = sandbox.call(
         job, text, local_path(spec.network), spec.network.output, files_of(others), contents
     )
+    document = parse_spec(text)
     return spec.checks.create(
         network=spec.network,
-        system=_fingerprint(parse_spec(text), others),
+        system=_fingerprint(document, document.output_tensor or spec.network.output, _readings(others)),
         recordings=listing((name for name, _ in contents), 2),
         checked_by=user,
         result=found.as_json(),
@@ -57,18 +59,12 @@ def check_recordings(*, spec: StoredSpec, user: User, files: Sequence[File]) -> 
 
 def check_of(revision: Revision, network: StoredNetwork | None, others: Others) -> Checked | None:
     """The latest on these networks, of any revision with the same system: editing a property changes no step."""
-    checks = ModelCheck.objects.filter(spec=revision.spec_id, network=network.pk if network else None)
-    if not checks.exists():
-        return None
-    try:
-        check = checks.filter(system=_fingerprint(parse_spec(revision.text), others)).order_by("-created").first()
-    except SpecError:
-        return None
-    return Checked(check, Conformance.from_json(check.result)) if check else None
+    return _latest(revision, network, _readings(others)) if network else None
 
 
 def check_of_run(run: Run) -> Checked | None:
-    if (checked := check_of(run.revision, run.network, run.others)) is None:
+    pinned = {pin.name: (pin.network.sha256, pin.output) for pin in run.pinned}
+    if (checked := _latest(run.revision, run.network, pinned, run.output)) is None:
         return None
     document = parse_spec(run.revision.text).document
     changed = {*run.overrides}
@@ -77,10 +73,28 @@ def check_of_run(run: Run) -> Checked | None:
     return Checked(checked.check, checked.found, listing(name for name in document.parameters if name in changed))
 
 
-def _fingerprint(spec: Spec, others: Others) -> str:
+def _latest(revision: Revision, network: StoredNetwork, others: _Readings, output: str = "") -> Checked | None:
+    checks = ModelCheck.objects.filter(spec=revision.spec_id, network=network.pk)
+    if not checks.exists():
+        return None
+    try:
+        document = parse_spec(revision.text)
+    except SpecError:
+        return None
+    system = _fingerprint(document, output or document.output_tensor or network.output, others)
+    check = checks.filter(system=system).order_by("-created").first()
+    return Checked(check, Conformance.from_json(check.result)) if check else None
+
+
+def _readings(others: Others) -> _Readings:
+    return {name: (network.sha256, network.output) for name, network in others.items()}
+
+
+def _fingerprint(spec: Spec, output: str, others: _Readings) -> str:
     """A network that only the properties use is no part of the system."""
     system = spec.document.model_dump(exclude=_NOT_OF_THE_SYSTEM, exclude_defaults=True)
+    system.pop("output_tensor", None)  # `output` is the one that counts, wherever it was chosen
     entries, words = system.pop("networks", {}), set(re.findall(r"\w+", repr(system).replace("\\n", " ")))
-    if used := {name: [entries[name], others[name].sha256] for name in entries if name in words and name in others}:
+    if used := {name: [entries[name], *others[name]] for name in entries if name in words and name in others}:
         system["networks"] = used
-    return hashlib.sha256(json.dumps(system, default=str).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([system, output], default=str).encode()).hexdigest()

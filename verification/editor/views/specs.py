@@ -66,7 +66,7 @@ class Listed:
     faults: list[Fault]
     bound: Property | None
     readback: Readback | None
-    run: Run | None  # the latest one of this revision on these networks
+    run: Run | None  # the latest one of this revision on these networks and their chosen outputs
 
 
 @require_http_methods(["GET", "POST"])
@@ -148,8 +148,10 @@ def _listed(spec: StoredSpec, analysis: Analysis, others: Others) -> list[Listed
     if analysis.spec is None:
         return []
     runs = Run.objects.filter(revision__spec=spec, revision__number=spec.head, network=spec.network, overrides={})
+    if spec.network:
+        runs = runs.filter(output=analysis.spec.output_tensor or spec.network.output)
     for name, other in others.items():
-        runs = runs.filter(pins__name=name, pins__network=other)
+        runs = runs.filter(pins__name=name, pins__network=other, pins__output=other.output)
     latest = {run.property_name: run for run in runs.defer("result", "shape").order_by("created")}
     listed = []
     for name, entry in analysis.spec.document.properties.items():
