@@ -40,12 +40,16 @@ class Budget:
 
 
 def first(tasks: Mapping[Task[T | None], Weight]) -> Task[T | None]:
-    """The first result that is not None. Each task gets time in proportion to its weight, and the rest are closed."""
+    """The first result that is not None. Each task gets time in proportion to its weight, and the rest are closed.
+
+    A task saves up no time by waiting. Else one with a large weight would shut the others out for seconds on waking.
+    """
     used = dict.fromkeys(tasks, 0.0)
     try:
         while used:
             signal = IDLE
-            for task in sorted(used, key=used.__getitem__):
+            in_turn = sorted(used, key=used.__getitem__)
+            for place, task in enumerate(in_turn):
                 started = time.perf_counter()
                 try:
                     signal = next(task)
@@ -55,6 +59,8 @@ def first(tasks: Mapping[Task[T | None], Weight]) -> Task[T | None]:
                     del used[task]
                     signal = None
                     break
+                if signal is not IDLE:
+                    used |= dict.fromkeys(in_turn[:place], used[task])
                 weight = tasks[task]
                 used[task] += (time.perf_counter() - started) / (weight() if callable(weight) else weight)
                 if signal is not IDLE:

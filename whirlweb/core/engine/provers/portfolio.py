@@ -28,6 +28,7 @@ from whirlweb.core.runtime.tasks import Task, Weight, after, first, until, withi
 Prover = Callable[[Context, Progress, Facts], Task[Result | None]]
 
 HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle most goals
+RANGE_INDUCTION_WEIGHT = 6.0  # beside sets, in a range check
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,18 @@ def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) ->
     return until(lambda: progress.cleared > progress.executions.depth, watch_for_the_end(context, progress, facts))
 
 
+def _weight_of_induction(progress: Progress) -> float:
+    """It keeps up with BMC, since it may end a long horizon at once.
+
+    A range check has only seconds, and induction settles most of them, so sets must not crowd it out.
+    """
+    is_crowded = isinstance(progress.goal, StaysInRange) and progress.episodes.sets_were_tried
+    return max(weight_of_bmc(progress), RANGE_INDUCTION_WEIGHT if is_crowded else 0)
+
+
 PORTFOLIO = (
     Lane(bounded_model_checking, weight_of_bmc),
-    Lane(prove_inductively, weight_of_bmc),  # it keeps up, since it may end a long horizon at once
+    Lane(prove_inductively, _weight_of_induction),
     Lane(simulate, 0.5, HEAD_START),
     Lane(whole_horizon, 2.0, HEAD_START),
     Lane(_watch_while_unrolled, 0.5, HEAD_START),

@@ -19,6 +19,7 @@ from whirlweb.core.engine.loop.havens import HavenSearch
 from whirlweb.core.engine.loop.reachability import Reachability
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.sampling import is_beyond_bmc
+from whirlweb.core.engine.range_goal import StaysInRange
 from whirlweb.core.engine.results import Result
 from whirlweb.core.runtime.tasks import Budget, Task, first, until, wait_for, within
 from whirlweb.core.solvers.query import Query, Unsat
@@ -36,6 +37,8 @@ FINE_ENOUGH = 5e-4  # of the starts: a map is finished once no more than this ma
 
 
 def weight_of_sets(progress: Progress) -> float:
+    if isinstance(progress.goal, StaysInRange):  # the range check also runs the property's own sets, beside these
+        return IDLING
     return EAGER if progress.episodes.seconds_without_gain < FRESH_SECONDS else IDLING
 
 
