@@ -24,9 +24,13 @@ def exact(value: float) -> str:
 
 
 def apart(left: float, right: float) -> tuple[str, str]:
-    """Two numbers with enough digits to tell them apart."""
+    """Two numbers with enough digits to tell them apart. A short one, such as a typed limit, is not rounded."""
     digits = next((digits for digits in range(4, 18) if number(left, digits) != number(right, digits)), 4)
-    return number(left, digits), number(right, digits)
+
+    def shown(value: float) -> str:
+        return number(value, max(digits, 7) if float(f"{value:.7g}") == value else digits)
+
+    return shown(left), shown(right)
 
 
 def digits_to_rank(scores: ArrayLike, least: int = 4) -> int:
