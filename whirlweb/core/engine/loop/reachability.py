@@ -68,7 +68,8 @@ class Reachability:
 
     @property
     def is_proved(self) -> bool:
-        return self.is_over and not self.has_given_up
+        """By each cell's own status: that no work is left does not show that all of it was done."""
+        return self.is_over and bool(np.isin(self.cells["status"], (Status.PROVED, Status.HALVED, Status.EMPTY)).all())
 
     @property
     def has_given_up(self) -> bool:
@@ -82,7 +83,10 @@ class Reachability:
         return int(self.cells["cleared"][is_open].min(initial=self._deepest))
 
     def advance(self) -> Task[None]:
-        """Starts as many cells as there is room for, and takes every piece a step on."""
+        """Starts as many cells as there is room for, and takes every piece a step on.
+
+        It may be closed at any yield, and a later call then goes on with nothing lost.
+        """
         self._rounds += 1
         running = len(self._pieces) if self._pieces else 0
         if running < REFILL * self.batch:
@@ -104,9 +108,12 @@ class Reachability:
             self._ready = taken
             return
         depth = min(self._deepest, self.loop.goal.horizon or self._deepest, SCOUTED_STATES)
-        report = yield from scout(
-            self.loop, cells["low"][taken], cells["high"][taken], self._scale, depth, self._random
-        )
+        low, high = cells["low"][taken], cells["high"][taken]
+        try:
+            report = yield from scout(self.loop, low, high, self._scale, depth, self._random)
+        except GeneratorExit:
+            cells.put_back(taken)
+            raise
         cells["stretch"][taken], cells["blame"][taken] = report.stretch, report.blame
         cells["hope"][taken] = np.where(report.failed, cells["hope"][taken] * AFTER_FAILURE, cells["share"][taken])
         for row in np.flatnonzero(report.failed)[: max(0, MOST_FAILURES - len(self.failures))]:

@@ -69,6 +69,10 @@ class Cells:
         self["status"][taken] = Status.RUNNING
         return taken
 
+    def put_back(self, taken: np.ndarray) -> None:
+        self["status"][taken] = Status.WAITING
+        self._enqueue(taken)
+
     def divide(self, cells: np.ndarray, times: int) -> None:
         """Halves the cells so many times over, each across its side with most blame, and queues the parts."""
         for round_number in range(times):
