@@ -56,3 +56,16 @@ def test_close_scores_are_told_apart_wherever_they_are_shown():
 )
 def test_abstracted_elements_are_named(mask, words):
     assert text.elements(np.array(mask, dtype=bool)) == words
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "shown"),
+    [
+        (1999, 1998.5, ("1999", "1998.5")),
+        (1 / 3, 0.20944, ("0.3333", "0.20944")),
+        (0.2094412345, 0.20944, ("0.209441", "0.20944")),
+        (1 / 3, 1 / 3, ("0.3333", "0.3333")),
+    ],
+)
+def test_a_comparison_keeps_a_typed_limit_whole_and_its_sides_apart(left, right, shown):
+    assert text.apart(left, right) == shown
