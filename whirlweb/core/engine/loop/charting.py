@@ -45,7 +45,7 @@ def _totals(cells: Cells, status: Status) -> np.ndarray:
 
 
 def _has_open(cells: Cells) -> np.ndarray:
-    return _summed(cells, np.isin(cells["status"], (Status.WAITING, Status.RUNNING, Status.GIVEN_UP)).astype(float)) > 0
+    return _summed(cells, cells.is_open.astype(float)) > 0
 
 
 def _summed(cells: Cells, of_leaves: np.ndarray) -> np.ndarray:

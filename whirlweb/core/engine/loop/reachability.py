@@ -69,7 +69,7 @@ class Reachability:
     @property
     def is_proved(self) -> bool:
         """By each cell's own status: that no work is left does not show that all of it was done."""
-        return self.is_over and bool(np.isin(self.cells["status"], (Status.PROVED, Status.HALVED, Status.EMPTY)).all())
+        return self.is_over and not self.cells.is_open.any()
 
     @property
     def has_given_up(self) -> bool:
@@ -79,8 +79,7 @@ class Reachability:
     @property
     def cleared(self) -> int:
         """No execution fails in its first so many states."""
-        is_open = np.isin(self.cells["status"], (Status.WAITING, Status.RUNNING, Status.GIVEN_UP))
-        return int(self.cells["cleared"][is_open].min(initial=self._deepest))
+        return int(self.cells["cleared"][self.cells.is_open].min(initial=self._deepest))
 
     def advance(self) -> Task[None]:
         """Starts as many cells as there is room for, and takes every piece a step on.

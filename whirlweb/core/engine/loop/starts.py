@@ -49,6 +49,11 @@ class Cells:
     def waiting(self) -> int:
         return len(self._queue)
 
+    @property
+    def is_open(self) -> np.ndarray:
+        """For each cell, whether it has starts of its own that are not proved."""
+        return ~np.isin(self["status"], (Status.PROVED, Status.HALVED, Status.EMPTY))
+
     def share_of(self, *statuses: Status) -> float:
         return float(self["share"][np.isin(self["status"], statuses)].sum())
 
