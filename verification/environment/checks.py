@@ -22,7 +22,7 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import listing
 from whirlweb.teams.models import User
 
-_NOT_OF_THE_SYSTEM = {"name", "description", "network", "properties"}
+_NOT_OF_THE_SYSTEM = {"name", "description", "network", "output_tensor", "properties"}
 _Readings = Mapping[str, tuple[str, str]]  # of the networks beside the policy: name → its SHA-256 and chosen output
 
 
@@ -91,9 +91,8 @@ def _readings(others: Others) -> _Readings:
 
 
 def _fingerprint(spec: Spec, output: str, others: _Readings) -> str:
-    """A network that only the properties use is no part of the system."""
+    """`output` counts wherever it was chosen. A network that only the properties use is no part of the system."""
     system = spec.document.model_dump(exclude=_NOT_OF_THE_SYSTEM, exclude_defaults=True)
-    system.pop("output_tensor", None)  # `output` is the one that counts, wherever it was chosen
     entries, words = system.pop("networks", {}), set(re.findall(r"\w+", repr(system).replace("\\n", " ")))
     if used := {name: [entries[name], *others[name]] for name in entries if name in words and name in others}:
         system["networks"] = used
