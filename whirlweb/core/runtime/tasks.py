@@ -59,11 +59,10 @@ def first(tasks: Mapping[Task[T | None], Weight]) -> Task[T | None]:
                     del used[task]
                     signal = None
                     break
-                if signal is not IDLE:
-                    used |= dict.fromkeys(in_turn[:place], used[task])
-                weight = tasks[task]
+                weight, used_before = tasks[task], used[task]
                 used[task] += (time.perf_counter() - started) / (weight() if callable(weight) else weight)
                 if signal is not IDLE:
+                    used |= dict.fromkeys(in_turn[:place], used_before)  # those that were passed over, as they wait
                     break
             yield signal
         return None
