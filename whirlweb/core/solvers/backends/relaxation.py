@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whirlweb.core.solvers.backends.hulls import Cut
 from whirlweb.core.solvers.backends.linear import Status, add_rows, model_of
 from whirlweb.core.solvers.milp.program import Program, Role
 
@@ -25,7 +26,7 @@ DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # HiGHS's codes
 
 class Solution(NamedTuple):
     values: np.ndarray
-    pressure: np.ndarray  # for each ReLU, what a unit of its triangle's height is worth to the margin
+    pressure: np.ndarray  # for each ReLU, what raising its roof and its cuts by a unit is worth to the margin
 
 
 class Stalled(Exception):
@@ -56,6 +57,17 @@ class Relaxation:
         self._rows = np.concatenate([self._roofs, self._roofs, self._floors, self._floors, own_rows, soft])
         self._columns = np.concatenate([before, after, before, after, program.columns, 0 * soft + self._margin])
         self._weights = np.concatenate([-slopes, ones, -ones, ones, program.weights, -np.ones(len(soft))])
+        self._capped, self._cap_weights = np.arange(count), ones  # from the first roof on: each row's ReLU, and weight
+
+    def add_cut(self, relu: int, cut: Cut) -> None:
+        """It stays, so it must hold in every branch."""
+        scale = 2.0 ** np.ceil(np.log2(np.abs(cut.weights).max()))
+        weights, limit = cut.weights / scale, cut.limit / scale
+        add_rows(self._model, cut.columns[None], weights[None], -np.inf, limit)
+        self._rows = np.append(self._rows, np.full(len(weights), len(self._row_low)))
+        self._columns, self._weights = np.append(self._columns, cut.columns), np.append(self._weights, weights)
+        self._row_low, self._row_high = np.append(self._row_low, -np.inf), np.append(self._row_high, limit)
+        self._capped, self._cap_weights = np.append(self._capped, relu), np.append(self._cap_weights, weights[0])
 
     def bound(self, column: int, low: float, high: float) -> None:
         self.low[column], self.high[column] = low, high
@@ -79,7 +91,8 @@ class Relaxation:
                 if model.getObjectiveValue() > CUTOFF and self._least(duals, margin_cost=-1) > CUTOFF:
                     return None
                 if status == Status.kOptimal:
-                    return Solution(np.array(solution.col_value[:-1]), np.abs(duals[self._roofs]))
+                    worth = np.abs(duals[len(duals) - len(self._capped) :]) * self._cap_weights
+                    return Solution(np.array(solution.col_value[:-1]), np.bincount(self._capped, worth))
             elif status == Status.kInfeasible:
                 ray = model.getDualRay()[2]  # type: ignore[attr-defined]
                 if max(self._least(side * ray, margin_cost=0) for side in (1, -1)) > RAY_ROOM * np.abs(ray).sum():

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from whirlweb.core.solvers.backends.hulls import Hulls
 from whirlweb.core.solvers.backends.linear import polish
 from whirlweb.core.solvers.backends.relaxation import Relaxation, Solution, Stalled
 from whirlweb.core.solvers.milp.program import Program, Reply
@@ -15,13 +16,17 @@ EXACT = 1e-7  # HiGHS's own tolerance: a smaller gap to an integer or to a ReLU 
 LEAST_NODES = 100  # for a program with few ReLUs
 LEAST_PRESSURE = 1e-6  # so that where the duals say nothing, the widest gap is split
 NODES_PER_RELU = 20  # a search this long has cost several times what LP tightening does, so it starts over with that
+CUTS_PER_RELU = 2  # in all, since each makes every later LP larger
+CUT_EVERY, CUTS_TRIED = 2, 4  # nodes; and ReLUs at such a node
+WORTH_A_CUT = 0.05  # of a ReLU's height: how far below the LP's solution a cut must lie
 
 
 def branch_and_bound(program: Program, most_nodes: float) -> Reply:
-    relaxation = Relaxation(program)
     try:
-        reply = _search(program, relaxation, min(most_nodes, NODES_PER_RELU * len(program.relus) + LEAST_NODES))
+        first_try = min(most_nodes, NODES_PER_RELU * len(program.relus) + LEAST_NODES)
+        reply = _search(program, Relaxation(program), first_try)
         if reply is None and most_nodes == math.inf:
+            relaxation = Relaxation(program)  # without the first cuts: tighter bounds give better ones
             relaxation.tighten()
             reply = _search(program, relaxation, most_nodes)
     except Stalled:
@@ -31,12 +36,9 @@ def branch_and_bound(program: Program, most_nodes: float) -> Reply:
 
 def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Reply | None:
     path: list[Iterator[bool]] = [iter([True])]
-    nodes = 0
+    nodes, cutter = 0, _Cutter(program, relaxation)
     while path:
         if nodes > most_nodes:
-            for branches in reversed(path):
-                for _ in branches:  # each generator restores its bounds when it ends
-                    pass
             return None
         if not next(path[-1], False):
             path.pop()
@@ -46,7 +48,31 @@ def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Repl
             if (deeper := _branches(program, relaxation, solution)) is None:
                 return polish(program, solution.values)
             path.append(deeper)
+            cutter.visit(solution)
     return Reply("unsat")
+
+
+class _Cutter:
+    """Now and then it lowers the roofs of the ReLUs that hold the margin up most. Make it before any branch."""
+
+    def __init__(self, program: Program, relaxation: Relaxation) -> None:
+        self._relus, self._relaxation = program.relus, relaxation
+        self._hulls = Hulls(program, relaxation.low, relaxation.high)
+        self._heights = relaxation.high[program.relus[:, 0]]
+        self._visits, self._cuts_left = 0, CUTS_PER_RELU * len(program.relus)
+
+    def visit(self, solution: Solution) -> None:
+        self._visits += 1
+        if self._cuts_left <= 0 or self._visits % CUT_EVERY:
+            return
+        values, (before, after) = solution.values, self._relus.T
+        gaps = values[after] - np.maximum(values[before], 0)
+        worth = solution.pressure * gaps * (gaps > WORTH_A_CUT * self._heights)
+        for relu in np.argsort(-worth)[:CUTS_TRIED].tolist():
+            cut = self._hulls.lowest_at(relu, values) if worth[relu] > 0 else None
+            if cut and cut.weights @ values[cut.columns] - cut.limit > WORTH_A_CUT * self._heights[relu]:
+                self._relaxation.add_cut(relu, cut)
+                self._cuts_left -= 1
 
 
 def _branches(program: Program, relaxation: Relaxation, solution: Solution) -> Iterator[bool] | None:
