@@ -58,7 +58,8 @@ class Sampler:
 
         The first batch of each depth also has the centre and the corners. It is cut short once `stop_at` says so.
         """
-        special = self._special_starts() if depth not in self._tallies else np.zeros((0, len(self.loop.start.low)))
+        has_corners = depth not in self._tallies and not self.loop.has_one_execution
+        special = self._special_starts() if has_corners else np.zeros((0, len(self.loop.start.low)))
         rollouts = yield from self.drawn(count, depth, special, stop_at)
         found = yield from self._conclude(rollouts, may_trap=may_trap)
         trapped = (yield from self._trapped(rollouts)) if found and found.loop_start is not None else None

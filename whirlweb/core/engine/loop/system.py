@@ -81,6 +81,11 @@ class Loop:
         return np.flatnonzero(self.start.low < self.start.high)
 
     @property
+    def has_one_execution(self) -> bool:
+        """Neither the start nor the environment has any choice."""
+        return not len(self.start_sides) and bool((self.choice_low == self.choice_high).all())
+
+    @property
     def start_names(self) -> tuple[str, ...] | None:
         """Of the elements that those are. None if some variable is no element."""
         elements = self.start_elements[self.start_sides]

@@ -45,7 +45,17 @@ class Tally:
         if watch.within and longest is not None:
             closest, unit = watch.within - 1 - longest, "states"
         parts = self.executions, self.failed, self.states, earliest, closest, unit, longest, self.undecided
-        return Simulation(*parts, summary=_sentence(Simulation(*parts)))
+        sentence = _sentence_of_one if self._loop.has_one_execution else _sentence
+        return Simulation(*parts, summary=sentence(Simulation(*parts)))
+
+
+def _sentence_of_one(seen: Simulation) -> str:
+    only = "Nothing in the system varies, and its only episode"
+    if seen.failed:
+        return f"{only} fails" + (f" at step {seen.earliest - 1:,}." if seen.earliest and seen.states > 1 else ".")
+    if seen.undecided:
+        return f"{only} still had not got there after {counted(seen.states, 'state')}."
+    return _with_the_closest_call(f"{only} does not fail", seen)
 
 
 def _sentence(seen: Simulation) -> str:
@@ -57,7 +67,11 @@ def _sentence(seen: Simulation) -> str:
         return f"It fails in {amount} {episodes}{first}."
     if seen.undecided:
         return f"Of {episodes}, {seen.undecided:,} still had not got there after {counted(seen.states, 'state')}."
-    none = f"None of {episodes} fails" + (f" in {counted(seen.states, 'state')}" if seen.states > 1 else "")
+    return _with_the_closest_call(f"None of {episodes} fails", seen)
+
+
+def _with_the_closest_call(none: str, seen: Simulation) -> str:
+    none += f" in {counted(seen.states, 'state')}" if seen.states > 1 else ""
     if seen.longest is not None:
         spare = "" if seen.closest is None else f", with {seen.closest:,.0f} to spare"
         return f"{none}; the longest wait took {counted(seen.longest + 1, 'state')}{spare}."

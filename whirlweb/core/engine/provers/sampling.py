@@ -35,17 +35,18 @@ def simulate_episodes(context: Context, progress: Progress, facts: Facts = ()) -
     episodes = progress.episodes
     if not episodes.can_simulate:
         return None
-    sampler, found = episodes.sampler, None
+    sampler, found, has_variety = episodes.sampler, None, not episodes.loop.has_one_execution
     for number, (count, depth) in enumerate(_batches(episodes)):
         started = time.monotonic()
         found = yield from sampler.draw(count, depth)
-        if found and not number and count < LATER_BATCHES[0] and time.monotonic() - started < QUICK_SECONDS:
+        is_quick = time.monotonic() - started < QUICK_SECONDS
+        if found and has_variety and not number and count < LATER_BATCHES[0] and is_quick:
             found = min(
                 found, (yield from sampler.draw(LATER_BATCHES[0], depth)) or found, key=lambda each: len(each.states)
             )
         if context.scope == "property" and (seen := sampler.simulation):
             yield Simulated(seen)
-        if not found and sampler.first and (number or not _goes_deep(episodes)):
+        if not found and has_variety and sampler.first and (number or not _goes_deep(episodes)):
             found = yield from _search(episodes)
         if found or sampler.first is None:
             break
@@ -80,14 +81,15 @@ def _batches(episodes: Episodes) -> Iterator[tuple[int, int]]:
     """How many episodes to draw, and how deep."""
     end = episodes.goal.complete_at
     depth = min(end or USUAL_DEPTH, episodes.most_states)
+    is_alone = episodes.loop.has_one_execution
     if not episodes.is_closed_loop:
-        yield FIRST_BATCH, depth if end else min(depth, OPEN_DEPTH)
+        yield 1 if is_alone else FIRST_BATCH, depth if end else min(depth, OPEN_DEPTH)
         return
     count = min(max(FIRST_BATCH, CHEAP_BATCH // episodes.loop.step.cost), 4 * FIRST_BATCH)
-    yield count, depth
+    yield 1 if is_alone else count, depth
     if _goes_deep(episodes):
-        yield DEEP_BATCH, min(GREAT_DEPTH, episodes.most_states)
-    for count in LATER_BATCHES:
+        yield 1 if is_alone else DEEP_BATCH, min(GREAT_DEPTH, episodes.most_states)
+    for count in () if is_alone else LATER_BATCHES:
         yield count, depth
 
 
