@@ -204,3 +204,21 @@ def test_sets_settle_the_ranges_where_bmc_was_first_with_the_proof(shared, monke
     monkeypatch.setattr(portfolio, "PORTFOLIO", portfolio.PORTFOLIO[:1])
     result = Verifier(CASES / "nav_set.yaml", shared / "corpus/closed_loop/nav_set/controller.onnx").verify("arrives")
     assert (result.verdict, result.method, result.warnings) == ("proved", "bmc", ())
+
+
+@pytest.mark.parametrize(
+    ("limit", "verdict", "ending"),
+    [
+        (3, "proved", "does not fail in 101 states; the closest came within 1.5 m."),
+        (1.205, "violated", "fails at step 71."),
+    ],
+)
+def test_a_system_in_which_nothing_varies_is_simulated_once(limit, verdict, ending):
+    result = verifier(WALK | {"initial": "x == 0.5"}, always=f"x <= {limit}", horizon=101).verify()
+    assert (result.verdict, result.warnings, result.simulation.executions) == (verdict, (), 1)
+    assert result.simulation.summary == f"Nothing in the system varies, and its only episode {ending}"
+
+
+def test_one_start_with_a_disturbance_is_still_simulated_many_times():
+    system = moving("next(x) == y + 0.01 * wind", "x == 0 and wind == 0", wind={"range": [-1, 1]})
+    assert verifier(system, always="x <= 3", horizon=101).verify().simulation.executions > 100

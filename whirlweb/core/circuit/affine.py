@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 DENSE_LIMIT = 250_000  # matrices with more cells than this are kept sparse if mostly empty
 SPARSE_SHARE = 0.1  # of the cells filled, below which a sparse product is the quicker
+LONG_ROWS, MANY_TERMS = 16, 2000  # from here on, adding up stretches of terms is up to ten times quicker than binning
 _NO_INDEXES = np.zeros(0, dtype=np.int64)
 _NO_WEIGHTS = np.zeros(0)
 
@@ -46,10 +47,15 @@ class Affine:
         if not len(rows):
             return Affine.of(constant)
         width = wires.max() + 1
-        keys, slot = np.unique(rows * width + wires, return_inverse=True)
-        sums = np.bincount(slot, weights)
-        keys = keys[sums != 0]
-        return Affine(np.asarray(constant), keys // width, keys % width, sums[sums != 0])
+        keys = rows * width + wires
+        order = np.argsort(keys, kind="stable")  # which only has to merge, where the terms come in sorted runs
+        keys, weights = keys[order], np.asarray(weights[order], dtype=float)
+        is_first = np.append(True, keys[1:] != keys[:-1])
+        if not is_first.all():
+            order, weights = order[is_first], np.bincount(np.cumsum(is_first) - 1, weights)
+        if not weights.all():
+            order, weights = order[weights != 0], weights[weights != 0]
+        return Affine(np.asarray(constant), rows[order], wires[order], weights)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -70,6 +76,16 @@ class Affine:
     @property
     def term_counts(self) -> np.ndarray:
         return np.bincount(self.rows, minlength=self.size)
+
+    def row_sums(self, per_term: np.ndarray) -> np.ndarray:
+        """For each flat element, the sum over its terms."""
+        if len(self.rows) < LONG_ROWS * self.size + MANY_TERMS:
+            return np.bincount(self.rows, per_term, self.size)
+        starts = np.searchsorted(self.rows, np.arange(self.size + 1))
+        sums, has_terms = np.zeros(self.size), starts[:-1] < starts[1:]
+        with np.errstate(all="ignore"):
+            sums[has_terms] = np.add.reduceat(per_term, starts[:-1][has_terms], dtype=float)
+        return sums
 
     @property
     def positions(self) -> np.ndarray:
@@ -151,7 +167,7 @@ class Affine:
 
     def compact(self) -> tuple[np.ndarray, Any]:
         """The wires in use, and the matrix of weights on them."""
-        used, columns = np.unique(self.wires, return_inverse=True)
+        used, columns = distinct(self.wires)
         return used, matrix_of(self.rows, columns, self.weights, (self.size, len(used)))
 
     def linear_map(self, matrix: Any) -> Affine:
@@ -168,6 +184,15 @@ class Affine:
             return Affine(constant, rows, used[columns], product[rows, columns])
         product = product.tocoo()
         return Affine.of_terms(constant, product.row.astype(np.int64), used[product.col], product.data)
+
+
+def distinct(indexes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The different ones in order, and each one's place among those. Where they lie close, it does without sorting."""
+    if not len(indexes) or (span := indexes.max() - (first := indexes.min()) + 1) > len(indexes):
+        return np.unique(indexes, return_inverse=True)
+    offsets, is_used = indexes - first, np.zeros(span, dtype=bool)
+    is_used[offsets] = True
+    return first + np.flatnonzero(is_used), offsets if is_used.all() else (np.cumsum(is_used) - 1)[offsets]
 
 
 def matrix_of(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, shape: tuple[int, int]) -> Any:

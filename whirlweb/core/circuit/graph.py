@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from whirlweb.core.circuit.affine import Affine, matrix_of
+from whirlweb.core.circuit.affine import Affine, distinct, matrix_of
 from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
@@ -119,7 +119,7 @@ class Graph:
     def is_whole(self, x: Affine) -> np.ndarray:
         """For each flat element: whether it is plainly an integer at every point."""
         broken = ~self.wire["integer"][x.wires] | (x.weights != np.rint(x.weights))
-        return (np.bincount(x.rows, broken, x.size) == 0) & (x.constant == np.rint(x.constant)).ravel()
+        return (x.row_sums(broken) == 0) & (x.constant == np.rint(x.constant)).ravel()
 
     def _append(self, node: Node, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         node.index, node.start = len(self.nodes), self._wire_count
@@ -144,8 +144,10 @@ class Graph:
         ends = x.weights * self.wire["low"][x.wires], x.weights * self.wire["high"][x.wires]
         bounds, rooms = [], []
         for terms in np.minimum(*ends), np.maximum(*ends):
-            size = np.bincount(x.rows, np.where(np.isfinite(terms), np.abs(terms), 0), x.size) + np.abs(constant)
-            bounds.append(np.bincount(x.rows, terms, x.size) + constant)
+            size = x.row_sums(np.abs(terms)) + np.abs(constant)
+            if not np.isfinite(size).all():
+                size = x.row_sums(np.where(np.isfinite(terms), np.abs(terms), 0)) + np.abs(constant)
+            bounds.append(x.row_sums(terms) + constant)
             rooms.append(np.where(_is_exact_sum(x, terms, size), 0, ROUNDING * size))
         return bounds[0], bounds[1], rooms[0], rooms[1]
 
@@ -156,13 +158,13 @@ class Graph:
     def size_of_terms(self, x: Affine, counted: np.ndarray | bool = True) -> np.ndarray:
         """The most that each element's terms, or the counted ones, can add up to if none cancels another."""
         largest = np.maximum(-self.wire["low"][x.wires], self.wire["high"][x.wires])
-        return np.bincount(x.rows, np.where(counted, np.abs(x.weights) * largest, 0), x.size).reshape(x.shape)
+        return x.row_sums(np.where(counted, np.abs(x.weights) * largest, 0)).reshape(x.shape)
 
     def linear(self, x: Affine) -> Linear:
         variable = self.wire["variable"][x.wires]
         sources = np.where(variable >= 0, VARIABLES, self.wire["node"][x.wires])
         blocks = []
-        for source in np.unique(sources).tolist():
+        for source in distinct(sources)[0].tolist():
             terms = sources == source
             places = variable[terms] if source == VARIABLES else x.wires[terms] - self.nodes[source].start
             if source != VARIABLES and isinstance(layer := self.nodes[source], Layer):
@@ -170,7 +172,7 @@ class Graph:
                 for block in self.operands(layer)[0].blocks:
                     blocks.append(Block(block.source, block.columns, Chain.of(block.weights, layer.weights, after)))
                 continue
-            used, columns = np.unique(places, return_inverse=True)
+            used, columns = distinct(places)
             span = used[-1] - used[0] + 1
             if source != VARIABLES and span <= 2 * len(used):  # a slice is worth some empty columns
                 used, columns = np.arange(used[0], used[-1] + 1), places - used[0]
@@ -217,8 +219,8 @@ def _is_exact_sum(x: Affine, terms: np.ndarray, size: np.ndarray) -> np.ndarray:
     """For each element. A sum of two numbers rounds once, and never across zero; a sum of integers not at all."""
     constant, present = x.constant.ravel(), terms != 0
     is_product = np.abs(x.weights) != 1  # which rounds too, so it counts as more than two numbers
-    exact = np.bincount(x.rows, present * (1 + 2 * is_product), x.size) + (constant != 0) <= 2
+    exact = x.row_sums(present * (1 + 2 * is_product)) + (constant != 0) <= 2
     if (candidates := ~exact & (constant == np.rint(constant))).any():
         fractions = present & ((x.weights != np.rint(x.weights)) | (terms != np.rint(terms)))
-        exact |= candidates & (np.bincount(x.rows, fractions, x.size) == 0) & (size < LARGEST_WHOLE)
+        exact |= candidates & (x.row_sums(fractions) == 0) & (size < LARGEST_WHOLE)
     return np.asarray(exact)

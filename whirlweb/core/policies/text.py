@@ -2,9 +2,13 @@
 
 from whirlweb.core.text import decoded
 
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
+_LINE_ENDS = {"\r\n": "\n", "\r": "\n"}
+_SIGNS = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
 
 
 def plain_text(content: bytes) -> str:
     """With plain line ends, spaces and minus signs."""
-    return decoded(content, errors="replace").replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
+    text = decoded(content, errors="replace")
+    for odd, plain in (_LINE_ENDS | _SIGNS).items():  # `translate` is far slower, unless the text is all ASCII
+        text = text.replace(odd, plain)
+    return text

@@ -195,6 +195,15 @@ class Enclosure:
 
     def _branch(self, node: Choice) -> None:
         margins = self._compared(self._schedule.operands[node.index][0], node.comparisons)
+        may_hold = ~(self._moved(*margins, self.domain) + spread(self.domain.generators @ margins.slopes) < 0)
+        rows, case = np.nonzero(np.column_stack([clause.holds(may_hold) for clause in node.comparisons.clauses]))
+        if not np.array_equal(rows, np.arange(len(self))):
+            case = self._divide(node, margins)
+        flags = np.eye(node.size)[case]
+        self._forms[node.index] = _Form(flags[:, None], np.zeros_like(flags), flags)
+
+    def _divide(self, node: Choice, margins: _Margins) -> np.ndarray:
+        """Takes a closer look, and copies each piece for every case that it may take. Returns the copies' cases."""
         cases = self._limits(node.comparisons.clauses, margins)
         rows, case = np.nonzero(np.column_stack([possible for possible, _ in cases]))
         if len(rows) > self._most:
@@ -204,8 +213,7 @@ class Enclosure:
             self._note_guards(node, case, _Margins(margins.ceiling[rows], margins.slopes[rows]))
             low, high = (np.stack([limits[end] for _, limits in cases])[case, rows] for end in (0, 1))
             self.domain = self.domain.cut_to((low, high))
-        flags = np.eye(node.size)[case]
-        self._forms[node.index] = _Form(flags[:, None], np.zeros_like(flags), flags)
+        return case
 
     def _keep(self, rows: np.ndarray, needed: set[int]) -> None:
         self.domain, self.origin, self.source = self.domain[rows], self.origin[rows], self.source[rows]

@@ -26,6 +26,7 @@ from whirlweb.core.solvers.query import Query, Unsat
 
 MOST_ELEMENTS, MOST_SIDES = 40, 16  # in a state, and varying at the start; sets of more cost too much, or are too loose
 EAGER, IDLING = 20.0, 2.0  # its weight while it is getting somewhere, and otherwise
+ALL_BUT_ALONE = 200.0  # and while it follows a system's only execution, which no other prover can do sooner
 FRESH_SECONDS = 6.0  # how long after its last gain it still counts as getting somewhere
 STALLED_SHARE = 0.25  # of the time limit: without a gain for this long, it gives up once BMC has too
 SHORT_CHECK_SECONDS = 0.3  # how long it goes on once BMC has reached a limit on k that the user set
@@ -39,7 +40,11 @@ FINE_ENOUGH = 5e-4  # of the starts: a map is finished once no more than this ma
 def weight_of_sets(progress: Progress) -> float:
     if isinstance(progress.goal, StaysInRange):  # the range check also runs the property's own sets, beside these
         return IDLING
-    return EAGER if progress.episodes.seconds_without_gain < FRESH_SECONDS else IDLING
+    episodes = progress.episodes
+    if episodes.seconds_without_gain >= FRESH_SECONDS:
+        return IDLING
+    is_under_way = episodes.reachability is not None and not episodes.reachability.has_failed
+    return ALL_BUT_ALONE if is_under_way and progress.goal.complete_at and episodes.loop.has_one_execution else EAGER
 
 
 def carry_sets(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
@@ -90,7 +95,7 @@ class SetProver:
         search = HavenSearch(loop, self._sampler.first, self._scale, self._may_escape)
         self._search = search if search.applies and episodes.haven is None else None
         lanes = {self._carry(past_failures): self._weight_of_carrying, self._find_haven(): self._weight_of_learning}
-        with self._context.solver.scheduler.own_core(lambda: weight_of_sets(self._progress) == EAGER):
+        with self._context.solver.scheduler.own_core(lambda: weight_of_sets(self._progress) >= EAGER):
             outcome = yield from first(lanes)
         return outcome if isinstance(outcome, Result) else None
 
