@@ -1,6 +1,7 @@
 """Sweeps and searches that cannot finish. Time is a clock that the test moves, so nothing here depends on speed."""
 
 import itertools
+import math
 import time
 
 import pytest
@@ -103,3 +104,17 @@ def test_a_value_that_is_too_hard_leaves_time_for_easier_ones(each_check_takes, 
     result = Verifier(IDENTITY | {"properties": {"claim": SEARCHED}}, cases / "identity.onnx").verify(timeout=100)
     assert result.verdict == "unknown" and result.search.violated_at < 3
     assert 4 <= result.search.proved_at < 4.3  # plain bisection stops at about 4.8
+
+
+def test_where_splitting_makes_slow_proofs_a_search_leaps_to_the_limit(each_check_takes, cases, monkeypatch):
+    top = max(y * (3 - y) + math.sin(2 * y) / 2 for y in (step / 100_000 for step in range(300_000)))
+    check_values = search.check_values
+
+    def slow_near_the_limit(context, model, claim, low, high):
+        each_check_takes(35 if top <= low < top + 0.01 else 0.3)  # too slow for any share of the time but a leap's
+        return check_values(context, model, claim, low, high)
+
+    monkeypatch.setattr(search, "check_values", slow_near_the_limit)
+    claim = {"always": "y * (3 - y) + sin(y) * cos(y) <= c", "search": SEARCHED["search"] | {"precision": 1e-5}}
+    result = Verifier(IDENTITY | {"properties": {"claim": claim}}, cases / "identity.onnx").verify(timeout=100)
+    assert result.verdict == "proved" and result.search.violated_at <= top <= result.search.proved_at <= top + 1e-5

@@ -22,6 +22,7 @@ from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, U
 from whirlweb.core.solvers.race import Race
 from whirlweb.core.solvers.simplify import simplify
 from whirlweb.core.solvers.softmax import by_differences
+from whirlweb.core.solvers.splitting.archive import Archive
 from whirlweb.core.solvers.splitting.examiner import MANY_VARIABLES
 from whirlweb.core.solvers.splitting.many_boxes import ManyBoxes
 from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
@@ -48,6 +49,7 @@ class Solver:
     exact: Sequence[str]  # the native solvers to race
     shortcuts: bool = True  # without them, the native solvers get every query that bounds leave open
     trouble: list[str] = field(default_factory=list)
+    archive: Archive = field(default_factory=Archive)  # it also serves other circuits, so it outlasts `afresh`
     _share: Share = field(default_factory=Share)
     _bounds: dict[Circuit, Bounds] = field(default_factory=dict)
     _starts: dict[Circuit, list[np.ndarray]] = field(default_factory=dict)
@@ -195,7 +197,8 @@ class Solver:
 
         helpers = Helpers(self.scheduler, lane, has_the_cores)
         with self.scheduler.own_core(has_the_cores):
-            return (yield from Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers).solve(root))
+            splitter = Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers, archive=self.archive)
+            return (yield from splitter.solve(root))
 
 
 def _open_neurons(target: Target, bounds: Bounds) -> int:

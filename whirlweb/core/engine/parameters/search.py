@@ -22,6 +22,7 @@ from whirlweb.core.spec.model import Property, Search
 GUESS_SHARE, PROBE_SHARE = 1 / 16, 1 / 4
 WORTH_A_PROBE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
 SLOW_PROOF, LEVEL_GROWTH = 0.2, 1.7  # seconds; and how much slower than the one before a proof may be for a bold step
+LEAP_GROWTH, LEAP_SHARE = 2.5, 1 / 2  # the same for a leap to the far end, and its share of the time left
 BOLD_STEP = 1 / 10  # of the bracket: what is left of it after such a step
 JUMP_PRECISION = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
 LEEWAY = 0.1  # of a step: how far a probe may move to land on a round number
@@ -34,6 +35,7 @@ class _Search:
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
         self._proof_seconds = 0.0, 0.0  # of the last two probes; zero for one that was not proved
+        self._is_resumable = False  # splitting made the last proof, so a probe that is cut short helps easier ones
         self._too_hard: list[float] = []  # values that were not decided in their share of the time
 
     def run(self) -> Task[Result]:
@@ -59,7 +61,7 @@ class _Search:
         return self._binder.at({self._search.parameter: value})
 
     def _narrow(self) -> Task[Result | None]:
-        guessing_end = False
+        guessing_end, leapt_from = False, None
         while True:
             jumped = yield from self._jump()
             proved, violated = self._found["proved"][0], self._found["violated"][0]
@@ -67,9 +69,12 @@ class _Search:
                 return None
             hard = [value for value in self._too_hard if min(proved, violated) < value < max(proved, violated)]
             nearest = min(hard, key=lambda value: abs(value - proved), default=violated)
+            may_leap = violated != leapt_from and abs(nearest - violated) <= self._search.precision
             # After a jump the tipping point is often right there, so probe just past it. If it is not, bisect next.
             if guessing_end := jumped and not guessing_end and not self._too_hard:
                 value, share = self._just_past(violated, proved), GUESS_SHARE
+            elif may_leap and self._is_resumable and self._proofs_grow_less_than(LEAP_GROWTH):
+                value, share, leapt_from = self._just_past(violated, proved), LEAP_SHARE, violated
             else:
                 value, share = self._toward(nearest, proved), PROBE_SHARE
             if hard and (value in (nearest, proved) or abs(nearest - proved) <= WORTH_A_PROBE * width):
@@ -83,10 +88,12 @@ class _Search:
         """None if the search can go on; otherwise the result of the whole search."""
         whole, started = self._context.budget, time.monotonic()
         budget = whole.at_most(share * whole.left) if share < 1 else whole
+        proofs_before = self._context.solver.archive.proofs
         result = yield from check_values(replace(self._context, budget=budget), *self._bind(value), value, value)
         # With no time left, a proof has not been checked for range escape and vacuity.
         is_cut_short = budget.spent and not whole.spent and result.verdict != "violated"
         is_proved = result.verdict == "proved" and not is_cut_short
+        self._is_resumable = self._context.solver.archive.proofs > proofs_before
         self._proof_seconds = self._proof_seconds[1], is_proved * (time.monotonic() - started)
         if is_proved or result.verdict == "violated":
             yield self._record(value, result)
@@ -145,13 +152,15 @@ class _Search:
 
     def _toward(self, nearest: float, proved: float) -> float:
         """Where proofs are slow but hardly grow slower, fewer and bolder probes get further than halving does."""
-        earlier, latest = self._proof_seconds
-        is_bold = SLOW_PROOF < latest < LEVEL_GROWTH * earlier
-        if not is_bold or abs(proved - nearest) <= 2 * self._search.precision:
+        if not self._proofs_grow_less_than(LEVEL_GROWTH) or abs(proved - nearest) <= 2 * self._search.precision:
             return self._middle(nearest, proved)
         if abs(step := BOLD_STEP * (proved - nearest)) > self._search.precision:
             return self._tidy(nearest + step, abs(step) * LEEWAY)
         return self._just_past(nearest, proved)
+
+    def _proofs_grow_less_than(self, growth: float) -> bool:
+        earlier, latest = self._proof_seconds
+        return SLOW_PROOF < latest < growth * earlier
 
     def _just_past(self, start: float, end: float) -> float:
         precision = self._search.precision

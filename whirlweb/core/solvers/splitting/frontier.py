@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -40,11 +41,16 @@ class Boxes(NamedTuple):
 class Frontier:
     def __init__(self, boxes: Boxes) -> None:
         self._store, self.size = boxes.at(np.arange(boxes.size)), boxes.size
-        self._box_cells = sum(field[0].size for field in boxes)
+        self._box_cells = sum(math.prod(field.shape[1:]) for field in boxes)
 
     @property
     def cells(self) -> int:
         return self.size * self._box_cells
+
+    @property
+    def boxes(self) -> Boxes:
+        """Not a copy."""
+        return Boxes(*(field[: self.size] for field in self._store))
 
     @property
     def first_origin(self) -> int:

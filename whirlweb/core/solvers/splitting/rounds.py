@@ -31,9 +31,14 @@ class Rounds:
     def one(self, frontier: Frontier) -> Task[np.ndarray]:
         """Bounds a batch, and queues the parts of the boxes that stay open. Returns any witnesses seen in those."""
         self._count += 1
-        if not (opened := (yield from self.examiner.bound(frontier.take(self.examiner.batch)))):
-            return np.zeros(0)
-        found, promise = yield from self._try_points(opened)
+        batch = frontier.take(self.examiner.batch)
+        try:
+            if not (opened := (yield from self.examiner.bound(batch))):
+                return np.zeros(0)
+            found, promise = yield from self._try_points(opened)
+        except GeneratorExit:
+            frontier.add(batch)  # the frontier may be taken up again, so it must lose nothing
+            raise
         ranks = np.minimum(opened.boxes.rank, 0) - 1 if frontier.cells > DIVE_CELLS else -promise
         frontier.add(self.examiner.parts(opened._replace(boxes=opened.boxes._replace(rank=ranks))))
         return found

@@ -11,11 +11,12 @@ import numpy as np
 
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.runtime.scheduler import Job, Scheduler, Share
-from whirlweb.core.runtime.tasks import IDLE, Task
+from whirlweb.core.runtime.tasks import IDLE, Task, until
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.bounds.sharpening import sharpened
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
+from whirlweb.core.solvers.splitting.archive import Archive, Leftover, Limits, Record
 from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.splitting.frontier import Boxes, Frontier
 from whirlweb.core.solvers.splitting.rounds import Rounds
@@ -44,25 +45,65 @@ class Splitter:
         *,
         on_neurons: bool = False,
         helpers: Helpers | None = None,
+        archive: Archive | None = None,
     ) -> None:
+        """All who share an `archive` must agree in `on_neurons`."""
         self._examiner, self._attack, self._accepts = Examiner(target, on_neurons=on_neurons), attack, accepts
         self._rounds = Rounds(self._examiner, attack)
         self._helpers = helpers if target.circuit.terms <= MOST_SENT_TERMS else None
         self._loans: dict[Job, Boxes] = {}
+        self._record = archive.record_of(target) if archive else Record()
+        self._limits, self._examined = Limits.of(target), 0
 
     def solve(self, root: Bounds) -> Task[Answer]:
-        if self._examiner.on_neurons:  # which leaves every other neuron's interval as it is
-            root = yield from sharpened(self._examiner.target, root)
-        low, high = (end[:, self._examiner.target.live] for end in root.intervals[VARIABLES])
-        frontier, started = Frontier(self._examiner.first_boxes(root, low, high, np.zeros((1, 0)))), time.monotonic()
+        """What an earlier search left open is taken up once starting afresh has proved to be no shorter."""
+        if not (earlier := self._record.leftover_for(self._limits)):
+            return (yield from self._afresh(root))
+        if not self._limits.cover(earlier.limits):
+            answer = yield from until(lambda: self._examined >= earlier.boxes.size, self._afresh(root))
+            if answer:
+                return answer
+        self._examined = earlier.examined
+        return (yield from self._search(Frontier(earlier.boxes)))
+
+    def _afresh(self, root: Bounds) -> Task[Answer]:
+        examiner, record = self._examiner, self._record
+        low, high = (end[:, examiner.target.live] for end in root.intervals[VARIABLES])
+        if not (record.first and np.array_equal(record.first.low, low) and np.array_equal(record.first.high, high)):
+            if examiner.on_neurons:  # which leaves every other neuron's interval as it is
+                root = yield from sharpened(examiner.target, root)
+            record.first = examiner.first_boxes(root, low, high, np.zeros((1, 0)))
+        first = record.first if record.tilts is None else record.first._replace(tilts=record.tilts)
+        return (yield from self._search(Frontier(first)))
+
+    def _search(self, frontier: Frontier) -> Task[Answer]:
+        try:
+            answer = yield from self._exhaust(frontier)
+        except GeneratorExit:
+            self._keep_what_is_left(frontier)
+            raise
+        self._keep_what_is_left(frontier)
+        return answer
+
+    def _keep_what_is_left(self, frontier: Frontier) -> None:
+        if not self._examiner.grazed:  # or some boxes were dropped without being ruled out
+            left = Boxes.joined([frontier.boxes, *self._loans.values()])
+            self._record.keep(Leftover(self._limits, left, self._examined))
+        self._loans = {}
+
+    def _exhaust(self, frontier: Frontier) -> Task[Answer]:
+        started = time.monotonic()
         with ExitStack() as jobs:
             while frontier.size or self._loans:
                 if frontier.cells > QUEUE_CELLS:
                     return Unknown("splitting the inputs ran out of memory")
                 found = self._take_back(frontier)
                 self._lend(frontier, jobs, time.monotonic() - started)
-                if frontier.size:
+                if count := min(frontier.size, self._examiner.batch):
                     found.append((yield from self._rounds.one(frontier)))
+                    if not self._examined and frontier.size:  # these parts have the first box's tilts
+                        self._record.tilts = frontier.boxes.tilts[:1].copy()
+                    self._examined += count
                 for points in filter(len, found):
                     if (point := self._attack.witness(points, self._accepts)) is not None:
                         return Sat(point, "split")
