@@ -19,6 +19,7 @@ SPEED_PARTS = [
     "suppose",
     "hard",
     "easy",
+    "kernel",
 ]
 SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]

@@ -18,7 +18,8 @@ import numpy as np
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Choice, Interval, Node, Plane
-from whirlweb.core.solvers.bounds.propagation import VAST, Bounds
+from whirlweb.core.solvers.bounds.backward import VAST
+from whirlweb.core.solvers.bounds.propagation import Bounds
 
 Objective = Sequence[tuple[Linear, np.ndarray]]  # the sum of these arrays' elements, each times its `[row, element]`
 
