@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit.affine import SPARSE_SHARE
+from whirlweb.core.circuit.affine import SPARSE_SHARE, distinct
 
 LARGE_LAYER = 300_000  # weights, once written out. A smaller layer gains from being merged with its neighbours.
 MANY_ROWS, ALIVE_SHARE = 128, 0.75  # with more rows, and fewer inputs in use, it pays to copy just their weights
@@ -58,11 +58,17 @@ class Matrix:
         return rows @ self.written_out.T
 
     def back_from(self, rows: Columns) -> Columns:
-        part = self.written_out[:, rows.places]
-        if isinstance(part, np.ndarray):
-            return Columns(np.arange(len(part)), part @ rows.values)
-        reached = np.unique(part.tocoo().row)
-        return Columns(reached, part[reached] @ rows.values)
+        if isinstance(self.written_out, np.ndarray):
+            return Columns(np.arange(self.shape[0]), self.written_out[:, rows.places] @ rows.values)
+        part = self._by_output[rows.places]
+        reached, slots = distinct(part.indices)
+        packed = sparse((part.data, slots, part.indptr), shape=(len(rows.places), len(reached)))
+        return Columns(reached, packed.T @ rows.values)
+
+    @cached_property
+    def _by_output(self) -> Any:
+        """Transposed, so that picking some outputs does not read the others."""
+        return sparse(self.written_out.T)
 
 
 @dataclass(frozen=True, eq=False)

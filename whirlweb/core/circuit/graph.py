@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from whirlweb.core.circuit.affine import Affine, distinct, matrix_of
-from whirlweb.core.circuit.chains import Chain
+from whirlweb.core.circuit.chains import Chain, Factor, Matrix
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Layer, Node, Smooth, Variables
@@ -35,6 +35,10 @@ class Block:
     @cached_property
     def magnitudes(self) -> Any:
         return abs(self.weights)
+
+    @cached_property
+    def factors(self) -> tuple[Factor, ...]:
+        return self.weights.factors if isinstance(self.weights, Chain) else (Matrix(self.weights),)
 
 
 @dataclass(frozen=True, eq=False)

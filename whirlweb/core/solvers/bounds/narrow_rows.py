@@ -10,7 +10,8 @@ from functools import reduce
 
 import numpy as np
 
-from whirlweb.core.circuit.chains import Chain, Columns, Matrix
+from whirlweb.core.circuit.affine import distinct
+from whirlweb.core.circuit.chains import Chain, Columns
 from whirlweb.core.circuit.graph import VARIABLES, Graph, Linear
 from whirlweb.core.circuit.nodes import Choice, Interval, Plane
 
@@ -36,8 +37,7 @@ def least_of_rows(
     def push(linear: Linear, rows: Columns) -> None:
         least[:] += linear.constant[rows.places] @ rows.values
         for block in linear.blocks:
-            factors = block.weights.factors if isinstance(block.weights, Chain) else (Matrix(block.weights),)
-            reached = reduce(lambda rows, factor: factor.back_from(rows), reversed(factors), rows)
+            reached = reduce(lambda rows, factor: factor.back_from(rows), reversed(block.factors), rows)
             pending.setdefault(block.source, []).append(Columns(block.indexes[reached.places], reached.values))
 
     push(linear, Columns(elements, np.hstack([np.eye(len(elements)), -np.eye(len(elements))])))
@@ -61,7 +61,7 @@ def least_of_rows(
 def _added(parts: list[Columns]) -> Columns:
     if len(parts) == 1:
         return parts[0]
-    places = np.unique(np.concatenate([part.places for part in parts]))
+    places = distinct(np.concatenate([part.places for part in parts]))[0]
     total = np.zeros((len(places), parts[0].values.shape[1]))
     for part in parts:
         total[np.searchsorted(places, part.places)] += part.values
