@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +14,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.nodes import Alias, Relu
 from whirlweb.core.runtime.scheduler import Scheduler, Share
-from whirlweb.core.runtime.tasks import Budget, Task, after, beside, first, until, wait_for
+from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.available import WIDEST_MARGIN, pool
 from whirlweb.core.solvers.bounds.margins import Margins, open_margins, tightest
@@ -36,6 +37,7 @@ MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact 
 LEADING_WEIGHT = 6  # its share of the time then; it tries points too
 HELPER_WEIGHT = 4  # and its share of the other cores, where the exact solvers have 1
 EXACT_HEAD_START = 1.0  # seconds, before it begins on a piecewise linear query of many variables
+WEAKER_LEAD, WEAKER_WEIGHT = 15.0, 6  # seconds, and its share of the time then, for a softmax asked by differences
 SAMPLES, CLIMBERS, STEPS, MORE_STEPS = 256, 16, 20, 10  # an attack of effort 1, which costs less than a solver's start
 FULL_EFFORT = 4  # for the attack that goes on beside the solvers
 LONGER_REST = 0.02  # seconds, after each failure of that attack
@@ -88,17 +90,29 @@ class Solver:
         if self.shortcuts or not len(target.live):
             answer = yield from _attack(attack, query, starts, effort=1)
         if not answer:
-            deciding: Task[Answer | None] = self._decide(query, target, attack)
             if self.shortcuts and target.is_curved and (weaker := by_differences(circuit, query.goal)) is not None:
-                deciding = beside(deciding, self._ruled_out(Query(circuit, query.constraints, weaker)))
-            answer = yield from deciding
-            assert answer
+                answer = yield from self._decide_beside(
+                    Query(circuit, query.constraints, weaker), query, target, attack
+                )
+            else:
+                answer = yield from self._decide(query, target, attack)
         self._starts[circuit] = [answer.point] if isinstance(answer, Sat) else list(attack.nearest[:1])
         return answer
 
-    def _ruled_out(self, query: Query) -> Task[Answer | None]:
-        answer = yield from self.afresh().solve(query)
-        return answer if isinstance(answer, Unsat) else None
+    def _decide_beside(self, weaker: Query, query: Query, target: Target, attack: Attack) -> Task[Answer]:
+        """The weaker query is the likelier to be ruled out. For a while it gets most of this core, and all others."""
+        lead = Budget.of(WEAKER_LEAD)
+
+        def ruled_out() -> Task[Answer | None]:
+            nonlocal lead
+            answer = yield from self.afresh().solve(weaker)
+            lead = Budget.of(0)
+            return answer if isinstance(answer, Unsat) else None
+
+        deciding = self._decide(query, target, attack, may_use_workers=lambda: lead.spent)
+        answer = yield from first({deciding: lambda: 1 if lead.spent else 1 / WEAKER_WEIGHT, ruled_out(): 1})
+        assert answer
+        return answer
 
     def guess(self, query: Query, starts: Sequence[np.ndarray] = (), effort: int = 1) -> Task[Sat | None]:
         """The attack alone: quick, and no answer says nothing."""
@@ -138,7 +152,9 @@ class Solver:
         bounds.intervals[VARIABLES] = low, high  # the circuit may have gained variables
         return bounds
 
-    def _decide(self, query: Query, target: Target, attack: Attack) -> Task[Answer]:
+    def _decide(
+        self, query: Query, target: Target, attack: Attack, may_use_workers: Callable[[], bool] = lambda: True
+    ) -> Task[Answer]:
         if not len(target.live) and not target.has_steps:  # a step may go both ways, even on constants
             return Boundary("bounds")
         is_long_loop = sum(isinstance(node, Alias) for node in target.nodes) > NEAR
@@ -161,6 +177,7 @@ class Solver:
         few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
         grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
         exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
+        exact = after(math.inf, exact, unless=may_use_workers)
         leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
         is_suited = len(target.live) <= MANY_VARIABLES or target.is_curved
         if leads and is_suited:
@@ -176,7 +193,9 @@ class Solver:
             def may_begin() -> bool:
                 return bool(fallbacks) or (delay.spent and (is_suited or self.scheduler.serves_only(self._share)))
 
-            splitting = self._split_when(may_begin, target, attack, query, margins.bounds, leads=leads)
+            splitting = self._split_when(
+                may_begin, target, attack, query, margins.bounds, lambda: leads and may_use_workers()
+            )
             weight = LEADING_WEIGHT if leads else DECIDING_WEIGHT
             tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = weight
         if self.shortcuts:
@@ -186,14 +205,20 @@ class Solver:
         return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
 
     def _split_when(
-        self, may_begin: Callable[[], bool], target: Target, attack: Attack, query: Query, root: Bounds, *, leads: bool
+        self,
+        may_begin: Callable[[], bool],
+        target: Target,
+        attack: Attack,
+        query: Query,
+        root: Bounds,
+        leads: Callable[[], bool],
     ) -> Task[Answer]:
         """If it `leads`, it takes most of the cores, but none from another lane's solver: that may be the proof."""
         yield from wait_for(may_begin)
         lane = Share(HELPER_WEIGHT * self._share.weight, HELPER_WEIGHT * self._share.seconds)
 
         def has_the_cores() -> bool:
-            return leads and self.scheduler.serves_only(self._share, lane)
+            return leads() and self.scheduler.serves_only(self._share, lane)
 
         helpers = Helpers(self.scheduler, lane, has_the_cores)
         with self.scheduler.own_core(has_the_cores):
