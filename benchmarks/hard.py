@@ -19,6 +19,7 @@ SHORT, LONG = 20, 120  # time limits, in seconds
 REPEATS, NOISE = 3, 1.1  # a ratio below this is within what the best of three runs varies by
 BRACKETS = [
     ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.2),
+    ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.02),
     ("slime volleyball", "rllib_slime_volleyball_tanh.onnx", 0.2),
     ("3DBall", "unity_3dball_swish.onnx", 0.5),
 ]
