@@ -128,3 +128,14 @@ def test_boxes_past_the_limit_on_memory_are_forgotten(monkeypatch):
     assert split(probe(1, 0.05), kept, solver, turns=45) is None and kept.record_of(target).leftovers
     monkeypatch.setattr(archive, "MOST_CELLS", 10)
     assert not kept.record_of(target).leftovers
+
+
+def test_a_full_record_drops_the_leftover_that_took_the_least_work(monkeypatch):
+    solver, kept, target = new_solver(), Archive(), target_of(probe(1, 0.05))
+    split(probe(1, 0.05), kept, solver, turns=45)
+    record = kept.record_of(target)
+    left = record.leftovers.pop()
+    monkeypatch.setattr(archive, "MOST_LEFTOVERS", 2)
+    for step, work in enumerate([20, 10, 30]):  # each has less room than the one before, so none outdoes another
+        record.keep(left._replace(limits=left.limits._replace(constants=left.limits.constants - step), examined=work))
+    assert [each.examined for each in record.leftovers] == [20, 30]

@@ -89,23 +89,20 @@ class Solver:
         answer: Answer | None = None
         if self.shortcuts or not len(target.live):
             answer = yield from _attack(attack, query, starts, effort=1)
-        if not answer:
-            if self.shortcuts and target.is_curved and (weaker := by_differences(circuit, query.goal)) is not None:
-                answer = yield from self._decide_beside(
-                    Query(circuit, query.constraints, weaker), query, target, attack
-                )
-            else:
-                answer = yield from self._decide(query, target, attack)
+        answer = answer or (yield from self._decide_by_differences_too(query, target, attack))
         self._starts[circuit] = [answer.point] if isinstance(answer, Sat) else list(attack.nearest[:1])
         return answer
 
-    def _decide_beside(self, weaker: Query, query: Query, target: Target, attack: Attack) -> Task[Answer]:
-        """The weaker query is the likelier to be ruled out. For a while it gets most of this core, and all others."""
+    def _decide_by_differences_too(self, query: Query, target: Target, attack: Attack) -> Task[Answer]:
+        """A softmax's weaker goal is the likelier to be ruled out, so for a while it gets nearly all the cores."""
+        weaker = by_differences(query.circuit, query.goal) if self.shortcuts and target.is_curved else None
+        if weaker is None:
+            return (yield from self._decide(query, target, attack))
         lead = Budget.of(WEAKER_LEAD)
 
         def ruled_out() -> Task[Answer | None]:
             nonlocal lead
-            answer = yield from self.afresh().solve(weaker)
+            answer = yield from self.afresh().solve(Query(query.circuit, query.constraints, weaker))
             lead = Budget.of(0)
             return answer if isinstance(answer, Unsat) else None
 
@@ -177,7 +174,7 @@ class Solver:
         few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
         grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
         exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
-        exact = after(math.inf, exact, unless=may_use_workers)
+        exact = after(math.inf, exact, unless=lambda: may_use_workers() or bool(fallbacks))
         leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
         is_suited = len(target.live) <= MANY_VARIABLES or target.is_curved
         if leads and is_suited:
@@ -193,9 +190,10 @@ class Solver:
             def may_begin() -> bool:
                 return bool(fallbacks) or (delay.spent and (is_suited or self.scheduler.serves_only(self._share)))
 
-            splitting = self._split_when(
-                may_begin, target, attack, query, margins.bounds, lambda: leads and may_use_workers()
-            )
+            def leads_now() -> bool:
+                return leads and may_use_workers()
+
+            splitting = self._split_when(may_begin, target, attack, query, margins.bounds, leads_now)
             weight = LEADING_WEIGHT if leads else DECIDING_WEIGHT
             tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = weight
         if self.shortcuts:

@@ -19,7 +19,7 @@ from whirlweb.core.solvers.splitting.frontier import Boxes
 from whirlweb.core.solvers.target import Target
 
 MOST_CELLS = 12_000_000  # about 100 MB, in all the boxes that are kept
-MOST_SHAPES = 64
+MOST_SHAPES, MOST_LEFTOVERS = 64, 16  # the second is for each shape
 _SAID_ELSEWHERE = {"operands", "cases", "index", "start"}  # a node's fields that name wires by their numbers
 
 
@@ -73,6 +73,10 @@ class Record:
         outdone = [new.limits.cover(old.limits) and new.examined >= old.examined for old in self.leftovers]
         self.leftovers = [old for old, is_outdone in zip(self.leftovers, outdone, strict=True) if not is_outdone]
         self.leftovers.append(new)
+        if len(self.leftovers) > MOST_LEFTOVERS:
+            # The cheapest to find again goes. Among equals that is the newest, which only reused an older one.
+            newest_first = reversed(range(len(self.leftovers)))
+            del self.leftovers[min(newest_first, key=lambda place: self.leftovers[place].examined)]
         self.proofs += not new.boxes.size
 
 

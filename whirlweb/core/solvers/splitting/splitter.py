@@ -16,7 +16,7 @@ from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.bounds.sharpening import sharpened
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
-from whirlweb.core.solvers.splitting.archive import Archive, Leftover, Limits, Record
+from whirlweb.core.solvers.splitting.archive import MOST_CELLS, Archive, Leftover, Limits, Record
 from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.splitting.frontier import Boxes, Frontier
 from whirlweb.core.solvers.splitting.rounds import Rounds
@@ -86,7 +86,8 @@ class Splitter:
         return answer
 
     def _keep_what_is_left(self, frontier: Frontier) -> None:
-        if not self._examiner.grazed:  # or some boxes were dropped without being ruled out
+        is_complete = not self._examiner.grazed  # no box was dropped without being ruled out
+        if is_complete and frontier.cells <= MOST_CELLS:
             left = Boxes.joined([frontier.boxes, *self._loans.values()])
             self._record.keep(Leftover(self._limits, left, self._examined))
         self._loans = {}
