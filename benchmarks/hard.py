@@ -48,14 +48,16 @@ class _Bench:
         yield Row("Hard VNN-COMP instances in total", now, max(run.megabytes for run in ours), finding, met)
 
     def brackets(self) -> Iterator[Row]:
-        search = {"parameter": "top", "between": [-10, 10], "precision": 0.0001}
+        # Fine enough that the precision is not what sets the ratio of two brackets.
+        search = {"parameter": "top", "between": [-10, 10], "precision": 1e-6}
         for name, file, radius in BRACKETS:
             claim: dict[str, object] = {"always": "y <= top", "search": search}
             spec = made_up.claim_on_a_box(self.scratch / "search.yaml", -radius, radius, claim)
             ours, old = self.both(spec, self.shared / "corpus" / "policies" / file, SHORT)
             now, then = ([run.result["search"][end] for end in ("violated_at", "proved_at")] for run in (ours, old))
             share = np.ptp(now) / np.ptp(then)
-            finding = f"{now[0]:g} to {now[1]:g}, and {then[0]:g} to {then[1]:g} in 0.1: {share:.2f}× (target 0.5×)"
+            finding = f"{now[0]:.7g} to {now[1]:.7g}, and {then[0]:.7g} to {then[1]:.7g} in 0.1: "
+            finding += f"{share:.2g}× (target 0.5×)"
             yield Row(
                 f"{name} on ±{radius}, the first output's limit", ours.seconds, ours.megabytes, finding, share <= 0.5
             )
