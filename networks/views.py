@@ -13,7 +13,7 @@ from networks.access import get_network
 from networks.picture import draw_layers
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
-from whirlweb.core.gallery.writing import fitting
+from whirlweb.core.environments.gallery.writing import fitting
 from whirlweb.core.policies import limits as file_limits
 from whirlweb.core.policies.description import Description
 from whirlweb.core.policies.formats.checkpoints.statistics import HOW_TO_GIVE, NONE_MARKER

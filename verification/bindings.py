@@ -6,9 +6,9 @@ from contextlib import suppress
 from networks.models import StoredNetwork
 from networks.services import local_path
 from verification.models import Pin, StoredSpec
-from whirlweb.core.engine.other_files import OtherFile
 from whirlweb.core.spec.document import Spec, parse_spec
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.system.other_files import OtherFile
 
 Others = Mapping[str, StoredNetwork]  # by their names under `networks`
 

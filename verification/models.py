@@ -209,7 +209,7 @@ class Run(TeamOwned):
 
     @property
     def network_shape(self) -> NetworkShape | None:
-        from whirlweb.core.engine.shape import shape_from_json  # NumPy is slow to import, and most commands need none
+        from whirlweb.core.system.shape import shape_from_json  # NumPy is slow to import, and most commands need none
 
         return None if self.shape is None else shape_from_json(self.shape)
 

@@ -12,10 +12,10 @@ from whirlweb.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
-    from whirlweb.core.engine.events import Answered, Checking, Cleared, Covered, Event, Finished, Probed, Simulated
-    from whirlweb.core.engine.results import Trace
-    from whirlweb.core.gallery.files import new_spec
+    from whirlweb.core.environments.gallery.files import new_spec
     from whirlweb.core.policies.errors import NetworkError
+    from whirlweb.core.results.events import Answered, Checking, Cleared, Covered, Event, Finished, Probed, Simulated
+    from whirlweb.core.results.result import Trace
     from whirlweb.core.spec.document import parse_spec
     from whirlweb.core.spec.errors import SpecError
     from whirlweb.remote.errors import ServerError
@@ -45,10 +45,10 @@ _HOMES = {
     "Result": "whirlweb.api",
     "ServerError": "whirlweb.remote.errors",
     "SpecError": "whirlweb.core.spec.errors",
-    "Trace": "whirlweb.core.engine.results",
+    "Trace": "whirlweb.core.results.result",
     "TrainingWatch": "whirlweb.training.watch",
     "Verifier": "whirlweb.api",
-    "new_spec": "whirlweb.core.gallery.files",
+    "new_spec": "whirlweb.core.environments.gallery.files",
     "parse_spec": "whirlweb.core.spec.document",
 }
 
@@ -56,7 +56,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'whirlweb' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "whirlweb.core.engine.events")), name)
+    return getattr(import_module(_HOMES.get(name, "whirlweb.core.results.events")), name)
 
 
 def __dir__() -> list[str]:

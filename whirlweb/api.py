@@ -11,23 +11,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args, get_type_hints
 
-from whirlweb.core.engine import results
 from whirlweb.core.engine.check import check
 from whirlweb.core.engine.counterexamples import many_counterexamples
-from whirlweb.core.engine.events import Event, Finished, event_json
-from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.loading import OtherFile, network_for
+from whirlweb.core.engine.goals.goal import goal_of
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.parameters.binder import Binder
 from whirlweb.core.engine.provenance import library_versions, provenance
-from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.lowering.network import Network
-from whirlweb.core.report.case import Case
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.results import result as results
+from whirlweb.core.results.events import Event, Finished, event_json
 from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.loading import OtherFile, network_for
+from whirlweb.core.system.shape import shape_of
 from whirlweb.core.text import choices, listing, quote
 from whirlweb.version import __version__
 

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from whirlweb.core.conformance import simulator
-from whirlweb.core.conformance.binding import model_of
-from whirlweb.core.conformance.checking import conform
-from whirlweb.core.conformance.results import Conformance
-from whirlweb.core.conformance.simulator import Action, Agent, Replay
-from whirlweb.core.conformance.stepping import Stepper
-from whirlweb.core.engine.results import Trace
+from whirlweb.core.environments.conformance import simulator
+from whirlweb.core.environments.conformance.binding import model_of
+from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.results import Conformance
+from whirlweb.core.environments.conformance.simulator import Action, Agent, Replay
+from whirlweb.core.environments.conformance.stepping import Stepper
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.recordings.episodes import Episode, read_episodes
+from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.document import Spec
 
 Values = Mapping[str, Any]

@@ -3,7 +3,7 @@
 import gymnasium
 
 from networks.examples.catalogue import FOLDER
-from whirlweb.core.conformance.simulator import Agent, run_episodes
+from whirlweb.core.environments.conformance.simulator import Agent, run_episodes
 from whirlweb.core.policies.loading import load_network
 
 CART_POLE, MOUNTAIN_CAR = FOLDER / "cart_pole.onnx", FOLDER / "mountain_car.onnx"

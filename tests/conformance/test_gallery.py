@@ -9,7 +9,7 @@ from networks.examples.training import save
 from tests.checkpoints.files import SAVED
 from tests.conformance.recordings import CART_POLE
 from whirlweb import NetworkError, SpecError, Verifier, new_spec, parse_spec
-from whirlweb.core.gallery.catalogue import environments
+from whirlweb.core.environments.gallery.catalogue import environments
 
 IN_GYMNASIUM = [entry.gym for entry in environments() if entry.gym]
 # All the others are properties' bounds, or start at zero.

@@ -7,7 +7,7 @@ import pytest
 
 from whirlweb import Verifier
 from whirlweb.core.engine import check
-from whirlweb.core.engine.events import Answered
+from whirlweb.core.results.events import Answered
 from whirlweb.core.solvers.available import installed
 
 # Those of the known answers that bounds alone do not decide.

@@ -11,10 +11,10 @@ from tests.fixtures.solving import progress_on
 from whirlweb import Verifier
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine import check, property_check
-from whirlweb.core.engine.checks import ranges
-from whirlweb.core.engine.results import Result
+from whirlweb.core.engine.obligations import ranges
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.solvers import race
 from whirlweb.core.solvers.available import BACKENDS

@@ -8,7 +8,7 @@ import pytest
 
 from whirlweb import Probed, SpecError, Verifier
 from whirlweb.core.engine.parameters import probing, search
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.result import Result
 
 TOY = {"state": {"x": {"inputs": ":", "range": [-10, 10]}}, "outputs": {"y": 0}}
 IDENTITY = {"state": {"x": {"inputs": 0, "range": [0, 3]}}, "outputs": {"y": 0}}

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from tests.fixtures.policies import dense_policy
-from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.loading import network_for
-from whirlweb.core.engine.loop.system import Loop
-from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.spec.document import spec_from_mapping
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.loading import network_for
 
 FUNCTIONS = {name: getattr(math, name) for name in ("sin", "cos", "tanh", "exp", "sqrt")}
 FUNCTIONS |= {"clip": lambda x, low, high: min(max(x, low), high), "argmax": np.argmax}

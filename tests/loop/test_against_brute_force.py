@@ -7,9 +7,9 @@ from tests.engine.explicit import Explicit
 from tests.engine.random_systems import FORMS
 from tests.engine.test_against_brute_force import SEEDS, systems
 from tests.loop.loops import any_may_escape, finish, loop_of
-from whirlweb.core.engine.loop.reachability import Reachability
-from whirlweb.core.engine.loop.sampler import Sampler
-from whirlweb.core.engine.loop.starts import Status
+from whirlweb.core.engine.reachability.cells import Status
+from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.engine.simulation.failure_search import Sampler
 
 DEPTH = 8
 

@@ -9,11 +9,11 @@ import pytest
 from tests.loop.loops import any_may_escape, finish, loop_of
 from whirlweb import Covered, Simulated, Verifier
 from whirlweb.cli.main import main
-from whirlweb.core.engine.loop.reachability import Reachability
-from whirlweb.core.engine.loop.starts import Status
-from whirlweb.core.engine.provers import portfolio
-from whirlweb.core.engine.results import as_json
-from whirlweb.core.engine.stored import result_from_json
+from whirlweb.core.engine import portfolio
+from whirlweb.core.engine.reachability.cells import Status
+from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.results.result import as_json
+from whirlweb.core.results.stored import result_from_json
 
 CASES = Path(__file__).parents[1] / "cases"
 IDENTITY = CASES / "identity.onnx"

@@ -7,7 +7,7 @@ import pytest
 
 from tests.loop.loops import any_may_escape, finish, loop_of
 from tests.loop.test_episodes import IDENTITY, moving
-from whirlweb.core.engine.loop.reachability import Reachability
+from whirlweb.core.engine.reachability.forward import Reachability
 
 
 def growth(limit):

@@ -8,8 +8,8 @@ import pytest
 
 from tests.loop.loops import any_may_escape, finish, loop_of, steering
 from whirlweb import Verifier
-from whirlweb.core.engine.loop.certification import Certifier
-from whirlweb.core.engine.loop.convex_set import ConvexSet
+from whirlweb.core.engine.invariant_sets.certification import Certifier
+from whirlweb.core.engine.step.convex_set import ConvexSet
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
 ACTIONS = {"clip(u[0], -1, 1)": lambda u: u[:, 0].clip(-1, 1), "0.5 - argmax(u)": lambda u: 0.5 - u.argmax(axis=1)}

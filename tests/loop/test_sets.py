@@ -11,10 +11,10 @@ from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.functions import FUNCTIONS
 from whirlweb.core.circuit.nodes import Relu, Smooth
-from whirlweb.core.engine.loop.bands import band_of
-from whirlweb.core.engine.loop.merging import merged
-from whirlweb.core.engine.loop.pieces import first_pieces, stepped
-from whirlweb.core.engine.loop.zonotopes import Zonotopes, limits_where, thinned, wrapped
+from whirlweb.core.engine.reachability.merging import merged
+from whirlweb.core.engine.step.bands import band_of
+from whirlweb.core.engine.step.pieces import first_pieces, stepped
+from whirlweb.core.engine.step.zonotopes import Zonotopes, limits_where, thinned, wrapped
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
 

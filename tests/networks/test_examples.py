@@ -8,11 +8,11 @@ from networks.examples import training
 from networks.examples.catalogue import EXAMPLES, FOLDER, example
 from whirlweb import Verifier
 from whirlweb.core.engine.check import check
-from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.spec.document import read_spec
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.shape import shape_of
 
 SHOWN = {
     "Counterexample": lambda result: result.trace.loop_start is None,

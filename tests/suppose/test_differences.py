@@ -9,7 +9,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.differences import CURVES, RELU
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.circuit.nodes import Difference, Relu, Smooth
-from whirlweb.core.engine.loop.bands import band_of
+from whirlweb.core.engine.step.bands import band_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.solvers.bounds.propagation import NEAR, Bounds
 

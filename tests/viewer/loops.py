@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 
 from tests.viewer import worked
-from whirlweb.core.engine.evidence import InvariantSet, Reach
-from whirlweb.core.engine.results import Region, Result, StartMap
-from whirlweb.core.report.case import Case
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.results.evidence import InvariantSet, Reach
+from whirlweb.core.results.result import Region, Result, StartMap
 from whirlweb.core.spec.document import parse_spec
 
 # After nine steps x has grown by 1.1 ** 9, so it stays low from the starts up to 1.5 / 1.1 ** 9 = 0.6361.

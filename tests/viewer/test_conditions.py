@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from tests.viewer import worked
-from whirlweb.core.report import text
-from whirlweb.core.report.explanation import explain
-from whirlweb.core.report.panel import Panel
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.explanation import explain
+from whirlweb.core.report.trace.panel import Panel
 from whirlweb.core.spec.document import read_spec
 
 

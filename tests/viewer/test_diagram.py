@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from tests.viewer import worked
-from whirlweb.core.report import heatmap
-from whirlweb.core.report.diagram import MOST_CELLS, draw_diagram
-from whirlweb.core.report.plots import draw_plots
+from whirlweb.core.report.drawing import heatmap
+from whirlweb.core.report.trace.diagram import MOST_CELLS, draw_diagram
+from whirlweb.core.report.trace.plots import draw_plots
 from whirlweb.core.spec.document import parse_spec, read_spec
 
 

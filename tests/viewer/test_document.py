@@ -9,11 +9,11 @@ from html.parser import HTMLParser
 import pytest
 
 from tests.viewer import worked
-from whirlweb.core.engine.results import Bracket, Caveat, Ranking, Relevance, Result, SweepPoint, as_json
-from whirlweb.core.engine.stored import result_from_json
-from whirlweb.core.report.case import Case
-from whirlweb.core.report.exports import csv_table, trace_csv, trace_svg
-from whirlweb.core.report.panel import Panel
+from whirlweb.core.report.trace.exports import csv_table, trace_csv, trace_svg
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.results.result import Bracket, Caveat, Ranking, Relevance, Result, SweepPoint, as_json
+from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.spec.document import parse_spec, read_spec
 from whirlweb.documents.html import html_document, notebook_html
 

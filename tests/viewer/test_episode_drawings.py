@@ -7,14 +7,14 @@ import pytest
 
 from tests.viewer import loops, worked
 from whirlweb.cli.traces import trace_lines
-from whirlweb.core.engine.evidence import InvariantSet
-from whirlweb.core.engine.results import Region, StartMap
-from whirlweb.core.report import outlines
-from whirlweb.core.report.batches import batch_values, can_batch
-from whirlweb.core.report.exports import trace_svg
-from whirlweb.core.report.panel import Panel
-from whirlweb.core.report.sheet import Sheet
-from whirlweb.core.report.start_map import MapView
+from whirlweb.core.report.episodes import outlines
+from whirlweb.core.report.episodes.batches import batch_values, can_batch
+from whirlweb.core.report.episodes.start_map import MapView
+from whirlweb.core.report.trace.exports import trace_svg
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.verdict.sheet import Sheet
+from whirlweb.core.results.evidence import InvariantSet
+from whirlweb.core.results.result import Region, StartMap
 from whirlweb.core.spec.document import parse_spec, read_spec
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.documents.html import html_document

@@ -8,11 +8,11 @@ from tests.viewer.test_run_page import started_by, text_of
 from verification import services
 from verification.models import Run
 from whirlweb import Verifier
-from whirlweb.core.engine.events import Cleared, Covered, Simulated, event_json
-from whirlweb.core.engine.evidence import Simulation
+from whirlweb.core.engine import portfolio
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.provers import portfolio
-from whirlweb.core.engine.results import Region, Result, StartMap, as_json
+from whirlweb.core.results.events import Cleared, Covered, Simulated, event_json
+from whirlweb.core.results.evidence import Simulation
+from whirlweb.core.results.result import Region, Result, StartMap, as_json
 from whirlweb.sharing.models import ShareLink
 
 SEEN = Simulation(250, 0, 200, summary="None of 250 simulated episodes fails.")

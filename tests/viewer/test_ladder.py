@@ -1,5 +1,5 @@
-from whirlweb.core.engine.events import Answered, Checking, Cleared, Probed, event_json
-from whirlweb.core.report.ladder import MOST_ROWS, progress_of
+from whirlweb.core.report.verdict.ladder import MOST_ROWS, progress_of
+from whirlweb.core.results.events import Answered, Checking, Cleared, Probed, event_json
 
 
 def progress(*events, running=False):

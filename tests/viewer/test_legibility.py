@@ -5,9 +5,9 @@ import pytest
 
 from tests.viewer import worked
 from whirlweb.cli.traces import trace_lines
-from whirlweb.core.report import text
-from whirlweb.core.report.panel import Panel
-from whirlweb.core.report.whatif import outcome_of
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.trace.whatif import outcome_of
 from whirlweb.core.spec.document import parse_spec
 
 

@@ -3,9 +3,9 @@
 import pytest
 
 from tests.viewer import worked
-from whirlweb.core.engine.events import Probed, event_json
-from whirlweb.core.report.ladder import progress_of
-from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.report.verdict.ladder import progress_of
+from whirlweb.core.report.verdict.sheet import Sheet
+from whirlweb.core.results.events import Probed, event_json
 from whirlweb.core.spec.document import parse_spec
 
 SPEC = parse_spec("""

@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from whirlweb.core.engine.results import Result, Trace
-from whirlweb.core.report.case import Case
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.results.result import Result, Trace
 from whirlweb.core.spec.document import parse_spec, read_spec
 from whirlweb.core.spec.model import NetworkShape
 

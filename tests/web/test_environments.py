@@ -9,7 +9,7 @@ from tests.conformance.recordings import CART_POLE, as_csv, episodes_of
 from tests.editor.conftest import Editor
 from verification import services
 from whirlweb import new_spec
-from whirlweb.core.gallery.catalogue import environment_named
+from whirlweb.core.environments.gallery.catalogue import environment_named
 
 
 @pytest.fixture

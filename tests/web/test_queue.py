@@ -9,7 +9,7 @@ from verification.runner import queue
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.results import Result, as_json
+from whirlweb.core.results.result import Result, as_json
 from whirlweb.teams.services import create_team
 
 PROVED = as_json(Result(verdict="proved"))

@@ -8,16 +8,16 @@ from networks.services import local_path
 from verification.bindings import bound_in_text, files_of
 from verification.editor.workspace import Workspace, in_sandbox
 from whirlweb.common.errors import Refused
-from whirlweb.core.engine.other_files import Files
-from whirlweb.core.engine.results import Trace
-from whirlweb.core.report import text
-from whirlweb.core.report.curves import Plot, plots_of
-from whirlweb.core.report.execution import Execution
-from whirlweb.core.report.plots import tick_labels, ticks
-from whirlweb.core.report.svg import HUES, INK, RED, tag
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.drawing.svg import HUES, INK, RED, tag
+from whirlweb.core.report.trace.curves import Plot, plots_of
+from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.trace.plots import tick_labels, ticks
+from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.forms import WAITING_FORMS
 from whirlweb.core.spec.model import Problem, Property
+from whirlweb.core.system.other_files import Files
 from whirlweb.core.text import shorten
 
 MOST_PLOTS = 6

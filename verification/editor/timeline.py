@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from whirlweb.core.report.svg import tag
+from whirlweb.core.report.drawing.svg import tag
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.text import plural
 

@@ -17,7 +17,6 @@ from verification.editor.parts.analysis import Analysis
 from verification.models import Revision, StoredSpec
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
-from whirlweb.core.engine.other_files import Files, stands_in
 from whirlweb.core.policies.description import Description
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec import limits
@@ -25,6 +24,7 @@ from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import NetworkShape
 from whirlweb.core.spec.reading.text import decode
+from whirlweb.core.system.other_files import Files, stands_in
 from whirlweb.teams.models import User
 
 

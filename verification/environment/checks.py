@@ -14,7 +14,7 @@ from verification.bindings import Others, bound_in_text, files_of
 from verification.models import ModelCheck, Revision, Run, StoredSpec
 from whirlweb.common import limits, sandbox
 from whirlweb.common.errors import Refused
-from whirlweb.core.conformance.results import Conformance
+from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.policies import limits as file_limits
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.document import Spec, parse_spec

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from whirlweb.core.conformance.binding import model_of
-from whirlweb.core.conformance.checking import conform
-from whirlweb.core.conformance.results import Conformance
-from whirlweb.core.engine.loading import network_for
-from whirlweb.core.engine.other_files import OtherFiles
+from whirlweb.core.environments.conformance.binding import model_of
+from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.policies.recordings.episodes import read_episodes
 from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import OtherFiles
 
 
 def check_recordings(

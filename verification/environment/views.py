@@ -10,8 +10,8 @@ from verification import services
 from verification.access import get_spec
 from verification.environment.checks import check_recordings
 from whirlweb.common.errors import Refused
-from whirlweb.core.gallery.catalogue import environment_named
-from whirlweb.core.gallery.writing import scalar, spec_for
+from whirlweb.core.environments.gallery.catalogue import environment_named
+from whirlweb.core.environments.gallery.writing import scalar, spec_for
 from whirlweb.core.policies.description import Description
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.document import parse_spec

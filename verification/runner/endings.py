@@ -7,9 +7,9 @@ from pydantic import TypeAdapter
 
 from verification.models import Run
 from whirlweb.common import limits
-from whirlweb.core.engine.events import Probed
-from whirlweb.core.engine.findings import with_findings
-from whirlweb.core.engine.results import Limit, Result, as_json
+from whirlweb.core.results.events import Probed
+from whirlweb.core.results.findings import with_findings
+from whirlweb.core.results.result import Limit, Result, as_json
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from whirlweb.core.engine.check import check
-from whirlweb.core.engine.events import event_json
-from whirlweb.core.engine.loading import network_for
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.other_files import OtherFiles
 from whirlweb.core.engine.provenance import library_versions
-from whirlweb.core.engine.shape import shape_json, shape_of
+from whirlweb.core.results.events import event_json
 from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import OtherFiles
+from whirlweb.core.system.shape import shape_json, shape_of
 from whirlweb.version import __version__
 
 VERSIONS = {"whirlweb": __version__, **library_versions()}

@@ -21,7 +21,7 @@ from verification.models import Batch, DeletedRun, Run, RunEvent, SeriesEntry
 from verification.runner import endings, live
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
-from whirlweb.core.engine.figures import figures_of
+from whirlweb.core.results.figures import figures_of
 from whirlweb.teams.models import Team
 
 Message = dict[str, Any]

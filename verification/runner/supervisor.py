@@ -19,10 +19,10 @@ from verification.runner.queue import Lease, Message
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.common.sandbox import Child, ChildDied
-from whirlweb.core.engine.other_files import OtherFiles
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.system.other_files import OtherFiles
 
 logger = logging.getLogger(__name__)
 

@@ -19,8 +19,8 @@ from verification.viewer.table import deleted_of, runs_of
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
 from whirlweb.core.engine.provenance import provenance
-from whirlweb.core.report.exports import csv_table, trace_csv, trace_json, trace_svg
-from whirlweb.core.report.panel import Panel
+from whirlweb.core.report.trace.exports import csv_table, trace_csv, trace_json, trace_svg
+from whirlweb.core.report.trace.panel import Panel
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.model import POLICY
 from whirlweb.core.text import counted

@@ -11,7 +11,7 @@ from verification.models import Revision, Run
 from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
 from whirlweb.core.engine.options import USUAL_MAX_K, Options
-from whirlweb.core.report import text
+from whirlweb.core.report.drawing import text
 from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import SpecError

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from whirlweb.core.engine.loading import network_for
-from whirlweb.core.engine.other_files import Files
-from whirlweb.core.engine.recording import further_values
-from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.lowering.network import Network
-from whirlweb.core.report.execution import State, value_of
+from whirlweb.core.report.trace.execution import State, value_of
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.model import POLICY
 from whirlweb.core.spec.policy import named_outputs, network_input
+from whirlweb.core.system.further_values import further_values
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import Files
+from whirlweb.core.system.shape import shape_of
 
 
 class _LiveState(dict[str, np.ndarray]):

@@ -31,9 +31,9 @@ from verification.viewer.sheets import (
 from verification.viewer.tabs import Tab
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
-from whirlweb.core.report import whatif
-from whirlweb.core.report.panel import Panel
-from whirlweb.core.report.sheet import Sheet
+from whirlweb.core.report.trace import whatif
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.verdict.sheet import Sheet
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, first_states, percent

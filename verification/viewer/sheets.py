@@ -8,16 +8,16 @@ from django.http import Http404, HttpRequest
 from networks.services import local_path
 from verification.bindings import pinned_files
 from verification.models import Run
-from whirlweb.core.engine.other_files import Files
-from whirlweb.core.engine.stored import result_from_json
-from whirlweb.core.report import text
-from whirlweb.core.report.case import Case
-from whirlweb.core.report.execution import Execution
-from whirlweb.core.report.ladder import progress_of
-from whirlweb.core.report.sheet import Sheet
-from whirlweb.core.report.standing import telling_states
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.episodes.standing import telling_states
+from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.report.verdict.ladder import progress_of
+from whirlweb.core.report.verdict.sheet import Sheet
+from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.system.other_files import Files
 
 spec_of = lru_cache(maxsize=32)(parse_spec)  # a live page asks for the same text again and again
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from networks.models import StoredNetwork
 from verification.models import Batch, DeletedRun, Pin, Run
 from verification.viewer.sheets import cleared_of, settings_of, spec_of
-from whirlweb.core.report import text
+from whirlweb.core.report.drawing import text
 from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import quote
 
-from whirlweb.core.report.svg import AMBER, RED, tag
+from whirlweb.core.report.drawing.svg import AMBER, RED, tag
 
 GREEN, BLUE, GREY = "#1f9254", "#3f5bd5", "#79808c"
 QUESTION = "M11.5 12.5a4.5 4.5 0 1 1 6.7 3.9c-1.4.8-2.2 1.4-2.2 2.6M16 24v.1"

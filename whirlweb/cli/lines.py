@@ -7,10 +7,10 @@ from itertools import groupby
 from whirlweb.api import Result
 from whirlweb.cli.layout import COLOURS, SIGNS, Line, indented, table
 from whirlweb.cli.traces import trace_lines
-from whirlweb.core.engine.results import Bracket, Region, Relevance, StartMap, SweepPoint
-from whirlweb.core.report import text
-from whirlweb.core.report.execution import Execution
-from whirlweb.core.report.explanation import explain
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.trace.explanation import explain
+from whirlweb.core.results.result import Bracket, Region, Relevance, StartMap, SweepPoint
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import counted, percent

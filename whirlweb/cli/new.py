@@ -20,8 +20,8 @@ def parser() -> Parser:
 
 def run(arguments: Sequence[str]) -> int:
     request = parser().parse_args(arguments)
-    from whirlweb.core.gallery.catalogue import environments
-    from whirlweb.core.gallery.files import environments_for, new_spec
+    from whirlweb.core.environments.gallery.catalogue import environments
+    from whirlweb.core.environments.gallery.files import environments_for, new_spec
 
     if not request.network and (request.output or request.statistics):
         raise UsageError("--output and --statistics are about a network. Name it with --network.")

@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from whirlweb.core.engine.events import Answered, Checking, Cleared, Covered, Event, Probed, Simulated
-from whirlweb.core.report import text
+from whirlweb.core.report.drawing import text
+from whirlweb.core.results.events import Answered, Checking, Cleared, Covered, Event, Probed, Simulated
 from whirlweb.core.text import counted, first_states, percent, printable
 
 _QUERIES = {

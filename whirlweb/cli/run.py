@@ -13,7 +13,7 @@ from whirlweb.cli import files
 from whirlweb.cli.arguments import UsageError, networks_of, parameters_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
-from whirlweb.core.engine.events import Event, Finished
+from whirlweb.core.results.events import Event, Finished
 from whirlweb.core.spec.document import VnnlibSpec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import printable

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from whirlweb.api import BrokenOff
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.result import Result
 
 GRACE_SECONDS = 1.5
 _TICK_SECONDS = 0.1

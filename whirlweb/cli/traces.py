@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from whirlweb.cli.layout import Line, table
-from whirlweb.core.report import text
-from whirlweb.core.report.execution import Execution
-from whirlweb.core.report.panel import Panel
-from whirlweb.core.report.side_by_side import side_by_side
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.trace.side_by_side import side_by_side
 
 _DIGITS = 6
 _MOST_ROWS = 40

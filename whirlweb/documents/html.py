@@ -10,9 +10,9 @@ from typing import Any
 from django.template import Context, Engine
 
 from whirlweb.assets import STATIC, TEMPLATES
-from whirlweb.core.report.case import Case
-from whirlweb.core.report.sheet import Sheet
-from whirlweb.core.report.svg import Markup
+from whirlweb.core.report.drawing.svg import Markup
+from whirlweb.core.report.verdict.case import Case
+from whirlweb.core.report.verdict.sheet import Sheet
 
 STYLES = (STATIC / "whirl/base.css", STATIC / "report/report.css", STATIC / "report/episodes.css")
 # Each after those that it imports from: joined into one script, they need no imports.

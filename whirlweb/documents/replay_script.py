@@ -8,7 +8,7 @@ from string import Template
 import numpy as np
 
 from whirlweb.assets import TEMPLATES
-from whirlweb.core.report.execution import Execution, value_of
+from whirlweb.core.report.trace.execution import Execution, value_of
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.syntax import Call, uses_next

@@ -6,14 +6,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from whirlweb.core.engine.checks.file_caveats import with_file_caveats
-from whirlweb.core.engine.loading import OtherFile, network_for
+from whirlweb.core.engine.obligations.file_caveats import with_file_caveats
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.parameters.binder import Binder
-from whirlweb.core.engine.results import Result
 from whirlweb.core.policies.formats.source import NO_STATISTICS
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.results.result import Result
 from whirlweb.core.spec.document import Spec, VnnlibSpec
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.loading import OtherFile, network_for
 from whirlweb.core.text import printable
 from whirlweb.remote.connection import Connection
 from whirlweb.remote.errors import ServerError

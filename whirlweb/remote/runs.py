@@ -11,10 +11,10 @@ from typing import Any, get_args
 
 from pydantic import TypeAdapter
 
-from whirlweb.core.engine.events import Event, Finished
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.results import Result
-from whirlweb.core.engine.stored import result_from_json
+from whirlweb.core.results.events import Event, Finished
+from whirlweb.core.results.result import Result
+from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.text import printable
 from whirlweb.remote.connection import Connection
 from whirlweb.remote.errors import ServerError

@@ -19,7 +19,7 @@ from whirlweb.common.addresses import public_url
 from whirlweb.common.errors import Refused
 from whirlweb.common.requests import api_error
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.results import Verdict
+from whirlweb.core.results.result import Verdict
 from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.rest.common import Body, Error, Name, Number, Page, Paging, Text, answers, page_of

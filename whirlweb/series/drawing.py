@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from whirlweb.core.report import text
-from whirlweb.core.report.plots import tick_labels
-from whirlweb.core.report.svg import Markup, percent, tag
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.drawing.svg import Markup, percent, tag
+from whirlweb.core.report.trace.plots import tick_labels
 from whirlweb.series.history import History, Point, Row
 
 SIGNS = {"proved": "✓", "violated": "✕", "unknown": "?", "vacuous": "∅", "failed": "!", "unfinished": "…"}

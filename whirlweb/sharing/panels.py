@@ -9,7 +9,7 @@ from verification.access import series_of
 from verification.models import Batch, Run
 from verification.viewer.sheets import shown_point, spec_of
 from whirlweb.common.addresses import public_url
-from whirlweb.core.report import text
+from whirlweb.core.report.drawing import text
 from whirlweb.sharing.forms import LIFETIMES
 from whirlweb.sharing.models import Comment, Shareable
 from whirlweb.teams.models import Membership, Role

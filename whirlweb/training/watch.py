@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self, Unpack
 
 from whirlweb.api import Parameters, Settings, StrPath, options_of, other_paths, spec_and_folder
-from whirlweb.core.engine.results import as_json
+from whirlweb.core.results.result import as_json
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.remote.connection import checked_address, checked_token

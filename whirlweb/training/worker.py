@@ -16,10 +16,10 @@ from queue import SimpleQueue
 from typing import Any
 
 from whirlweb.api import Result, Verifier
-from whirlweb.core.engine.events import Finished
-from whirlweb.core.engine.figures import figures_of
-from whirlweb.core.engine.results import as_json
 from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.results.events import Finished
+from whirlweb.core.results.figures import figures_of
+from whirlweb.core.results.result import as_json
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.remote.errors import ServerError
 from whirlweb.training.reports import Report

@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from verification.editor.inputs.observed import Observed
-from whirlweb.core.engine.loading import network_for
-from whirlweb.core.engine.other_files import Files
-from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.recordings import survey_recording
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.model import NetworkShape
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import Files
+from whirlweb.core.system.shape import shape_of
 
 
 def network_shape(path: Path, output: str, extra_tensors: tuple[str, ...]) -> NetworkShape:

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from whirlweb.core.engine.loading import network_for
-from whirlweb.core.engine.other_files import Files
 from whirlweb.core.engine.preview import Preview, preview
-from whirlweb.core.engine.shape import shape_of
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.expressions.syntax import Constant
 from whirlweb.core.spec.model import Problem, Property
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import Files
+from whirlweb.core.system.shape import shape_of
 
 RUNS = 4
 STEPS = 20

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from whirlweb.core.engine.model import Model
-from whirlweb.core.engine.tolerance import keep_tolerances
+from whirlweb.core.engine.unrolling.tolerance import keep_tolerances
 from whirlweb.core.spec.expressions.structure import places_in, taken
 from whirlweb.core.spec.expressions.syntax import Apply, Expr, StateRef
 from whirlweb.core.spec.layout import elements_reading
+from whirlweb.core.system.model import Model
 
 
 def abstracted(model: Model, masks: Mapping[str, np.ndarray]) -> Model:

@@ -8,18 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 from whirlweb.core.engine import wording
-from whirlweb.core.engine.checks.file_caveats import with_file_caveats
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Event, Finished
-from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.obligations.file_caveats import with_file_caveats
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.parameters.binder import Binder
 from whirlweb.core.engine.parameters.search import find_tipping_point
 from whirlweb.core.engine.parameters.sweep import check_each_value
 from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.relevance import find_relevance
-from whirlweb.core.engine.results import Caveat, Result
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.results.events import Event, Finished
+from whirlweb.core.results.result import Caveat, Result
 from whirlweb.core.runtime.memory import keep_freed_memory
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, Task
@@ -27,6 +25,8 @@ from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.model import Property
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.model import Model
 
 
 def check(

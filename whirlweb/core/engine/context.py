@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from whirlweb.core.engine.events import Answered, Checking, Cleared, QueryKind, Scope
-from whirlweb.core.engine.goals import Goal
+from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.tolerance import TOLERANCES
+from whirlweb.core.engine.unrolling.tolerance import TOLERANCES
+from whirlweb.core.results.events import Answered, Checking, Cleared, QueryKind, Scope
 from whirlweb.core.runtime.tasks import Budget, Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unsat

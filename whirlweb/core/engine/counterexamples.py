@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from whirlweb.core.engine.episodes import Episodes
-from whirlweb.core.engine.goals import Goal
-from whirlweb.core.engine.loop import traps, witnesses
-from whirlweb.core.engine.loop.rollouts import Rollouts
-from whirlweb.core.engine.loop.sampler import Sampler
+from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.property_check import is_confirmed
-from whirlweb.core.engine.provers.sampling import DEEP_BATCH, GREAT_DEPTH, USUAL_DEPTH
-from whirlweb.core.engine.results import Trace
+from whirlweb.core.engine.provers.episodes import DEEP_BATCH, GREAT_DEPTH, USUAL_DEPTH
+from whirlweb.core.engine.simulation import traps, witnesses
+from whirlweb.core.engine.simulation.failure_search import Sampler
+from whirlweb.core.engine.simulation.rollouts import Rollouts
+from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Budget, Task, within
 
 BATCH = 1000

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from whirlweb.core.engine.evidence import InvariantSet, Reach
-from whirlweb.core.engine.goals import Goal
-from whirlweb.core.engine.loop.convex_set import ConvexSet
-from whirlweb.core.engine.loop.reachability import Reachability
-from whirlweb.core.engine.loop.sampler import Sampler
-from whirlweb.core.engine.loop.system import Loop
+from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import LONGEST_EPISODE
+from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.engine.simulation.failure_search import Sampler
+from whirlweb.core.engine.step.convex_set import ConvexSet
+from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.results.evidence import InvariantSet, Reach
 
 MOST_TERMS = 3_000_000  # in the network; copying a larger one into a step takes longer than simulating would save
 SHOWN_EPISODES, SHOWN_POINTS, SHOWN_ELEMENTS = 12, 250, 12

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.loop import witnesses
-from whirlweb.core.engine.loop.charting import start_map, whole_map
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.sampling import first_batch
+from whirlweb.core.engine.provers.episodes import first_batch
 from whirlweb.core.engine.provers.sets import SetProver, is_stalled
-from whirlweb.core.engine.results import Result, StartMap, Trace
+from whirlweb.core.engine.reachability.charting import start_map, whole_map
+from whirlweb.core.engine.simulation import witnesses
+from whirlweb.core.results.result import Result, StartMap, Trace
 from whirlweb.core.runtime.tasks import Task, until, within
 
 MOST_REGIONS = 8000

@@ -9,17 +9,15 @@ import numpy as np
 
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine import wording
-from whirlweb.core.engine.checks.domains import check_domains
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Goal, goal_of
-from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.goals.goal import Goal, goal_of
+from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.simulation import random_executions
-from whirlweb.core.engine.replay import Execution
-from whirlweb.core.engine.results import Trace
+from whirlweb.core.engine.provers.unrolled_search import random_executions
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, Task, within
 from whirlweb.core.solvers.attack import FIXED_SAMPLES
@@ -27,6 +25,8 @@ from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.model import Problem
+from whirlweb.core.system.model import Model
+from whirlweb.core.system.replay import Execution
 
 TRIES = 64  # random executions, of which the longest are shown
 DEEPEST_ATTACK = 8  # states; a deeper attack would not answer while the user is still typing

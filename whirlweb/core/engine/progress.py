@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from whirlweb.core.engine.episodes import Episodes
-from whirlweb.core.engine.goals import Ending, Goal, Start
-from whirlweb.core.engine.results import Result, Trace
+from whirlweb.core.engine.goals.goal import Ending, Goal, Start
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.results.result import Result, Trace
 from whirlweb.core.solvers.query import Query
 
 Facts = tuple[Fact, ...]  # conditions that hold in every reachable state

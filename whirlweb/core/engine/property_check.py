@@ -10,24 +10,24 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
-from whirlweb.core.engine.checks.audit import ALARMS
-from whirlweb.core.engine.checks.domains import check_domains
-from whirlweb.core.engine.checks.hazards import check_hazards
-from whirlweb.core.engine.checks.ranges import with_escape
-from whirlweb.core.engine.checks.vetting import vet_proof
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Goal, Safety, goal_of
+from whirlweb.core.engine.goals.goal import Goal, Safety, goal_of
 from whirlweb.core.engine.mapping import map_the_starts
-from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.obligations.audit import ALARMS
+from whirlweb.core.engine.obligations.domains import check_domains
+from whirlweb.core.engine.obligations.hazards import check_hazards
+from whirlweb.core.engine.obligations.ranges import with_escape
+from whirlweb.core.engine.obligations.vetting import vet_proof
+from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.portfolio import decide
-from whirlweb.core.engine.provers.sampling import glance
-from whirlweb.core.engine.replay import Execution, State
-from whirlweb.core.engine.results import AbstractionOutcome, Caveat, Result, Trace
+from whirlweb.core.engine.provers.episodes import glance
 from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.model import Property
+from whirlweb.core.system.model import Model
+from whirlweb.core.system.replay import Execution, State
 
 
 def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:

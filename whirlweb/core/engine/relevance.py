@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from whirlweb.core.engine.checks.ranges import check_ranges
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.model import Model
+from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.obligations.ranges import check_ranges
+from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.portfolio import decide
-from whirlweb.core.engine.results import Relevance
+from whirlweb.core.results.result import Relevance
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk
 from whirlweb.core.spec.model import Property
+from whirlweb.core.system.model import Model
 
 SECTIONS = ("assume", "initial", "transition")
 LEAST_SECONDS, SLOWDOWN = 5.0, 5  # a proof with fewer conditions may take this long, or this many times the original

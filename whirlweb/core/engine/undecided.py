@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Safety, Settles, Wait
-from whirlweb.core.engine.loop.charting import rounded_down
+from whirlweb.core.engine.goals.goal import Safety, Settles, Wait
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.replay import Execution, State
-from whirlweb.core.engine.results import Limit, Result, Trace
+from whirlweb.core.engine.reachability.charting import rounded_down
+from whirlweb.core.results.result import Limit, Result, Trace
+from whirlweb.core.system.replay import Execution, State
 
 NO_PROOF_FOUND = "No set was found that holds every episode, and longer executions cannot be unrolled."
 WORTHWHILE_HORIZON = 0.2  # of the states that were simulated: a shorter horizon would say little about an episode

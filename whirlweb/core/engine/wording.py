@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.engine import findings
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.results import Limit, Result, Trace
+from whirlweb.core.results import findings
+from whirlweb.core.results.result import Limit, Result, Trace
 from whirlweb.core.spec.model import Property, Search, System
+from whirlweb.core.system.model import Model
 from whirlweb.core.text import counted, first_states, listing, percent, quote
 
 CANCELLED = "The check was cancelled."

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Answered, Checking, Probed
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.property_check import check_one
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.events import Answered, Checking, Probed
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property
+from whirlweb.core.system.model import Model
 
 
 def check_values(

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Probed
-from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.model import Model
-from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.goals.goal import goal_of
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.property_check import confirmed, flat_states
-from whirlweb.core.engine.results import Bracket, Caveat, Result, Trace
+from whirlweb.core.results.events import Probed
+from whirlweb.core.results.result import Bracket, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.model import Model
 
 # Shares of the time left. A probe that takes longer makes way for easier ones, which still narrow the bracket.
 GUESS_SHARE, PROBE_SHARE = 1 / 16, 1 / 4

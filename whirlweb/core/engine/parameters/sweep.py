@@ -10,19 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine import wording
-from whirlweb.core.engine.checks.vetting import states_needed
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.findings import PRECEDENCE, one_of_each_kind
-from whirlweb.core.engine.goals import goal_of
-from whirlweb.core.engine.model import Model
-from whirlweb.core.engine.parameters.binder import Binder
+from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.obligations.vetting import states_needed
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.results import Result, SweepPoint
+from whirlweb.core.results.findings import PRECEDENCE, one_of_each_kind
+from whirlweb.core.results.result import Result, SweepPoint
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.target import Target
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Property, Sweep
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.model import Model
 
 FAIR_SHARES = 4  # at first a value may take this many times its share of the time left
 LEAST_SECONDS = 0.5  # less than this may not even reach the first query, however easy the value

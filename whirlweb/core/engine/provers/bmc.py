@@ -8,8 +8,8 @@ import numpy as np
 
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.results import Result, Trace
 from whirlweb.core.engine.unrolling.frame import Frame
+from whirlweb.core.results.result import Result, Trace
 from whirlweb.core.runtime.tasks import Task, timed, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
 

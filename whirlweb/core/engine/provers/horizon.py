@@ -8,9 +8,9 @@ import numpy as np
 
 from whirlweb.core.circuit.formula import all_of, any_of
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Answered
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.events import Answered
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, until
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.solvers.target import Target

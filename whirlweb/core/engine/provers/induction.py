@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Goal
+from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.results import Result
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 

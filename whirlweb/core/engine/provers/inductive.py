@@ -9,7 +9,7 @@ from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.provers.induction import k_induction, step_query
 from whirlweb.core.engine.provers.intervals import infer_invariants
 from whirlweb.core.engine.provers.ranking import find_ranking
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task, after, first, within
 from whirlweb.core.solvers.query import Unsat
 

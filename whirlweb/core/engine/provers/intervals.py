@@ -7,9 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from whirlweb.core.circuit.formula import any_of
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.progress import Facts
-from whirlweb.core.engine.provers.simulation import random_executions
+from whirlweb.core.engine.provers.unrolled_search import random_executions
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task
@@ -17,6 +16,7 @@ from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRef, Take, walk
 from whirlweb.core.spec.model import Variable
+from whirlweb.core.system.model import Model
 
 DEPTH = 24  # states simulated for the first guess
 ROUNDS = 120  # of widening; enough for a dozen bounds to move as often as they may

@@ -9,7 +9,7 @@ from whirlweb.core.engine.provers.bmc import (
     no_execution_of_length,
 )
 from whirlweb.core.engine.provers.induction import step_case
-from whirlweb.core.engine.results import Result
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task, after, beside
 
 PATIENCE = 1.0  # seconds that an induction query gets before BMC goes on beside it

@@ -15,10 +15,10 @@ import numpy as np
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.formula import Formula, all_of
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals import Wait
+from whirlweb.core.engine.goals.goal import Wait
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.results import Ranking, Result
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.results.result import Ranking, Result
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat

@@ -11,16 +11,16 @@ import numpy as np
 
 from whirlweb.core.circuit.formula import any_of
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.events import Covered
-from whirlweb.core.engine.goals import Start
-from whirlweb.core.engine.loop import witnesses
-from whirlweb.core.engine.loop.charting import rounded_down, start_map
-from whirlweb.core.engine.loop.havens import HavenSearch
-from whirlweb.core.engine.loop.reachability import Reachability
+from whirlweb.core.engine.goals.goal import Start
+from whirlweb.core.engine.goals.staying_in_range import StaysInRange
+from whirlweb.core.engine.invariant_sets.search import HavenSearch
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.provers.sampling import is_beyond_bmc
-from whirlweb.core.engine.range_goal import StaysInRange
-from whirlweb.core.engine.results import Result
+from whirlweb.core.engine.provers.episodes import is_beyond_bmc
+from whirlweb.core.engine.reachability.charting import rounded_down, start_map
+from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.engine.simulation import witnesses
+from whirlweb.core.results.events import Covered
+from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, first, until, wait_for, within
 from whirlweb.core.solvers.query import Query, Unsat
 

@@ -13,7 +13,6 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.functions import NEARLY_WHOLE
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.unrolling import doubts
 from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
@@ -23,6 +22,7 @@ from whirlweb.core.spec.expressions.syntax import Expr, walk
 from whirlweb.core.spec.expressions.truth import SLACK
 from whirlweb.core.spec.layout import OUTPUTS
 from whirlweb.core.spec.plan import Assignment, Plan, Requirement
+from whirlweb.core.system.model import Model
 
 
 @dataclass(frozen=True)

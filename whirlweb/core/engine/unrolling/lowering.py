@@ -12,11 +12,10 @@ from whirlweb.core.circuit.affine import Affine, concatenate, stack
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.inline import Copy, Template
-from whirlweb.core.engine.model import Model
-from whirlweb.core.engine.tolerance import allowed_tolerance
 from whirlweb.core.engine.unrolling import doubts
 from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up
 from whirlweb.core.engine.unrolling.copies import Copies
+from whirlweb.core.engine.unrolling.tolerance import allowed_tolerance
 from whirlweb.core.spec.expressions.evaluate import compute
 from whirlweb.core.spec.expressions.structure import unnamed
 from whirlweb.core.spec.expressions.syntax import (
@@ -34,6 +33,7 @@ from whirlweb.core.spec.expressions.syntax import (
     Take,
 )
 from whirlweb.core.spec.model import POLICY, Output
+from whirlweb.core.system.model import Model
 
 
 class _Margin(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 from whirlweb.core.circuit.affine import concatenate
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula
-from whirlweb.core.engine.model import Model
 from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.plan import Plan
+from whirlweb.core.system.model import Model
 
 MOST_TERMS = 8_000_000  # about 350 MB
 GROUP = 16  # frames whose states share a matrix: all of them would need one of every node by every element

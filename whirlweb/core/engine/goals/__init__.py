@@ -1,0 +1,1 @@
+"""What each property form asks of the provers, and what a counterexample must show."""

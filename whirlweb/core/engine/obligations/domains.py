@@ -1,0 +1,58 @@
+"""Refuses a spec in which an index may be out of bounds, a divisor zero, or a root or logarithm undefined."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from whirlweb.core.engine.unrolling.undefined import is_undefined, trouble_with
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.solvers.cascade import Solver
+from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.expressions.syntax import Expr, OutputRef, walk
+from whirlweb.core.spec.model import Property
+from whirlweb.core.system.model import Model
+from whirlweb.core.text import quote
+
+
+def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | None]:
+    """Raises SpecError if an operation can leave its domain. Returns a sentence if that could not be ruled out."""
+    system = model.system
+    observed = [observation.value for observation in system.observations]
+    everywhere = [*observed, *system.assume, *system.transition, *claim.conditions, *claim.lemmas]
+    everywhere += [condition for condition in (system.terminal, claim.whenever) if condition]
+    in_any_state = set(walk(*everywhere))
+    pending = [node for node in _inside_out([*everywhere, *system.initial]) if trouble_with(node)]
+    while pending:
+        # A condition can vouch for an operation only once its own operations are known to be safe.
+        doubtful = set(pending)
+        if doubtful & set(walk(*observed)):
+            doubtful |= {node for node in walk(*everywhere, *system.initial) if isinstance(node, OutputRef)}
+        sound = {
+            key: tuple(condition for condition in getattr(system, key) if doubtful.isdisjoint(walk(condition)))
+            for key in ("initial", "assume", "transition")
+        }
+        operation = pending.pop(0)
+        run = Unrolling(model.changed(terminal=None, **sound), from_initial=operation not in in_any_state)
+        depth = 2 if model.layout.uses_next(operation) else 1
+        happens = is_undefined(operation, run[1].step if depth == 2 else run[0].now)
+        answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(depth), happens))
+        if isinstance(answer, Sat):
+            fix = "Narrow a range, add an assumption that rules it out, or clip it: both sides of an 'if' are computed."
+            raise SpecError(f"In {quote(operation.text)}, {trouble_with(operation)}. {fix}", operation.place)
+        if not isinstance(answer, Unsat):
+            return f"In {quote(operation.text)}, {trouble_with(operation)} or come arbitrarily close to that."
+    return None
+
+
+def _inside_out(roots: Sequence[Expr]) -> Iterator[Expr]:
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in reversed(roots)]
+    while pending:
+        node, visited = pending.pop()
+        if visited:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            pending += [(node, True), *((operand, False) for operand in reversed(node.operands))]

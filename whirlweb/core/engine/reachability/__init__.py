@@ -1,0 +1,1 @@
+"""Proofs that carry sets of states forward from the starts."""

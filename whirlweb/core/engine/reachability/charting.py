@@ -1,0 +1,84 @@
+"""The tree of cells as a map that a person can read: a few thousand boxes at most, each proved or not."""
+
+from __future__ import annotations
+
+import heapq
+import math
+
+import numpy as np
+
+from whirlweb.core.engine.reachability.cells import Cells, Status
+from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.results.result import Region, StartMap
+
+
+def whole_map(loop: Loop, *, is_proved: bool) -> StartMap:
+    """One region, for all the starts."""
+    low, high = (tuple(end[loop.start_sides].tolist()) for end in (loop.start.low, loop.start.high))
+    return StartMap(
+        loop.start_names or (), float(is_proved), (Region(low, high, "proved" if is_proved else "unknown"),)
+    )
+
+
+def start_map(loop: Loop, cells: Cells, most: int) -> StartMap:
+    """Where there would be more than `most` regions, the smallest proved ones are lost among their open neighbours."""
+    proved, empty = (_totals(cells, status) for status in (Status.PROVED, Status.EMPTY))
+    leaves = _leaves(cells, proved, empty, most)
+    is_proved = np.isclose(proved[leaves], cells["share"][leaves], rtol=1e-9, atol=0) & ~_has_open(cells)[leaves]
+    sides, regions = loop.start_sides, list[Region]()
+    for wanted in (True, False):
+        own = leaves[is_proved == wanted]
+        lows, highs = _merged(cells["low"][own][:, sides], cells["high"][own][:, sides], loop.start.integer[sides])
+        for low, high in zip(lows.tolist(), highs.tolist(), strict=True):
+            regions.append(Region(tuple(low), tuple(high), "proved" if wanted else "unknown"))
+    share = rounded_down(cells["share"][leaves[is_proved]].sum() / max(cells["share"][leaves].sum(), 1e-300))
+    return StartMap(loop.start_names or (), share, tuple(sorted(regions, key=lambda region: region.low)))
+
+
+def rounded_down(share: float) -> float:
+    return math.floor(share * 10**4) / 10**4
+
+
+def _totals(cells: Cells, status: Status) -> np.ndarray:
+    """For each cell, the share of the whole volume that has this status within it."""
+    return _summed(cells, cells["share"] * (cells["status"] == status))
+
+
+def _has_open(cells: Cells) -> np.ndarray:
+    return _summed(cells, cells.is_open.astype(float)) > 0
+
+
+def _summed(cells: Cells, of_leaves: np.ndarray) -> np.ndarray:
+    levels, level = [], np.zeros(1, dtype=np.int64)
+    while len(parents := level[cells["status"][level] == Status.HALVED]):
+        levels.append(parents)
+        level = (cells["first_child"][parents][:, None] + [0, 1]).ravel()
+    for parents in reversed(levels):
+        first = cells["first_child"][parents]
+        of_leaves[parents] = of_leaves[first] + of_leaves[first + 1]
+    return of_leaves
+
+
+def _leaves(cells: Cells, proved: np.ndarray, empty: np.ndarray, most: int) -> np.ndarray:
+    """Opens up the cells that are partly proved or partly empty, those with most of that first."""
+    is_mixed = (cells["status"] == Status.HALVED) & ((empty > 0) | ((proved > 0) & _has_open(cells)))
+    leaves, pending = list[int](), [(0.0, 0)]
+    while pending:
+        _, cell = heapq.heappop(pending)
+        if is_mixed[cell] and len(leaves) + len(pending) + 2 <= most:
+            for child in cells["first_child"][cell] + np.arange(2):
+                heapq.heappush(pending, (-(proved[child] + empty[child]), int(child)))
+        elif cells["status"][cell] != Status.EMPTY:
+            leaves.append(cell)
+    return np.array(leaves, dtype=np.int64)
+
+
+def _merged(low: np.ndarray, high: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Joins boxes that touch along one side and agree on all the others."""
+    for side in range(low.shape[1] if len(low) else 0):
+        others = np.delete(np.hstack([low, high]), [side, low.shape[1] + side], axis=1)
+        order = np.lexsort([low[:, side], *others.T])
+        low, high, others = low[order], high[order], others[order]
+        joins = (others[1:] == others[:-1]).all(axis=1) & (low[1:, side] == high[:-1, side] + whole[side])
+        low, high = low[np.append(True, ~joins)], high[np.append(~joins, True)]
+    return low, high

@@ -1,0 +1,71 @@
+"""What a few simulated episodes say of a cell before any set is carried from it, at a small part of the cost."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.engine.simulation.rollouts import Rollouts, Trials, with_random_choices
+from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.runtime.tasks import Task
+
+NUDGE = 1e-6  # of a cell's side: small enough that the nudged episode takes the same actions
+FAIRNESS = 0.05  # of the blame: what goes to the sides that were halved least, whatever they seem to do
+HOPELESS = 0.2  # a cell is halved untried if a smaller share of those like it were proved
+EXPLORED = 0.05  # but this share is tried all the same, in case things have changed
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    stretch: np.ndarray  # [cell]: the cell's squared width, summed along its centre's episode
+    blame: np.ndarray  # [cell, side]: each side's share of that
+    centres: Trials
+    failed: np.ndarray  # [cell]: the episode from its centre fails
+    length: np.ndarray  # [cell]
+
+
+def scout(
+    loop: Loop, low: np.ndarray, high: np.ndarray, scale: np.ndarray, depth: int, random: np.random.Generator
+) -> Task[Report]:
+    count, sides = low.shape
+    middle = low / 2 + high / 2
+    centres = with_random_choices(loop, random, np.where(loop.start.integer, np.floor(middle), middle), depth)
+    nudges = NUDGE * (high - low) * np.vstack([np.zeros(sides), np.eye(sides)])[:, None]  # [copy, cell, side]
+    trials = Trials((centres.starts + nudges).reshape(-1, sides), np.tile(centres.choices, (1 + sides, 1, 1)))
+    rollouts, blame = Rollouts(loop, trials, random), np.zeros((sides, count))
+    for _ in rollouts.run():
+        states = rollouts.last[:, loop.varying].reshape(1 + sides, count, -1)
+        running = (rollouts.length == rollouts.count).reshape(1 + sides, count).all(axis=0)
+        widths = np.fmin(np.abs(states[1:] - states[0]) @ (1 / scale) / NUDGE, 1) * running
+        blame += widths * widths.sum(axis=0)
+        yield
+    stretch = blame.sum(axis=0)
+    unhalved = (high - low) / (loop.start.high - loop.start.low + np.finfo(float).tiny)
+    shares = _shares(blame.T) + FAIRNESS * _shares(unhalved)
+    return Report(stretch, shares, trials[:count], rollouts.failed[:count], rollouts.length[:count])
+
+
+class Odds:
+    """How often cells were proved, by the power of two of their stretch. It only ever chooses what to try."""
+
+    def __init__(self, random: np.random.Generator) -> None:
+        self._random = random
+        self._tried, self._proved = Counter[int](), Counter[int]()
+
+    def note(self, stretch: np.ndarray, proved: np.ndarray) -> None:
+        self._tried.update(_levels(stretch))
+        self._proved.update(_levels(stretch[proved]))
+
+    def worth_trying(self, stretch: np.ndarray) -> np.ndarray:
+        odds = np.array([(self._proved[level] + 1) / (self._tried[level] + 1) for level in _levels(stretch)])
+        return (odds >= HOPELESS) | (self._random.random(len(odds)) < EXPLORED)
+
+
+def _levels(stretch: np.ndarray) -> list[int]:
+    return np.frexp(stretch)[1].tolist()
+
+
+def _shares(amounts: np.ndarray) -> np.ndarray:
+    return amounts / (amounts.sum(axis=1, keepdims=True) + np.finfo(float).tiny)

@@ -1,0 +1,1 @@
+"""Simulated episodes, the search for failures, and their statistics."""

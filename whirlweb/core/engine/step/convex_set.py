@@ -1,0 +1,80 @@
+"""A smooth convex set: the points whose gauge is at most 1.
+
+In the set's own coordinates z, the gauge is the 4-norm of relu(rows @ z). It is convex, and grows in proportion along
+every ray from the centre. So `d / gauge(d)` is on the boundary for any direction d, and a tangent plane is never above.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+
+from whirlweb.core.engine.step.zonotopes import Zonotopes, spread
+
+INSIDE = 1 - 1e-7  # a computed gauge up to this is below 1, whatever was rounded on the way
+MOST_CORNER_AXES = 6  # generators whose corners are all tried; the others are bounded together
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexSet:
+    """Of the states whose `elements` are `centre + z @ axes`. Their other elements may be anything in range."""
+
+    elements: np.ndarray  # among the loop's varying ones
+    centre: np.ndarray  # [element]
+    axes: np.ndarray  # [coordinate, element]
+    rows: np.ndarray  # [row, coordinate]
+    extent: np.ndarray  # [coordinate]: the set is also cut to the box from -extent to extent, so that it is bounded
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.axes)
+
+    def coordinates(self, states: np.ndarray) -> np.ndarray:
+        return (states[..., self.elements] - self.centre) @ self.inverse
+
+    def contains(self, sets: Zonotopes) -> np.ndarray:
+        centres = self.coordinates(sets.centre)
+        inside = np.zeros(len(sets), dtype=bool)
+        near = np.flatnonzero(gauge(self.rows, centres) < 1)
+        generators = sets.generators[near][:, :, self.elements] @ self.inverse
+        axes = min(len(self.elements), MOST_CORNER_AXES)
+        inside[near] = self.at_corners(centres[near], generators[:, :axes], generators[:, axes:]).max(axis=1) <= INSIDE
+        return inside
+
+    @np.errstate(all="ignore")
+    def at_corners(self, centres: np.ndarray, generators: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """`[piece, corner]`: a convex function of the generators' weights that is above the gauge, whatever the errors.
+
+        All three are in the set's coordinates.
+        """
+        corners = centres[:, None] + corners_of(generators.shape[1]) @ generators
+        reach = spread(errors @ self.rows.T)
+        heights = (corners.reshape(-1, corners.shape[2]) @ self.rows.T).reshape(*corners.shape[:2], len(self.rows))
+        heights += reach[:, None]
+        in_box = ((np.abs(corners) + spread(errors)[:, None]) / self.extent).max(axis=2)
+        return np.maximum(_norm(np.maximum(heights, 0, out=heights)), in_box)
+
+
+def gauge(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return _norm(np.maximum(points @ rows.T, 0))
+
+
+def gauge_and_pulls(rows: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Also `[point, row]`: how much each row's height adds to the gauge. `pulls @ rows` is the gauge's gradient."""
+    heights = np.maximum(points @ rows.T, 0)
+    values = _norm(heights)
+    heights /= values[:, None] + np.finfo(float).tiny
+    return values, heights * heights * heights
+
+
+@cache
+def corners_of(count: int) -> np.ndarray:
+    return np.array(list(product((-1.0, 1.0), repeat=count))).reshape(2**count, count)
+
+
+def _norm(heights: np.ndarray) -> np.ndarray:
+    squares = heights * heights
+    return np.sqrt(np.sqrt(np.einsum("...r,...r->...", squares, squares)))

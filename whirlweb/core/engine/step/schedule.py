@@ -1,0 +1,41 @@
+"""A stage's nodes as the enclosure takes them: narrow ones, wide ones, and a funnel from the one kind to the other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.circuit.nodes import Choice, Node
+from whirlweb.core.engine.step.funnels import funnelled
+
+WIDE = 12  # wires; past this, keeping track of each wire's own error costs more than it gains
+
+
+class Schedule:
+    def __init__(self, circuit: Circuit, nodes: Sequence[Node], state: Linear, margins: Linear) -> None:
+        self.nodes = {node.index: node for node in nodes}
+        self.wide = {node.index for node in nodes if node.size > WIDE and not isinstance(node, Choice)}
+        linears: dict[object, Linear] = {"state": state, "margins": margins}
+        linears |= {(node.index, at): each for node in nodes for at, each in enumerate(circuit.operands(node))}
+        feeds_wide = _sources(linear for index in self.wide for linear in circuit.operands(self.nodes[index]))
+        self.funnels: dict[int, Linear] = {}
+        for index in sorted(self.wide - feeds_wide):
+            if rewriting := funnelled(index, self.nodes[index].size, linears):
+                self.funnels[index], linears = rewriting
+        self.state, self.margins = linears["state"], linears["margins"]
+        self.operands = {node.index: [linears[node.index, at] for at in range(len(node.operands))] for node in nodes}
+        self.read_after = {node.index: self._read_after(node) for node in nodes if isinstance(node, Choice)}
+
+    def _read_after(self, choice: Node) -> set[int]:
+        """The nodes whose values are still needed after this one, and those that a later funnel looks back through."""
+        later = [linear for index, operands in self.operands.items() if index > choice.index for linear in operands]
+        needed = _sources([self.state, self.margins, *later])
+        for index in sorted(self.wide, reverse=True):
+            if index in needed and not (index in self.funnels and index < choice.index):
+                needed |= _sources(self.operands[index])
+        return needed
+
+
+def _sources(linears: Iterable[Linear]) -> set[int]:
+    return {block.source for linear in linears for block in linear.blocks} - {VARIABLES}

@@ -1,0 +1,116 @@
+"""A circuit that makes one state, together with the conditions that are read off it on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from whirlweb.core.circuit.formula import Comparisons, Formula
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.circuit.nodes import Choice
+from whirlweb.core.engine.step.schedule import Schedule
+from whirlweb.core.engine.unrolling.frame import Frame
+
+TIE = 1e-12  # of a comparison's constant: on points, a smaller margin is taken for rounding error
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """What a stage gives for a batch of points."""
+
+    stage: Stage
+    state: np.ndarray  # [point, element]
+    margins: np.ndarray  # [point, comparison]
+    truths: np.ndarray  # [point, comparison]
+
+    def holds(self, name: str) -> np.ndarray:
+        return self.stage.clauses[name].holds(self.truths)
+
+    def score(self, name: str) -> np.ndarray:
+        """By how much a condition holds, or if negative fails."""
+        return self.stage.clauses[name].score(self.margins)
+
+
+class Stage:
+    def __init__(self, frame: Frame, conditions: Mapping[str, Formula]) -> None:
+        circuit, state = frame.now.circuit, frame.state
+        self.circuit, self.conditions, self.doubt = circuit, conditions, frame.doubt
+        self.low, self.high = circuit.box
+        self.integer = circuit.wire["integer"][circuit.variable_wires]
+        self.comparisons = Comparisons.of(list(conditions.values()))
+        self.clauses = dict(zip(conditions, self.comparisons.clauses, strict=True))
+        self.state, self.margins = circuit.linear(state), circuit.linear(self.comparisons.margins)
+        self.nodes = circuit.cone([self.state, self.margins])
+        tie = TIE * np.abs(self.margins.constant) + self.comparisons.doubt
+        # A comparison holds where its margin is above this.
+        self._thresholds = np.where(
+            self.comparisons.strict, tie, np.where(self.comparisons.whole, -0.5, np.nextafter(-tie, -np.inf))
+        )
+
+    @property
+    def cost(self) -> int:
+        """Roughly the numbers that one point touches."""
+        linears = [self.state, self.margins, *(each for node in self.nodes for each in self.circuit.operands(node))]
+        weights = sum(block.weights.size for linear in linears for block in linear.blocks)
+        return 1 + len(self.low) + weights // 20 + sum(node.size for node in self.nodes)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule(self.circuit, self.nodes, self.state, self.margins)
+
+    @property
+    def branches(self) -> bool:
+        return any(isinstance(node, Choice) for node in self.nodes)
+
+    @np.errstate(all="ignore")
+    def run(self, points: np.ndarray) -> Points:
+        """`points` is `[point, variable]`."""
+        values = self.circuit.values(self.nodes, points)
+        margins = self.margins.apply(values)
+        return Points(self, self.state.apply(values), margins, margins > self._thresholds)
+
+    @np.errstate(all="ignore")
+    def run_along(self, points: np.ndarray, directions: np.ndarray, leaning: np.ndarray) -> tuple[Points, np.ndarray]:
+        """Also gives how fast the state changes, `[point, element]`, as each point moves in its direction.
+
+        `leaning[point, case]` is added to each case's score, in units of how much that score varies over the batch. So
+        a near tie can be tried both ways.
+        """
+        values, rates = {VARIABLES: points}, {VARIABLES: directions}
+        for node in self.nodes:
+            linears = self.circuit.operands(node)
+            operands = [linear.apply(values) for linear in linears]
+            if isinstance(node, Choice):
+                values[node.index] = _leaning_choice(node, operands[0], leaning)
+                continue
+            values[node.index] = node.value(*operands)
+            if node.index in self._state_sources:
+                slopes = node.derivatives(*operands)
+                moved = [slope * _rate(linear, rates) for linear, slope in zip(linears, slopes, strict=True)]
+                rates[node.index] = sum(moved[1:], moved[0])
+        margins = self.margins.apply(values)
+        return Points(self, self.state.apply(values), margins, margins > self._thresholds), _rate(self.state, rates)
+
+    @cached_property
+    def _state_sources(self) -> set[int]:
+        """The nodes that the state reads, directly or not, without looking behind a choice."""
+        choices = {node.index for node in self.nodes if isinstance(node, Choice)}
+        return {node.index for node in self.circuit.cone([self.state], known=choices)}
+
+
+def _rate(linear: Linear, rates: dict[int, np.ndarray]) -> np.ndarray:
+    total = np.zeros((len(rates[VARIABLES]), len(linear.constant)))
+    for block in linear.blocks:
+        if block.source in rates:
+            total += rates[block.source][:, block.columns] @ block.weights
+    return total
+
+
+def _leaning_choice(node: Choice, margins: np.ndarray, leaning: np.ndarray) -> np.ndarray:
+    margins = margins + 0.5 * node.comparisons.whole
+    scores = np.column_stack([clause.score(margins) for clause in node.comparisons.clauses])
+    own = leaning[:, np.arange(node.size) % leaning.shape[1]]
+    return np.eye(node.size)[(scores + own * scores.std(axis=0).mean()).argmax(axis=1)]

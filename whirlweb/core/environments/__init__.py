@@ -1,0 +1,1 @@
+"""Ways to get a spec of an environment, and to hold it against the real one."""

@@ -1,0 +1,21 @@
+"""The system that is run or checked: the spec's own, or as one property extends it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from whirlweb.core.circuit.inline import Template
+from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.spec.document import Spec
+from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.model import Model
+from whirlweb.core.system.shape import shape_of
+
+
+def model_of(spec: Spec, network: Network, name: str | None, overrides: Mapping[str, Any]) -> Model:
+    if name is not None:
+        return Binder(spec, network, name, overrides).at({})[0]
+    spec.check_overrides(overrides, ())
+    system = spec.system(shape_of(network), overrides)
+    return Model(system, network, Template(network.circuit, network.tensors), {**spec.parameters(), **overrides})

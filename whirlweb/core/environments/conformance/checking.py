@@ -1,0 +1,84 @@
+"""Whether a spec admits every start, step and ending of some real episodes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from whirlweb.core.environments.conformance.following import FLOAT32_ERROR, Follower
+from whirlweb.core.environments.conformance.results import Conformance, Departure
+from whirlweb.core.environments.conformance.sensing import Sensors
+from whirlweb.core.policies.recordings.episodes import Episode
+from whirlweb.core.system.model import Model
+from whirlweb.core.text import counted
+
+SMALLEST_SCALE = 1e-6  # for an input that stays at zero
+SHORTEST_UNMARKED = 5  # admitted states, before a jump to a start may be a new episode and not a fault of the spec
+
+
+def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -> Conformance:
+    """`tolerance` is a further error allowed in each observation, as a share of the largest value that it takes."""
+    scale = np.max([np.abs(episode.observations).max(axis=0) for episode in episodes], axis=0)
+    allowed = (FLOAT32_ERROR + tolerance) * np.maximum(scale, SMALLEST_SCALE)
+    sensors, has_terminal = Sensors(model), model.system.terminal is not None
+
+    def follower(episode: Episode) -> Follower:
+        # Both ends of a step were rounded, and the step mixes their errors.
+        return Follower(model, sensors, episode, allowed + 3 * episode.rounding)
+
+    steps = starts = endings = restarts = 0
+    pending, number = list(reversed(episodes)), 0
+    with np.errstate(all="ignore"):
+        while pending:
+            episode, number = pending.pop(), number + 1
+            admitted, misfit = follower(episode).follow()
+            if misfit and (cut := _restart(model, episode, admitted, misfit.kind)):
+                rest = replace(episode, observations=episode.observations[cut:], from_start=True)
+                if follower(replace(rest, observations=rest.observations[:1], ending="unknown")).follow()[1] is None:
+                    pending.append(rest)
+                    admitted, misfit, restarts = cut, None, restarts + 1
+            steps, starts = steps + max(admitted - 1, 0), starts + (admitted > 0 and episode.from_start)
+            if misfit:
+                departure = Departure(number, admitted, **asdict(misfit))
+                return Conformance(steps, starts, endings, departure, _hints(departure, episode, sensors))
+            endings += has_terminal and episode.ending in ("terminated", "soon")
+    return Conformance(steps, starts, endings, notes=_notes(episodes, has_terminal, restarts))
+
+
+def _restart(model: Model, episode: Episode, admitted: int, kind: str) -> int | None:
+    """Where a new episode would begin, in a file that marks none."""
+    if not episode.may_restart or not model.system.initial or admitted < SHORTEST_UNMARKED:
+        return None
+    cut = admitted + (kind == "ending")
+    return cut if cut < len(episode.observations) else None
+
+
+def _hints(departure: Departure, episode: Episode, sensors: Sensors) -> tuple[str, ...]:
+    hints = []
+    if misplaced := sensors.misplaced(episode.columns):
+        name, column, fed = misplaced
+        hints.append(
+            f"Columns are taken in their order, so '{name}' is input {column}, but the spec feeds {name} to "
+            f"input {fed}. Reorder the columns, or mend the spec's inputs."
+        )
+    if episode.may_restart and departure.kind in ("step", "ending"):
+        hints.append("The recording marks no episodes. If a new one starts here, add a column called 'episode'.")
+    if sensors.leaves_doubt:
+        hints.append("The values of hidden variables were searched for, and that search is not exhaustive.")
+    return tuple(hints)
+
+
+def _notes(episodes: Sequence[Episode], has_terminal: bool, restarts: int) -> tuple[str, ...]:
+    notes = []
+    ended = sum(episode.ending in ("terminated", "soon") for episode in episodes)
+    if ended and not has_terminal:
+        notes.append(f"The spec has no terminal condition, so it goes on where {counted(ended, 'episode')} ended.")
+    if has_terminal and not ended:
+        notes.append("No episode is known to have terminated, so the terminal condition was never seen to hold.")
+    if restarts:
+        notes.append(f"The recording marks no episodes, so each jump to a start was taken for a reset ({restarts:,}).")
+    if (rounding := max(np.max(episode.rounding) for episode in episodes)) > FLOAT32_ERROR:
+        notes.append(f"The recording is rounded by up to {rounding:.1g}, so differences about that small cannot show.")
+    return tuple(notes)

@@ -1,0 +1,111 @@
+"""From what the network was given back to the state that would give it that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from whirlweb.core.spec.policy import network_input
+from whirlweb.core.system.model import Model
+
+ROUNDS = 8  # of Newton's method, which doubles the digits in each
+CLOSE_ENOUGH = 0.1  # of the tolerance
+FRESH_TRIES = 30  # from other places, for an observation such as a cosine, which has flat spots
+_NUDGE = 1e-7  # of a range, for a derivative
+
+
+class Sensors:
+    def __init__(self, model: Model) -> None:
+        self._model, layout = model, model.layout
+        self._scale, self._offset, places = model.wiring
+        self.inputs = np.flatnonzero(places < layout.size)  # those that a variable feeds directly
+        self.inputs = self.inputs[self._scale[places[self.inputs]] != 0]
+        self.elements = places[self.inputs]  # and those variables' elements
+        hidden = layout.low < layout.high
+        hidden[self.elements] = False
+        read = np.zeros(layout.size + 1, bool)
+        for observation in model.system.observations:
+            read |= layout.reads(observation.value)
+        inferred = hidden & read[:-1] & ~layout.integer
+        observed = sum(observation.inputs.size for observation in model.system.observations)
+        self.has_hidden = bool(hidden.any())
+        self.leaves_doubt = bool((hidden & ~inferred).any() or inferred.sum() > observed)  # about the state
+        # What is seen is first put down to the state that the steps compute, and only then to noise as well.
+        stages = [inferred & model.next_state.stepped, inferred]
+        self._stages = [np.flatnonzero(stage) for stage in stages[np.array_equal(*stages) :] if stage.any()]
+
+    def reading(self, flat: np.ndarray) -> np.ndarray:
+        return network_input(self._model.system, self._model.layout.named(flat))
+
+    def misplaced(self, columns: Sequence[str]) -> tuple[str, int, int] | None:
+        """A variable after which a column is named, that column, and the other input that the variable feeds."""
+        layout = self._model.layout
+        elements = {name.lower(): (name, at) for name, at in layout.positions.items()}
+        middle = (layout.low + layout.high) / 2
+        middle = np.where(layout.integer, np.floor(middle), middle)
+        for column, label in enumerate(columns):
+            if label.lower() in elements:
+                name, at = elements[label.lower()]
+                moved = middle.copy()
+                moved[at] = layout.high[at]
+                fed = np.flatnonzero(np.abs(self.reading(moved) - self.reading(middle)) > 0)
+                if len(fed) == 1 and fed[0] != column:
+                    return name, column, int(fed[0])
+        return None
+
+    def in_state_units(self, amounts: np.ndarray) -> np.ndarray:
+        """An amount for each input, as one for each of `elements`."""
+        return amounts[self.inputs] / np.abs(self._scale[self.elements])
+
+    def nearest(self, guess: np.ndarray, seen: np.ndarray, tolerance: np.ndarray, *, afresh: bool) -> np.ndarray:
+        """The state near the guess whose reading is closest to `seen`. With `afresh`, the guess may be far off."""
+        layout, flat = self._model.layout, guess.copy()
+        flat[self.elements] = (seen[self.inputs] - self._offset[self.elements]) / self._scale[self.elements]
+        flat = np.where(layout.integer, np.rint(flat), flat)
+        if not self._stages:
+            return flat
+        found = []
+        for reached in self._starts(flat, FRESH_TRIES if afresh else 0):
+            for elements in self._stages:
+                miss, reached = self._descended(reached, elements, seen, tolerance)
+                beyond = np.maximum(reached - layout.high, layout.low - reached)[elements]
+                outside = (beyond / (layout.high - layout.low)[elements]).max()
+                if miss <= 1 and outside <= 0:
+                    return reached
+                found.append((max(miss, 1), outside, reached))
+        return min(found, key=lambda entry: entry[:2])[2]
+
+    def _starts(self, flat: np.ndarray, others: int) -> Iterator[np.ndarray]:
+        yield flat
+        layout, elements, generator = self._model.layout, self._stages[0], np.random.default_rng(0)
+        for _ in range(others):
+            start = flat.copy()
+            start[elements] = generator.uniform(layout.low[elements], layout.high[elements])
+            yield start
+
+    def _descended(
+        self, flat: np.ndarray, elements: np.ndarray, seen: np.ndarray, tolerance: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """By moving these elements: the largest miss that is left, in tolerances, and the state that has it."""
+        best, flat = (np.inf, flat), flat.copy()
+        widths = (self._model.layout.high - self._model.layout.low)[elements]
+        for _ in range(ROUNDS):
+            reading = self.reading(flat)
+            miss = (seen - reading) / tolerance
+            if (largest := float(np.abs(miss).max())) < best[0]:
+                best = largest, flat.copy()
+            if not largest > CLOSE_ENOUGH:
+                break
+            slopes = np.empty((len(seen), len(elements)))
+            for column, element in enumerate(elements):
+                nudged = flat.copy()
+                nudged[element] += _NUDGE * widths[column]
+                slopes[:, column] = (self.reading(nudged) - reading) / tolerance / _NUDGE
+            if not np.isfinite(slopes).all():
+                break
+            move = widths * np.linalg.lstsq(slopes, miss)[0]
+            flat[elements] += move
+            if (np.abs(move) < _NUDGE**2 * widths).all():
+                break
+        return best

@@ -1,0 +1,1 @@
+"""Whole episodes: where they go, and which starts are proved."""

@@ -1,0 +1,156 @@
+"""Where a closed loop goes, ready for the script that draws it in any two variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from whirlweb.core.report.drawing.elements import Element, element_named
+from whirlweb.core.report.episodes import outlines
+from whirlweb.core.report.episodes.zones import Span, Zone
+from whirlweb.core.results.evidence import Reach
+from whirlweb.core.results.result import Trace
+from whirlweb.core.spec.model import Problem
+from whirlweb.core.text import counted
+
+MARGIN = 0.07  # of a view, on either side
+MOST_POINTS = 2500  # of the counterexample
+MOST_BOXES = 600  # of the tube; in a longer one, each box is drawn round several states
+RESOLUTION = 5  # digits of a view's width that positions keep
+
+
+@dataclass(frozen=True)
+class ReachView:
+    reach: Reach
+    problem: Problem
+    counterexample: Trace | None = None
+    covers_all_starts: bool = False  # the tube does, as the proof rests on it
+
+    @cached_property
+    def elements(self) -> list[Element]:
+        return [element_named(self.problem.system, name) for name in self.reach.variables]
+
+    @cached_property
+    def zone(self) -> Zone:
+        visited = np.vstack([points for _, points in self._paths])
+        return Zone(self.problem, self.elements, visited[np.isfinite(visited).all(axis=1)])
+
+    @property
+    def has_tube(self) -> bool:
+        return self.reach.low is not None
+
+    @property
+    def failed(self) -> int:
+        return sum(self.reach.failed)
+
+    @property
+    def longest(self) -> str:
+        return counted(max(self.reach.lengths), "state")
+
+    def data(self) -> dict[str, Any]:
+        """Arrays run over the axes first, and pairs of axes are keyed as "0 2"."""
+        read = {element.name for element in self.zone.read}
+        kinds = ["failed" if failed else "episode" for failed in self.reach.failed] + ["counterexample"]
+        return {
+            "axes": [
+                {
+                    **element.axis(),
+                    "low": low,
+                    "high": high,
+                    "range": float(np.ptp(element.range)),
+                    "matters": element.name in read,
+                }
+                for element, (low, high) in zip(self.elements, self._spans, strict=True)
+            ],
+            "paths": [
+                {"kind": kind, "steps": steps, "values": self._by_axis(points)}
+                for kind, (steps, points) in zip(kinds, self._paths, strict=False)
+            ],
+            "tube": self._tube(),
+            "invariant": self._invariant(),
+            "zone": self._zone_boxes([at for at, element in enumerate(self.elements) if element.name in read]),
+            "held": list(self.zone.held_words().items()),
+        }
+
+    @cached_property
+    def _paths(self) -> list[tuple[list[int], np.ndarray]]:
+        """The steps of each episode's points, and those points. The counterexample comes last."""
+        reach = self.reach
+        paths = [
+            (_steps(length, reach.stride), points) for length, points in zip(reach.lengths, reach.episodes, strict=True)
+        ]
+        if trace := self.counterexample:
+            steps = _steps(len(trace.states), -(-len(trace.states) // MOST_POINTS))
+            points = [[element.value_in(trace.states[step]) for element in self.elements] for step in steps]
+            paths.append((steps, np.array(points)))
+        return paths
+
+    @cached_property
+    def _set_extents(self) -> dict[int, np.ndarray]:
+        """By axis, for those that the invariant set bounds."""
+        invariant, names = self.reach.invariant, self.reach.variables
+        ends = zip(invariant.variables, outlines.extents(invariant), strict=True) if invariant else ()
+        return {names.index(name): own for name, own in ends if name in names}
+
+    @cached_property
+    def _spans(self) -> list[Span]:
+        tube = [ends for ends in (self.reach.low, self.reach.high) if ends is not None]
+        drawn, spans = np.vstack([*(points for _, points in self._paths), *tube]), []
+        for axis, element in enumerate(self.elements):
+            values = np.append(drawn[:, axis], self._set_extents.get(axis, []))
+            values = values[np.isfinite(values)]
+            low, high = float(values.min()), float(values.max())
+            if high - low <= 1e-9 * max(abs(low), abs(high)):
+                low, high = low - max(0.1 * abs(low), 0.5), high + max(0.1 * abs(high), 0.5)
+            if self.zone.conditions:
+                low, high = self.zone.widened(element, (low, high))
+            margin = max(MARGIN * (high - low), 0.5 * element.variable.integer)
+            spans.append((low - margin, high + margin))
+        return spans
+
+    def _by_axis(self, points: np.ndarray) -> list[list[float]]:
+        return [self._rounded(values, axis) for axis, values in enumerate(points.T)]
+
+    def _rounded(self, values: np.ndarray, axis: int) -> list[float]:
+        low, high = self._spans[axis]
+        finite = np.nan_to_num(values, nan=low, neginf=low, posinf=high)  # JSON has no other numbers
+        return list(np.round(finite, RESOLUTION - int(np.log10(high - low))).tolist())
+
+    def _tube(self) -> dict[str, Any] | None:
+        low, high = self.reach.low, self.reach.high
+        if low is None or high is None:
+            return None
+        stride = -(-len(low) // MOST_BOXES)
+        firsts = np.arange(0, len(low), stride)
+        low, high = np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
+        return {"stride": stride, "low": self._by_axis(low), "high": self._by_axis(high)}
+
+    def _invariant(self) -> dict[str, Any] | None:
+        if (invariant := self.reach.invariant) is None:
+            return None
+        shadows = {}
+        for pair in combinations(sorted(self._set_extents), 2):
+            corners = outlines.outline(invariant, *(invariant.variables.index(self.reach.variables[at]) for at in pair))
+            shadows[_key(pair)] = [self._rounded(values, axis) for values, axis in zip(corners.T, pair, strict=True)]
+        return {
+            "extents": {axis: self._rounded(ends, axis) for axis, ends in self._set_extents.items()},
+            "shadows": shadows,
+        }
+
+    def _zone_boxes(self, axes: list[int]) -> dict[str, list[list[float]]]:
+        """Only for the axes that the condition reads: along any other, the zone does not change."""
+        pairs = list(combinations(axes, 2))
+        return {
+            _key(view): self.zone.boxes({self.elements[at]: self._spans[at] for at in view}, max(len(pairs), 1))
+            for view in [*combinations(axes, 1), *pairs]
+        }
+
+
+def _steps(length: int, stride: int) -> list[int]:
+    return [*range(0, length - 1, stride), length - 1]
+
+
+def _key(axes: tuple[int, ...]) -> str:
+    return " ".join(map(str, axes))

@@ -1,0 +1,1 @@
+"""One execution, as a diagram, plots, tables and files."""

@@ -1,0 +1,106 @@
+"""What is worth plotting in an execution: what the property compares, then outputs, then variables."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.execution import Execution, value_of
+from whirlweb.core.report.trace.explanation import is_comparison
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, Supposed, uses_next, walk
+from whirlweb.core.spec.model import Output, System, Variable
+
+MOST_LINES = 8
+MOST_PLOTS = 12
+MOST_COMPARISONS = 6
+
+
+@dataclass
+class Plot:
+    title: str
+    lines: dict[str, np.ndarray]  # label → a value per step; NaN where there is none
+    thresholds: list[float] = field(default_factory=list)
+    whole_numbers: bool = False
+
+
+def plots_of(execution: Execution) -> list[Plot]:
+    system = execution.problem.system
+    items: list[Variable | Output] = [*system.outputs, *(system.variables if len(execution) > 1 else ())]
+    named = {item.name: _named_plot(execution, item) for item in items}
+    units = {variable.name: variable.unit for variable in system.variables}
+    compared: dict[str, Plot] = {}
+    label = _labeller(system)
+    for side, limit in list(_comparisons(execution))[:MOST_COMPARISONS]:
+        values = _over_time(execution, side)
+        if not isinstance(limit, Constant):
+            title = f"{label(side)} against {label(limit)}"
+            if values[0].size == 1 and np.prod(limit.shape) == 1:
+                compared[title] = Plot(
+                    title, {label(side): values.ravel(), label(limit): _over_time(execution, limit).ravel()}
+                )
+            continue
+        if side.text not in compared:
+            own = named.pop(side.name, None) if isinstance(side, StateRef | OutputRef) else None
+            title = text.with_unit(label(side), units.get(side.text, ""))
+            compared[side.text] = own or Plot(title, _lines(values), whole_numbers=side.kind != "real")
+        levels = np.unique(limit.value.astype(float))
+        if len(levels) <= 2:
+            compared[side.text].thresholds += [level for level in levels if level not in compared[side.text].thresholds]
+    changing = [plot for name, plot in named.items() if name not in units or not _constant(plot)]
+    return [*compared.values(), *changing][:MOST_PLOTS]
+
+
+def _labeller(system: System) -> Callable[[Expr], str]:
+    """A `suppose` is too long for a plot's title. Where there is only one case, a word says as much."""
+    nodes = [node for node in system.recorded if isinstance(node, Supposed)]
+    has_one_case = len({node.supposition.outside("") for node in nodes}) == 1
+
+    def label(expr: Expr) -> str:
+        words = expr.text
+        for node in nodes if has_one_case else ():
+            case = node.supposition
+            short = f"supposed {node.label}" if case.changes else f"{case.network}'s {node.label}"
+            words = words.replace(case.outside(node.label), short)
+        return words
+
+    return label
+
+
+def _comparisons(execution: Execution) -> Iterator[tuple[Expr, Expr]]:
+    """Both sides of each of the property's comparisons, a constant one last."""
+    prop = execution.problem.property
+    roots = [*([] if prop.whenever is None else [prop.whenever]), *reversed(prop.conditions)]
+    for node in walk(*roots):
+        if is_comparison(node):
+            side, limit = sorted(node.operands, key=lambda operand: isinstance(operand, Constant))
+            if not isinstance(side, Constant):
+                yield side, limit
+
+
+def _over_time(execution: Execution, expr: Expr) -> np.ndarray:
+    values = np.full((len(execution), *expr.shape), np.nan)
+    about_steps = uses_next(expr)
+    for step, state in enumerate(execution.trace.states):
+        successor = execution.successor(step)
+        if successor is not None or not about_steps:
+            values[step] = value_of(expr, state, successor)
+    return values
+
+
+def _named_plot(execution: Execution, item: Variable | Output) -> Plot:
+    values, title = execution.values(item.name), text.with_unit(item.name, item.unit)
+    if isinstance(item, Variable) and item.window:
+        values, title = values[:, -1], f"{title}, newest"
+    return Plot(title, _lines(values), whole_numbers=item.integer)
+
+
+def _lines(values: np.ndarray) -> dict[str, np.ndarray]:
+    flat = values.reshape(len(values), -1)
+    if flat.shape[1] > MOST_LINES:
+        return {"largest": flat.max(axis=1), "mean": flat.mean(axis=1), "smallest": flat.min(axis=1)}
+    return {text.index(position, values.shape[1:]): line for position, line in enumerate(flat.T)}
+
+
+def _constant(plot: Plot) -> bool:
+    return all(np.all(line == line[0]) for line in plot.lines.values())

@@ -1,0 +1,161 @@
+"""A property's conditions in one state, with the numbers filled in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.execution import State
+from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.expressions.syntax import (
+    Apply,
+    Constant,
+    Expr,
+    Lookup,
+    Named,
+    Next,
+    OutputRef,
+    StateRef,
+    Take,
+    uses_next,
+)
+from whirlweb.core.spec.expressions.truth import shown_elements
+from whirlweb.core.spec.forms import WAITING_FORMS
+from whirlweb.core.spec.model import Problem, Property, System
+
+SIGNS = {"<": "<", "<=": "≤", "==": "=", "!=": "≠", ">=": "≥", ">": ">"}
+CONNECTIVES = ("and", "or", "not", "implies", "all", "any")
+ROUNDING = 1e-9
+MOST_LINES = 14
+MOST_SCORES = 24  # as many as the diagram gives a row each
+
+
+@dataclass(frozen=True)
+class Line:
+    written: str
+    holds: bool
+    depth: int
+    filled: str = ""  # "0.31 < 0"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Clause:
+    demand: str  # what the property asks of these lines
+    lines: list[Line]
+    left_out: int
+
+
+def explain(problem: Problem, state: State, successor: State | None) -> list[Clause]:
+    prop = problem.property
+    demand = _demand(prop)
+    parts = [("Trigger", (prop.whenever,))] if prop.whenever is not None else []
+    reader = _Reader(problem, state, successor)
+    clauses = []
+    for heading, conditions in [*parts, (demand, prop.conditions)]:
+        known = [condition for condition in conditions if successor is not None or not uses_next(condition)]
+        failing_first = sorted(known, key=lambda condition: bool(reader.truths(condition).all()))
+        lines: list[Line] = []
+        for condition in failing_first:
+            lines += reader.lines(condition)
+        if lines:
+            clauses.append(_clause(heading, lines))
+    return clauses
+
+
+def _demand(prop: Property) -> str:
+    if prop.form == "settles":
+        return f"Must hold from step {prop.within - 1} on" if prop.within else "Must come to hold for good"
+    return "Waiting for" if prop.form in WAITING_FORMS else f"Must {prop.form} hold"
+
+
+def escapes(system: System, state: State) -> list[Clause]:
+    """The elements that are outside their ranges."""
+    lines = []
+    for variable in system.variables:
+        values = np.asarray(state[variable.name], dtype=float)
+        for position in map(int, np.flatnonzero((values < variable.low) | (values > variable.high))):
+            value, low, high = (part.flat[position] for part in (values, variable.low, variable.high))
+            written = f"{low:g} <= {variable.name}{text.index(position, variable.shape)} <= {high:g}"
+            shown = text.apart(value, low if value < low else high)[0]
+            lines.append(Line(written, False, 0, f"it is {shown} {variable.unit}".rstrip()))
+    return [_clause("Must stay in range", lines)] if lines else []
+
+
+def _clause(demand: str, lines: list[Line]) -> Clause:
+    return Clause(demand, lines[:MOST_LINES], max(0, len(lines) - MOST_LINES))
+
+
+def is_comparison(expr: Expr) -> bool:
+    return isinstance(expr, Apply) and expr.op in SIGNS
+
+
+class _Reader:
+    def __init__(self, problem: Problem, state: State, successor: State | None) -> None:
+        self.state, self.successor = state, successor
+        self.units = {variable.name: variable.unit for variable in problem.system.variables}
+        self.units |= {output.name: output.unit for output in problem.system.outputs}
+        self.opened: set[Expr] = set()  # a definition is spelt out once, however often it is used
+
+    def value(self, expr: Expr) -> np.ndarray:
+        return np.asarray(evaluate(expr, self.state, self.successor))
+
+    def truths(self, condition: Expr) -> np.ndarray:
+        """As replay reads them, so that the page agrees with the verdict."""
+        return shown_elements(condition, True, self.state, self.successor)
+
+    def lines(self, expr: Expr, depth: int = 0, one_is_enough: bool = False) -> Iterator[Line]:
+        truths = self.truths(expr)
+        holds = bool(truths.any() if one_is_enough else truths.all())
+        if isinstance(expr, Apply) and is_comparison(expr):
+            yield self._comparison(expr, truths, holds, depth)
+            return
+        yield Line(expr.text, holds, depth)
+        if expr in self.opened:
+            return
+        self.opened.add(expr)
+        if isinstance(expr, Named):
+            yield from self.lines(expr.body, depth + 1, one_is_enough)
+        elif isinstance(expr, Apply) and expr.op in CONNECTIVES:
+            for operand in expr.args:
+                yield from self.lines(operand, depth + 1, expr.op == "any" or (one_is_enough and expr.op != "all"))
+
+    def _comparison(self, expr: Apply, truths: np.ndarray, holds: bool, depth: int) -> Line:
+        position = int(np.argmax(truths == holds))  # an element that decides the whole
+        left, right = (float(np.broadcast_to(self.value(side), truths.shape).flat[position]) for side in expr.args)
+        notes = []
+        if truths.size > 1:
+            notes.append(f"at {text.index(position, truths.shape)}; holds for {truths.sum()} of {truths.size} elements")
+        if left != right and abs(left - right) <= ROUNDING * max(1, abs(left), abs(right)):
+            notes.append("equal but for rounding")
+        if values := dict(pair for side in expr.args for pair in self._ingredients(side)):
+            notes.append("where " + ", ".join(f"{name} = {value}" for name, value in list(values.items())[:6]))
+        shown = (
+            f"{amount} {self._unit(side)}".rstrip()
+            for amount, side in zip(text.apart(left, right), expr.args, strict=True)
+        )
+        return Line(expr.text, holds, depth, f" {SIGNS[expr.op]} ".join(shown), "; ".join(notes))
+
+    def _unit(self, expr: Expr) -> str:
+        if isinstance(expr, Take | Next):
+            return self._unit(expr.operand)
+        return self.units[expr.name] if isinstance(expr, StateRef | OutputRef) else ""
+
+    def _ingredients(self, expr: Expr) -> Iterator[tuple[str, str]]:
+        """The named values that a computed side is made of."""
+        if isinstance(expr, Named):
+            yield from self._ingredients(expr.body)
+        elif isinstance(expr, Apply | Lookup) and expr not in self.opened:
+            self.opened.add(expr)
+            for operand in expr.operands:
+                if isinstance(operand, Apply | Lookup):
+                    yield from self._ingredients(operand)
+                elif not isinstance(operand, Constant):
+                    is_ranked = isinstance(expr, Apply) and expr.op in ("argmax", "argmin")
+                    shown = _scores(self.value(operand)) if is_ranked else text.array(self.value(operand))
+                    yield operand.text, f"{shown} {self._unit(operand)}".rstrip()
+
+
+def _scores(values: np.ndarray) -> str:
+    return text.array(values, text.digits_to_rank(values), MOST_SCORES)

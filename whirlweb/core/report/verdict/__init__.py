@@ -1,0 +1,1 @@
+"""A property's claim, its verdict, and how the check got there."""

@@ -1,0 +1,60 @@
+"""All that there is to show of one property's check."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from whirlweb.core.report.trace.execution import Execution, Role
+from whirlweb.core.results.result import Result, Trace
+from whirlweb.core.spec.document import Spec
+from whirlweb.core.spec.model import NetworkShape, Problem
+
+
+@dataclass(frozen=True)
+class Case:
+    spec: Spec
+    shape: NetworkShape
+    result: Result
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    provenance: Mapping[str, str] = field(default_factory=dict)  # label → text, shown as given
+    events: Sequence[Mapping[str, Any]] = ()  # as `event_json` gives them
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.problem_at({})
+
+    @property
+    def varied(self) -> str:
+        return varied_parameter(self.problem)
+
+    def problem_at(self, parameters: Mapping[str, Any]) -> Problem:
+        return self.spec.problem(self.result.property, self.shape, {**self.overrides, **parameters})
+
+    def executions(self, sweep_point: int | None = None, region: int | None = None) -> dict[str, Execution]:
+        """By role, the most telling first. With a sweep's value or a map's region, the counterexample is its own."""
+        result = self.result
+        counterexample = result.trace
+        if result.map and region is not None:
+            counterexample = result.map.regions[region].trace
+        elif result.sweep and sweep_point is not None:
+            counterexample = result.sweep[sweep_point].trace
+        elif result.sweep and counterexample is None:
+            counterexample = next((point.trace for point in result.sweep if point.trace), None)
+        traces: dict[Role, Trace | None] = {
+            "counterexample": counterexample,
+            "escape": result.escape,
+            "induction": result.failed_induction,
+            "sample": result.sample,
+        }
+        return {
+            role: Execution(self.problem_at(trace.parameters), trace, role)
+            for role, trace in traces.items()
+            if trace is not None and trace.states
+        }
+
+
+def varied_parameter(problem: Problem) -> str:
+    """The parameter that a search or sweep varies, if any."""
+    variation = problem.property.search or problem.property.sweep
+    return variation.parameter if variation else ""

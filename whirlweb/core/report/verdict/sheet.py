@@ -1,0 +1,204 @@
+"""One property's check, finished or under way, laid out for the templates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from whirlweb.core.report.drawing import text
+from whirlweb.core.report.episodes.reach import ReachView
+from whirlweb.core.report.episodes.standing import Standing, telling_states
+from whirlweb.core.report.episodes.start_map import MapView
+from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.verdict import parameters
+from whirlweb.core.report.verdict.case import Case, varied_parameter
+from whirlweb.core.report.verdict.claim import Claim, claim_of, invariant_of
+from whirlweb.core.report.verdict.ladder import Check, Progress, progress_of
+from whirlweb.core.results.result import Bracket, Result, SweepPoint
+from whirlweb.core.spec.model import Problem
+
+SET_METHODS = ("reachability", "invariant")
+MOST_SHELVED = 30  # red regions whose counterexamples a stand-alone report carries; each adds some 30 kB
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    progress: Progress
+    problem: Problem | None = None  # unknown until the network has loaded, and for ever if the spec does not fit it
+    result: Result | None = None
+    case: Case | None = None
+    sweep_point: int | None = None
+    provenance: Mapping[str, str] = field(default_factory=dict)
+    region: int | None = None  # of the map: its counterexample is the one to show
+    prefix: str = ""  # for ids and for keys in the address, where a page has several sheets
+
+    @classmethod
+    def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
+        progress = progress_of(case.events, running=False)
+        return cls(case.result.property, progress, case.problem, case.result, case, sweep_point, case.provenance)
+
+    @property
+    def tone(self) -> str:
+        if self.result is None:
+            return "running"
+        return "cancelled" if self.result.limit == "cancelled" else self.result.verdict
+
+    @property
+    def time(self) -> str:
+        return text.duration(self.result.seconds) if self.result else ""
+
+    @property
+    def tolerance(self) -> str:
+        return text.number(self.result.tolerance) if self.result and self.result.tolerance else ""
+
+    @cached_property
+    def varied(self) -> str:
+        return varied_parameter(self.problem) if self.problem else ""
+
+    @cached_property
+    def claim(self) -> Claim | None:
+        return claim_of(self.problem, self.varied) if self.problem else None
+
+    @cached_property
+    def panels(self) -> list[Panel]:
+        executions = self.case.executions(self.sweep_point, self.region).values() if self.case else ()
+        region = self.map.bounds(self.map.chart.regions[self.region]) if self.map and self.region is not None else ""
+        return [Panel(each, self.varied, region if each.role == "counterexample" else "") for each in executions]
+
+    @cached_property
+    def standing(self) -> Standing:
+        """A run that was stopped from outside has no findings in its result, so its last events speak for it."""
+        result, progress = self.result, self.progress
+        if self.problem is None or (self.varied and not self._is_proved_limit):
+            return Standing()
+        if result and result.verdict != "unknown":
+            return Standing(result.simulation)
+        so_far = progress.covered.proved if progress.covered and self._is_unfinished else None
+        return Standing(
+            simulation=(result and result.simulation) or progress.simulation,
+            proved_share=result.proved_share if result and result.proved_share is not None else so_far,
+            cleared=telling_states(result.cleared if result else progress.cleared, self.problem.property),
+            horizon=self.problem.property.horizon,
+        )
+
+    @cached_property
+    def map(self) -> MapView | None:
+        covered = self.progress.covered if self._is_unfinished else None
+        chart = (self.result and self.result.map) or (covered and covered.map)
+        return MapView(chart, self.problem.system) if chart and chart.regions and self.problem else None
+
+    @cached_property
+    def shelf(self) -> list[tuple[int, Panel]]:
+        """The counterexamples of the map's largest red regions, by their places in it."""
+        view, case = self.map, self.case
+        if view is None or case is None:
+            return []
+        panels = []
+        for place in view.red_places[:MOST_SHELVED]:
+            execution = case.executions(region=place)["counterexample"]
+            panels.append((place, Panel(execution, region=view.bounds(view.chart.regions[place]), is_brief=True)))
+        return panels
+
+    @cached_property
+    def reach(self) -> ReachView | None:
+        result, case = self.result, self.case
+        if not (result and case and result.reach and result.reach.variables and result.reach.episodes):
+            return None
+        if self.varied:
+            limit = {self.varied: result.search.proved_at} if result.search and self._is_proved_limit else None
+            return ReachView(result.reach, case.problem_at(limit)) if limit else None
+        shown = next((panel.execution.trace for panel in self.panels if panel.role == "counterexample"), None)
+        return ReachView(result.reach, case.problem, shown, self.is_proof and result.method in SET_METHODS)
+
+    @property
+    def unrolling_is_aside(self) -> bool:
+        """Whole episodes gave the verdict, or are what there is to say: then the ladder of k is only a footnote."""
+        if self.result and self.result.verdict != "unknown":
+            return self.result.method in (*SET_METHODS, "simulation")
+        return self.standing.proved_share is not None
+
+    @property
+    def _is_unfinished(self) -> bool:
+        """It is under way, or was stopped before the engine could sum up."""
+        result = self.result
+        return not self.varied and (
+            result is None or (result.limit in ("cancelled", "timeout") and not result.simulation)
+        )
+
+    @property
+    def _is_proved_limit(self) -> bool:
+        """A search's result has the episodes of the value that it proved."""
+        return self.is_proof and self.bracket is not None and self.bracket.proved_at is not None
+
+    @property
+    def is_proof(self) -> bool:
+        return self.result is not None and self.result.verdict == "proved"
+
+    @cached_property
+    def bracket(self) -> Bracket | None:
+        if self.problem is None or self.problem.property.search is None:
+            return None
+        if self.result and self.result.search:
+            return self.result.search
+        latest = self.progress.probes[-1] if self.progress.probes else None
+        return Bracket(self.varied, latest.proved_at if latest else None, latest.violated_at if latest else None)
+
+    @property
+    def ends(self) -> dict[str, str]:
+        """The bracket's known ends, by verdict."""
+        ends = {"proved": self.bracket.proved_at, "violated": self.bracket.violated_at} if self.bracket else {}
+        return {verdict: text.exact(value) for verdict, value in ends.items() if value is not None}
+
+    def invariant(self) -> str:
+        """What a search has proved, in a sentence."""
+        if self.case is None or self.bracket is None or self.bracket.proved_at is None:
+            return ""
+        return invariant_of(self.case.problem, self.varied, self.bracket.proved_at)
+
+    def number_line(self) -> str:
+        if self.problem is None or self.problem.property.search is None or self.bracket is None:
+            return ""
+        return parameters.number_line(self.problem.property.search, self.bracket, self.progress.probes)
+
+    @cached_property
+    def stretches(self) -> Sequence[parameters.Stretch]:
+        if self.problem is None or self.problem.property.sweep is None:
+            return ()
+        points = self.result.sweep if self.result and self.result.sweep else self.progress.probes
+        return parameters.stretches(self.problem.property.sweep, {point.value: point.verdict for point in points})
+
+    def bars(self) -> list[parameters.Bar]:
+        return parameters.bars(self.stretches)
+
+    def tally(self) -> list[tuple[str, str]]:
+        return parameters.tally(self.stretches)
+
+    @cached_property
+    def check(self) -> Check | None:
+        """The queries behind the value that the page is about. Until there is a result, the latest ones."""
+        result, by_value = self.result, self.progress.by_value
+        if result is None or not by_value:
+            return self.progress.latest
+        if result.sweep:
+            deciding = (point for point in result.sweep if point.verdict == result.verdict and point.value in by_value)
+            point = self.chosen or next(deciding, None)
+            return by_value.get(point.value) if point else self.progress.latest
+        if result.search and result.search.proved_at is not None and result.verdict == "proved":
+            return by_value.get(result.search.proved_at)
+        return self.progress.latest
+
+    @property
+    def sweep_ends(self) -> tuple[str, str]:
+        return self.stretches[0].values[0][1], self.stretches[-1].values[-1][1]
+
+    @property
+    def chosen(self) -> SweepPoint | None:
+        if self.result is None or not self.result.sweep or self.sweep_point is None:
+            return None
+        return self.result.sweep[self.sweep_point]
+
+    @property
+    def chosen_value(self) -> str:
+        return text.number(self.chosen.value, 10) if self.chosen else ""

@@ -1,0 +1,1 @@
+"""Results, events and evidence, with their stored form and their wording."""

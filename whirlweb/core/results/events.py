@@ -1,0 +1,85 @@
+"""The stream that a check yields. The last event, and only the last, is `Finished`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from whirlweb.core.results.evidence import Simulation
+from whirlweb.core.results.result import Caveat, Result, StartMap, Trace, Verdict, as_json
+
+QueryKind = Literal["bmc", "induction", "ranking"]
+# What the queries are about. Each scope has its own ladder of k, and each probe of a search or sweep starts afresh.
+Scope = Literal["property", "range", "lemma", "abstraction", "vacuity", "trigger", "relevance"]
+# The least and the greatest value of a searched or swept parameter that a query is about. Most are about one.
+Values = tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Checking:
+    k: int
+    query: QueryKind
+    scope: Scope = "property"
+    values: Values = None
+
+
+@dataclass(frozen=True)
+class Answered:
+    """A `sat` from BMC is a candidate counterexample; from induction it only means that this k proves nothing."""
+
+    k: int
+    query: QueryKind
+    answer: Literal["sat", "unsat", "unknown"]
+    solver: str  # "bounds", "attack", "split", "marabou" or "highs"; empty when none answered
+    seconds: float
+    scope: Scope = "property"
+    values: Values = None
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """No counterexample has this many states or fewer."""
+
+    states: int
+
+
+@dataclass(frozen=True)
+class Probed:
+    """One value of a search or sweep is decided; a search also gives its bracket so far."""
+
+    parameter: str
+    value: float
+    verdict: Verdict
+    proved_at: float | None = None
+    violated_at: float | None = None
+    # With these, whoever stops a check can still tell all that it had found.
+    k: int | None = field(default=None, compare=False)
+    trace: Trace | None = field(default=None, compare=False, repr=False)
+    warnings: tuple[Caveat, ...] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """What the episodes drawn so far have shown."""
+
+    simulation: Simulation
+
+
+@dataclass(frozen=True)
+class Covered:
+    """This share of the starts is proved so far. If a map was asked for, here is a coarse one."""
+
+    proved: float
+    map: StartMap | None = None
+
+
+@dataclass(frozen=True)
+class Finished:
+    result: Result
+
+
+Event = Checking | Answered | Cleared | Probed | Simulated | Covered | Finished
+
+
+def event_json(event: Event) -> dict[str, Any]:
+    return {"type": type(event).__name__.lower(), **as_json(event)}

@@ -1,0 +1,145 @@
+"""What a check concludes. `as_json` is both the command line's output and the stored form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from whirlweb.core.results.evidence import Array, Reach, Simulation
+
+Verdict = Literal["proved", "violated", "unknown", "vacuous"]
+Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "search", "sweep"]
+Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
+AbstractionOutcome = Literal["held", "violated", "spurious"]
+WarningKind = Literal[
+    "range-escape",
+    "range-assumed",
+    "rounding",
+    "precision",
+    "units",
+    "trigger-unreachable",
+    "lemma-unproved",
+    "no-tipping-point",
+    "solver",
+    "statistics",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """States hold every variable and named output, in the user's units; also each `suppose` and network call."""
+
+    parameters: Mapping[str, Any]
+    states: tuple[Mapping[str, Array], ...]
+    loop_start: int | None = None
+    bad_states: tuple[int, ...] = ()  # the states that make up the violation
+    trigger: int | None = None  # the `whenever` state that goes unanswered
+    ends_episode: bool = False  # the last state is terminal while the property still waits
+    trapped: bool = False  # the loop comes back near its first state, not to it; bounds show that it always will
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Each variable and output, with time as the first axis."""
+        names = [name for name in self.states[0] if all(name in state for state in self.states)]
+        return {name: np.stack([state[name] for state in self.states]) for name in names}
+
+
+@dataclass(frozen=True)
+class Caveat:
+    kind: WarningKind
+    message: str
+
+
+@dataclass(frozen=True)
+class Bracket:
+    parameter: str
+    proved_at: float | None
+    violated_at: float | None
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    value: float
+    verdict: Verdict
+    k: int | None = None
+    trace: Trace | None = None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    function: str  # in the user's names and units
+    steps: int  # no wait lasts more states than this
+    query: str  # the exact query that checked it, in words
+
+
+@dataclass(frozen=True)
+class Relevance:
+    """What a proof can do without, all at once."""
+
+    needed: tuple[str, ...]  # conditions, as written
+    unneeded: tuple[str, ...]
+    free_variables: tuple[str, ...]  # constrained by the spec, yet the proof holds whatever they are
+
+
+@dataclass(frozen=True)
+class Region:
+    """A box of starts: `proved` for every start in it, or `violated` if it holds the start of its `trace`."""
+
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    verdict: Literal["proved", "violated", "unknown"]
+    trace: Trace | None = None
+
+
+@dataclass(frozen=True)
+class StartMap:
+    variables: tuple[str, ...]  # the elements that vary at the start
+    proved: float  # the share of their volume, rounded down
+    regions: tuple[Region, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    property: str = ""
+    verdict: Verdict
+    summary: str = ""  # the verdict in a sentence
+    k: int | None = None
+    method: Method | None = None
+    seconds: float = 0.0
+    tolerance: float = 0.0
+    trace: Trace | None = None  # the counterexample; for a search, the one at `violated_at`
+    search: Bracket | None = None
+    sweep: tuple[SweepPoint, ...] | None = None
+    abstraction: AbstractionOutcome | None = None
+    warnings: tuple[Caveat, ...] = ()
+    limit: Limit | None = None  # what stopped an `unknown`
+    reason: str | None = None  # why it is `unknown` or `vacuous`
+    advice: str | None = None  # what to try next
+    cleared: int = 0  # no counterexample has this many states or fewer
+    lemmas: tuple[str, ...] = ()  # the user's lemmas that were proved and assumed
+    invariants: tuple[str, ...] = ()  # inferred conditions that the proof assumed
+    ranking: Ranking | None = None
+    sample: Trace | None = None  # beside a proof: an execution that the assumptions admit
+    failed_induction: Trace | None = None  # beside `unknown`: possibly unreachable, never a counterexample
+    escape: Trace | None = None  # beside `range-escape`: its last state is out of range
+    relevance: Relevance | None = None
+    simulation: Simulation | None = None
+    proved_share: float | None = None  # beside `unknown` or a map: the share of the starts that sets have proved
+    map: StartMap | None = None
+    reach: Reach | None = None  # for a closed loop
+
+
+def as_json(value: Any) -> Any:
+    """A result, an event or any part of one, as plain lists, dicts and numbers."""
+    if is_dataclass(value):
+        return {field.name: as_json(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Mapping):
+        return {key: as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_json(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return value

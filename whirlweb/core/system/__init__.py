@@ -1,0 +1,1 @@
+"""A spec bound to its networks: loading, parameters, plain evaluation and replay."""
