@@ -43,10 +43,13 @@ def test_no_link_form_or_poll_leads_out_of_its_team(signed_in, owner, team, othe
     assert {"run", "batch", "spec-edit", "network", "network-upload", "account"} <= {route for route, _ in seen}
 
 
-def test_a_script_that_names_no_team_uploads_to_the_one_that_it_chose(signed_in, other, cases):
+def test_a_form_that_names_no_team_is_refused_from_someone_in_several(signed_in, team, other, cases):
     with (cases / "toy.onnx").open("rb") as file:
-        signed_in.post(reverse("network-upload"), {"files": file})
-    assert other.networks.count() == 1
+        upload = signed_in.post(reverse("network-upload"), {"files": file})
+    others = [signed_in.post(address) for address in (reverse("example-start", args=["toy"]), reverse("spec-create"))]
+    for answer in (upload, *others):
+        assert answer.status_code == 400 and "You are in several teams" in answer.text
+    assert not team.networks.exists() and not other.networks.exists()
 
 
 def test_a_deletion_returns_to_the_list_of_its_own_team(signed_in, team, other, run):

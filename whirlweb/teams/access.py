@@ -3,7 +3,7 @@
 Another team's object answers 404, as if it did not exist; a member who lacks the role gets 403.
 
 A page belongs to one team: that of the object it shows, or else the one that its address names with `?team=`. Tabs
-share a session, so every form names its team. The session serves only a bare address: a bookmark's, or a script's.
+share a session, so every form names its team. The session only chooses which page a bare address opens.
 """
 
 from typing import Any, TypeVar
@@ -16,7 +16,7 @@ from django.http import Http404, HttpRequest
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 
-from whirlweb.common.errors import NoTeam, SignInRequired
+from whirlweb.common.errors import NoTeam, Refused, SignInRequired
 from whirlweb.teams.models import Membership, Role, Team, User
 
 Owned = TypeVar("Owned", bound=Model)  # a model with a `team`
@@ -46,6 +46,8 @@ def current_team(request: HttpRequest, *, edit: bool = False) -> Team:
             raise Http404
     elif not memberships:
         raise NoTeam
+    elif len(memberships) > 1 and request.method not in ("GET", "HEAD"):
+        raise Refused("You are in several teams, and this form names none. Reload its page, and send it again.")
     else:
         membership = _last_chosen(request, memberships)
         request.META[LACKS_TEAM] = len(memberships) > 1
