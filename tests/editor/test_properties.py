@@ -3,6 +3,7 @@ from django.urls import reverse
 
 from verification.editor.parts.numbers import numbers_of, phrases_of
 from verification.models import Batch, Run
+from whirlweb.core.report.drawing.svg import RED
 
 SYSTEM = 'whirl: 1\nstate:\n  x: {inputs: ":", range: [0, 9]}\noutputs: {y: 0}\n'
 
@@ -98,3 +99,10 @@ def test_the_preview_does_not_reassure_wrongly(edit, entry, words):
     editor = edit(f"{SYSTEM}properties:\n  p: {entry}\n", "yaml")
     page = editor.client.get(reverse("spec-preview", args=[editor.spec.pk]), {"property": "p"})
     assert words in page.text and "No violation" not in page.text
+
+
+def test_the_preview_marks_a_violation_and_draws_other_samples_behind_it(edit):
+    editor = edit(f"{SYSTEM}properties:\n  p: {{always: x < 5, initial: x <= 1}}\n", "yaml")
+    page = editor.client.get(reverse("spec-preview", args=[editor.spec.pk]), {"property": "p"})
+    assert "A sample already violates this" in page.text
+    assert f'fill="{RED}"' in page.text and 'class="behind"' in page.text

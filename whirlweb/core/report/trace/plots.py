@@ -1,6 +1,6 @@
 """Draws plots. Horizontal positions are percentages, so a plot fits any width while its text keeps its size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -26,12 +26,30 @@ class Figure:
 
 
 def draw_plots(execution: Execution) -> list[Figure]:
-    plots = [plot for plot in plots_of(execution) if np.isfinite(list(plot.lines.values())).any()]
+    plots = _plots_with_values(execution)
     if len(execution) > 1:
-        return [_over_time(plot, execution) for plot in plots]
+        return [_over_time(plot, execution, len(execution)) for plot in plots]
     # A lone dot says something only beside a threshold that it can be near to or far from.
     telling = (plot for plot in plots if len(plot.lines) > 1 or (plot.thresholds and not plot.whole_numbers))
     return [_dots(plot, execution) for plot in telling]
+
+
+def draw_together(executions: Sequence[Execution], most: int) -> list[Figure]:
+    """Plots of the first execution, with the others faintly behind it wherever a plot has a single line."""
+    by_title: dict[str, list[tuple[Plot, Execution]]] = {}
+    for execution in executions:
+        for plot in _plots_with_values(execution):
+            by_title.setdefault(plot.title, []).append((plot, execution))
+    figures = []
+    for (plot, execution), *others in list(by_title.values())[:most]:
+        behind = [line for other, _ in others if len(plot.lines) == 1 for line in other.lines.values()]
+        states = max([len(execution), *map(len, behind)])
+        figures.append(_over_time(plot, execution, states, behind))
+    return figures
+
+
+def _plots_with_values(execution: Execution) -> list[Plot]:
+    return [plot for plot in plots_of(execution) if np.isfinite(list(plot.lines.values())).any()]
 
 
 def ticks(low: float, high: float, most: int, whole_numbers: bool = False) -> list[float]:
@@ -50,8 +68,8 @@ def tick_labels(values: list[float]) -> list[str]:
     return [text.number(value, digits) for value in values]
 
 
-def _span(plot: Plot) -> tuple[float, float]:
-    values = np.concatenate([*plot.lines.values(), plot.thresholds])
+def _span(plot: Plot, behind: Sequence[np.ndarray] = ()) -> tuple[float, float]:
+    values = np.concatenate([*plot.lines.values(), *behind, plot.thresholds])
     values = values[np.isfinite(values)]
     low, high = float(values.min()), float(values.max())
     size = max(abs(low), abs(high))
@@ -64,28 +82,31 @@ def _figure(plot: Plot, parts: list[str], height: int) -> Figure:
     return Figure(plot.title, tag("g", title, *parts, fill=INK, font_size=11), height)
 
 
-def _over_time(plot: Plot, execution: Execution) -> Figure:
-    low, high = _span(plot)
-    states = len(execution)
+def _over_time(plot: Plot, execution: Execution, states: int, behind: Sequence[np.ndarray] = ()) -> Figure:
+    low, high = _span(plot, behind)
 
     def y(value: float) -> float:
         return BOTTOM - (value - low) / (high - low) * (BOTTOM - TOP)
 
-    parts = [*_legend(plot, execution), *_marked_steps(execution)]
+    parts = [*_legend(plot, execution), *_marked_steps(execution, states)]
     levels = ticks(low, high, 4, plot.whole_numbers)
     for level, words in zip(levels, tick_labels(levels), strict=True):
         parts.append(tag("line", x2="100%", y1=y(level), y2=y(level), stroke=INK, opacity=0.1))
         parts.append(tag("text", words, x=-8, y=y(level) + 4, text_anchor="end", opacity=0.7))
     parts.append(tag("text", "step", x=-8, y=BOTTOM + 16, text_anchor="end", opacity=0.7))
-    for step in ticks(0, states - 1, 9 if states <= 100 else 6, whole_numbers=True):
+    for step in ticks(0, states - 1, 9 if states <= 100 else 6, whole_numbers=True) if states > 1 else [0]:
         x = percent((step + 0.5) / states)
         parts.append(tag("text", f"{step:,.0f}", x=x, y=BOTTOM + 16, text_anchor="middle", opacity=0.7))
     parts.append(tag("line", class_="cursor", y1=TOP, y2=BOTTOM))
     for level in plot.thresholds:
         parts.append(_threshold(execution, x2="100%", y1=y(level), y2=y(level)))
+
+    def drawn(line: np.ndarray, number: int) -> Iterator[str]:
+        return _line([(step + 0.5, y(value)) for step, value in _thinned(line)], states, number, plot.whole_numbers)
+
+    parts += [tag("g", *drawn(line, 0), class_="behind", opacity=0.25) for line in behind]
     for number, line in enumerate(plot.lines.values()):
-        points = [(step + 0.5, y(value)) for step, value in _thinned(line)]
-        parts += _line(points, states, number, plot.whole_numbers)
+        parts += drawn(line, number)
     return _figure(plot, parts, BOTTOM + 24)
 
 
@@ -121,8 +142,7 @@ def _line(points: list[tuple[float, float]], states: int, number: int, stepped: 
         yield from (tag("circle", cx=percent(x / states), cy=y, r=2.75, fill=HUES[number]) for x, y in points)
 
 
-def _marked_steps(execution: Execution) -> Iterator[str]:
-    states = len(execution)
+def _marked_steps(execution: Execution, states: int) -> Iterator[str]:
     for marked, run in groupby(range(states), key=execution.marked.__contains__):
         if marked:
             steps = list(run)
