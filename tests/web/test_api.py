@@ -58,6 +58,7 @@ def test_lists_are_paged_and_filtered_and_a_run_is_cancelled(api, spec, queue_ru
     second = api.client.get(first["next"]).json()
     assert [run["id"] for run in first["items"] + second["items"]] == runs[::-1]
     assert second["next"] is None
+    assert api.get("runs", page=9).json() == {"items": [], "next": None}
 
 
 def test_a_revision_overwrites_neither_a_newer_one_nor_a_draft(api, spec, owner):

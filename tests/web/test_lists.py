@@ -5,13 +5,13 @@ from django.urls import reverse
 
 from verification import services
 from verification.models import Run
-from whirlweb.library.paging import PAGE_SIZE
+from whirlweb.library.lists import PAGE_SIZE
 
 
 @pytest.fixture
 def listed(signed_in):
     def names(route="runs", **query):
-        return [row.name for row in signed_in.get(reverse(route), query).context["page"].rows]
+        return [row.name for row in signed_in.get(reverse(route), query).context["page"]]
 
     return names
 

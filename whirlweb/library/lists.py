@@ -4,6 +4,7 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
+from django.core.paginator import Page, Paginator
 from django.db.models import Count, Max, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -15,10 +16,10 @@ from verification.models import Revision, Run, SeriesEntry
 from verification.runner import queue
 from verification.selectors import listed_runs, uses
 from whirlweb.common import limits
-from whirlweb.library.paging import Page, page_of
 from whirlweb.library.searching import mentions
 from whirlweb.teams.access import current_team
 
+PAGE_SIZE = 25
 # As the badges read: `unknown` is not a run that was cancelled, or that failed.
 STATES = {
     "proved": Q(verdict="proved"),
@@ -55,7 +56,7 @@ class Filters(forms.Form):
         return any(value for name, value in self.cleaned_data.items() if name != "page")
 
     def page_of(self, rows: QuerySet[Any]) -> Page:
-        return page_of(rows, self.cleaned_data.get("page") or 1)
+        return Paginator(rows, PAGE_SIZE).get_page(self.cleaned_data.get("page") or 1)
 
 
 @require_safe
@@ -97,10 +98,10 @@ def runs(request: HttpRequest) -> HttpResponse:
     if network:
         rows = rows.filter(uses(network.pk))
     page = filters.page_of(rows)
-    places = queue.places() if any(run.status == Run.Status.QUEUED for run in page.rows) else {}
-    for run in page.rows:
+    places = queue.places() if any(run.status == Run.Status.QUEUED for run in page) else {}
+    for run in page:
         run.listed_place = places.get(run.pk)
-    live = not all(run.is_finished for run in page.rows)
+    live = not all(run.is_finished for run in page)
     return _render(request, "runs", filters, page, spec=spec, network=network, live=live)
 
 
@@ -113,12 +114,12 @@ def batches(request: HttpRequest) -> HttpResponse:
     page = filters.page_of(rows.order_by("-created"))
     counters = {f"is_{state}": Count("pk", filter=condition) for state, condition in STATES.items()}
     counts: dict[UUID, Any] = {
-        row["batch"]: row for row in Run.objects.filter(batch__in=page.rows).values("batch").annotate(**counters)
+        row["batch"]: row for row in Run.objects.filter(batch__in=list(page)).values("batch").annotate(**counters)
     }
-    for batch in page.rows:
+    for batch in page:
         tally = {state: counts[batch.pk][f"is_{state}"] for state in STATES if batch.pk in counts}
         batch.tally = {state: count for state, count in (tally | {"deleted": len(batch.deleted_runs)}).items() if count}
-    return _render(request, "batches", filters, page, live=any("unfinished" in batch.tally for batch in page.rows))
+    return _render(request, "batches", filters, page, live=any("unfinished" in batch.tally for batch in page))
 
 
 @require_safe
@@ -128,9 +129,9 @@ def series(request: HttpRequest) -> HttpResponse:
     for word in filters.words:
         rows = rows.filter(mentions(word, "name"))
     page = filters.page_of(rows.order_by("-created"))
-    entries = SeriesEntry.objects.filter(series__in=page.rows).values("series")
+    entries = SeriesEntry.objects.filter(series__in=list(page)).values("series")
     extents = {row["series"]: row for row in entries.annotate(count=Count("step", distinct=True), last=Max("step"))}
-    for each in page.rows:
+    for each in page:
         each.extent = extents.get(each.pk)
     return _render(request, "series", filters, page)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any, Generic, TypeVar
 
+from django.core.paginator import EmptyPage, Paginator
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
@@ -39,13 +40,16 @@ class Page(BaseModel, Generic[Item]):
 
 
 def page_of(request: HttpRequest, rows: QuerySet[Any], paging: Paging, present: Callable[..., Any]) -> dict[str, Any]:
-    start = (paging.page - 1) * paging.per_page
-    found = list(rows[start : start + paging.per_page + 1])
+    """A `Page` of the rows. One past the end is empty, so that a client which counts pages upwards stops."""
+    try:
+        page = Paginator(rows, paging.per_page).page(paging.page)
+    except EmptyPage:
+        return {"items": [], "next": None}
     query = request.GET.copy()
     query["page"] = str(paging.page + 1)
     return {
-        "items": [present(request, row) for row in found[: paging.per_page]],
-        "next": public_url(request, f"{request.path}?{query.urlencode()}") if len(found) > paging.per_page else None,
+        "items": [present(request, row) for row in page],
+        "next": public_url(request, f"{request.path}?{query.urlencode()}") if page.has_next() else None,
     }
 
 
