@@ -83,7 +83,10 @@ class Draft(models.Model):
 
 @dataclass(frozen=True)
 class DeletedRun:
-    """What a table remembers of a run that was deleted, so that the rest do not read as the whole."""
+    """What a table remembers of a run that was deleted, so that the rest do not read as the whole.
+
+    Version 0.1 kept no such record. Of a run that it deleted, what the table's gaps do not show is empty.
+    """
 
     position: int
     property_name: str

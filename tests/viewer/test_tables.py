@@ -1,12 +1,14 @@
 import re
+from importlib import import_module
 
 import pytest
+from django.apps import apps
 from django.urls import reverse
 
 from tests.fixtures.policies import dense_policy
 from verification import services
 from verification.models import Run
-from verification.viewer.table import table_of
+from verification.viewer.table import deleted_of, table_of
 from whirlweb.sharing.services import create_link
 
 
@@ -71,5 +73,21 @@ def test_a_comparison_that_loses_a_network_warns_first_and_never_reads_as_agreem
         assert re.search(
             r"1 deleted result|was violated", signed_in.get(reverse("batch-export", args=[batch.pk, kind])).text
         )
-    batch.deleted_runs = []  # as an earlier version left it
-    assert table_of(batch).summary == "1 deleted, 1 proved"
+
+
+@pytest.mark.parametrize(
+    ("positions", "summary", "gaps"),
+    [
+        ([], "6 queued", []),
+        ([3], "5 queued, 1 deleted", [("worked_example", "identity.onnx")]),
+        ([2, 3], "4 queued, 2 deleted", [("", "")] * 2),  # a whole row
+        ([1, 3, 5], "3 queued, 3 deleted", [("", "")] * 3),  # a whole column
+    ],
+)
+def test_a_table_that_lost_runs_under_the_first_release_is_migrated_to_say_so(comparison, positions, summary, gaps):
+    comparison.runs.filter(position__in=positions).delete()  # that release kept no record
+    for _ in range(2):  # a table that has its records gets no more
+        import_module("verification.migrations.0006_record_old_deletions").record_old_deletions(apps, None)
+    comparison.refresh_from_db()
+    assert table_of(comparison).summary == summary
+    assert [(each.property_name, each.network_name) for each in deleted_of(comparison)] == gaps

@@ -129,7 +129,8 @@ def _row(run: Run) -> list[object]:
 
 def _of_deleted(run: DeletedRun) -> dict[str, str]:
     names = {"property": run.property_name, "network": run.network_name, "sha256": run.sha256}
-    return names | {"verdict": "deleted", "summary": f"This result was deleted. Its verdict was {run.state}."}
+    verdict = f" Its verdict was {run.state}." if run.state else ""
+    return names | {"verdict": "deleted", "summary": f"This result was deleted.{verdict}"}
 
 
 def _file(content: str | bytes, name: str, kind: str) -> HttpResponse:

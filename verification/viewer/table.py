@@ -116,7 +116,7 @@ def deleted_of(batch: Batch) -> list[DeletedRun]:
 
 
 def table_of(batch: Batch) -> Table:
-    runs, deleted = runs_of(batch), deleted_of(batch)
+    runs, deleted = runs_of(batch), [each for each in deleted_of(batch) if each.property_name]
     entries = spec_of(batch.revision.text).document.properties
     varied = {name for name, entry in entries.items() if entry.search or entry.sweep}
     cells = {(run.property_name, run.network.sha256): Cell(run, run.property_name in varied) for run in runs}
@@ -139,10 +139,6 @@ def table_of(batch: Batch) -> Table:
         )
         for name in dict.fromkeys(name for _, name, _, _ in places)
     ]
-    counts = Counter(run.state for run in runs)
-    if runs:
-        # Older tables remember no deletions, but their gaps and their kind show some.
-        columns = max(len(networks), 2 if batch.kind == Batch.Kind.COMPARISON else 1)
-        counts["deleted"] = max(len(rows) * columns, places[-1][0] + 1) - len(runs)
+    counts = Counter(run.state for run in runs) + Counter(deleted=len(batch.deleted_runs))
     tally = {state: counts[state] for state in STATES if counts[state]}
     return Table(networks, rows, tally, settings_of(runs[0]) if runs else [], outputs, runs[0].pinned if runs else [])
