@@ -20,7 +20,7 @@ def serving(answer):
                 self.end_headers()
                 self.wfile.write(content)
 
-        do_POST = do_GET
+        do_POST = do_CONNECT = do_GET
 
         def log_message(self, *arguments):
             pass

@@ -114,7 +114,7 @@ def test_a_token_follows_no_redirect_and_passes_no_plain_proxy(verify, monkeypat
 
 
 def test_each_refusal_names_its_cause_and_no_token(server, verify, monkeypatch, token):
-    monkeypatch.setattr("whirlweb.remote.connection.FIRST_PATIENCE", 0)
+    monkeypatch.setattr("whirlweb.remote.retries.FIRST_PATIENCE", 0)
     there = ["--server", server.url]
     with serving(lambda request, body: (200, {}, b"<html>")) as other_site:
         for secret, arguments, cause in [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import logging
+import math
 import os
 import re
 import secrets
@@ -11,124 +11,95 @@ import ssl
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from http.client import HTTPException
+from http import HTTPStatus
 from typing import Any
-from urllib.error import HTTPError
-from urllib.parse import urlsplit
-from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_opener, getproxies
+from urllib.parse import unquote, urlsplit
+from urllib.request import getproxies, proxy_bypass
+
+from urllib3 import BaseHTTPResponse, PoolManager, ProxyManager, Retry, encode_multipart_formdata, make_headers
+from urllib3.exceptions import HTTPError
+from urllib3.util import parse_url
 
 from whirlweb.core.text import printable, shorten
 from whirlweb.remote.errors import ServerError
+from whirlweb.remote.retries import BUSY, PASSING_FAULTS, PatientRetry, Waiting, asked_pause, root_cause
 from whirlweb.version import __version__
 
-logger = logging.getLogger("whirlweb")
-
 TOKEN_VARIABLE = "WHIRL_TOKEN"
-PATIENCE = 300.0  # seconds without an answer: enough for a restart, and less than the server remembers a key
-FIRST_PATIENCE = 3.0  # before the server has ever answered, when a wrong address is the likelier cause
 READ_SECONDS, WRITE_SECONDS = 20.0, 90.0  # for one answer; the server may spend a minute on reading an upload
 PARTING_SECONDS = 3.0
-LONGEST_PAUSE = 3.0
-PASSING_FAULTS = (502, 503, 504)  # a proxy without its server, or a server without its database
-
-
-class _NoRedirects(HTTPRedirectHandler):
-    """urllib would take the token along."""
-
-    def redirect_request(self, *arguments: Any) -> None:
-        return None
-
-
-class _NoAnswer(Exception):
-    pass
+JSON = "application/json"
 
 
 class Connection:
+    """A server's API, opened with a token. Each method returns the answer's JSON, or raises `ServerError`."""
+
     def __init__(self, url: str, token: str | None = None) -> None:
         self.url = checked_address(url)
         self.is_hopeless: Callable[[], bool] = lambda: False  # whether to stop trying before patience runs out
         self._token = checked_token(token)
         self._has_answered = False
-        # A proxy only tunnels https, but it would read the token in plain http.
-        proxies = {scheme: proxy for scheme, proxy in getproxies().items() if scheme == "https"}
-        self._opener = build_opener(ProxyHandler(proxies), _NoRedirects)
+        self._pool = _pool_for(self.url)
 
     def get(self, path: str) -> Any:
-        return self._send(path, None, {})
+        return self._send(path, None, JSON)
 
     def post(self, path: str, body: Mapping[str, Any] | None = None) -> Any:
-        return self._send(path, json.dumps(body or {}).encode(), {"Content-Type": "application/json"})
+        return self._send(path, json.dumps(body or {}).encode(), JSON)
 
     def post_once(self, path: str) -> None:
         """One short try whose failure is ignored, for a caller that is leaving."""
-        with suppress(ServerError, _NoAnswer):
-            self._attempt(self._request(path, b"{}", {"Content-Type": "application/json"}), PARTING_SECONDS)
+        with suppress(HTTPError):
+            self._request(path, b"{}", JSON, Retry(0), PARTING_SECONDS)
 
     def upload(self, path: str, files: Sequence[tuple[str, bytes]], name: str) -> Any:
-        boundary = secrets.token_hex(16)
-        parts = [('name="name"', name.encode(errors="replace"))]
-        parts += [(f'name="files"; filename="{file}"', content) for file, content in files]
-        body = b"".join(
-            f"--{boundary}\r\nContent-Disposition: form-data; {about}\r\n\r\n".encode() + content + b"\r\n"
-            for about, content in parts
-        )
-        headers = {"Content-Type": f"multipart/form-data; boundary={boundary}"}
-        return self._send(path, body + f"--{boundary}--\r\n".encode(), headers)
+        fields = [("name", name.encode(errors="replace")), *(("files", file) for file in files)]
+        return self._send(path, *encode_multipart_formdata(fields))
 
-    def _request(self, path: str, body: bytes | None, headers: dict[str, str]) -> Request:
-        headers |= {"Authorization": f"Bearer {self._token}", "User-Agent": f"whirlweb/{__version__}"}
-        if body is not None:
-            headers["Idempotency-Key"] = secrets.token_hex(16)
-        return Request(f"{self.url}/api/v1/{path}", body, headers)
-
-    def _send(self, path: str, body: bytes | None, headers: dict[str, str]) -> Any:
-        request = self._request(path, body, headers)
-        deadline = time.monotonic() + (PATIENCE if self._has_answered else FIRST_PATIENCE)
-        pause, has_warned = 0.1, False
-        while True:
-            try:
-                answer = self._attempt(request, READ_SECONDS if body is None else WRITE_SECONDS)
-            except _NoAnswer as cause:
-                if time.monotonic() >= deadline or self.is_hopeless():
-                    raise ServerError(f"{self.url} does not answer: {cause}.") from None
-                if self._has_answered and not has_warned:
-                    logger.warning("%s does not answer (%s). Trying again…", self.url, cause)
-                    has_warned = True
-                time.sleep(pause := min(2 * pause, LONGEST_PAUSE))
-            else:
-                self._has_answered = True
-                return answer
-
-    def _attempt(self, request: Request, seconds: float) -> Any:
+    def _send(self, path: str, body: bytes | None, kind: str) -> Any:
+        retry = PatientRetry.during(Waiting(self.url, self._has_answered, self.is_hopeless, time.monotonic()))
         try:
-            try:
-                response = self._opener.open(request, timeout=seconds)
-            except HTTPError as error:
-                response = error
-            with response:
-                status, content = response.status, response.read()
-        except (OSError, HTTPException) as error:
-            cause = getattr(error, "reason", None) or error
-            if isinstance(cause, ssl.SSLCertVerificationError):
-                advice = "Name the authority that signed it in SSL_CERT_FILE."
-                raise ServerError(
-                    f"The certificate of {self.url} is refused: {cause.verify_message}. {advice}"
-                ) from None
-            raise _NoAnswer(self._quoted(getattr(cause, "strerror", None) or cause)) from None
-        if 300 <= status < 400:
-            target = self._quoted(response.headers.get("Location", "").partition("/api/v1/")[0])
-            raise ServerError(
-                f"{self.url} redirects to {target}, and a token never follows. Name that address instead."
-            )
-        answer = _parsed(content)
-        if status < 300 and answer is not None:
-            return answer
-        reason = self._quoted(answer["error"]) if answer and "error" in answer else ""
-        if status in PASSING_FAULTS:
-            raise _NoAnswer(reason.rstrip(".") or f"status {status}")
+            response = self._request(path, body, kind, retry, READ_SECONDS if body is None else WRITE_SECONDS)
+        except HTTPError as error:
+            raise ServerError(self._why_unreachable(root_cause(error))) from None
+        answer = _parsed(response.data)
+        if response.status >= HTTPStatus.MULTIPLE_CHOICES or answer is None:
+            reason = self._quoted(answer["error"]) if answer and "error" in answer else ""
+            raise ServerError(self._why_refused(response, reason, len(body or b"")))
+        self._has_answered = True
+        return answer
+
+    def _request(self, path: str, body: bytes | None, kind: str, retry: Retry, seconds: float) -> BaseHTTPResponse:
+        headers = {"Authorization": f"Bearer {self._token}", "User-Agent": f"whirlweb/{__version__}"}
+        if body is not None:
+            headers |= {"Content-Type": kind, "Idempotency-Key": secrets.token_hex(16)}
+        method, address = "GET" if body is None else "POST", f"{self.url}/api/v1/{path}"
+        return self._pool.request(
+            method, address, body=body, headers=headers, retries=retry, timeout=seconds, redirect=False
+        )
+
+    def _why_unreachable(self, cause: BaseException) -> str:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            advice = "Name the authority that signed it in SSL_CERT_FILE."
+            return f"The certificate of {self.url} is refused: {cause.verify_message}. {advice}"
+        return f"{self.url} does not answer: {self._quoted(getattr(cause, 'strerror', None) or cause)}."
+
+    def _why_refused(self, response: BaseHTTPResponse, reason: str, sent_bytes: int) -> str:
+        """`reason` is the API's own. A proxy in front of it gives none."""
+        if target := response.get_redirect_location():
+            target = self._quoted(target.partition("/api/v1/")[0])
+            return f"{self.url} redirects to {target}, and a token never follows. Name that address instead."
+        if response.status in PASSING_FAULTS:
+            return f"{self.url} does not answer: {reason.rstrip('.') or f'status {response.status}'}."
+        if response.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
+            advice = reason or "The limit is that of a proxy in front of it: in nginx, client_max_body_size."
+            return f"{self.url} refused {_size(sent_bytes)} as too large. {advice}"
+        if response.status == BUSY and not reason:
+            pause = asked_pause(response)
+            return f"{self.url} is busy. Try again {f'in {math.ceil(pause):,} seconds' if pause else 'later'}."
         if reason:
-            raise ServerError(f"{self.url} refused: {reason}")
-        raise ServerError(f"{self.url} gave an answer that is not from whirlweb's API (status {status}).")
+            return f"{self.url} refused: {reason}"
+        return f"{self.url} gave an answer that is not from whirlweb's API (status {response.status})."
 
     def _quoted(self, said: object) -> str:
         return printable(shorten(str(said).replace(self._token, "[token]"), 2000))
@@ -152,6 +123,23 @@ def checked_token(token: str | None) -> str:
     if not re.fullmatch("[!-~]+", token):
         raise ServerError(f"{TOKEN_VARIABLE} holds more than a token: it has a space, a line break or an odd sign.")
     return token
+
+
+def _pool_for(url: str) -> PoolManager:
+    """The environment's proxy serves only https, which it tunnels. In plain http it would read the token."""
+    address, proxy = urlsplit(url), getproxies().get("https")
+    if address.scheme != "https" or not proxy or proxy_bypass(address.netloc):
+        return PoolManager()
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    try:
+        login = parse_url(proxy).auth
+        return ProxyManager(proxy, proxy_headers=make_headers(proxy_basic_auth=login and unquote(login)))
+    except ValueError:
+        raise ServerError("https_proxy must look like http://proxy.example.org:3128.") from None
+
+
+def _size(count: int) -> str:
+    return f"{count / 2**20:,.1f} MB" if count >= 2**20 else f"{count / 2**10:,.1f} kB"
 
 
 def _parsed(content: bytes) -> dict[str, Any] | None:
