@@ -88,9 +88,7 @@ def test_inferred_invariants_hold_in_every_reachable_state(tmp_path):
     found = 0
     for system, claim in systems("invariants", "always", tmp_path, 4 * SEEDS):
         solver, truth = new_solver(), Explicit(system.document, claim, system.policy)
-        for invariant in run(
-            solver, infer_invariants(solver, progress_on(system.document, system.network, claim).executions, ())
-        ):
+        for invariant in run(solver, infer_invariants(solver, progress_on(system.document, system.network, claim), ())):
             text = invariant.condition.text
             assert all(np.all(truth.holds(text, state)) for state in truth.reached), (text, system.document)
             found += 1

@@ -56,7 +56,9 @@ def test_whatever_simulation_finds_is_a_counterexample_and_it_finds_most(form, t
         if trace:
             path = [tuple(map(int, (*state["w"], state["x"], state["h"]))) for state in trace.states]
             assert truth.is_counterexample(path, trace.loop_start), (claim, system.document)
-        assert truth.shortest or not (sampler.simulation and sampler.simulation.failed), (claim, system.document)
+        seen = sampler.simulation
+        assert truth.shortest or not (seen and seen.failed > seen.escaped), (claim, system.document)
+        assert not (seen and seen.escaped) or truth.escapes(), (claim, system.document)
         assert not sampler.escape or truth.escapes(), (claim, system.document)
         violated, found = violated + bool(truth.shortest), found + bool(trace)
     assert found >= violated / 2

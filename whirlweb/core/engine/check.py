@@ -16,6 +16,7 @@ from whirlweb.core.engine.parameters.sweep import check_each_value
 from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.relevance import find_relevance
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.results import summaries
 from whirlweb.core.results.events import Event, Finished
 from whirlweb.core.results.result import Caveat, Result
 from whirlweb.core.runtime.memory import keep_freed_memory
@@ -66,7 +67,7 @@ def check(
         Caveat("statistics", f"{key}: {own.assumed}") for key, own in network.others.items() if own.assumed
     )
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
-    yield Finished(with_file_caveats(replace(result, summary=wording.summary(result, claim)), spec, model))
+    yield Finished(with_file_caveats(replace(result, summary=summaries.of_result(result, claim)), spec, model))
 
 
 def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:

@@ -10,8 +10,7 @@ from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.property_check import is_confirmed
 from whirlweb.core.engine.provers.episodes import DEEP_BATCH, GREAT_DEPTH, USUAL_DEPTH
 from whirlweb.core.engine.simulation import traps, witnesses
-from whirlweb.core.engine.simulation.failure_search import Sampler
-from whirlweb.core.engine.simulation.rollouts import Rollouts
+from whirlweb.core.engine.simulation.failure_search import Batch, Sampler
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Budget, Task, within
 
@@ -36,7 +35,7 @@ def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes,
     while len(found) < count:
         before = len(found)
         rollouts = yield from (
-            sampler.bred() if fruitless >= BREEDING_AFTER and fruitless % 2 else sampler.drawn(size, depth)
+            sampler.varied() if fruitless >= BREEDING_AFTER and fruitless % 2 else sampler.drawn(size, depth)
         )
         if sampler.first is None:
             return
@@ -50,7 +49,7 @@ def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes,
         yield
 
 
-def _trace(sampler: Sampler, rollouts: Rollouts, row: int, most_states: int) -> Task[Trace | None]:
+def _trace(sampler: Sampler, rollouts: Batch, row: int, most_states: int) -> Task[Trace | None]:
     if rollouts.failed[row]:
-        return witnesses.counterexample(sampler.loop, rollouts.trials, row, rollouts.length[row])
-    return traps.lasso(sampler.loop, rollouts.trials, row, sampler.scale, most_states)
+        return witnesses.counterexample(sampler.loop, rollouts.source.trials, row, rollouts.length[row])
+    return traps.lasso(sampler.loop, rollouts.source.trials, row, sampler.scale, most_states)

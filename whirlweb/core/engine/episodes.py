@@ -11,9 +11,11 @@ from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import LONGEST_EPISODE
 from whirlweb.core.engine.reachability.forward import Reachability
 from whirlweb.core.engine.simulation.failure_search import Sampler
+from whirlweb.core.engine.simulation.simulator import sample_episodes
 from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.results.evidence import InvariantSet, Reach
+from whirlweb.core.runtime.tasks import Task
 
 MOST_TERMS = 3_000_000  # in the network; copying a larger one into a step takes longer than simulating would save
 SHOWN_EPISODES, SHOWN_POINTS, SHOWN_ELEMENTS = 12, 250, 12
@@ -58,6 +60,10 @@ class Episodes:
     @cached_property
     def sampler(self) -> Sampler:
         return Sampler(self.loop, self.most_states)
+
+    def sample(self, count: int, depth: int) -> Task[list[np.ndarray]]:
+        """Random episodes as `sample_episodes` gives them, or none if the network is too large to simulate."""
+        return (yield from sample_episodes(self.loop, count, depth)) if self.can_simulate else []
 
     def reach(self) -> Reach | None:
         """For the result page."""

@@ -14,13 +14,10 @@ from whirlweb.core.engine.goals.goal import Goal, goal_of
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.unrolled_search import random_executions
-from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, Task, within
-from whirlweb.core.solvers.attack import FIXED_SAMPLES
 from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
@@ -28,19 +25,21 @@ from whirlweb.core.spec.model import Problem
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution
 
-TRIES = 64  # random executions, of which the longest are shown
-DEEPEST_ATTACK = 8  # states; a deeper attack would not answer while the user is still typing
+SAMPLED_EPISODES = 64  # of which the longest are shown
+DEEPEST_ATTACK_STATES = 8  # a deeper attack would not answer while the user is still typing
 
 
 @dataclass(frozen=True)
 class Preview:
+    """What a quick look found."""
+
     executions: tuple[Trace, ...] = ()
     contradiction: str | None = None  # why no execution starts, or none takes a step
     violation: Trace | None = None  # replayed, like any counterexample
 
 
 def preview(problem: Problem, network: Network, *, runs: int = 5, steps: int = 20, timeout: float = 3.0) -> Preview:
-    """Raises SpecError as a check would. Finding nothing wrong promises nothing."""
+    """A few executions, and any plain fault. Finding none promises nothing. Raises SpecError as a check would."""
     model = Model(problem.system, network, Template(network.circuit, network.tensors), problem.parameters)
     budget = Budget.of(timeout)
     scheduler = Scheduler(budget, pool)
@@ -59,21 +58,18 @@ def _look(context: Context, model: Model, problem: Problem, runs: int, steps: in
         if isinstance((yield from solver.solve(Query(run.circuit, run.conditions(count)))), Unsat):
             yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])
             return
-    yield from run.grow(steps)
-    guesses = yield from _guesses(solver, run, min(steps, run.depth), runs)
+    guesses = yield from _guesses(solver, progress, steps, runs)
     executions = [execution for states in guesses if (execution := Execution.replayed(model, states))]
     yield (shown := Preview(tuple(execution.trace() for execution in executions)))
     if violation := _violation(progress.goal, executions):
         yield replace(shown, violation=violation)
 
 
-def _guesses(solver: Solver, run: Unrolling, depth: int, runs: int) -> Task[list[np.ndarray]]:
-    points, lengths, _ = random_executions(solver, run, depth, TRIES)
-    # The first few samples are corners of the box, which are not typical.
-    chosen = sorted(range(len(points)), key=lambda row: (-lengths[row], row < FIXED_SAMPLES))[:runs]
-    guesses = [run.states(run.frames(lengths[row]), points[[row]])[0] for row in chosen if lengths[row]]
-    count = max(1, 2 * int(lengths.max()))
-    while count <= min(depth, DEEPEST_ATTACK):  # conditions that chance rarely meets
+def _guesses(solver: Solver, progress: Progress, steps: int, runs: int) -> Task[list[np.ndarray]]:
+    """The states of a few long executions, `[state, element]`, which have yet to be replayed."""
+    guesses = (yield from progress.episodes.sample(SAMPLED_EPISODES, steps))[:runs]
+    run, count = progress.executions, 2 * len(guesses[0]) if guesses else 1
+    while count <= min(steps, DEEPEST_ATTACK_STATES):  # conditions that chance rarely meets
         if not isinstance(answer := (yield from solver.guess(Query(run.circuit, run.conditions(count)))), Sat):
             break
         guesses = [run.states(run.frames(count), answer.point[None])[0], *guesses[: runs - 1]]

@@ -1,4 +1,4 @@
-"""What results say, for a reader who knows RL and not model checking."""
+"""Why a check stopped, what to try next, and its warnings, for a reader who knows RL and not model checking."""
 
 from __future__ import annotations
 
@@ -7,38 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from whirlweb.core.engine.options import Options
-from whirlweb.core.results import findings
-from whirlweb.core.results.result import Limit, Result, Trace
-from whirlweb.core.spec.model import Property, Search, System
+from whirlweb.core.results.result import Limit, Result
+from whirlweb.core.spec.model import Search, System
 from whirlweb.core.system.model import Model
-from whirlweb.core.text import counted, first_states, listing, percent, quote
+from whirlweb.core.text import counted, first_states, listing, quote
 
 CANCELLED = "The check was cancelled."
 KEEP_CLEAR_OF_THE_EDGE = "Narrow a range, or add an assumption that keeps well clear of it."
 ROUNDING = "The violation holds in exact arithmetic, but not in the network file's own precision."
 RUNTIME_DISAGREES = "A counterexample was found, but onnxruntime computes other outputs on it, so it is not shown."
 NO_MARABOU = "Marabou is not installed (it needs Python 3.11 on x86-64), so HiGHS solved alone."
-
-
-def summary(result: Result, claim: Property) -> str:
-    if of_parameter := findings.summary(result, claim):
-        return of_parameter
-    if result.verdict == "proved":
-        return _of_proof(result, claim)
-    if result.trace:
-        return _of_violation(result.trace, claim)
-    if result.verdict == "vacuous":
-        return "Nothing was checked, because the conditions leave no execution to check."
-    return " ".join(filter(None, ["Neither proved nor violated.", *_what_is_known(result, claim)]))
-
-
-def _what_is_known(result: Result, claim: Property) -> list[str]:
-    known = [result.simulation.summary] if result.simulation else []
-    if result.proved_share:
-        known.append(f"It is proved for {percent(result.proved_share)} of the starts.")
-    if result.cleared >= (claim.within or 1):  # before that, a wait cannot have run out
-        known.append(f"There is no counterexample in {first_states(result.cleared)}.")
-    return known
 
 
 def out_of_time(options: Options) -> str:
@@ -135,29 +113,3 @@ def probe_undecided(parameter: str, value: float, result: Result) -> str:
 
 def number(value: float) -> str:
     return f"{value + 0.0:.12g}"
-
-
-def _of_proof(result: Result, claim: Property) -> str:
-    extent = (
-        f"in {first_states(claim.horizon)} of every execution" if claim.horizon else "on every execution, of any length"
-    )
-    loosened = f", to within {number(result.tolerance)}" if result.tolerance else ""
-    wait = f" No wait lasts more than {counted(result.ranking.steps, 'state')}." if result.ranking else ""
-    return f"It holds {extent}{loosened}.{wait}"
-
-
-def _of_violation(trace: Trace, claim: Property) -> str:
-    count = len(trace.states)
-    if trace.loop_start is not None:
-        loop = count - trace.loop_start
-        lead = f"After {counted(trace.loop_start, 'state')}, an" if trace.loop_start else "An"
-        repeated = counted(loop, "state") if loop > 1 else "state"
-        fault = "never settle" if claim.form == "settles" else "keep waiting"
-        if trace.trapped:
-            return f"{lead} execution can be trapped for ever near the same {repeated}, and {fault}."
-        return f"{lead} execution can repeat the same {repeated} for ever, and {fault}."
-    if trace.ends_episode:
-        return f"An episode can end after {counted(count, 'state')} while it is still waiting."
-    return (
-        f"An execution of {counted(count, 'state')} breaks it." if count > 1 else "It can fail in the very first state."
-    )

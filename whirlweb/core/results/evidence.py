@@ -13,17 +13,22 @@ Array = Annotated[np.ndarray, PlainValidator(np.asarray)]  # stored as nested li
 
 @dataclass(frozen=True)
 class Simulation:
-    """Of uniformly drawn executions only, so that `failed / executions` estimates how often it goes wrong."""
+    """The counts over randomly drawn episodes.
+
+    The share that goes wrong lies between `failed / executions` and `(failed + undecided) / executions`.
+    """
 
     executions: int
-    failed: int
+    failed: int  # those that broke the claim, or left a variable's range before it was decided
     states: int  # how far each was followed, unless it ended sooner
     earliest: int | None = None  # the fewest states to a failure
     closest: float | None = None  # the least margin by which the property held
     unit: str = ""  # of that margin: its variable's, or "states" for a time limit
     longest: int | None = None  # the most states that a wait lasted, in those that did not fail
     undecided: int = 0  # those that were still waiting when simulation stopped
-    summary: str = ""  # in a sentence
+    summary: str = ""  # all of this, in words
+    escaped: int = 0  # those of the failed that left a range
+    sampling: str = ""  # how the episodes were drawn, in a sentence
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,14 @@ from typing import Any
 
 
 def figures_of(result: Mapping[str, Any]) -> dict[str, float | None]:
-    """From a result's JSON. A search or a sweep has no one failure rate: each of its values has its own."""
+    """A search's limit and the failure rate, from a result's JSON.
+
+    The rate counts undecided episodes too, or a policy that never arrives would score a perfect 0. A search or a sweep
+    has no one rate: each of its values has its own.
+    """
     search, simulation = result.get("search"), result.get("simulation")
     has_rate = simulation and simulation["executions"] and not search and not result.get("sweep")
-    return {
-        "limit": search["proved_at"] if search else None,
-        "failure_rate": simulation["failed"] / simulation["executions"] if simulation and has_rate else None,
-    }
+    rate = None
+    if simulation and has_rate:
+        rate = (simulation["failed"] + simulation.get("undecided", 0)) / simulation["executions"]
+    return {"limit": search["proved_at"] if search else None, "failure_rate": rate}

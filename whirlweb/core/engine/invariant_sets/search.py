@@ -9,7 +9,7 @@ import numpy as np
 
 from whirlweb.core.engine.invariant_sets.certification import Certifier
 from whirlweb.core.engine.invariant_sets.learning import Learner
-from whirlweb.core.engine.simulation.rollouts import Rollouts
+from whirlweb.core.engine.simulation.failure_search import Batch
 from whirlweb.core.engine.step.convex_set import ConvexSet, corners_of
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.runtime.tasks import Task
@@ -28,7 +28,7 @@ JITTER = 1e-6  # of the episodes' spread: keeps a set round states that have com
 
 class HavenSearch:
     def __init__(
-        self, loop: Loop, episodes: Rollouts, scale: np.ndarray, may_escape: Callable[[np.ndarray], Task[np.ndarray]]
+        self, loop: Loop, episodes: Batch, scale: np.ndarray, may_escape: Callable[[np.ndarray], Task[np.ndarray]]
     ) -> None:
         self._loop, self._scale, self._may_escape = loop, scale, may_escape
         self._random = np.random.default_rng(0)

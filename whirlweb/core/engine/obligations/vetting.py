@@ -13,14 +13,11 @@ from whirlweb.core.engine.obligations import audit
 from whirlweb.core.engine.obligations.ranges import check_ranges, with_escape
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.provers.unrolled_search import random_executions
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.engine.unrolling.tolerance import tolerance_used
 from whirlweb.core.results.result import Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, within
-from whirlweb.core.solvers.attack import FIXED_SAMPLES
 from whirlweb.core.spec.expressions.syntax import Constant
-from whirlweb.core.system.random_states import typical_execution
 from whirlweb.core.system.replay import Execution
 
 NEVER = Constant(np.array(False), shape=(), kind="truth", text="False")
@@ -99,7 +96,7 @@ def _simulated(progress: Progress, long_enough: Wait) -> Task[Result | None]:
         return None
     row = int(np.flatnonzero(rollouts.admitted)[-1])  # a random one, unlike the first few
     length = min(long_enough.within or rollouts.depth, rollouts.depth)
-    states = yield from witnesses.replayed(episodes.loop, rollouts.trials, row, length)
+    states = yield from witnesses.replayed(episodes.loop, rollouts.source.trials, row, length)
     if states and (marks := long_enough.marks(execution := Execution(episodes.goal.model, states))) is not None:
         return Result(verdict="violated", trace=execution.trace(**marks))
     return None
@@ -121,21 +118,13 @@ def _sample(context: Context, progress: Progress, goal: Goal) -> Task[Trace | No
     if not system.transition and not len(goal.model.layout.older):
         return None
     count = min(SAMPLE_STATES, goal.horizon or SAMPLE_STATES)
-    if count > 1 and (drawn := typical_execution(goal.model, count)):
-        return drawn.trace()
+    for states in (yield from progress.episodes.sample(SAMPLE_TRIES, count))[:SAMPLE_REPLAYS] if count > 1 else ():
+        if len(states) == count and (execution := Execution.replayed(goal.model, states)):
+            return execution.trace()
     while count > 1:  # conditions that chance rarely meets
         own, traces = progress.toward(Wait(goal.model, None, NEVER, within=count)), list[Trace]()
-        ending = Ending(True, count, own.executions.frames(count))
-        query = own.counterexample_query(ending, traces)
-        points, lengths, _ = random_executions(context.solver, own.executions, count, SAMPLE_TRIES)
-        # A point from inside the box shows more than its centre or its corners, which come first.
-        typical = [
-            point
-            for point, length in zip(points[FIXED_SAMPLES:], lengths[FIXED_SAMPLES:], strict=True)
-            if length == count
-        ]
-        typical.sort(key=lambda point: -len(np.unique(point)))
-        if any(map(query.accepts, typical[:SAMPLE_REPLAYS])) or (yield from context.solver.guess(query)):
+        query = own.counterexample_query(Ending(True, count, own.executions.frames(count)), traces)
+        if (yield from context.solver.guess(query)):
             return traces[-1]
         count //= 2
     return None

@@ -33,7 +33,7 @@ def prove_inductively(context: Context, progress: Progress, facts: Facts) -> Tas
         anchored = progress.goal.start(1, 0).initial and progress.goal.span  # no query starts anywhere else
         if not progress.goal.model.system.initial or anchored:
             return None
-        return (yield from infer_invariants(context.solver.lane(1), progress.executions, facts)) or None
+        return (yield from infer_invariants(context.solver.lane(1), progress, facts)) or None
 
     lanes: dict[Task[Result | Facts | None], float] = {provers(facts): 1}
     lanes[after(INFERENCE_DELAY, inferred(), unless=lambda: bool(gave_up))] = 1

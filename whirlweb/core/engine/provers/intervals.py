@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from whirlweb.core.circuit.formula import any_of
-from whirlweb.core.engine.progress import Facts
-from whirlweb.core.engine.provers.unrolled_search import random_executions
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task
@@ -29,11 +28,11 @@ WIDENINGS = 9  # of one bound, before it is given up
 SEPARATELY = 12  # a larger array, like a window, gets one interval for all its elements
 
 
-def infer_invariants(solver: Solver, executions: Unrolling, facts: Facts) -> Task[Facts]:
+def infer_invariants(solver: Solver, progress: Progress, facts: Facts) -> Task[Facts]:
     """Conditions that hold in every reachable state, given that the facts do, and that say more than the ranges."""
-    model = executions.model
+    model = progress.goal.model
     anywhere = Unrolling(model, from_initial=False, every=facts)[0].interval
-    low, high = yield from _guess(solver, executions)
+    low, high = yield from _guess(progress)
     widenings, stops = np.zeros((2, len(low))), _stops(model)  # [side, element]: how often each bound has moved
     for _ in range(ROUNDS):
         low, high = _tidied(model, low, high, anywhere)
@@ -74,15 +73,12 @@ def _widened(
     return -ends[0], ends[1]
 
 
-def _guess(solver: Solver, run: Unrolling) -> Task[tuple[np.ndarray, np.ndarray]]:
-    """It starts from the first state's own bounds, which makes it true there."""
-    yield from run.grow(DEPTH)
-    depth = min(DEPTH, run.depth)
-    points, lengths, _ = random_executions(solver, run, depth, EXECUTIONS)
-    seen = run.states(run.frames(depth), points)[np.arange(depth) < lengths[:, None]]
+def _guess(progress: Progress) -> Task[tuple[np.ndarray, np.ndarray]]:
+    """A box round some simulated episodes and the first state's own bounds, which makes it true in that state."""
+    seen, run = (yield from progress.episodes.sample(EXECUTIONS, DEPTH)), progress.executions
     free = run.model.next_state.free
     low, high = run[0].interval
-    low, high = np.vstack([seen, low]).min(axis=0), np.vstack([seen, high]).max(axis=0)
+    low, high = np.vstack([*seen, low]).min(axis=0), np.vstack([*seen, high]).max(axis=0)
     low[free], high[free] = np.minimum(low, run[1].interval[0])[free], np.maximum(high, run[1].interval[1])[free]
     return low, high
 

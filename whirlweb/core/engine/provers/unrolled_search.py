@@ -1,4 +1,7 @@
-"""Random executions, to find deep counterexamples long before BMC gets there."""
+"""A gradient attack on a deep unrolling, to find a counterexample long before BMC gets there.
+
+It moves every step's choices at once, so it meets narrow conditions that simulation does not.
+"""
 
 from __future__ import annotations
 
@@ -23,10 +26,12 @@ EXECUTIONS = 512  # at each depth; the attack then improves the nearest miss
 LARGEST_MARGIN, LEAST_SPREAD = 1e12, 1e-9  # keep the scale of an undefined or a constant margin finite
 
 
-def random_executions(
-    solver: Solver, run: Unrolling, depth: int, count: int, endings: Sequence[Formula] = ()
+def _starting_points(
+    solver: Solver, run: Unrolling, depth: int, count: int, endings: Sequence[Formula]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Points; how many states of each keep to the system; and for each ending, how near each comes to it there."""
+    """Random points of the unrolling; how many states of each keep to the system;
+    and `[ending, point]`, how near each comes to each ending.
+    """
     target = Target(run.circuit, [*(frame.conditions for frame in run.frames(depth)), *endings])
     points = target.inside(solver.attack(target).sample(count))
     margins = target.evaluate(points).margins
@@ -61,7 +66,7 @@ def _search(context: Context, progress: Progress) -> Task[None]:
             deepest = depth
         if not endings:
             return
-        points, lengths, nearness = random_executions(
+        points, lengths, nearness = _starting_points(
             context.solver, run, depth, EXECUTIONS, [e.formula for e in endings]
         )
         nearness[np.array([ending.depth for ending in endings])[:, None] > lengths] = -np.inf

@@ -10,7 +10,7 @@ from whirlweb.core.engine.reachability.cells import Cells, Status
 from whirlweb.core.engine.reachability.merging import merged
 from whirlweb.core.engine.reachability.scouting import Odds, scout
 from whirlweb.core.engine.reachability.tube import Tube
-from whirlweb.core.engine.simulation.rollouts import Trials
+from whirlweb.core.engine.simulation.simulator import Trials
 from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.step.enclosure import TooManyBranches
 from whirlweb.core.engine.step.loop import Loop

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.engine.simulation.rollouts import Rollouts, Trials, with_random_choices
+from whirlweb.core.engine.simulation.rollouts import Rollouts
+from whirlweb.core.engine.simulation.simulator import Simulator, Trials, with_random_choices
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.runtime.tasks import Task
 
@@ -34,7 +35,10 @@ def scout(
     centres = with_random_choices(loop, random, np.where(loop.start.integer, np.floor(middle), middle), depth)
     nudges = NUDGE * (high - low) * np.vstack([np.zeros(sides), np.eye(sides)])[:, None]  # [copy, cell, side]
     trials = Trials((centres.starts + nudges).reshape(-1, sides), np.tile(centres.choices, (1 + sides, 1, 1)))
-    rollouts, blame = Rollouts(loop, trials, random), np.zeros((sides, count))
+    rollouts = Rollouts(
+        Simulator(loop, depth, trials), loop.watch, episodes=len(trials), depth=depth, seed=int(random.integers(2**63))
+    )
+    blame = np.zeros((sides, count))
     for _ in rollouts.run():
         states = rollouts.last[:, loop.varying].reshape(1 + sides, count, -1)
         running = (rollouts.length == rollouts.count).reshape(1 + sides, count).all(axis=0)

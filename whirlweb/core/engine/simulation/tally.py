@@ -1,80 +1,77 @@
-"""Counts what uniformly drawn episodes show."""
+"""Counts how randomly drawn episodes fare, from any source."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from whirlweb.core.engine.goals.watches import Watch
 from whirlweb.core.engine.simulation.rollouts import Rollouts
-from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.results import summaries
 from whirlweb.core.results.evidence import Simulation
-from whirlweb.core.text import counted
 
 
 class Tally:
-    """Of episodes that were all followed equally far."""
+    """The counts over batches of one depth. Each episode has failed, is undecided, or has met the claim.
 
-    def __init__(self, loop: Loop) -> None:
-        self._loop = loop
-        self.executions = self.failed = self.undecided = self.states = 0
+    One that leaves a range has failed, since nothing shows that it would have met the claim.
+    """
+
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+        self.executions = self.failed = self.escaped = self.undecided = self.states = 0
         self._earliest, self._closest, self._longest, self._unit = np.inf, np.inf, 0, ""
+        self._sampling, self._has_one_episode, self._has_unfinished = "", False, False
 
-    def add(self, rollouts: Rollouts, first: int, trapped: np.ndarray | None = None) -> None:
-        """The episodes before number `first` were not drawn at random. The `trapped` ones fail for ever."""
-        counts = rollouts.admitted & (np.arange(len(rollouts.admitted)) >= first)
-        fails, waits = counts & rollouts.failed, counts & rollouts.still_waiting
+    def add(self, rollouts: Rollouts[Any], scripted: int = 0, trapped: np.ndarray | None = None) -> None:
+        """Counts a finished batch, but for its first `scripted` episodes. The `trapped` ones wait for ever."""
+        counts = rollouts.admitted & (np.arange(len(rollouts)) >= scripted)
         endless = np.zeros_like(counts) if trapped is None else counts & trapped
-        holds = counts & ~fails & ~waits
+        breaks, escapes = counts & rollouts.failed, counts & rollouts.escaped
+        fails = breaks | escapes | endless
+        waits = counts & ~fails & (rollouts.still_waiting | (rollouts.stuck & (rollouts.waited > 0)))
         self.executions += int(counts.sum())
-        self.failed += int((fails | endless).sum())
-        self.undecided += int((waits & ~endless).sum())
+        self.failed += int(fails.sum())
+        self.escaped += int(escapes.sum())
+        self.undecided += int(waits.sum())
         has_run_out = len(rollouts.unfinished) or not (rollouts.stuck | rollouts.escaped).any()
-        self.states = max(self.states, rollouts.depth if has_run_out else rollouts.count)
-        self._earliest = min(self._earliest, rollouts.length[fails].min(initial=np.iinfo(np.int64).max))
-        self._longest = max(self._longest, int(rollouts.longest_wait[holds].max(initial=0)))
-        if holds.any() and (margins := np.where(holds, rollouts.margin, np.inf)).min() < self._closest:
-            self._closest = float(margins.min())
-            self._unit = self._loop.unit_of(int(np.abs(rollouts.nearest[margins.argmin()] + self._closest).argmin()))
+        self.states = max(self.states, rollouts.depth if has_run_out else rollouts.count + int(escapes.any()))
+        self._earliest = min(self._earliest, rollouts.length[breaks].min(initial=np.iinfo(np.int64).max))
+        self._sampling, self._has_one_episode = rollouts.source.sampling, rollouts.source.has_one_episode
+        self._has_unfinished |= len(rollouts.unfinished) > 0
+        self._note_the_closest_call(rollouts, counts & ~fails & ~waits)
 
     def simulation(self) -> Simulation | None:
+        """The counts so far as a result keeps them, or None before any episode."""
         if not self.executions:
             return None
-        watch, holds = self._loop.watch, self.executions > self.failed + self.undecided
-        earliest = int(self._earliest) if self._earliest <= self.states else None
-        longest = self._longest if watch.waits and holds else None
+        watch, some_hold = self._watch, self.executions > self.failed + self.undecided
+        longest = self._longest if watch.waits and some_hold else None
         closest, unit = (max(self._closest, 0.0), self._unit) if np.isfinite(self._closest) else (None, "")
         if watch.within and longest is not None:
             closest, unit = watch.within - 1 - longest, "states"
-        parts = self.executions, self.failed, self.states, earliest, closest, unit, longest, self.undecided
-        sentence = _sentence_of_one if self._loop.has_one_execution else _sentence
-        return Simulation(*parts, summary=sentence(Simulation(*parts)))
+        seen = Simulation(
+            executions=self.executions,
+            failed=self.failed,
+            states=self.states,
+            earliest=int(self._earliest) if self._earliest <= self.states else None,
+            closest=closest,
+            unit=unit,
+            longest=longest,
+            undecided=self.undecided,
+            escaped=self.escaped,
+            sampling=self._sampling,
+        )
+        if self._has_one_episode:
+            return replace(seen, summary=summaries.of_the_only_episode(seen))
+        may_fail_later = self._has_unfinished and self.states < (watch.goal.complete_at or np.inf)
+        return replace(seen, summary=summaries.of_simulation(seen, may_fail_later=may_fail_later))
 
-
-def _sentence_of_one(seen: Simulation) -> str:
-    only = "Nothing in the system varies, and its only episode"
-    if seen.failed:
-        return f"{only} fails" + (f" at step {seen.earliest - 1:,}." if seen.earliest and seen.states > 1 else ".")
-    if seen.undecided:
-        return f"{only} still had not got there after {counted(seen.states, 'state')}."
-    return _with_the_closest_call(f"{only} does not fail", seen)
-
-
-def _sentence(seen: Simulation) -> str:
-    episodes = counted(seen.executions, "simulated episode" if seen.states > 1 else "sampled state")
-    if seen.failed:
-        share = 100 * seen.failed / seen.executions
-        amount = "all" if seen.failed == seen.executions else f"{min(share, 99):.2g}% of"
-        first = f", first at step {seen.earliest - 1:,}" if seen.earliest and seen.states > 1 else ""
-        return f"It fails in {amount} {episodes}{first}."
-    if seen.undecided:
-        return f"Of {episodes}, {seen.undecided:,} still had not got there after {counted(seen.states, 'state')}."
-    return _with_the_closest_call(f"None of {episodes} fails", seen)
-
-
-def _with_the_closest_call(none: str, seen: Simulation) -> str:
-    none += f" in {counted(seen.states, 'state')}" if seen.states > 1 else ""
-    if seen.longest is not None:
-        spare = "" if seen.closest is None else f", with {seen.closest:,.0f} to spare"
-        return f"{none}; the longest wait took {counted(seen.longest + 1, 'state')}{spare}."
-    if seen.closest is None:
-        return f"{none}."
-    return f"{none}; the closest came within {f'{seen.closest + 0.0:.3g} {seen.unit}'.rstrip()}."
+    def _note_the_closest_call(self, rollouts: Rollouts[Any], holds: np.ndarray) -> None:
+        self._longest = max(self._longest, int(rollouts.longest_wait[holds].max(initial=0)))
+        if holds.any() and (margins := np.where(holds, rollouts.margin, np.inf)).min() < self._closest:
+            self._closest = float(margins.min())
+            comparison = np.abs(rollouts.nearest[margins.argmin()] + self._closest).argmin()
+            self._unit = rollouts.source.unit_of(int(comparison))

@@ -11,7 +11,7 @@ import numpy as np
 
 from whirlweb.core.engine.goals.goal import Settles
 from whirlweb.core.engine.simulation import witnesses
-from whirlweb.core.engine.simulation.rollouts import Trials
+from whirlweb.core.engine.simulation.simulator import Trials
 from whirlweb.core.engine.step.enclosure import Enclosure, TooManyBranches
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.engine.step.zonotopes import Zonotopes, thinned, wrapped

@@ -8,7 +8,7 @@ import numpy as np
 
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.goals.staying_in_range import StaysInRange
-from whirlweb.core.engine.simulation.rollouts import Trials
+from whirlweb.core.engine.simulation.simulator import Trials
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Task

@@ -1,0 +1,104 @@
+"""A result, and what simulation saw, in a sentence or two for a reader who knows RL and not model checking."""
+
+from __future__ import annotations
+
+from whirlweb.core.results import findings
+from whirlweb.core.results.evidence import Simulation
+from whirlweb.core.results.result import Result, Trace
+from whirlweb.core.spec.model import Property
+from whirlweb.core.text import counted, first_states, percent
+
+
+def of_result(result: Result, claim: Property) -> str:
+    """The verdict in a sentence. For an `unknown`, also what is known."""
+    if of_parameter := findings.summary(result, claim):
+        return of_parameter
+    if result.verdict == "proved":
+        return _of_proof(result, claim)
+    if result.trace:
+        return _of_violation(result.trace, claim)
+    if result.verdict == "vacuous":
+        return "Nothing was checked, because the conditions leave no execution to check."
+    return " ".join(filter(None, ["Neither proved nor violated.", *_what_is_known(result, claim)]))
+
+
+def of_simulation(seen: Simulation, *, may_fail_later: bool) -> str:
+    """How many episodes failed, how many are undecided, and how they were drawn."""
+    episodes = counted(seen.executions, "simulated episode" if seen.states > 1 else "sampled state")
+    still_waiting = f"still had not got there after {counted(seen.states, 'state')}."
+    if seen.failed:
+        amount = "all" if seen.failed == seen.executions else f"{_share(seen.failed, seen)} of"
+        extent = f" within {counted(seen.states, 'state')}" if may_fail_later and seen.states > 1 else ""
+        first = f", first at step {seen.earliest - 1:,}" if seen.earliest and seen.states > 1 else ""
+        sentences = [f"It fails in {amount} {episodes}{extent}{first}."]
+        if seen.escaped:
+            sentences.append(f"That counts {seen.escaped:,} that left a variable's range.")
+        if seen.undecided:
+            sentences.append(f"Another {_share(seen.undecided, seen)} {still_waiting}")
+    elif seen.undecided:
+        sentences = [f"Of {episodes}, {seen.undecided:,} {still_waiting}"]
+    else:
+        sentences = [_with_the_closest_call(f"None of {episodes} fails", seen)]
+    return " ".join(filter(None, [*sentences, seen.sampling]))
+
+
+def of_the_only_episode(seen: Simulation) -> str:
+    """How the one episode of a system in which nothing varies fared."""
+    only = "Nothing in the system varies, and its only episode"
+    if seen.escaped:
+        return f"{only} leaves a variable's range."
+    if seen.failed:
+        return f"{only} fails" + (f" at step {seen.earliest - 1:,}." if seen.earliest and seen.states > 1 else ".")
+    if seen.undecided:
+        return f"{only} still had not got there after {counted(seen.states, 'state')}."
+    return _with_the_closest_call(f"{only} does not fail", seen)
+
+
+def _share(count: int, seen: Simulation) -> str:
+    """Some but not all of the episodes, as a percentage that is never rounded up to 100."""
+    return f"{min(100 * count / seen.executions, 99):.2g}%"
+
+
+def _with_the_closest_call(none: str, seen: Simulation) -> str:
+    none += f" in {counted(seen.states, 'state')}" if seen.states > 1 else ""
+    if seen.longest is not None:
+        spare = "" if seen.closest is None else f", with {seen.closest:,.0f} to spare"
+        return f"{none}; the longest wait took {counted(seen.longest + 1, 'state')}{spare}."
+    if seen.closest is None:
+        return f"{none}."
+    return f"{none}; the closest came within {f'{seen.closest + 0.0:.3g} {seen.unit}'.rstrip()}."
+
+
+def _what_is_known(result: Result, claim: Property) -> list[str]:
+    known = [result.simulation.summary] if result.simulation else []
+    if result.proved_share:
+        known.append(f"It is proved for {percent(result.proved_share)} of the starts.")
+    if result.cleared >= (claim.within or 1):  # before that, a wait cannot have run out
+        known.append(f"There is no counterexample in {first_states(result.cleared)}.")
+    return known
+
+
+def _of_proof(result: Result, claim: Property) -> str:
+    extent = (
+        f"in {first_states(claim.horizon)} of every execution" if claim.horizon else "on every execution, of any length"
+    )
+    loosened = f", to within {result.tolerance:.12g}" if result.tolerance else ""
+    wait = f" No wait lasts more than {counted(result.ranking.steps, 'state')}." if result.ranking else ""
+    return f"It holds {extent}{loosened}.{wait}"
+
+
+def _of_violation(trace: Trace, claim: Property) -> str:
+    count = len(trace.states)
+    if trace.loop_start is not None:
+        loop = count - trace.loop_start
+        lead = f"After {counted(trace.loop_start, 'state')}, an" if trace.loop_start else "An"
+        repeated = counted(loop, "state") if loop > 1 else "state"
+        fault = "never settle" if claim.form == "settles" else "keep waiting"
+        if trace.trapped:
+            return f"{lead} execution can be trapped for ever near the same {repeated}, and {fault}."
+        return f"{lead} execution can repeat the same {repeated} for ever, and {fault}."
+    if trace.ends_episode:
+        return f"An episode can end after {counted(count, 'state')} while it is still waiting."
+    return (
+        f"An execution of {counted(count, 'state')} breaks it." if count > 1 else "It can fail in the very first state."
+    )
