@@ -70,6 +70,13 @@ def test_a_renamed_run_is_found_by_its_property_and_any_letter_in_either_case(li
     assert listed(q="é.art") == []
 
 
+def test_a_search_finds_a_name_with_or_without_its_accents(listed, run):
+    Run.objects.update(name="Café Łódź Cre\u0300me Straße naive [x-1]^ が")
+    for word in ("cafe", "CAFE", "lodz", "creme", "crème", "naïve", "STRAßE", "[x-1]^", "か\u3099"):
+        assert len(listed(q=word)) == 1, word
+    assert listed(q="cafa") == listed(q="x.1") == []
+
+
 def test_cancelled_runs_have_a_filter_of_their_own(listed, spec, run, queue_run):
     Run.objects.filter(pk=queue_run(spec, "arrives").pk).update(status="finished", verdict="unknown")
     services.cancel_run(run=run)
