@@ -1,5 +1,6 @@
 """Finds a spec, run, batch or series for a request: by the rules of `whirlweb.teams.access`, or by a share link."""
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Generic, TypeVar
 from uuid import UUID
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from whirlweb.sharing.models import ShareLink
 
 Shared = TypeVar("Shared", bound=Run | Batch | Series)
+
+CHECKPOINT_NAME = re.compile(r".+ at step [\d,]+")  # what a training calls the networks that it sends
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,10 @@ def series_of(run: Run) -> Series | None:
 
 
 def view_run(request: HttpRequest, run_id: UUID) -> Viewing[Run]:
-    return _view(request, _runs().filter(pk=run_id).first())
+    allowed = _view(request, _runs().filter(pk=run_id).first())
+    if allowed.link and not allowed.link.batch_id:  # a table's networks were chosen by name, and are told apart by it
+        _hide_other_series(allowed.subject, allowed.link.series)
+    return allowed
 
 
 def view_batch(request: HttpRequest, batch_id: UUID) -> Viewing[Batch]:
@@ -114,6 +120,15 @@ def _view(request: HttpRequest, subject: Shared | None) -> Viewing[Shared]:
     if allowed.membership:
         enter_team(request, allowed.membership)
     return allowed
+
+
+def _hide_other_series(run: Run, shared: Series | None) -> None:
+    """Renames the run's networks for this request. Equal weights are stored once, under their first series' name."""
+    for network in (run.network, *run.others.values()):
+        if CHECKPOINT_NAME.fullmatch(network.name):
+            network.name = network.filename
+    if shared:
+        run.network.name = f"{shared.name} at step {run.entry.step:,}"
 
 
 def _runs() -> QuerySet[Run]:

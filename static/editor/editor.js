@@ -3,7 +3,7 @@
 import "./grid.js";
 import { movedAction, takeAnswer, valuesOf } from "./answer.js";
 import { offerCompletions } from "./complete.js";
-import { fragmentOf } from "./fragment.js";
+import { fragmentOf } from "../whirl/fragment.js";
 import { updatePreview } from "./preview.js";
 import { UndoSteps } from "./undo.js";
 import { newKey, send } from "../whirl/requests.js";

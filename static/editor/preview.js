@@ -1,6 +1,6 @@
 // Keeps the preview up with the draft. One simulation runs at a time, and an outdated one is never shown.
 
-import { fragmentOf } from "./fragment.js";
+import { fragmentOf } from "../whirl/fragment.js";
 
 let shown = null;
 

@@ -85,8 +85,6 @@ document.addEventListener("htmx:beforeSwap", ({ detail: { xhr, requestConfig, is
 for (const type of ["htmx:sendError", "htmx:timeout", "htmx:responseError"]) {
   document.addEventListener(type, ({ detail: { xhr, requestConfig } }) => {
     if (!xhr.status) showFailure(0, "", requestConfig.verb === "post");
-    // A control that saves itself must not go on showing what was not saved.
-    if (requestConfig.triggeringEvent?.type === "change") requestConfig.elt.reset?.();
   });
 }
 

@@ -2,8 +2,10 @@ import re
 
 from playwright.sync_api import expect
 
+from tests.browser.slow_link import next_request_held
 from tests.deployment.workload import SPEC
 from whirlweb.core.engine.options import Options
+from whirlweb.sharing.services import create_link
 
 
 def test_a_visitor_watches_a_shared_run_live_until_the_link_is_revoked(page, new_page, network, make_spec, queue_run):
@@ -31,6 +33,34 @@ def test_a_visitor_watches_a_shared_run_live_until_the_link_is_revoked(page, new
     page.keyboard.press("Escape")
     page.get_by_role("button", name="Cancel").click()
     expect(page).to_have_title(re.compile("Cancelled"))
+
+
+def test_on_a_slow_link_the_last_choice_in_the_share_menu_is_the_one_that_holds(page, client, owner, finished_run):
+    run = finished_run("counter.yaml", "identity.onnx", "deep_violation")
+    link = create_link(subject=run, user=owner)
+    page.goto(run.get_absolute_url())
+    page.locator("#share-button").click()
+    included, expires = page.get_by_label("Include the network file").last, page.get_by_label("Expires").last
+    with next_request_held(page, "**/links/*/"):
+        included.check()
+        expires.select_option(label="in a day")
+        page.get_by_role("button", name="Make another link").click()
+        included.uncheck()
+        expires.select_option(label="never")
+    expect(page.get_by_label("Share link")).to_have_count(2)
+    expect(included).not_to_be_checked()
+    assert list(run.links.values_list("include_network", "expires")) == [(False, None)] * 2
+    assert client.get(f"{run.get_absolute_url()}network/?share={link.token}").status_code == 403
+
+    included.check()
+    expect(page.locator("#share")).not_to_have_attribute("aria-busy", "true")
+    page.expected_errors.append("ERR_FAILED")
+    with next_request_held(page, "**/links/*/", lost=True):
+        included.uncheck()
+        expires.select_option(label="in a day")
+    expect(expires).to_contain_text("UTC")
+    expect(included).to_be_checked()
+    expect(page.locator("#failure")).to_contain_text("An earlier change")
 
 
 def test_a_comment_on_a_step_leads_back_to_that_step(page, finished_run):

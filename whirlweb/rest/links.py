@@ -47,7 +47,7 @@ def list_series_links(request: HttpRequest, pk: UUID, paging: Query[Paging]) -> 
 
 @router.post("/series/{uuid:pk}/links", response=answers(Link, 201))
 def share_series(request: HttpRequest, pk: UUID, body: NewLink) -> object:
-    """The link also opens each run in the series, and those yet to come."""
+    """The link also opens each run in the series, and those yet to come. `include_network` gives all their files."""
     return _share(request, get_series(request, pk, edit=True), body)
 
 

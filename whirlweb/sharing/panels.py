@@ -6,13 +6,19 @@ from typing import Any
 from django.http import HttpRequest
 
 from verification.access import series_of
-from verification.models import Batch, Run
+from verification.models import Batch, Pin, Run, Series
 from verification.viewer.sheets import shown_point, spec_of
 from whirlweb.common.addresses import public_url
 from whirlweb.core.report.drawing import text
 from whirlweb.sharing.forms import LIFETIMES
 from whirlweb.sharing.models import Comment, Shareable
 from whirlweb.teams.models import Membership, Role
+
+READABLE = {
+    Run: "this page and its spec",
+    Batch: "this table, each of its results and their spec",
+    Series: "this page, and each result in the series with its spec, including those that are added later",
+}
 
 
 def share_panel(request: HttpRequest, subject: Shareable) -> dict[str, Any]:
@@ -26,7 +32,22 @@ def share_panel(request: HttpRequest, subject: Shareable) -> dict[str, Any]:
         "share_route": f"{subject._meta.model_name}-share",
         "links": [(link, public_url(request, link.get_absolute_url())) for link in subject.links.live()],
         "lifetimes": LIFETIMES,
+        "readable": READABLE[type(subject)],
+        "files": _network_files(subject),
     }
+
+
+def _network_files(subject: Shareable) -> str:
+    """What a link gives away with "Include the network …"."""
+    if isinstance(subject, Run):
+        return "files: the policy and those beside it" if subject.pinned else "file"
+    beside = ", with the networks beside them" if Pin.objects.filter(run__in=subject.runs.all()).exists() else ""
+    if isinstance(subject, Series):
+        return f"files: every checkpoint in this series, and every one that is added later{beside}"
+    count = subject.runs.values("network").distinct().count()
+    if count > 1:
+        return f"files: all {count:,} in this table{beside}"
+    return "files: the policy and those beside it" if beside else "file"
 
 
 @dataclass(frozen=True)

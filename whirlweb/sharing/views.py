@@ -10,6 +10,7 @@ from verification.access import get_batch, get_run, get_series
 from verification.models import Run
 from verification.viewer.sheets import chosen_point
 from whirlweb.common.errors import Refused
+from whirlweb.common.requests import is_from_script
 from whirlweb.sharing import services
 from whirlweb.sharing.access import get_link
 from whirlweb.sharing.forms import CommentForm, LinkForm
@@ -37,10 +38,9 @@ def share_series(request: HttpRequest, pk: UUID) -> HttpResponse:
 def change_link(request: HttpRequest, pk: UUID) -> HttpResponse:
     link, subject = get_link(request, pk)
     choices = _choices(request)
-    # The page may be older than the link's settings, so only what was changed on it counts.
-    if request.POST.get("network_shown") != str(choices["include_network"]):
+    if "days" not in request.POST:  # each setting has a form of its own, and an unticked box sends nothing
         services.set_network_included(link=link, included=choices["include_network"])
-    if choices["days"] is not None:
+    elif choices["days"] is not None:
         services.set_expiry(link=link, days=choices["days"])
     return _menu(request, subject)
 
@@ -60,7 +60,7 @@ def comment(request: HttpRequest, pk: UUID) -> HttpResponse:
             raise Refused(next(iter(form.errors.values()))[0])
         services.add_comment(run=run, user=user_of(request), point=chosen_point(request, run), **form.cleaned_data)
     except Refused as refusal:
-        if not _from_htmx(request):
+        if not is_from_script(request):
             raise
         return _comments(request, run, error=str(refusal), unsent=request.POST.get("text", ""))
     return _comments(request, run)
@@ -89,17 +89,13 @@ def _choices(request: HttpRequest) -> dict[str, Any]:
 
 
 def _menu(request: HttpRequest, subject: Shareable, **context: Any) -> HttpResponse:
-    if not _from_htmx(request):
+    if not is_from_script(request):
         return redirect(subject)
     return render(request, "sharing/menu.html", share_panel(request, subject) | context | {"open": True})
 
 
 def _comments(request: HttpRequest, run: Run, **context: Any) -> HttpResponse:
-    if not _from_htmx(request):
+    if not is_from_script(request):
         return redirect(run)
     panel = comments_panel(run, get_membership(request, run.team_id), chosen_point(request, run))
     return render(request, "sharing/comments.html", panel | context)
-
-
-def _from_htmx(request: HttpRequest) -> bool:
-    return "HX-Request" in request.headers
