@@ -18,8 +18,6 @@ SPEED_PARTS = [
     "stretch",
     "suppose",
     "hard",
-    "easy",
-    "kernel",
 ]
 SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]

@@ -40,19 +40,17 @@ def located(name: str, shared: Path) -> Path:
     return shared / name.removeprefix("../") if name.startswith("../") else CASES / name
 
 
-def verify(
-    spec: Path, network: Path, *arguments: str, repeats: int = 1, module: str = "whirlweb", tree: Path | None = None
-) -> Run:
-    """The run of median length. `tree` is another version's source."""
-    runs = sorted((_once(module, tree, spec, network, arguments) for _ in range(repeats)), key=lambda run: run.whole)
+def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1, module: str = "whirlweb") -> Run:
+    """The run of median length."""
+    runs = sorted((_once(module, spec, network, arguments) for _ in range(repeats)), key=lambda run: run.whole)
     return runs[len(runs) // 2]
 
 
-def _once(module: str, tree: Path | None, spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
+def _once(module: str, spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
     command = [sys.executable, "-m", module, "verify", str(spec), "--network", str(network), "--json", *arguments]
     with tempfile.TemporaryFile() as output:
         started, peak = time.monotonic(), 0
-        process = psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL, cwd=tree)
+        process = psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL)
         while process.returncode is None:
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline, episodes, hard, kernel, suppose
+from benchmarks import baseline, episodes, hard, suppose
 from benchmarks.command import CASES, SPECS, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -106,13 +106,7 @@ class Bench:
         yield from suppose.against_bounding_apart(self.shared, self.patience)
 
     def hard(self) -> Iterator[Row]:
-        return hard.against_the_first_release(self.shared, hard=True)
-
-    def kernel(self) -> Iterator[Row]:
-        return kernel.against_numba(self.shared)
-
-    def easy(self) -> Iterator[Row]:
-        return hard.against_the_first_release(self.shared, hard=False)
+        return hard.measure(self.shared)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)
