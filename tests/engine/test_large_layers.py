@@ -81,7 +81,7 @@ def test_the_bounds_hold_every_point_and_are_as_tight_as_those_written_out(path,
     assert ((margins.low <= seen.margins) & (seen.margins <= margins.high)).all()
     for node in target.nodes:
         low, high = margins.bounds.operands[node.index][0]
-        assert ((low <= seen.operands[node.index][0]) & (seen.operands[node.index][0] <= high)).all()
+        assert ((low <= seen.trace.operands[node.index][0]) & (seen.trace.operands[node.index][0] <= high)).all()
     widths, plain_widths = margins.high - margins.low, plain_margins.high - plain_margins.low
     assert (widths <= (1.1 if radius < 1 else 2) * plain_widths + 1e-8).all()
 

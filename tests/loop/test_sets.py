@@ -12,7 +12,6 @@ from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.functions import FUNCTIONS
 from whirlweb.core.circuit.nodes import Relu, Smooth
 from whirlweb.core.engine.reachability.merging import merged
-from whirlweb.core.engine.step.bands import band_of
 from whirlweb.core.engine.step.pieces import first_pieces, stepped
 from whirlweb.core.engine.step.zonotopes import Zonotopes, limits_where, thinned, wrapped
 
@@ -27,7 +26,7 @@ def test_a_band_holds_its_function(name):
     radius = 10 ** random.uniform(-12, 1, (3000, 1)) * (random.random((3000, 1)) > 0.02)
     points = centre + radius * np.linspace(-1, 1, 41)
     with np.errstate(all="ignore"):
-        band, values = band_of(node, [centre], [radius]), node.value(points)
+        band, values = node.band([centre], [radius]), node.value(points)
         miss = np.abs(values - band.value - band.slopes[0] * (points - centre))
     low, high = (-np.inf, np.inf) if name == "relu" else node.function.domain
     counts = (low <= points) & (points <= high) & np.isfinite(values) & np.isfinite(band.residual)

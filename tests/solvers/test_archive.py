@@ -93,7 +93,7 @@ def test_a_proof_settles_easier_limits_at_once_and_harder_ones_not_at_all(examin
     examined.clear()
     assert isinstance(split(probe(1, 0.06), kept, solver), Unsat) and not examined
     assert isinstance(split(probe(1, -0.01), kept, solver), Sat)
-    assert examined[0].tilts.any()  # it began with the first probe's
+    assert examined[0].slope_mix.any()  # it began with the first probe's
 
 
 def test_a_probe_that_was_cut_short_goes_on_where_it_stopped(either_way, examined):

@@ -1,4 +1,4 @@
-"""Tilts, multipliers and splits of neurons: against sampled points, the plain backward pass, and HiGHS."""
+"""Tuned slopes, multipliers and splits of neurons: against sampled points, the plain backward pass, and HiGHS."""
 
 from collections import Counter
 
@@ -52,7 +52,7 @@ def deep_query(seed, activation="relu", inputs=6):
     return Query(circuit, [], [a, all_of([a, b]), all_of([any_of([a, b]), c])][seed % 3]), points
 
 
-def test_any_tilts_and_multipliers_give_a_bound_and_none_give_the_plain_one():
+def test_any_slope_mix_and_multipliers_give_a_bound_and_none_give_the_plain_one():
     compared = 0
     for sample, target in sampled_targets(120):
         bounds, (linear,), rows = root_of(target), target.chunks, np.zeros(target.size, dtype=int)
@@ -60,12 +60,12 @@ def test_any_tilts_and_multipliers_give_a_bound_and_none_give_the_plain_one():
         multipliers = neurons.by_node(sample.random.normal(size=(target.size, neurons.count)))
         dual = Dual(bounds, target.nodes, rows, target.live, list(multipliers))
         plain = bounds.below(linear, rows, np.arange(target.size), np.ones(target.size)).least
-        untuned = dual.bound(objective, np.zeros((target.size, dual.tilt_count)), {})
+        untuned = dual.bound(objective, np.zeros((target.size, dual.slope_mix_size)), {})
         assert untuned.least == pytest.approx(plain, rel=1e-6, abs=1e-6)
-        tilts = dual.allowed(sample.random.uniform(-0.5, 1.5, (target.size, dual.tilt_count)))
+        slope_mix = dual.allowed(sample.random.uniform(-0.5, 1.5, (target.size, dual.slope_mix_size)))
         points = sample.points(300)
         seen = target.evaluate(points).margins + bounds.rough(linear)[2]
-        for bound in dual.bound(objective, tilts, {}), dual.bound(objective, tilts, multipliers):
+        for bound in dual.bound(objective, slope_mix, {}), dual.bound(objective, slope_mix, multipliers):
             assert (points[:, target.live] @ bound.slopes.T + bound.constant <= seen).all()
             assert (bound.least <= seen).all()
         compared += 1
@@ -76,7 +76,7 @@ def test_sharpened_intervals_hold_every_point_and_some_are_narrower():
     narrower = 0
     for sample, target in sampled_targets(60):
         usual = root_of(target)
-        sharp, seen = finished(sharpened(target, usual)), target.evaluate(sample.points(500)).operands
+        sharp, seen = finished(sharpened(target, usual)), target.evaluate(sample.points(500)).trace.operands
         for node in target.nodes:
             intervals = zip(sharp.operands[node.index], usual.operands[node.index], seen[node.index], strict=True)
             for (low, high), (usual_low, usual_high), values in intervals:
@@ -98,7 +98,11 @@ def test_every_witness_stays_in_some_box_whose_splits_it_meets(activation, on_ne
         target = Target(query.circuit, [query.goal])
         if not len(points := points[target.satisfied(target.evaluate(points).margins)][:100]):
             continue
-        own, neurons, operands = Examiner(target, on_neurons=True), Neurons(target), target.evaluate(points).operands
+        own, neurons, operands = (
+            Examiner(target, on_neurons=True),
+            Neurons(target),
+            target.evaluate(points).trace.operands,
+        )
         values = np.hstack([operands[node.index][0] for node in target.nodes])[:, None]
         boxes = own.first_boxes(root_of(target), target.low[None], target.high[None], np.zeros((1, 0)))
         for _ in range(7):

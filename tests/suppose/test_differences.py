@@ -6,10 +6,9 @@ import pytest
 from tests.fixtures.policies import dense_policy
 from whirlweb.core.circuit import pairing
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.differences import CURVES, RELU
+from whirlweb.core.circuit.functions.differences import CURVES, RELU
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.circuit.nodes import Difference, Relu, Smooth
-from whirlweb.core.engine.step.bands import band_of
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.solvers.bounds.propagation import NEAR, Bounds
 
@@ -27,7 +26,7 @@ def test_every_bound_holds_at_every_point_and_closes_in_on_a_small_box(name):
     below, above = (plane.slopes[0] * x + plane.slopes[1] * step + plane.intercept for plane in node.planes(*boxes))
     assert (below <= value).all() and (value <= above).all()
     assert (low - 1e-14 <= value).all() and (value <= high + 1e-14).all()
-    band = band_of(node, centres, radii)
+    band = node.band(centres, radii)
     assert (
         np.abs(band.value + band.slopes[0] * offsets[0] + band.slopes[1] * offsets[1] - value) <= band.residual
     ).all()

@@ -1,11 +1,11 @@
-"""A circuit's storage: its nodes in order, and an interval for each wire."""
+"""A circuit's nodes in order, an interval for each wire, and the forward pass that evaluates it on points."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,7 @@ from whirlweb.core.circuit.affine import Affine, distinct, matrix_of
 from whirlweb.core.circuit.chains import Chain, Factor, Matrix
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Layer, Node, Smooth, Variables
+from whirlweb.core.circuit.nodes import Interval, Layer, Node, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
 MOST_SHARED_TERMS = 256  # enough for a spec's own nodes; a network's layers are not worth comparing
@@ -55,6 +55,20 @@ class Linear:
         return result
 
 
+class Trace(NamedTuple):
+    """A circuit at a batch of points. Arrays are `[point, element]`, by their node's index."""
+
+    values: dict[int, np.ndarray]
+    operands: dict[int, list[np.ndarray]]
+
+
+Rule = Callable[[Node, list[np.ndarray]], np.ndarray]  # gives a node's wires from the values of its operands
+
+
+def _own_value(node: Node, operands: list[np.ndarray]) -> np.ndarray:
+    return node.value(*operands)
+
+
 class Graph:
     """Append-only, so that whatever was computed for a node stays true as the graph grows."""
 
@@ -86,10 +100,10 @@ class Graph:
 
     def add(self, node: Node) -> Affine:
         """A small node that is there already is used again, so that `max(y, 0)` written twice ties with itself."""
-        if isinstance(node, Alias | Choice) or sum(len(operand.rows) for operand in node.operands) > MOST_SHARED_TERMS:
+        if node.identity is None or sum(len(operand.rows) for operand in node.operands) > MOST_SHARED_TERMS:
             return self._add(node)
         arrays = (part.tobytes() for x in node.operands for part in (x.constant, x.rows, x.wires, x.weights))
-        key = type(node), getattr(node, "name", None), getattr(node, "gated", None), *arrays
+        key = node.identity, *arrays
         if key not in self._shared:
             self._shared[key] = self._add(node)
         return self._shared[key]
@@ -113,11 +127,11 @@ class Graph:
         bounds = [self.interval(operand) for operand in node.operands]
         low, high = node.interval(*[(low[None], high[None]) for low, high in bounds])
         wires = self._append(node, low[0], high[0])
-        if isinstance(node, Choice):
+        if node.is_discrete:
             self.wire["integer"][wires] = True
-        elif not isinstance(node, Smooth | Difference | Layer) and self._has_integers:
+        elif node.keeps_integers and self._has_integers:
             self.wire["integer"][wires] = np.all([self.is_whole(operand) for operand in node.operands], axis=0)
-        self._has_integers |= isinstance(node, Choice)
+        self._has_integers |= node.is_discrete
         return Affine.of_wires(wires)
 
     def is_whole(self, x: Affine) -> np.ndarray:
@@ -210,13 +224,23 @@ class Graph:
         count = len(values[VARIABLES])
         return [root.apply(values).reshape(count, *x.shape) for root, x in zip(roots, arrays, strict=True)]
 
-    def values(self, nodes: Iterable[Node], points: ArrayLike) -> dict[int, np.ndarray]:
-        """The wires of each node of a cone, by its index."""
+    def values(self, nodes: Iterable[Node], points: ArrayLike, rule: Rule = _own_value) -> dict[int, np.ndarray]:
+        """The wires of each node of a cone, by its index. A `rule` stands in for the nodes' own values."""
         values = {VARIABLES: np.asarray(points, dtype=float)}
         with np.errstate(all="ignore"):
             for node in nodes:
-                values[node.index] = node.value(*(operand.apply(values) for operand in self.operands(node)))
+                values[node.index] = rule(node, [operand.apply(values) for operand in self.operands(node)])
         return values
+
+    def trace(self, nodes: Iterable[Node], points: ArrayLike, rule: Rule = _own_value) -> Trace:
+        """`values`, together with each node's operands, which derivatives need. It takes twice the memory."""
+        seen = {}
+
+        def noted(node: Node, operands: list[np.ndarray]) -> np.ndarray:
+            seen[node.index] = operands
+            return rule(node, operands)
+
+        return Trace(self.values(nodes, points, noted), seen)
 
 
 def _is_exact_sum(x: Affine, terms: np.ndarray, size: np.ndarray) -> np.ndarray:

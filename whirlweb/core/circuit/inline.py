@@ -11,7 +11,6 @@ from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Alias, Choice, Node, Product, Relu, Smooth
 from whirlweb.core.circuit.pairing import Activation, beside
 
 NEAR_WEIGHTS = 0.2  # of the weights' own size: a quantised or fine-tuned copy is well within it, a retrained one is not
@@ -48,8 +47,8 @@ class Template:
             if near and place in near.activations:
                 copies[node.index] = beside(target, node, operands[0], near.activations[place])
             else:
-                copies[node.index] = _copy(node, target, operands)
-                if isinstance(node, Relu | Smooth):
+                copies[node.index] = node.copy_into(target, operands)
+                if node.activation is not None:
                     activations[place] = Activation(operands[0], copies[node.index])
         results = {name: substitute(result, copies, target.layer) for name, result in self._results.items()}
         return Copy(self, inputs, results, activations)
@@ -62,12 +61,12 @@ class Template:
 
     @property
     def _layers(self) -> list[tuple[type, int, object]]:
-        return [(type(node), node.size, getattr(node, "name", None)) for node in self._nodes]
+        return [(type(node), node.size, node.activation) for node in self._nodes]
 
     def _has_near_weights(self, other: Template) -> bool:
         gap = size = 0.0
         for own, theirs in zip(self._nodes, other._nodes, strict=True):
-            if isinstance(own, Relu | Smooth):
+            if own.activation is not None:
                 gap += np.abs((own.operands[0] - theirs.operands[0]).weights).sum()
                 size += np.abs(own.operands[0].weights).sum()
         return bool(gap <= NEAR_WEIGHTS * size)
@@ -88,7 +87,7 @@ class Template:
         sizes = dict(plain)
         with np.errstate(all="ignore"):
             for node in self._nodes:
-                if isinstance(node, Smooth):
+                if node.activation is not None and node.is_curved:
                     (operand,) = self._source.operands(node)
                     slope = np.fmin(np.abs(node.derivatives(operand.apply(values))[0]), 1)
                     sizes[node.index] = np.maximum(plain[node.index], slope * _without_signs(operand).apply(plain))
@@ -106,23 +105,3 @@ def substitute(linear: Linear, copies: dict[int, Affine], through: Callable[[Aff
         x = copies[block.source][block.columns]
         total += through(x, block.weights) if isinstance(block.weights, Chain) else x.linear_map(block.weights.T)
     return total
-
-
-def _copy(node: Node, target: Circuit, operands: list[Affine]) -> Affine:
-    match node:
-        case Relu():
-            return target.relu(operands[0])
-        case Smooth():
-            return target.function(node.name, operands[0])
-        case Product():
-            return target.product(operands[0], operands[1], gated=node.gated)
-        case Alias():
-            return target.alias(operands[0], node.low, node.high)
-        case Choice():
-            margins, kinds = operands[0], node.comparisons
-            atoms = np.empty(margins.size, dtype=object)
-            for strict, whole in [(False, False), (True, False), (False, True)]:
-                rows = np.flatnonzero((kinds.strict == strict) & (kinds.whole == whole))
-                atoms[rows] = target.compare(margins.take(rows), 0, strict=strict, whole=whole)
-            return target.choose([clause.rebuilt(atoms) for clause in kinds.clauses])
-    raise TypeError(f"cannot copy a {type(node).__name__} node")

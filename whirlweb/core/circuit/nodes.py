@@ -1,60 +1,131 @@
-"""The kinds of node. Each maps affine operands to a block of new wires, and knows its own numerics.
+"""The kinds of node. Each maps affine operands to a block of new wires, and owns its value, derivative and enclosures.
 
-Arrays here are `[batch, element]`.
+The passes over a circuit ask a node for these, so a new kind needs no change in them. Arrays are `[batch, element]`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit import differences
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.chains import Chain
-from whirlweb.core.circuit.floats import UNDERFLOW
+from whirlweb.core.circuit.floats import TINY_DIVISOR, UNDERFLOW
 from whirlweb.core.circuit.formula import Comparisons, Formula
-from whirlweb.core.circuit.functions import ROUNDING, Function, function_named
+from whirlweb.core.circuit.functions import ROUNDING, Band, Function, Rounding, differences, function_named
+
+if TYPE_CHECKING:
+    from whirlweb.core.circuit.circuit import Circuit
 
 Interval = tuple[np.ndarray, np.ndarray]
 
 
 class Plane(NamedTuple):
-    """`Σ slopes[i] × operand[i] + intercept`, elementwise."""
+    """The elementwise linear function `Σ slopes[i] × operand[i] + intercept`."""
 
     slopes: tuple[np.ndarray, ...]
     intercept: np.ndarray
 
+    def at(self, operands: Sequence[np.ndarray]) -> np.ndarray:
+        """Its height at these values of the operands."""
+        height = self.intercept
+        for slope, operand in zip(self.slopes, operands, strict=True):
+            height = height + slope * operand
+        return height
+
 
 @dataclass(eq=False)
 class Node:
+    """A block of wires, each a function of the same element of every operand.
+
+    A kind must give `value`, `derivatives`, `interval`, `planes` and `copy_into`. The defaults of the rest are sound
+    for any kind, and overriding them only gains speed or tightness.
+    """
+
     operands: tuple[Affine, ...]
     size: int
     index: int = field(init=False, default=-1)  # its place in the circuit
     start: int = field(init=False, default=-1)  # its first wire
 
+    is_discrete: ClassVar[bool] = False  # one wire is 1 and the others 0. It has no planes, and is branched on instead.
+    is_linear: ClassVar[bool] = False  # its planes are exact on any intervals
+    bends_only_at_zero: ClassVar[bool] = False  # it is known exactly wherever its operand's sign is
+    keeps_integers: ClassVar[bool] = False  # it is an integer wherever its operands are
+
     def value(self, *operands: np.ndarray) -> np.ndarray:
+        """Its wires, at a batch of points."""
         raise NotImplementedError
 
     def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
-        """One for each operand, or none where the value is a step."""
+        """Its derivative in each operand, or none at all for a discrete node."""
         raise NotImplementedError
 
     def interval(self, *operands: Interval) -> Interval:
+        """The least and the most that it can be, while the operands stay in their intervals."""
         raise NotImplementedError
 
     def planes(self, *operands: Interval) -> tuple[Plane, Plane]:
-        """One below the node and one above it, while the operands stay in their intervals."""
+        """A plane below the node and one above it, while the operands stay in their intervals."""
+        raise NotImplementedError
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        """The same function of other operands, built in their circuit, where what they settle folds away."""
         raise NotImplementedError
 
     def other_planes(self, *operands: Interval) -> tuple[list[Plane], list[Plane]]:
-        """More below, and more above, each closer than those of `planes` toward one end of the intervals."""
+        """More planes below, and more above, each closer than those of `planes` toward one end of the intervals."""
         return [], []
+
+    def parallel_planes(self, below: Plane, above: Plane) -> tuple[Plane, Plane]:
+        """Its `planes`, with the lower one turned parallel to the upper where that is still a bound."""
+        return below, above
+
+    def band(self, centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Band:
+        """A band that holds the node while each operand stays within its radius of its centre. Sets use this."""
+        below, above = self.planes(*((at - radius, at + radius) for at, radius in zip(centres, radii, strict=True)))
+        value, residual, slopes = (above.intercept + below.intercept) / 2, (above.intercept - below.intercept) / 2, []
+        for under, over, centre, radius in zip(below.slopes, above.slopes, centres, radii, strict=True):
+            slopes.append((under + over) / 2)
+            value = value + slopes[-1] * centre
+            residual = residual + (over - under) / 2 * centre + np.abs(over - under) / 2 * radius
+        return Band(value, tuple(slopes), residual)
+
+    def is_unsettled(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """For each element of an operand: whether a narrower interval could tighten the node's enclosure."""
+        return (low < 0) & (high > 0) if self.bends_only_at_zero else low < high
+
+    def causes_of_slack(self, moves: list[np.ndarray]) -> list[np.ndarray]:
+        """From how far each operand moves, the moves that the gap between its planes grows with."""
+        return moves
+
+    @property
+    def identity(self) -> Hashable | None:
+        """Equal for two nodes that are the same function of their operands. None is never taken for equal."""
+        return None
+
+    @property
+    def activation(self) -> str | float | None:
+        """The name of its function, if it is a neuron's: one fixed function of one operand."""
+        return None
+
+    @property
+    def is_curved(self) -> bool:
+        """Whether splitting can only narrow the gap between its planes, and never close it."""
+        return not (self.is_linear or self.bends_only_at_zero)
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        """Whether an exact solver takes it as it is, with no enclosure."""
+        return not self.is_curved
 
 
 @dataclass(eq=False)
 class Variables(Node):
+    """Wires that are free within their intervals."""
+
     first: int  # its first place among all the circuit's variables
 
 
@@ -75,6 +146,11 @@ class Layer(Node):
 
 @dataclass(eq=False)
 class Relu(Node):
+    """`max(operand, 0)`."""
+
+    bends_only_at_zero = True
+    keeps_integers = True
+
     def value(self, *operands: np.ndarray) -> np.ndarray:
         return np.maximum(operands[0], 0)
 
@@ -97,6 +173,26 @@ class Relu(Node):
         usual = self.planes(*operands)[0].slopes[0]
         return [Plane((np.where((low < 0) & (high > 0), 1 - usual, usual),), np.zeros_like(low))], []
 
+    def parallel_planes(self, below: Plane, above: Plane) -> tuple[Plane, Plane]:
+        return Plane(above.slopes, below.intercept), above  # it lies above any line through zero with a slope in [0, 1]
+
+    def band(self, centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Band:
+        (centre,), (radius,) = centres, radii
+        slope = np.clip(0.5 + centre / (2 * radius + TINY_DIVISOR), 0, 1)
+        half_gap = slope * (1 - slope) * radius  # between the chord, and the line of the same slope through the corner
+        return Band(slope * centre + half_gap, (slope,), half_gap)
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        return circuit.relu(operands[0])
+
+    @property
+    def identity(self) -> Hashable:
+        return Relu
+
+    @property
+    def activation(self) -> str:
+        return differences.RELU
+
 
 @dataclass(eq=False)
 class Alias(Node):
@@ -104,6 +200,9 @@ class Alias(Node):
 
     low: np.ndarray
     high: np.ndarray
+
+    is_linear = True
+    keeps_integers = True
 
     def value(self, *operands: np.ndarray) -> np.ndarray:
         return operands[0]
@@ -119,9 +218,17 @@ class Alias(Node):
         same = Plane((np.ones_like(operands[0][0]),), np.zeros_like(operands[0][0]))
         return same, same
 
+    def band(self, centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Band:
+        return Band(centres[0], (np.ones_like(centres[0]),), np.zeros_like(centres[0]))
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        return circuit.alias(operands[0], self.low, self.high)
+
 
 @dataclass(eq=False)
 class Smooth(Node):
+    """A function from `FUNCTIONS` by its name, or a power by its exponent."""
+
     name: str | float
 
     @property
@@ -148,12 +255,30 @@ class Smooth(Node):
             [Plane((slope,), intercept) for slope, intercept in zip(slopes, above, strict=True)],
         )
 
+    def band(self, centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Band:
+        return self.function.band(centres[0], radii[0])
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        return circuit.function(self.name, operands[0])
+
+    @property
+    def identity(self) -> Hashable:
+        return Smooth, self.name
+
+    @property
+    def activation(self) -> str | float:
+        return self.name
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        return isinstance(self.function, Rounding)
+
 
 @dataclass(eq=False)
 class Difference(Node):
     """`f(x + step) - f(x)`, of the operands `x` and `step`. Its bounds are in proportion to the step, not to `x`.
 
-    The elements `places` of the node `base` are `f(x)` itself.
+    The elements `places` of the node `base` are `f(x)` itself. Only an unrolling has such nodes, so none is copied.
     """
 
     name: str  # a key of `differences.CURVES`
@@ -174,10 +299,25 @@ class Difference(Node):
         below, above = differences.planes(self.name, *operands)
         return Plane((below[0], below[1]), below[2]), Plane((above[0], above[1]), above[2])
 
+    def causes_of_slack(self, moves: list[np.ndarray]) -> list[np.ndarray]:
+        return [np.abs(moves[0]) + np.abs(moves[1])]  # all that the two terms sweep, and not the step alone
+
+    @property
+    def identity(self) -> Hashable:
+        return Difference, self.name
+
+    @property
+    def is_curved(self) -> bool:
+        return self.base.is_curved
+
 
 @dataclass(eq=False)
 class Product(Node):
+    """The product of two operands."""
+
     gated: bool = False  # the first factor is 0 or 1, which makes the product piecewise linear
+
+    keeps_integers = True
 
     def value(self, *operands: np.ndarray) -> np.ndarray:
         return operands[0] * operands[1]
@@ -205,6 +345,21 @@ class Product(Node):
         below, above = [(a_low, b_low), (a_high, b_high)], [(a_low, b_high), (a_high, b_low)]
         return [Plane((b, a), -a * b) for a, b in below], [Plane((b, a), -a * b) for a, b in above]
 
+    def band(self, centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]) -> Band:
+        value = centres[0] * centres[1]
+        return Band(value, (centres[1], centres[0]), radii[0] * radii[1] + ROUNDING * np.abs(value))
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        return circuit.product(operands[0], operands[1], gated=self.gated)
+
+    @property
+    def identity(self) -> Hashable:
+        return Product, self.gated
+
+    @property
+    def is_curved(self) -> bool:
+        return not self.gated
+
 
 def _corner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Zero only if a factor is: an end that had underflowed would later wipe out an infinite one."""
@@ -219,6 +374,9 @@ class Choice(Node):
     cases: tuple[Formula, ...]
     comparisons: Comparisons
 
+    is_discrete = True
+    bends_only_at_zero = True
+
     def value(self, *operands: np.ndarray) -> np.ndarray:
         truths = np.where(self.comparisons.strict, operands[0] > 0, operands[0] >= -0.5 * self.comparisons.whole)
         return np.eye(self.size)[self._holding(truths).argmax(axis=1)]
@@ -230,6 +388,14 @@ class Choice(Node):
         possible = self._holding(~(operands[0][1] < -self.comparisons.doubt))
         possible |= ~possible.any(axis=1, keepdims=True)  # no execution is in such a box, so any bound will do
         return (possible & (possible.sum(axis=1, keepdims=True) == 1)).astype(float), possible.astype(float)
+
+    def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
+        margins, kinds = operands[0], self.comparisons
+        atoms = np.empty(margins.size, dtype=object)
+        for strict, whole in [(False, False), (True, False), (False, True)]:
+            rows = np.flatnonzero((kinds.strict == strict) & (kinds.whole == whole))
+            atoms[rows] = circuit.compare(margins.take(rows), 0, strict=strict, whole=whole)
+        return circuit.choose([clause.rebuilt(atoms) for clause in kinds.clauses])
 
     def _holding(self, truths: np.ndarray) -> np.ndarray:
         return np.stack([clause.holds(truths) for clause in self.comparisons.clauses], axis=1)

@@ -12,8 +12,8 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.circuit.circuit import Circuit
-from whirlweb.core.circuit.differences import CURVES, RELU
-from whirlweb.core.circuit.nodes import Difference, Node, Relu, Smooth
+from whirlweb.core.circuit.functions.differences import CURVES
+from whirlweb.core.circuit.nodes import Difference, Node
 
 NEAR = 0.25  # of a value's own width: with a longer step, the two are better bounded apart
 MOST_DEPTH = 4  # curves within curves, in an observation
@@ -33,16 +33,15 @@ def is_near(circuit: Circuit, value: Affine, other: Affine) -> bool:
 
 def beside(circuit: Circuit, like: Node, operand: Affine, near: Activation) -> Affine:
     """The function of the node `like`, a ReLU or a curve, of the flat operand."""
-    name, step = _name(like), operand - near.operand
+    name, step = like.activation, operand - near.operand
     is_same = (step.term_counts == 0) & (step.constant == 0)
     is_paired = ~is_same & (name in CURVES) & (operand.term_counts > 0) & (near.operand.term_counts > 0)
-    if isinstance(like, Relu):  # a ReLU that keeps its sign is no node at all
+    if like.bends_only_at_zero:  # a ReLU that keeps its sign is no node at all
         for low, high in map(circuit.interval, (operand, near.operand)):
             is_paired &= (low < 0) & (high > 0)
     result, paired = near.result, np.flatnonzero(is_paired)
     if len(apart := np.flatnonzero(~is_same & ~is_paired)):
-        own = operand.take(apart)
-        result = result.put(apart, circuit.function(like.name, own) if isinstance(like, Smooth) else circuit.relu(own))
+        result = result.put(apart, like.copy_into(circuit, [operand.take(apart)]))
     if len(paired):
         known = near.result.take(paired)
         base = circuit.nodes[circuit.wire["node"][known.wires[0]]]
@@ -74,7 +73,7 @@ def _beside_wire(circuit: Circuit, wire: int, twin: int, depth: int) -> Affine:
     node, base = (circuit.nodes[circuit.wire["node"][each]] for each in (wire, twin))
     own, near = _activation(circuit, wire), _activation(circuit, twin)
     assert own and near
-    if _name(node) != _name(base):
+    if node.activation != base.activation:
         return own.result
     operand = related(circuit, own.operand, near.operand, depth - 1)
     return beside(circuit, node, operand, near) if is_near(circuit, operand, near.operand) else own.result
@@ -82,10 +81,6 @@ def _beside_wire(circuit: Circuit, wire: int, twin: int, depth: int) -> Affine:
 
 def _activation(circuit: Circuit, wire: int) -> Activation | None:
     node = circuit.nodes[circuit.wire["node"][wire]]
-    if not isinstance(node, Relu | Smooth) or _name(node) not in CURVES:
+    if node.activation not in CURVES:
         return None
     return Activation(node.operands[0].take([wire - node.start]), Affine.of_wires(np.array([wire])))
-
-
-def _name(node: Node) -> str | float:
-    return node.name if isinstance(node, Smooth) else RELU

@@ -12,7 +12,6 @@ import numpy as np
 
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES
-from whirlweb.core.circuit.nodes import Alias, Relu
 from whirlweb.core.runtime.scheduler import Scheduler, Share
 from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
 from whirlweb.core.solvers.attack import Attack
@@ -154,7 +153,7 @@ class Solver:
     ) -> Task[Answer]:
         if not len(target.live) and not target.has_steps:  # a step may go both ways, even on constants
             return Boundary("bounds")
-        is_long_loop = sum(isinstance(node, Alias) for node in target.nodes) > NEAR
+        is_long_loop = sum(node.is_linear for node in target.nodes) > NEAR
         margins = yield from self._margins(target, FAR if is_long_loop else NEAR)
         if not margins or not (margins := (yield from tightest(target, margins))):
             return Unsat("bounds")
@@ -226,12 +225,8 @@ class Solver:
 
 def _open_neurons(target: Target, bounds: Bounds) -> int:
     """Those that an exact solver would have to branch on or enclose."""
-    count = 0
-    for node in target.nodes:
-        low, high = bounds.operands[node.index][0]
-        if not isinstance(node, Alias):
-            count += int(((low < 0) & (high > 0) if isinstance(node, Relu) else low < high).sum())
-    return count
+    bending = (node for node in target.nodes if not node.is_linear)
+    return sum(int(node.is_unsettled(*bounds.operands[node.index][0]).sum()) for node in bending)
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:

@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from whirlweb.core.circuit.backward import Objective, gradient
 from whirlweb.core.circuit.chains import Chain
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Clause, Comparisons, Formula
-from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice, Difference, Interval, Node, Product, Smooth
+from whirlweb.core.circuit.graph import VARIABLES, Linear, Trace
+from whirlweb.core.circuit.nodes import Interval, Node
 
 CHUNK = 256  # comparisons to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
 NOISE = 1e-11  # relative: a margin this small is rounding error
@@ -23,7 +24,7 @@ WEIGHTS_PER_NUMBER = 20  # a matrix product gets through about this many in the 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     margins: np.ndarray  # [batch, atom]
-    operands: dict[int, list[np.ndarray]]
+    trace: Trace
 
 
 class Target:
@@ -78,12 +79,11 @@ class Target:
 
     @cached_property
     def is_curved(self) -> bool:
-        curves = (node.base if isinstance(node, Difference) else node for node in self.nodes)
-        return any(isinstance(node, Smooth) or (isinstance(node, Product) and not node.gated) for node in curves)
+        return any(node.is_curved for node in self.nodes)
 
     @cached_property
     def has_steps(self) -> bool:
-        return any(isinstance(node, Choice) for node in self.nodes)
+        return any(node.is_discrete for node in self.nodes)
 
     @cached_property
     def in_goal(self) -> np.ndarray:
@@ -98,13 +98,18 @@ class Target:
         return np.clip(np.where(self.integer, np.rint(points), points), self.low, self.high)
 
     def evaluate(self, points: np.ndarray) -> Evaluation:
-        values, operands = {VARIABLES: points}, {}
-        with np.errstate(all="ignore"):
-            for node in self.nodes:
-                operands[node.index] = [operand.apply(values) for operand in self.circuit.operands(node)]
-                values[node.index] = node.value(*operands[node.index])
-            margins = np.hstack([chunk.apply(values) for chunk in self.chunks])
-        return Evaluation(np.where(np.isfinite(margins), margins, UNDEFINED_MARGIN), operands)
+        trace = self.circuit.trace(self.nodes, points)
+        margins = self.margins_at(trace)
+        return Evaluation(np.where(np.isfinite(margins), margins, UNDEFINED_MARGIN), trace)
+
+    @np.errstate(all="ignore")
+    def margins_at(self, trace: Trace) -> np.ndarray:
+        """`[point, comparison]`: the margins that a trace gives, defined or not."""
+        return np.hstack([chunk.apply(trace.values) for chunk in self.chunks])
+
+    def weighted(self, weights: np.ndarray) -> Objective:
+        """The sum of the margins, each times its `weights[row, comparison]`."""
+        return [(chunk, weights[:, at * CHUNK : (at + 1) * CHUNK]) for at, chunk in enumerate(self.chunks)]
 
     def truths(self, margins: np.ndarray) -> np.ndarray:
         kinds = self.comparisons
@@ -115,23 +120,8 @@ class Target:
 
     def gradient(self, evaluation: Evaluation, weights: np.ndarray) -> np.ndarray:
         """Of `Σ weights × margins`, for each row of the weights. One evaluated point serves any number of rows."""
-        pending = {VARIABLES: np.zeros((len(weights), len(self.low)))}
-
-        def push(linear: Linear, upstream: np.ndarray) -> None:
-            for block in linear.blocks:
-                if block.source not in pending:
-                    pending[block.source] = np.zeros((len(weights), self.circuit.nodes[block.source].size))
-                pending[block.source][:, block.columns] += upstream @ block.weights.T
-
-        with np.errstate(all="ignore"):
-            for number, chunk in enumerate(self.chunks):
-                push(chunk, weights[:, number * CHUNK : (number + 1) * CHUNK])
-            for node in reversed(self.nodes):
-                if (upstream := pending.pop(node.index, None)) is not None:
-                    slopes = node.derivatives(*evaluation.operands[node.index])
-                    for operand, slope in zip(self.circuit.operands(node), slopes, strict=False):
-                        push(operand, upstream * slope)
-        return np.where(np.isfinite(pending[VARIABLES]), pending[VARIABLES], 0)
+        slopes = gradient(self.circuit, evaluation.trace, self.weighted(weights), len(weights))
+        return np.where(np.isfinite(slopes), slopes, 0)
 
     def _linears(self) -> list[Linear]:
         return self.chunks + [operand for node in self.nodes for operand in self.circuit.operands(node)]

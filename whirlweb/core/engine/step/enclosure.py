@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from whirlweb.core.circuit.backward import BackwardPass
 from whirlweb.core.circuit.formula import Clause, Comparisons
-from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.graph import VARIABLES, Block, Linear
+from whirlweb.core.circuit.functions import ROUNDING, Band
+from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Choice, Interval, Node
-from whirlweb.core.engine.step.bands import band_of
 from whirlweb.core.engine.step.stage import Stage
 from whirlweb.core.engine.step.zonotopes import Zonotopes, limits_where, spread
 
@@ -116,30 +116,16 @@ class Enclosure:
         operands = [self._apply(linear, keep_errors=not is_wide) for linear in self._schedule.operands[node.index]]
         generators = self.domain.outline if is_wide else self.domain.generators
         centres = [self._moved(form.terms[:, 0], self._slopes(form), self.domain) for form in operands]
-        radii = [spread(generators @ self._slopes(form)) + self._doubt(form) for form in operands]
-        band = band_of(node, centres, radii)
-        terms = np.zeros((len(self), max(form.terms.shape[1] for form in operands), node.size))
-        slack, extent, rounding = 0.0, np.abs(band.value), 0.0
-        for form, centre, radius, slope in zip(operands, centres, radii, band.slopes, strict=True):
-            form.terms[:, 0] -= centre
-            terms[:, : form.terms.shape[1]] += slope[:, None] * form.terms
-            weight = np.abs(slope)
-            slack, extent, rounding = (
-                slack + weight * form.slack,
-                extent + weight * radius,
-                rounding + weight * form.size,
-            )
-        terms[:, 0] += band.value
-        form = _Form(terms, slack + band.residual, extent + band.residual)
-        if is_wide:
-            self._forms[node.index], self._links[node.index] = (
-                form,
-                _Link(band.slopes, band.residual + ROUNDING * rounding),
-            )
-            if funnel := self._schedule.funnels.get(node.index):
-                self._forms[node.index] = self._with_own_errors(self._tight(funnel))
-        else:
+        radii = [spread(generators @ self._slopes(form)) + self._deviation(form) for form in operands]
+        band = node.band(centres, radii)
+        form, operand_size = _along_band(band, operands, centres, radii)
+        if not is_wide:
             self._forms[node.index] = self._with_own_errors(form)
+            return
+        self._forms[node.index] = form
+        self._links[node.index] = _Link(band.slopes, band.residual + ROUNDING * operand_size)
+        if funnel := self._schedule.funnels.get(node.index):
+            self._forms[node.index] = self._with_own_errors(self._tight(funnel))
 
     def _with_own_errors(self, form: _Form) -> _Form:
         """Turns each wire's slack into a new error, so that it can cancel where the wire is read twice."""
@@ -154,7 +140,7 @@ class Enclosure:
         count, width = len(self), len(linear.constant)
         forms = [self._forms[block.source] for block in linear.blocks]
         if not keep_errors:
-            forms = [_Form(form.terms[:, : self._first_error], self._doubt(form), form.size) for form in forms]
+            forms = [_Form(form.terms[:, : self._first_error], self._deviation(form), form.size) for form in forms]
         terms = np.zeros((count, max((form.terms.shape[1] for form in forms), default=1), width))
         terms[:, 0] = linear.constant
         slack, size = 0.0, np.abs(terms[:, 0])
@@ -169,27 +155,21 @@ class Enclosure:
         """Follows each element back through the wide nodes, so that a residual's effects along two paths cancel."""
         form = self._apply(funnel)
         [block] = funnel.blocks
-        pending = {block.source: block.weights.T[None]}  # [piece, element, wire]: each wire's effect on each element
-        slack = ROUNDING * form.size
-        while pending:
-            effects = pending.pop(index := max(pending))
-            if index not in self._schedule.wide:
-                slack += _weighed(effects, self._doubt(self._forms[index]))
+        elements = len(funnel.constant)
+        backward, slack = BackwardPass(self._stage.circuit, len(self) * elements), ROUNDING * form.size
+        backward.add(block, block.weights.T.copy())  # the same for every piece, until the first slopes multiply it
+        for node, coefficients in backward:
+            effects = coefficients.reshape(-1, elements, node.size)  # [piece, element, wire]
+            if node.index not in self._schedule.wide:
+                slack += _weighed(effects, self._deviation(self._forms[node.index]))
                 continue
-            link = self._links[index]
+            link = self._links[node.index]
             slack += _weighed(effects, link.residual)
-            for operand, slopes in zip(self._schedule.operands[index], link.slopes, strict=True):
+            for operand, slopes in zip(self._schedule.operands[node.index], link.slopes, strict=True):
                 for source in operand.blocks:
-                    if source.source != VARIABLES:
-                        self._push(pending, source, effects * slopes[:, None])
+                    if source.source != VARIABLES:  # those are exact, so they add no slack
+                        backward.add(source, (effects * slopes[:, None]).reshape(-1, node.size) @ source.weights.T)
         return _Form(form.terms, np.minimum(slack, form.slack), form.size)
-
-    def _push(self, pending: dict[int, np.ndarray], block: Block, effects: np.ndarray) -> None:
-        passed, size = _times(effects, block.weights.T), self._schedule.nodes[block.source].size
-        if block.source not in pending and passed.shape[2] == size:
-            pending[block.source] = passed
-        else:
-            pending.setdefault(block.source, np.zeros((*passed.shape[:2], size)))[:, :, block.columns] += passed
 
     # Choices
 
@@ -240,7 +220,7 @@ class Enclosure:
 
     def _compared(self, linear: Linear, kinds: Comparisons) -> _Margins:
         form = self._apply(linear)
-        return _Margins(form.terms[:, 0] + self._doubt(form) + kinds.doubt + 0.5 * kinds.whole, self._slopes(form))
+        return _Margins(form.terms[:, 0] + self._deviation(form) + kinds.doubt + 0.5 * kinds.whole, self._slopes(form))
 
     def _limits(self, clauses: Sequence[Clause], margins: _Margins) -> list[tuple[np.ndarray, Interval]]:
         ceilings, slopes = self._moved(*margins, self.domain), self.domain.generators @ margins.slopes
@@ -259,11 +239,29 @@ class Enclosure:
             return np.zeros((len(self), self._first_error - 1, form.terms.shape[2]))
         return form.terms[:, 1 : self._first_error]
 
-    def _doubt(self, form: _Form) -> np.ndarray:
+    def _deviation(self, form: _Form) -> np.ndarray:
         """How far it may be from its linear function of the variables."""
         if form.terms.shape[1] <= self._first_error:
             return form.slack
         return form.slack + spread(form.terms[:, self._first_error :])
+
+
+def _along_band(
+    band: Band, operands: Sequence[_Form], centres: Sequence[np.ndarray], radii: Sequence[np.ndarray]
+) -> tuple[_Form, np.ndarray]:
+    """A node's form from those of its operands, which it overwrites; and the size of what they add to it."""
+    count, _, wires = operands[0].terms.shape
+    terms = np.zeros((count, max(form.terms.shape[1] for form in operands), wires))
+    slack, extent, operand_size = np.zeros((count, wires)), np.abs(band.value), np.zeros((count, wires))
+    for form, centre, radius, slope in zip(operands, centres, radii, band.slopes, strict=True):
+        form.terms[:, 0] -= centre
+        terms[:, : form.terms.shape[1]] += slope[:, None] * form.terms
+        weight = np.abs(slope)
+        slack += weight * form.slack
+        extent += weight * radius
+        operand_size += weight * form.size
+    terms[:, 0] += band.value
+    return _Form(terms, slack + band.residual, extent + band.residual), operand_size
 
 
 def _times(terms: np.ndarray, weights: np.ndarray) -> np.ndarray:

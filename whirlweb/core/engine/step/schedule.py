@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice, Node
+from whirlweb.core.circuit.nodes import Node
 from whirlweb.core.engine.step.funnels import funnelled
 
 WIDE = 12  # wires; past this, keeping track of each wire's own error costs more than it gains
@@ -15,7 +15,7 @@ WIDE = 12  # wires; past this, keeping track of each wire's own error costs more
 class Schedule:
     def __init__(self, circuit: Circuit, nodes: Sequence[Node], state: Linear, margins: Linear) -> None:
         self.nodes = {node.index: node for node in nodes}
-        self.wide = {node.index for node in nodes if node.size > WIDE and not isinstance(node, Choice)}
+        self.wide = {node.index for node in nodes if node.size > WIDE and not node.is_discrete}
         linears: dict[object, Linear] = {"state": state, "margins": margins}
         linears |= {(node.index, at): each for node in nodes for at, each in enumerate(circuit.operands(node))}
         feeds_wide = _sources(linear for index in self.wide for linear in circuit.operands(self.nodes[index]))
@@ -25,7 +25,7 @@ class Schedule:
                 self.funnels[index], linears = rewriting
         self.state, self.margins = linears["state"], linears["margins"]
         self.operands = {node.index: [linears[node.index, at] for at in range(len(node.operands))] for node in nodes}
-        self.read_after = {node.index: self._read_after(node) for node in nodes if isinstance(node, Choice)}
+        self.read_after = {node.index: self._read_after(node) for node in nodes if node.is_discrete}
 
     def _read_after(self, choice: Node) -> set[int]:
         """The nodes whose values are still needed after this one, and those that a later funnel looks back through."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from whirlweb.core.circuit.formula import Comparisons, Formula
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice
+from whirlweb.core.circuit.nodes import Choice, Node
 from whirlweb.core.engine.step.schedule import Schedule
 from whirlweb.core.engine.unrolling.frame import Frame
 
@@ -63,14 +63,12 @@ class Stage:
 
     @property
     def branches(self) -> bool:
-        return any(isinstance(node, Choice) for node in self.nodes)
+        return any(node.is_discrete for node in self.nodes)
 
     @np.errstate(all="ignore")
     def run(self, points: np.ndarray) -> Points:
         """`points` is `[point, variable]`."""
-        values = self.circuit.values(self.nodes, points)
-        margins = self.margins.apply(values)
-        return Points(self, self.state.apply(values), margins, margins > self._thresholds)
+        return self._points(self.circuit.values(self.nodes, points))
 
     @np.errstate(all="ignore")
     def run_along(self, points: np.ndarray, directions: np.ndarray, leaning: np.ndarray) -> tuple[Points, np.ndarray]:
@@ -79,26 +77,25 @@ class Stage:
         `leaning[point, case]` is added to each case's score, in units of how much that score varies over the batch. So
         a near tie can be tried both ways.
         """
-        values, rates = {VARIABLES: points}, {VARIABLES: directions}
-        for node in self.nodes:
-            linears = self.circuit.operands(node)
-            operands = [linear.apply(values) for linear in linears]
-            if isinstance(node, Choice):
-                values[node.index] = _leaning_choice(node, operands[0], leaning)
-                continue
-            values[node.index] = node.value(*operands)
-            if node.index in self._state_sources:
-                slopes = node.derivatives(*operands)
-                moved = [slope * _rate(linear, rates) for linear, slope in zip(linears, slopes, strict=True)]
-                rates[node.index] = sum(moved[1:], moved[0])
+
+        def leaning_value(node: Node, operands: list[np.ndarray]) -> np.ndarray:
+            return _leaning_choice(node, operands[0], leaning) if isinstance(node, Choice) else node.value(*operands)
+
+        trace, rates = self.circuit.trace(self.nodes, points, leaning_value), {VARIABLES: directions}
+        for node in self._state_sources:
+            slopes = zip(self.circuit.operands(node), node.derivatives(*trace.operands[node.index]), strict=True)
+            rates[node.index] = reduce(np.add, (slope * _rate(linear, rates) for linear, slope in slopes))
+        return self._points(trace.values), _rate(self.state, rates)
+
+    def _points(self, values: dict[int, np.ndarray]) -> Points:
         margins = self.margins.apply(values)
-        return Points(self, self.state.apply(values), margins, margins > self._thresholds), _rate(self.state, rates)
+        return Points(self, self.state.apply(values), margins, margins > self._thresholds)
 
     @cached_property
-    def _state_sources(self) -> set[int]:
+    def _state_sources(self) -> list[Node]:
         """The nodes that the state reads, directly or not, without looking behind a choice."""
-        choices = {node.index for node in self.nodes if isinstance(node, Choice)}
-        return {node.index for node in self.circuit.cone([self.state], known=choices)}
+        choices = {node.index for node in self.nodes if node.is_discrete}
+        return self.circuit.cone([self.state], known=choices)
 
 
 def _rate(linear: Linear, rates: dict[int, np.ndarray]) -> np.ndarray:

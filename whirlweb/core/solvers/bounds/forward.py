@@ -14,7 +14,7 @@ import numpy as np
 from whirlweb.core.circuit.chains import dense
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Interval, Node, Plane, Relu
+from whirlweb.core.circuit.nodes import Interval, Node, Plane
 
 
 class Form(NamedTuple):
@@ -48,13 +48,13 @@ class Forms:
             if block.source == VARIABLES:
                 middle, radius = ((low + high) / 2)[block.columns], ((high - low) / 2)[block.columns]
                 slopes[block.indexes] += radius[:, None] * dense(block.weights)
-                doubt = ROUNDING * (np.abs(middle) + radius)
+                error = ROUNDING * (np.abs(middle) + radius)
             else:
                 source = Form(*(part[..., block.columns] for part in self._nodes[block.source]))
                 slopes[: len(source.slopes)] += source.slopes @ block.weights
-                middle, doubt = source.centre, source.slack + ROUNDING * (np.abs(source.centre) + source.radius)
+                middle, error = source.centre, source.slack + ROUNDING * (np.abs(source.centre) + source.radius)
             centre += (middle[None] @ block.weights)[0]
-            slack += (doubt[None] @ block.magnitudes)[0]
+            slack += (error[None] @ block.magnitudes)[0]
         return Form(centre, slopes, slack)
 
     def keep_interval(self, index: int, interval: Interval) -> None:
@@ -66,9 +66,7 @@ class Forms:
         self, node: Node, planes: tuple[Plane, Plane], operands: Sequence[Form], intervals: Sequence[Interval]
     ) -> None:
         """The node takes the slopes of its upper plane. Its lower plane is held against those over the intervals."""
-        below, above = planes
-        if isinstance(node, Relu):  # it lies above any line through zero that is no steeper than it
-            below = Plane(above.slopes, below.intercept)
+        below, above = node.parallel_planes(*planes)
         least, most = below.intercept[0].copy(), above.intercept[0]
         centre, slack, size = np.zeros_like(most), np.zeros_like(most), np.abs(least) + np.abs(most)
         slopes = np.zeros_like(operands[0].slopes)

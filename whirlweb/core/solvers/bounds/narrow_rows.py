@@ -1,19 +1,19 @@
-"""The backward pass for large layers and one box. It carries only the columns that its rows reach.
+"""Lower bounds through large layers, for one box. They carry only the columns that their rows reach.
 
 A convolution's neurons at one place read a small patch of each earlier layer, and no row passes a dead ReLU.
+`BackwardPass` keeps a coefficient for every wire of a node, which is far slower here, so this pass is separate.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
 
 from whirlweb.core.circuit.affine import distinct
 from whirlweb.core.circuit.chains import Chain, Columns
-from whirlweb.core.circuit.graph import VARIABLES, Graph, Linear
-from whirlweb.core.circuit.nodes import Choice, Interval, Plane
+from whirlweb.core.circuit.graph import VARIABLES, Linear
+from whirlweb.core.solvers.bounds.backward import RelaxedCircuit
 
 
 def by_place(linear: Linear, elements: np.ndarray) -> np.ndarray:
@@ -23,14 +23,9 @@ def by_place(linear: Linear, elements: np.ndarray) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def least_of_rows(
-    graph: Graph,
-    intervals: Mapping[int, Interval],
-    planes: Mapping[int, tuple[Plane, Plane]],
-    linear: Linear,
-    elements: np.ndarray,
-) -> np.ndarray:
+def least_of_rows(relaxed: RelaxedCircuit, linear: Linear, elements: np.ndarray) -> np.ndarray:
     """Lower bounds of the elements and then of their negations, with no room for the rounding in `linear` itself."""
+    graph, intervals, planes, _ = relaxed
     least = np.zeros(2 * len(elements))
     pending: dict[int, list[Columns]] = {}
 
@@ -45,7 +40,7 @@ def least_of_rows(
         places, slopes = _added(pending.pop(source := max(pending)))
         down = np.minimum(slopes, 0)
         up = slopes - down
-        if source == VARIABLES or isinstance(graph.nodes[source], Choice):
+        if source == VARIABLES or graph.nodes[source].is_discrete:
             low, high = intervals[source]
             least += low[0, places] @ up + high[0, places] @ down
             continue

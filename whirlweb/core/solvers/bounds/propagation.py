@@ -1,7 +1,7 @@
 """Linear bound propagation in the style of CROWN, over a batch of boxes.
 
-Node by node, it bounds the operands and encloses the node between planes, which makes the tape for `backward`. Rows
-that interval arithmetic already settles are never made.
+Node by node, it bounds the operands and encloses the node between planes, for the backward passes of later nodes.
+Rows that interval arithmetic already settles are never made.
 """
 
 from __future__ import annotations
@@ -13,18 +13,17 @@ import numpy as np
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Plane, Relu
+from whirlweb.core.circuit.nodes import Alias, Difference, Interval, Node, Plane
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.bounds.backward import (
-    ENDLESS,
-    VAST,
-    Enclosed,
-    OneOf,
+    INFINITY_STAND_IN,
+    LARGEST_BOUND,
+    RelaxedCircuit,
     Rows,
     Summary,
     Wanted,
-    backward,
     floored,
+    lower_bounds,
 )
 from whirlweb.core.solvers.bounds.forward import Forms
 from whirlweb.core.solvers.bounds.narrow_rows import by_place, least_of_rows
@@ -71,7 +70,7 @@ class Bounds:
         self._known = known or {}  # from boxes that contain these
         self._forced = forced or {}  # a choice's index → for each box, the only case that counts, or -1
         self._summaries: dict[int, Summary] = {}
-        self._tape: dict[int, Enclosed | OneOf] = {}
+        self.relaxed = RelaxedCircuit(circuit, self.intervals, self.planes, self._summaries)
 
     def extend(self, nodes: Iterable[Node]) -> Task[None]:
         for node in nodes:
@@ -84,23 +83,30 @@ class Bounds:
         radius, size = np.zeros_like(centre), np.abs(centre)
         with np.errstate(all="ignore"):
             for block in linear.blocks:
-                low, high = (end[:, block.columns].clip(-ENDLESS, ENDLESS) for end in self.intervals[block.source])
+                low, high = (
+                    end[:, block.columns].clip(-INFINITY_STAND_IN, INFINITY_STAND_IN)
+                    for end in self.intervals[block.source]
+                )
                 centre += (low + high) / 2 @ block.weights
                 radius += (high - low) / 2 @ block.magnitudes
                 size += np.maximum(-low, high) @ block.magnitudes
-                if (endless := np.maximum(-low, high) >= ENDLESS).any():  # however small its weight
+                if (endless := np.maximum(-low, high) >= INFINITY_STAND_IN).any():  # however small its weight
                     radius[endless.astype(float) @ block.magnitudes > 0] = np.inf
             room = ROUNDING * size
             return floored(centre - radius - room), -floored(-centre - radius - room), room
 
     def below(
-        self, linear: Linear, boxes: np.ndarray, elements: np.ndarray, signs: np.ndarray, *, pull: bool = False
+        self,
+        linear: Linear,
+        boxes: np.ndarray,
+        elements: np.ndarray,
+        signs: np.ndarray,
+        *,
+        with_coefficients: bool = False,
     ) -> Rows:
         """Lower bounds of `signs × linear[elements]`, with no room yet for the rounding in `linear` itself."""
-        return self._backward(Wanted(linear, boxes, elements, signs), self.lookback, pull=pull)
-
-    def _backward(self, wanted: Wanted, lookback: int, *, pull: bool = False) -> Rows:
-        return backward(self._tape, self.intervals[VARIABLES], wanted, lookback, pull=pull)
+        wanted = Wanted(linear, boxes, elements, signs)
+        return lower_bounds(self.relaxed, wanted, self.lookback, with_coefficients=with_coefficients)
 
     def _add(self, node: Node) -> Task[None]:
         operands, rooms, forms = [], [], []
@@ -117,13 +123,12 @@ class Bounds:
                 least, most = self.operands[node.base.index][0]
                 low, high = _intersect((low, high), (least[:, node.places], most[:, node.places]))
             elif self._tightens and any(block.source != VARIABLES for block in linear.blocks):
-                wanted = (low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high
                 tighten = self._tighten_large if self._is_large else self._tighten
-                yield from tighten(linear, np.argwhere(wanted), low, high, room)
+                yield from tighten(linear, np.argwhere(node.is_unsettled(low, high)), low, high, room)
             operands.append((low, high))
             rooms.append(room)
         self._store(node, operands, rooms)
-        if self._forms and isinstance(node, Choice):
+        if self._forms and node.is_discrete:
             self._forms.keep_interval(node.index, self.intervals[node.index])
         elif self._forms:
             self._forms.keep_between(node, self.planes[node.index], forms, operands)
@@ -138,13 +143,9 @@ class Bounds:
             case, (low, high) = self._forced[node.index][:, None], self.intervals[node.index]
             wires = case == np.arange(node.size)
             self.intervals[node.index] = np.where(case < 0, low, wires), np.where(case < 0, high, wires)
-        if isinstance(node, Choice):
-            self._tape[node.index] = OneOf(node.size, self.intervals[node.index][1] > 0)
-            return
-        below, above = node.planes(*operands)
-        planes = self.planes[node.index] = _padded(below, rooms, -1), _padded(above, rooms, 1)
-        summary = self._summaries.get(node.index)
-        self._tape[node.index] = Enclosed(node.size, *planes, self.circuit.operands(node), summary)
+        if not node.is_discrete:
+            below, above = node.planes(*operands)
+            self.planes[node.index] = _padded(below, rooms, -1), _padded(above, rooms, 1)
 
     def _tighten(
         self, linear: Linear, pairs: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray
@@ -155,7 +156,9 @@ class Bounds:
                 yield
             boxes, elements = where = tuple(pairs[start : start + step].T)
             signs = np.repeat([1.0, -1.0], len(boxes))
-            rows = self._backward(Wanted(linear, np.tile(boxes, 2), np.tile(elements, 2), signs), lookback=1)
+            rows = lower_bounds(
+                self.relaxed, Wanted(linear, np.tile(boxes, 2), np.tile(elements, 2), signs), lookback=1
+            )
             least, negated_most = rows.least.reshape(2, -1) - room[where]
             low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
 
@@ -166,7 +169,7 @@ class Bounds:
         step = min(max(1, LARGE_CELLS // (2 * self.circuit.widest)), LARGE_ROWS)
         for start in range(0, len(ordered), step):
             where = 0, ordered[start : start + step]
-            rows = floored(least_of_rows(self.circuit, self.intervals, self.planes, linear, where[1]))
+            rows = floored(least_of_rows(self.relaxed, linear, where[1]))
             least, negated_most = rows.reshape(2, -1) - room[where]
             low[where], high[where] = _intersect((low[where], high[where]), (least, -negated_most))
             yield
@@ -177,7 +180,7 @@ class Bounds:
             low, high = (np.clip(end, node.low, node.high) for end in (low, high))
             nothing = np.zeros((self.count, 2 * node.size, 0))
             self._summaries[node.index] = Summary(
-                np.zeros(0, np.int64), nothing, np.hstack([low, -high]).clip(-ENDLESS)
+                np.zeros(0, np.int64), nothing, np.hstack([low, -high]).clip(-INFINITY_STAND_IN)
             )
             return low, high
         boxes, sides, elements = np.indices((self.count, 2, node.size)).reshape(3, -1)
@@ -189,7 +192,7 @@ class Bounds:
         floor = np.hstack([np.maximum(low, node.low), -np.minimum(high, node.high)])
         lost = ~(least >= floor - np.tile(node.high - node.low, 2))
         slopes = np.where(lost[..., None], 0, rows.slopes.reshape(*shape, len(rows.columns)))
-        constant = np.fmax(np.where(lost, floor, rows.constant.reshape(shape) - rooms), -ENDLESS)
+        constant = np.fmax(np.where(lost, floor, rows.constant.reshape(shape) - rooms), -INFINITY_STAND_IN)
         self._summaries[node.index] = Summary(rows.columns, slopes, constant)
         return low, high
 
@@ -198,9 +201,11 @@ def _padded(plane: Plane, rooms: list[np.ndarray], side: int) -> Plane:
     """Moved outward by what rounding may cost a row on its way through the operands."""
     room = sum(np.abs(slope) * room for slope, room in zip(plane.slopes, rooms, strict=True))
     intercept = plane.intercept + side * room
-    if (tame := np.abs(intercept) < VAST).all():
+    if (tame := np.abs(intercept) < LARGEST_BOUND).all():
         return Plane(plane.slopes, intercept)
-    return Plane(tuple(np.where(tame, slope, 0) for slope in plane.slopes), np.where(tame, intercept, side * ENDLESS))
+    return Plane(
+        tuple(np.where(tame, slope, 0) for slope in plane.slopes), np.where(tame, intercept, side * INFINITY_STAND_IN)
+    )
 
 
 def _intersect(first: Interval, second: Interval) -> Interval:

@@ -1,4 +1,4 @@
-"""Bounds for one box in which each neuron's own row has its tilts tuned. The gain compounds from layer to layer."""
+"""Bounds for one box in which the slopes are tuned for each neuron's own interval. The gain grows layer by layer."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice, Interval, Node, Relu
+from whirlweb.core.circuit.nodes import Interval, Node
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.bounds.dual import Adam, Dual
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.target import Target
 
-STEPS, FIRST_PACE, LAST_PACE = 8, 0.4, 0.1  # the paces are in whole tilts
+STEPS, FIRST_PACE, LAST_PACE = 8, 0.4, 0.1  # the paces are in whole slope_mix
 MOST_WORK = 20_000_000  # neurons × the target's cost; a node that would take more than these few seconds is left
-PASS_CELLS = 300_000  # rows × tilts in one pass
+PASS_CELLS = 300_000  # rows × slope_mix in one pass
 
 
 def sharpened(target: Target, usual: Bounds) -> Task[Bounds]:
@@ -25,7 +25,7 @@ def sharpened(target: Target, usual: Bounds) -> Task[Bounds]:
     for node in target.nodes:
         intervals = []
         for linear, (low, high) in zip(target.circuit.operands(node), known[node.index], strict=True):
-            wanted = np.flatnonzero((low < 0) & (high > 0) if isinstance(node, Relu | Choice) else low < high)
+            wanted = np.flatnonzero(node.is_unsettled(low, high))
             earlier = target.circuit.cone([linear])
             interval = low.copy(), high.copy()
             if earlier and len(wanted) * target.cost <= MOST_WORK:
@@ -52,10 +52,12 @@ def _narrow(
 
 
 def _ascend(dual: Dual, linear: Linear, weights: np.ndarray) -> Task[np.ndarray]:
-    tilts, optimiser = np.zeros((len(weights), dual.tilt_count)), Adam()
-    best = (bound := dual.bound([(linear, weights)], tilts, {})).least
+    slope_mix, optimiser = np.zeros((len(weights), dual.slope_mix_size)), Adam()
+    best = (bound := dual.bound([(linear, weights)], slope_mix, {})).least
     for pace in np.geomspace(FIRST_PACE, LAST_PACE, STEPS):
-        tilts = dual.allowed(tilts + pace * optimiser.step(dual.tilt_gradient(bound, dual.worst_case(bound))))
-        best = np.maximum(best, (bound := dual.bound([(linear, weights)], tilts, {})).least)
+        slope_mix = dual.allowed(
+            slope_mix + pace * optimiser.step(dual.slope_mix_gradient(bound, dual.worst_case(bound)))
+        )
+        best = np.maximum(best, (bound := dual.bound([(linear, weights)], slope_mix, {})).least)
         yield
     return best

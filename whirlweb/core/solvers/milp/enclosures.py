@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine
-from whirlweb.core.circuit.functions import ROUNDING
-from whirlweb.core.circuit.nodes import Interval, Node, Smooth
+from whirlweb.core.circuit.functions import ROUNDING, Function
+from whirlweb.core.circuit.nodes import Interval
 from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
+
+# Adds the rows between a result and its operands, on their intervals. The last argument scales the rows' constants.
+Tie = Callable[[ProgramBuilder, Affine, Sequence[Affine], Sequence[Interval], Affine], None]
 
 
 def enclose(
     builder: ProgramBuilder,
-    node: Node,
+    tie: Tie,
     operands: Sequence[Affine],
     intervals: Sequence[Interval],
     image: Interval,
@@ -23,7 +26,7 @@ def enclose(
     """New values that are tied to the operands at most as tightly as the node's are."""
     result = builder.columns(*image)
     operands = [builder.named(operand, *interval) for operand, interval in zip(operands, intervals, strict=True)]
-    _tie(builder, node, result, operands, intervals, Affine.of(1.0))
+    tie(builder, result, operands, intervals, Affine.of(1.0))
     for element, points in cuts.items():
         # Each value is the sum of a part for each piece, and all but the chosen piece's parts are zero.
         (low, high), *others = [(low[element], high[element]) for low, high in [*intervals, image]]
@@ -37,7 +40,7 @@ def enclose(
             builder.at_least_zero(part - switches * low)
             builder.at_least_zero(switches * high - part)
             builder.zero(part.sum() - whole[element])
-        _tie(builder, node, parts[-1], parts[:-1], ranges[:-1], switches)
+        tie(builder, parts[-1], parts[:-1], ranges[:-1], switches)
     return result
 
 
@@ -52,18 +55,16 @@ def mccormick(
             builder.at_least_zero(above_plane * (1 if a_side == b_side else -1) + room)
 
 
-def _tie(
+def between_lines(
+    function: Function,
     builder: ProgramBuilder,
-    node: Node,
     result: Affine,
     operands: Sequence[Affine],
     intervals: Sequence[Interval],
     on: Affine,
 ) -> None:
-    if not isinstance(node, Smooth):
-        mccormick(builder, result, operands, intervals, on)
-        return
-    for slope, least, most in zip(*node.function.bands(*intervals[0]), strict=True):
+    """Adds rows that keep the result within each of the function's bands."""
+    for slope, least, most in zip(*function.bands(*intervals[0]), strict=True):
         off_line = result - operands[0] * slope
         builder.at_least_zero(off_line - on * least)
         builder.at_least_zero(on * most - off_line)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from whirlweb.core.circuit.inline import substitute
 from whirlweb.core.circuit.nodes import Alias, Choice, Difference, Interval, Node, Product, Relu, Smooth
 from whirlweb.core.solvers.bounds.margins import Margins
 from whirlweb.core.solvers.milp.big_m import Asked, BigM
-from whirlweb.core.solvers.milp.enclosures import enclose, mccormick
+from whirlweb.core.solvers.milp.enclosures import between_lines, enclose, mccormick
 from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 from whirlweb.core.solvers.target import Target
 
@@ -85,16 +86,7 @@ class Encoding:
                 long = np.flatnonzero(x.term_counts > 1)
                 return x.put(long, builder.named(x.take(long), least[long], most[long]))
             case Choice():
-                possible = np.flatnonzero(most > 0)
-                if len(possible) == 1:
-                    return Affine.of(most)
-                switches = builder.switches(len(possible))
-                builder.zero(switches.sum() - 1)
-                doubt = node.comparisons.doubt
-                conditions = BigM(builder, self._asked, node.comparisons, x, (low - doubt, high + doubt), self._spare)
-                for place, case in enumerate(possible):
-                    conditions.require(node.comparisons.clauses[case], switches[place])
-                return Affine.of(np.zeros(node.size)).put(possible, switches)
+                return self._choice(node, x, low, high, most)
             case Product(gated=True):
                 result = builder.columns(least, most)
                 flags = np.rint(low).clip(0, 1), np.rint(high).clip(0, 1)
@@ -114,12 +106,27 @@ class Encoding:
         open_ = np.flatnonzero((low < 0) & (high > 0))
         return (x * (low >= 0)).put(open_, self._builder.relu(x.take(open_), low[open_], high[open_]))
 
+    def _choice(self, node: Choice, x: Affine, low: np.ndarray, high: np.ndarray, most: np.ndarray) -> Affine:
+        """A switch for each case that may hold. Exactly one is on, and it requires its case's condition."""
+        builder = self._builder
+        possible = np.flatnonzero(most > 0)
+        if len(possible) == 1:
+            return Affine.of(most)
+        switches = builder.switches(len(possible))
+        builder.zero(switches.sum() - 1)
+        doubt = node.comparisons.doubt
+        conditions = BigM(builder, self._asked, node.comparisons, x, (low - doubt, high + doubt), self._spare)
+        for place, case in enumerate(possible):
+            conditions.require(node.comparisons.clauses[case], switches[place])
+        return Affine.of(np.zeros(node.size)).put(possible, switches)
+
     def _curve(
         self, node: Node, operands: list[Affine], intervals: list[Interval], image: Interval, first: tuple[int, int]
     ) -> Affine:
         keys = {at: (first[0], first[1] + at) for at in range(operands[0].size)}
         cuts = {at: self._cuts[key] for at, key in keys.items() if key in self._cuts}
-        result = enclose(self._builder, node, operands, intervals, image, cuts)
+        tie = partial(between_lines, node.function) if isinstance(node, Smooth) else mccormick
+        result = enclose(self._builder, tie, operands, intervals, image, cuts)
         self._curves.append(_Curve(node, operands, result, image, first))
         return result
 

@@ -56,7 +56,7 @@ class Record:
     """Of the targets of one shape."""
 
     first: Boxes | None = None  # the box that splitting last began with, and its sharpened intervals
-    tilts: np.ndarray | None = None  # as tuned for such a box
+    slope_mix: np.ndarray | None = None  # as tuned for such a box
     leftovers: list[Leftover] = field(default_factory=list)
     proofs: int = 0
 

@@ -14,7 +14,7 @@ from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
 from whirlweb.core.solvers.splitting.cases import FREE, Cases
 from whirlweb.core.solvers.splitting.frontier import Boxes
 from whirlweb.core.solvers.splitting.neurons import Neurons
-from whirlweb.core.solvers.splitting.side_scores import Guide, guide_by_one_atom, side_scores
+from whirlweb.core.solvers.splitting.split_scores import Guide, guide_by_one_atom, split_scores
 from whirlweb.core.solvers.splitting.terms import Ascent, Hints, terms_of
 from whirlweb.core.solvers.target import UNDEFINED_MARGIN, Target
 
@@ -53,7 +53,7 @@ class Examiner:
     def first_boxes(self, root: Bounds, low: np.ndarray, high: np.ndarray, shifts: np.ndarray) -> Boxes:
         """`root` has one box, which holds all of these."""
         target, count, neurons = self.target, len(low), self._neurons.count * self.on_neurons
-        tilts = Dual(root, target.nodes, np.zeros(1, dtype=int), target.live).tilt_count if self._ascends else 0
+        mix_size = Dual(root, target.nodes, np.zeros(1, dtype=int), target.live).slope_mix_size if self._ascends else 0
         return Boxes(
             np.zeros(count),
             np.arange(count),
@@ -64,7 +64,10 @@ class Examiner:
             np.full((count, len(self._cases.choices)), FREE),
             np.zeros((count, int(neurons)), dtype=bool),
             np.ones((count, len(self._terms)), dtype=bool),
-            *(np.zeros((count, int(size)), dtype=np.float32) for size in (target.size * self._ascends, tilts, neurons)),
+            *(
+                np.zeros((count, int(size)), dtype=np.float32)
+                for size in (target.size * self._ascends, mix_size, neurons)
+            ),
         )
 
     def bound(self, boxes: Boxes) -> Task[Open | None]:
@@ -92,7 +95,7 @@ class Examiner:
         if not len(still):
             return None
         rows, widths, atoms = rows[still], widths[still], atoms[still]
-        # Tilts move the slack to wherever it is cheapest, so the usual planes show better which variable causes it.
+        # Tuned slopes move the slack to wherever it is cheapest, so the usual planes show its cause better.
         guide = Guide(slopes, {}) if self.on_neurons else guide_by_one_atom(target, bounds, rows, atoms)
         return Open(kept, margins, rows, widths, atoms, guide, slack)
 
@@ -102,7 +105,7 @@ class Examiner:
         """Which boxes stay open, and for those what their worst term says: its slopes, and each neuron's slack."""
         target, (owners, terms) = self.target, np.nonzero(boxes.terms)
         ascent = Ascent(target, self._neurons, margins, rows[owners], self._terms[terms], boxes.is_split[owners])
-        start = Hints(*(part[owners].astype(float) for part in (boxes.weights, boxes.tilts, boxes.multipliers)))
+        start = Hints(*(part[owners].astype(float) for part in (boxes.weights, boxes.slope_mix, boxes.multipliers)))
         steps = NEURON_ASCENT_STEPS if self.on_neurons else ASCENT_STEPS
         is_first = boxes.size == 1 and not boxes.weights.any()
         hints, bound = yield from ascent.run(start, FIRST_ASCENT_STEPS if is_first else steps)
@@ -140,7 +143,7 @@ class Examiner:
         self.grazed.update(boxes.origin[finished].tolist())
 
         divisible = boxes.high - boxes.low > resolution
-        scores = np.where(divisible, self._side_scores(opened), -1)
+        scores = np.where(divisible, self._split_scores(opened), -1)
         choices = self._cases.to_force(margins, opened.rows)
         by_case = ~finished & (choices != FREE)
         rest = ~finished & ~by_case
@@ -156,11 +159,11 @@ class Examiner:
             parts.append(self._either_side(boxes.at(by_neuron), opened.slack[by_neuron].argmax(axis=1)))
         return Boxes.joined(parts)
 
-    def _side_scores(self, opened: Open) -> np.ndarray:
+    def _split_scores(self, opened: Open) -> np.ndarray:
         widths = opened.boxes.high - opened.boxes.low
         if self.on_neurons:
             return np.asarray(widths * (np.abs(opened.guide.slopes) + UNDERFLOW))
-        return side_scores(self.target, opened.margins.bounds, opened.rows, opened.guide, widths)
+        return split_scores(self.target, opened.margins.bounds, opened.rows, opened.guide, widths)
 
     def _halves(self, boxes: Boxes, sides: np.ndarray) -> Boxes:
         below, above, where = *_twins(boxes), (np.arange(boxes.size), sides)

@@ -22,7 +22,7 @@ class Boxes(NamedTuple):
     is_split: np.ndarray  # for each neuron, whether a split has narrowed its interval in `known`
     terms: np.ndarray  # for each term of the target, whether it may hold
     weights: np.ndarray  # these three are the `Hints`
-    tilts: np.ndarray
+    slope_mix: np.ndarray
     multipliers: np.ndarray
 
     @property

@@ -43,7 +43,6 @@ class ManyBoxes:
 
         self._query = replace(query, constraints=[*map(without, query.constraints)], goal=without(query.goal))
         self._boxes = boxes
-        self._doubtful: Answer | None = None
 
     @staticmethod
     def of(query: Query) -> ManyBoxes | None:
@@ -60,64 +59,83 @@ class ManyBoxes:
         for box in self._boxes:
             if (box.low <= box.high).all():
                 alike.setdefault(_shape(box.rest), []).append(box)
+        undecided: Answer | None = None
         for boxes in alike.values():
-            if found := (yield from self._solve_alike(boxes, root, alone)):
+            group = _Group(self._query, boxes, alone)
+            if found := (yield from group.solve(root)):
                 return found
-        return self._doubtful or Unsat("split")
+            undecided = group.undecided or undecided
+        return undecided or Unsat("split")
 
-    def _solve_alike(self, boxes: list[_Box], root: Bounds, alone: Solve) -> Task[Sat | None]:
-        target, shifts = self._common_target(boxes)
-        examiner, unsolved = Examiner(target, on_neurons=True), set(range(len(boxes)))
 
-        def solve(origin: int, *starts: np.ndarray) -> Task[Sat | None]:
-            query = replace(self._query, goal=all_of([self._query.goal, boxes[origin].formula]))
-            answer = yield from alone(query, starts)
-            unsolved.discard(origin)
-            if not isinstance(answer, Sat | Unsat):
-                self._doubtful = answer
-            return answer if isinstance(answer, Sat) else None
+class _Group:
+    """Boxes that say the same besides their sides, but for the constants. They share one target."""
 
-        def together() -> Task[Sat | None]:
-            while frontier.size:
-                if frontier.cells > QUEUE_CELLS and (found := (yield from solve_the_most_promising())):
-                    return found
-                batch = frontier.take(examiner.batch)
-                batch = batch.at(np.array([origin in unsolved for origin in batch.origin.tolist()], dtype=bool))
-                if batch.size and (opened := (yield from examiner.bound(batch))):
-                    points = examiner.trials(opened)
-                    margins = target.evaluate(points).margins + np.tile(opened.boxes.shifts, (2, 1))
-                    ranks = -target.clause.score(margins).reshape(2, -1).max(axis=0)
-                    frontier.add(examiner.parts(opened._replace(boxes=opened.boxes._replace(rank=ranks))))
-                    for row in np.flatnonzero(target.satisfied(margins))[:1]:
-                        if found := (yield from solve(opened.boxes.origin[row % len(ranks)], points[row])):
-                            return found
-                yield
-            return None
+    def __init__(self, query: Query, boxes: list[_Box], alone: Solve) -> None:
+        self._query, self._boxes, self._alone = query, boxes, alone
+        self._target, self._shifts = self._common_target(boxes)
+        self._unsolved = set(range(len(boxes)))
+        self.undecided: Answer | None = None  # the answer for a box that was neither met nor ruled out
 
-        def solve_the_most_promising() -> Task[Sat | None]:
-            origin = frontier.first_origin
-            found = yield from solve(origin)
-            frontier.drop(origin)
+    def solve(self, root: Bounds) -> Task[Sat | None]:
+        """A witness in any of the boxes. What the batch leaves of them is solved one at a time."""
+        # With nothing that varies left to compare, a batch has nothing to bound or to split.
+        if len(self._target.live) and (found := (yield from self._solve_as_a_batch(root))):
             return found
-
-        def one_by_one() -> Task[Sat | None]:
-            while frontier.size:
-                if found := (yield from solve_the_most_promising()):
-                    return found
-                yield
-            return None
-
-        if len(target.live):
-            yield from root.extend(target.nodes)
-            low, high = (np.array(ends)[:, target.live] for ends in zip(*((b.low, b.high) for b in boxes), strict=True))
-            frontier = Frontier(examiner.first_boxes(root, low, high, shifts))
-            if found := (yield from beside(together(), after(BATCH_HEAD_START, one_by_one()))):
-                return found
-            unsolved &= examiner.grazed
-        for origin in sorted(unsolved):
-            if found := (yield from solve(origin)):
+        for origin in sorted(self._unsolved):
+            if found := (yield from self._solve_alone(origin)):
                 return found
         return None
+
+    def _solve_as_a_batch(self, root: Bounds) -> Task[Sat | None]:
+        target, examiner = self._target, Examiner(self._target, on_neurons=True)
+        yield from root.extend(target.nodes)
+        low = np.array([box.low[target.live] for box in self._boxes])
+        high = np.array([box.high[target.live] for box in self._boxes])
+        frontier = Frontier(examiner.first_boxes(root, low, high, self._shifts))
+        one_by_one = after(BATCH_HEAD_START, self._one_by_one(frontier))
+        found = yield from beside(self._split_together(examiner, frontier), one_by_one)
+        self._unsolved &= examiner.grazed
+        return found
+
+    def _split_together(self, examiner: Examiner, frontier: Frontier) -> Task[Sat | None]:
+        target = self._target
+        while frontier.size:
+            if frontier.cells > QUEUE_CELLS and (found := (yield from self._solve_the_most_promising(frontier))):
+                return found
+            batch = frontier.take(examiner.batch)
+            batch = batch.at(np.array([origin in self._unsolved for origin in batch.origin.tolist()], dtype=bool))
+            if batch.size and (opened := (yield from examiner.bound(batch))):
+                points = examiner.trials(opened)
+                margins = target.evaluate(points).margins + np.tile(opened.boxes.shifts, (2, 1))
+                ranks = -target.clause.score(margins).reshape(2, -1).max(axis=0)
+                frontier.add(examiner.parts(opened._replace(boxes=opened.boxes._replace(rank=ranks))))
+                for row in np.flatnonzero(target.satisfied(margins))[:1]:
+                    if found := (yield from self._solve_alone(opened.boxes.origin[row % len(ranks)], points[row])):
+                        return found
+            yield
+        return None
+
+    def _one_by_one(self, frontier: Frontier) -> Task[Sat | None]:
+        while frontier.size:
+            if found := (yield from self._solve_the_most_promising(frontier)):
+                return found
+            yield
+        return None
+
+    def _solve_the_most_promising(self, frontier: Frontier) -> Task[Sat | None]:
+        origin = frontier.first_origin
+        found = yield from self._solve_alone(origin)
+        frontier.drop(origin)
+        return found
+
+    def _solve_alone(self, origin: int, *starts: np.ndarray) -> Task[Sat | None]:
+        query = replace(self._query, goal=all_of([self._query.goal, self._boxes[origin].formula]))
+        answer = yield from self._alone(query, starts)
+        self._unsolved.discard(origin)
+        if not isinstance(answer, Sat | Unsat):
+            self.undecided = answer
+        return answer if isinstance(answer, Sat) else None
 
     def _common_target(self, boxes: list[_Box]) -> tuple[Target, np.ndarray]:
         """With no constants in the boxes' own comparisons; and those constants, `[box, comparison]`."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from whirlweb.core.circuit.nodes import Relu, Smooth
-from whirlweb.core.solvers.bounds.dual import Bound, WorstCase
+from whirlweb.core.circuit.graph import Trace
+from whirlweb.core.solvers.bounds.dual import Bound
 from whirlweb.core.solvers.bounds.propagation import Bounds, Known
 from whirlweb.core.solvers.target import Target
 
@@ -17,10 +17,10 @@ class Neurons:
 
     def __init__(self, target: Target) -> None:
         self._nodes = target.nodes
-        self._own = [node for node in target.nodes if isinstance(node, Relu | Smooth)]
+        self._own = [node for node in target.nodes if node.activation is not None]
         self._starts = np.cumsum([0, *(node.size for node in self._own)])
         self.count = int(self._starts[-1])
-        self._is_relu = np.repeat([isinstance(node, Relu) for node in self._own], np.diff(self._starts)).astype(bool)
+        self._is_relu = np.repeat([node.bends_only_at_zero for node in self._own], np.diff(self._starts)).astype(bool)
         sizes = [operand.size for node in self._nodes for operand in node.operands for _ in range(2)]
         self._ends = np.cumsum(sizes, dtype=np.int64)
         columns = self.unpack(np.arange(sum(sizes))[None])
@@ -50,7 +50,7 @@ class Neurons:
         return np.asarray((is_split & ((after[:, low] < before[:, low]) | (after[:, high] > before[:, high]))).any(1))
 
     @np.errstate(all="ignore")
-    def slack(self, bound: Bound, worst: WorstCase, known: np.ndarray) -> np.ndarray:
+    def slack(self, bound: Bound, worst: Trace, known: np.ndarray) -> np.ndarray:
         """`[row, neuron]`: what the bound loses at each, both where it is reached and where the neuron would be cut."""
         slack, cuts = np.zeros((len(known), self.count)), self.by_node(self.cuts(known))
         low, high = known[:, self.low_columns], known[:, self.high_columns]
@@ -59,7 +59,7 @@ class Neurons:
             (slope,), intercept = bound.planes[node.index]
             reached = np.clip(worst.operands[node.index][0], lows[node.index], highs[node.index])
             for point in (reached, cuts[node.index]):
-                own += bound.pulls[node.index] * (node.value(point) - slope * point - intercept)
+                own += bound.coefficients[node.index] * (node.value(point) - slope * point - intercept)
         divisible = np.where(self._is_relu, (low < 0) & (high > 0), high - low > FINEST * np.maximum(-low, high))
         return np.where(divisible & np.isfinite(slack) & np.isfinite(high - low), slack, 0)
 

@@ -73,7 +73,7 @@ class Splitter:
             if examiner.on_neurons:  # which leaves every other neuron's interval as it is
                 root = yield from sharpened(examiner.target, root)
             record.first = examiner.first_boxes(root, low, high, np.zeros((1, 0)))
-        first = record.first if record.tilts is None else record.first._replace(tilts=record.tilts)
+        first = record.first if record.slope_mix is None else record.first._replace(slope_mix=record.slope_mix)
         return (yield from self._search(Frontier(first)))
 
     def _search(self, frontier: Frontier) -> Task[Answer]:
@@ -102,8 +102,8 @@ class Splitter:
                 self._lend(frontier, jobs, time.monotonic() - started)
                 if count := min(frontier.size, self._examiner.batch):
                     found.append((yield from self._rounds.one(frontier)))
-                    if not self._examined and frontier.size:  # these parts have the first box's tilts
-                        self._record.tilts = frontier.boxes.tilts[:1].copy()
+                    if not self._examined and frontier.size:  # these parts have the first box's tuned slopes
+                        self._record.slope_mix = frontier.boxes.slope_mix[:1].copy()
                     self._examined += count
                 for points in filter(len, found):
                     if (point := self._attack.witness(points, self._accepts)) is not None:

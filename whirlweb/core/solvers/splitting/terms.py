@@ -1,25 +1,27 @@
 """Rules out a box by all of its comparisons at once.
 
 Each comparison may hold somewhere in a box, and yet nowhere all together. If so, some weighted sum of their margins is
-below zero throughout. The weights are found by ascent, along with the tilts and multipliers of the sum's bound.
+below zero throughout. The weights are found by ascent, along with the slopes and multipliers of its bound.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Clause
+from whirlweb.core.circuit.graph import Trace
 from whirlweb.core.runtime.tasks import Task
-from whirlweb.core.solvers.bounds.dual import Adam, Bound, Dual, WorstCase
+from whirlweb.core.solvers.bounds.dual import Adam, Bound, Dual
 from whirlweb.core.solvers.bounds.margins import Margins
 from whirlweb.core.solvers.splitting.neurons import Neurons
-from whirlweb.core.solvers.target import CHUNK, Target
+from whirlweb.core.solvers.target import Target
 
 MOST_TERMS = 16  # an `or` that would make more is left to the bounds of each comparison
-TILT_PACE, WEIGHT_PACE, MULTIPLIER_PACE = 0.3, 0.15, 0.12  # of each one's natural size
+SLOPE_PACE, WEIGHT_PACE, MULTIPLIER_PACE = 0.3, 0.15, 0.12  # of each one's natural size
 LAST_PACE = 0.3  # of the first: an ascent slows down to settle
 
 
@@ -34,7 +36,7 @@ def terms_of(clause: Clause, size: int) -> np.ndarray:
     terms = np.isin(np.arange(size), clause.atoms)[None]
     for child in reversed(clause.children):  # the goal comes last, and matters most
         if len(terms) * len(more := terms_of(child, size)) <= MOST_TERMS:
-            terms = (terms[:, None] | more).reshape(-1, size)
+            terms = (terms[:, None] | more).reshape(len(terms) * len(more), size)
     return terms
 
 
@@ -42,7 +44,7 @@ class Hints(NamedTuple):
     """Where an ascent starts. Any values are sound, and a box's parts start from the box's own."""
 
     weights: np.ndarray  # [box, atom]
-    tilts: np.ndarray  # [box, tilt]
+    slope_mix: np.ndarray  # [box, share]
     multipliers: np.ndarray  # [box, neuron]
 
 
@@ -73,7 +75,7 @@ class Ascent:
         """The best parameters that were seen, and their bound."""
         dual, count = self.dual, len(self._atoms)
         hints.weights[np.arange(count), self._nearest] += 1  # what suited the parent may not suit its part
-        now = Hints(self._shared_out(hints.weights), dual.allowed(hints.tilts), hints.multipliers)
+        now = Hints(self._shared_out(hints.weights), dual.allowed(hints.slope_mix), hints.multipliers)
         best, most = Hints(*(part.copy() for part in now)), np.full(count, -np.inf)
         optimisers = Adam(), Adam(), Adam()
         for step in range(steps + 1):
@@ -91,38 +93,40 @@ class Ascent:
     def bound(self, hints: Hints) -> Bound:
         """Of the negated sum, with all its room for rounding. A `least` above zero rules the row's term out."""
         weights = hints.weights * self._units
-        objective = [(chunk, -weights[:, n * CHUNK : (n + 1) * CHUNK]) for n, chunk in enumerate(self._target.chunks)]
+        objective = self._target.weighted(-weights)
         multipliers = self._neurons.by_node(hints.multipliers)
-        bound = self.dual.bound(objective, hints.tilts, {index: multipliers[index] for index in self._split})
+        bound = self.dual.bound(objective, hints.slope_mix, {index: multipliers[index] for index in self._split})
         offset = np.einsum("ij,ij->i", weights, self._offsets)
-        return Bound(bound.slopes, bound.constant - offset, bound.least - offset, bound.pulls, bound.planes)
+        return replace(bound, constant=bound.constant - offset, least=bound.least - offset)
 
     def _moved(self, now: Hints, bound: Bound, optimisers: tuple[Adam, Adam, Adam], pace: float) -> Hints:
         dual, worst = self.dual, self.dual.worst_case(bound)
         weights = now.weights
         if (self._atoms.sum(axis=1) > 1).any():
             weights = self._shared_out(weights + pace * WEIGHT_PACE * self._weight_step(now, worst, optimisers[0]))
-        tilts = dual.allowed(now.tilts + pace * TILT_PACE * optimisers[1].step(dual.tilt_gradient(bound, worst)))
+        slope_mix = dual.allowed(
+            now.slope_mix + pace * SLOPE_PACE * optimisers[1].step(dual.slope_mix_gradient(bound, worst))
+        )
         multipliers = now.multipliers
         if self._split:
             multipliers = multipliers + pace * MULTIPLIER_PACE * self._multiplier_step(now, bound, worst, optimisers[2])
             multipliers[multipliers * now.multipliers < 0] = 0  # each side has its own gradient
-        return Hints(weights, tilts, multipliers)
+        return Hints(weights, slope_mix, multipliers)
 
     @np.errstate(all="ignore")
-    def _weight_step(self, now: Hints, worst: WorstCase, optimiser: Adam) -> np.ndarray:
-        margins = np.hstack([chunk.apply(worst.values) for chunk in self._target.chunks]) + self._offsets
+    def _weight_step(self, now: Hints, worst: Trace, optimiser: Adam) -> np.ndarray:
+        margins = self._target.margins_at(worst) + self._offsets
         gradient = np.where(self._atoms, -margins * self._units, 0)
         gradient -= np.einsum("ij,ij->i", gradient, now.weights)[:, None]  # since the weights add up to 1
         return optimiser.step(gradient)
 
-    def _multiplier_step(self, now: Hints, bound: Bound, worst: WorstCase, optimiser: Adam) -> np.ndarray:
+    def _multiplier_step(self, now: Hints, bound: Bound, worst: Trace, optimiser: Adam) -> np.ndarray:
         gradient, sizes = np.zeros_like(now.multipliers), np.zeros_like(now.multipliers)
         gradients, own_sizes, multipliers = map(self._neurons.by_node, (gradient, sizes, now.multipliers))
         for index in self._split:
             gradients[index][:] = self.dual.multiplier_gradient(index, multipliers[index], worst)
-            pull = np.abs(bound.pulls[index])
-            own_sizes[index][:] = (pull + pull.mean(axis=1, keepdims=True)) / 2
+            coefficient = np.abs(bound.coefficients[index])
+            own_sizes[index][:] = (coefficient + coefficient.mean(axis=1, keepdims=True)) / 2
         return np.where(self._is_split, optimiser.step(gradient) * np.nan_to_num(sizes, posinf=0), 0)
 
     def _shared_out(self, weights: np.ndarray) -> np.ndarray:

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from whirlweb.core.circuit.functions import FUNCTIONS, ROUNDING
+from whirlweb.core.circuit.floats import TINY_DIVISOR
+from whirlweb.core.circuit.functions.function import ROUNDING
+from whirlweb.core.circuit.functions.table import FUNCTIONS, SWISH_BEND
 
 Interval = tuple[np.ndarray, np.ndarray]
 Planes = tuple[np.ndarray, np.ndarray]  # below and above
 
 RELU = "relu"
-TINY = 1e-300  # keeps a divisor from being zero
 
 
 class Curve(NamedTuple):
@@ -36,7 +37,7 @@ CURVES = {
     "elu": Curve(),
     "erf": Curve((0,)),
     "atan": Curve((0,)),
-    "swish": Curve((-2.399357280515468, 2.399357280515468)),
+    "swish": Curve((-SWISH_BEND, SWISH_BEND)),
 }
 
 
@@ -85,7 +86,9 @@ def _slopes(name: str, low: np.ndarray, high: np.ndarray) -> Interval:
 def _chords(step: Interval, slopes: Interval) -> Planes:
     """The least of `slope × step` is concave in the step, so its chord lies below it; likewise the most, above."""
     (low, high), found = step, []
-    rising = np.where(low >= 0, 1, np.maximum(high, 0) / (high - low + TINY))  # the share of the steps that go up
+    rising = np.where(
+        low >= 0, 1, np.maximum(high, 0) / (high - low + TINY_DIVISOR)
+    )  # the share of the steps that go up
     for up, down in (slopes, slopes[::-1]):
         slope = down + (up - down) * rising
         found.append(np.stack([np.zeros_like(slope), slope, (down - slope) * np.minimum(low, 0)]))
@@ -103,7 +106,7 @@ def _taylor(name: str, x: Interval, step: Interval, slopes: Interval) -> Planes:
     reach = radius + spread
     here, there, before, after = function.derivative(np.stack([at, at + move, at + move - reach, at + move + reach]))
     # f″ is its mean over the interval at some point of it, and f‴ says how far it can stray from that.
-    second = (np.abs(after - before) + ROUNDING) / (2 * reach + TINY) + np.maximum(-third[0], third[1]) * reach
+    second = (np.abs(after - before) + ROUNDING) / (2 * reach + TINY_DIVISOR) + np.maximum(-third[0], third[1]) * reach
     mixed = second * spread * (radius + spread / 2)
     bends = np.stack([end * each for end in step for each in third]) * (radius * radius / 2)
     intercept = function.value(at + move) - function.value(at) - (there - here) * at - there * move
@@ -132,5 +135,5 @@ def _lines(name: str, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, ..
     """As `Function.lines`."""
     if name != RELU:
         return FUNCTIONS[name].lines(low, high)
-    chord = np.where(low >= 0, 1, np.maximum(high, 0) / (high - low + TINY))
+    chord = np.where(low >= 0, 1, np.maximum(high, 0) / (high - low + TINY_DIVISOR))
     return (chord > 0.5).astype(float), np.zeros_like(low), chord, -chord * np.minimum(low, 0)
