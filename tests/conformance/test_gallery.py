@@ -84,3 +84,13 @@ def test_what_does_not_fit_is_refused_with_what_does():
         new_spec("Pendulum", SAVED / "dqn.zip")
     with pytest.raises(SpecError, match="Did you mean 'CartPole'"):
         new_spec("cartpool")
+
+
+def test_acrobot_wraps_its_angles_as_often_as_gymnasium_does(system_of):
+    system, real = system_of("Acrobot-v1", "terminal: above_the_line\n", ""), gymnasium.make("Acrobot-v1").unwrapped
+    names, limits = ["shoulder", "elbow", "shoulder_spin", "elbow_spin"], np.pi * np.array([1, 1, 4, 9])
+    for share in np.random.default_rng(0).uniform(-1, 1, (12, 4)):
+        real.state = limits * np.r_[share[:2], np.sign(share[2:])]
+        first, second = system.simulate(dict(zip(names, real.state, strict=True)), steps=1).states
+        real.step(int(first["scores"].argmax()))
+        np.testing.assert_allclose([second[name] for name in names], real.state, atol=1e-6)

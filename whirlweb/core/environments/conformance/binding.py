@@ -14,6 +14,7 @@ from whirlweb.core.system.shape import shape_of
 
 
 def model_of(spec: Spec, network: Network, name: str | None, overrides: Mapping[str, Any]) -> Model:
+    """The spec's system joined to the network, with the conditions of the property `name` if one is given."""
     if name is not None:
         return Binder(spec, network, name, overrides).at({})[0]
     spec.check_overrides(overrides, ())

@@ -7,36 +7,40 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from whirlweb.core.environments.conformance.following import FLOAT32_ERROR, Follower
+from whirlweb.core.environments.conformance.following import Followed, Follower
+from whirlweb.core.environments.conformance.noise import NoiseSurvey
 from whirlweb.core.environments.conformance.results import Conformance, Departure
-from whirlweb.core.environments.conformance.sensing import Sensors
+from whirlweb.core.environments.conformance.sensing import FLOAT32_ERROR, Sensors
 from whirlweb.core.policies.recordings.episodes import Episode
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import counted
 
-SMALLEST_SCALE = 1e-6  # for an input that stays at zero
 SHORTEST_UNMARKED = 5  # admitted states, before a jump to a start may be a new episode and not a fault of the spec
 
 
 def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -> Conformance:
-    """`tolerance` is a further error allowed in each observation, as a share of the largest value that it takes."""
-    scale = np.max([np.abs(episode.observations).max(axis=0) for episode in episodes], axis=0)
-    allowed = (FLOAT32_ERROR + tolerance) * np.maximum(scale, SMALLEST_SCALE)
-    sensors, has_terminal = Sensors(model), model.system.terminal is not None
+    """How much of the episodes the spec explains, and where it first departs from them.
 
-    def follower(episode: Episode) -> Follower:
+    `tolerance` is a further error allowed in each observation, as a share of the largest value that it takes.
+    """
+    largest = np.max([np.abs(episode.observations).max(axis=0) for episode in episodes], axis=0)
+    sensors, has_terminal = Sensors(model), model.system.terminal is not None
+    allowed = sensors.float32_error(largest) + tolerance * largest
+
+    def follow(episode: Episode) -> Followed:
         # Both ends of a step were rounded, and the step mixes their errors.
-        return Follower(model, sensors, episode, allowed + 3 * episode.rounding)
+        return Follower(model, sensors, episode, allowed + 3 * episode.rounding).follow()
 
     steps = starts = endings = restarts = 0
-    pending, number = list(reversed(episodes)), 0
+    pending, number, noise = list(reversed(episodes)), 0, NoiseSurvey(model, sensors)
     with np.errstate(all="ignore"):
         while pending:
             episode, number = pending.pop(), number + 1
-            admitted, misfit = follower(episode).follow()
+            followed = follow(episode)
+            admitted, misfit = len(followed.states), followed.misfit
             if misfit and (cut := _restart(model, episode, admitted, misfit.kind)):
                 rest = replace(episode, observations=episode.observations[cut:], from_start=True)
-                if follower(replace(rest, observations=rest.observations[:1], ending="unknown")).follow()[1] is None:
+                if follow(replace(rest, observations=rest.observations[:1], ending="unknown")).misfit is None:
                     pending.append(rest)
                     admitted, misfit, restarts = cut, None, restarts + 1
             steps, starts = steps + max(admitted - 1, 0), starts + (admitted > 0 and episode.from_start)
@@ -44,7 +48,10 @@ def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -
                 departure = Departure(number, admitted, **asdict(misfit))
                 return Conformance(steps, starts, endings, departure, _hints(departure, episode, sensors))
             endings += has_terminal and episode.ending in ("terminated", "soon")
-    return Conformance(steps, starts, endings, notes=_notes(episodes, has_terminal, restarts))
+            noise.add(number, followed.states)
+        fitted = noise.fitted()
+        notes = (*(each.sentence for each in fitted), *_notes(episodes, has_terminal, restarts))
+        return Conformance(steps, starts, endings, noise.departure(), notes, fitted)
 
 
 def _restart(model: Model, episode: Episode, admitted: int, kind: str) -> int | None:

@@ -18,13 +18,15 @@ Section = Literal["initial", "transition", "assume", "terminal"]
 
 @dataclass(frozen=True, eq=False)
 class Demand:
+    """A condition of the spec, and the truth that it must have."""
+
     section: Section
     condition: Expr
     wanted: bool = True
 
 
 def demands_of(model: Model, *, starts: bool, follows: bool, terminal: bool | None = None) -> list[Demand]:
-    """Of a state that starts an episode, or follows another, or neither. `terminal` is None if it may be either."""
+    """What is asked of a state that starts an episode, follows another, or neither. `terminal=None` leaves it open."""
     system = model.system
     demands = [Demand("initial", condition) for condition in system.initial if starts]
     demands += [Demand("transition", condition) for condition in system.transition if follows]
@@ -35,6 +37,7 @@ def demands_of(model: Model, *, starts: bool, follows: bool, terminal: bool | No
 
 
 def excess_of_each(demands: list[Demand], previous: State | None, state: State) -> list[np.ndarray]:
+    """For each demand, numbers that are above zero where it fails."""
     here = Evaluator(state)
     step = Evaluator(previous, state) if previous else here
     return [
@@ -44,7 +47,7 @@ def excess_of_each(demands: list[Demand], previous: State | None, state: State) 
 
 
 def all_excesses(model: Model, demands: list[Demand], previous: State | None, state: State) -> np.ndarray:
-    """With those of the windows, which slide."""
+    """The excesses of all the demands in one array, followed by how far each window is from having slid."""
     layout = model.layout
     slip = state.flat[layout.older] - previous.flat[layout.newer] if previous else np.zeros(0)
     return np.concatenate([*excess_of_each(demands, previous, state), slip, -slip])

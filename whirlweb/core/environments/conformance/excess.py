@@ -15,7 +15,7 @@ _OPPOSITES = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="
 
 
 def excesses(condition: Expr, wanted: bool, now: Evaluator, after: Evaluator | None = None) -> np.ndarray:
-    """Flat. The condition has the wanted truth in all its elements if none of these is above zero.
+    """A flat array, none of which is above zero if the condition has the wanted truth in all its elements.
 
     `after` evaluates in the successor. What must all hold is kept apart, since each part alone is smooth.
     """
@@ -40,7 +40,7 @@ def excesses(condition: Expr, wanted: bool, now: Evaluator, after: Evaluator | N
 
 
 def _excess(expr: Expr, wanted: bool, now: Evaluator, after: Evaluator | None) -> np.ndarray:
-    """In the expression's own shape."""
+    """The excess of each element, in the expression's own shape."""
 
     def of(part: Expr, wanted: bool = wanted) -> np.ndarray:
         return _excess(part, wanted, now, after)

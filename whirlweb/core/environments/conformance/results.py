@@ -7,6 +7,8 @@ from typing import Any, Literal
 
 from whirlweb.core.text import counted
 
+Kind = Literal["start", "step", "ending", "range", "assumption", "observation", "noise"]
+
 
 @dataclass(frozen=True)
 class Departure:
@@ -14,30 +16,56 @@ class Departure:
 
     episode: int  # from 1
     step: int  # how many had been taken: 0 is the start
-    kind: Literal["start", "step", "ending", "range", "assumption", "observation"]
+    kind: Kind
     message: str
     variable: str | None = None
-    expected: float | None = None  # by the spec
+    expected: float | None = None  # by the spec: of an interval, the nearer end
     actual: float | None = None
+    allowed: list[float] | None = None  # the two ends, where the spec allows an interval
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The values that a noise term of the spec had to take, to explain the episodes."""
+
+    name: str
+    least: float
+    most: float
+    mean: float
+    deviation: float
+    allowed: list[float]  # the two ends of what the spec allows it
+
+    @property
+    def sentence(self) -> str:
+        """The figures in words."""
+        return (
+            f"The fitted noise {self.name} ran from {self.least:.3g} to {self.most:.3g}, with mean {self.mean:.2g} and "
+            f"standard deviation {self.deviation:.2g}. The spec allows {self.allowed[0]:.3g} to {self.allowed[1]:.3g}."
+        )
 
 
 @dataclass(frozen=True)
 class Conformance:
-    """The counts are of what the spec admitted, up to any departure."""
+    """The outcome of a check. Its counts are of what the spec admitted, up to any departure."""
 
     steps: int
     starts: int
     endings: int
     departure: Departure | None = None
     notes: tuple[str, ...] = ()
+    noise: tuple[Noise, ...] = ()
 
     @property
     def conforms(self) -> bool:
+        """Whether the spec explains all of the episodes."""
         return self.departure is None
 
     @property
     def summary(self) -> str:
-        if found := self.departure:
+        """The outcome in a sentence."""
+        if (found := self.departure) and found.kind == "noise":
+            return f"This spec departs from the episodes: {found.message}"
+        if found:
             where = f"at step {found.step:,}" if found.step else "at the start"
             return f"This spec departs from episode {found.episode:,} {where}: {found.message}"
         others = [counted(count, what) for count, what in ((self.starts, "start"), (self.endings, "ending")) if count]
@@ -52,10 +80,17 @@ class Conformance:
 
     def as_json(self) -> dict[str, Any]:
         """What `whirl conform --json` prints."""
-        return {"conforms": self.conforms, "summary": self.summary, **asdict(self), "notes": list(self.notes)}
+        lists = {"notes": list(self.notes), "noise": [asdict(each) for each in self.noise]}
+        return {"conforms": self.conforms, "summary": self.summary, **asdict(self), **lists}
 
     @staticmethod
     def from_json(document: dict[str, Any]) -> Conformance:
-        departure = Departure(**document["departure"]) if document["departure"] else None
-        counts = (document[key] for key in ("steps", "starts", "endings"))
-        return Conformance(*counts, departure=departure, notes=tuple(document["notes"]))  # type: ignore[misc]
+        """The outcome that `as_json` wrote, in this release or an earlier one."""
+        return Conformance(
+            steps=document["steps"],
+            starts=document["starts"],
+            endings=document["endings"],
+            departure=Departure(**document["departure"]) if document["departure"] else None,
+            notes=tuple(document["notes"]),
+            noise=tuple(Noise(**each) for each in document.get("noise", ())),
+        )

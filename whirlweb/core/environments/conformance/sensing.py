@@ -9,6 +9,8 @@ import numpy as np
 from whirlweb.core.spec.policy import network_input
 from whirlweb.core.system.model import Model
 
+FLOAT32_ERROR = 1e-6  # of the largest value that an input takes: about ten of float32's roundings
+SMALLEST_SCALE = 1e-6  # for an input that stays at zero
 ROUNDS = 8  # of Newton's method, which doubles the digits in each
 CLOSE_ENOUGH = 0.1  # of the tolerance
 FRESH_TRIES = 30  # from other places, for an observation such as a cosine, which has flat spots
@@ -16,6 +18,8 @@ _NUDGE = 1e-7  # of a range, for a derivative
 
 
 class Sensors:
+    """How a system's state feeds its network, and what an observation reveals of that state."""
+
     def __init__(self, model: Model) -> None:
         self._model, layout = model, model.layout
         self._scale, self._offset, places = model.wiring
@@ -29,6 +33,7 @@ class Sensors:
             read |= layout.reads(observation.value)
         inferred = hidden & read[:-1] & ~layout.integer
         observed = sum(observation.inputs.size for observation in model.system.observations)
+        self.hidden, self.inferred = hidden, hidden & read[:-1]  # masks: not fed directly; and read by `observe`
         self.has_hidden = bool(hidden.any())
         self.leaves_doubt = bool((hidden & ~inferred).any() or inferred.sum() > observed)  # about the state
         # What is seen is first put down to the state that the steps compute, and only then to noise as well.
@@ -36,6 +41,7 @@ class Sensors:
         self._stages = [np.flatnonzero(stage) for stage in stages[np.array_equal(*stages) :] if stage.any()]
 
     def reading(self, flat: np.ndarray) -> np.ndarray:
+        """The network's input in this state."""
         return network_input(self._model.system, self._model.layout.named(flat))
 
     def misplaced(self, columns: Sequence[str]) -> tuple[str, int, int] | None:
@@ -54,9 +60,22 @@ class Sensors:
                     return name, column, int(fed[0])
         return None
 
-    def in_state_units(self, amounts: np.ndarray) -> np.ndarray:
-        """An amount for each input, as one for each of `elements`."""
-        return amounts[self.inputs] / np.abs(self._scale[self.elements])
+    def float32_error(self, largest: np.ndarray) -> np.ndarray:
+        """The error allowed in each input, given the largest that it gets. It never makes one whole number another."""
+        allowed = FLOAT32_ERROR * np.maximum(largest, SMALLEST_SCALE)
+        whole = self._model.layout.integer[self.elements]
+        inputs, step = self.inputs[whole], np.abs(self._scale[self.elements[whole]])
+        spacing = np.spacing(largest[inputs].astype(np.float32))
+        allowed[inputs] = np.minimum(allowed[inputs], np.maximum(step / 4, spacing / 2))
+        return allowed
+
+    def rounding(self, states: np.ndarray, seen: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
+        """The error allowed in each element of these states, in an episode whose observations are `seen`."""
+        layout = self._model.layout
+        size = np.abs(np.nan_to_num(states, posinf=0, neginf=0)).max(axis=0)
+        rounding = FLOAT32_ERROR * np.maximum(size, np.minimum(layout.high - layout.low, np.abs(seen).max()) / 100)
+        rounding[self.elements] = tolerance[self.inputs] / np.abs(self._scale[self.elements])
+        return np.maximum(rounding, np.finfo(np.float32).tiny)
 
     def nearest(self, guess: np.ndarray, seen: np.ndarray, tolerance: np.ndarray, *, afresh: bool) -> np.ndarray:
         """The state near the guess whose reading is closest to `seen`. With `afresh`, the guess may be far off."""

@@ -34,6 +34,7 @@ class Replay:
 
     @property
     def follows(self) -> bool:
+        """Whether the simulator kept to the trace all the way."""
         return self.departs_at is None
 
     def __repr__(self) -> str:
@@ -44,13 +45,14 @@ class Replay:
 
 
 class Agent:
-    """The network's own output acts, not the spec's reading of it, which is part of what is checked."""
+    """The policy at work in a simulator. Its own output acts, since the spec's reading of it is being checked too."""
 
     def __init__(self, network: Network, environment: Any, action: Action | None = None) -> None:
         self._network, self._environment = network, environment
         self._action = action or _action_for(network, environment.action_space)
 
     def reset(self, seed: int) -> np.ndarray:
+        """The first observation of a new episode."""
         return self._flat(self._environment.reset(seed=seed)[0])
 
     def step(self, seen: np.ndarray) -> tuple[np.ndarray, bool, bool]:
@@ -98,6 +100,7 @@ def _member(space: Any, action: Any) -> Any:
 
 
 def run_episodes(agent: Agent, episodes: int, steps: int, seed: int) -> list[Episode]:
+    """Episodes of at most `steps` steps, followed by further starts that are episodes of one state."""
     found = []
     for number in range(episodes * (1 + STARTS_PER_EPISODE)):
         seen, terminated, truncated = [agent.reset(seed + number)], False, False
@@ -111,7 +114,7 @@ def run_episodes(agent: Agent, episodes: int, steps: int, seed: int) -> list[Epi
 
 
 def replay(model: Model, trace: Trace, agent: Agent, place: Callable[[Mapping[str, np.ndarray]], None]) -> Replay:
-    """`place` puts the simulator in a state. From there the policy acts on what it really sees, past any time limit."""
+    """The trace, replayed: `place` puts the simulator in its first state, and the policy acts past any time limit."""
     traced = np.array([State(model, model.layout.flat(state)).inputs for state in trace.states])
     agent.reset(0)
     place(trace.states[0])
@@ -126,7 +129,7 @@ def replay(model: Model, trace: Trace, agent: Agent, place: Callable[[Mapping[st
 
 
 def place_by_state_attribute(model: Model, environment: Any, state: Mapping[str, np.ndarray]) -> None:
-    """As Gymnasium's classic control tasks keep theirs: one array, which the spec's first variables must match."""
+    """Sets the simulator's `state` array to the spec's first variables, as suits Gymnasium's classic control tasks."""
     inner, flat = getattr(environment, "unwrapped", environment), model.layout.flat(state)
     current = getattr(inner, "state", None)
     if not isinstance(current, np.ndarray | tuple | list) or np.size(current) > len(flat):

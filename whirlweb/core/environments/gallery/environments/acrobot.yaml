@@ -68,8 +68,9 @@ $action
   above_the_line: -cos(shoulder) - cos(shoulder + elbow) > 1
 initial: abs([shoulder, elbow, shoulder_spin, elbow_spin]) <= start
 transition:
-  - next(shoulder) == (a - 2 * pi if a > pi else a + 2 * pi if a < -pi else a)
-  - next(elbow) == (b - 2 * pi if b > pi else b + 2 * pi if b < -pi else b)
+  # At speed, a link can turn several times in one step.
+  - next(shoulder) == a - 2 * pi * round(a / (2 * pi))
+  - next(elbow) == b - 2 * pi * round(b / (2 * pi))
   - next(shoulder_spin) == clip(shoulder_spin + dt / 6 * (dv1 + 2 * dv2 + 2 * dv3 + dv4), -4 * pi, 4 * pi)
   - next(elbow_spin) == clip(elbow_spin + dt / 6 * (dw1 + 2 * dw2 + 2 * dw3 + dw4), -9 * pi, 9 * pi)
 terminal: above_the_line
