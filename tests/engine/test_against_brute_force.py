@@ -13,7 +13,7 @@ from tests.fixtures.solving import new_solver, progress_on, run
 from whirlweb import Verifier
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.options import Options
-from whirlweb.core.engine.provers.intervals import infer_invariants
+from whirlweb.core.engine.provers.interval_invariants import infer_invariants
 from whirlweb.core.engine.provers.ranking import find_ranking
 from whirlweb.core.runtime.tasks import Budget
 

@@ -57,7 +57,8 @@ def loop(request, reach, tmp_path):
 def test_the_verdict_turns_at_the_simulated_peak(loop, above):
     peak, progress_at = loop
     solver, progress = new_solver(), progress_at(limit := peak(*GRID) + above)
-    result = run(solver, whole_horizon(Context(solver, Budget.of(120), Options()), progress)) or progress.violation()
+    outcome = run(solver, whole_horizon(Context(solver, Budget.of(120), Options()), progress)) or progress.violation()
+    result = outcome.result()
     if result.trace:  # above the peak too, where an action wins only on a sliver that the grid misses
         assert peak(result.trace.arrays["p"][:1], result.trace.arrays["v"][:1]) > limit
     else:

@@ -61,8 +61,8 @@ def test_a_map_is_one_click_from_a_violation_and_each_red_region_has_an_address(
 
 def test_a_proof_by_an_invariant_set_says_so_and_sets_the_ladder_aside(signed_in, staged, cases, monkeypatch):
     # On a busy machine, induction may get there first.
-    lanes = [lane for lane in portfolio.PORTFOLIO if lane.prover is not portfolio.prove_inductively]
-    monkeypatch.setattr(portfolio, "PORTFOLIO", lanes)
+    entries = [entry for entry in portfolio.PORTFOLIO if entry.prover is not portfolio.prove_inductively]
+    monkeypatch.setattr(portfolio, "PORTFOLIO", entries)
     *events, finished = Verifier(cases / "settling.yaml").events("dies_down")
     run = staged((cases / "settling.yaml").read_text(), "dies_down", *events, result=finished.result)
     page = signed_in.get(run.get_absolute_url())

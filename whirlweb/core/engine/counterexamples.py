@@ -8,7 +8,7 @@ from whirlweb.core.engine.episodes import Episodes
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.property_check import is_confirmed
-from whirlweb.core.engine.provers.episodes import DEEP_BATCH, GREAT_DEPTH, USUAL_DEPTH
+from whirlweb.core.engine.provers.simulation import DEEP_BATCH_EPISODES, GREAT_DEPTH_STATES, USUAL_DEPTH_STATES
 from whirlweb.core.engine.simulation import traps, witnesses
 from whirlweb.core.engine.simulation.failure_search import Batch, Sampler
 from whirlweb.core.results.result import Trace
@@ -31,7 +31,7 @@ def many_counterexamples(goal: Goal, count: int, options: Options, seed: int) ->
 
 def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes, Trace]) -> Task[None]:
     goal, end = episodes.goal, episodes.goal.complete_at
-    depth, size, fruitless = min(end or USUAL_DEPTH, episodes.most_states), BATCH, 0
+    depth, size, fruitless = min(end or USUAL_DEPTH_STATES, episodes.most_states), BATCH, 0
     while len(found) < count:
         before = len(found)
         rollouts = yield from (
@@ -45,7 +45,7 @@ def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes,
                 found.update({key: trace} if is_confirmed(goal, trace) else {})
         fruitless = 0 if len(found) > before else fruitless + 1
         if fruitless and not end and not found:
-            depth, size = min(GREAT_DEPTH, episodes.most_states), DEEP_BATCH
+            depth, size = min(GREAT_DEPTH_STATES, episodes.most_states), DEEP_BATCH_EPISODES
         yield
 
 

@@ -1,4 +1,4 @@
-"""All that is known of one goal's whole episodes: what simulation saw, and which starts sets have proved."""
+"""What is known of one goal's whole episodes: what simulation saw, and how far the sets have come."""
 
 from __future__ import annotations
 
@@ -14,85 +14,127 @@ from whirlweb.core.engine.simulation.failure_search import Sampler
 from whirlweb.core.engine.simulation.simulator import sample_episodes
 from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.step.loop import Loop
-from whirlweb.core.results.evidence import InvariantSet, Reach
+from whirlweb.core.results.evidence import Simulation
 from whirlweb.core.runtime.tasks import Task
 
-MOST_TERMS = 3_000_000  # in the network; copying a larger one into a step takes longer than simulating would save
-SHOWN_EPISODES, SHOWN_POINTS, SHOWN_ELEMENTS = 12, 250, 12
+MOST_NETWORK_TERMS = 3_000_000  # copying a larger network into a step takes longer than simulating would save
 
 
 class Episodes:
-    """It builds nothing until it is asked, since most goals are settled sooner."""
+    """The simulator and the sets' unfinished work, which a range check or a map takes up where a prover left it.
+
+    It builds nothing until it is asked, since most goals are settled sooner. It changes only through "Transitions".
+    """
 
     def __init__(self, goal: Goal, most_states: int = LONGEST_EPISODE) -> None:
-        self.goal, self.most_states = goal, most_states
-        self.reachability: Reachability | None = None
-        self.sets_were_tried = False
-        self.haven: ConvexSet | None = None
+        self.goal, self._most_states = goal, most_states
+        self._reachability: Reachability | None = None
+        self._invariant_set: ConvexSet | None = None
+        self._sets_were_tried = False
         self._gained_at = time.process_time()
-        self.may_escape: dict[int, bool] = {}  # element → whether one step from any state can take it out of range
+        self._may_escape: dict[int, bool] = {}
 
-    def note_gain(self) -> None:
-        self._gained_at = time.process_time()
+    # Simulation
 
     @property
-    def seconds_without_gain(self) -> float:
-        return time.process_time() - self._gained_at
+    def most_states(self) -> int:
+        """How far an episode may be followed."""
+        return self._most_states
 
     @property
     def can_simulate(self) -> bool:
-        return self.goal.model.network.circuit.terms <= MOST_TERMS
+        """Whether the network is small enough."""
+        return self.goal.model.network.circuit.terms <= MOST_NETWORK_TERMS
 
     @property
     def is_closed_loop(self) -> bool:
-        """The step computes something, and executions start from somewhere in particular."""
+        """Whether the step computes something, and executions start from somewhere in particular."""
         model = self.goal.model
         return bool(model.system.initial) and any(each.in_step for each in model.next_state.assignments)
 
     @property
     def has_begun(self) -> bool:
+        """Whether the sampler has been built."""
         return "sampler" in vars(self)
+
+    @property
+    def has_drawn(self) -> bool:
+        """Whether a batch of episodes has been tallied."""
+        return self.has_begun and self.sampler.has_drawn
+
+    @property
+    def simulation(self) -> Simulation | None:
+        """What the episodes so far have shown."""
+        return self.sampler.simulation if self.has_begun else None
 
     @cached_property
     def loop(self) -> Loop:
+        """The system's start and step, ready to run on batches."""
         return Loop(self.goal)
 
     @cached_property
     def sampler(self) -> Sampler:
+        """The search for failing episodes."""
         return Sampler(self.loop, self.most_states)
 
     def sample(self, count: int, depth: int) -> Task[list[np.ndarray]]:
         """Random episodes as `sample_episodes` gives them, or none if the network is too large to simulate."""
         return (yield from sample_episodes(self.loop, count, depth)) if self.can_simulate else []
 
-    def reach(self) -> Reach | None:
-        """For the result page."""
-        if not (self.has_begun and self.is_closed_loop and (first := self.sampler.first)):
-            return None
-        loop, layout = self.loop, self.goal.model.layout
-        shown = np.flatnonzero(~loop.is_chosen[loop.varying])[:SHOWN_ELEMENTS]
-        states = np.array(first.recorded)[:, :, loop.varying[shown]]  # [state, episode, element]
-        rows = np.flatnonzero(first.admitted[: states.shape[1]])
-        rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), SHOWN_EPISODES)).astype(int))]
-        lengths = np.minimum(first.length[rows], len(states)).tolist()
-        stride = -(-max(lengths, default=1) // SHOWN_POINTS)
-        low = high = invariant = None
-        if reachability := self.reachability:
-            reachability.tube.sort_out(reachability.cells)
-            if len(reachability.tube.low):
-                low, high = reachability.tube.low[:, shown], reachability.tube.high[:, shown]
-        if haven := self.haven:
-            names = tuple(map(layout.element_name, loop.varying[haven.elements]))
-            invariant = InvariantSet(names, haven.centre, haven.axes, haven.rows, haven.extent)
-        return Reach(
-            variables=tuple(map(layout.element_name, loop.varying[shown])),
-            episodes=tuple(
-                states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)
-            ),
-            stride=stride,
-            lengths=tuple(lengths),
-            failed=tuple(first.failed[rows].tolist()),
-            low=low,
-            high=high,
-            invariant=invariant,
-        )
+    # Sets
+
+    @property
+    def suit_sets(self) -> bool:
+        """Whether proofs by sets are worth a look."""
+        return self.can_simulate and self.is_closed_loop
+
+    @property
+    def sets_were_tried(self) -> bool:
+        """Whether any proof by sets has been begun."""
+        return self._sets_were_tried
+
+    @property
+    def reachability(self) -> Reachability | None:
+        """The cells of the starts, as far as they have been carried."""
+        return self._reachability
+
+    @property
+    def invariant_set(self) -> ConvexSet | None:
+        """A certified set of good states that no step leaves."""
+        return self._invariant_set
+
+    @property
+    def seconds_without_gain(self) -> float:
+        """The CPU time since the sets last gained ground."""
+        return time.process_time() - self._gained_at
+
+    def may_escape(self, element: int) -> bool | None:
+        """Whether one step from some state can take the element out of range. None if nobody has asked."""
+        return self._may_escape.get(element)
+
+    # Transitions
+
+    def limit_length(self, most_states: int) -> None:
+        """Sets how far an episode may be followed."""
+        self._most_states = most_states
+
+    def begin_sets(self) -> None:
+        """Notes that a proof by sets is under way."""
+        self._sets_were_tried = True
+        self.note_gain()
+
+    def note_gain(self) -> None:
+        """Notes that the sets have just gained ground."""
+        self._gained_at = time.process_time()
+
+    def keep_reachability(self, reachability: Reachability) -> None:
+        """Keeps a fresh attempt at the starts in place of the last."""
+        self._reachability = reachability
+
+    def keep_invariant_set(self, certified: ConvexSet) -> None:
+        """Keeps a set that the caller has certified."""
+        self._invariant_set = certified
+
+    def note_range(self, element: int, *, may_escape: bool) -> None:
+        """Keeps the answer to `may_escape`. False must rest on a proof."""
+        self._may_escape[element] = may_escape

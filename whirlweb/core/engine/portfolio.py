@@ -1,93 +1,111 @@
-"""Decides one goal: BMC looks for a counterexample while the provers look for a proof."""
+"""Decides one goal, by running the provers side by side until one has a proof or a counterexample."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.provers.bmc import (
-    bounded_model_checking,
-    watch_for_the_end,
-    weight_of_bmc,
-)
-from whirlweb.core.engine.provers.episodes import WITHIN_BMCS_REACH, simulate_episodes, weight_of_sampling
+from whirlweb.core.engine.proofs import Counterexample, Outcome, Proof
+from whirlweb.core.engine.provers.bmc import bounded_model_checking, watch_for_the_end
 from whirlweb.core.engine.provers.horizon import whole_horizon
-from whirlweb.core.engine.provers.inductive import prove_inductively
 from whirlweb.core.engine.provers.paper import plain_loop
-from whirlweb.core.engine.provers.sets import carry_sets, weight_of_sets
-from whirlweb.core.engine.provers.unrolled_search import simulate
+from whirlweb.core.engine.provers.sets import carry_sets
+from whirlweb.core.engine.provers.simulation import simulate_episodes
+from whirlweb.core.engine.provers.strengthening import prove_inductively
+from whirlweb.core.engine.provers.unrolled_attack import attack_the_unrolling
 from whirlweb.core.engine.undecided import undecided
 from whirlweb.core.results.result import Result
-from whirlweb.core.runtime.tasks import Task, Weight, after, first, until, within
+from whirlweb.core.runtime.tasks import Budget, Task, Weight, after, first, until, wait_for, within
 
-# A prover returns a verdict, or None once it has nothing more to offer.
-Prover = Callable[[Context, Progress, Facts], Task[Result | None]]
-
-HEAD_START = 0.25  # seconds for BMC and plain induction alone, which settle most goals
-RANGE_INDUCTION_WEIGHT = 6.0  # beside sets, in a range check
+# A prover returns a proof or a counterexample, or None once it has nothing more to offer.
+Prover = Callable[[Context, Progress, Facts], Task[Outcome | None]]
 
 
 @dataclass(frozen=True)
-class Lane:
+class Entry:
+    """A prover, and the terms on which it runs beside the others."""
+
     prover: Prover
-    weight: float | Callable[[Progress], float]  # its share of the time, which may follow how it is getting on
-    delay: float = 0.0  # seconds before it starts, unless BMC has stopped by then
+    time: float | Callable[[Progress], float]  # its share, which may follow how it is getting on
+    cores: float = shares.CORES
+    delay_seconds: float = shares.HEAD_START_SECONDS  # before it starts, unless BMC has stopped by then
     suits_long_episodes: bool = False  # and so starts at once on those, which BMC will not finish in its head start
+    may_overshoot: bool = False  # its counterexample may be longer than the shortest
 
 
-def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
-    """Sets clear hundreds of states at once, and asking about an unrolling that deep would stall every lane."""
+def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
+    """Sets clear hundreds of states at once, and asking about an unrolling that deep would stall every prover."""
     return until(lambda: progress.cleared > progress.executions.depth, watch_for_the_end(context, progress, facts))
 
 
-def _weight_of_induction(progress: Progress) -> float:
-    """It keeps up with BMC, since it may end a long horizon at once.
-
-    A range check has only seconds, and induction settles most of them, so sets must not crowd it out.
-    """
-    is_crowded = isinstance(progress.goal, StaysInRange) and progress.episodes.sets_were_tried
-    return max(weight_of_bmc(progress), RANGE_INDUCTION_WEIGHT if is_crowded else 0)
+def _sets_after_simulation(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
+    """The sets begin from a batch of episodes, and simulation is drawing one already."""
+    if progress.episodes.suit_sets:
+        yield from wait_for(lambda: progress.episodes.has_drawn)
+    return (yield from carry_sets(context, progress, facts))
 
 
 PORTFOLIO = (
-    Lane(bounded_model_checking, weight_of_bmc),
-    Lane(prove_inductively, _weight_of_induction),
-    Lane(simulate, 0.5, HEAD_START),
-    Lane(whole_horizon, 2.0, HEAD_START),
-    Lane(_watch_while_unrolled, 0.5, HEAD_START),
-    Lane(simulate_episodes, weight_of_sampling, HEAD_START, suits_long_episodes=True),
-    Lane(carry_sets, weight_of_sets, HEAD_START, suits_long_episodes=True),
+    Entry(bounded_model_checking, shares.of_bmc, delay_seconds=0),
+    Entry(prove_inductively, shares.of_induction, delay_seconds=0),
+    Entry(attack_the_unrolling, shares.UNROLLED_ATTACK, shares.UNROLLED_ATTACK_CORES, may_overshoot=True),
+    Entry(whole_horizon, shares.WHOLE_HORIZON, shares.WHOLE_HORIZON_CORES),
+    Entry(_watch_while_unrolled, shares.END_OF_EXECUTIONS, shares.END_OF_EXECUTIONS_CORES),
+    Entry(simulate_episodes, shares.of_simulation, suits_long_episodes=True, may_overshoot=True),
+    Entry(_sets_after_simulation, shares.of_sets, suits_long_episodes=True, may_overshoot=True),
 )
 
 
 def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result]:
-    """`facts` must hold in every reachable state."""
+    """The verdict on `progress.goal`. A proof is left in `progress.proof`. `facts` hold in every reachable state."""
     if isinstance(progress.goal, StaysInRange) and progress.ranges_are_settled:
         return Result(verdict="proved", method="reachability")
-    progress.episodes.most_states = context.options.most_states
+    progress.episodes.limit_length(context.options.most_states)
     engine = plain_loop if context.options.engine == "paper" else side_by_side
-    result = yield from within(context.budget, engine(context, progress, facts))
-    if result and not result.trace:
-        result = progress.violation() or result  # a replayed counterexample outranks any proof
-    return replace(result or progress.violation() or undecided(context, progress), cleared=progress.cleared)
+    outcome = yield from within(context.budget, engine(context, progress, facts))
+    if not isinstance(outcome, Counterexample):
+        outcome = progress.violation() or outcome  # a replayed counterexample outranks any proof
+    if isinstance(outcome, Proof):
+        progress.accept(outcome)
+    return replace(outcome.result() if outcome else undecided(context, progress), cleared=progress.cleared)
 
 
-def side_by_side(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
+def side_by_side(context: Context, progress: Progress, facts: Facts = ()) -> Task[Outcome | None]:
+    """The first outcome of any prover in `PORTFOLIO`."""
     complete_at = progress.goal.complete_at
     if complete_at and complete_at <= 2:  # one or two queries say all that there is to say
-        return (yield from bounded_model_checking(context.lane(1), progress, facts))
+        return (yield from bounded_model_checking(context.lane(shares.CORES), progress, facts))
 
-    is_long = progress.episodes.is_closed_loop and (complete_at or 0) > WITHIN_BMCS_REACH
+    def share_of(entry: Entry) -> Weight:
+        return partial(entry.time, progress) if callable(entry.time) else entry.time
 
-    def started(lane: Lane) -> Task[Result | None]:
-        task = lane.prover(context.lane(1 if callable(lane.weight) else lane.weight), progress, facts)
-        return after(0 if is_long and lane.suits_long_episodes else lane.delay, task, unless=lambda: progress.stopped)
+    tasks = {_run(entry, context, progress, facts): share_of(entry) for entry in PORTFOLIO}
+    return (yield from first(tasks | {_settle_for_what_is_found(progress): shares.BMC}))
 
-    def weight_of(lane: Lane) -> Weight:
-        return partial(lane.weight, progress) if callable(lane.weight) else lane.weight
 
-    return (yield from first({started(lane): weight_of(lane) for lane in PORTFOLIO}))
+def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
+    """The prover's outcome. A counterexample that BMC may yet shorten is only noted."""
+    is_long = progress.episodes.is_closed_loop and (progress.goal.complete_at or 0) > shares.BMC_REACH_STATES
+    delay = 0 if is_long and entry.suits_long_episodes else entry.delay_seconds
+    task = entry.prover(context.lane(entry.cores), progress, facts)
+    outcome = yield from after(delay, task, unless=lambda: progress.stopped)
+    if not (entry.may_overshoot and isinstance(outcome, Counterexample)):
+        return outcome
+    shortest = progress.note(outcome.trace)
+    is_beyond_bmc = entry.suits_long_episodes and len(shortest.states) > shares.BMC_REACH_STATES
+    return progress.violation() if is_beyond_bmc else None
+
+
+def _settle_for_what_is_found(progress: Progress) -> Task[Outcome | None]:
+    """The shortest counterexample that was noted, once BMC has had a while to beat it."""
+    started = time.monotonic()
+    yield from wait_for(lambda: bool(progress.found) or progress.stopped)
+    patience = Budget.of(max(shares.SHORTENING_SECONDS, 2 * (time.monotonic() - started)))
+    yield from wait_for(lambda: patience.spent or progress.stopped)
+    return progress.violation()

@@ -9,9 +9,10 @@ import numpy as np
 
 from whirlweb.core.engine.episodes import Episodes
 from whirlweb.core.engine.goals.goal import Ending, Goal, Start
+from whirlweb.core.engine.proofs import Counterexample, Proof
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.results.result import Result, Trace
+from whirlweb.core.results.result import Trace
 from whirlweb.core.solvers.query import Query
 
 Facts = tuple[Fact, ...]  # conditions that hold in every reachable state
@@ -19,21 +20,23 @@ Facts = tuple[Fact, ...]  # conditions that hold in every reachable state
 
 @dataclass
 class Pace:
-    """BMC's own time. It decides only who gets the next turn."""
+    """How fast BMC is getting on. It decides only who gets the next turn."""
 
     states: int = 0  # that it has begun on
     seconds: float = 0.0
     latest: float = 0.0  # for the last of them so far
 
     def begin(self) -> None:
+        """Notes that BMC has begun on the next length."""
         self.states, self.latest = self.states + 1, 0.0
 
     def add(self, seconds: float) -> None:
+        """Notes time that it spent on that length."""
         self.seconds, self.latest = self.seconds + seconds, self.latest + seconds
 
 
 class Progress:
-    """It changes only through the methods under "Transitions"."""
+    """All that the provers of one goal share. It changes only through the methods under "Transitions"."""
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
@@ -43,6 +46,7 @@ class Progress:
         self._gap: str | None = None
         self._stopped = self._out_of_room = False
         self._found: Trace | None = None
+        self._proof: Proof | None = None
         self._failed_step: Callable[[], np.ndarray] | None = None
         self._unrollings: dict[tuple[Start, Facts], Unrolling] = {}
 
@@ -76,12 +80,18 @@ class Progress:
 
     @property
     def out_of_room(self) -> bool:
+        """Whether BMC stopped because a longer unrolling would not fit in memory."""
         return self._out_of_room
 
     @property
     def found(self) -> Trace | None:
         """The shortest replayed counterexample so far."""
         return self._found
+
+    @property
+    def proof(self) -> Proof | None:
+        """The latest proof of the goal that was accepted."""
+        return self._proof
 
     @property
     def ranges_are_settled(self) -> bool:
@@ -92,10 +102,9 @@ class Progress:
         """The states, `[state, element]`, of the last sequence that defeated induction."""
         return self._failed_step() if self._failed_step else None
 
-    def violation(self) -> Result | None:
-        if not self._found:
-            return None
-        return Result(verdict="violated", k=len(self._found.states), method="simulation", trace=self._found)
+    def violation(self) -> Counterexample | None:
+        """`found`, as a prover returns it."""
+        return Counterexample(self._found) if self._found else None
 
     # Transitions
 
@@ -105,32 +114,40 @@ class Progress:
         self._cleared, self._tolerance = max(states, self._cleared), max(tolerance, self._tolerance)
         return is_news
 
-    def settle_ranges(self) -> None:
-        """The caller has proved the goal without assuming that what the step computes stays in range."""
-        self._ranges_are_settled = True
+    def accept(self, proof: Proof) -> None:
+        """Keeps a proof of the goal, and with it what the proof shows of the ranges."""
+        self._proof = proof
+        if proof.settles_ranges:
+            self._ranges_are_settled = True
+            self.clear(self.goal.complete_at or 0)
 
     def leave_gap(self, reason: str) -> None:
+        """Notes that BMC could neither clear nor refute the next length."""
         self._gap = self._gap or reason
 
     def stop(self, *, out_of_room: bool = False) -> None:
+        """Notes that BMC will clear no more."""
         self._stopped, self._out_of_room = True, out_of_room
 
-    def note(self, counterexample: Trace) -> None:
+    def note(self, counterexample: Trace) -> Trace:
+        """Keeps a replayed counterexample if it is the shortest so far, and returns the shortest."""
         if not self._found or len(counterexample.states) < len(self._found.states):
             self._found = counterexample
+        return self._found
 
     def note_failed_step(self, states: Callable[[], np.ndarray]) -> None:
-        """As a function, since only the last one is ever shown."""
+        """Keeps the states that defeated induction. They come as a function, since only the last one is ever shown."""
         self._failed_step = states
 
     # The unrollings that the provers share
 
     @property
     def executions(self) -> Unrolling:
+        """The unrolling from the initial states."""
         return self.unrolling(Start(initial=True))
 
     def unrolling(self, start: Start, facts: Facts = ()) -> Unrolling:
-        """`facts` hold in every reachable state, so they add nothing to an unrolling that starts from the start."""
+        """The unrolling from this start, made once. `facts` add nothing to one from the initial states."""
         start = replace(start, initial=start.initial or not (self.goal.model.system.initial or facts))
         key = start, () if start.initial else facts
         if key not in self._unrollings:

@@ -12,7 +12,6 @@ from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Goal, Safety, goal_of
-from whirlweb.core.engine.mapping import map_the_starts
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
@@ -20,8 +19,12 @@ from whirlweb.core.engine.obligations.ranges import with_escape
 from whirlweb.core.engine.obligations.vetting import vet_proof
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.episodes import glance
+from whirlweb.core.engine.proofs import Counterexample, SetProof
+from whirlweb.core.engine.provers.simulation import glance
+from whirlweb.core.engine.reachability import charting
+from whirlweb.core.engine.start_map import map_the_starts
 from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.spec.expressions.conjuncts import split
@@ -31,6 +34,7 @@ from whirlweb.core.system.replay import Execution, State
 
 
 def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
+    """The checked verdict on one property. Without `sample`, it has no example execution and no further simulation."""
     context, started = replace(context, solver=context.solver.afresh()), time.monotonic()
     for check in (check_domains, check_hazards):
         if doubt := (yield from within(context.budget, check(context.solver, model, claim))):
@@ -51,39 +55,48 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
 def _with_episodes(context: Context, progress: Progress, result: Result, seconds: float | None) -> Task[Result]:
     """Adds what simulation saw, and the map if one was asked for. Without `seconds`, nothing more is simulated."""
     episodes, goal = progress.episodes, progress.goal
-    episodes.most_states = context.options.most_states
+    episodes.limit_length(context.options.most_states)
     if seconds is not None and result.verdict != "vacuous":
         found = yield from glance(context, progress, seconds)
         refutes_a_proof = result.verdict == "proved" and not result.tolerance
         if found and (refutes_a_proof or (result.verdict == "unknown" and context.options.engine == "auto")):
             alarms = (Caveat("solver", ALARMS["violation"]),) * refutes_a_proof
-            violation = Result(
-                verdict="violated", k=len(found.states), method="simulation", trace=found, warnings=alarms
-            )
-            result = confirmed(goal, violation)
+            result = confirmed(goal, replace(Counterexample(found).result(), warnings=alarms))
     if result.verdict == "unknown" and not result.escape and episodes.has_begun and episodes.sampler.escape:
         result = with_escape(goal.model, result, episodes.sampler.escape)
     if context.options.map and (
         chart := (yield from map_the_starts(context, progress, result, partial(is_confirmed, goal)))
     ):
         result = replace(result, map=chart, proved_share=chart.proved)
-    return replace(
-        result, simulation=episodes.sampler.simulation if episodes.has_begun else None, reach=episodes.reach()
-    )
+    return replace(result, simulation=episodes.simulation, reach=_reach(progress))
+
+
+def _reach(progress: Progress) -> Reach | None:
+    """Where a closed loop's episodes go: by its proof's own sets, or else by whatever the sets had proved so far."""
+    episodes, proof = progress.episodes, progress.proof
+    if not (episodes.has_begun and episodes.is_closed_loop and (batch := episodes.sampler.first)):
+        return None
+    if isinstance(proof, SetProof):
+        return charting.reach(batch, proof.tube, proof.invariant_set)
+    if partial_sets := episodes.reachability:
+        partial_sets.tube.sort_out(partial_sets.cells)
+    return charting.reach(batch, partial_sets.tube if partial_sets else None, episodes.invariant_set)
 
 
 def is_confirmed(goal: Goal, trace: Trace) -> bool:
+    """Whether onnxruntime agrees with the counterexample's outputs."""
     return confirmed(goal, Result(verdict="violated", trace=trace)).trace is not None
 
 
 def flat_states(model: Model, trace: Trace) -> np.ndarray:
+    """The trace as `[state, element]`."""
     return np.array([model.layout.flat(state) for state in trace.states])
 
 
 def _prove_lemmas(
     context: Context, progress: Progress, claim: Property
 ) -> Task[tuple[tuple[Fact, ...], tuple[str, ...], tuple[Caveat, ...]]]:
-    """Each may lean on those before it. Together they get at most half of the time."""
+    """The lemmas that hold, as facts and as text, and a warning for each other. They get at most half of the time."""
     facts, proved, caveats = list[Fact](), list[str](), list[Caveat]()
     for lemma in claim.lemmas:
         aside = context.aside("lemma", context.budget.left / (2 * len(claim.lemmas)))
@@ -100,7 +113,7 @@ def _prove_lemmas(
 def _try_abstraction(
     context: Context, goal: Goal, claim: Property
 ) -> Task[tuple[Result | None, AbstractionOutcome | None]]:
-    """The lemmas are left out: they were proved of the full system, and might bring back what was dropped."""
+    """The abstraction's verdict, if it carries over. Lemmas are left out: they might bring back what was dropped."""
     wider = abstracted(goal.model, claim.abstract)
     half = replace(context, budget=context.budget.at_most(context.budget.left / 2), scope="abstraction")
     result = yield from decide(half, Progress(replace(goal, model=wider)))
@@ -114,7 +127,7 @@ def _try_abstraction(
 
 
 def confirmed(goal: Goal, result: Result) -> Result:
-    """Holds a counterexample against onnxruntime."""
+    """The result, once onnxruntime has checked its counterexample. It is `unknown` if the two disagree."""
     model, trace = goal.model, result.trace
     if trace is None:
         return result

@@ -1,4 +1,4 @@
-"""Looks for a haven: a set of good states that the loop never leaves. It learns one, checks it, and repeats."""
+"""Looks for an invariant set: one of good states that no step leaves. It learns one, checks it, and repeats."""
 
 from __future__ import annotations
 
@@ -22,11 +22,11 @@ PROMISING = 1.003  # a worst gauge below this usually goes on to fall below 1
 RATE, SHARPNESS, DECAY = 0.03, 100.0, 150  # at first; and the rounds over which the one falls and the other rises
 PATIENCE = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # rounds → the worst gauge that goes on past them
 CLEAR, NARROW = 0.97, 0.9995  # a worst gauge under the first is checked at once, and none above the second is
-STATES_AT_ONCE = 20  # of every episode, between turns of the other lanes
+STATES_AT_ONCE = 20  # of every episode, between turns of the other provers
 JITTER = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
 
 
-class HavenSearch:
+class InvariantSetSearch:
     def __init__(
         self, loop: Loop, episodes: Batch, scale: np.ndarray, may_escape: Callable[[np.ndarray], Task[np.ndarray]]
     ) -> None:
@@ -97,8 +97,8 @@ class HavenSearch:
                     worst if learner.rounds % 30 == 0 else checked_at,
                 )
                 if worst < CLEAR or has_levelled:
-                    if haven := (yield from self._check(learner)):
-                        return haven
+                    if certified := (yield from self._check(learner)):
+                        return certified
                     next_check = learner.rounds + 30
 
     def _check(self, learner: Learner) -> Task[ConvexSet | None]:

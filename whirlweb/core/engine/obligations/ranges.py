@@ -12,8 +12,8 @@ from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.obligations.audit import audit
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.provers.episodes import first_batch
 from whirlweb.core.engine.provers.sets import SetProver
+from whirlweb.core.engine.provers.simulation import first_batch
 from whirlweb.core.results.result import Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Budget, Task, after, first
 from whirlweb.core.system.model import Model
@@ -50,8 +50,8 @@ def _by_sets(context: Context, progress: Progress) -> Task[Result | None]:
     """A proof by sets needs no range check, so it should not matter that another prover was quicker."""
     if not progress.episodes.sampler.has_drawn:
         yield from first_batch(progress.episodes)
-    if progress.episodes.sampler.first:
-        yield from SetProver(context, progress).run()
+    if progress.episodes.sampler.first and (proof := (yield from SetProver(context, progress).run())):
+        progress.accept(proof)
     return Result(verdict="proved", method="reachability") if progress.ranges_are_settled else None
 
 

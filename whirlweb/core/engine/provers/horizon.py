@@ -9,15 +9,15 @@ import numpy as np
 from whirlweb.core.circuit.formula import all_of, any_of
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.proofs import BoundedProof, Outcome
 from whirlweb.core.results.events import Answered
-from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, until
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.solvers.target import Target
 
 
-def whole_horizon(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
-    """Once a counterexample is known, the question is whether a shorter one exists."""
+def whole_horizon(context: Context, progress: Progress, facts: Facts = ()) -> Task[Outcome | None]:
+    """A proof up to the horizon. Once a counterexample is known, that one, if no shorter one exists."""
     horizon = progress.goal.complete_at
     if not horizon or horizon > context.options.max_k or not progress.goal.model.system.initial:
         return None
@@ -34,14 +34,17 @@ def whole_horizon(context: Context, progress: Progress, facts: Facts = ()) -> Ta
         if isinstance(answer, Unsat):
             yield Answered(count, "bmc", "unsat", answer.solver, -clock.left, context.scope)
             yield from context.clear(progress, count)
-            return progress.violation() or Result(verdict="proved", k=count, method="bmc", tolerance=progress.tolerance)
+            return progress.violation() or BoundedProof(k=count, tolerance=progress.tolerance)
         if answer and not isinstance(answer, Sat):
             break
     return None
 
 
 def horizon_query(progress: Progress, count: int) -> Query:
-    """Each length asserts only its own states' conditions, since an execution may end early."""
+    """The query for a counterexample of up to `count` states.
+
+    Each length asserts only its own states' conditions, since an execution may end early.
+    """
     goal, run = progress.goal, progress.executions
     endings = [next(goal.violations(run, k, 0)) for k in range(progress.cleared + 1, count + 1)]
     ways = [all_of([*run.conditions(ending.depth), ending.formula]) for ending in endings]

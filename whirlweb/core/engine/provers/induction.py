@@ -10,19 +10,21 @@ import numpy as np
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.proofs import InductionProof
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task, wait_for
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 
 
 def step_query(progress: Progress, k: int, tolerance: float, facts: Facts) -> Query:
+    """The query for k states, starting anywhere, that could be part of a counterexample."""
     run = progress.unrolling(progress.goal.start(k, tolerance), facts)
     ending = progress.goal.step(run, k, tolerance)
     return Query(run.circuit, run.conditions(ending.depth), ending.formula)
 
 
-def step_case(context: Context, progress: Progress, k: int, facts: Facts) -> Task[Result | None]:
+def step_case(context: Context, progress: Progress, k: int, facts: Facts) -> Task[InductionProof | None]:
+    """A proof by induction over k states, once BMC has cleared the lengths that it rests on."""
     goal, needed = progress.goal, progress.goal.base_needed(k)
 
     def queries(tolerance: float) -> Iterator[Query]:
@@ -41,7 +43,7 @@ def step_case(context: Context, progress: Progress, k: int, facts: Facts) -> Tas
             return None
         # The step may assume no more of the earlier states than the base case has shown.
         if not needed or progress.tolerance <= tolerance:
-            return Result(verdict="proved", k=k, method="induction", tolerance=tolerance)
+            return InductionProof(k=k, tolerance=tolerance)
         floor = progress.tolerance
 
 
@@ -49,7 +51,8 @@ def _states(run: Unrolling, goal: Goal, k: int, tolerance: float, point: np.ndar
     return run.states(goal.step(run, k, tolerance).frames, point[None])[0]
 
 
-def k_induction(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
+def k_induction(context: Context, progress: Progress, facts: Facts = ()) -> Task[InductionProof | None]:
+    """The proof by induction with the smallest k. It needs BMC beside it, or before it, for the base case."""
     goal = progress.goal
     for k in range(1, min(context.options.max_k + 1, goal.complete_at or context.options.max_k + 1)):
         lost_its_base = progress.gap and progress.cleared < goal.base_needed(k)

@@ -17,8 +17,9 @@ from whirlweb.core.circuit.formula import Formula, all_of
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Wait
 from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.proofs import RankingProof
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.results.result import Ranking, Result
+from whirlweb.core.results.result import Ranking
 from whirlweb.core.runtime.tasks import Task, within
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
@@ -59,7 +60,8 @@ class _Steps:
         return self.run.circuit.evaluate(self.falls, points)
 
 
-def find_ranking(context: Context, progress: Progress, facts: Facts) -> Task[Result | None]:
+def find_ranking(context: Context, progress: Progress, facts: Facts = ()) -> Task[RankingProof | None]:
+    """A proof that no wait is endless, for a wait with no limit."""
     goal = progress.goal
     if not isinstance(goal, Wait) or goal.within:
         return None
@@ -71,8 +73,8 @@ def find_ranking(context: Context, progress: Progress, facts: Facts) -> Task[Res
     # Both ends of a step are waiting. If saying so takes a second copy of the network, first try without.
     for states in (1, 2) if goal.model.layout.reads(goal.answer)[OUTPUTS] else (2,):
         for steps in _steps(goal, facts, states):
-            if ranking := (yield from _search(context, steps, states)):
-                return Result(verdict="proved", k=states, method="ranking", ranking=ranking)
+            if proof := (yield from _search(context, steps, states)):
+                return proof
     return None
 
 
@@ -94,7 +96,7 @@ def _steps(goal: Wait, facts: Facts, states: int) -> Iterator[_Steps]:
             yield _Steps(run, conditions, features, widths[features], falls)
 
 
-def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None]:
+def _search(context: Context, steps: _Steps, states: int) -> Task[RankingProof | None]:
     solver, circuit = context.solver, steps.run.circuit
     seed = yield from solver.solve(Query(circuit, steps.conditions))
     if not isinstance(seed, Sat):
@@ -116,7 +118,11 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[Ranking | None
             claimed = float(f"{CLAIMED * margin:.1g}")
             answer = yield from context.ask_once(states, "ranking", steps.falling_less_than(weights, claimed))
             if isinstance(answer, Unsat):
-                return _described(steps, weights, (yield from _best_claim(context, steps, weights, claimed, margin)))
+                fall = yield from _best_claim(context, steps, weights, claimed, margin)
+                ranking = _described(steps, weights, fall)
+                return RankingProof(
+                    k=states, elements=steps.features, weights=weights / steps.widths, fall=fall, ranking=ranking
+                )
             if not isinstance(answer, Sat):
                 return None
             breaking = answer.point[None]

@@ -1,4 +1,4 @@
-"""Proofs about whole episodes: sets are carried forward from the starts, to the end or into a haven.
+"""Proofs about whole episodes: sets are carried forward from the starts, to the end or into an invariant set.
 
 Neither part assumes that a computed element stays in range, so such a proof needs no range check after it.
 """
@@ -10,46 +10,36 @@ import time
 import numpy as np
 
 from whirlweb.core.circuit.formula import any_of
+from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Start
-from whirlweb.core.engine.goals.staying_in_range import StaysInRange
-from whirlweb.core.engine.invariant_sets.search import HavenSearch
+from whirlweb.core.engine.invariant_sets.search import InvariantSetSearch
 from whirlweb.core.engine.progress import Facts, Progress
-from whirlweb.core.engine.provers.episodes import is_beyond_bmc
+from whirlweb.core.engine.proofs import Outcome, SetProof
+from whirlweb.core.engine.provers.simulation import first_batch
 from whirlweb.core.engine.reachability.charting import rounded_down, start_map
 from whirlweb.core.engine.reachability.forward import Reachability
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.results.events import Covered
-from whirlweb.core.results.result import Result
-from whirlweb.core.runtime.tasks import Budget, Task, first, until, wait_for, within
+from whirlweb.core.runtime.tasks import Budget, Task, Weight, first, until, wait_for, within
 from whirlweb.core.solvers.query import Query, Unsat
 
-MOST_ELEMENTS, MOST_SIDES = 40, 16  # in a state, and varying at the start; sets of more cost too much, or are too loose
-EAGER, IDLING = 20.0, 2.0  # its weight while it is getting somewhere, and otherwise
-ALL_BUT_ALONE = 200.0  # and while it follows a system's only execution, which no other prover can do sooner
-FRESH_SECONDS = 6.0  # how long after its last gain it still counts as getting somewhere
+MOST_ELEMENTS = 40  # in a state; sets of more cost too much
+MOST_START_ELEMENTS = 16  # that vary at the start; sets from more are too loose
 STALLED_SHARE = 0.25  # of the time limit: without a gain for this long, it gives up once BMC has too
 SHORT_CHECK_SECONDS = 0.3  # how long it goes on once BMC has reached a limit on k that the user set
-GAIN = 0.97  # the open share of the starts must fall to this much of what it was
+GAIN_RATIO = 0.97  # the open share of the starts must fall to this much of what it was, to count as a gain
 RANGE_SECONDS = 2.0  # for asking whether one step can take an element out of range at all
-REPORT_SECONDS, LIVE_REGIONS = 0.5, 300
-LONGEST_TRANSIENT = 2000  # states that a set may take to reach its goal, where the property sets no limit
-FINE_ENOUGH = 5e-4  # of the starts: a map is finished once no more than this may yet be proved
+REPORT_SECONDS = 0.5  # at least, between events that tell of its progress
+LIVE_REGIONS = 300  # in the map that such an event has
+LONGEST_TRANSIENT_STATES = 2000  # that a set may take to reach its goal, where the property sets no limit
+FINE_ENOUGH_SHARE = 5e-4  # of the starts: a map is finished once no more than this may yet be proved
 
 
-def weight_of_sets(progress: Progress) -> float:
-    if isinstance(progress.goal, StaysInRange):  # the range check also runs the property's own sets, beside these
-        return IDLING
+def carry_sets(context: Context, progress: Progress, facts: Facts = ()) -> Task[Outcome | None]:
+    """A proof by sets, or a counterexample from a cell that they could not prove."""
     episodes = progress.episodes
-    if episodes.seconds_without_gain >= FRESH_SECONDS:
-        return IDLING
-    is_under_way = episodes.reachability is not None and not episodes.reachability.has_failed
-    return ALL_BUT_ALONE if is_under_way and progress.goal.complete_at and episodes.loop.has_one_execution else EAGER
-
-
-def carry_sets(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
-    episodes = progress.episodes
-    if not (episodes.can_simulate and episodes.is_closed_loop):
+    if not episodes.suit_sets:
         return None
     last_moment = Budget.of(np.inf)
 
@@ -59,78 +49,76 @@ def carry_sets(context: Context, progress: Progress, facts: Facts = ()) -> Task[
             last_moment = last_moment.at_most(SHORT_CHECK_SECONDS)
         return bool(progress.found) or last_moment.spent or (progress.stopped and is_stalled(context, progress))
 
-    def prove() -> Task[Result | None]:
-        yield from wait_for(lambda: episodes.has_begun and episodes.sampler.has_drawn)
+    def prove() -> Task[SetProof | None]:
+        if not episodes.has_drawn and (trace := (yield from first_batch(episodes))):
+            progress.note(trace)
+            return None
         return (yield from SetProver(context, progress).run()) if episodes.sampler.first else None
 
-    proof = yield from until(is_pointless, prove())
-    return proof or (progress.violation() if is_beyond_bmc(progress) else None)
+    return (yield from until(is_pointless, prove())) or progress.violation()
 
 
 def is_stalled(context: Context, progress: Progress) -> bool:
-    return progress.episodes.seconds_without_gain > max(FRESH_SECONDS, STALLED_SHARE * context.options.timeout)
+    """Whether the sets have gained nothing for so long that they may as well give up."""
+    return progress.episodes.seconds_without_gain > max(
+        shares.SETS_FRESH_SECONDS, STALLED_SHARE * context.options.timeout
+    )
 
 
 class SetProver:
+    """Carries sets forward and learns an invariant set, side by side. A batch of episodes must have been drawn."""
+
     def __init__(self, context: Context, progress: Progress) -> None:
         self._context, self._progress, self._episodes = context, progress, progress.episodes
         self._loop, self._sampler = progress.episodes.loop, progress.episodes.sampler
         self._scale = self._sampler.scale
-        self._search: HavenSearch | None = None
+        self._search: InvariantSetSearch | None = None
         self._replayed = 0  # of the failures that scouting saw
         self._open_at_last_gain, self._cleared_at_last_gain = 1.0, 0
         self._started, self._next_report = time.monotonic(), Budget.of(REPORT_SECONDS)
 
-    def run(self, *, past_failures: bool = False) -> Task[Result | None]:
-        """With `past_failures` it goes on, for the sake of a map, until little more can be proved."""
+    def run(self, *, past_failures: bool = False) -> Task[SetProof | None]:
+        """The proof, if the sets finish. With `past_failures` it goes on, for a map, while more can be proved."""
         loop, episodes = self._loop, self._episodes
         plan = loop.model.next_state
         if (plan.pinned | plan.hidden).any():  # the step takes those for free choices, which hides their escapes
             return None
-        if not 0 < len(loop.varying) <= MOST_ELEMENTS or len(loop.start_sides) > MOST_SIDES:
+        if not 0 < len(loop.varying) <= MOST_ELEMENTS or len(loop.start_sides) > MOST_START_ELEMENTS:
             return None
-        episodes.sets_were_tried = True
-        episodes.note_gain()
+        episodes.begin_sets()
         assert self._sampler.first
-        search = HavenSearch(loop, self._sampler.first, self._scale, self._may_escape)
-        self._search = search if search.applies and episodes.haven is None else None
-        lanes = {self._carry(past_failures): self._weight_of_carrying, self._find_haven(): self._weight_of_learning}
-        with self._context.solver.scheduler.own_core(lambda: weight_of_sets(self._progress) >= EAGER):
-            outcome = yield from first(lanes)
-        return outcome if isinstance(outcome, Result) else None
+        search = InvariantSetSearch(loop, self._sampler.first, self._scale, self._may_escape)
+        self._search = search if search.applies and episodes.invariant_set is None else None
+        tasks: dict[Task[SetProof | bool | None], Weight] = {
+            self._carry(past_failures): lambda: shares.of_carrying(episodes.reachability),
+            self._find_invariant_set(): lambda: shares.of_learning(self._search),
+        }
+        with self._context.solver.scheduler.own_core(lambda: shares.sets_keep_a_core(self._progress)):
+            outcome = yield from first(tasks)
+        return outcome if isinstance(outcome, SetProof) else None
 
-    def _weight_of_carrying(self) -> float:
-        """Short horizons are mostly proved at the first try, so that goes ahead of any learning."""
-        reachability = self._episodes.reachability
-        if reachability is None or not reachability.has_failed:
-            return 20.0
-        return 3.0 if reachability.cells.proved_share > 0 else 0.5
-
-    def _weight_of_learning(self) -> float:
-        """A first attempt gets the benefit of the doubt."""
-        search = self._search
-        return 5.0 if search and (search.attempts <= 1 or search.is_promising) else 0.5
-
-    def _find_haven(self) -> Task[None]:
+    def _find_invariant_set(self) -> Task[None]:
         if search := self._search:
             for signal in search.run():
                 if search.is_promising:
                     self._episodes.note_gain()
                 yield signal
-            self._episodes.haven, self._search = search.found, None
+            if search.found:
+                self._episodes.keep_invariant_set(search.found)
+            self._search = None
 
-    def _carry(self, past_failures: bool) -> Task[Result | bool]:
-        """False once there is no hope."""
+    def _carry(self, past_failures: bool) -> Task[SetProof | bool]:
+        """Carries sets forward until every start is proved. Returns the proof, or False if they cannot finish."""
         episodes = self._episodes
-        if not self._ends_without_a_haven():
+        if not self._ends_without_an_invariant_set():
             yield from wait_for(lambda: self._search is None)
-            if episodes.haven is None:
+            if episodes.invariant_set is None:
                 return False
         while True:
             reachability = self._current()
             if reachability.is_proved:
                 return self._proof(reachability)
-            if past_failures and self._progress.found and reachability.cells.hope < FINE_ENOUGH:
+            if past_failures and self._progress.found and reachability.cells.hope < FINE_ENOUGH_SHARE:
                 return False
             if reachability.is_over or (not past_failures and reachability.has_given_up):
                 if self._search is None:
@@ -143,30 +131,32 @@ class SetProver:
                 yield from self._report(reachability)
             yield
 
-    def _ends_without_a_haven(self) -> bool:
+    def _ends_without_an_invariant_set(self) -> bool:
         end, episodes = self._loop.goal.complete_at, self._sampler.first
         assert episodes
         return (end is not None and end <= self._episodes.most_states) or not len(episodes.unfinished)
 
     def _current(self) -> Reachability:
-        """With a haven, the starts seldom need dividing at all. So it begins afresh, unless it had come far."""
+        """The attempt to go on with. A new invariant set restarts an early one, as it spares most halving."""
         episodes, current = self._episodes, self._episodes.reachability
-        if current is None or (current.haven is not episodes.haven and current.cells.proved_share < 0.5):
-            deepest = min(self._loop.goal.complete_at or LONGEST_TRANSIENT, episodes.most_states)
-            current = episodes.reachability = Reachability(self._loop, self._scale, deepest, self._may_escape)
-        current.haven = episodes.haven
+        if current is None or (
+            current.invariant_set is not episodes.invariant_set and current.cells.proved_share < 0.5
+        ):
+            deepest = min(self._loop.goal.complete_at or LONGEST_TRANSIENT_STATES, episodes.most_states)
+            current = Reachability(self._loop, self._scale, deepest, self._may_escape)
+            episodes.keep_reachability(current)
+        current.aim_for(episodes.invariant_set)
         return current
 
-    def _proof(self, reachability: Reachability) -> Result:
-        self._progress.settle_ranges()
-        self._progress.clear(self._loop.goal.complete_at or 0)
-        if not reachability.used_haven:
-            self._episodes.haven = None
-            return Result(verdict="proved", k=max(reachability.longest, 1), method="reachability")
-        return Result(verdict="proved", k=reachability.longest + 2, method="invariant")
+    def _proof(self, reachability: Reachability) -> SetProof:
+        cells, tube = reachability.cells, reachability.tube
+        tube.sort_out(cells)
+        if not reachability.used_invariant_set:
+            return SetProof(k=max(reachability.longest, 1), cells=cells, tube=tube)
+        return SetProof(k=reachability.longest + 2, cells=cells, tube=tube, invariant_set=reachability.invariant_set)
 
     def _replay_a_failure(self, reachability: Reachability) -> Task[None]:
-        """Scouting looks where the sets could not be proved, which is where a rare failure hides."""
+        """Notes a failure that scouting saw. It looks where the sets fail, which is where a rare one hides."""
         if not self._progress.found and self._replayed < len(reachability.failures):
             trials, length = reachability.failures[-1]
             self._replayed = len(reachability.failures)
@@ -175,7 +165,7 @@ class SetProver:
 
     def _report(self, reachability: Reachability) -> Task[None]:
         context, share, cleared = self._context, reachability.cells.proved_share, reachability.cleared
-        if 1 - share < GAIN * self._open_at_last_gain or GAIN * cleared > self._cleared_at_last_gain + 1:
+        if 1 - share < GAIN_RATIO * self._open_at_last_gain or GAIN_RATIO * cleared > self._cleared_at_last_gain + 1:
             self._open_at_last_gain, self._cleared_at_last_gain = 1 - share, cleared
             self._episodes.note_gain()
         if not self._loop.goal.is_endless and not reachability.is_over:  # sets say nothing of lassos
@@ -190,12 +180,12 @@ class SetProver:
 
         A set always spills a little over a clipped end of a range. A solver can show that no execution does.
         """
-        known = self._episodes.may_escape
+        episodes = self._episodes
         for element in np.flatnonzero(elements).tolist():
-            if element not in known:
+            if episodes.may_escape(element) is None:
                 answer = yield from within(self._context.budget.at_most(RANGE_SECONDS), self._ask_of_range(element))
-                known[element] = not isinstance(answer, Unsat)
-        return np.array([known.get(element, True) for element in range(len(elements))])
+                episodes.note_range(element, may_escape=not isinstance(answer, Unsat))
+        return np.array([episodes.may_escape(element) is not False for element in range(len(elements))])
 
     def _ask_of_range(self, element: int) -> Task[object]:
         run, loop = self._progress.unrolling(Start()), self._loop

@@ -1,4 +1,4 @@
-"""The tree of cells as a map that a person can read: a few thousand boxes at most, each proved or not."""
+"""What the result page draws of whole episodes: a map of the starts, and where the episodes go."""
 
 from __future__ import annotations
 
@@ -8,8 +8,42 @@ import math
 import numpy as np
 
 from whirlweb.core.engine.reachability.cells import Cells, Status
+from whirlweb.core.engine.reachability.tube import Tube
+from whirlweb.core.engine.simulation.failure_search import Batch
+from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.results.evidence import InvariantSet, Reach
 from whirlweb.core.results.result import Region, StartMap
+
+SHOWN_EPISODES = 12
+SHOWN_STATES = 250  # of each; a longer one is thinned
+SHOWN_ELEMENTS = 12
+
+
+def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach:
+    """A few of the batch's episodes, with the tube and the invariant set where there are any."""
+    loop = batch.source.loop
+    shown = np.flatnonzero(~loop.is_chosen[loop.varying])[:SHOWN_ELEMENTS]
+    states = np.array(batch.recorded)[:, :, loop.varying[shown]]  # [state, episode, element]
+    rows = np.flatnonzero(batch.admitted[: states.shape[1]])
+    rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), SHOWN_EPISODES)).astype(int))]
+    lengths = np.minimum(batch.length[rows], len(states)).tolist()
+    stride = math.ceil(max(lengths, default=1) / SHOWN_STATES)
+    low, high = (tube.low[:, shown], tube.high[:, shown]) if tube and len(tube.low) else (None, None)
+    invariant = None
+    if certified:
+        names = tuple(map(loop.model.layout.element_name, loop.varying[certified.elements]))
+        invariant = InvariantSet(names, certified.centre, certified.axes, certified.rows, certified.extent)
+    return Reach(
+        variables=tuple(map(loop.model.layout.element_name, loop.varying[shown])),
+        episodes=tuple(states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)),
+        stride=stride,
+        lengths=tuple(lengths),
+        failed=tuple(batch.failed[rows].tolist()),
+        low=low,
+        high=high,
+        invariant=invariant,
+    )
 
 
 def whole_map(loop: Loop, *, is_proved: bool) -> StartMap:
@@ -21,7 +55,7 @@ def whole_map(loop: Loop, *, is_proved: bool) -> StartMap:
 
 
 def start_map(loop: Loop, cells: Cells, most: int) -> StartMap:
-    """Where there would be more than `most` regions, the smallest proved ones are lost among their open neighbours."""
+    """The cells as up to `most` regions. Past that, the smallest proved ones are lost among their open neighbours."""
     proved, empty = (_totals(cells, status) for status in (Status.PROVED, Status.EMPTY))
     leaves = _leaves(cells, proved, empty, most)
     is_proved = np.isclose(proved[leaves], cells["share"][leaves], rtol=1e-9, atol=0) & ~_has_open(cells)[leaves]
@@ -36,6 +70,7 @@ def start_map(loop: Loop, cells: Cells, most: int) -> StartMap:
 
 
 def rounded_down(share: float) -> float:
+    """A share to four decimals, and never more than was proved."""
     return math.floor(share * 10**4) / 10**4
 
 

@@ -31,8 +31,9 @@ MOST_FAILURES = 500
 
 
 class Reachability:
-    """A cell is proved once each of its pieces has reached the horizon, its goal, its episode's end, or the haven.
+    """One attempt to prove every start, cell by cell. A piece is one of the sets that a cell has led to.
 
+    A cell is proved once each of its pieces has reached the horizon, its goal, its episode's end, or the invariant set.
     `may_escape(elements)` is asked before a piece that seems to leave a range is held against its cell.
     """
 
@@ -44,11 +45,11 @@ class Reachability:
         may_escape: Callable[[np.ndarray], Task[np.ndarray]],
     ) -> None:
         self.loop = loop
-        self.haven: ConvexSet | None = None  # the loop never leaves it, and the condition holds all over it
+        self.invariant_set: ConvexSet | None = None
         self._scale, self._deepest, self._may_escape = scale, deepest, may_escape
         self.cells = Cells(loop.start.low, loop.start.high, loop.start.integer)
         self.tube = Tube(len(loop.varying))
-        self.used_haven = self.has_failed = False  # in any cell so far
+        self.used_invariant_set = self.has_failed = False  # in any cell so far
         self.longest = 0  # states, in any proved cell
         self.steps_taken = 0  # by all pieces together
         self.batch = int(np.clip(BATCH_NUMBERS // loop.step.cost, 16, 1024))
@@ -80,6 +81,10 @@ class Reachability:
     def cleared(self) -> int:
         """No execution fails in its first so many states."""
         return int(self.cells["cleared"][self.cells.is_open].min(initial=self._deepest))
+
+    def aim_for(self, certified: ConvexSet | None) -> None:
+        """From now on a piece is done once it is in this set, which holds only good states and which no step leaves."""
+        self.invariant_set = certified
 
     def advance(self) -> Task[None]:
         """Starts as many cells as there is room for, and takes every piece a step on.
@@ -141,8 +146,8 @@ class Reachability:
 
     def _carry(self, pieces: Pieces) -> Task[None]:
         self.tube.add(pieces)
-        if self.haven and (inside := self.haven.contains(pieces.sets)).any():
-            self.used_haven, pieces = True, pieces[~inside]
+        if self.invariant_set and (inside := self.invariant_set.contains(pieces.sets)).any():
+            self.used_invariant_set, pieces = True, pieces[~inside]
         failed = np.zeros(0, dtype=np.int64)
         if len(pieces):
             self.steps_taken += len(pieces)

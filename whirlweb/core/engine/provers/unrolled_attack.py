@@ -5,7 +5,6 @@ It moves every step's choices at once, so it meets narrow conditions that simula
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,16 +13,17 @@ from whirlweb.core.circuit.formula import Formula
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Ending
 from whirlweb.core.engine.progress import Facts, Progress
+from whirlweb.core.engine.proofs import Counterexample
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.results.result import Result, Trace
-from whirlweb.core.runtime.tasks import Budget, Task, wait_for
+from whirlweb.core.results.result import Trace
+from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.target import Target
 
-SHORTENING = 3.0  # seconds, at least, for BMC to beat a counterexample that simulation found
-MOST_TERMS = 2_000_000  # simulation alone does not grow an unrolling past this
-EXECUTIONS = 512  # at each depth; the attack then improves the nearest miss
-LARGEST_MARGIN, LEAST_SPREAD = 1e12, 1e-9  # keep the scale of an undefined or a constant margin finite
+MOST_UNROLLED_TERMS = 2_000_000  # the attack alone does not grow an unrolling past this
+STARTING_POINTS = 512  # at each depth; the attack improves the nearest miss among them
+LARGEST_MARGIN = 1e12  # keeps the scale of an undefined margin finite
+LEAST_SPREAD = 1e-9  # and that of a constant one
 
 
 def _starting_points(
@@ -42,32 +42,23 @@ def _starting_points(
     return points, lengths, np.array(nearness).reshape(len(endings), len(points))
 
 
-def simulate(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result | None]:
-    started = time.monotonic()
-    yield from _search(context, progress)
-    yield from wait_for(lambda: bool(progress.found) or progress.stopped)
-    patience = Budget.of(max(SHORTENING, 2 * (time.monotonic() - started)))
-    yield from wait_for(lambda: patience.spent or progress.stopped)
-    return progress.violation()
-
-
-def _search(context: Context, progress: Progress) -> Task[None]:
-    """Leaves the shortest counterexample that it finds in `progress.found`."""
+def attack_the_unrolling(context: Context, progress: Progress, facts: Facts = ()) -> Task[Counterexample | None]:
+    """A counterexample, perhaps not the shortest. It doubles the depth until it has one, and then shortens it."""
     goal, run = progress.goal, progress.executions
     deepest = context.deepest(goal)
     depth = 2
     while depth < deepest and not progress.found:
         wanted = min(deepest, 2 * max(depth, progress.cleared))
         endings: list[Ending] = []
-        while len(endings) < wanted and run.circuit.terms < MOST_TERMS:
+        while len(endings) < wanted and run.circuit.terms < MOST_UNROLLED_TERMS:
             endings.append(next(goal.violations(run, len(endings) + 1, 0)))
             yield
         if (depth := len(endings)) < wanted:
             deepest = depth
         if not endings:
-            return
+            break
         points, lengths, nearness = _starting_points(
-            context.solver, run, depth, EXECUTIONS, [e.formula for e in endings]
+            context.solver, run, depth, STARTING_POINTS, [e.formula for e in endings]
         )
         nearness[np.array([ending.depth for ending in endings])[:, None] > lengths] = -np.inf
         nearness[: progress.cleared] = -np.inf
@@ -82,3 +73,4 @@ def _search(context: Context, progress: Progress) -> Task[None]:
                 break
             progress.note(traces[-1])
             start = answer.point
+    return progress.violation()

@@ -9,8 +9,8 @@ import numpy as np
 
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.engine.provers.episodes import first_batch
 from whirlweb.core.engine.provers.sets import SetProver, is_stalled
+from whirlweb.core.engine.provers.simulation import first_batch
 from whirlweb.core.engine.reachability.charting import start_map, whole_map
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.results.result import Result, StartMap, Trace

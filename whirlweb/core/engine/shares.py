@@ -1,0 +1,113 @@
+"""Who gets the time and the cores. Every such number is here, and none of them bears on a verdict's soundness.
+
+Provers take turns in one thread, each getting time in proportion to its share. Their solvers' jobs divide the other
+cores in the same way.
+"""
+
+from __future__ import annotations
+
+from whirlweb.core.engine.goals.staying_in_range import StaysInRange
+from whirlweb.core.engine.invariant_sets.search import InvariantSetSearch
+from whirlweb.core.engine.progress import Progress
+from whirlweb.core.engine.reachability.forward import Reachability
+
+# Shares of the time, among the provers of the portfolio.
+BMC = 1.0  # the unit
+BMC_NEARLY_DONE = 200.0  # bounds are settling one length after another, so it will finish before simulation could
+INDUCTION_BESIDE_SETS = 6.0  # in a range check; induction settles most of those, so sets must not crowd it out
+UNROLLED_ATTACK = 0.5  # it only ever finds what BMC would find later
+WHOLE_HORIZON = 2.0  # its one query stands for all of BMC's
+END_OF_EXECUTIONS = 0.5  # few systems end every execution early
+SIMULATION_AT_FIRST = 40.0  # no proof is worth trying for long before a first batch has had its say
+SIMULATION_OF_FEW = 6.0  # up to FEW_EPISODES, a failure is still likely to turn up
+SIMULATION_OF_MANY = 2.0  # after that, each batch adds less
+SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, the attack finds failures sooner
+SETS_GAINING = 20.0  # no other prover finishes a long episode
+SETS_STALLED = 2.0  # they may yet recover, but so may the others
+SETS_OF_ONE_EPISODE = 200.0  # no other prover can follow a system's only execution sooner
+
+# Shares of the time, within a prover.
+INDUCTION = 1.0  # the unit, among the provers that start from any state
+RANKING = 4.0  # a wait that needs a ranking function is beyond induction
+INVARIANT_INFERENCE = 1.0  # as much as induction and ranking together, since either may be stuck without it
+CARRYING_AT_FIRST = 20.0  # short horizons are mostly proved at the first try, so that goes ahead of any learning
+CARRYING_WITH_GAINS = 3.0  # some cells are proved, so halving the rest may finish
+CARRYING_IN_VAIN = 0.5  # none is, so an invariant set is the better hope
+LEARNING_HOPEFUL = 5.0  # of an invariant set: on the first attempt, and while its loss is falling
+LEARNING_IN_VAIN = 0.5  # later attempts seldom do better
+
+# Shares of the cores.
+CORES = 1.0  # the unit, for every prover that is not named here
+UNROLLED_ATTACK_CORES = 0.5  # as for its time
+WHOLE_HORIZON_CORES = 2.0  # as for its time
+END_OF_EXECUTIONS_CORES = 0.5  # as for its time
+RANKING_CORES = 12.0  # its one exact query is the proof, so that should have a core to itself
+
+# Waits.
+HEAD_START_SECONDS = 0.25  # for BMC and plain induction alone, which settle most goals
+RANKING_DELAY_SECONDS = 0.05  # enough for the first induction queries
+INFERENCE_DELAY_SECONDS = 0.25  # plain induction settles most goals sooner
+SHORTENING_SECONDS = 3.0  # at least, for BMC to find a shorter counterexample than one that is known
+PAPER_INDUCTION_SECONDS = 1.0  # that an induction query of the paper's loop gets before BMC goes on beside it
+
+# How to tell which share applies.
+BMC_REACH_STATES = 40  # BMC seldom gets further than this in a closed loop
+BMC_TRIAL_SECONDS = 0.02  # in all, before its pace is judged
+BMC_STALL_SECONDS = 0.1  # for one length, after which it is no longer racing along
+BMC_SOON_SECONDS = 0.4  # to the horizon at its present pace, for it to count as nearly done
+FEW_EPISODES = 1000  # about the first batch
+SETS_FRESH_SECONDS = 6.0  # of CPU time after their last gain, in which sets still count as gaining
+
+
+def of_bmc(progress: Progress) -> float:
+    """BMC's share: very high while it will soon reach the horizon."""
+    goal, pace = progress.goal, progress.pace
+    # Where a violation takes many states, the first lengths ask nothing, and their pace says nothing.
+    if not goal.complete_at or not goal.span or goal.span > BMC_REACH_STATES or pace.latest > BMC_STALL_SECONDS:
+        return BMC
+    to_the_end = pace.seconds / max(pace.states, 1) * (goal.complete_at - pace.states)
+    return BMC_NEARLY_DONE if pace.seconds < BMC_TRIAL_SECONDS or to_the_end < BMC_SOON_SECONDS else BMC
+
+
+def of_induction(progress: Progress) -> float:
+    """Induction's share. It keeps up with BMC, since it may end a long horizon at once."""
+    is_crowded = isinstance(progress.goal, StaysInRange) and progress.episodes.sets_were_tried
+    return max(of_bmc(progress), INDUCTION_BESIDE_SETS if is_crowded else 0)
+
+
+def of_simulation(progress: Progress) -> float:
+    """Simulation's share, which falls as the episodes add up."""
+    episodes = progress.episodes
+    if not episodes.is_closed_loop:
+        return SIMULATION_OF_OPEN_LOOP
+    if (seen := episodes.simulation) is None:
+        return SIMULATION_AT_FIRST
+    return SIMULATION_OF_FEW if seen.executions <= FEW_EPISODES else SIMULATION_OF_MANY
+
+
+def of_sets(progress: Progress) -> float:
+    """The share of the proofs by sets: high while they gain ground."""
+    episodes = progress.episodes
+    # A range check also runs the property's own sets, beside these.
+    if isinstance(progress.goal, StaysInRange) or episodes.seconds_without_gain >= SETS_FRESH_SECONDS:
+        return SETS_STALLED
+    is_under_way = episodes.reachability is not None and not episodes.reachability.has_failed
+    is_alone = is_under_way and progress.goal.complete_at and episodes.loop.has_one_execution
+    return SETS_OF_ONE_EPISODE if is_alone else SETS_GAINING
+
+
+def sets_keep_a_core(progress: Progress) -> bool:
+    """Whether the sets matter more than any solver's job, which then share the other cores."""
+    return of_sets(progress) >= SETS_GAINING
+
+
+def of_carrying(reachability: Reachability | None) -> float:
+    """Within the sets' time, the share for carrying them forward from the starts."""
+    if reachability is None or not reachability.has_failed:
+        return CARRYING_AT_FIRST
+    return CARRYING_WITH_GAINS if reachability.cells.proved_share > 0 else CARRYING_IN_VAIN
+
+
+def of_learning(search: InvariantSetSearch | None) -> float:
+    """Within the sets' time, the share for learning an invariant set."""
+    return LEARNING_HOPEFUL if search and (search.attempts <= 1 or search.is_promising) else LEARNING_IN_VAIN
