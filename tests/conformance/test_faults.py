@@ -76,9 +76,9 @@ def test_an_episode_must_end_in_the_very_state_that_meets_the_threshold(check):
     assert not check([1, 2, 3], ends=True, terminal="t > 1", **clock)
 
 
-def drifting(seed, *, lasting=0.0, steps=60):
+def drifting(seed, *, lasting=0.0, steps):
     """`x` loses half of `out` at each step, under noise of which a share lasts into the next."""
-    generator, values, wind = np.random.default_rng(seed), [1.0], 0.0
+    generator, values, wind = np.random.default_rng(seed), [0.0], 0.0
     for _ in range(steps):
         wind = lasting * wind + (1 - lasting) * generator.uniform(-1, 1)
         values.append(values[-1] / 2 + wind)
@@ -97,7 +97,7 @@ def test_noise_is_reported_and_may_not_make_up_for_an_action_of_the_wrong_sign(c
     def signed(sign):
         return check(*episodes, **NOISY[form] | {"transition": NOISY[form]["transition"].format(sign)})
 
-    episodes = [drifting(seed, steps=8) for seed in range(12)]
+    episodes = [drifting(seed, steps=30) for seed in range(2)]
     real = np.concatenate([np.array(values[1:]) - np.array(values[:-1]) / 2 for values in episodes])
     [noise] = (found := signed("-")).noise
     assert found.conforms and noise.allowed == [-4, 4] and "The fitted noise" in found.notes[0]

@@ -49,9 +49,8 @@ def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -
                 return Conformance(steps, starts, endings, departure, _hints(departure, episode, sensors))
             endings += has_terminal and episode.ending in ("terminated", "soon")
             noise.add(number, followed.states)
-        fitted = noise.fitted()
-        notes = (*(each.sentence for each in fitted), *_notes(episodes, has_terminal, restarts))
-        return Conformance(steps, starts, endings, noise.departure(), notes, fitted)
+        notes = (*noise.notes(), *_notes(episodes, has_terminal, restarts))
+        return Conformance(steps, starts, endings, noise.departure(), notes, noise.fitted())
 
 
 def _restart(model: Model, episode: Episode, admitted: int, kind: str) -> int | None:

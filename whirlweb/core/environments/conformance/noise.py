@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from whirlweb.core.environments.conformance.dependence import dependence
 from whirlweb.core.environments.conformance.results import Departure, Noise
 from whirlweb.core.environments.conformance.sensing import Sensors
 from whirlweb.core.spec.expressions.conjuncts import split
@@ -25,13 +26,6 @@ from whirlweb.core.system.replay import State
 from whirlweb.core.text import quote
 
 MOST_TERMS = 24  # of noise that are looked at
-LAGS = 3  # earlier steps' noise that is allowed for: a wind that lasts is one that the policy has begun to answer
-FEWEST_STEPS = 12  # beyond one for each thing that is allowed for
-FALSE_ALARMS = 1e-6  # the chance that independent, normal noise is said to follow the action
-LEAST_ROBUST_SCORE = 3  # standard errors, by an estimate that also holds where the noise's size varies
-LEAST_SHARE = 0.01  # of the noise's variance, that the action must explain
-LEAST_SHARE_IF_AMBIGUOUS = 0.2  # with noise in both plant and sensors, how a fit divides it is partly arbitrary
-IN_LOCKSTEP = 0.9999  # a correlation that no earlier noise can excuse
 
 
 def hidden_choices(model: Model, sensors: Sensors, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
@@ -111,26 +105,22 @@ class NoiseSurvey:
         """A departure if some noise follows the action. Its place is the step that shows this most."""
         if not self._noise or not self._actions:
             return None
-        noise, acted = np.vstack(self._noise), np.vstack(self._acted)
-        earlier = np.vstack([_earlier(own) for own in self._noise])
-        within = [np.vstack([own - own.mean(axis=0) for own in part]) for part in (self._noise, self._acted)]
-        new_noise, new_action = _unexplained(noise, earlier), _unexplained(acted, earlier)
-        spare = len(noise) - int(np.linalg.matrix_rank(earlier)) - 1
-        least = LEAST_SHARE_IF_AMBIGUOUS if self._is_ambiguous else LEAST_SHARE
-        pairs = list(np.ndindex(noise.shape[1], acted.shape[1]))
-        for term, action in pairs:
-            own, cause = new_noise[:, term], new_action[:, action]
-            share = (own @ cause) ** 2 / (cause @ cause) / (len(noise) * noise[:, term].var())
-            correlation = _correlation(within[0][:, term], within[1][:, action])
-            in_lockstep = len(noise) - len(self._noise) >= FEWEST_STEPS and abs(correlation) >= IN_LOCKSTEP
-            if in_lockstep or (share >= least and _is_significant(own, cause, spare, FALSE_ALARMS / len(pairs))):
-                name, clearest = self._names[term], np.abs(within[0][:, term] * within[1][:, action]).argmax()
-                message = (
-                    f"its noise {name} follows the action (correlation {correlation:.2f} over {len(noise):,} steps), "
-                    "so it stands in for an effect that the spec has wrong. Check the action's sign and scale."
-                )
-                return Departure(*self._places[clearest], "noise", message, name)
-        return None
+        if not (found := dependence(self._noise, self._acted, is_ambiguous=self._is_ambiguous)):
+            return None
+        name, steps = self._names[found.term], len(self._places)
+        message = (
+            f"its noise {name} follows the action (correlation {found.correlation:.2f} over {steps:,} steps), so it "
+            "stands in for an effect that the spec has wrong. Check the action's sign and scale. If the real noise "
+            "lasts from one step to the next, say so in a transition."
+        )
+        return Departure(*self._places[found.clearest_step], "noise", message, name)
+
+    def notes(self) -> list[str]:
+        """What a reader should know of the noise, in sentences."""
+        notes = [noise.sentence for noise in self.fitted()]
+        if notes and self._is_ambiguous:
+            notes.append("With noise in both the plant and the sensors, a wrong effect of the action can hide in it.")
+        return notes
 
 
 def _bands(model: Model) -> Iterator[_Band]:
@@ -168,30 +158,3 @@ def _as_numbers(action: Expr, value: Evaluator) -> np.ndarray:
     if isinstance(action, Apply):
         return np.arange(size_of(action.args[0])) == value(action)
     return value(action).ravel()
-
-
-def _earlier(noise: np.ndarray) -> np.ndarray:
-    """For each step of an episode: all the noise of the few steps before, and which of those steps there were."""
-    marked = np.hstack([noise, np.ones((len(noise), 1))])
-    padded = np.vstack([np.zeros((LAGS, marked.shape[1])), marked])
-    return np.hstack([marked[:, -1:], *(padded[lag : lag + len(noise)] for lag in range(LAGS))])
-
-
-def _unexplained(values: np.ndarray, causes: np.ndarray) -> np.ndarray:
-    """What a linear regression on the causes leaves of each column."""
-    return np.asarray(values - causes @ np.linalg.lstsq(causes, values)[0])
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """Of two series whose means are zero. It is zero if either stands still."""
-    return float(np.nan_to_num(first @ second / np.sqrt((first @ first) * (second @ second))))
-
-
-def _is_significant(noise: np.ndarray, action: np.ndarray, freedom: int, level: float) -> bool:
-    """Whether the two are correlated, by Student's t-test and by a score that lets the variance differ among steps."""
-    from scipy.special import betainc  # slow to import
-
-    if freedom < FEWEST_STEPS:
-        return False
-    chance = betainc(freedom / 2, 0.5, max(1 - _correlation(noise, action) ** 2, 0))
-    return bool(chance < level and abs(noise @ action) >= LEAST_ROBUST_SCORE * np.linalg.norm(noise * action))
