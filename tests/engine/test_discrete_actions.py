@@ -11,7 +11,7 @@ from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.provers.horizon import horizon_query, whole_horizon
 from whirlweb.core.runtime.tasks import Budget
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.splitting.cases import Cases
 from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.target import Target
@@ -75,7 +75,7 @@ def test_every_counterexample_stays_in_some_box_that_has_its_actions(loop):
     values = query.circuit.values(target.nodes, points)
     examiner = Examiner(target, on_neurons=False)
     cases = np.column_stack([values[node.index].argmax(axis=1) for node in Cases(target).choices])
-    root = Bounds(query.circuit, target.low[None], target.high[None], FAR)
+    root = Bounds(query.circuit, target.low[None], target.high[None], LONG_LOOKBACK)
     run(solver, root.extend(target.nodes))
     boxes = examiner.first_boxes(root, target.low[None], target.high[None], np.zeros((1, 0)))
     while boxes.size <= 150:

@@ -13,7 +13,7 @@ from whirlweb.core.policies.lowering.operators import layers
 from whirlweb.core.runtime.tasks import finished
 from whirlweb.core.solvers.bounds import propagation
 from whirlweb.core.solvers.bounds.margins import Margins
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.target import Target
 
 # An operator, the shape of its weights, and its attributes. The input is [1, 2, 5, 5].
@@ -62,7 +62,7 @@ def margins_of(network, radius):
     outputs = Template(network.circuit, network.tensors).inline(circuit, inputs)[network.output]
     centre = circuit.evaluate(outputs, np.full((1, 50), 0.3))[0]
     target = Target(circuit, list(circuit.compare(outputs, centre)))
-    bounds = Bounds(circuit, target.low[None], target.high[None], FAR)
+    bounds = Bounds(circuit, target.low[None], target.high[None], LONG_LOOKBACK)
     finished(bounds.extend(target.nodes))
     return target, Margins(target, bounds)
 

@@ -13,7 +13,7 @@ from whirlweb.core.runtime.scheduler import Share
 from whirlweb.core.runtime.tasks import Budget, wait_for, within
 from whirlweb.core.solvers.available import installed
 from whirlweb.core.solvers.bounds.margins import Margins
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.query import Query, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
 
@@ -60,7 +60,7 @@ def test_bounds_hold_at_every_sampled_point_of_every_box():
         sample = RandomCircuit(seed, smooth=True)
         target = Target(sample.circuit, list(sample.circuit.compare(sample.outputs, 0)))
         low, high = np.sort(sample.points(8).reshape(2, 4, -1), axis=0)
-        bounds = Bounds(sample.circuit, low, high, FAR)
+        bounds = Bounds(sample.circuit, low, high, LONG_LOOKBACK)
         run(solver, bounds.extend(target.nodes))
         margins = Margins(target, bounds)
         for box in range(4):

@@ -15,7 +15,7 @@ from whirlweb.core.solvers.backends.highs import solve_mixed_integer
 from whirlweb.core.solvers.backends.hulls import Hulls
 from whirlweb.core.solvers.backends.relaxation import Relaxation
 from whirlweb.core.solvers.bounds.margins import open_margins
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.milp.encoding import Encoding
 from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 from whirlweb.core.solvers.target import Target
@@ -68,7 +68,7 @@ def near_the_top(seed, low, high):
     output = x.linear_map(random.normal(size=(1, x.size)))
     seen = circuit.evaluate(output, low + (high - low) * random.uniform(-0.5, 1.5, (5000, 6)).clip(0, 1))
     target = Target(circuit, list(circuit.compare(output, seen.max() + np.ptp(seen) * random.choice([-0.01, 0.03]))))
-    margins = finished(open_margins(target, Bounds(circuit, target.low[None], target.high[None], FAR)))
+    margins = finished(open_margins(target, Bounds(circuit, target.low[None], target.high[None], LONG_LOOKBACK)))
     return margins and Encoding(target, margins, {}).program
 
 
@@ -91,7 +91,7 @@ def test_a_search_with_cuts_agrees_with_highs(low, high, tightened, calls, monke
     if tightened:
         monkeypatch.setattr(relu_search, "NODES_PER_RELU", 0)
         monkeypatch.setattr(relu_search, "LEAST_NODES", 0)
-    monkeypatch.setattr(relu_search, "CUT_EVERY", 1)
+    monkeypatch.setattr(relu_search, "NODES_PER_CUTTING", 1)
     statuses = Counter()
     for program in filter(None, (near_the_top(seed, low, high) for seed in range(14))):
         status = relu_search.branch_and_bound(program, np.inf).status

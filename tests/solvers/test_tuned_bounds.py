@@ -12,7 +12,7 @@ from whirlweb.core.circuit.formula import all_of, any_of, negate
 from whirlweb.core.runtime.scheduler import Share
 from whirlweb.core.runtime.tasks import finished
 from whirlweb.core.solvers.bounds.dual import Dual
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.bounds.sharpening import sharpened
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.solvers.softmax import by_differences
@@ -25,7 +25,7 @@ from whirlweb.core.solvers.target import Target
 
 
 def root_of(target):
-    bounds = Bounds(target.circuit, target.low[None], target.high[None], FAR)
+    bounds = Bounds(target.circuit, target.low[None], target.high[None], LONG_LOOKBACK)
     finished(bounds.extend(target.nodes))
     return bounds
 

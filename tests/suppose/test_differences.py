@@ -10,7 +10,7 @@ from whirlweb.core.circuit.functions.differences import CURVES, RELU
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.circuit.nodes import Difference, Relu, Smooth
 from whirlweb.core.policies.loading import load_network
-from whirlweb.core.solvers.bounds.propagation import NEAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import SHORT_LOOKBACK, Bounds
 
 
 @pytest.mark.parametrize("name", CURVES)
@@ -52,7 +52,10 @@ def test_a_paired_call_has_the_same_values_and_a_far_tighter_difference(activati
     assert np.allclose(circuit.evaluate(near, points), policy(np.sin(points[:, :2] + points[:, 2:])), atol=1e-12)
 
     def least(difference):
-        bounds, linear = Bounds(circuit, *(end[None] for end in circuit.box), NEAR), circuit.linear(difference)
+        bounds, linear = (
+            Bounds(circuit, *(end[None] for end in circuit.box), SHORT_LOOKBACK),
+            circuit.linear(difference),
+        )
         list(bounds.extend(circuit.cone([linear])))
         return bounds.below(linear, np.zeros(1, int), np.zeros(1, int), np.ones(1)).least[0]
 

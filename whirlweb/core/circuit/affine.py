@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-DENSE_LIMIT = 250_000  # matrices with more cells than this are kept sparse if mostly empty
+MOST_DENSE_CELLS = 250_000  # a larger matrix is kept sparse if it is mostly empty
 SPARSE_SHARE = 0.1  # of the cells filled, below which a sparse product is the quicker
-LONG_ROWS, MANY_TERMS = 16, 2000  # from here on, adding up stretches of terms is up to ten times quicker than binning
+LONG_ROW_TERMS = 16  # with longer rows, adding up stretches of terms is up to ten times quicker than binning
+MANY_TERMS = 2000  # with fewer in all, binning is quicker however long the rows are
 _NO_INDEXES = np.zeros(0, dtype=np.int64)
 _NO_WEIGHTS = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
 class Affine:
-    """Flat element `rows[t]` holds the term `weights[t] × wire[wires[t]]`, on top of `constant`.
+    """An array whose elements are affine in a circuit's wires. It is indexed and added like a NumPy array.
+
+    Flat element `rows[t]` holds the term `weights[t] × wire[wires[t]]`, on top of `constant`.
 
     Terms are sorted by row and then wire, with no repeats and no zeros. They are plain arrays rather than a SciPy
     matrix because an unrolling makes thousands of tiny ones, each over a different number of wires.
@@ -33,17 +36,19 @@ class Affine:
 
     @staticmethod
     def of(value: Affine | ArrayLike) -> Affine:
+        """The value as an affine array: itself if it is one, and else a constant."""
         if isinstance(value, Affine):
             return value
         return Affine(np.asarray(value, dtype=float), _NO_INDEXES, _NO_INDEXES, _NO_WEIGHTS)
 
     @staticmethod
     def of_wires(wires: np.ndarray) -> Affine:
+        """The array whose elements are these wires."""
         return Affine(np.zeros(wires.shape), np.arange(wires.size), wires.ravel(), np.ones(wires.size))
 
     @staticmethod
     def of_terms(constant: np.ndarray, rows: np.ndarray, wires: np.ndarray, weights: np.ndarray) -> Affine:
-        """Terms in any order; repeats are added up."""
+        """The array with these terms, which may come in any order. Repeats are added up."""
         if not len(rows):
             return Affine.of(constant)
         width = wires.max() + 1
@@ -71,15 +76,17 @@ class Affine:
 
     @property
     def is_constant(self) -> bool:
+        """Whether no element reads a wire."""
         return not len(self.rows)
 
     @property
     def term_counts(self) -> np.ndarray:
+        """How many wires each flat element reads."""
         return np.bincount(self.rows, minlength=self.size)
 
     def row_sums(self, per_term: np.ndarray) -> np.ndarray:
         """For each flat element, the sum over its terms."""
-        if len(self.rows) < LONG_ROWS * self.size + MANY_TERMS:
+        if len(self.rows) < LONG_ROW_TERMS * self.size + MANY_TERMS:
             return np.bincount(self.rows, per_term, self.size)
         starts = np.searchsorted(self.rows, np.arange(self.size + 1))
         sums, has_terms = np.zeros(self.size), starts[:-1] < starts[1:]
@@ -89,7 +96,7 @@ class Affine:
 
     @property
     def positions(self) -> np.ndarray:
-        """Rearrange these with NumPy and pass them to `take`, for any transpose, tile or gather."""
+        """Each element's flat index. Rearrange these and pass them to `take`, to transpose, tile or gather."""
         return np.arange(self.size).reshape(self.shape)
 
     def take(self, positions: ArrayLike) -> Affine:
@@ -115,12 +122,15 @@ class Affine:
         return self.take(self.positions[index])
 
     def reshape(self, shape: int | Sequence[int]) -> Affine:
+        """The same elements in another shape."""
         return Affine(self.constant.reshape(shape), self.rows, self.wires, self.weights)
 
     def ravel(self) -> Affine:
+        """The same elements on one axis."""
         return self.reshape(-1)
 
     def broadcast_to(self, shape: tuple[int, ...]) -> Affine:
+        """The array repeated to fill a shape, by NumPy's rules."""
         return self if shape == self.shape else self.take(np.broadcast_to(self.positions, shape))
 
     def __add__(self, other: Affine | ArrayLike) -> Affine:
@@ -163,6 +173,7 @@ class Affine:
         return Affine(constant, left.rows[kept], left.wires[kept], weights[kept])
 
     def sum(self) -> Affine:
+        """The sum of all the elements."""
         return Affine.of_terms(np.asarray(self.constant.sum()), np.zeros_like(self.rows), self.wires, self.weights)
 
     def compact(self) -> tuple[np.ndarray, Any]:
@@ -187,7 +198,7 @@ class Affine:
 
 
 def distinct(indexes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The different ones in order, and each one's place among those. Where they lie close, it does without sorting."""
+    """The different indexes in order, and each one's place among those. Close ones need no sorting."""
     if not len(indexes) or (span := indexes.max() - (first := indexes.min()) + 1) > len(indexes):
         return np.unique(indexes, return_inverse=True)
     offsets, is_used = indexes - first, np.zeros(span, dtype=bool)
@@ -198,7 +209,7 @@ def distinct(indexes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def matrix_of(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, shape: tuple[int, int]) -> Any:
     """A dense matrix, or a sparse one where that would be large and mostly empty."""
     cells = shape[0] * shape[1]
-    if cells > DENSE_LIMIT and len(weights) < SPARSE_SHARE * cells:
+    if cells > MOST_DENSE_CELLS and len(weights) < SPARSE_SHARE * cells:
         from scipy.sparse import csr_array  # slow to import, and small problems never get here
 
         return csr_array((weights, (rows, columns)), shape=shape)
@@ -208,6 +219,7 @@ def matrix_of(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, shape:
 
 
 def broadcast(*values: Affine | ArrayLike) -> list[Affine]:
+    """The values as affine arrays of one shape, by NumPy's rules."""
     arrays = [Affine.of(value) for value in values]
     if all(array.shape == arrays[0].shape for array in arrays):
         return arrays
@@ -216,6 +228,7 @@ def broadcast(*values: Affine | ArrayLike) -> list[Affine]:
 
 
 def concatenate(values: Sequence[Affine | ArrayLike], axis: int = 0) -> Affine:
+    """The values joined along an axis that they have."""
     parts = [Affine.of(value) for value in values]
     starts = np.cumsum([0] + [part.size for part in parts[:-1]])
     flat = Affine(
@@ -230,5 +243,6 @@ def concatenate(values: Sequence[Affine | ArrayLike], axis: int = 0) -> Affine:
 
 
 def stack(values: Sequence[Affine | ArrayLike]) -> Affine:
+    """The values joined along a new first axis."""
     parts = broadcast(*values)
     return concatenate([part.ravel() for part in parts]).reshape((len(parts), *parts[0].shape))

@@ -11,21 +11,25 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.functions import NEARLY_WHOLE
 
 # Up to these sizes a rounding is written as comparisons, which see through a sigmoid and on which a search can branch.
-FEW_STEPS, FEW_ROUNDINGS = 4, 64
+MOST_COMPARED_STEPS = 4
+MOST_COMPARED_ELEMENTS = 64
 
 # Takes two arrays, each with positions in it, and sums the products of those elements along the positions' last axis.
 Dot = Callable[[Circuit, Affine, np.ndarray, Affine, np.ndarray], Affine]
 
 
 def divide(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    """The elementwise `a / b`."""
     return a / b.constant if b.is_constant else circuit.product(a, circuit.function("reciprocal", b))
 
 
 def absolute(circuit: Circuit, x: Affine) -> Affine:
+    """The elementwise absolute value."""
     return circuit.relu(x) + circuit.relu(-x)  # in this form its interval shows that it is not negative
 
 
 def power(circuit: Circuit, base: Affine, exponents: Affine) -> Affine:
+    """The elementwise `base ** exponents`. Where the exponents vary, the base must be positive."""
     if not exponents.is_constant:
         return circuit.function("exp", circuit.product(exponents, circuit.function("log", base)))
     base, exponents = broadcast(base, exponents)
@@ -38,10 +42,10 @@ def power(circuit: Circuit, base: Affine, exponents: Affine) -> Affine:
 
 
 def rounded(circuit: Circuit, x: Affine) -> Affine:
-    """To the nearest integer, and from a tie to the even one."""
+    """The nearest integer, and at a tie the even one."""
     low, high = circuit.interval(x)
     first, last = np.ceil(low - 0.5 - NEARLY_WHOLE), np.floor(high + 0.5 + NEARLY_WHOLE)
-    if not np.all(last - first <= FEW_STEPS) or x.size > FEW_ROUNDINGS:
+    if not np.all(last - first <= MOST_COMPARED_STEPS) or x.size > MOST_COMPARED_ELEMENTS:
         return circuit.function("round", x)
     result = Affine.of(first)
     for step in range(int((last - first).max(initial=0))):
@@ -52,7 +56,7 @@ def rounded(circuit: Circuit, x: Affine) -> Affine:
 
 
 def truncated(circuit: Circuit, x: Affine) -> Affine:
-    """To the next integer toward zero."""
+    """The next integer toward zero."""
     return circuit.function("floor", circuit.relu(x)) - circuit.function("floor", circuit.relu(-x))
 
 
@@ -62,6 +66,7 @@ def total(x: Affine) -> Affine:
 
 
 def sum_of_products(circuit: Circuit, a: Affine, in_a: np.ndarray, b: Affine, in_b: np.ndarray) -> Affine:
+    """The plain `Dot`, with a product node for each pair of elements."""
     return total(circuit.product(a.take(in_a), b.take(in_b)))
 
 

@@ -11,16 +11,19 @@ import numpy as np
 from whirlweb.core.circuit.affine import SPARSE_SHARE, distinct
 
 LARGE_LAYER = 300_000  # weights, once written out. A smaller layer gains from being merged with its neighbours.
-MANY_ROWS, ALIVE_SHARE = 128, 0.75  # with more rows, and fewer inputs in use, it pays to copy just their weights
+MANY_ROWS = 128  # from here on, it can pay to copy just the weights of the inputs in use
+ALIVE_SHARE = 0.75  # of the inputs: it pays if fewer than this are in use
 
 
 def sparse(*arguments: Any, **options: Any) -> Any:
+    """A SciPy sparse array in rows, from what its constructor takes."""
     from scipy.sparse import csr_array  # slow to import, and small problems never get here
 
     return csr_array(*arguments, **options)
 
 
 def dense(matrix: Any) -> np.ndarray:
+    """A matrix of any kind as a NumPy array."""
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
 
 
@@ -33,21 +36,27 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
+    """A factor of a chain that is a plain matrix. `Convolution` has the same methods."""
+
     written_out: Any  # [input, output], dense or sparse
 
     @property
     def shape(self) -> tuple[int, int]:
+        """How many inputs and outputs it has."""
         return self.written_out.shape[0], self.written_out.shape[1]
 
     @property
     def size(self) -> int:
+        """The multiplications that one row takes."""
         return int(self.written_out.size)
 
     @cached_property
     def magnitudes(self) -> Matrix:
+        """The same factor with the absolute value of each weight."""
         return Matrix(abs(self.written_out))
 
     def forward(self, rows: Any) -> Any:
+        """Rows over the inputs, times the factor."""
         if isinstance(rows, np.ndarray) and isinstance(self.written_out, np.ndarray) and len(rows) >= MANY_ROWS:
             alive = np.flatnonzero(rows.any(axis=0))  # in a small box, half of the ReLUs are dead
             if len(alive) < ALIVE_SHARE * rows.shape[1]:
@@ -55,9 +64,11 @@ class Matrix:
         return rows @ self.written_out
 
     def backward(self, rows: Any) -> Any:
+        """Rows over the outputs, times the factor's transpose."""
         return rows @ self.written_out.T
 
     def back_from(self, rows: Columns) -> Columns:
+        """`backward`, on only the outputs that the rows use and the inputs that those reach."""
         if isinstance(self.written_out, np.ndarray):
             return Columns(np.arange(self.shape[0]), self.written_out[:, rows.places] @ rows.values)
         part = self._by_output[rows.places]
@@ -73,7 +84,7 @@ class Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Convolution:
-    """The outputs are in the order `[group, channel, place]`."""
+    """A factor of a chain that is a convolution. Its outputs are in the order `[group, channel, place]`."""
 
     inputs: int
     windows: np.ndarray  # [group, place, element of the kernel]: the input that it reads, or `inputs` for padding
@@ -81,6 +92,7 @@ class Convolution:
 
     @property
     def places(self) -> int:
+        """How many positions the kernel takes."""
         return int(self.windows.shape[1])
 
     @property
@@ -124,6 +136,7 @@ class Convolution:
 
     @property
     def written_out(self) -> Any:
+        """The sparse `[input, output]` matrix that does the same."""
         inputs, weights = np.broadcast_arrays(self.windows[:, None], self.kernels[:, :, None])
         outputs = np.arange(self.shape[1]).repeat(self.kernels.shape[2])
         return sparse((weights.ravel(), (inputs.ravel(), outputs)), shape=(self.inputs + 1, self.shape[1]))[:-1]
@@ -134,7 +147,7 @@ Factor = Matrix | Convolution
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """The product of its factors. It does what the weights of a `Block` are asked for, as an array would."""
+    """A matrix that is kept as the product of its factors. It can stand for the weights of a `Block`."""
 
     factors: tuple[Factor, ...]
     is_transposed: bool = False
@@ -179,6 +192,7 @@ class Chain:
         return self.__rmatmul__(sparse(picks, shape=(len(rows), self.shape[0])))
 
     def toarray(self) -> np.ndarray:
+        """The product, written out."""
         return self[np.arange(self.shape[0])]
 
 

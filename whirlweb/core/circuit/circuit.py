@@ -1,4 +1,4 @@
-"""Building a circuit. Whatever the wires' intervals already settle folds away."""
+"""The builder of circuits. Whatever the wires' intervals already settle folds away."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ MOST_MASKS = 4  # in one comparison that is split by them; each doubles its case
 
 
 class Circuit(Graph):
+    """A graph with a method to add each operation. Each takes and returns affine arrays, which broadcast."""
+
     def relu(self, value: Value) -> Affine:
+        """`max(value, 0)`. Only the elements that may have either sign get a wire."""
         x = Affine.of(value)
         if x.is_constant:
             return Affine.of(np.maximum(x.constant, 0))
@@ -36,6 +39,7 @@ class Circuit(Graph):
         return settled.put(unstable, self.add(Relu((x.take(unstable),), len(unstable)))) if len(unstable) else settled
 
     def maximum(self, left: Value, right: Value) -> Affine:
+        """The elementwise larger of the two, written with a ReLU."""
         a, b = broadcast(left, right)
         if a.is_constant and b.is_constant:
             return Affine.of(np.maximum(a.constant, b.constant))
@@ -48,6 +52,7 @@ class Circuit(Graph):
         return larger.put(wins, a.take(wins)) if len(wins) else larger
 
     def minimum(self, left: Value, right: Value) -> Affine:
+        """The elementwise smaller of the two."""
         return -self.maximum(-Affine.of(left), -Affine.of(right))
 
     def largest(self, x: Affine) -> Affine:
@@ -69,6 +74,7 @@ class Circuit(Graph):
         return folded.put(varying, self.add(Smooth((x.take(varying),), len(varying), name))) if len(varying) else folded
 
     def product(self, left: Value, right: Value, *, gated: bool = False) -> Affine:
+        """The elementwise product. `gated` promises that the left factor is 0 or 1."""
         a, b = broadcast(left, right)
         if a.is_constant or b.is_constant:
             return b * a.constant if a.is_constant else a * b.constant
@@ -81,7 +87,7 @@ class Circuit(Graph):
         return linear.put(both, self.add(Product((a.take(both), b.take(both)), len(both), gated)))
 
     def softmax(self, x: Affine) -> Affine:
-        """Along the last axis, as exp(x - logsumexp x): no overflow, and the logits' order stays visible."""
+        """The softmax along the last axis. As exp(x - logsumexp x) it cannot overflow, and the logits' order shows."""
         if x.is_constant:
             powers = np.exp(x.constant - x.constant.max(axis=-1, keepdims=True))
             return Affine.of(powers / powers.sum(axis=-1, keepdims=True))
@@ -126,7 +132,7 @@ class Circuit(Graph):
         return total.reshape(options.shape[1:])
 
     def where(self, conditions: np.ndarray, then: Value, otherwise: Value) -> Affine:
-        """Elementwise, for conditions from `compare`."""
+        """`then` where a condition from `compare` holds, and `otherwise` elsewhere."""
         a, b, _ = broadcast(then, otherwise, np.zeros(conditions.shape))
         options, flat = stack([a, b]), np.broadcast_to(conditions, a.shape).ravel()
         second = np.array([condition is False for condition in flat], dtype=bool).reshape(a.shape)
@@ -186,6 +192,7 @@ class Circuit(Graph):
         return formulas.reshape(a.shape)
 
     def equal(self, left: Value, right: Value, doubt: ArrayLike | None = None) -> Formula:
+        """The formula that says that the two are equal in every element."""
         return all_of([*self.compare(left, right, doubt=doubt).flat, *self.compare(right, left, doubt=doubt).flat])
 
     def as_choice(self, wires: np.ndarray, weights: np.ndarray) -> tuple[Choice, np.ndarray] | None:

@@ -10,5 +10,6 @@ SHORT_DIGITS = 12  # a rounded result has 16 or 17, so one with this few is all 
 
 
 def is_short(values: np.ndarray) -> np.ndarray:
+    """Whether each value has so few digits that it is all but surely exact."""
     shortened = [float(f"{value:.{SHORT_DIGITS}g}") for value in values.ravel().tolist()]
     return np.asarray(np.reshape(shortened, values.shape) == values)

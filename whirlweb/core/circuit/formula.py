@@ -27,6 +27,7 @@ class Atom:
 
     @cached_property
     def negation(self) -> Atom:
+        """The comparison that holds exactly where this one does not."""
         if self.whole:
             return Atom(self.wires, -self.weights, -self.constant - 1, whole=True, doubt=self.doubt)
         return Atom(self.wires, -self.weights, -self.constant, strict=not self.strict, doubt=self.doubt)
@@ -34,11 +35,14 @@ class Atom:
 
 @dataclass(frozen=True, eq=False)
 class Junction:
+    """An `and` or an `or` of two or more formulas."""
+
     every: bool  # `and` rather than `or`
     parts: tuple[Atom | Junction, ...]
 
     @cached_property
     def negation(self) -> Junction:
+        """The formula that holds exactly where this one does not."""
         return Junction(not self.every, tuple(part.negation for part in self.parts))
 
 
@@ -46,18 +50,22 @@ Formula = bool | Atom | Junction
 
 
 def all_of(parts: Iterable[Formula]) -> Formula:
+    """The `and` of the parts, flattened, with constants and repeats folded away."""
     return _join(True, parts)
 
 
 def any_of(parts: Iterable[Formula]) -> Formula:
+    """The `or` of the parts, flattened, with constants and repeats folded away."""
     return _join(False, parts)
 
 
 def negate(formula: Formula) -> Formula:
+    """The formula that holds exactly where this one does not."""
     return formula.negation if isinstance(formula, Atom | Junction) else not formula
 
 
 def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    """The parts of an `and`, or else the formula alone."""
     return formula.parts if isinstance(formula, Junction) and formula.every else (formula,)
 
 
@@ -85,7 +93,7 @@ class Clause:
 
     @property
     def all_atoms(self) -> np.ndarray:
-        """Its children's too."""
+        """The numbers of its atoms, and of its children's."""
         found, pending = dict[Clause, np.ndarray](), [self]
         while pending:
             if (clause := pending.pop()) not in found:
@@ -94,7 +102,7 @@ class Clause:
         return np.concatenate(list(found.values()))
 
     def holds(self, truths: np.ndarray) -> np.ndarray:
-        """From `truths[batch, atom]` to one truth per batch row."""
+        """Whether it holds in each row of `truths[batch, atom]`."""
         own = truths[:, self.atoms]
         result = own.all(axis=1) if self.every else own.any(axis=1)
         for child in self.children:
@@ -145,6 +153,7 @@ class Comparisons:
 
     @staticmethod
     def of(formulas: Sequence[Formula]) -> Comparisons:
+        """The comparisons of these formulas. An atom that several share is numbered once."""
         numbers: dict[Atom, int] = {}
         clauses: dict[Formula, Clause] = {}
 

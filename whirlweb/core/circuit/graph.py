@@ -24,20 +24,25 @@ _WIRE = np.dtype([("low", float), ("high", float), ("node", np.int64), ("variabl
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """The part of a `Linear` that reads one node, or the variables."""
+
     source: int  # a node's index, or VARIABLES
     columns: np.ndarray | slice
     weights: Any  # [source column, element], dense, sparse or a `Chain`
 
     @cached_property
     def indexes(self) -> np.ndarray:
+        """The columns as an array."""
         return np.arange(self.columns.start, self.columns.stop) if isinstance(self.columns, slice) else self.columns
 
     @cached_property
     def magnitudes(self) -> Any:
+        """The absolute values of the weights, or for a chain a bound on them."""
         return abs(self.weights)
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
+        """The weights as the factors of a chain."""
         return self.weights.factors if isinstance(self.weights, Chain) else (Matrix(self.weights),)
 
 
@@ -49,6 +54,7 @@ class Linear:
     blocks: tuple[Block, ...]
 
     def apply(self, values: dict[int, np.ndarray]) -> np.ndarray:
+        """Its value, `[point, element]`, given the wires of the nodes that it reads."""
         result = self.constant[None].repeat(len(values[VARIABLES]), axis=0)
         for block in self.blocks:
             result += values[block.source][:, block.columns] @ block.weights
@@ -70,7 +76,7 @@ def _own_value(node: Node, operands: list[np.ndarray]) -> np.ndarray:
 
 
 class Graph:
-    """Append-only, so that whatever was computed for a node stays true as the graph grows."""
+    """A circuit's nodes and wires. It only grows, so whatever was computed for a node stays true."""
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
@@ -85,6 +91,7 @@ class Graph:
         self._operands: dict[int, tuple[Linear, ...]] = {}
 
     def variables(self, low: ArrayLike, high: ArrayLike, integer: ArrayLike = False) -> Affine:
+        """New variables, each free between its `low` and `high`."""
         low, high, integer = np.broadcast_arrays(low, high, integer)
         first = len(self.variable_wires)
         wires = self._append(Variables((), low.size, first), low.ravel(), high.ravel())
@@ -99,7 +106,10 @@ class Graph:
         self.wire["low"][wires], self.wire["high"][wires] = low, high
 
     def add(self, node: Node) -> Affine:
-        """A small node that is there already is used again, so that `max(y, 0)` written twice ties with itself."""
+        """Adds a node, and returns its wires.
+
+        A small node that is there already is used again, so that `max(y, 0)` written twice ties with itself.
+        """
         if node.identity is None or sum(len(operand.rows) for operand in node.operands) > MOST_SHARED_TERMS:
             return self._add(node)
         arrays = (part.tobytes() for x in node.operands for part in (x.constant, x.rows, x.wires, x.weights))
@@ -119,6 +129,7 @@ class Graph:
         return self._add(Layer((replace(x, constant=np.zeros(x.size)),), len(constant), weights)) + constant
 
     def reads_a_layer(self, x: Affine) -> bool:
+        """Whether any element reads a large layer that is not written out."""
         owners = np.unique(self.wire["node"][x.wires]).tolist() if self.layer_weights else ()
         return any(isinstance(self.nodes[owner], Layer) for owner in owners)
 
@@ -152,6 +163,7 @@ class Graph:
 
     @property
     def box(self) -> Interval:
+        """The range of every variable."""
         return self.wire["low"][self.variable_wires], self.wire["high"][self.variable_wires]
 
     def raw_interval(self, x: Affine) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -170,6 +182,7 @@ class Graph:
         return bounds[0], bounds[1], rooms[0], rooms[1]
 
     def interval(self, x: Affine) -> Interval:
+        """Bounds on each element by interval arithmetic, with room for rounding."""
         low, high, below, above = self.raw_interval(x)
         return (low - below).reshape(x.shape), (high + above).reshape(x.shape)
 
@@ -179,6 +192,7 @@ class Graph:
         return x.row_sums(np.where(counted, np.abs(x.weights) * largest, 0)).reshape(x.shape)
 
     def linear(self, x: Affine) -> Linear:
+        """The flattened array as matrices on the nodes that it reads."""
         variable = self.wire["variable"][x.wires]
         sources = np.where(variable >= 0, VARIABLES, self.wire["node"][x.wires])
         blocks = []
@@ -199,6 +213,7 @@ class Graph:
         return Linear(x.constant.ravel(), tuple(blocks))
 
     def operands(self, node: Node) -> tuple[Linear, ...]:
+        """A node's operands as `Linear`s, which are made once."""
         if node.index not in self._operands:
             self._operands[node.index] = tuple(self.linear(operand) for operand in node.operands)
         return self._operands[node.index]
@@ -219,6 +234,7 @@ class Graph:
         return self.evaluate_all([x], points)[0]
 
     def evaluate_all(self, arrays: Sequence[Affine], points: ArrayLike) -> list[np.ndarray]:
+        """`evaluate` for several arrays, in one pass."""
         roots = [self.linear(x) for x in arrays]
         values = self.values(self.cone(roots), points)
         count = len(values[VARIABLES])

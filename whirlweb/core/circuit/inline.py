@@ -13,7 +13,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.pairing import Activation, beside
 
-NEAR_WEIGHTS = 0.2  # of the weights' own size: a quantised or fine-tuned copy is well within it, a retrained one is not
+NEAR_WEIGHTS_SHARE = 0.2  # of the weights' size: a quantised or fine-tuned copy is within it, a retrained one is not
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,10 @@ class Template:
         return self.copy(target, inputs).results
 
     def copy(self, target: Circuit, inputs: Affine, near: Copy | None = None) -> Copy:
-        """With `near`, a copy of a template that this one resembles, each layer is that one's plus a difference."""
+        """Copies the template into `target`, with `inputs` in place of its variables.
+
+        With `near`, a copy of a template that this one resembles, each layer is that one's plus a difference.
+        """
         copies, activations = {VARIABLES: inputs}, {}
         for place, node in enumerate(self._nodes):
             operands = [substitute(operand, copies, target.layer) for operand in self._source.operands(node)]
@@ -69,7 +72,7 @@ class Template:
             if own.activation is not None:
                 gap += np.abs((own.operands[0] - theirs.operands[0]).weights).sum()
                 size += np.abs(own.operands[0].weights).sum()
-        return bool(gap <= NEAR_WEIGHTS * size)
+        return bool(gap <= NEAR_WEIGHTS_SHARE * size)
 
     def evaluate(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The flat results at each row of `points`."""
@@ -78,6 +81,7 @@ class Template:
 
     @property
     def is_linear(self) -> bool:
+        """Whether the results are affine in the inputs."""
         return not self._nodes
 
     def size_of_terms(self, points: np.ndarray) -> dict[str, np.ndarray]:

@@ -15,11 +15,13 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.functions.differences import CURVES
 from whirlweb.core.circuit.nodes import Difference, Node
 
-NEAR = 0.25  # of a value's own width: with a longer step, the two are better bounded apart
+NEAR_STEP_SHARE = 0.25  # of a value's own width: with a longer step, the two are better bounded apart
 MOST_DEPTH = 4  # curves within curves, in an observation
 
 
 class Activation(NamedTuple):
+    """What goes into a ReLU or a curve, and what comes out."""
+
     operand: Affine
     result: Affine
 
@@ -27,7 +29,7 @@ class Activation(NamedTuple):
 def is_near(circuit: Circuit, value: Affine, other: Affine) -> bool:
     """Whether the step between them is short, or else a quantity of its own, which a search can make short."""
     (low, high), length = circuit.interval(other), np.abs(circuit.interval(step := value - other)).max(axis=0)
-    is_short = length.sum() <= NEAR * (high - low).sum()
+    is_short = length.sum() <= NEAR_STEP_SHARE * (high - low).sum()
     return bool(np.isfinite(length).all() and (is_short or not np.isin(step.wires, other.wires).any()))
 
 

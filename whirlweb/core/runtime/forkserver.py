@@ -42,12 +42,13 @@ class Fork:
         return pid
 
     def signal(self, number: signal.Signals) -> None:
-        """To the child and all that it started."""
+        """Sends a signal to the child and all that it started."""
         if self.pid:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.pid, number)
 
     def kill(self) -> None:
+        """Ends the child and all that it started."""
         self.signal(signal.SIGKILL)  # the fork server does this too, unless it was itself killed
         self.pid = None  # it may now be given to another process
         self._lifeline.close()
@@ -65,7 +66,7 @@ class ForkServer:
         os.register_at_fork(after_in_child=self._forget)
 
     def warm_up(self) -> socket.socket:
-        """Returns at once; the modules load in the background."""
+        """Starts the server if it is not running, and returns its socket at once. The modules load meanwhile."""
         with self._lock:
             if self._requests is None or self._process is None or self._process.poll() is not None:
                 self._requests, theirs = socket.socketpair()
@@ -79,6 +80,7 @@ class ForkServer:
             return bool(wait([self.warm_up()], 0))
 
     def fork(self) -> Fork:
+        """A new child, which waits for `Fork.start`."""
         connection, theirs = Pipe()
         watched, lifeline = Pipe(duplex=False)
         with self._lock, theirs, watched:

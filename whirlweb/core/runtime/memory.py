@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-LARGEST_KEPT = 31 * 2**20  # bytes; glibc's own limit is just above
+LARGEST_KEPT_BYTES = 31 * 2**20  # glibc's own limit is just above
 
 
 @cache
 def keep_freed_memory() -> None:
-    """glibc gives large blocks back to the system until it has seen a larger one freed. This one is never touched."""
-    np.empty(LARGEST_KEPT, dtype=np.uint8)
+    """Makes glibc keep large blocks for reuse, which it does once it has seen a larger one freed."""
+    np.empty(LARGEST_KEPT_BYTES, dtype=np.uint8)

@@ -17,9 +17,9 @@ from whirlweb.core.runtime.tasks import IDLE, Budget, Task
 from whirlweb.core.runtime.workers import Pool
 
 T = TypeVar("T")
-SLICE_SECONDS = 0.02
-TURN_SECONDS = 0.1
-HARD_SECONDS = 0.3
+SLICE_SECONDS = 0.02  # how often the cores are shared out anew
+TURN_SECONDS = 0.1  # how long this process runs, and then rests, while jobs are short of cores
+HARD_JOB_SECONDS = 0.3  # a job that has run this long is on a hard query
 REUSE_SECONDS = 1.0  # a worker that ran longer may hold much memory, so it is replaced
 
 
@@ -33,6 +33,8 @@ class Share:
 
 @dataclass(eq=False)
 class Job:
+    """One call of a function in a worker, and its outcome once it is done."""
+
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
     lane: Share  # common to the jobs of one line of work
@@ -46,7 +48,8 @@ class Job:
 
     @property
     def is_too_large(self) -> bool:
-        if self.most_megabytes < math.inf and self.own.seconds > HARD_SECONDS and self.worker and self.worker.pid:
+        """Whether its worker holds more memory than it may."""
+        if self.most_megabytes < math.inf and self.own.seconds > HARD_JOB_SECONDS and self.worker and self.worker.pid:
             import psutil  # few jobs run this long
 
             with suppress(psutil.Error):
@@ -55,11 +58,12 @@ class Job:
 
     @property
     def usage(self) -> float:
+        """The time that it and its lane have had, for their weights. The job with the least runs next."""
         return (self.lane.seconds + self.own.seconds / self.own.weight) / self.lane.weight
 
 
 class Scheduler:
-    """No more processes run than there are cores, this one included. The others are stopped until their turn."""
+    """Runs no more processes than there are cores, this one included. The others wait, stopped, for their turn."""
 
     def __init__(self, budget: Budget, pool: Pool) -> None:
         self._budget, self._pool = budget, pool
@@ -70,10 +74,11 @@ class Scheduler:
 
     @property
     def can_start_jobs(self) -> bool:
-        """Asking makes it so, after the moment that the solvers take to load."""
+        """Whether a worker would start at once. Asking begins to load the solvers."""
         return self._pool.is_ready()
 
     def serves_only(self, *lanes: Share) -> bool:
+        """Whether every unfinished job belongs to one of these lanes."""
         return all(job.lane in lanes for job in self._jobs)
 
     def drive(self, task: Task[T]) -> Task[T]:
@@ -90,6 +95,7 @@ class Scheduler:
 
     @contextmanager
     def job(self, function: Callable[..., Any], *arguments: Any, lane: Share, weight: float = 1.0) -> Iterator[Job]:
+        """A job that runs when its turn comes, and is ended if the block is left first."""
         job = Job(function, arguments, lane, Share(weight))
         self._jobs.append(job)
         try:
@@ -100,7 +106,7 @@ class Scheduler:
 
     @contextmanager
     def own_core(self, is_wanted: Callable[[], bool]) -> Iterator[None]:
-        """For work in this process that matters more than any job. While it is wanted, jobs share the other cores."""
+        """Keeps a core for this process while it is wanted, so that jobs share the others."""
         self._claims.append(is_wanted)
         try:
             yield
@@ -136,7 +142,7 @@ class Scheduler:
         """Whether a hard query is short of cores. This process then takes turns with the jobs."""
         if any(is_wanted() for is_wanted in self._claims):
             return False
-        return len(self._jobs) >= self.cores and any(job.own.seconds > HARD_SECONDS for job in self._jobs)
+        return len(self._jobs) >= self.cores and any(job.own.seconds > HARD_JOB_SECONDS for job in self._jobs)
 
     def _share_out(self, cores: int) -> None:
         self._charge()

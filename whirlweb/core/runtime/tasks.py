@@ -20,22 +20,28 @@ IDLE = object()
 
 @dataclass(frozen=True)
 class Budget:
+    """A deadline, which a cancel can bring forward."""
+
     deadline: float
     cancelled: Callable[[], bool] = lambda: False
 
     @staticmethod
     def of(seconds: float, cancelled: Callable[[], bool] = lambda: False) -> Budget:
+        """A budget that ends so many seconds from now."""
         return Budget(time.monotonic() + seconds, cancelled)
 
     @property
     def left(self) -> float:
+        """The seconds until the deadline, which are negative after it."""
         return self.deadline - time.monotonic()
 
     @property
     def spent(self) -> bool:
+        """Whether the deadline has passed, or the work was cancelled."""
         return self.left <= 0 or self.cancelled()
 
     def at_most(self, seconds: float) -> Budget:
+        """This budget, ending no later than so many seconds from now."""
         return Budget.of(min(seconds, self.left), self.cancelled)
 
 
@@ -105,7 +111,7 @@ def finished(task: Task[T]) -> T:
 
 
 def timed(task: Task[T], took: Callable[[float], None]) -> Task[T]:
-    """Tells the seconds of each of its turns."""
+    """The task's result. `took` is told the seconds of each of its turns."""
     with closing(task):
         while True:
             started = time.perf_counter()
@@ -119,16 +125,18 @@ def timed(task: Task[T], took: Callable[[float], None]) -> Task[T]:
 
 
 def within(budget: Budget, task: Task[T]) -> Task[T | None]:
+    """The task's result, or None if the budget is spent first."""
     return until(lambda: budget.spent, task)
 
 
 def wait_for(ready: Callable[[], bool]) -> Task[None]:
+    """A task that is idle until `ready` says so."""
     while not ready():
         yield IDLE
 
 
 def after(seconds: float, task: Task[T], *, unless: Callable[[], bool] = lambda: False) -> Task[T]:
-    """Gives the tasks beside this one a head start."""
+    """The task, begun after a delay that gives those beside it a head start. `unless` cuts the delay short."""
     delay = Budget.of(seconds)
     yield from wait_for(lambda: delay.spent or unless())
     return (yield from task)

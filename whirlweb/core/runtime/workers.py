@@ -15,7 +15,10 @@ IDLE_WORKERS = 2
 
 
 class Pool:
-    """Shared by all threads. Send a worker `(function, arguments, seconds)`, and it replies `(result, failure)`."""
+    """Idle workers, shared by all threads.
+
+    Send a worker `(function, arguments, seconds)`, and it replies `(result, failure)`.
+    """
 
     def __init__(self, preloaded: Sequence[str]) -> None:
         self._server = ForkServer(preloaded)
@@ -23,12 +26,15 @@ class Pool:
         os.register_at_fork(after_in_child=self._start_empty)  # the workers belong to the original
 
     def warm_up(self) -> None:
+        """Begins to load the workers' modules, and returns at once."""
         self._server.warm_up()
 
     def is_ready(self) -> bool:
+        """Whether a worker would start without waiting for its modules."""
         return self._server.is_ready()
 
     def take(self) -> Fork:
+        """An idle worker, or else a new one."""
         with self._lock:
             while self._idle:
                 if not (worker := self._idle.pop()).connection.poll():
@@ -39,6 +45,7 @@ class Pool:
         return worker
 
     def give_back(self, worker: Fork) -> None:
+        """Keeps a worker for the next job, or ends it if enough are idle."""
         worker.signal(signal.SIGCONT)
         with self._lock:
             if len(self._idle) < IDLE_WORKERS:

@@ -1,4 +1,4 @@
-"""Looks for witnesses on the true functions: random points, then projected gradient ascent, then Newton steps."""
+"""The search for a point that meets a query: random samples, then projected gradient ascent, then Newton steps."""
 
 from __future__ import annotations
 
@@ -14,36 +14,41 @@ from whirlweb.core.solvers.target import Target
 BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
 CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
 NEWTON_ATOMS = 400  # with more comparisons to meet at once, a Newton step costs more than a climb
-WIDE = 500.0  # uniform samples of a wider range would hardly ever be small
-PACES = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
+WIDE_RANGE = 500.0  # uniform samples of a wider range would hardly ever be small
+STEP_FACTORS = (1, 0.1, 1, 0.01)  # some climbers stay near where they start
 FACE_SHARES = (0, 0, 0.5, 1)  # of a sample's variables that lie at an end; half of all samples have none
 FIXED_SAMPLES = 3  # the first of every batch: the box's centre, and its lowest and highest corners
 WIDE_EVERY = 4  # of the other samples, one in this many is drawn by order of magnitude
 COMPLETIONS = 16  # random ones, for a start that lacks the newest variables
 CLIMB_COST = 4  # evaluations' worth of memory for each climber, which also keeps gradients and averages
-FIRST_PACE = 0.25  # box widths, so that a few steps can cross the box
+FIRST_STEP_WIDTHS = 0.25  # of the box, so that a few steps can cross it
 SMALLEST_MAGNITUDE = 0.01  # that a wide range is sampled for
 HALF_A_UNIT = 0.499  # past each end of an integer's range, so that the ends are drawn as often as the rest
-LAST_PACE = 0.01  # of the first: a climb slows down to settle
-MOMENTUM_RATE, ENERGY_RATE = 0.4, 0.2  # Adam's averages forget quickly, since a climb has only tens of steps
+LAST_STEP_SHARE = 0.01  # of the first: a climb slows down to settle
+MOMENTUM_RATE = 0.4  # of Adam's average of the gradients, which forgets quickly: a climb has only tens of steps
+ENERGY_RATE = 0.2  # of its average of their squares
 LEAST_ENERGY = 1e-9  # keeps a variable with no gradient from dividing by zero
 NEWTON_STEPS = 12  # each either lands or finds another comparison to meet
 POLISHING_STEPS = 2  # after landing, since replay allows less rounding error than the search does
 FACE_ROUNDS = 3  # of solving again without the variables that a step would push out of the box
-STRICT_SPARE = 1e-7  # of a margin's reach: what a Newton step aims to pass a strict comparison by
-LONGEST_STEP = 1e6  # box widths; more would only overflow
-SINGULAR = 1e-10  # relative: a direction that moves the margins less than this is not used
-LEADERS = 3  # points offered as witnesses; each costs a replay
+STRICT_SPARE_SHARE = 1e-7  # of a margin's reach: what a Newton step aims to pass a strict comparison by
+LONGEST_STEP_WIDTHS = 1e6  # of the box; more would only overflow
+SINGULAR_SHARE = 1e-10  # relative: a direction that moves the margins less than this is not used
+OFFERED_POINTS = 3  # as witnesses; each costs a replay
 ROUND_DIGITS = (2, 4, 8)  # tried in turn, so that a witness is easy to read
 MOST_DIGITS = 280  # after the point, so that ten to that power does not overflow
-NEGLIGIBLE = 1e-13  # of a variable's range: a smaller value is what rounding left of zero
-KEPT_DEPTH = 0.99  # share of its depth in the goal that a witness must keep when it is rounded
+NEGLIGIBLE_SHARE = 1e-13  # of a variable's range: a smaller value is what rounding left of zero
+KEPT_DEPTH_SHARE = 0.99  # of its depth in the goal, which a witness must keep when it is rounded
 NO_SPREAD = 1e-12  # a margin, or a score, that varies less than this is constant but for rounding
-LARGEST_MARGIN, DEEPEST = 1e12, 1e6  # clips that keep undefined margins and goals with no comparison finite
-FEW_SAMPLES, SCALE_SAMPLES = 8, 32  # too few to show how far margins vary; and enough
+LARGEST_MARGIN = 1e12  # keeps the spread of undefined margins finite
+LARGEST_DEPTH = 1e6  # keeps the score of a goal with no comparison finite
+FEW_SAMPLES = 8  # too few to show how far the margins vary
+SCALE_SAMPLES = 32  # enough to show it
 
 
 class Attack:
+    """A search for witnesses of one target: points that meet it. Finding none proves nothing."""
+
     def __init__(self, target: Target, random: np.random.Generator, box: tuple[np.ndarray, np.ndarray] | None = None):
         self._target, self._random = target, random
         self._low, self._high = box or (target.low, target.high)
@@ -61,7 +66,7 @@ class Attack:
         share[0], share[1], share[2] = 0.5, 0, 1
         spread = np.where(self._target.integer, HALF_A_UNIT, 0)
         points = self._low - spread + share * (self._high - self._low + 2 * spread)
-        if len(wide := np.flatnonzero(self._high - self._low > WIDE)):  # every order of magnitude gets its turn
+        if len(wide := np.flatnonzero(self._high - self._low > WIDE_RANGE)):  # every order of magnitude gets its turn
             size, shape = np.maximum(-self._low, self._high)[wide], points[FIXED_SAMPLES::WIDE_EVERY, wide].shape
             magnitudes = 10 ** self._random.uniform(
                 np.log10(SMALLEST_MAGNITUDE), np.log10(size), shape
@@ -85,12 +90,15 @@ class Attack:
         chosen = np.concatenate([order[: climbers // 2], self._random.choice(order, climbers - climbers // 2)])
         return (yield from self.climb(points[chosen], steps))
 
-    def climb(self, points: np.ndarray, steps: int, rate: float = FIRST_PACE) -> Task[np.ndarray]:
-        """Adam on the soft minimum of the margins that decide the target."""
+    def climb(self, points: np.ndarray, steps: int, rate: float = FIRST_STEP_WIDTHS) -> Task[np.ndarray]:
+        """The witnesses that gradient ascent reaches from these points, best first.
+
+        It runs Adam on the soft minimum of the margins that decide the target.
+        """
         target, width = self._target, self._high - self._low
         best, best_scores = points.copy(), np.full(len(points), -np.inf)
         momentum, energy = np.zeros_like(points), np.zeros_like(points)
-        rates = rate * np.resize(PACES, (len(points), 1))
+        rates = rate * np.resize(STEP_FACTORS, (len(points), 1))
         for step in range(steps):
             rounded = target.inside(points)
             evaluation = target.evaluate(rounded)
@@ -99,7 +107,7 @@ class Attack:
             best[better], best_scores[better] = rounded[better], scores[better]
             if step == steps - 1 or not target.size or not len(target.live):
                 break
-            pace = rates * LAST_PACE ** (step / steps)
+            pace = rates * LAST_STEP_SHARE ** (step / steps)
             scaled = evaluation.margins / self._scale
             scaled = np.where(target.clause.deciding(scaled), scaled, np.inf)
             with np.errstate(invalid="ignore"):
@@ -115,7 +123,10 @@ class Attack:
         return self.nearest[best_scores[order] > 0]
 
     def repair(self, point: np.ndarray) -> np.ndarray | None:
-        """Newton steps from a near miss. Unlike a climb they land exactly on equalities, such as a lasso's."""
+        """A witness that Newton steps reach from a near miss, if any.
+
+        Unlike a climb they land exactly on equalities, such as a lasso's.
+        """
         target, point = self._target, self._target.inside(point)
         pinned = np.zeros(target.size, dtype=bool)
         width = np.where(target.integer, 0, target.high - target.low)
@@ -139,12 +150,16 @@ class Attack:
             jacobian = target.gradient(evaluation, selection) * width
             norms = np.abs(jacobian).max(axis=1) + UNDERFLOW
             wanted = (
-                np.where(target.comparisons.strict[atoms], STRICT_SPARE * np.minimum(norms, 1), 0) - margins[0, atoms]
+                np.where(target.comparisons.strict[atoms], STRICT_SPARE_SHARE * np.minimum(norms, 1), 0)
+                - margins[0, atoms]
             )
             with np.errstate(over="ignore"):
-                jacobian, wanted = jacobian / norms[:, None], np.clip(wanted / norms, -LONGEST_STEP, LONGEST_STEP)
+                jacobian, wanted = (
+                    jacobian / norms[:, None],
+                    np.clip(wanted / norms, -LONGEST_STEP_WIDTHS, LONGEST_STEP_WIDTHS),
+                )
             for _ in range(FACE_ROUNDS):
-                move = np.linalg.lstsq(jacobian, wanted, rcond=SINGULAR)[0]
+                move = np.linalg.lstsq(jacobian, wanted, rcond=SINGULAR_SHARE)[0]
                 blocked = ((point <= target.low) & (move < 0)) | ((point >= target.high) & (move > 0))
                 if not blocked.any():
                     break
@@ -157,21 +172,21 @@ class Attack:
         target = self._target
         width = target.high - target.low
         digits = -np.floor(np.log10(np.where(width > 0, np.minimum(width, 1), 1))).clip(min=-MOST_DIGITS)
-        for point in points[:LEADERS]:
+        for point in points[:OFFERED_POINTS]:
             forms = [np.rint(point * 10 ** (digits + more)) / 10 ** (digits + more) for more in ROUND_DIGITS]
             candidates = target.inside(
-                np.array([*forms, np.where(np.abs(point) < NEGLIGIBLE * width, 0, point), point])
+                np.array([*forms, np.where(np.abs(point) < NEGLIGIBLE_SHARE * width, 0, point), point])
             )
             margins = target.evaluate(candidates).margins
             scores = self.scores(margins) - 1
-            usable = target.satisfied(margins) & (scores >= KEPT_DEPTH * scores[-1] - NO_SPREAD)
+            usable = target.satisfied(margins) & (scores >= KEPT_DEPTH_SHARE * scores[-1] - NO_SPREAD)
             for candidate in {row.tobytes(): row for row in candidates[usable]}.values():
                 if accepts(candidate):
                     return candidate
         return None
 
     def scores(self, margins: np.ndarray) -> np.ndarray:
-        """Below zero for a miss. For a witness, one plus its depth in the goal."""
+        """How good each point is: below zero for a miss, and for a witness one plus its depth in the goal."""
         target = self._target
         if self._scale is None:
             usual = margins if len(margins) > FEW_SAMPLES else target.evaluate(self.sample(SCALE_SAMPLES)).margins
@@ -180,7 +195,7 @@ class Attack:
             self._scale = spread / np.where(target.in_goal, 1, CONSTRAINT_EMPHASIS)
         with np.errstate(over="ignore"):
             scaled = margins / self._scale
-        depth = np.clip(target.comparisons.clauses[-1].score(scaled), 0, DEEPEST)
+        depth = np.clip(target.comparisons.clauses[-1].score(scaled), 0, LARGEST_DEPTH)
         return np.where(target.satisfied(margins), 1 + depth, np.minimum(target.clause.score(scaled), -UNDERFLOW))
 
     def _project(self, points: np.ndarray) -> np.ndarray:

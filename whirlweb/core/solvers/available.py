@@ -15,6 +15,8 @@ SolverChoice = Literal["auto", "marabou", "highs"]
 
 @dataclass(frozen=True)
 class Backend:
+    """A native solver, and how to call it."""
+
     title: str
     package: str
     weight: float  # its share of the cores in a race
@@ -35,10 +37,12 @@ pool = Pool([backend.solve.module for backend in BACKENDS.values()])
 
 @cache
 def installed() -> tuple[str, ...]:
+    """The names of the native solvers that this installation has."""
     return tuple(name for name, backend in BACKENDS.items() if find_spec(backend.package))
 
 
 def solver_versions() -> dict[str, str]:
+    """The version of each installed solver."""
     from importlib.metadata import version
 
     return {name: version(BACKENDS[name].package) for name in installed()}

@@ -17,7 +17,7 @@ from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.available import WIDEST_MARGIN, pool
 from whirlweb.core.solvers.bounds.margins import Margins, open_margins, tightest
-from whirlweb.core.solvers.bounds.propagation import FAR, NEAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, SHORT_LOOKBACK, Bounds
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, Unsat
 from whirlweb.core.solvers.race import Race
 from whirlweb.core.solvers.simplify import simplify
@@ -29,22 +29,30 @@ from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
 from whirlweb.core.solvers.target import Target
 
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
-SPLIT_HEAD_START, LEADING_HEAD_START = 0.1, 1.5  # seconds
-WHOLE_NUMBER_GRACE = 5.0  # seconds for splitting, which is exact on integers, after a solver's near miss
+SPLIT_HEAD_START_SECONDS = 0.1  # before the exact solvers begin, where variables are few
+LEADING_HEAD_START_SECONDS = 1.5  # the same, where splitting leads
+INTEGER_GRACE_SECONDS = 5.0  # for splitting, which is exact on integers, after a solver's near miss
 DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
 MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact solvers, so it takes the lead.
 LEADING_WEIGHT = 6  # its share of the time then; it tries points too
 HELPER_WEIGHT = 4  # and its share of the other cores, where the exact solvers have 1
-EXACT_HEAD_START = 1.0  # seconds, before it begins on a piecewise linear query of many variables
-WEAKER_LEAD, WEAKER_WEIGHT = 15.0, 6  # seconds, and its share of the time then, for a softmax asked by differences
-SAMPLES, CLIMBERS, STEPS, MORE_STEPS = 256, 16, 20, 10  # an attack of effort 1, which costs less than a solver's start
+EXACT_HEAD_START_SECONDS = 1.0  # before splitting begins on a piecewise linear query of many variables
+LOGITS_LEAD_SECONDS = 15.0  # for which a softmax's goal is mainly asked of its logits
+LOGITS_WEIGHT = 6  # that question's share of the time meanwhile
+ATTACK_SAMPLES = 256  # at an effort of 1, which costs less than a solver's start
+ATTACK_CLIMBERS = 16  # for each unit of effort
+ATTACK_BASE_STEPS = 20
+ATTACK_STEPS_PER_EFFORT = 10
 FULL_EFFORT = 4  # for the attack that goes on beside the solvers
-LONGER_REST = 0.02  # seconds, after each failure of that attack
+EXTRA_REST_SECONDS = 0.02  # after each failure of that attack
 
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """What one query on a circuit finds is kept for the next: its witness, and those bounds that rest on no goal."""
+    """Answers queries.
+
+    What one finds is kept for the next on its circuit: its witness, and the bounds that rest on no goal.
+    """
 
     scheduler: Scheduler
     exact: Sequence[str]  # the native solvers to race
@@ -57,25 +65,26 @@ class Solver:
     _random: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def lane(self, weight: float) -> Solver:
-        """For a line of work that has its own claim on the cores."""
+        """The same solver, for a line of work that has its own claim on the cores."""
         return replace(self, _share=Share(weight))
 
     def afresh(self) -> Solver:
-        """For new circuits, so that the old ones can be freed."""
+        """The same solver without what it kept for each circuit, so that the old ones can be freed."""
         return replace(self, _bounds={}, _starts={})
 
     def solve(self, query: Query) -> Task[Answer]:
+        """The answer to a query, from the cheapest stage that has one."""
         if query.goal is False or False in query.constraints:
             return Unsat("bounds")
         if self.shortcuts and (boxes := ManyBoxes.of(query)):
-            return (yield from boxes.solve(self._root(query.circuit, NEAR), self._solve_from))
+            return (yield from boxes.solve(self._root(query.circuit, SHORT_LOOKBACK), self._solve_from))
         return (yield from self._solve_from(query, self._starts.get(query.circuit, ())))
 
     def _solve_from(self, query: Query, starts: Sequence[np.ndarray]) -> Task[Answer]:
         circuit = query.circuit
         if circuit.layer_weights and query.goal is not True:  # large layers: a loose bound is worth a try first
             low, high = (end[None] for end in circuit.box)
-            loose = Bounds(circuit, low, high, NEAR, tightens=False)
+            loose = Bounds(circuit, low, high, SHORT_LOOKBACK, tightens=False)
             if not (yield from open_margins(Target(circuit, [query.goal]), loose)):
                 return Unsat("bounds")
         # The goal alone costs the same at any depth, and is often enough.
@@ -97,7 +106,7 @@ class Solver:
         weaker = by_differences(query.circuit, query.goal) if self.shortcuts and target.is_curved else None
         if weaker is None:
             return (yield from self._decide(query, target, attack))
-        lead = Budget.of(WEAKER_LEAD)
+        lead = Budget.of(LOGITS_LEAD_SECONDS)
 
         def ruled_out() -> Task[Answer | None]:
             nonlocal lead
@@ -106,17 +115,20 @@ class Solver:
             return answer if isinstance(answer, Unsat) else None
 
         deciding = self._decide(query, target, attack, may_use_workers=lambda: lead.spent)
-        answer = yield from first({deciding: lambda: 1 if lead.spent else 1 / WEAKER_WEIGHT, ruled_out(): 1})
+        answer = yield from first({deciding: lambda: 1 if lead.spent else 1 / LOGITS_WEIGHT, ruled_out(): 1})
         assert answer
         return answer
 
     def guess(self, query: Query, starts: Sequence[np.ndarray] = (), effort: int = 1) -> Task[Sat | None]:
-        """The attack alone: quick, and no answer says nothing."""
+        """A witness from the attack alone. It is quick, and None proves nothing."""
         target = Target(query.circuit, [*query.constraints, query.goal])
         return (yield from _attack(self.attack(target), query, starts, effort))
 
     def split(self, query: Query) -> Task[Answer]:
-        """Splitting alone. Unlike a program, it needs a frame's conditions only in the disjuncts that read it."""
+        """The answer from splitting alone.
+
+        Unlike a program, it needs a frame's conditions only in the disjuncts that read it.
+        """
         target = Target(query.circuit, [*query.constraints, query.goal])
         if not 0 < len(target.live) <= FEW_VARIABLES:
             return Unknown("there are no variables to split, or too many")
@@ -125,6 +137,7 @@ class Solver:
         return (yield from Splitter(target, self.attack(target), query.accepts).solve(margins.bounds))
 
     def attack(self, target: Target) -> Attack:
+        """A search for witnesses of a target, on this solver's random numbers."""
         return Attack(target, self._random)
 
     def widest_margin(self, rows: np.ndarray) -> Task[np.ndarray | None]:
@@ -132,12 +145,12 @@ class Solver:
         return self.call(WIDEST_MARGIN, rows)
 
     def call(self, function: Callable[..., Any], *arguments: Any) -> Task[Any]:
-        """A function of a solver's module, run in a worker. None if it fails."""
+        """The result of a function of a solver's module, run in a worker. None if it fails."""
         with self.scheduler.job(function, *arguments, lane=self._share) as job:
             yield from wait_for(lambda: job.done)
         return job.result
 
-    def _margins(self, target: Target, lookback: int = NEAR) -> Task[Margins | None]:
+    def _margins(self, target: Target, lookback: int = SHORT_LOOKBACK) -> Task[Margins | None]:
         return open_margins(target, self._root(target.circuit, lookback))
 
     def _root(self, circuit: Circuit, lookback: int) -> Bounds:
@@ -153,8 +166,8 @@ class Solver:
     ) -> Task[Answer]:
         if not len(target.live) and not target.has_steps:  # a step may go both ways, even on constants
             return Boundary("bounds")
-        is_long_loop = sum(node.is_linear for node in target.nodes) > NEAR
-        margins = yield from self._margins(target, FAR if is_long_loop else NEAR)
+        is_long_loop = sum(node.is_linear for node in target.nodes) > SHORT_LOOKBACK
+        margins = yield from self._margins(target, LONG_LOOKBACK if is_long_loop else SHORT_LOOKBACK)
         if not margins or not (margins := (yield from tightest(target, margins))):
             return Unsat("bounds")
         fallbacks: list[Answer] = []
@@ -171,20 +184,20 @@ class Solver:
 
         race = Race(self.exact, self.scheduler, self._share, self.trouble, target, attack, query.accepts)
         few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
-        grace = WHOLE_NUMBER_GRACE if few and target.integer[target.live].all() else 0
+        grace = INTEGER_GRACE_SECONDS if few and target.integer[target.live].all() else 0
         exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
         exact = after(math.inf, exact, unless=lambda: may_use_workers() or bool(fallbacks))
         leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
         is_suited = len(target.live) <= MANY_VARIABLES or target.is_curved
         if leads and is_suited:
-            exact = after(LEADING_HEAD_START, exact, unless=lambda: bool(fallbacks))
+            exact = after(LEADING_HEAD_START_SECONDS, exact, unless=lambda: bool(fallbacks))
         elif few and not target.has_steps:
-            exact = after(SPLIT_HEAD_START, exact, unless=lambda: bool(fallbacks))
+            exact = after(SPLIT_HEAD_START_SECONDS, exact, unless=lambda: bool(fallbacks))
         else:
             pool.warm_up()
         tasks: dict[Task[Any], float] = {exact: DECIDING_WEIGHT}
         if self.shortcuts and len(target.live) and (is_suited or leads):
-            delay = Budget.of(0 if is_suited else EXACT_HEAD_START)
+            delay = Budget.of(0 if is_suited else EXACT_HEAD_START_SECONDS)
 
             def may_begin() -> bool:
                 return bool(fallbacks) or (delay.spent and (is_suited or self.scheduler.serves_only(self._share)))
@@ -230,7 +243,12 @@ def _open_neurons(target: Target, bounds: Bounds) -> int:
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:
-    found = yield from attack.search(starts, SAMPLES * effort**2, CLIMBERS * effort, STEPS + MORE_STEPS * effort)
+    found = yield from attack.search(
+        starts,
+        ATTACK_SAMPLES * effort**2,
+        ATTACK_CLIMBERS * effort,
+        ATTACK_BASE_STEPS + ATTACK_STEPS_PER_EFFORT * effort,
+    )
     point = attack.witness(found, query.accepts)
     if point is None and (repaired := attack.repair(attack.nearest[0])) is not None:
         point = attack.witness(repaired[None], query.accepts)
@@ -239,7 +257,7 @@ def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: 
 
 def _keep_attacking(attack: Attack, query: Query) -> Task[Sat | None]:
     """It rests for longer after each failure, which leaves the core to the solvers."""
-    for rest in itertools.count(step=LONGER_REST):
+    for rest in itertools.count(step=EXTRA_REST_SECONDS):
         if found := (yield from after(rest, _attack(attack, query, list(attack.nearest[:1]), effort=FULL_EFFORT))):
             return found
     return None

@@ -13,7 +13,7 @@ from whirlweb.core.circuit.formula import Formula
 
 @dataclass(frozen=True, eq=False)
 class Query:
-    """Is there a point in the circuit's box at which the constraints and the goal all hold?
+    """The question whether the circuit's box has a point at which the constraints and the goal all hold.
 
     The only difference between the two is that the search prefers a witness that is well inside the goal.
     """
@@ -26,6 +26,8 @@ class Query:
 
 @dataclass(frozen=True, eq=False)
 class Sat:
+    """A point meets the query."""
+
     point: np.ndarray  # a value for each variable, checked on numbers
     solver: str
 
@@ -46,6 +48,8 @@ class Boundary:
 
 @dataclass(frozen=True)
 class Unknown:
+    """The query was not decided."""
+
     reason: str
     solver: str = field(default="", init=False)
 

@@ -20,13 +20,14 @@ from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
 
 # If no point on their boundary is a witness, strict comparisons are asked to hold by this much of their span, or of 1.
-SPARES = (1e-4, 1e-6)
+SPARE_SHARES = (1e-4, 1e-6)
 CUTS_PER_ROUND = 8  # at the worst misses; each cut adds a switch to the program
-ROUNDS = 200  # of cutting, after which the enclosures are plainly not closing in
-OBJECTION = 0.02  # seconds that the other solver gets to contradict an `unsat`
+MOST_ROUNDS = 200  # of cutting, after which the enclosures are plainly not closing in
+OBJECTION_SECONDS = 0.02  # that the other solver gets to contradict an `unsat`
 OBJECTION_TO_MARABOU = 0.25  # and as long again as it took, since it is known to be wrong at times
 MARABOU_MEGABYTES = 450  # on a deep closed loop it gains gigabytes a minute, so beside HiGHS it is stopped here
-CLIMB_STEPS, CLIMB_RATE = 20, 0.05  # brief and in short steps, to move a solver's point off the boundary
+CLIMB_STEPS = 20  # few, only to move a solver's point off the boundary
+CLIMB_STEP_WIDTHS = 0.05  # of the box
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class _Near:
 
 @dataclass(frozen=True, eq=False)
 class Race:
+    """The native solvers on one target, side by side."""
+
     solvers: Sequence[str]
     scheduler: Scheduler
     share: Share
@@ -48,9 +51,13 @@ class Race:
     accepts: Callable[[np.ndarray], bool]
 
     def solve(self, margins: Margins) -> Task[Answer]:
+        """The first answer that holds up.
+
+        Where a solution strays from a curve, its enclosure is cut and they run again.
+        """
         cuts: dict[tuple[int, int], list[float]] = {}
         try:
-            for _ in range(ROUNDS):
+            for _ in range(MOST_ROUNDS):
                 encoding = Encoding(self.target, margins, cuts)
                 if not isinstance(outcome := (yield from self._run(encoding)), _Near):
                     return outcome
@@ -60,7 +67,7 @@ class Race:
                     cuts.setdefault(place, []).append(argument)
             else:
                 return Unknown("the enclosures of the non-linear functions stayed too loose")
-            for spare in SPARES:
+            for spare in SPARE_SHARES:
                 inner = yield from self._run(Encoding(self.target, margins, cuts, spare))
                 if isinstance(inner, Sat | Unknown):
                     return inner
@@ -99,7 +106,7 @@ class Race:
                     outcome = Unknown(failure) if isinstance(outcome, Unknown) else outcome
                 elif job.result.status == "unsat":
                     outcome = Unsat(name)
-                    patience = Budget.of(OBJECTION_TO_MARABOU + elapsed if name == "marabou" else OBJECTION)
+                    patience = Budget.of(OBJECTION_TO_MARABOU + elapsed if name == "marabou" else OBJECTION_SECONDS)
                 elif (point := (yield from self._witness(encoding.point(job.result.values)))) is not None:
                     if isinstance(outcome, Unsat):
                         self._contradicted(outcome.solver, name)
@@ -113,7 +120,7 @@ class Race:
     def _witness(self, start: np.ndarray) -> Task[np.ndarray | None]:
         repaired = self.attack.repair(start)
         starts = np.tile(self.target.inside(start if repaired is None else repaired), (2, 1))
-        found = yield from self.attack.climb(starts, CLIMB_STEPS, CLIMB_RATE)
+        found = yield from self.attack.climb(starts, CLIMB_STEPS, CLIMB_STEP_WIDTHS)
         candidates = found[:1] if repaired is None else np.vstack([found[:1], repaired])
         return self.attack.witness(candidates, self.accepts)
 

@@ -1,4 +1,4 @@
-"""A large probability needs a logit that is not far below any other.
+"""A weaker form of the goal that a probability is large: its logit is not far below any other.
 
 That is often easier to rule out. A softmax's own bound can always fall back on "at most 1", and then gives splitting
 no hint of which neurons matter.
@@ -13,7 +13,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Atom, Formula, Junction, all_of, any_of
 from whirlweb.core.circuit.nodes import Smooth
 
-ROOM = 1e-6  # relative, in a log-probability: far above what rounding leaves of the terms that cancel
+LOG_ROUNDING_SHARE = 1e-6  # of a log-probability: far above what rounding leaves of the terms that cancel
 
 
 def by_differences(circuit: Circuit, goal: Formula) -> Formula | None:
@@ -44,5 +44,5 @@ def _against_the_others(circuit: Circuit, atom: Atom, own: Affine, logarithms: A
     # Its own softmax's sum is the last thing that it reads. The others of the node may belong to another.
     keeps_the_sum = np.bincount(differences.rows, differences.wires == own.wires[-1], differences.size) > 0
     is_rival = ~keeps_the_sum & (differences.term_counts > 0)
-    room = atom.doubt + ROOM * (1 + abs(least) + abs(atom.constant))
+    room = atom.doubt + LOG_ROUNDING_SHARE * (1 + abs(least) + abs(atom.constant))
     return all_of(circuit.compare(differences.take(np.flatnonzero(is_rival)), least - room))

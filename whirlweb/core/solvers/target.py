@@ -15,20 +15,22 @@ from whirlweb.core.circuit.formula import Clause, Comparisons, Formula
 from whirlweb.core.circuit.graph import VARIABLES, Linear, Trace
 from whirlweb.core.circuit.nodes import Interval, Node
 
-CHUNK = 256  # comparisons to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
-NOISE = 1e-11  # relative: a margin this small is rounding error
+CHUNK_ATOMS = 256  # to a matrix, so that a long unrolling needs no matrix of all nodes by all comparisons
+NOISE_SHARE = 1e-11  # relative: a margin this small is rounding error
 UNDEFINED_MARGIN = -1e30  # stands for NaN or an overflow, and ranks such a point below every other
 WEIGHTS_PER_NUMBER = 20  # a matrix product gets through about this many in the time of one elementwise operation
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """A target at a batch of points."""
+
     margins: np.ndarray  # [batch, atom]
     trace: Trace
 
 
 class Target:
-    """The formulas must all hold; the last is the goal."""
+    """Formulas that must all hold, of which the last is the goal. A comparison's *margin* is how far it holds."""
 
     def __init__(self, circuit: Circuit, formulas: Sequence[Formula]) -> None:
         self.circuit = circuit
@@ -38,7 +40,9 @@ class Target:
         self.clause = Clause(True, np.zeros(0, dtype=np.int64), self.comparisons.clauses)
         margins = self.comparisons.margins
         self.size = margins.size
-        self.chunks = [circuit.linear(margins[start : start + CHUNK]) for start in range(0, max(self.size, 1), CHUNK)]
+        self.chunks = [
+            circuit.linear(margins[start : start + CHUNK_ATOMS]) for start in range(0, max(self.size, 1), CHUNK_ATOMS)
+        ]
 
     @cached_property
     def units(self) -> np.ndarray:
@@ -49,15 +53,16 @@ class Target:
 
     @cached_property
     def _noise(self) -> np.ndarray:
-        return NOISE * np.maximum(self.units, np.abs(self.comparisons.margins.constant)) + self.comparisons.doubt
+        return NOISE_SHARE * np.maximum(self.units, np.abs(self.comparisons.margins.constant)) + self.comparisons.doubt
 
     @cached_property
     def nodes(self) -> list[Node]:
+        """The nodes that the comparisons depend on, in order."""
         return self.circuit.cone(self.chunks)
 
     @cached_property
     def live(self) -> np.ndarray:
-        """The variables that matter."""
+        """The variables that the comparisons depend on."""
         used = np.zeros(len(self.low), dtype=bool)
         for linear in self._linears():
             for block in linear.blocks:
@@ -73,20 +78,23 @@ class Target:
 
     @cached_property
     def layer_weights(self) -> int:
-        """Of the large layers that it reads."""
+        """How many weights the large layers that it reads have."""
         blocks = (block for linear in self._linears() for block in linear.blocks)
         return sum(block.weights.size for block in blocks if isinstance(block.weights, Chain))
 
     @cached_property
     def is_curved(self) -> bool:
+        """Whether any of its nodes is curved."""
         return any(node.is_curved for node in self.nodes)
 
     @cached_property
     def has_steps(self) -> bool:
+        """Whether it reads a discrete node, and so may jump."""
         return any(node.is_discrete for node in self.nodes)
 
     @cached_property
     def in_goal(self) -> np.ndarray:
+        """For each comparison: whether the goal has it."""
         return np.isin(np.arange(self.size), self.comparisons.clauses[-1].all_atoms)
 
     def box_of(self, boxes: Interval) -> Interval:
@@ -98,6 +106,7 @@ class Target:
         return np.clip(np.where(self.integer, np.rint(points), points), self.low, self.high)
 
     def evaluate(self, points: np.ndarray) -> Evaluation:
+        """The margins at each point, and what their gradient needs."""
         trace = self.circuit.trace(self.nodes, points)
         margins = self.margins_at(trace)
         return Evaluation(np.where(np.isfinite(margins), margins, UNDEFINED_MARGIN), trace)
@@ -109,17 +118,19 @@ class Target:
 
     def weighted(self, weights: np.ndarray) -> Objective:
         """The sum of the margins, each times its `weights[row, comparison]`."""
-        return [(chunk, weights[:, at * CHUNK : (at + 1) * CHUNK]) for at, chunk in enumerate(self.chunks)]
+        return [(chunk, weights[:, at * CHUNK_ATOMS : (at + 1) * CHUNK_ATOMS]) for at, chunk in enumerate(self.chunks)]
 
     def truths(self, margins: np.ndarray) -> np.ndarray:
+        """Whether each comparison holds. A margin within rounding error of zero counts as zero."""
         kinds = self.comparisons
         return np.where(kinds.strict, margins > self._noise, margins >= np.where(kinds.whole, -0.5, -self._noise))
 
     def satisfied(self, margins: np.ndarray) -> np.ndarray:
+        """Whether each point meets all the formulas."""
         return self.clause.holds(self.truths(margins))
 
     def gradient(self, evaluation: Evaluation, weights: np.ndarray) -> np.ndarray:
-        """Of `Σ weights × margins`, for each row of the weights. One evaluated point serves any number of rows."""
+        """The gradient of `Σ weights × margins`, for each row of weights. One point serves any number of rows."""
         slopes = gradient(self.circuit, evaluation.trace, self.weighted(weights), len(weights))
         return np.where(np.isfinite(slopes), slopes, 0)
 

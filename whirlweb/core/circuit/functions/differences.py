@@ -23,6 +23,8 @@ RELU = "relu"
 
 
 class Curve(NamedTuple):
+    """What bounding a function's differences needs to know of it, beyond its entry in `FUNCTIONS`."""
+
     turns: tuple[float, ...] = ()  # where its slope has a peak or a dip
     third: tuple[float, float] | None = None  # a and b, if its third derivative is `a × slope + b × slope²`
 
@@ -43,6 +45,7 @@ CURVES = {
 
 @np.errstate(all="ignore")
 def interval(name: str, x: Interval, step: Interval) -> Interval:
+    """The least and the most that the difference can be."""
     corners = np.stack([slope * end for slope in _slopes(name, *_swept(x, step)) for end in step])
     low, high = corners.min(axis=0), corners.max(axis=0)
     low, high = low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)
@@ -51,6 +54,7 @@ def interval(name: str, x: Interval, step: Interval) -> Interval:
 
 @np.errstate(all="ignore")
 def planes(name: str, x: Interval, step: Interval) -> Planes:
+    """A plane below the difference and one above it."""
     slopes = _slopes(name, *_swept(x, step))
     rival = _taylor(name, x, step, slopes) if CURVES[name].third else _apart(name, x, step)
     centre = np.stack([(x[0] + x[1]) / 2, (step[0] + step[1]) / 2, np.ones_like(x[0])])

@@ -43,6 +43,7 @@ class Function:
     quick_band: Callable[[Function, np.ndarray, np.ndarray], Band] | None = None  # a closed form of `band`
 
     def interval(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that the function is on an interval."""
         least, most = self._gaps(np.zeros_like(low), *self._clipped(low, high))
         return np.fmax(least, self.image[0]), np.fmin(most, self.image[1])
 
@@ -73,7 +74,7 @@ class Function:
         return slopes, *self._gaps(slopes, low, high)
 
     def outer_bands(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Like `bands`, with the function's own slope near each end."""
+        """Bands as from `bands`, with the function's own slope near each end."""
         low, high = self._clipped(low, high)
         with np.errstate(all="ignore"):
             inset = OUTER_TANGENT_SHARE * (high - low)

@@ -20,7 +20,10 @@ MOST_CORNER_AXES = 6  # generators whose corners are all tried; the others are b
 
 @dataclass(frozen=True, eq=False)
 class ConvexSet:
-    """Of the states whose `elements` are `centre + z @ axes`. Their other elements may be anything in range."""
+    """The states whose `elements` are `centre + z @ axes`, for a z whose gauge is at most 1.
+
+    Their other elements may be anything in range.
+    """
 
     elements: np.ndarray  # among the loop's varying ones
     centre: np.ndarray  # [element]
@@ -30,12 +33,15 @@ class ConvexSet:
 
     @cached_property
     def inverse(self) -> np.ndarray:
+        """The inverse of `axes`."""
         return np.linalg.inv(self.axes)
 
     def coordinates(self, states: np.ndarray) -> np.ndarray:
+        """The states in the set's own coordinates."""
         return (states[..., self.elements] - self.centre) @ self.inverse
 
     def contains(self, sets: Zonotopes) -> np.ndarray:
+        """Whether each zonotope surely lies inside the set."""
         centres = self.coordinates(sets.centre)
         inside = np.zeros(len(sets), dtype=bool)
         near = np.flatnonzero(gauge(self.rows, centres) < 1)
@@ -59,11 +65,12 @@ class ConvexSet:
 
 
 def gauge(rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The gauge of each point, given in the set's own coordinates. It is 1 on the boundary."""
     return _norm(np.maximum(points @ rows.T, 0))
 
 
 def gauge_and_pulls(rows: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Also `[point, row]`: how much each row's height adds to the gauge. `pulls @ rows` is the gauge's gradient."""
+    """The gauge, and its derivative in each row's height, `[point, row]`. Times `rows`, that is its gradient."""
     heights = np.maximum(points @ rows.T, 0)
     values = _norm(heights)
     heights /= values[:, None] + np.finfo(float).tiny
@@ -72,6 +79,7 @@ def gauge_and_pulls(rows: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, n
 
 @cache
 def corners_of(count: int) -> np.ndarray:
+    """The corners of the cube from -1 to 1 in so many dimensions."""
     return np.array(list(product((-1.0, 1.0), repeat=count))).reshape(2**count, count)
 
 

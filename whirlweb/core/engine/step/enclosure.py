@@ -31,7 +31,9 @@ class TooManyBranches(Exception):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class _Form:
-    """`terms` is `[piece, term, wire]`: the value at the origin, a slope for each variable, then one for each error.
+    """An array as a linear function of the variables and the errors, give or take some slack.
+
+    `terms` is `[piece, term, wire]`: the value at the origin, a slope for each variable, then one for each error.
 
     Terms that would be zero may be missing from the end.
     """
@@ -52,7 +54,7 @@ class _Link(NamedTuple):
 
 
 class _Margins(NamedTuple):
-    """A comparison can hold only where `ceiling + (variables - origin) @ slopes` is zero or more."""
+    """A linear bound on each comparison, which holds only where `ceiling + (variables - origin) @ slopes ≥ 0`."""
 
     ceiling: np.ndarray  # [piece, comparison]
     slopes: np.ndarray  # [piece, variable, comparison]
@@ -60,7 +62,7 @@ class _Margins(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Guard:
-    """`value + (variables - origin) · slopes >= 0` at every point that takes the piece's cases."""
+    """A half-space with every point that takes a piece's cases: `value + (variables - origin) · slopes >= 0`."""
 
     value: np.ndarray  # [piece]
     slopes: np.ndarray  # [piece, variable]
@@ -68,7 +70,10 @@ class Guard:
 
 
 class Enclosure:
-    """`domain` holds the variables' values. Its pieces come from the given ones, and `source` says from which."""
+    """All that a stage may give on a batch of zonotopes.
+
+    `domain` holds the variables' values. Its pieces come from the given ones, and `source` says from which.
+    """
 
     def __init__(self, stage: Stage, pieces: Zonotopes, most: int) -> None:
         self._stage, self._schedule, self._most = stage, stage.schedule, most
@@ -89,6 +94,7 @@ class Enclosure:
 
     @np.errstate(all="ignore")
     def may_hold(self, name: str) -> np.ndarray:
+        """Whether each piece may have a point that meets the named condition."""
         if isinstance(condition := self._stage.conditions[name], bool):
             return np.full(len(self), condition)
         return self._limits([self._stage.clauses[name]], self._margins)[0][0]

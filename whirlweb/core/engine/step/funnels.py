@@ -13,7 +13,7 @@ import numpy as np
 from whirlweb.core.circuit.graph import Block, Linear
 
 MOST_DIRECTIONS = 32
-SAME = 1e-13  # relative, for each weight: far inside the room that enclosures leave for rounding
+SAME_WEIGHT_SHARE = 1e-13  # weights this close are equal: it is far inside the room left for rounding
 
 
 def funnelled(source: int, size: int, readers: Mapping[object, Linear]) -> tuple[Linear, dict[object, Linear]] | None:
@@ -47,7 +47,7 @@ def funnelled(source: int, size: int, readers: Mapping[object, Linear]) -> tuple
 
 def _place_of(direction: np.ndarray, known: list[np.ndarray]) -> int:
     for place, other in enumerate(known):
-        if (np.abs(direction - other) <= SAME * np.abs(other)).all():
+        if (np.abs(direction - other) <= SAME_WEIGHT_SHARE * np.abs(other)).all():
             return place
     known.append(direction)
     return len(known) - 1

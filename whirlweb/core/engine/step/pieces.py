@@ -10,12 +10,16 @@ from whirlweb.core.engine.step.enclosure import Enclosure
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.engine.step.zonotopes import Zonotopes, joined, thinned, wrapped
 
-KEPT_ERRORS, MOST_ERRORS = 4, 8  # error generators for each element: after thinning, and before it is due
+KEPT_ERRORS_PER_ELEMENT = 4  # error generators, after thinning
+MOST_ERRORS_PER_ELEMENT = 8  # with more, they are thinned
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Over the loop's varying elements. The first generators follow the start's variables, and the rest are errors."""
+    """A batch of sets of states, over the loop's varying elements.
+
+    The first generators follow the start's variables, and the rest are errors.
+    """
 
     sets: Zonotopes
     cell: np.ndarray  # [piece]: where it started
@@ -45,6 +49,7 @@ class Stepped:
 
 
 def first_pieces(loop: Loop, cells: np.ndarray, boxes: Zonotopes, scale: np.ndarray, most: int) -> Pieces:
+    """The first states that boxes of the start's variables give. `cells` numbers the boxes."""
     enclosure = Enclosure(loop.start, boxes, most)
     possible, domain = enclosure.where("admitted")
     states, errors = enclosure.state_on(domain)
@@ -55,7 +60,7 @@ def first_pieces(loop: Loop, cells: np.ndarray, boxes: Zonotopes, scale: np.ndar
 
 
 def with_choices(loop: Loop, sets: Zonotopes) -> Zonotopes:
-    """Over all the step's variables: each choice comes last, with a generator of its own."""
+    """The sets over all the step's variables: each choice comes last, with a generator of its own."""
     if not (choices := len(loop.choice_low)):
         return sets
     free = Zonotopes.of_boxes(loop.choice_low[None], loop.choice_high[None])
@@ -67,6 +72,7 @@ def with_choices(loop: Loop, sets: Zonotopes) -> Zonotopes:
 
 @np.errstate(all="ignore")
 def stepped(loop: Loop, pieces: Pieces, scale: np.ndarray, most: int) -> Stepped:
+    """The pieces one step on, with a copy for each case that a piece may take, up to `most` in all."""
     enclosure = Enclosure(loop.step, with_choices(loop, pieces.sets), most)
     branches = replace(pieces, sets=Zonotopes(pieces.sets.centre, pieces.sets.generators[:, :0]))[enclosure.source]
     fails, waited = loop.watch.standing(branches.count, branches.waited, enclosure.may_hold)
@@ -77,8 +83,8 @@ def stepped(loop: Loop, pieces: Pieces, scale: np.ndarray, most: int) -> Stepped
     own, starts, known = loop.varying, len(loop.start.low), pieces.sets.generators.shape[1]
     moved = states.generators[:, :, own]
     old_errors = np.concatenate([moved[:, starts:known], wrapped(errors[:, :, own], scale)], axis=1)
-    if old_errors.shape[1] > MOST_ERRORS * len(own):
-        old_errors = thinned(old_errors, KEPT_ERRORS * len(own), scale)
+    if old_errors.shape[1] > MOST_ERRORS_PER_ELEMENT * len(own):
+        old_errors = thinned(old_errors, KEPT_ERRORS_PER_ELEMENT * len(own), scale)
     sets = Zonotopes(states.centre[:, own], np.concatenate([moved[:, :starts], old_errors, moved[:, known:]], axis=1))
     successors = Pieces(sets, branches.cell, branches.count + 1, waited)
     return Stepped(successors, fails, goes_on, enclosure.may_hold("bad_step"), outside)

@@ -9,13 +9,15 @@ from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Node
 from whirlweb.core.engine.step.funnels import funnelled
 
-WIDE = 12  # wires; past this, keeping track of each wire's own error costs more than it gains
+MOST_NARROW_WIRES = 12  # past this, keeping track of each wire's own error costs more than it gains
 
 
 class Schedule:
+    """What enclosing a stage needs to know in advance: which nodes are wide, their funnels, and who reads what."""
+
     def __init__(self, circuit: Circuit, nodes: Sequence[Node], state: Linear, margins: Linear) -> None:
         self.nodes = {node.index: node for node in nodes}
-        self.wide = {node.index for node in nodes if node.size > WIDE and not node.is_discrete}
+        self.wide = {node.index for node in nodes if node.size > MOST_NARROW_WIRES and not node.is_discrete}
         linears: dict[object, Linear] = {"state": state, "margins": margins}
         linears |= {(node.index, at): each for node in nodes for at, each in enumerate(circuit.operands(node))}
         feeds_wide = _sources(linear for index in self.wide for linear in circuit.operands(self.nodes[index]))

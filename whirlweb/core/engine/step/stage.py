@@ -14,7 +14,7 @@ from whirlweb.core.circuit.nodes import Choice, Node
 from whirlweb.core.engine.step.schedule import Schedule
 from whirlweb.core.engine.unrolling.frame import Frame
 
-TIE = 1e-12  # of a comparison's constant: on points, a smaller margin is taken for rounding error
+TIE_SHARE = 1e-12  # of a comparison's constant: on points, a smaller margin is taken for rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Points:
     truths: np.ndarray  # [point, comparison]
 
     def holds(self, name: str) -> np.ndarray:
+        """Whether each point meets the named condition."""
         return self.stage.clauses[name].holds(self.truths)
 
     def score(self, name: str) -> np.ndarray:
@@ -35,6 +36,8 @@ class Points:
 
 
 class Stage:
+    """The part of a circuit that gives one state and some named conditions, ready to run on points or on sets."""
+
     def __init__(self, frame: Frame, conditions: Mapping[str, Formula]) -> None:
         circuit, state = frame.now.circuit, frame.state
         self.circuit, self.conditions, self.doubt = circuit, conditions, frame.doubt
@@ -44,7 +47,7 @@ class Stage:
         self.clauses = dict(zip(conditions, self.comparisons.clauses, strict=True))
         self.state, self.margins = circuit.linear(state), circuit.linear(self.comparisons.margins)
         self.nodes = circuit.cone([self.state, self.margins])
-        tie = TIE * np.abs(self.margins.constant) + self.comparisons.doubt
+        tie = TIE_SHARE * np.abs(self.margins.constant) + self.comparisons.doubt
         # A comparison holds where its margin is above this.
         self._thresholds = np.where(
             self.comparisons.strict, tie, np.where(self.comparisons.whole, -0.5, np.nextafter(-tie, -np.inf))
@@ -59,20 +62,22 @@ class Stage:
 
     @cached_property
     def schedule(self) -> Schedule:
+        """How to enclose it on sets."""
         return Schedule(self.circuit, self.nodes, self.state, self.margins)
 
     @property
     def branches(self) -> bool:
+        """Whether it has a discrete choice, such as an action."""
         return any(node.is_discrete for node in self.nodes)
 
     @np.errstate(all="ignore")
     def run(self, points: np.ndarray) -> Points:
-        """`points` is `[point, variable]`."""
+        """The state and the conditions at each of `points[point, variable]`."""
         return self._points(self.circuit.values(self.nodes, points))
 
     @np.errstate(all="ignore")
     def run_along(self, points: np.ndarray, directions: np.ndarray, leaning: np.ndarray) -> tuple[Points, np.ndarray]:
-        """Also gives how fast the state changes, `[point, element]`, as each point moves in its direction.
+        """`run`, and how fast the state changes, `[point, element]`, as each point moves in its direction.
 
         `leaning[point, case]` is added to each case's score, in units of how much that score varies over the batch. So
         a near tie can be tried both ways.

@@ -11,17 +11,20 @@ from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.nodes import Interval
 
-NOT_QUITE_SQUARE = 1e-10  # relative room for axes that were computed, and so are not exactly at right angles
-FLATTEST = 1e-8  # of the widest axis's variance: thinner axes count as this wide when angles are compared
+SKEW_SHARE = 1e-10  # relative room for axes that were computed, and so are not exactly at right angles
+FLATTEST_SHARE = 1e-8  # of the widest axis's variance: thinner axes count as this wide when angles are compared
 
 
 @dataclass(frozen=True, eq=False)
 class Zonotopes:
+    """A batch of zonotopes with the same number of generators."""
+
     centre: np.ndarray  # [piece, element]
     generators: np.ndarray  # [piece, generator, element]
 
     @staticmethod
     def of_boxes(low: np.ndarray, high: np.ndarray) -> Zonotopes:
+        """Boxes as zonotopes, with a generator for each element."""
         centre = low / 2 + high / 2
         radius = np.maximum(high - centre, centre - low)
         return Zonotopes(centre, radius[:, :, None] * np.eye(low.shape[1]))
@@ -34,10 +37,12 @@ class Zonotopes:
 
     @property
     def radius(self) -> np.ndarray:
+        """How far each reaches from its centre, `[piece, element]`."""
         return spread(self.generators)
 
     @property
     def box(self) -> Interval:
+        """The smallest box round each."""
         radius = self.radius
         return self.centre - radius, self.centre + radius
 
@@ -56,12 +61,13 @@ class Zonotopes:
         return Zonotopes(self.centre + (middle[:, None] @ self.generators)[:, 0], self.generators * half[:, :, None])
 
     def padded_to(self, count: int) -> Zonotopes:
-        """With as many more generators, all zero, as make `count`."""
+        """The same sets with `count` generators, of which the new ones are zero."""
         more = np.zeros((len(self), count - self.generators.shape[1], self.centre.shape[1]))
         return Zonotopes(self.centre, np.concatenate([self.generators, more], axis=1))
 
 
 def joined(*batches: Zonotopes) -> Zonotopes:
+    """Several batches as one."""
     count = max(batch.generators.shape[1] for batch in batches)
     generators = np.concatenate([batch.padded_to(count).generators for batch in batches])
     return Zonotopes(np.concatenate([batch.centre for batch in batches]), generators)
@@ -115,7 +121,7 @@ def thinned(generators: np.ndarray, count: int, scale: np.ndarray) -> np.ndarray
     pieces, _, elements = generators.shape
     scaled = generators / scale
     variances, axes = _principal_axes(scaled)
-    widths = np.sqrt(variances + FLATTEST * variances[:, -1:] + np.finfo(float).tiny)[:, None]
+    widths = np.sqrt(variances + FLATTEST_SHARE * variances[:, -1:] + np.finfo(float).tiny)[:, None]
     rounded = scaled @ axes / widths
     order = np.argsort(-np.einsum("pge,pge->pg", rounded, rounded), axis=1)
     rounded, rows = np.take_along_axis(rounded, order[:, :, None], axis=1), np.arange(pieces)[:, None]
@@ -129,7 +135,7 @@ def thinned(generators: np.ndarray, count: int, scale: np.ndarray) -> np.ndarray
     gains = np.bincount((rows * kept.shape[1] + nearest).ravel(), np.abs(shadow).ravel(), lengths.size)
     longer = units * (lengths + gains.reshape(lengths.shape))[:, :, None]
     back = widths.transpose(0, 2, 1) * axes.transpose(0, 2, 1)
-    room = NOT_QUITE_SQUARE * spread(scaled).max(axis=1)
+    room = SKEW_SHARE * spread(scaled).max(axis=1)
     rest = _wrapped_along(left_over @ back, _principal_axes(left_over @ back)[1], room)
     return np.concatenate([longer @ back, rest], axis=1) * scale
 
@@ -145,9 +151,7 @@ def hull(sets: Zonotopes, firsts: np.ndarray, scale: np.ndarray) -> Zonotopes:
     reach = spread(along[:, 1:])
     low, high = np.minimum.reduceat(along[:, 0] - reach, firsts), np.maximum.reduceat(along[:, 0] + reach, firsts)
     size = np.maximum(-low, high).max(axis=1, keepdims=True)
-    extents = (
-        (high - low) / 2 + NOT_QUITE_SQUARE * size + FEW_ULPS * (np.abs(middle) / scale).sum(axis=1, keepdims=True)
-    )
+    extents = (high - low) / 2 + SKEW_SHARE * size + FEW_ULPS * (np.abs(middle) / scale).sum(axis=1, keepdims=True)
     sides = axes.transpose(0, 2, 1) * scale
     return Zonotopes(middle + (((low + high) / 2)[:, None] @ sides)[:, 0], extents[:, :, None] * sides)
 
@@ -161,5 +165,5 @@ def _principal_axes(generators: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _wrapped_along(generators: np.ndarray, axes: np.ndarray, room: np.ndarray | float = 0.0) -> np.ndarray:
     extents = spread(generators @ axes)
-    extents += (NOT_QUITE_SQUARE * extents.max(axis=1) + room)[:, None]
+    extents += (SKEW_SHARE * extents.max(axis=1) + room)[:, None]
     return extents[:, :, None] * axes.transpose(0, 2, 1)

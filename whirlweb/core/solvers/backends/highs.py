@@ -4,24 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
-from whirlweb.core.solvers.backends.linear import FINE, Status, add_rows, model_of, polish
+from whirlweb.core.solvers.backends.linear import FINE_TOLERANCE, Status, add_rows, model_of, polish
 from whirlweb.core.solvers.backends.relu_search import branch_and_bound
 from whirlweb.core.solvers.milp.program import TOO_WIDE, Program, Reply
 
-NODES_WITH_INTEGERS = 300  # HiGHS's own search is slower to start, and far better at whole numbers and logic
-COARSE = 1e-6  # its default tolerance, at which it is fastest
+MOST_NODES_WITH_INTEGERS = 300  # then HiGHS's own search, slower to start but better at logic, takes over
+COARSE_TOLERANCE = 1e-6  # HiGHS's default, at which it is fastest
 LEAST_BIG_M = 1e-8  # it would drop a smaller coefficient
 
 
 def solve(program: Program) -> Reply:
-    reply = branch_and_bound(program, NODES_WITH_INTEGERS if program.integer.any() else np.inf)
+    """The answer of our own branch and bound, or else that of HiGHS's integer search."""
+    reply = branch_and_bound(program, MOST_NODES_WITH_INTEGERS if program.integer.any() else np.inf)
     return reply if reply.status == "unsat" or reply.polished else solve_mixed_integer(program)
 
 
 def solve_mixed_integer(program: Program) -> Reply:
-    reply = _search(program, tolerance=COARSE)
+    """The answer of HiGHS's integer search, with a binary variable for each ReLU."""
+    reply = _search(program, tolerance=COARSE_TOLERANCE)
     if reply.status == "sat" and not reply.polished:  # it leaked through the tolerance, which big-M rows magnify
-        closer = _search(program, tolerance=FINE)
+        closer = _search(program, tolerance=FINE_TOLERANCE)
         return reply if closer.status == "unknown" else closer
     return reply
 

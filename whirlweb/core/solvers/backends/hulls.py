@@ -13,11 +13,11 @@ import numpy as np
 
 from whirlweb.core.solvers.milp.program import Program
 
-ROOM = 1e-12  # of a cut's terms, for the rounding in its limit
+ROUNDING_SHARE = 1e-12  # of a cut's terms, for the rounding in its limit
 
 
 class Cut(NamedTuple):
-    """`weights · columns ≤ limit`. The first column is the ReLU's output."""
+    """The inequality `weights · columns ≤ limit`. The first column is the ReLU's output."""
 
     columns: np.ndarray
     weights: np.ndarray
@@ -25,6 +25,8 @@ class Cut(NamedTuple):
 
 
 class Hulls:
+    """The source of cuts for a program's ReLUs."""
+
     def __init__(self, program: Program, low: np.ndarray, high: np.ndarray) -> None:
         """The cuts hold at every point of the program that lies between `low` and `high`."""
         self._program, self._low, self._high = program, low.copy(), high.copy()
@@ -50,7 +52,7 @@ class Hulls:
         kept = weights * np.clip(height_left / np.where(reach > 0, reach, np.inf), 0, 1)
         # Whatever was kept, the plane must clear both pieces of the ReLU: zero, and its input.
         limit = max(-(kept @ worst), (weights - kept) @ best + bias)
-        limit += ROOM * (np.abs(weights) @ np.maximum(-low, high) + abs(bias))
+        limit += ROUNDING_SHARE * (np.abs(weights) @ np.maximum(-low, high) + abs(bias))
         used = np.flatnonzero(kept)
         return Cut(np.append(self._program.relus[relu, 1], columns[used]), np.append(1, -kept[used]), float(limit))
 

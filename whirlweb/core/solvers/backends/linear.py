@@ -8,9 +8,9 @@ import numpy as np
 from whirlweb.core.solvers.milp.program import Program, Reply, Role
 
 Status = highspy.HighsModelStatus
-FINE = 1e-9  # HiGHS's tightest reliable tolerance
-A_LITTLE = 1e-7  # to spare in a comparison: far above that tolerance, and too little to show in a trace
-A_LITTLE_FIRST = 1e3  # the worth of that, against more to spare in the strict comparisons
+FINE_TOLERANCE = 1e-9  # HiGHS's tightest reliable one
+SPARE_MARGIN = 1e-7  # in each comparison: far above that tolerance, and too little to show in a trace
+SPARE_MARGIN_WEIGHT = 1e3  # the worth of that, against more to spare in the strict comparisons
 SMALLEST_WEIGHT = 1e-12  # the least that HiGHS can be told to keep
 
 
@@ -26,10 +26,10 @@ def polish(program: Program, values: np.ndarray) -> Reply:
     switched_on = (program.guard < 0) | (low[program.guard] > 0.5)
     # First a little to spare in each comparison that is not half of an equality, then the most in the strict ones.
     for row in np.flatnonzero(switched_on & (program.role != Role.STRUCTURE)):
-        model.addCol(-A_LITTLE_FIRST, 0, A_LITTLE, 1, np.array([row], dtype=np.int32), np.array([-1.0]))
+        model.addCol(-SPARE_MARGIN_WEIGHT, 0, SPARE_MARGIN, 1, np.array([row], dtype=np.int32), np.array([-1.0]))
     strict = np.flatnonzero(switched_on & (program.role == Role.STRICT)).astype(np.int32)
     model.addCol(-1, 0, 1, len(strict), strict, -np.ones(len(strict)))
-    model.setOptionValue("primal_feasibility_tolerance", FINE)
+    model.setOptionValue("primal_feasibility_tolerance", FINE_TOLERANCE)
     model.run()
     if model.getModelStatus() != Status.kOptimal:
         return Reply("sat", values)
@@ -51,7 +51,7 @@ def widest_margin(rows: np.ndarray) -> np.ndarray:
 
 
 def model_of(program: Program, low: np.ndarray, high: np.ndarray) -> highspy.Highs:
-    """The rows alone, over columns with these bounds."""
+    """A HiGHS model of the program's rows alone, over columns with these bounds."""
     model = _empty()
     _check(model.addVars(len(low), low, high))
     starts, columns = program.starts[:-1].astype(np.int32), program.columns.astype(np.int32)
@@ -63,6 +63,7 @@ def model_of(program: Program, low: np.ndarray, high: np.ndarray) -> highspy.Hig
 def add_rows(
     model: highspy.Highs, columns: np.ndarray, weights: np.ndarray, low: float, high: float | np.ndarray
 ) -> None:
+    """Adds `low ≤ weights · columns ≤ high` to the model, for each row of the two arrays."""
     count, width = columns.shape
     starts = np.arange(count, dtype=np.int32) * width
     ends = np.full(count, low, dtype=float), np.full(count, high, dtype=float)

@@ -12,18 +12,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.solvers.backends.linear import FINE, polish
+from whirlweb.core.solvers.backends.linear import FINE_TOLERANCE, polish
 from whirlweb.core.solvers.milp.program import TOO_WIDE, Program, Reply
 
 with warnings.catch_warnings(action="ignore"):
     from maraboupy import MarabouCore as core
 
-WIDENING = 1e-4  # ten times the range under which it pins a variable
+WIDENING_MARGIN = 1e-4  # ten times the range under which it pins a variable
 NO_TIGHTENING = 1e9  # the gain that a derived bound must bring, which none does
 SIMULATIONS = 10  # its default takes longer than most of our queries
 
 
 def solve(program: Program) -> Reply:
+    """Marabou's answer to a program."""
     if program.has_wide_integers:
         return TOO_WIDE
     query = _Query()
@@ -33,7 +34,7 @@ def solve(program: Program) -> Reply:
     for row, (low, high) in enumerate(zip(program.row_low.tolist(), program.row_high.tolist(), strict=True)):
         terms = slice(program.starts[row], program.starts[row + 1])
         if not columns[terms]:
-            if low > FINE or high < -FINE:
+            if low > FINE_TOLERANCE or high < -FINE_TOLERANCE:
                 return Reply("unsat")
         elif program.defines[row]:
             query.equation(columns[terms], weights[terms], low)
@@ -50,6 +51,8 @@ def solve(program: Program) -> Reply:
 
 
 class _Query:
+    """A Marabou query as it is built. Variables are their numbers."""
+
     def __init__(self) -> None:
         self.relus: list[Sequence[int]] = []
         self._bounds: list[tuple[float, float]] = []
@@ -57,21 +60,25 @@ class _Query:
         self._rows: list[core.Equation] = []
 
     def derived(self, low: float, high: float) -> int:
-        self._bounds.append((low - WIDENING, high + WIDENING))
+        """A new variable whose bounds follow from the others', so that they may be widened."""
+        self._bounds.append((low - WIDENING_MARGIN, high + WIDENING_MARGIN))
         return len(self._bounds) - 1
 
     def input(self, low: float, high: float) -> int:
+        """A new variable that keeps to exactly these bounds."""
         self._inputs.append(variable := self.derived(low, high))
-        if high - low < WIDENING:
+        if high - low < WIDENING_MARGIN:
             self.between([variable], [1.0], low, high)
         else:
             self._bounds[variable] = low, high
         return variable
 
     def equation(self, variables: Sequence[int], weights: Sequence[float], value: float) -> None:
+        """Adds the equation that defines a new variable."""
         self._row(core.Equation.EQ, variables, weights, value)
 
     def between(self, variables: Sequence[int], weights: Sequence[float], low: float, high: float) -> None:
+        """Keeps a weighted sum between two limits."""
         if low > -np.inf:
             self._row(core.Equation.GE, variables, weights, low)
         if high < np.inf:
@@ -89,6 +96,7 @@ class _Query:
             self.between([after, bit], [1.0, -1.0], 0, np.inf)
 
     def solve(self, splitting: str) -> tuple[str, dict[int, float]]:
+        """Marabou's exit code, and the value of each variable if it found a point."""
         query = core.InputQuery()
         query.setNumberOfVariables(len(self._bounds))
         for variable, (low, high) in enumerate(self._bounds):

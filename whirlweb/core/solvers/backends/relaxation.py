@@ -14,17 +14,20 @@ from whirlweb.core.solvers.backends.hulls import Cut
 from whirlweb.core.solvers.backends.linear import Status, add_rows, model_of
 from whirlweb.core.solvers.milp.program import Program, Role
 
-CUTOFF = 1e-8  # a least margin below minus this is no rounding error
+CUTOFF_MARGIN = 1e-8  # a least margin below minus this is no rounding error
 MOST_MARGIN = 1e4  # keeps the LP bounded; a scaled row rarely has more
-GIVE_UP_AT = 100 * CUTOFF  # the simplex may stop here, far enough past the cutoff for its duals to check
+STOPPING_MARGIN = 100 * CUTOFF_MARGIN  # the simplex may stop here, where its duals are sure to check
 RAY_ROOM = 1e-10  # of a dual ray's size: what it must show infeasibility by
 BOUND_ROOM = 1e-6  # a tightened bound stays this clear of HiGHS's tolerance
 SUM_ROOM = 1e-13  # of its terms, for the rounding in a sum over the duals
 LEAST_SIDE = 1e-9  # of a ReLU's triangle, so that its slope is defined
-DUAL_SIMPLEX, PRIMAL_SIMPLEX = 1, 4  # HiGHS's codes
+DUAL_SIMPLEX = 1  # HiGHS's code for the strategy
+PRIMAL_SIMPLEX = 4
 
 
 class Solution(NamedTuple):
+    """The best point of the LP in one branch."""
+
     values: np.ndarray
     pressure: np.ndarray  # for each ReLU, what raising its roof and its cuts by a unit is worth to the margin
 
@@ -34,6 +37,8 @@ class Stalled(Exception):
 
 
 class Relaxation:
+    """The LP in which each ReLU may lie anywhere in its triangle, and no column need be an integer."""
+
     def __init__(self, program: Program) -> None:
         before, after = program.relus.T
         self._before = before
@@ -52,7 +57,7 @@ class Relaxation:
         model.addCol(-1, -MOST_MARGIN, MOST_MARGIN, len(soft), soft.astype(np.int32), -np.ones(len(soft)))
         model.setOptionValue("presolve", "off")
         model.setOptionValue("simplex_scale_strategy", 0)  # the program is scaled already
-        model.setOptionValue("objective_bound", GIVE_UP_AT)
+        model.setOptionValue("objective_bound", STOPPING_MARGIN)
         own_rows = np.repeat(np.arange(len(program.row_low)), np.diff(program.starts))
         self._rows = np.concatenate([self._roofs, self._roofs, self._floors, self._floors, own_rows, soft])
         self._columns = np.concatenate([before, after, before, after, program.columns, 0 * soft + self._margin])
@@ -60,7 +65,7 @@ class Relaxation:
         self._capped, self._cap_weights = np.arange(count), ones  # from the first roof on: each row's ReLU, and weight
 
     def add_cut(self, relu: int, cut: Cut) -> None:
-        """It stays, so it must hold in every branch."""
+        """Adds a cut on a ReLU. It stays, so it must hold in every branch."""
         scale = 2.0 ** np.ceil(np.log2(np.abs(cut.weights).max()))
         weights, limit = cut.weights / scale, cut.limit / scale
         add_rows(self._model, cut.columns[None], weights[None], -np.inf, limit)
@@ -70,17 +75,18 @@ class Relaxation:
         self._capped, self._cap_weights = np.append(self._capped, relu), np.append(self._cap_weights, weights[0])
 
     def bound(self, column: int, low: float, high: float) -> None:
+        """Sets a column's bounds."""
         self.low[column], self.high[column] = low, high
         self._model.changeColBounds(column, low, high)
 
     def tie(self, relu: int, tied: bool) -> None:
-        """Whether its output equals its input."""
+        """Sets whether a ReLU's output must equal its input."""
         row = self._floors[relu]
         self._row_high[row] = 0 if tied else np.inf
         self._model.changeRowBounds(row, 0, self._row_high[row])
 
     def solve(self) -> Solution | None:
-        """None if no point here meets every comparison."""
+        """The best point in this branch, or None if no point here meets every comparison."""
         model = self._model
         for _ in range(2):
             model.run()
@@ -88,7 +94,7 @@ class Relaxation:
             if status in (Status.kOptimal, Status.kObjectiveBound):
                 solution = model.getSolution()
                 duals = np.array(solution.row_dual)
-                if model.getObjectiveValue() > CUTOFF and self._least(duals, margin_cost=-1) > CUTOFF:
+                if model.getObjectiveValue() > CUTOFF_MARGIN and self._least(duals, margin_cost=-1) > CUTOFF_MARGIN:
                     return None
                 if status == Status.kOptimal:
                     worth = np.abs(duals[len(duals) - len(self._capped) :]) * self._cap_weights
@@ -103,7 +109,7 @@ class Relaxation:
     def tighten(self) -> None:
         """Asks the LP for the bounds of each ReLU's input, given that every comparison holds. Only at the root."""
         model = self._model
-        self.bound(self._margin, -CUTOFF, MOST_MARGIN)
+        self.bound(self._margin, -CUTOFF_MARGIN, MOST_MARGIN)
         model.changeColCost(self._margin, 0)
         model.setOptionValue("objective_bound", np.inf)
         model.setOptionValue("simplex_strategy", PRIMAL_SIMPLEX)  # since only the costs change
@@ -123,7 +129,7 @@ class Relaxation:
             model.changeRowBounds(self._roofs[relu], -np.inf, height)
         self.bound(self._margin, -MOST_MARGIN, MOST_MARGIN)
         model.changeColCost(self._margin, -1)
-        model.setOptionValue("objective_bound", GIVE_UP_AT)
+        model.setOptionValue("objective_bound", STOPPING_MARGIN)
         model.setOptionValue("simplex_strategy", DUAL_SIMPLEX)
 
     def _least(self, duals: np.ndarray, margin_cost: float, own: tuple[int, float] = (0, 0)) -> float:

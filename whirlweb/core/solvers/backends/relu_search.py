@@ -12,16 +12,18 @@ from whirlweb.core.solvers.backends.linear import polish
 from whirlweb.core.solvers.backends.relaxation import Relaxation, Solution, Stalled
 from whirlweb.core.solvers.milp.program import Program, Reply
 
-EXACT = 1e-7  # HiGHS's own tolerance: a smaller gap to an integer or to a ReLU is none
+EXACT_TOLERANCE = 1e-7  # HiGHS's own: a smaller gap to an integer or to a ReLU is none
 LEAST_NODES = 100  # for a program with few ReLUs
 LEAST_PRESSURE = 1e-6  # so that where the duals say nothing, the widest gap is split
 NODES_PER_RELU = 20  # a search this long has cost several times what LP tightening does, so it starts over with that
 CUTS_PER_RELU = 2  # in all, since each makes every later LP larger
-CUT_EVERY, CUTS_TRIED = 2, 4  # nodes; and ReLUs at such a node
-WORTH_A_CUT = 0.05  # of a ReLU's height: how far below the LP's solution a cut must lie
+NODES_PER_CUTTING = 2  # cuts are sought at one node in this many
+RELUS_PER_CUTTING = 4  # those that are tried there
+LEAST_CUT_SHARE = 0.05  # of a ReLU's height: how far below the LP's solution a cut must lie
 
 
 def branch_and_bound(program: Program, most_nodes: float) -> Reply:
+    """The answer to a program, which is `unknown` if the search takes more than `most_nodes`."""
     try:
         first_try = min(most_nodes, NODES_PER_RELU * len(program.relus) + LEAST_NODES)
         reply = _search(program, Relaxation(program), first_try)
@@ -53,7 +55,7 @@ def _search(program: Program, relaxation: Relaxation, most_nodes: float) -> Repl
 
 
 class _Cutter:
-    """Now and then it lowers the roofs of the ReLUs that hold the margin up most. Make it before any branch."""
+    """Adds cuts on the ReLUs that hold the margin up most. Make it before any branch."""
 
     def __init__(self, program: Program, relaxation: Relaxation) -> None:
         self._relus, self._relaxation = program.relus, relaxation
@@ -62,15 +64,16 @@ class _Cutter:
         self._visits, self._cuts_left = 0, CUTS_PER_RELU * len(program.relus)
 
     def visit(self, solution: Solution) -> None:
+        """Counts a node of the search, and at some adds cuts that exclude its solution."""
         self._visits += 1
-        if self._cuts_left <= 0 or self._visits % CUT_EVERY:
+        if self._cuts_left <= 0 or self._visits % NODES_PER_CUTTING:
             return
         values, (before, after) = solution.values, self._relus.T
         gaps = values[after] - np.maximum(values[before], 0)
-        worth = solution.pressure * gaps * (gaps > WORTH_A_CUT * self._heights)
-        for relu in np.argsort(-worth)[:CUTS_TRIED].tolist():
+        worth = solution.pressure * gaps * (gaps > LEAST_CUT_SHARE * self._heights)
+        for relu in np.argsort(-worth)[:RELUS_PER_CUTTING].tolist():
             cut = self._hulls.lowest_at(relu, values) if worth[relu] > 0 else None
-            if cut and cut.weights @ values[cut.columns] - cut.limit > WORTH_A_CUT * self._heights[relu]:
+            if cut and cut.weights @ values[cut.columns] - cut.limit > LEAST_CUT_SHARE * self._heights[relu]:
                 self._relaxation.add_cut(relu, cut)
                 self._cuts_left -= 1
 
@@ -79,11 +82,11 @@ def _branches(program: Program, relaxation: Relaxation, solution: Solution) -> I
     """None if the solution is one of the program itself."""
     values, (before, after) = solution.values, program.relus.T
     fraction = np.abs(values - np.rint(values)) * (program.integer & (relaxation.low < relaxation.high)[:-1])
-    if fraction.max() > EXACT:
+    if fraction.max() > EXACT_TOLERANCE:
         return _either_side(relaxation, column := int(fraction.argmax()), values[column])
     undecided = (relaxation.low[before] < 0) & (relaxation.high[before] > 0)
     gap = (values[after] - np.maximum(values[before], 0)) * undecided
-    if gap.max(initial=0) <= EXACT:
+    if gap.max(initial=0) <= EXACT_TOLERANCE:
         return None
     relu = int(((solution.pressure + LEAST_PRESSURE) * gap).argmax())
     return _either_phase(relaxation, relu, before[relu], after[relu], values[before[relu]] > 0)

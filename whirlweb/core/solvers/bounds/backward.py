@@ -65,6 +65,7 @@ class BoundingPass(BackwardPass):
         self.constant = np.zeros(len(boxes))
 
     def push(self, linear: Linear, coefficients: np.ndarray) -> None:
+        """Passes coefficients to the wires that `linear` reads, and takes up its constant."""
         self.constant += coefficients @ linear.constant
         super().push(linear, coefficients)
 

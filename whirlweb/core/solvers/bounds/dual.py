@@ -24,15 +24,20 @@ from whirlweb.core.solvers.bounds.propagation import Bounds
 
 
 class _Turn(NamedTuple):
+    """One way to turn a node's usual plane. Its share in the slope mix says how far."""
+
     change: Plane  # from the usual plane to another
     columns: slice  # of the slope mix
 
 
 class _Side(NamedTuple):
+    """The planes below a node, or those above it."""
+
     usual: Plane
     turns: list[_Turn]
 
     def plane(self, slope_mix: np.ndarray) -> Plane:
+        """The plane that a slope mix gives."""
         slopes, intercept = self.usual
         for change, columns in self.turns:
             slopes = tuple(
@@ -55,7 +60,10 @@ class Bound:
 
 
 class Dual:
-    """Rounding is covered by moving all of a node's planes out by the room that the steepest of them needs."""
+    """A lower bound as a function of its slope mix and multipliers.
+
+    Rounding is covered by moving all of a node's planes out by the room that the steepest of them needs.
+    """
 
     def __init__(
         self,
@@ -170,6 +178,7 @@ class Dual:
 
     @np.errstate(all="ignore")
     def slope_mix_gradient(self, bound: Bound, worst: Trace) -> np.ndarray:
+        """The gradient of the bound in the slope mix."""
         gradient = np.empty((len(self._boxes), self.slope_mix_size))
         for index, sides in self._sides.items():
             for side, part in zip(sides, (np.maximum, np.minimum), strict=True):
@@ -180,6 +189,7 @@ class Dual:
 
     @np.errstate(all="ignore")
     def multiplier_gradient(self, index: int, multiplier: np.ndarray, worst: Trace) -> np.ndarray:
+        """The gradient of the bound in the multipliers of one node."""
         (low, high), (operand, *_) = self._limits[index], worst.operands[index]
         return np.where(multiplier > 0, low, np.where(multiplier < 0, high, np.clip(operand, low, high))) - operand
 
@@ -187,7 +197,8 @@ class Dual:
 class Adam:
     """Turns gradients into steps of about 1, whatever their scale."""
 
-    MOMENTUM_RATE, ENERGY_RATE = 0.5, 0.2  # they forget quickly, since an ascent has only a few steps
+    MOMENTUM_RATE = 0.5  # of the average gradient, which forgets quickly since an ascent has only a few steps
+    ENERGY_RATE = 0.2  # of the average of its square
 
     def __init__(self) -> None:
         self._momentum: np.ndarray | float = 0.0
@@ -196,6 +207,7 @@ class Adam:
 
     @np.errstate(all="ignore")
     def step(self, gradient: np.ndarray) -> np.ndarray:
+        """The next step, given the newest gradient."""
         self._steps += 1
         self._momentum = self._momentum + max(self.MOMENTUM_RATE, 1 / self._steps) * (gradient - self._momentum)
         self._energy = self._energy + max(self.ENERGY_RATE, 1 / self._steps) * (gradient * gradient - self._energy)

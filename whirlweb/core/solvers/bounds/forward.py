@@ -18,7 +18,10 @@ from whirlweb.core.circuit.nodes import Interval, Node, Plane
 
 
 class Form(NamedTuple):
-    """Each element lies within `slack` of `centre + e @ slopes`, where `e` is the point in the box scaled to ±1."""
+    """An array as a linear function of the variables, give or take some slack.
+
+    Each element lies within `slack` of `centre + e @ slopes`, where `e` is the point in the box scaled to ±1.
+    """
 
     centre: np.ndarray
     slopes: np.ndarray  # [variable, element]; variables that came later are left out
@@ -26,21 +29,26 @@ class Form(NamedTuple):
 
     @property
     def radius(self) -> np.ndarray:
+        """How far each element may be from its centre."""
         return np.asarray(np.abs(self.slopes).sum(axis=0) + self.slack)
 
     @property
     def interval(self) -> Interval:
+        """Bounds on each element, with room for rounding."""
         radius = self.radius
         radius += ROUNDING * (np.abs(self.centre) + radius)
         return (self.centre - radius)[None], (self.centre + radius)[None]
 
 
 class Forms:
+    """The form of each node that has been bounded so far."""
+
     def __init__(self) -> None:
         self._nodes: dict[int, Form] = {}
 
     @np.errstate(all="ignore")
     def of(self, linear: Linear, box: Interval) -> Form:
+        """The form of an array that reads only such nodes and the variables."""
         low, high = box[0][0], box[1][0]
         centre, slack = linear.constant.copy(), ROUNDING * np.abs(linear.constant)
         slopes = np.zeros((len(low), len(centre)))
@@ -58,6 +66,7 @@ class Forms:
         return Form(centre, slopes, slack)
 
     def keep_interval(self, index: int, interval: Interval) -> None:
+        """Keeps a node that has no planes as its interval alone."""
         low, high = interval[0][0], interval[1][0]
         self._nodes[index] = Form((low + high) / 2, np.zeros((0, len(low))), (high - low) / 2)
 
@@ -65,7 +74,7 @@ class Forms:
     def keep_between(
         self, node: Node, planes: tuple[Plane, Plane], operands: Sequence[Form], intervals: Sequence[Interval]
     ) -> None:
-        """The node takes the slopes of its upper plane. Its lower plane is held against those over the intervals."""
+        """Keeps a node's form. It takes the slopes of the upper plane, and the lower plane sets its slack."""
         below, above = node.parallel_planes(*planes)
         least, most = below.intercept[0].copy(), above.intercept[0]
         centre, slack, size = np.zeros_like(most), np.zeros_like(most), np.abs(least) + np.abs(most)

@@ -12,18 +12,20 @@ from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.circuit.nodes import Interval
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.bounds.propagation import Bounds
-from whirlweb.core.solvers.target import CHUNK, WEIGHTS_PER_NUMBER, Target
+from whirlweb.core.solvers.target import CHUNK_ATOMS, WEIGHTS_PER_NUMBER, Target
 
 MOST_CELLS = 20_000_000  # comparisons × the widest node, beyond which the rest keep their rough bounds
 CLIP_CELLS = 4_000_000  # boxes × comparisons × variables, beyond which clipping costs more than it gives
 CLIP_ROUNDS = 3  # one comparison's cut lets another cut deeper, by less each time
-EDGE_ROOM = 1e-12  # relative: for the rounding in finding where a line crosses a box
+EDGE_ROUNDING_SHARE = 1e-12  # relative: for the rounding in finding where a line crosses a box
 TIGHTENINGS = 3  # each bounds the whole circuit again
-WORTH_REBOUNDING = 0.9  # some side of the box must have shrunk to this share, or new bounds would be much the same
+SHRUNK_SHARE = 0.9  # some side of the box must shrink to this, or new bounds would be much the same
 
 
 class Margins:
-    """Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true.
+    """Bounds on the margin of each comparison of a target: the amount by which it holds.
+
+    Arrays are `[box, atom]`. The bounds must cover the target's nodes. A `waived` comparison counts as true.
 
     `shifts` are added to the margins. `offsets` holds them, with the room that an upper bound needs.
     """
@@ -36,14 +38,16 @@ class Margins:
         lows, highs, offsets, work = [], [], [], 0
         row_cells = max(bounds.circuit.widest, bounds.circuit.layer_weights // WEIGHTS_PER_NUMBER)
         for number, chunk in enumerate(target.chunks):
-            doubt = target.comparisons.doubt[number * CHUNK : (number + 1) * CHUNK]
+            doubt = target.comparisons.doubt[number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
             low, high, room = bounds.rough(chunk)
-            shift = np.zeros_like(low) if shifts is None else shifts[:, number * CHUNK : (number + 1) * CHUNK]
+            shift = (
+                np.zeros_like(low) if shifts is None else shifts[:, number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
+            )
             doubt = doubt + ROUNDING * np.abs(shift)
             low, high = low + shift - doubt, high + shift + doubt
             down, up = shift - room - doubt, shift + room + doubt
             if waived is not None:
-                own = waived[:, number * CHUNK : (number + 1) * CHUNK]
+                own = waived[:, number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
                 low[own] = high[own] = 1
             boxes, elements = where = np.nonzero((low <= 0) & (high >= 0))
             if (count := len(boxes)) and (work := work + count * row_cells) < MOST_CELLS:
@@ -51,7 +55,7 @@ class Margins:
                 low[where] = np.maximum(low[where], rows.least[:count] + down[where])
                 high[where] = np.minimum(high[where], -rows.least[count:] + up[where])
                 ceiling = rows.columns, -rows.slopes[count:], -rows.constant[count:] + up[where]
-                self._ceilings.append((boxes, elements + number * CHUNK, *ceiling))
+                self._ceilings.append((boxes, elements + number * CHUNK_ATOMS, *ceiling))
             lows.append(low)
             highs.append(high)
             offsets.append(up)
@@ -61,6 +65,7 @@ class Margins:
         self.open = target.clause.holds(self.possible)
 
     def interval(self, box: int) -> Interval:
+        """The bounds of the margins in one box."""
         return self.low[box], self.high[box]
 
     @cached_property
@@ -76,7 +81,7 @@ class Margins:
         return slopes, constant
 
     def smaller_box(self) -> Interval | None:
-        """For one box: all its variables, clipped. None if nothing is left."""
+        """The one box over all variables, cut down to where the target may hold. None if nothing is left."""
         low, high = (end.copy() for end in self._target.box_of(self.bounds.intervals[VARIABLES]))
         low[self._target.live], high[self._target.live] = (end[0] for end in self.clipped())
         return (low, high) if self.open[0] else None
@@ -105,7 +110,7 @@ def clipped_by(slopes: np.ndarray, constant: np.ndarray, low: np.ndarray, high: 
     best = np.where(slopes > 0, high, low)
     spare = (constant + (slopes * best).sum(axis=-1))[..., None]
     edge = best - spare / slopes
-    edge -= np.sign(slopes) * EDGE_ROOM * (np.abs(best) + np.abs(edge))
+    edge -= np.sign(slopes) * EDGE_ROUNDING_SHARE * (np.abs(best) + np.abs(edge))
     least, most = np.fmax(low, np.where(slopes > 0, edge, -np.inf)), np.fmin(high, np.where(slopes < 0, edge, np.inf))
     if (integer := target.integer[target.live]).any():
         least, most = np.where(integer, np.ceil(least), least), np.where(integer, np.floor(most), most)
@@ -113,20 +118,23 @@ def clipped_by(slopes: np.ndarray, constant: np.ndarray, low: np.ndarray, high: 
 
 
 def open_margins(target: Target, bounds: Bounds) -> Task[Margins | None]:
-    """For one box: the margins, unless they rule the target out."""
+    """The margins in one box, or None if they rule the target out."""
     yield from bounds.extend(target.circuit.cone(target.chunks, known=bounds.intervals))
     margins = Margins(target, bounds)
     return margins if margins.open[0] else None
 
 
 def tightest(target: Target, margins: Margins) -> Task[Margins | None]:
-    """Bounds again on the part of the box where the target may hold. These rest on the goal, so they serve it alone."""
+    """The margins on just the part of the box where the target may hold, or None if that is ruled out.
+
+    These bounds rest on the goal, so they serve it alone.
+    """
     for _ in range(TIGHTENINGS):
         bounds = margins.bounds
         if not (box := margins.smaller_box()):
             return None
         low, high = target.box_of(bounds.intervals[VARIABLES])
-        if not (box[1] - box[0] < WORTH_REBOUNDING * (high - low)).any():
+        if not (box[1] - box[0] < SHRUNK_SHARE * (high - low)).any():
             break
         smaller = Bounds(target.circuit, box[0][None], box[1][None], bounds.lookback, bounds.operands)
         if not (tighter := (yield from open_margins(target, smaller))):

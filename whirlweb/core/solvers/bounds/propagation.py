@@ -29,16 +29,20 @@ from whirlweb.core.solvers.bounds.forward import Forms
 from whirlweb.core.solvers.bounds.narrow_rows import by_place, least_of_rows
 
 Known = Mapping[int, tuple[Interval, ...]]  # node index → its operands' intervals
-NEAR, FAR = 12, 200  # lookbacks: for every query, and for those that need the tightest bounds
+SHORT_LOOKBACK = 12  # aliases, for every query
+LONG_LOOKBACK = 200  # aliases, for the queries that need the tightest bounds
 ROW_CELLS = 250_000  # the most coefficients that one backward pass holds for a node, so that they stay in the cache
 SUMMARY_CELLS = 20_000_000  # an alias whose rows would hold more is summarised by its interval alone
 FORWARD_CELLS = 4_000_000  # variables × the widest node, up to which large layers are first bounded forward
-LARGE_ROWS, LARGE_CELLS = 128, 2_000_000  # the most neurons of a large layer in one pass, and coefficients
+LARGE_PASS_NEURONS = 128  # the most of a large layer's that one backward pass takes
+LARGE_PASS_CELLS = 2_000_000  # and the most coefficients that it holds
 MOST_PASSES = 800  # a node that would take more keeps its rough bounds
 
 
 class Bounds:
-    """Bounds hold wherever the ranges of the aliases do, which every query on them asserts.
+    """An interval and two enclosing planes for each node, in each of a batch of boxes.
+
+    They hold wherever the ranges of the aliases do, which every query on them asserts.
 
     A row that has passed `lookback` aliases takes the next one's summary instead of going on to the first step. So the
     cost of a step in a closed loop does not grow with its depth, and the bounds are still linear, not boxes.
@@ -73,12 +77,13 @@ class Bounds:
         self.relaxed = RelaxedCircuit(circuit, self.intervals, self.planes, self._summaries)
 
     def extend(self, nodes: Iterable[Node]) -> Task[None]:
+        """Bounds those of the nodes that have no bounds yet. They must come in order."""
         for node in nodes:
             if node.index not in self.intervals:
                 yield from self._add(node)
 
     def rough(self, linear: Linear) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By interval arithmetic: low, high, and the room for rounding that both include."""
+        """Bounds by interval arithmetic: low, high, and the room for rounding that both include."""
         centre = np.tile(linear.constant, (self.count, 1))
         radius, size = np.zeros_like(centre), np.abs(centre)
         with np.errstate(all="ignore"):
@@ -166,7 +171,7 @@ class Bounds:
         self, linear: Linear, pairs: np.ndarray, low: np.ndarray, high: np.ndarray, room: np.ndarray
     ) -> Task[None]:
         ordered = pairs[by_place(linear, pairs[:, 1]), 1]
-        step = min(max(1, LARGE_CELLS // (2 * self.circuit.widest)), LARGE_ROWS)
+        step = min(max(1, LARGE_PASS_CELLS // (2 * self.circuit.widest)), LARGE_PASS_NEURONS)
         for start in range(0, len(ordered), step):
             where = 0, ordered[start : start + step]
             rows = floored(least_of_rows(self.relaxed, linear, where[1]))

@@ -13,13 +13,15 @@ from whirlweb.core.solvers.bounds.dual import Adam, Dual
 from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.target import Target
 
-STEPS, FIRST_PACE, LAST_PACE = 8, 0.4, 0.1  # the paces are in whole slope_mix
+ASCENT_STEPS = 8
+FIRST_STEP_SHARE = 0.4  # of the way from the usual plane to another
+LAST_STEP_SHARE = 0.1
 MOST_WORK = 20_000_000  # neurons × the target's cost; a node that would take more than these few seconds is left
-PASS_CELLS = 300_000  # rows × slope_mix in one pass
+PASS_CELLS = 300_000  # rows × the size of the slope mix, in one pass
 
 
 def sharpened(target: Target, usual: Bounds) -> Task[Bounds]:
-    """Nowhere looser than `usual`."""
+    """Bounds with tuned slopes, which are nowhere looser than `usual`."""
     known = {node.index: usual.operands[node.index] for node in target.nodes}
     bounds = Bounds(target.circuit, *usual.intervals[VARIABLES], usual.lookback, known, tightens=False)
     for node in target.nodes:
@@ -54,7 +56,7 @@ def _narrow(
 def _ascend(dual: Dual, linear: Linear, weights: np.ndarray) -> Task[np.ndarray]:
     slope_mix, optimiser = np.zeros((len(weights), dual.slope_mix_size)), Adam()
     best = (bound := dual.bound([(linear, weights)], slope_mix, {})).least
-    for pace in np.geomspace(FIRST_PACE, LAST_PACE, STEPS):
+    for pace in np.geomspace(FIRST_STEP_SHARE, LAST_STEP_SHARE, ASCENT_STEPS):
         slope_mix = dual.allowed(
             slope_mix + pace * optimiser.step(dual.slope_mix_gradient(bound, dual.worst_case(bound)))
         )

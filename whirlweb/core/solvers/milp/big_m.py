@@ -18,6 +18,8 @@ WITHIN_TOLERANCE = 1e-10  # of a margin's span: the solvers allow this much doub
 
 
 class BigM:
+    """Writes clauses over one array of comparisons into a program."""
+
     def __init__(
         self, builder: ProgramBuilder, asked: Asked, kinds: Comparisons, margins: Affine, bounds: Interval, spare: float
     ) -> None:
@@ -33,6 +35,7 @@ class BigM:
         self._certain = self._possible & (self._low > 0)
 
     def require(self, clause: Clause, switch: Affine) -> None:
+        """Adds rows that make the clause hold wherever the switch is 1."""
         if clause.holds(self._certain[None])[0]:
             return
         if not clause.holds(self._possible[None])[0]:

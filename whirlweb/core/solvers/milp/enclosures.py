@@ -47,7 +47,7 @@ def enclose(
 def mccormick(
     builder: ProgramBuilder, result: Affine, factors: Sequence[Affine], intervals: Sequence[Interval], on: Affine
 ) -> None:
-    """The convex hull of a product. It is exact when either factor is at an end of its interval."""
+    """Adds the convex hull of a product, which is exact when either factor is at an end of its interval."""
     for a_side, a_end in enumerate(intervals[0]):
         for b_side, b_end in enumerate(intervals[1]):
             above_plane = result - (factors[0] * b_end + factors[1] * a_end - on * (a_end * b_end))

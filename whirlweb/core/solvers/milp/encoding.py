@@ -21,15 +21,19 @@ from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 from whirlweb.core.solvers.target import Target
 
 Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its enclosure is cut into pieces
-ON_THE_CURVE = 1e-8  # of a curve's span, if that is under 1: a solver comes no closer, so a cut would gain nothing
+ON_CURVE_SHARE = 1e-8  # of its span, if under 1: a solver comes no closer, so a cut would gain nothing
 MOST_WEIGHTS = 3_000_000  # of large layers in one program; more take seconds to write out, and no solver gets through
 
 
 class TooLarge(Exception):
+    """The network has too many weights to write out for a solver."""
+
     pass
 
 
 class _Curve(NamedTuple):
+    """A curved node as the program encloses it, kept to see how far a solution strays from it."""
+
     node: Node
     operands: list[Affine]
     result: Affine
@@ -38,7 +42,11 @@ class _Curve(NamedTuple):
 
 
 class Encoding:
-    """Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so relaxed."""
+    """A target as a `Program`, and the way back from a solution to a point.
+
+    Strict comparisons must hold by `spare`: at zero, that is their closure. Curves are enclosed, so the program may
+    have points that the target lacks.
+    """
 
     def __init__(self, target: Target, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
         if target.layer_weights > MOST_WEIGHTS:
@@ -59,6 +67,7 @@ class Encoding:
         self.program = self._builder.finish()
 
     def point(self, values: np.ndarray) -> np.ndarray:
+        """The circuit's variables at a solution."""
         return _value(self._copies[VARIABLES], values)
 
     def misses(self, values: np.ndarray) -> list[tuple[float, tuple[int, int], float]]:
@@ -67,7 +76,7 @@ class Encoding:
         for node, operands, result, (least, most), (index, first) in self._curves:
             arguments = [_value(operand, values) for operand in operands]
             errors = np.abs(node.value(*arguments) - _value(result, values))
-            off = np.flatnonzero(errors > ON_THE_CURVE * np.minimum(most - least, 1))
+            off = np.flatnonzero(errors > ON_CURVE_SHARE * np.minimum(most - least, 1))
             found += [(errors[at], (index, first + int(at)), arguments[0][at]) for at in off]
         return found
 

@@ -13,6 +13,8 @@ WIDEST_INTEGER = 2**30
 
 
 class Role(IntEnum):
+    """What a row of a program stands for."""
+
     STRUCTURE = 0
     CLOSED = 1  # a comparison, which is better met with a little to spare
     STRICT = 2  # one that needs something to spare
@@ -20,7 +22,10 @@ class Role(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Every number is finite but the rows' ends. Row `r` has the terms from `starts[r]` up to `starts[r + 1]`."""
+    """A mixed-integer program with ReLUs.
+
+    Every number is finite but the rows' ends. Row `r` has the terms from `starts[r]` up to `starts[r + 1]`.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -38,11 +43,14 @@ class Program:
 
     @property
     def has_wide_integers(self) -> bool:
+        """Whether some integer's range is too wide for a solver's `unsat` to be trusted."""
         return bool(((self.high - self.low)[self.integer] > WIDEST_INTEGER).any())
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
+    """A native solver's answer to a program."""
+
     status: Literal["sat", "unsat", "unknown", "declined"]  # the last, for a program that it is known to get wrong
     values: np.ndarray | None = None
     polished: bool = False  # the values meet every row to within rounding, not just to a solver's tolerance

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from whirlweb.core.circuit.affine import Affine, concatenate
 from whirlweb.core.solvers.milp.program import Program, Role
 
-NEGLIGIBLE = 1e-9  # both solvers would silently treat a smaller coefficient as zero
-LARGEST = 1e13  # past this a solver's tolerances mean nothing
-WIDEST = 1000  # of a column, so that its bounds and its weights are both of a size that solvers handle well
-NARROWEST = 1e-30  # a narrower value, such as a constant, is scaled as if it had this width
+SMALLEST_WEIGHT = 1e-9  # both solvers would silently treat a smaller coefficient as zero
+LARGEST_NUMBER = 1e13  # past this a solver's tolerances mean nothing
+WIDEST_COLUMN = 1000  # so that its bounds and its weights are both of a size that solvers handle well
+NARROWEST_COLUMN = 1e-30  # a narrower value, such as a constant, is scaled as if it had this width
 
 
 class OutOfScale(Exception):
@@ -21,6 +21,8 @@ class OutOfScale(Exception):
 
 
 class ProgramBuilder:
+    """Collects the columns and rows of a `Program`."""
+
     def __init__(self) -> None:
         self._columns: list[tuple[Any, ...]] = []
         self._rows: list[tuple[Any, ...]] = []
@@ -35,6 +37,7 @@ class ProgramBuilder:
         return self._raw(np.zeros_like(low), (high - low) / unit, integer, derived) * unit + low
 
     def switches(self, count: int) -> Affine:
+        """New columns that are 0 or 1."""
         return self._raw(np.zeros(count), np.ones(count), True, False)
 
     def named(self, x: Affine, low: np.ndarray, high: np.ndarray) -> Affine:
@@ -44,6 +47,7 @@ class ProgramBuilder:
         return name
 
     def relu(self, x: Affine, low: np.ndarray, high: np.ndarray) -> Affine:
+        """The ReLU of `x`, which lies between `low` and `high`, on new columns."""
         unit = _unit(high - low)
         before = self._raw(low / unit, high / unit, False, True)
         after = self._raw(np.zeros_like(low), high / unit, False, True)
@@ -52,25 +56,28 @@ class ProgramBuilder:
         return after * unit
 
     def at_least_zero(self, x: Affine, role: ArrayLike = Role.STRUCTURE, guard: int = -1) -> None:
+        """Adds the rows `x ≥ 0`."""
         self._add(x, 0, np.inf, role=role, guard=guard)
 
     def zero(self, x: Affine) -> None:
+        """Adds the rows `x = 0`."""
         self._add(x, 0, 0)
 
     def finish(self) -> Program:
+        """The program, with each row scaled. Raises `OutOfScale` if a number is too large."""
         self.switches(0 if self._count else 1)
         self.zero(Affine.of(np.zeros(0)))
         low, high, integer, derived = (np.concatenate(field) for field in zip(*self._columns, strict=True))
         arrays, *fields = zip(*self._rows, strict=True)
         row_low, row_high, defines, role, guard = (np.concatenate(field) for field in fields)
         x = concatenate(arrays)
-        if not (np.abs(np.concatenate([low, high, x.weights, x.constant])) < LARGEST).all():
+        if not (np.abs(np.concatenate([low, high, x.weights, x.constant])) < LARGEST_NUMBER).all():
             raise OutOfScale
         largest = np.zeros(x.size)
         np.maximum.at(largest, x.rows, np.abs(x.weights))
         scale = 2.0 ** np.ceil(np.log2(np.where(largest > 0, largest, 1)))
         weights = x.weights / scale[x.rows]
-        kept = np.abs(weights) >= NEGLIGIBLE
+        kept = np.abs(weights) >= SMALLEST_WEIGHT
         reach = np.abs(weights) * np.maximum(-low, high)[x.wires]
         dropped = np.bincount(x.rows[~kept], reach[~kept], x.size)  # the rows give way by what they lose
         return Program(
@@ -101,8 +108,8 @@ class ProgramBuilder:
 
 
 def _unit(width: np.ndarray) -> np.ndarray:
-    """A power of two that brings the width between about 1 and `WIDEST`."""
-    if not (width < LARGEST).all():
+    """A power of two that brings the width between about 1 and `WIDEST_COLUMN`."""
+    if not (width < LARGEST_NUMBER).all():
         raise OutOfScale
-    width = np.maximum(width, NARROWEST)
-    return 2.0 ** np.floor(np.log2(width / np.clip(width, 1, WIDEST)))
+    width = np.maximum(width, NARROWEST_COLUMN)
+    return 2.0 ** np.floor(np.log2(width / np.clip(width, 1, WIDEST_COLUMN)))

@@ -19,7 +19,8 @@ from whirlweb.core.solvers.splitting.frontier import Boxes
 from whirlweb.core.solvers.target import Target
 
 MOST_CELLS = 12_000_000  # about 100 MB, in all the boxes that are kept
-MOST_SHAPES, MOST_LEFTOVERS = 64, 16  # the second is for each shape
+MOST_SHAPES = 64  # of target; the one asked for longest ago is dropped
+MOST_LEFTOVERS = 16  # for each shape
 _SAID_ELSEWHERE = {"operands", "cases", "index", "start"}  # a node's fields that name wires by their numbers
 
 
@@ -33,6 +34,7 @@ class Limits(NamedTuple):
 
     @staticmethod
     def of(target: Target) -> Limits:
+        """The limits of a target."""
         kinds = target.comparisons
         return Limits(kinds.margins.constant, kinds.doubt, target.low[target.live], target.high[target.live])
 
@@ -44,7 +46,7 @@ class Limits(NamedTuple):
 
 
 class Leftover(NamedTuple):
-    """Every point that may meet the limits lies in one of the boxes."""
+    """What a search left open: every point that may meet the limits lies in one of the boxes."""
 
     limits: Limits
     boxes: Boxes
@@ -53,7 +55,7 @@ class Leftover(NamedTuple):
 
 @dataclass(eq=False)
 class Record:
-    """Of the targets of one shape."""
+    """What is kept for the targets of one shape."""
 
     first: Boxes | None = None  # the box that splitting last began with, and its sharpened intervals
     slope_mix: np.ndarray | None = None  # as tuned for such a box
@@ -61,7 +63,7 @@ class Record:
     proofs: int = 0
 
     def leftover_for(self, limits: Limits) -> Leftover | None:
-        """The one that got furthest, cut down to these limits' box."""
+        """The leftover that got furthest of those that serve these limits, cut down to their box."""
         if not (usable := [each for each in self.leftovers if each.limits.cover(limits)]):
             return None
         best = max(usable, key=lambda each: (not each.boxes.size, each.examined))
@@ -70,6 +72,7 @@ class Record:
         return best._replace(boxes=best.boxes._replace(low=low, high=high).at(rows))
 
     def keep(self, new: Leftover) -> None:
+        """Keeps a leftover, and drops those that it makes useless."""
         outdone = [new.limits.cover(old.limits) and new.examined >= old.examined for old in self.leftovers]
         self.leftovers = [old for old, is_outdone in zip(self.leftovers, outdone, strict=True) if not is_outdone]
         self.leftovers.append(new)
@@ -81,6 +84,8 @@ class Record:
 
 
 class Archive:
+    """The records of the targets that splitting has met lately."""
+
     def __init__(self) -> None:
         self._records: dict[bytes, Record] = {}  # the one that was asked for last comes last
 
@@ -90,6 +95,7 @@ class Archive:
         return sum(record.proofs for record in self._records.values())
 
     def record_of(self, target: Target) -> Record:
+        """The record for targets of this one's shape, which is empty at first."""
         if target.layer_weights:  # too large to compare
             return Record()
         shape = _shape(target)

@@ -19,17 +19,18 @@ from whirlweb.core.solvers.bounds.propagation import Bounds
 from whirlweb.core.solvers.target import Target
 
 FREE = -1
-LOOSE = 0.5  # a comparison with this share of its interval in doubt may yet be settled by a smaller box
+LOOSE_SHARE = 0.5  # of a comparison's interval: with bounds further apart, a smaller box may settle it
 
 
 class Cases:
-    """`forced[box, choice]` is a case, or FREE."""
+    """A target's choices, and branching on them. `forced[box, choice]` is a case, or FREE."""
 
     def __init__(self, target: Target) -> None:
         self._target = target
         self.choices = [node for node in target.nodes if isinstance(node, Choice)]
 
     def by_node(self, forced: np.ndarray) -> dict[int, np.ndarray]:
+        """The columns of `forced`, by each choice's index in the circuit."""
         return {node.index: forced[:, place] for place, node in enumerate(self.choices)}
 
     def clipped(self, bounds: Bounds, forced: np.ndarray) -> tuple[np.ndarray, Interval]:
@@ -99,8 +100,8 @@ def _is_loose(bounds: Bounds, choice: Choice, boxes: np.ndarray) -> np.ndarray:
     )
     centre = np.mean(bounds.intervals[VARIABLES], axis=0)[np.tile(boxes[rows], 2)][:, lines.columns]
     with np.errstate(all="ignore"):
-        doubt = -((lines.slopes * centre).sum(axis=1) + lines.constant).reshape(2, -1).sum(axis=0)
-    return np.bincount(rows, ~(doubt <= LOOSE * (high - low)[rows, atoms]), len(boxes)) > 0
+        gap = -((lines.slopes * centre).sum(axis=1) + lines.constant).reshape(2, -1).sum(axis=0)
+    return np.bincount(rows, ~(gap <= LOOSE_SHARE * (high - low)[rows, atoms]), len(boxes)) > 0
 
 
 def _copy(formula: Formula) -> Formula:

@@ -10,7 +10,7 @@ from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.bounds.dual import Dual
 from whirlweb.core.solvers.bounds.margins import Margins, clipped_by
-from whirlweb.core.solvers.bounds.propagation import FAR, Bounds
+from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, Bounds
 from whirlweb.core.solvers.splitting.cases import FREE, Cases
 from whirlweb.core.solvers.splitting.frontier import Boxes
 from whirlweb.core.solvers.splitting.neurons import Neurons
@@ -20,10 +20,12 @@ from whirlweb.core.solvers.target import UNDEFINED_MARGIN, Target
 
 BATCH_CELLS = 200_000  # boxes × the target's cost
 BATCH_SIZES = 4, 256  # boxes: fewer waste NumPy's overhead, and more keep the other lanes waiting
-FINEST_OF_VALUE, FINEST_OF_RANGE = 1e-10, 1e-14  # a side this narrow is all rounding, so halving it gains nothing
-HAIR = 1e-8  # a strict comparison that cannot pass this is on its boundary
-SMALL_BOX = 1 / 64  # of each variable's range: where it overflows at both ends, it very likely does throughout
-ASCENT_STEPS, NEURON_ASCENT_STEPS = 4, 12  # few, since a box's parts go on from where it stopped
+FINEST_SHARE_OF_VALUE = 1e-10  # a side this narrow is all rounding, so halving it gains nothing
+FINEST_SHARE_OF_RANGE = 1e-14  # the same, for a side near zero
+BOUNDARY_MARGIN = 1e-8  # a strict comparison that cannot pass this is on its boundary
+SMALL_BOX_SHARE = 1 / 64  # of each range: if such a box overflows at both ends, it likely does throughout
+ASCENT_STEPS = 4  # few, since a box's parts go on from where it stopped
+NEURON_ASCENT_STEPS = 12  # the same, where neurons are split
 FIRST_ASCENT_STEPS = 30  # for the box that all others are cut from
 MANY_VARIABLES = 24  # beyond this, halving one gains less than splitting a neuron, and costs more
 
@@ -41,6 +43,8 @@ class Open(NamedTuple):
 
 
 class Examiner:
+    """Bounds batches of boxes for one target, and divides those that stay open."""
+
     def __init__(self, target: Target, *, on_neurons: bool) -> None:
         """Neurons may be split only if the target asserts every alias's range, whichever of its parts holds."""
         self.target, self._cases, self._neurons = target, Cases(target), Neurons(target)
@@ -51,7 +55,7 @@ class Examiner:
         self.grazed: set[int] = set()  # the origins of dropped boxes that might hold a point of the closure
 
     def first_boxes(self, root: Bounds, low: np.ndarray, high: np.ndarray, shifts: np.ndarray) -> Boxes:
-        """`root` has one box, which holds all of these."""
+        """The boxes to begin with. `root` has one box, which holds them all."""
         target, count, neurons = self.target, len(low), self._neurons.count * self.on_neurons
         mix_size = Dual(root, target.nodes, np.zeros(1, dtype=int), target.live).slope_mix_size if self._ascends else 0
         return Boxes(
@@ -71,10 +75,11 @@ class Examiner:
         )
 
     def bound(self, boxes: Boxes) -> Task[Open | None]:
+        """The boxes that bounds cannot rule out, cut down as far as they allow. None if there are none."""
         target, neurons = self.target, self._neurons
         inherited = neurons.unpack(boxes.known), self._cases.by_node(boxes.forced)
         low, high = self.whole(boxes.low), self.whole(boxes.high)
-        bounds = Bounds(target.circuit, low, high, FAR, *inherited, tightens=not self.on_neurons)
+        bounds = Bounds(target.circuit, low, high, LONG_LOOKBACK, *inherited, tightens=not self.on_neurons)
         yield from bounds.extend(target.nodes)
         margins = Margins(target, bounds, shifts=boxes.shifts if boxes.shifts.size else None)
         low, high = margins.clipped()
@@ -125,7 +130,7 @@ class Examiner:
         return still, kept, -bound.slopes[worst], slack
 
     def trials(self, opened: Open) -> np.ndarray:
-        """Each box's centre, and then the corner of each that its bound finds most promising."""
+        """Points worth trying: each box's centre, and then the corner of each that its bound favours."""
         low, high = opened.boxes.low, opened.boxes.high
         corners = np.where(opened.guide.slopes > 0, high, low)
         return self.target.inside(self.whole(np.vstack([(low + high) / 2, corners])))
@@ -134,8 +139,8 @@ class Examiner:
         """Each box once for each case of a choice, or else in two halves: of a variable, or of a neuron."""
         target, boxes, margins = self.target, opened.boxes, opened.margins
         size, whole_widths = np.maximum(np.abs(boxes.low), np.abs(boxes.high)), (target.high - target.low)[target.live]
-        resolution = FINEST_OF_VALUE * size + FINEST_OF_RANGE * whole_widths
-        hair = HAIR * target.units + 2 * target.comparisons.doubt
+        resolution = FINEST_SHARE_OF_VALUE * size + FINEST_SHARE_OF_RANGE * whole_widths
+        hair = BOUNDARY_MARGIN * target.units + 2 * target.comparisons.doubt
         on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < hair)))
         # A box that clipping has just cut down to a point has yet to be bounded as one.
         is_a_point = ~(opened.earlier_widths > resolution).any(axis=1)
@@ -191,7 +196,7 @@ class Examiner:
         """The small boxes that have no bounds, and no value at either end. Halving those would never stop."""
         target, low, high, atoms = self.target, opened.boxes.low, opened.boxes.high, opened.atoms
         hopeless = np.isinf(opened.margins.high[opened.rows, atoms])
-        hopeless &= (high - low <= SMALL_BOX * (target.high - target.low)[target.live]).all(axis=1)
+        hopeless &= (high - low <= SMALL_BOX_SHARE * (target.high - target.low)[target.live]).all(axis=1)
         for end in (low, high) if hopeless.any() else ():
             hopeless &= target.evaluate(self.whole(end)).margins[np.arange(len(atoms)), atoms] == UNDEFINED_MARGIN
         return np.asarray(hopeless)
@@ -204,6 +209,7 @@ class Examiner:
         return np.where(self.target.clause.deciding(share), share, np.inf).argmin(axis=1)
 
     def whole(self, live_values: np.ndarray) -> np.ndarray:
+        """Points over all the variables, from values of the live ones."""
         points = np.tile(self.target.low, (len(live_values), 1))
         points[:, self.target.live] = live_values
         return points

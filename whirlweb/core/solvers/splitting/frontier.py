@@ -10,7 +10,7 @@ import numpy as np
 
 
 class Boxes(NamedTuple):
-    """Every array is `[box, …]`."""
+    """A batch of boxes, each with what it inherits from the box that it was cut from. Arrays are `[box, …]`."""
 
     rank: np.ndarray  # the lowest goes first
     origin: np.ndarray  # which of the first boxes it was cut from
@@ -35,32 +35,39 @@ class Boxes(NamedTuple):
 
     @staticmethod
     def joined(parts: Sequence[Boxes]) -> Boxes:
+        """Several batches as one."""
         return Boxes(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Frontier:
+    """A priority queue of boxes, which come and go in batches."""
+
     def __init__(self, boxes: Boxes) -> None:
         self._store, self.size = boxes.at(np.arange(boxes.size)), boxes.size
         self._box_cells = sum(math.prod(field.shape[1:]) for field in boxes)
 
     @property
     def cells(self) -> int:
+        """How many numbers it holds."""
         return self.size * self._box_cells
 
     @property
     def boxes(self) -> Boxes:
-        """Not a copy."""
+        """All its boxes, as a view."""
         return Boxes(*(field[: self.size] for field in self._store))
 
     @property
     def first_origin(self) -> int:
+        """The origin of the box that would be taken next."""
         return int(self._store.origin[self._store.rank[: self.size].argmin()])
 
     def drop(self, origin: int) -> None:
+        """Removes every box that was cut from one of the first boxes."""
         self._store = self._store.at(np.flatnonzero(self._store.origin[: self.size] != origin))
         self.size = self._store.size
 
     def add(self, boxes: Boxes) -> None:
+        """Queues a batch."""
         size = self.size + boxes.size
         if size > self._store.size:
             self._store = Boxes(*(_grown(field[: self.size], size + size // 2) for field in self._store))
@@ -69,7 +76,7 @@ class Frontier:
         self.size = size
 
     def take(self, most: int) -> Boxes:
-        """Those of the lowest rank."""
+        """Removes and returns the boxes of the lowest rank."""
         count = min(most, self.size)
         chosen = np.argpartition(self._store.rank[: self.size], count - 1)[:count] if count else np.arange(0)
         taken, size = self._store.at(chosen), self.size - count

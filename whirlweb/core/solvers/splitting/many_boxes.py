@@ -20,16 +20,18 @@ from whirlweb.core.solvers.splitting.examiner import Examiner
 from whirlweb.core.solvers.splitting.frontier import Frontier
 from whirlweb.core.solvers.target import Target
 
-MANY = 16  # fewer boxes are left to the usual stages
+MANY_BOXES = 16  # fewer are left to the usual stages
 FEWEST_SIDES = 1.5  # of a box, on average: one at the end of a range needs no side there
 QUEUE_CELLS = 20_000_000  # with more numbers queued, splitting waits for boxes to be solved alone
-BATCH_HEAD_START = 1.0  # seconds, before the most promising boxes are also solved alone
+BATCH_HEAD_START_SECONDS = 1.0  # before the most promising boxes are also solved alone
 
 Solve = Callable[[Query, Sequence[np.ndarray]], Task[Answer]]  # given points to start from
 
 
 @dataclass(frozen=True, eq=False)
 class _Box:
+    """One part of the `or`."""
+
     formula: Formula  # the whole part of the `or`
     low: np.ndarray  # of every variable, rounded outward
     high: np.ndarray
@@ -37,6 +39,8 @@ class _Box:
 
 
 class ManyBoxes:
+    """A query, split into its `or` of many boxes and all else that it says."""
+
     def __init__(self, query: Query, union: Junction, boxes: list[_Box]) -> None:
         def without(formula: Formula) -> Formula:
             return all_of(part for part in conjuncts(formula) if part is not union)
@@ -46,15 +50,16 @@ class ManyBoxes:
 
     @staticmethod
     def of(query: Query) -> ManyBoxes | None:
+        """The query in this form, or None if it has no such `or`."""
         for part in conjuncts(all_of([*query.constraints, query.goal])):
-            if isinstance(part, Junction) and len(part.parts) >= MANY:
+            if isinstance(part, Junction) and len(part.parts) >= MANY_BOXES:
                 sides = sum(_is_side(query.circuit, side) for each in part.parts for side in conjuncts(each))
                 if sides > FEWEST_SIDES * len(part.parts):
                     return ManyBoxes(query, part, [_box_of(query.circuit, each) for each in part.parts])
         return None
 
     def solve(self, root: Bounds, alone: Solve) -> Task[Answer]:
-        """`root` is for the circuit's whole box."""
+        """The answer to the query. `root` bounds the circuit's whole box, and `alone` solves a single one."""
         alike: dict[Hashable, list[_Box]] = {}
         for box in self._boxes:
             if (box.low <= box.high).all():
@@ -93,7 +98,7 @@ class _Group:
         low = np.array([box.low[target.live] for box in self._boxes])
         high = np.array([box.high[target.live] for box in self._boxes])
         frontier = Frontier(examiner.first_boxes(root, low, high, self._shifts))
-        one_by_one = after(BATCH_HEAD_START, self._one_by_one(frontier))
+        one_by_one = after(BATCH_HEAD_START_SECONDS, self._one_by_one(frontier))
         found = yield from beside(self._split_together(examiner, frontier), one_by_one)
         self._unsolved &= examiner.grazed
         return found

@@ -9,7 +9,7 @@ from whirlweb.core.solvers.bounds.dual import Bound
 from whirlweb.core.solvers.bounds.propagation import Bounds, Known
 from whirlweb.core.solvers.target import Target
 
-FINEST = 1e-6  # of its size: an interval this narrow has nothing left to gain
+FINEST_SHARE = 1e-6  # of its size: an interval this narrow has nothing left to gain
 
 
 class Neurons:
@@ -35,10 +35,12 @@ class Neurons:
         return {node.index: array[:, start : start + node.size] for node, start in places}
 
     def pack(self, bounds: Bounds) -> np.ndarray:
+        """The intervals of all the operands as one array, `[box, end]`."""
         ends = [end for node in self._nodes for interval in bounds.operands[node.index] for end in interval]
         return np.hstack([np.zeros((bounds.count, 0)), *ends])
 
     def unpack(self, known: np.ndarray) -> Known:
+        """The intervals of each node's operands, from such an array."""
         ends = iter(np.split(known, self._ends, axis=1))
         return {node.index: tuple((next(ends), next(ends)) for _ in node.operands) for node in self._nodes}
 
@@ -60,7 +62,7 @@ class Neurons:
             reached = np.clip(worst.operands[node.index][0], lows[node.index], highs[node.index])
             for point in (reached, cuts[node.index]):
                 own += bound.coefficients[node.index] * (node.value(point) - slope * point - intercept)
-        divisible = np.where(self._is_relu, (low < 0) & (high > 0), high - low > FINEST * np.maximum(-low, high))
+        divisible = np.where(self._is_relu, (low < 0) & (high > 0), high - low > FINEST_SHARE * np.maximum(-low, high))
         return np.where(divisible & np.isfinite(slack) & np.isfinite(high - low), slack, 0)
 
     @np.errstate(all="ignore")

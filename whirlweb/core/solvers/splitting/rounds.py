@@ -14,17 +14,23 @@ from whirlweb.core.solvers.splitting.examiner import Examiner, Open
 from whirlweb.core.solvers.splitting.frontier import Boxes, Frontier
 
 DIVE_CELLS = 8_000_000  # with this many numbers queued, go deep first, which keeps the queue from growing
-CLIMB_EVERY = 8  # batches; a climb costs about as much as bounding one
-CLIMBERS, CLIMB_STEPS, CLIMB_RATE = 16, 15, 0.03  # brief and in short steps, since the boxes are near already
+BATCHES_PER_CLIMB = 8  # a climb costs about as much as bounding one batch
+CLIMBERS = 16  # the best points of a batch
+CLIMB_STEPS = 15  # few, since the boxes are near already
+CLIMB_STEP_WIDTHS = 0.03  # of the whole box
 
 
 class Explored(NamedTuple):
+    """What a worker sends back after its rounds."""
+
     left: Boxes
     found: np.ndarray  # points that satisfy the target, best first
     grazed: set[int]
 
 
 class Rounds:
+    """Takes batches from a frontier, bounds them, tries points in them, and puts their parts back."""
+
     def __init__(self, examiner: Examiner, attack: Attack) -> None:
         self.examiner, self._attack, self._count = examiner, attack, 0
 
@@ -44,7 +50,7 @@ class Rounds:
         return found
 
     def explore(self, boxes: Boxes, seconds: float) -> Explored:
-        """In a worker. The seconds are those that it runs for, since it may be stopped to let others have a turn."""
+        """Runs rounds in a worker, for so many seconds of CPU time, since it may be stopped for others' turns."""
         keep_freed_memory()
         frontier, end, found = Frontier(boxes), time.process_time() + seconds, np.zeros(0)
         while frontier.size and not len(found) and time.process_time() < end:
@@ -55,6 +61,8 @@ class Rounds:
         """Witnesses near a box's centre or its best corner; and each box's better score of the two."""
         points, found = self.examiner.trials(opened), np.zeros(0)
         scores = self._attack.scores(self.examiner.target.evaluate(points).margins)
-        if scores.max() > 0 or self._count % CLIMB_EVERY == 0:
-            found = yield from self._attack.climb(points[np.argsort(-scores)[:CLIMBERS]], CLIMB_STEPS, CLIMB_RATE)
+        if scores.max() > 0 or self._count % BATCHES_PER_CLIMB == 0:
+            found = yield from self._attack.climb(
+                points[np.argsort(-scores)[:CLIMBERS]], CLIMB_STEPS, CLIMB_STEP_WIDTHS
+            )
         return found, scores.reshape(2, -1).max(axis=0)

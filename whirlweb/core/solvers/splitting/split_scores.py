@@ -11,10 +11,10 @@ from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Node
 from whirlweb.core.solvers.bounds.propagation import Bounds
-from whirlweb.core.solvers.target import CHUNK, Target
+from whirlweb.core.solvers.target import CHUNK_ATOMS, Target
 
-FAIRNESS = 1e-3  # of the best score: what a variable gains by never having been split
-OWN_SLOPE = 0.1  # a bound with no slack may still need splitting, for the sake of the comparisons beside it
+FAIRNESS_SHARE = 1e-3  # of the best score: what a variable gains by never having been split
+OWN_SLOPE_WEIGHT = 0.1  # a bound with no slack may still need splitting, for the comparisons beside it
 
 
 class Guide(NamedTuple):
@@ -25,11 +25,12 @@ class Guide(NamedTuple):
 
 
 def guide_by_one_atom(target: Target, bounds: Bounds, boxes: np.ndarray, atoms: np.ndarray) -> Guide:
+    """The guide that comes from the upper bound of one given comparison in each box."""
     guide = Guide(np.zeros((len(boxes), len(target.live))), {})
-    for number in np.unique(atoms // CHUNK):
-        own = np.flatnonzero(atoms // CHUNK == number)
+    for number in np.unique(atoms // CHUNK_ATOMS):
+        own = np.flatnonzero(atoms // CHUNK_ATOMS == number)
         rows = bounds.below(
-            target.chunks[number], boxes[own], atoms[own] % CHUNK, -np.ones(len(own)), with_coefficients=True
+            target.chunks[number], boxes[own], atoms[own] % CHUNK_ATOMS, -np.ones(len(own)), with_coefficients=True
         )
         guide.slopes[own[:, None], np.searchsorted(target.live, rows.columns)] = -rows.slopes
         for index, slopes in rows.coefficients.items():
@@ -44,7 +45,7 @@ def split_scores(target: Target, bounds: Bounds, boxes: np.ndarray, guide: Guide
     Each node adds slack: the gap between its planes, times its coefficient in the bound. That is shared out among
     the variables by how far each moves the node's operands.
     """
-    total = OWN_SLOPE * np.abs(guide.slopes) * widths
+    total = OWN_SLOPE_WEIGHT * np.abs(guide.slopes) * widths
     moves: dict[int, np.ndarray] = {}  # [box, variable, wire]: how far each variable moves each wire
     for node in target.nodes:
         operands = [_moved(linear, moves, target.live, widths) for linear in target.circuit.operands(node)]
@@ -61,7 +62,7 @@ def split_scores(target: Target, bounds: Bounds, boxes: np.ndarray, guide: Guide
     # Failing all that, and now and then for fairness, the variable that has been split least.
     unsplit = widths / np.maximum((target.high - target.low)[target.live], UNDERFLOW)
     usable = np.isfinite(total).all(axis=1, keepdims=True) & (total.max(axis=1, keepdims=True) > 0)
-    return np.where(usable, total + FAIRNESS * total.max(axis=1, keepdims=True) * _shares(unsplit), unsplit)
+    return np.where(usable, total + FAIRNESS_SHARE * total.max(axis=1, keepdims=True) * _shares(unsplit), unsplit)
 
 
 def _through_cases(node: Node, bounds: Bounds, boxes: np.ndarray, operands: list[np.ndarray]) -> np.ndarray:

@@ -24,19 +24,24 @@ from whirlweb.core.solvers.target import Target
 
 QUEUE_CELLS = 30_000_000  # about 240 MB
 ALONE_SECONDS = 0.1  # before the first loan: most queries are over by then
-LOAN_SHARE, LONGEST_LOAN = 0.3, 0.6  # of the time so far, and in seconds: the last loan holds up the answer
-FEWEST_SHARED = 16  # boxes; fewer are bounded sooner than they are sent
+LOAN_SHARE = 0.3  # of the time so far, which a loan may last
+LONGEST_LOAN_SECONDS = 0.6  # the last loan holds up the answer
+FEWEST_LENT_BOXES = 16  # fewer are bounded sooner than they are sent
 LOAN_CELLS = 1_000_000  # the most numbers in one loan
 MOST_SENT_TERMS = 1_000_000  # a larger circuit takes too long to send with each loan
 
 
 class Helpers(NamedTuple):
+    """The other cores, to which boxes may be lent."""
+
     scheduler: Scheduler
     lane: Share  # their claim on the cores
     are_wanted: Callable[[], bool] = lambda: True
 
 
 class Splitter:
+    """The branch and bound of one target, which runs until it has a witness or no box is left."""
+
     def __init__(
         self,
         target: Target,
@@ -56,7 +61,10 @@ class Splitter:
         self._limits, self._examined = Limits.of(target), 0
 
     def solve(self, root: Bounds) -> Task[Answer]:
-        """What an earlier search left open is taken up once starting afresh has proved to be no shorter."""
+        """The answer for the box of `root`.
+
+        What an earlier search left open is taken up once starting afresh has proved to be no shorter.
+        """
         if not (earlier := self._record.leftover_for(self._limits)):
             return (yield from self._afresh(root))
         if not self._limits.cover(earlier.limits):
@@ -112,14 +120,14 @@ class Splitter:
         return Boundary("split") if self._examiner.grazed else Unsat("split")
 
     def _lend(self, frontier: Frontier, jobs: ExitStack, seconds: float) -> None:
-        if not self._helpers or seconds < ALONE_SECONDS or frontier.size < min(FEWEST_SHARED, self._examiner.batch):
+        if not self._helpers or seconds < ALONE_SECONDS or frontier.size < min(FEWEST_LENT_BOXES, self._examiner.batch):
             return
         scheduler, lane, are_wanted = self._helpers
         if len(self._loans) < scheduler.cores - 1 and are_wanted() and scheduler.can_start_jobs:
             best = frontier.take(max(2, 2 * LOAN_CELLS * frontier.size // frontier.cells))
             lent = best.at(np.arange(1, best.size, 2))
             frontier.add(best.at(np.arange(0, best.size, 2)))
-            job = scheduler.job(self._rounds.explore, lent, min(LOAN_SHARE * seconds, LONGEST_LOAN), lane=lane)
+            job = scheduler.job(self._rounds.explore, lent, min(LOAN_SHARE * seconds, LONGEST_LOAN_SECONDS), lane=lane)
             self._loans[jobs.enter_context(job)] = lent
 
     def _take_back(self, frontier: Frontier) -> list[np.ndarray]:

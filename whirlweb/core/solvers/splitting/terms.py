@@ -21,12 +21,14 @@ from whirlweb.core.solvers.splitting.neurons import Neurons
 from whirlweb.core.solvers.target import Target
 
 MOST_TERMS = 16  # an `or` that would make more is left to the bounds of each comparison
-SLOPE_PACE, WEIGHT_PACE, MULTIPLIER_PACE = 0.3, 0.15, 0.12  # of each one's natural size
-LAST_PACE = 0.3  # of the first: an ascent slows down to settle
+SLOPE_STEP_SHARE = 0.3  # of the way from the usual plane to another
+WEIGHT_STEP_SHARE = 0.15  # of the sum of the weights
+MULTIPLIER_STEP_SHARE = 0.12  # of the neuron's coefficient
+LAST_STEP_SHARE = 0.3  # of the first: an ascent slows down to settle
 
 
 def terms_of(clause: Clause, size: int) -> np.ndarray:
-    """`[term, atom]`. Wherever the clause holds, so do all the atoms of some term."""
+    """The clause as an `or` of `and`s, `[term, atom]`. Wherever it holds, so do all the atoms of some term."""
     if not clause.every:
         if len(clause.atoms) + len(clause.children) > MOST_TERMS:
             return np.zeros((1, size), dtype=bool)
@@ -49,7 +51,7 @@ class Hints(NamedTuple):
 
 
 class Ascent:
-    """One row for each term that may hold in each of some boxes."""
+    """The tuning of bounds by gradient ascent, with a row for each term that may hold in each of some boxes."""
 
     def __init__(
         self,
@@ -86,12 +88,12 @@ class Ascent:
                 kept[better] = part[better]
             if step == steps or (most > 0).all():
                 break
-            now = self._moved(now, bound, optimisers, LAST_PACE ** (step / steps))
+            now = self._moved(now, bound, optimisers, LAST_STEP_SHARE ** (step / steps))
             yield
         return best, bound if better.all() else self.bound(best)
 
     def bound(self, hints: Hints) -> Bound:
-        """Of the negated sum, with all its room for rounding. A `least` above zero rules the row's term out."""
+        """A lower bound of the negated sum, with all its room for rounding. Above zero, it rules the term out."""
         weights = hints.weights * self._units
         objective = self._target.weighted(-weights)
         multipliers = self._neurons.by_node(hints.multipliers)
@@ -103,13 +105,17 @@ class Ascent:
         dual, worst = self.dual, self.dual.worst_case(bound)
         weights = now.weights
         if (self._atoms.sum(axis=1) > 1).any():
-            weights = self._shared_out(weights + pace * WEIGHT_PACE * self._weight_step(now, worst, optimisers[0]))
+            weights = self._shared_out(
+                weights + pace * WEIGHT_STEP_SHARE * self._weight_step(now, worst, optimisers[0])
+            )
         slope_mix = dual.allowed(
-            now.slope_mix + pace * SLOPE_PACE * optimisers[1].step(dual.slope_mix_gradient(bound, worst))
+            now.slope_mix + pace * SLOPE_STEP_SHARE * optimisers[1].step(dual.slope_mix_gradient(bound, worst))
         )
         multipliers = now.multipliers
         if self._split:
-            multipliers = multipliers + pace * MULTIPLIER_PACE * self._multiplier_step(now, bound, worst, optimisers[2])
+            multipliers = multipliers + pace * MULTIPLIER_STEP_SHARE * self._multiplier_step(
+                now, bound, worst, optimisers[2]
+            )
             multipliers[multipliers * now.multipliers < 0] = 0  # each side has its own gradient
         return Hints(weights, slope_mix, multipliers)
 
