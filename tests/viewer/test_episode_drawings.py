@@ -8,7 +8,6 @@ import pytest
 from tests.viewer import loops, worked
 from whirlweb.cli.traces import trace_lines
 from whirlweb.core.report.episodes import outlines
-from whirlweb.core.report.episodes.batches import batch_values, can_batch
 from whirlweb.core.report.episodes.start_map import MapView
 from whirlweb.core.report.trace.exports import trace_svg
 from whirlweb.core.report.trace.panel import Panel
@@ -16,7 +15,7 @@ from whirlweb.core.report.verdict.sheet import Sheet
 from whirlweb.core.results.evidence import InvariantSet
 from whirlweb.core.results.result import Region, StartMap
 from whirlweb.core.spec.document import parse_spec, read_spec
-from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.expressions.evaluate import Evaluator, evaluate
 from whirlweb.documents.html import html_document
 
 
@@ -28,6 +27,7 @@ from whirlweb.documents.html import html_document
         "argmax(v) == 1 or sum(v) > x",
         "(x if any(v > 1) else min(v)) < clip(mean(v), 0, 1)",
         "v @ [[2, 1], [1, 3]] @ v <= 2 + softmax(v)[0]",
+        "v[argmin(v)] + [0.5, 2][argmax(v)] > x",
         "implies(x > 0, all([[1, 2], [3, 4]] * v < 2))",
     ],
 )
@@ -37,8 +37,8 @@ def test_a_batch_of_states_gives_what_each_state_gives_alone(condition):
     xs, vs = random.normal(size=60), random.normal(size=(60, 2))
     for part in spec.problem("p", worked.shape(1, 1)).property.conditions:
         alone = np.array([evaluate(part, {"x": x, "v": v}) for x, v in zip(xs, vs, strict=True)])
-        assert can_batch(part) and 0 < alone.mean() < 1
-        assert np.array_equal(batch_values(part, {"x": xs, "v": vs}), alone)
+        assert 0 < alone.mean() < 1
+        assert np.array_equal(Evaluator({"x": xs, "v": vs}, batched=True)(part), alone)
 
 
 def test_the_shadow_of_a_set_reaches_as_far_as_any_of_its_states():

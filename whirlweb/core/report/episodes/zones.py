@@ -7,7 +7,8 @@ import numpy as np
 
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.drawing.elements import Element, element_named
-from whirlweb.core.report.episodes.batches import batch_values, can_batch
+from whirlweb.core.spec.expressions.evaluate import Evaluator
+from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, StateRef, Take, walk
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem
@@ -27,7 +28,7 @@ class Zone:
         self._problem, self._elements, self._visited = problem, elements, visited
         conditions = problem.property.conditions
         self.is_goal = problem.property.form not in SAFETY_FORMS
-        self.conditions = [condition for condition in conditions if can_batch(condition)]
+        self.conditions = [condition for condition in conditions if _can_draw(condition)]
         self.is_partial = len(self.conditions) < len(conditions)
 
     @cached_property
@@ -100,10 +101,16 @@ class Zone:
 
     def _inside(self, values: Mapping[Element, np.ndarray], rest: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         states, holds = _states(rest or self._held, values), np.ones(len(next(iter(values.values()))), dtype=bool)
+        evaluate = Evaluator(states, batched=True)
         for condition in self.conditions:
-            truths = batch_values(condition, states)
+            truths = evaluate(condition)
             holds &= truths.reshape(len(truths), -1).all(axis=1)
         return ~holds if self._problem.property.form == "always" else holds
+
+
+def _can_draw(condition: Expr) -> bool:
+    """Whether it reads one state's variables and nothing else, and has a value wherever they are."""
+    return all(type(node) in (Apply, Constant, Named, StateRef, Take) for node in walk(condition))
 
 
 def _states(rest: Mapping[str, np.ndarray], values: Mapping[Element, np.ndarray]) -> dict[str, np.ndarray]:

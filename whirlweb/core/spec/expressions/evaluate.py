@@ -42,6 +42,7 @@ def _folded(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: reduce(function, values)
 
 
+_REDUCTIONS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any")
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -66,7 +67,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "if": np.where,
     "stack": lambda *items: np.stack(items),
     **{name: getattr(np, name) for name in ("abs", "round", "sin", "cos", "tanh", "exp", "log", "sqrt", "clip")},
-    **{name: getattr(np, name) for name in ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any")},
+    **{name: getattr(np, name) for name in _REDUCTIONS},
 }
 
 
@@ -77,12 +78,31 @@ def compute(op: str, operands: Sequence[np.ndarray], *, truth: bool) -> np.ndarr
     return np.asarray(value, dtype=bool if truth else np.float64)
 
 
-class Evaluator:
-    """Evaluates any number of expressions in one state, each shared node once."""
+def _compute_batch(expr: Apply, operands: Sequence[np.ndarray]) -> np.ndarray:
+    """`compute`, where the first axis of each operand runs over states."""
+    truth = expr.kind == "truth"
+    if expr.op in _REDUCTIONS:
+        return np.asarray(_FUNCTIONS[expr.op](operands[0].reshape(len(operands[0]), -1), axis=1))
+    if expr.op == "stack":
+        return np.stack(np.broadcast_arrays(*operands), axis=1)
+    if expr.op in ("softmax", "@"):  # NumPy would take the states for one more axis of the operand
+        count = max(map(len, operands))
+        rows = zip(*(np.broadcast_to(each, (count, *each.shape[1:])) for each in operands), strict=True)
+        return np.array([compute(expr.op, row, truth=truth) for row in rows])
+    rank = len(expr.shape) + 1
+    aligned = [each.reshape(len(each), *[1] * (rank - each.ndim), *each.shape[1:]) for each in operands]
+    return compute(expr.op, aligned, truth=truth)
 
-    def __init__(self, state: State, successor: State | None = None) -> None:
-        self._state = state
-        self._successor = None if successor is None else Evaluator(successor)
+
+class Evaluator:
+    """Evaluates any number of expressions in one state, each shared node once.
+
+    With `batched`, every array has one more axis in front, over many states. It has length 1 where they all agree.
+    """
+
+    def __init__(self, state: State, successor: State | None = None, *, batched: bool = False) -> None:
+        self._state, self._batched = state, batched
+        self._successor = None if successor is None else Evaluator(successor, batched=batched)
         self._values: dict[Expr, np.ndarray] = {}
 
     def __call__(self, expr: Expr) -> np.ndarray:
@@ -99,14 +119,26 @@ class Evaluator:
             return np.asarray(tensor.ravel()[call.positions] * call.scale + call.offset)
         if call.text not in self._state:
             raise SpecError(f"{quote(call.text)} has no value in this state.", call.place)
-        return np.asarray(self._state[call.text], dtype=np.float64).reshape(call.shape)
+        return self._given(call.text, call.shape)
+
+    def _given(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        return np.asarray(self._state[name], dtype=np.float64).reshape((-1, *shape) if self._batched else shape)
+
+    def _looked_up(self, expr: Lookup) -> np.ndarray:
+        table, index = self(expr.table), np.rint(self(expr.index))
+        length = expr.table.shape[0]
+        if not np.all((-length <= index) & (index < length)):
+            raise SpecError(f"The index in {quote(expr.text)} is out of bounds.", expr.place)
+        if not self._batched:
+            return table[index.astype(np.intp)]
+        return table[np.arange(len(table)).reshape(-1, *[1] * (index.ndim - 1)), index.astype(np.intp)]
 
     def _value(self, expr: Expr) -> np.ndarray:
         match expr:
             case Constant():
-                return expr.value
+                return expr.value[None] if self._batched else expr.value
             case StateRef() | OutputRef():
-                return np.asarray(self._state[expr.name], dtype=np.float64).reshape(expr.shape)
+                return self._given(expr.name, expr.shape)
             case Call():
                 return self._called(expr)
             case Named():
@@ -116,12 +148,14 @@ class Evaluator:
                     raise ValueError(f"{expr.text} needs a successor state")
                 return self._successor(expr.operand)
             case Take():
-                return self(expr.operand).ravel()[expr.positions]
+                operand = self(expr.operand)
+                if self._batched:
+                    return operand.reshape(len(operand), -1)[:, expr.positions]
+                return operand.ravel()[expr.positions]
             case Lookup():
-                table, index = self(expr.table), np.rint(self(expr.index))
-                if not np.all((-len(table) <= index) & (index < len(table))):
-                    raise SpecError(f"The index in {quote(expr.text)} is out of bounds.", expr.place)
-                return table[index.astype(np.intp)]
+                return self._looked_up(expr)
+            case Apply() if self._batched:
+                return _compute_batch(expr, list(map(self, expr.args)))
             case Apply():
                 return compute(expr.op, list(map(self, expr.args)), truth=expr.kind == "truth")
         raise TypeError(f"cannot evaluate {type(expr).__name__}")
