@@ -92,12 +92,10 @@ def bind_network(*, spec: StoredSpec, name: str, file: str, network: StoredNetwo
 
 
 @transaction.atomic
-def fork_spec(*, run: Run, user: User) -> StoredSpec:
-    """A new spec that starts from exactly what the run checked."""
+def fork_spec(*, run: Run, user: User, text: str) -> StoredSpec:
+    """A new spec with that text, on the run's networks."""
     name = f"Fork of {run.revision.spec.name}"
-    spec = create_spec(
-        team=run.team, user=user, name=name, text=run.revision.text, network=run.network, others=run.others
-    )
+    spec = create_spec(team=run.team, user=user, name=name, text=text, network=run.network, others=run.others)
     spec.forked_from = run
     spec.save(update_fields=["forked_from"])
     return spec

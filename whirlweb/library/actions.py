@@ -15,6 +15,7 @@ from networks.models import StoredNetwork
 from networks.services import open_original
 from verification import services
 from verification.access import asked_pin, get_batch, get_run, view_run
+from verification.editor.forking import text_as_run
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
 from whirlweb.teams import services as team_services
@@ -62,11 +63,11 @@ def cancel_batch(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def fork(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = get_run(request, pk, edit=True)
-    spec = services.fork_spec(run=run, user=user_of(request))
+    spec = services.fork_spec(run=run, user=user_of(request), text=text_as_run(run))
     note = f"This is a copy of revision {run.revision.number} of {run.revision.spec}. The original stays as it is."
     if run.overrides:
         settings = ", ".join(f"{name} = {value}" for name, value in run.overrides.items())
-        note += f" The run also set {settings}."
+        note += f" It has the values that the run set: {settings}."
     messages.success(request, note)
     return redirect(spec)
 
