@@ -1,16 +1,16 @@
 // A tab of the editor is one form. Each change is posted, in order, and the answer is morphed into the page.
 
 import "./grid.js";
-import { movedAction, takeAnswer, valuesOf } from "./answer.js";
+import { takeAnswer, valuesOf } from "./answer.js";
 import { offerCompletions } from "./complete.js";
-import { fragmentOf } from "../whirl/fragment.js";
+import { followPresses, STARTS_RUNS } from "./presses.js";
 import { updatePreview } from "./preview.js";
 import { UndoSteps } from "./undo.js";
-import { newKey, send } from "../whirl/requests.js";
+import { fragmentOf } from "../whirl/fragment.js";
+import { newKey, send, showFailure } from "../whirl/requests.js";
 
 const TYPING_PAUSE = 450;
 const LONGEST_PRESS = 500;
-const STARTS_RUNS = /^(verify|compare)/;
 
 const form = document.getElementById("editor");
 const hidden = (name) => form.querySelector(`input[name="${name}"]`);
@@ -19,11 +19,18 @@ const undoSteps = new UndoSteps(form.dataset.spec);
 
 let queue = Promise.resolve();
 let waiting = 0;
-let acting = false;
-let typing = null;
-let failed = null; // the last request, if it got no answer
+let typing = null; // the timer that sends a field at the next pause
+let isEdited = false; // a field has changed since the last request left
+let failed = []; // the last request, if it got no answer, and those that waited behind it
 let leaving = false; // for the page of a run that was started
 const unsent = new Set(); // the requests that wait for their turn
+
+const isUnkept = () => waiting > 0 || isEdited || failed.length > 0;
+
+function showProgress() {
+  document.body.toggleAttribute("data-busy", waiting > 0 || typing !== null);
+  document.body.toggleAttribute("data-unkept", isUnkept());
+}
 
 function post(action = "", values = {}) {
   clearTimeout(typing);
@@ -32,33 +39,37 @@ function post(action = "", values = {}) {
   const request = { action, values };
   unsent.add(request);
   waiting += 1;
-  document.body.toggleAttribute("data-busy", true);
+  showProgress();
   queue = queue.then(() => exchange(request)).finally(() => {
     waiting -= 1;
-    document.body.toggleAttribute("data-busy", waiting > 0 || typing !== null);
+    showProgress();
   });
   return queue;
 }
 
 async function exchange(request) {
-  unsent.delete(request);
-  if (leaving) return;
+  if (!unsent.delete(request) || leaving) return;
+  if (request.action === "undo") Object.assign(request, latestUndo());
   const { action, values } = request;
   const before = { text: hidden("shared").value, version: hidden("version").value, base: hidden("base").value };
   const sent = valuesOf(form);
   const body = new FormData(form);
+  isEdited = false;
   for (const [name, value] of Object.entries({ action, ...values })) body.set(name, value);
   const response = await send(form.dataset.url, { method: "POST", body, key: STARTS_RUNS.test(action) && runKey });
   leaving = response?.status === 201;
   if (leaving) return location.assign(response.headers.get("Location"));
   const fresh = response && (await fragmentOf(response)).querySelector("#editor");
-  failed = fresh ? null : request;
-  document.getElementById("offline").hidden = !failed;
-  if (!fresh) return;
+  // What waits behind a request may rest on it, as Save does on the removal of a row.
+  failed = fresh ? [] : [request, ...unsent];
+  document.getElementById("offline").hidden = Boolean(fresh);
+  if (!fresh) return unsent.clear();
   runKey = newKey();
   await pressEnded;
+  const movePresses = followPresses(form, request, unsent);
   const { moves, hasUnsent } = takeAnswer(form, fresh, { action, sent });
-  for (const later of unsent) later.action = movedAction(later.action, moves) ?? "";
+  movePresses(moves);
+  if (request.hasLapsed) showFailure(409, "The page changed while your press waited. Look, and press again.", true);
   history.replaceState(null, "", form.dataset.url);
   noteForUndo(before, action);
   if (action && !hasUnsent) focusWhatIsNew();
@@ -77,14 +88,6 @@ addEventListener("pointerdown", () => {
   });
 });
 
-// A button names its row by position, so a second click must wait until the rows have moved.
-async function act(action, values) {
-  if (acting) return;
-  acting = true;
-  await post(action, values);
-  acting = false;
-}
-
 function focusWhatIsNew() {
   const start = CSS.escape(form.dataset.focus);
   const field = start && form.querySelector(`[name^="${start}"], #${start}[tabindex]`);
@@ -94,16 +97,21 @@ function focusWhatIsNew() {
   field.select?.();
 }
 
-async function undo() {
-  await settled();
+function undo() {
+  if (isEdited) post();
+  post("undo");
+}
+
+/** Which step that is depends on the answers before it. */
+function latestUndo() {
   const step = undoSteps.leadingTo(hidden("version").value).at(-1);
-  if (step) act(`undo:${step.base}`, { earlier: step.text });
+  return step ? { action: `undo:${step.base}`, values: { earlier: step.text } } : { action: "" };
 }
 
 function noteForUndo(before, action) {
   const version = hidden("version").value;
   if (version === before.version) return;
-  if ("caughtUp" in form.dataset) return; // the earlier texts lack the other window's changes, so they are stale
+  if ("caughtUp" in form.dataset) return; // the earlier texts lack the changes that were brought in, so they are stale
   const steps = undoSteps.leadingTo(before.version);
   // To undo taking in another's revision is to be at odds with it again, or the next save would overwrite it.
   const base = /^(merge|discard)/.test(action) ? before.base : "";
@@ -119,30 +127,35 @@ function refresh() {
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  const action = event.submitter?.value;
-  event.submitter?.closest("details.menu")?.removeAttribute("open");
-  if (action) act(action);
-  else post();
+  const button = event.submitter;
+  button?.closest("details.menu")?.removeAttribute("open");
+  if (!button?.dataset.confirm || confirm(button.dataset.confirm)) post(button?.value);
 });
 
 // By the second click of a double click, another row's button may have moved under the pointer.
 form.addEventListener("click", (event) => event.detail > 1 && event.target.closest("button[name=action]") && event.preventDefault());
 
 // A button that got no answer is pressed again only on request: the server may have acted on it.
-document.getElementById("retry").addEventListener("click", () => failed && act(failed.action, failed.values));
-for (const occasion of ["online", "focus"]) addEventListener(occasion, () => failed && !failed.action && post());
+const retry = () => failed.splice(0).forEach(({ action, values }) => post(action, values));
+document.getElementById("retry").addEventListener("click", retry);
+for (const occasion of ["online", "focus"]) addEventListener(occasion, () => failed.every(({ action }) => !action) && retry());
 
-form.addEventListener("change", ({ target }) => {
-  const waitsForButton = target.closest("[data-enter]") || target.name.startsWith("run-");
-  if (target.name && target.isConnected && !waitsForButton) post(target.dataset.action);
-});
+const isOfTheSpec = (field) => field.name && !field.closest("[data-enter]") && !field.name.startsWith("run-");
+
+form.addEventListener("change", ({ target }) => isOfTheSpec(target) && target.isConnected && post(target.dataset.action));
 
 form.addEventListener("input", ({ target }) => {
-  if (!target.hasAttribute("data-live") || target.closest("[data-enter]")) return;
-  clearTimeout(typing);
-  typing = setTimeout(post, TYPING_PAUSE);
-  document.body.toggleAttribute("data-busy", true);
+  if (!isOfTheSpec(target)) return;
+  isEdited = true;
+  if (target.hasAttribute("data-live")) {
+    clearTimeout(typing);
+    typing = setTimeout(post, TYPING_PAUSE);
+  }
+  showProgress();
 });
+
+// A name that was typed and then put back as it was gives no `change`.
+form.addEventListener("focusout", ({ target }) => isEdited && target.value === target.defaultValue && post());
 
 form.addEventListener("cells", async ({ target, detail }) => {
   await post(`${target.dataset.action}:${detail.runs}`);
@@ -161,7 +174,7 @@ form.addEventListener("keydown", (event) => {
 
 document.addEventListener("keydown", (event) => {
   if (!(event.ctrlKey || event.metaKey) || event.shiftKey) return;
-  if (event.key === "s") act("save");
+  if (event.key === "s") event.repeat || post("save");
   else if (event.key === "z" && !event.target.matches("input, textarea")) undo();
   else return;
   event.preventDefault();
@@ -188,8 +201,7 @@ form.addEventListener("click", ({ target }) => {
 });
 
 addEventListener("beforeunload", (event) => {
-  const wouldLoseTyping = waiting > 0 || typing !== null || failed !== null || "unstored" in form.dataset;
-  if (wouldLoseTyping && !leaving) event.preventDefault();
+  if ((isUnkept() || "unstored" in form.dataset) && !leaving) event.preventDefault();
 });
 
 addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

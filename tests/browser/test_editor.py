@@ -19,7 +19,7 @@ POST_EACH_FORM = """async (addresses) => {
     for (const address of addresses) {
         const body = new FormData((await read(fetch(`../${address}`))).getElementById("editor"));
         const answer = await read(fetch(`../${address}`, { method: "POST", body }));
-        const said = answer.querySelectorAll("#status, .complaint, #notices p");
+        const said = answer.querySelectorAll("#status .kept, .complaint, #notices p");
         outcomes.push([...said].map((each) => each.textContent).join());
     }
     return outcomes;
@@ -149,12 +149,12 @@ def test_two_people_saving_at_once_get_a_notice(page, new_page, member_of, team,
     mine.fill({"Highest value": "250"})
     theirs.fill({"Unit": "kbps"})
     theirs.press("Save")
-    mine.press("Save")
+    mine.fill({"Lowest value": "1"})
     expect(page.locator("#conflict")).to_contain_text("saved revision 2 while you were editing")
-    mine.press("Combine theirs with mine")
+    mine.press("Bring their changes in now")
     mine.press("Save")
     text = spec.revisions.get(number=3).text
-    assert "[0, 250]" in text and "kbps" in text
+    assert "[1, 250]" in text and "kbps" in text
 
 
 def test_a_rename_reaches_the_field_that_the_caret_moves_to(page, make_spec, network):

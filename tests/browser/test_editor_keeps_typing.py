@@ -7,6 +7,7 @@ from django.contrib.sessions.models import Session
 from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
+from tests.browser.slow_link import next_request_held
 from tests.browser.test_editor_insight import SPEC
 from verification.models import Run, StoredSpec
 
@@ -16,29 +17,15 @@ def spec(make_spec, upload):
     return make_spec(SPEC, upload("weights.onnx"))
 
 
-def hold_next_post(page):
-    """Returns a function that lets the request go."""
-    held = []
-    page.route("**/edit/*/", lambda route: held.append(route), times=1)
-
-    def release():
-        while not held:
-            page.wait_for_timeout(20)
-        held[0].continue_()
-
-    return release
-
-
 def test_two_windows_keep_each_others_changes(page, spec):
     forms, text = Editor(page).open(spec, "inputs"), Editor(page.context.new_page()).open(spec, "yaml")
     source = text.page.get_by_label("The spec as YAML")
     forms.fill({"Highest value": "7"}, forms.group("a"))
-    release = hold_next_post(text.page)
     source.press("Control+End")
-    with text.page.expect_request("**/edit/yaml/"):
-        text.page.keyboard.type("# first")
-    text.page.keyboard.type(" second")  # while the answer that brings the other window's change is on its way
-    release()
+    with next_request_held(text.page, "**/edit/*/"):
+        with text.page.expect_request("**/edit/yaml/"):
+            text.page.keyboard.type("# first")
+        text.page.keyboard.type(" second")  # while the answer that brings the other window's change is on its way
     expected = SPEC.replace("[0, 1]", "[0, 7]", 1) + "# first second"
     expect(source).to_have_value(expected + "\n")
     text.settle()
@@ -55,10 +42,9 @@ def test_two_windows_keep_each_others_changes(page, spec):
 
 def test_typing_follows_its_row_on_a_slow_link_and_outlives_a_button(page, spec):
     editor = Editor(page).open(spec, "inputs")
-    release = hold_next_post(page)
-    page.get_by_role("button", name="Remove a", exact=True).click()
-    editor.group("b").get_by_label("Highest value").fill("2")
-    release()
+    with next_request_held(page, "**/edit/*/"):
+        page.get_by_role("button", name="Remove a", exact=True).click()
+        editor.group("b").get_by_label("Highest value").fill("2")
     expect(editor.group("a")).to_have_count(0)
     page.keyboard.type("5")
     editor.settle()

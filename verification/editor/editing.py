@@ -8,9 +8,10 @@ from typing import Any
 from django.utils.datastructures import MultiValueDict
 
 from verification import services
+from verification.editor.overtaken import Overtaken
 from verification.editor.parts.analysis import Analysis
 from verification.editor.parts.document import Tree
-from verification.editor.runs import RunForm
+from verification.editor.runs import RunForm, check_network_shown
 from verification.editor.tabs.base import Tab
 from verification.editor.tabs.environment import EnvironmentTab
 from verification.editor.tabs.inputs import InputsTab
@@ -20,7 +21,7 @@ from verification.editor.tabs.places import moves_between
 from verification.editor.tabs.properties import PropertiesTab
 from verification.editor.tabs.screen import Screen
 from verification.editor.tabs.source import SourceTab
-from verification.editor.text.merging import Winner, merge_lines
+from verification.editor.text.merging import Winner
 from verification.editor.text.yaml_text import rewrite
 from verification.editor.window import Window
 from verification.editor.workspace import Workspace, revision_of, text_of_file
@@ -31,7 +32,8 @@ from whirlweb.core.spec.reading.text import decode
 
 TABS = {tab.slug: tab for tab in (InputsTab, OutputsTab, EnvironmentTab, PropertiesTab, SourceTab)}
 SAVING = ("save", "verify", "verify-all", "compare")
-DRAFT_ACTIONS = ("discard", "merge", "overrule", *SAVING)  # these work on the stored draft; the rest on this window's
+SETTLING: dict[str, Winner] = {"save-mine": "mine", "save-theirs": "theirs"}  # a clash with a newer revision
+DRAFT_ACTIONS = ("discard", "merge", *SETTLING, *SAVING)  # these work on the stored draft; the rest on this window's
 WINNERS: dict[str, Winner] = {"keep-this-window": "mine", "keep-other-window": "theirs"}
 MEND_FIRST = "Mend the marked field first."
 
@@ -151,28 +153,47 @@ class Editing:
             if action == "discard":
                 workspace.discard()
             elif action == "merge":
-                self._merge()
-            elif action == "overrule":
-                if self.screen.argument == str(workspace.spec.head):  # only what the user has seen is overruled
-                    workspace.write(workspace.text, workspace.spec.latest)
-                workspace.save()
+                self._take_in_newer()
+            elif action in SETTLING:
+                self._settle(SETTLING[action])
             else:
                 self._save(action)
         finally:
             window.shared = workspace.text
 
-    def _merge(self) -> None:
-        workspace, latest = self.workspace, self.workspace.spec.latest
-        merged = merge_lines(workspace.base.text, workspace.text, latest.text)
-        if merged is None:
-            raise Refused("You both changed the same lines, so the changes cannot be combined.")
-        workspace.write(merged, latest)
-        self.screen.notices.append(("success", f"Your draft now has the changes of revision {latest.number} too."))
+    def _take_in_newer(self) -> None:
+        if newer := self.workspace.newer:
+            Overtaken(self.workspace, newer).combine()
+            notice = f"The changes of revision {newer.number}, by {newer.author or 'someone'}, are now here too."
+            self.screen.notices.append(("success", notice))
+
+    def _settle(self, winner: Winner) -> None:
+        newer = self.workspace.newer
+        if self.screen.refused:
+            raise Refused(MEND_FIRST)
+        if newer is None or self.screen.argument != str(newer.number):
+            raise Refused("Nothing was saved, as there is a newer revision than the one that you chose about.")
+        Overtaken(self.workspace, newer).settle(winner)
+        self.window.caught_up = True
+
+    def _catch_up(self) -> None:
+        """Before a save, takes in what a teammate has saved meanwhile."""
+        workspace = self.workspace
+        own = workspace.analysis
+        self._take_in_newer()
+        self.window.caught_up |= workspace.text != own.text
+        if workspace.is_changed and len(workspace.analysis.faults) > len(own.faults):
+            raise Refused("Not saved yet: together, their changes and yours leave something to mend.")
 
     def _save(self, action: str) -> None:
         workspace, screen = self.workspace, self.screen
         if screen.refused:
             raise Refused(MEND_FIRST)
+        self._catch_up()
+        if action != "save":
+            if self.window.caught_up:
+                raise Refused("Nothing was started, as you had not seen those changes. Look, and press again.")
+            check_network_shown(workspace.spec, screen.posted)
         name = screen.property_name or None if action == "verify" else None
         faults = workspace.analysis.faults if name is None else workspace.analysis.faults_of(name)
         if action != "save" and faults:

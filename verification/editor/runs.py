@@ -1,5 +1,6 @@
 """Starting runs, from the spec's page and from the editor alike."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from django import forms
@@ -16,6 +17,22 @@ from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.teams.models import User
 
 _DEFAULTS = Options()
+
+
+def network_mark(spec: StoredSpec) -> str:
+    """Which network and output a page shows. It sends this back with Verify."""
+    return f"{spec.network.pk} {spec.network.output}" if spec.network else ""
+
+
+def check_network_shown(spec: StoredSpec, posted: Mapping[str, Any]) -> None:
+    if posted.get("network_shown", network_mark(spec)) != network_mark(spec):
+        raise Refused("Nothing was started, as the spec's network or its output was changed. Look, and press again.")
+
+
+def check_revision_shown(revision: Revision, posted: Mapping[str, Any]) -> None:
+    if posted.get("revision_shown", str(revision.number)) != str(revision.number):
+        saved = f"{revision.author or 'someone'} has saved revision {revision.number}"
+        raise Refused(f"Nothing was started, as {saved}, which your page did not show. Look, and press again.")
 
 
 class RunForm(forms.Form):

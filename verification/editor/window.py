@@ -20,7 +20,7 @@ class Window:
         self.workspace = workspace
         self.shared = workspace.text  # what this window and the draft last had in common
         self.rival: str | None = None  # the draft, where it clashes with this window's text
-        self.caught_up = False  # this request brought in another window's changes
+        self.caught_up = False  # this request brought in another window's changes, or a teammate's
 
     @property
     def version(self) -> str:

@@ -27,6 +27,8 @@ from whirlweb.core.spec.reading.text import decode
 from whirlweb.core.system.other_files import Files, stands_in
 from whirlweb.teams.models import User
 
+UNREADABLE = "This cannot be saved until the YAML can be read. Your draft is kept."
+
 
 def in_sandbox(job: str, *arguments: Any) -> Any:
     """`job` is a function of this package, as "module.name"."""
@@ -142,6 +144,6 @@ class Workspace:
 
     def save(self) -> Revision:
         if self.analysis.spec is None:
-            raise Refused("This cannot be saved until the YAML can be read. Your draft is kept.")
+            raise Refused(UNREADABLE)
         self.base = services.save_revision(spec=self.spec, user=self.user, text=self.text, base=self.base.number)
         return self.base

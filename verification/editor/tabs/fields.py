@@ -28,7 +28,7 @@ class Text(forms.CharField):
     """Most fields stand in a table or a sentence, so each carries its label itself."""
 
     widget = PlainInput
-    marks: dict[str, Any] = {}
+    marks: dict[str, Any] = {"data-live": True}  # sent at each pause in typing, not only when the field is left
 
     def __init__(self, label: str, placeholder: str = "", *, required: bool = False, **keywords: Any) -> None:
         super().__init__(label=label, required=required, **keywords)

@@ -11,11 +11,11 @@ from django.views.decorators.http import require_GET, require_http_methods
 
 from verification.access import get_spec
 from verification.editor.editing import TABS, Editing
+from verification.editor.overtaken import Overtaken
 from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.parts.document import get
 from verification.editor.preview import Samples
-from verification.editor.runs import RunForm
-from verification.editor.text.merging import merge_lines
+from verification.editor.runs import RunForm, network_mark
 from verification.editor.text.revisions import differences
 from verification.editor.workspace import Workspace
 from whirlweb.common.errors import Refused
@@ -87,9 +87,8 @@ def _context(editing: Editing) -> dict[str, Any]:
         "moves": json.dumps(editing.screen.moves),
         "window": window,
         "my_clashing_changes": window.rival is not None and differences(window.rival, workspace.text),
-        "newer": newer,
-        "their_changes": newer and differences(workspace.base.text, newer.text),
-        "can_merge": newer and merge_lines(workspace.base.text, workspace.text, newer.text) is not None,
+        "overtaken": newer and Overtaken(workspace, newer),
+        "network_shown": network_mark(spec),
     }
 
 

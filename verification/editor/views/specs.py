@@ -4,6 +4,7 @@ from typing import Any
 from uuid import UUID
 
 from django import forms
+from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_GET, require_http_methods, require_POST
@@ -14,7 +15,7 @@ from verification import services
 from verification.access import get_spec
 from verification.bindings import Others, bound_in_text
 from verification.editor.parts.analysis import Analysis, Fault
-from verification.editor.runs import RunForm
+from verification.editor.runs import RunForm, check_network_shown, check_revision_shown, network_mark
 from verification.editor.text.yaml_style import block_lines
 from verification.editor.workspace import analyse, text_of_file
 from verification.environment.checks import check_of
@@ -102,6 +103,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),
+        "network_shown": network_mark(spec),
         "network_form": NetworkChoice(initial={"network": spec.network_id}, team=spec.team),
         "runs": runs.order_by("-created")[:RECENT_RUNS],
     }
@@ -111,9 +113,16 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def verify(request: HttpRequest, pk: UUID) -> HttpResponse:
     spec = get_spec(request, pk, edit=True)
+    revision = spec.latest
+    try:
+        check_revision_shown(revision, request.POST)
+        check_network_shown(spec, request.POST)
+    except Refused as refusal:
+        messages.warning(request, str(refusal))
+        return redirect(spec)
     form = RunForm(request.POST, prefix="run", spec=spec)
     compare = request.POST.get("action") == "compare"
-    return redirect(form.start(user_of(request), spec.latest, request.POST.get("property"), compare=compare))
+    return redirect(form.start(user_of(request), revision, request.POST.get("property"), compare=compare))
 
 
 @require_POST
