@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import hashlib
 import json
 import shlex
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from django.urls import reverse
 from django.utils import timezone
 
 from networks.models import StoredNetwork
+from verification import states
 from whirlweb.common import limits
 from whirlweb.core.engine.options import Options
 from whirlweb.fields import OrderedJSONField
@@ -158,13 +160,18 @@ class Run(TeamOwned):
     cancelled = models.BooleanField(default=False)
     versions = OrderedJSONField(default=dict)
     shape = OrderedJSONField(null=True)
-    result = OrderedJSONField(null=True)
+    result = OrderedJSONField(null=True)  # before the end, a verdict that is settled while the run adds to it
+
+    # Set by a migration, where a later release no longer stands behind the proofs in `result`.
+    outdated = OrderedJSONField(null=True)  # keys of `states.REASONS`
+    checked_again_as = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")
 
     class Meta:
         indexes = [
             # The last three fields let a search pass over the runs that it does not want without reading them.
             models.Index(fields=["team", "-created", "name", "revision", "network"], name="runs_by_age"),
-            models.Index(fields=["team", "verdict", "-created"], name="runs_by_verdict"),
+            models.Index(fields=["team", "verdict", "-created", "outdated"], name="runs_by_verdict"),
+            models.Index(fields=["team", "-created"], condition=Q(outdated__isnull=False), name="outdated_runs"),
             models.Index(fields=["status", "turn", "created"], name="runs_by_turn"),
         ]
 
@@ -180,9 +187,22 @@ class Run(TeamOwned):
         """One word for a badge: the status, how it was cut short, or the verdict."""
         if not self.is_finished:
             return self.status
-        if self.verdict == "violated":  # a sweep's violation stands, however the sweep ended
+        if self.verdict == "proved" and self.outdated:
+            return states.OUTDATED
+        if self.verdict != "unknown":  # it was settled before the run was stopped
             return self.verdict
         return "cancelled" if self.cancelled else "failed" if self.failure else self.verdict
+
+    @property
+    def reasons_to_check_again(self) -> list[str]:
+        return [states.REASONS[key] for key in self.outdated or ()]
+
+    @property
+    def question(self) -> str:
+        """A digest of the spec and of the parameters that were set."""
+        return hashlib.sha256(json.dumps([self.revision.text, self.overrides], sort_keys=True).encode()).hexdigest()[
+            :16
+        ]
 
     @property
     def seconds(self) -> float | None:
@@ -269,7 +289,9 @@ class Series(TeamOwned):
 
     @property
     def runs(self) -> models.QuerySet[Run]:
-        return Run.objects.filter(entry__series=self)
+        """Those that it shows, and those that wait to take their places."""
+        waiting = SeriesEntry.successors.through.objects.filter(seriesentry__series=self)
+        return Run.objects.filter(Q(pk__in=self.entries.values("run")) | Q(pk__in=waiting.values("run")))
 
 
 class SeriesEntry(models.Model):
@@ -277,11 +299,13 @@ class SeriesEntry(models.Model):
 
     series = models.ForeignKey(Series, models.CASCADE, related_name="entries", db_index=False)
     run = models.OneToOneField(Run, models.SET_NULL, null=True, related_name="entry")  # None once it is deleted
+    successors = models.ManyToManyField(Run, related_name="awaited_by")  # later runs that have not finished
     step = models.BigIntegerField()
     property_name = models.TextField()
-    question = models.CharField(max_length=16)  # a digest of the spec and the parameters that were set
+    question = models.CharField(max_length=16)  # the run's
     reward = models.FloatField(null=True)  # as the trainer reported it
-    state = models.CharField(max_length=10, blank=True)  # the run's, once it has finished
+    state = models.CharField(max_length=10, blank=True)  # the run's, once it has finished, and after its deletion
+    is_outdated = models.BooleanField(default=False)  # the run has proofs that need checking again
     limit = models.FloatField(null=True)  # a search's `proved_at`
     failure_rate = models.FloatField(null=True)
     updated = models.DateTimeField(default=timezone.now)

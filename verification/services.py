@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from networks.models import StoredNetwork
 from verification.bindings import Others, bound_in, files_named
-from verification.models import Batch, Draft, Pin, Revision, Run, StoredSpec
+from verification.models import Batch, Draft, Pin, Revision, Run, SeriesEntry, StoredSpec
 from verification.runner import dispatch, queue
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
@@ -146,6 +146,31 @@ def start_batch(
             run.batch, run.position = batch, position
         _enqueue(runs, others or {})
     return batch
+
+
+def repeat_run(*, run: Run, user: User, options: Options | None = None) -> Run:
+    """The same question, on the same networks."""
+    return start_run(
+        user=user,
+        revision=run.revision,
+        network=run.network,
+        property_name=run.property_name,
+        overrides=run.overrides,
+        options=options or run.engine_options,
+        output=run.output,
+        others=run.others,
+    )
+
+
+@transaction.atomic
+def check_again(*, run: Run, user: User) -> Run:
+    """Repeats an outdated proof. The new run is to take its place in a series, and the old one's page leads to it."""
+    repeated = repeat_run(run=run, user=user)
+    Run.objects.filter(pk=run.pk).update(checked_again_as=repeated)
+    if entry := SeriesEntry.objects.filter(run=run).first():
+        entry.successors.add(repeated)
+        SeriesEntry.objects.filter(pk=entry.pk).update(updated=timezone.now())
+    return repeated
 
 
 def cancel_run(*, run: Run) -> None:

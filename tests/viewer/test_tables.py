@@ -1,4 +1,7 @@
+import csv
+import json
 import re
+import threading
 from importlib import import_module
 
 import pytest
@@ -8,6 +11,8 @@ from django.urls import reverse
 from tests.fixtures.policies import dense_policy
 from verification import services
 from verification.models import Run
+from verification.runner import endings, queue
+from verification.runner.supervisor import supervise
 from verification.viewer.table import deleted_of, table_of
 from whirlweb.sharing.services import create_link
 
@@ -91,3 +96,21 @@ def test_a_table_that_lost_runs_under_the_first_release_is_migrated_to_say_so(co
     comparison.refresh_from_db()
     assert table_of(comparison).summary == summary
     assert [(each.property_name, each.network_name) for each in deleted_of(comparison)] == gaps
+
+
+def test_a_download_has_a_line_for_every_run_and_says_how_each_ended(signed_in, comparison):
+    def download(kind):
+        return signed_in.get(reverse("batch-export", args=[comparison.pk, kind])).text
+
+    supervise(queue.take(), threading.Event())
+    (failing := queue.take()).finish(endings.out_of_memory(failing.run), Run.Failure.MEMORY)
+    services.cancel_run(run=comparison.runs.get(position=2))
+    queue.take()
+    states = ["violated", "failed", "cancelled", "running", "queued", "queued"]
+    assert [line["verdict"] for line in csv.DictReader(download("csv").splitlines())] == states
+    document = json.loads(download("json"))
+    assert [each["state"] for each in document["results"]] + [
+        each["verdict"] for each in document["unfinished"]
+    ] == states
+    assert re.findall(r'<td><span class="badge (\w+)', download("html").partition("<article")[0]) == states
+    assert "(without 3 unfinished results)" in download("html")

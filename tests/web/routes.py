@@ -30,7 +30,9 @@ ROUTES = {
     **_rows("GET", EDITORS, "network-delete spec-delete run-delete batch-delete series-delete"),
     **_rows("GET", EDITORS, "spec-edit spec-preview run-again batch-again"),
     **_rows("POST", EDITORS, "network-output network-environment spec-conform spec-verify spec-network spec-restore"),
-    **_rows("POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma"),
+    **_rows(
+        "POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma run-check-again series-check-again"
+    ),
     **_rows("POST", EDITORS, "run-share batch-share series-share link-change link-revoke run-comment comment-delete"),
     **_rows("GET", SHARED, "run run-live run-spec run-export run-trace run-steps batch batch-live batch-export"),
     **_rows("GET", SHARED, "series series-live"),
@@ -45,6 +47,6 @@ API_ROUTES = {
     **_rows("GET", MEMBERS, "read_network read_network_file read_spec read_series list_entries"),
     **_rows("GET", MEMBERS, "read_run read_events read_result"),
     **_rows("GET", EDITORS, "list_run_links list_series_links"),
-    **_rows("POST", EDITORS, "revise_spec start_run cancel_run share_run share_series"),
+    **_rows("POST", EDITORS, "revise_spec start_run cancel_run check_run_again share_run share_series"),
     **_rows("DELETE", EDITORS, "revoke_link"),
 }

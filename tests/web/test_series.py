@@ -4,6 +4,7 @@ import pytest
 from django.test import Client
 
 from verification.models import Run, Series, SeriesEntry
+from verification.runner import endings, queue
 from whirlweb.library import deletion
 from whirlweb.series.history import MOST_COLUMNS, Point, losses_in
 from whirlweb.sharing.services import create_link
@@ -108,3 +109,39 @@ def test_a_long_series_has_few_columns_yet_hides_no_violation(file, signed_in):
 def test_where_a_proof_counts_as_lost(states, lost):
     points = [Point(step, step, "p", state, None, None, None, "") for step, state in enumerate(states.split())]
     assert [(loss.last_proved, loss.point.step) for loss in losses_in(points)] == lost
+
+
+def test_deleting_a_violated_checkpoint_does_not_turn_a_shared_series_green(file, work, owner, api):
+    file(1), (violated := file(2, top=0.5))
+    work()
+    link = create_link(subject=Series.objects.get(), user=owner)
+    deletion.delete(violated)
+    page = Client().get(link.get_absolute_url()).text
+    assert (
+        "badge proved" not in page and "violated at step 2 (deleted)" in page and "1 of its results was deleted" in page
+    )
+    entry = api.get(f"series/{link.series_id}/entries").json()["items"][1]
+    assert (entry["state"], entry["deleted_state"]) == ("deleted", "violated")
+
+
+def test_a_step_that_is_checked_again_keeps_its_reward_and_its_verdict_until_there_is_another(file, work, api):
+    def shown():
+        return SeriesEntry.objects.values_list("run", "state", "reward").get()
+
+    first = file(1, reward=7.5, top=0.5)
+    work()
+    cancelled = file(1)
+    assert shown() == (first.pk, "violated", 7.5)
+    api.post(f"runs/{cancelled.pk}/cancel")
+    assert shown() == (first.pk, "violated", 7.5)
+    file(1, top=0.5)
+    (lease := queue.take()).finish(endings.out_of_time(lease.run))
+    assert shown() == (first.pk, "violated", 7.5)
+
+    second, withdrawn = file(1), file(1, reward=8)
+    api.post(f"runs/{withdrawn.pk}/cancel")
+    work()
+    assert shown() == (second.pk, "proved", 8)
+    waiting = file(1)
+    deletion.delete(Series.objects.get())
+    assert not Run.objects.filter(pk__in=[second.pk, waiting.pk])

@@ -17,11 +17,10 @@ from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from verification.models import Batch, DeletedRun, Run, RunEvent, SeriesEntry
-from verification.runner import endings, live
+from verification.models import Batch, DeletedRun, Run, RunEvent
+from verification.runner import endings, entries, live
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
-from whirlweb.core.results.figures import figures_of
 from whirlweb.teams.models import Team
 
 Message = dict[str, Any]
@@ -152,8 +151,9 @@ def _finish(
         cancelled=cancelled,
     )
     if has_changed:
-        ended = Run(status=Run.Status.FINISHED, verdict=result["verdict"], failure=failure, cancelled=cancelled)
-        SeriesEntry.objects.filter(run=run).update(state=ended.state, updated=timezone.now(), **figures_of(result))
+        run.status, run.verdict, run.result = Run.Status.FINISHED, result["verdict"], result
+        run.failure, run.cancelled = failure, cancelled
+        entries.settle(run)
 
 
 def _change(row: QuerySet[Run], run: Run, events: Sequence[Message], **fields: Any) -> bool:

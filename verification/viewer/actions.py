@@ -38,16 +38,13 @@ def batch_again(request: HttpRequest, pk: UUID) -> HttpResponse:
 def explain(request: HttpRequest, pk: UUID) -> HttpResponse:
     """Proves it again, and then finds what the proof can do without."""
     run = get_run(request, pk, edit=True)
-    explained = services.start_run(
-        user=user_of(request),
-        revision=run.revision,
-        network=run.network,
-        property_name=run.property_name,
-        overrides=run.overrides,
-        options=replace(run.engine_options, explain=True),
-        others=run.others,
-    )
-    return redirect(explained)
+    options = replace(run.engine_options, explain=True)
+    return redirect(services.repeat_run(run=run, user=user_of(request), options=options))
+
+
+@require_POST
+def check_again(request: HttpRequest, pk: UUID) -> HttpResponse:
+    return redirect(services.check_again(run=get_run(request, pk, edit=True), user=user_of(request)))
 
 
 @require_POST
@@ -74,7 +71,9 @@ def _start(form: AgainForm, user: User) -> Run | Batch:
     networks = list(form.cleaned_data["networks"].defer(None).order_by("created")) or form.earlier_networks
     names, revision, overrides, options = form.property_names, form.revision, form.overrides, form.options
     if len(networks) == len(names) == 1:
+        is_as_before = (networks[0], revision) == (form.earlier.network, form.earlier.revision)
         return services.start_run(
+            output=form.earlier.output if is_as_before else None,
             user=user,
             revision=revision,
             network=networks[0],

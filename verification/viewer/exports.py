@@ -14,7 +14,7 @@ from django.views.decorators.http import require_safe
 
 from verification.access import asked_pin, view_batch, view_run
 from verification.models import DeletedRun, Run
-from verification.viewer.sheets import chosen_point, execution_of, files_of_run, provenance_of, sheet_of
+from verification.viewer.sheets import chosen_point, chosen_region, execution_of, files_of_run, provenance_of, sheet_of
 from verification.viewer.table import deleted_of, runs_of
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
@@ -42,7 +42,7 @@ COLUMNS = ("property", "network", "sha256", "verdict", "k", "seconds", "proved_a
 @require_safe
 def run_result(request: HttpRequest, pk: UUID, kind: str) -> HttpResponse:
     run = view_run(request, pk).subject
-    return _results([run], run.name, kind, chosen_point(request, run))
+    return _results([run], run.name, kind, point=chosen_point(request, run), region=chosen_region(request, run))
 
 
 @login_not_required
@@ -84,31 +84,42 @@ def run_onnx(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 
 def _results(
-    runs: Sequence[Run], name: str, kind: str, sweep_point: int | None = None, deleted: Sequence[DeletedRun] = ()
+    runs: Sequence[Run],
+    name: str,
+    kind: str,
+    *,
+    point: int | None = None,
+    region: int | None = None,
+    deleted: Sequence[DeletedRun] = (),
 ) -> HttpResponse:
-    finished = [run for run in runs if run.is_finished]
-    if not finished:
+    """Every run has its line, even if it is unfinished or deleted, so that a part never reads as the whole."""
+    unfinished = [run for run in runs if not run.is_finished]
+    if len(unfinished) == len(runs):
         raise Refused("There is no result to download yet.")
+    missing = {"unfinished": [_of_unfinished(run) for run in unfinished], "deleted": [*map(_of_deleted, deleted)]}
+    missing = {why: lines for why, lines in missing.items() if lines}
     match kind:
         case "html":
-            title = finished[0].revision.spec.name
-            if deleted:
-                title += f" (without {counted(len(deleted), 'deleted result')})"
-            content = sheets_document(title, [sheet_of(run, sweep_point) for run in finished])
+            title = runs[0].revision.spec.name
+            if missing:
+                title += f" (without {' and '.join(counted(len(missing[why]), f'{why} result') for why in missing)})"
+            content = sheets_document(title, [sheet_of(run, point, region) for run in runs])
         case "json":
-            results = [result_json(run) for run in finished]
-            lost = {"deleted": [_of_deleted(each) for each in deleted]} if deleted else {}
-            content = json.dumps({"results": results, **lost}, indent=1)
+            content = json.dumps(
+                {"results": [result_json(run) for run in runs if run.is_finished], **missing}, indent=1
+            )
         case "csv":
-            gaps = ([_of_deleted(each).get(column) for column in COLUMNS] for each in deleted)
-            content = csv_table([COLUMNS, *map(_row, finished), *gaps])
+            lines = [_line(run) if run.is_finished else _of_unfinished(run) for run in runs] + missing.get(
+                "deleted", []
+            )
+            content = csv_table([COLUMNS, *([line.get(column) for column in COLUMNS] for line in lines)])
         case _:
             raise Http404
     return _file(content, name, kind)
 
 
 def result_json(run: Run) -> dict[str, Any]:
-    """As `whirl verify --json` has it. The provenance also has the page's own labelled lines."""
+    """As `whirl verify --json` has it, with the run's state. The provenance also has the page's labelled lines."""
     record = provenance(
         spec=run.revision.text.encode(),
         network_sha256=run.network.sha256,
@@ -118,13 +129,30 @@ def result_json(run: Run) -> dict[str, Any]:
         versions=run.versions,
     )
     record["networks_sha256"] = {name: other.sha256 for name, other in run.others.items()}
-    return {**run.result, "network": run.network.name, "provenance": record | provenance_of(run)}
+    return {
+        **run.result,
+        "state": run.state,
+        "check_again": run.reasons_to_check_again,
+        "network": run.network.name,
+        "provenance": record | provenance_of(run),
+    }
 
 
-def _row(run: Run) -> list[object]:
-    values = {**run.result, **(run.result.get("search") or {})}
-    values |= {"property": run.property_name, "network": run.network.name, "sha256": run.network.sha256}
-    return [values.get(column) for column in COLUMNS]
+def _names(run: Run) -> dict[str, str]:
+    return {"property": run.property_name, "network": run.network.name, "sha256": run.network.sha256}
+
+
+def _line(run: Run) -> dict[str, Any]:
+    """Its verdict is the one that its badge shows."""
+    line = {**run.result, **(run.result.get("search") or {}), **_names(run), "verdict": run.state}
+    if run.outdated:
+        why = " ".join(run.reasons_to_check_again)
+        line["summary"] = f"Its proofs need checking again. {why} An earlier version said: “{line['summary']}”"
+    return line
+
+
+def _of_unfinished(run: Run) -> dict[str, str]:
+    return _names(run) | {"verdict": run.state, "summary": "This run had not finished."}
 
 
 def _of_deleted(run: DeletedRun) -> dict[str, str]:

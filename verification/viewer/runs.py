@@ -128,22 +128,23 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
         "entry": getattr(run, "entry", None) if viewing.link is None or viewing.link.series_id else None,
         "is_unsettled": run.is_finished
+        and not run.outdated
         and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
-        "offers_map": sheet.reach is not None and not sheet.varied and not wants_map,
+        "offers_map": sheet.reach is not None and not (sheet.varied or wants_map or run.outdated),
         "lacks_map": wants_map and run.state in ("proved", "violated", "unknown") and sheet.map is None,
         "finer_map": finer_map(run),
         "faster": run.engine_options.engine == "paper" and limit_reached(run) == "timeout",
-        "lemma": lemma_offer(run) if viewing.can_edit else None,
+        "lemma": lemma_offer(run) if viewing.can_edit and not run.outdated else None,
     }
 
 
 def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
-    heading, cleared = run.state.capitalize(), sheet.standing.cleared
+    heading, cleared = sheet.heading, sheet.standing.cleared
     tried = len({probe.value for probe in sheet.progress.probes})  # a sweep comes back to its hard values
     aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
-        summary = sheet.result.summary
+        summary = sheet.summary
     elif run.state == "queued":
         summary = "Waiting in the queue." if place > 1 else "This run starts next."
     elif sheet.varied:

@@ -1,6 +1,7 @@
 """A stored run, in the form that the report package draws."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 
 from django.http import Http404, HttpRequest
@@ -31,7 +32,8 @@ def sheet_of(run: Run, sweep_point: int | None = None, region: int | None = None
             spec = spec_of(run.revision.text)
             problem = spec.problem(run.property_name, shape, run.overrides)
             case = Case(spec, shape, result, run.overrides) if result else None
-    return Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run), region)
+    sheet = Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run), region)
+    return replace(sheet, state=run.state, outdated=run.reasons_to_check_again)
 
 
 def chosen_point(request: HttpRequest, run: Run) -> int | None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from networks.models import StoredNetwork
 from verification.models import Batch, DeletedRun, Pin, Run
+from verification.states import OUTDATED, words_for
 from verification.viewer.sheets import cleared_of, settings_of, spec_of
 from whirlweb.core.report.drawing import text
 from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.
-STATES = ("running", "queued", "violated", "failed", "unknown", "vacuous", "cancelled", "deleted", "proved")
+STATES = ("running", "queued", "violated", OUTDATED, "failed", "unknown", "vacuous", "cancelled", "deleted", "proved")
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,15 @@ class Cell:
     @property
     def sentence(self) -> str:
         result = self.run.result
-        if not result:
+        if not result or self.run.outdated:
             return self.finding
         return result["reason"] if self.run.failure == Run.Failure.INPUT else result["summary"]
 
     @property
     def finding(self) -> str:
         """What the verdict alone does not tell, in a few words."""
+        if self.run.outdated:
+            return " ".join(self.run.reasons_to_check_again)
         result = self.run.result or {}
         if any(warning["kind"] == "no-tipping-point" for warning in result.get("warnings", ())):
             return "No tipping point: both ends agree"
@@ -93,7 +96,12 @@ class Table:
 
     @property
     def summary(self) -> str:
-        return ", ".join(f"{amount:,} {state}" for state, amount in self.tally.items()) or "No runs"
+        return ", ".join(f"{amount:,} {words_for(state, amount)}" for state, amount in self.tally.items()) or "No runs"
+
+    @property
+    def outdated(self) -> int:
+        """How many of its runs have proofs that need checking again."""
+        return sum(bool(cell and cell.run.outdated) for row in self.rows for cell in row.cells)
 
     @property
     def has_results(self) -> bool:

@@ -12,6 +12,7 @@ ICONS = {
     "violated": (RED, "M10.5 10.5l11 11M21.5 10.5l-11 11"),
     "failed": (RED, "M16 8v10M16 24v.1"),
     "unknown": (AMBER, QUESTION),
+    "outdated": (AMBER, "M23.5 18a7.8 7.8 0 1 1-1.5-7M23 7v5h-5"),
     "vacuous": (AMBER, "M9 23L23 9M16 9a7 7 0 1 0 .01 0"),
     "running": (BLUE, "M16 8a8 8 0 1 0 8 8"),
     "queued": (GREY, "M9 16h.1M16 16h.1M23 16h.1"),

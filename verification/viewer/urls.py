@@ -13,6 +13,7 @@ urlpatterns = [
     path("runs/<uuid:pk>/traces/<slug:role>/ask/", runs.ask, name="run-ask"),
     path("runs/<uuid:pk>/traces/<slug:role>/steps/", runs.steps, name="run-steps"),
     path("runs/<uuid:pk>/again/", actions.run_again, name="run-again"),
+    path("runs/<uuid:pk>/check-again/", actions.check_again, name="run-check-again"),
     path("runs/<uuid:pk>/explain/", actions.explain, name="run-explain"),
     path("runs/<uuid:pk>/lemma/", actions.make_lemma, name="run-lemma"),
     path("batches/<uuid:pk>/", batches.page, name="batch"),

@@ -15,6 +15,7 @@ from verification.access import get_spec
 from verification.models import Revision, Run, SeriesEntry
 from verification.runner import queue
 from verification.selectors import listed_runs, uses
+from verification.states import OUTDATED, words_for
 from whirlweb.common import limits
 from whirlweb.library.searching import mentions
 from whirlweb.teams.access import current_team
@@ -22,7 +23,8 @@ from whirlweb.teams.access import current_team
 PAGE_SIZE = 25
 # As the badges read: `unknown` is not a run that was cancelled, or that failed.
 STATES = {
-    "proved": Q(verdict="proved"),
+    "proved": Q(verdict="proved", outdated__isnull=True),
+    OUTDATED: Q(outdated__isnull=False),  # also a sweep that is violated, and has such proofs of other values
     "violated": Q(verdict="violated"),
     "unknown": Q(verdict="unknown", cancelled=False, failure=""),
     "vacuous": Q(verdict="vacuous"),
@@ -36,7 +38,7 @@ class Filters(forms.Form):
     q = forms.CharField(required=False, max_length=limits.NAME_LENGTH)
     verdict = forms.ChoiceField(
         required=False,
-        choices=[("", "Any verdict"), *((each, each.capitalize()) for each in STATES)],
+        choices=[("", "Any verdict"), *((each, words_for(each).capitalize()) for each in STATES)],
         widget=forms.Select({"aria-label": "Verdict"}),
     )
     spec = forms.UUIDField(required=False)
@@ -130,7 +132,9 @@ def series(request: HttpRequest) -> HttpResponse:
         rows = rows.filter(mentions(word, "name"))
     page = filters.page_of(rows.order_by("-created"))
     entries = SeriesEntry.objects.filter(series__in=list(page)).values("series")
-    extents = {row["series"]: row for row in entries.annotate(count=Count("step", distinct=True), last=Max("step"))}
+    outdated = Count("run", filter=Q(is_outdated=True))
+    counted = entries.annotate(count=Count("step", distinct=True), last=Max("step"), outdated=outdated)
+    extents = {row["series"]: row for row in counted}
     for each in page:
         each.extent = extents.get(each.pk)
     return _render(request, "series", filters, page)

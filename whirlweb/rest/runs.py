@@ -75,7 +75,9 @@ class Run(BaseModel):
     network: UUID
     networks: dict[str, UUID] = Field(description="Those beside the policy, by their names in the spec.")
     status: Progress
-    verdict: Verdict | None
+    verdict: Verdict | None = Field(description="As it was stored. Rely on `proved` only if `state` says so too.")
+    state: str = Field(description="As its badge: the status, the verdict, `cancelled`, `failed` or `outdated`.")
+    check_again: list[str] = Field(description="Why its proofs, made by an earlier version, need checking again.")
     cancelled: bool
     failure: str | None = Field(description="Why the engine gave no result: `input`, `memory`, `crash` or `lost`.")
     created: datetime
@@ -86,6 +88,7 @@ class Run(BaseModel):
 class RunFilters(Paging):
     status: Progress | None = None
     verdict: Verdict | None = None
+    outdated: bool | None = Field(None, description="Whether it has proofs that need checking again.")
     spec: UUID | None = None
     network: UUID | None = None
 
@@ -110,6 +113,8 @@ def list_runs(request: HttpRequest, filters: Query[RunFilters]) -> object:
         "revision__spec": filters.spec,
     }
     rows = listed_runs(current_team(request)).filter(**{key: value for key, value in wanted.items() if value})
+    if filters.outdated is not None:
+        rows = rows.filter(outdated__isnull=not filters.outdated)
     if filters.network:
         rows = rows.filter(uses(filters.network))
     return page_of(request, rows.prefetch_related(None).prefetch_related("pins"), filters, _present)
@@ -174,6 +179,13 @@ def cancel_run(request: HttpRequest, pk: UUID) -> object:
     return _present(request, run)
 
 
+@router.post("/runs/{uuid:pk}/check-again", response=answers(Run, 201))
+def check_run_again(request: HttpRequest, pk: UUID) -> object:
+    """Queues the same question as a new run, which takes this one's place in its series once it has a verdict."""
+    repeated = services.check_again(run=get_run(request, pk, edit=True), user=user_of(request))
+    return Status(201, _present(request, repeated))
+
+
 def _present(request: HttpRequest, run: StoredRun) -> dict[str, Any]:
     return {
         "id": run.pk,
@@ -184,6 +196,8 @@ def _present(request: HttpRequest, run: StoredRun) -> dict[str, Any]:
         "networks": {pin.name: pin.network_id for pin in run.pins.all()},
         "status": str(run.status),
         "verdict": run.verdict or None,
+        "state": run.state,
+        "check_again": run.reasons_to_check_again,
         "cancelled": run.cancelled,
         "failure": run.failure or None,
         "created": run.created,

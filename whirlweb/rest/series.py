@@ -31,7 +31,9 @@ class Entry(BaseModel):
     step: int
     property: str
     run: UUID | None
-    state: str = Field(description="The verdict, or `unfinished`, `cancelled`, `failed` or `deleted`.")
+    state: str = Field(description="The verdict, or `unfinished`, `cancelled`, `failed`, `outdated` or `deleted`.")
+    deleted_state: str | None = Field(description="What `state` was before the run was deleted.")
+    check_again: bool = Field(description="Whether it has proofs that need checking again. Its run says why.")
     limit: float | None = Field(description="The `proved_at` of a search.")
     failure_rate: float | None = Field(description="The share of simulated executions that failed.")
     reward: float | None
@@ -65,7 +67,9 @@ def _present_entry(request: HttpRequest, entry: Any) -> Entry:
         step=entry.step,
         property=entry.property_name,
         run=entry.run_id,
-        state=entry.shown_state,
+        state=entry.shown_state if entry.run_id else "deleted",
+        deleted_state=None if entry.run_id else entry.state,
+        check_again=entry.is_outdated,
         limit=entry.limit,
         failure_rate=entry.failure_rate,
         reward=entry.reward,

@@ -4,12 +4,21 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from verification.states import OUTDATED, words_for
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.drawing.svg import Markup, percent, tag
 from whirlweb.core.report.trace.plots import tick_labels
 from whirlweb.series.history import History, Point, Row
 
-SIGNS = {"proved": "✓", "violated": "✕", "unknown": "?", "vacuous": "∅", "failed": "!", "unfinished": "…"}
+SIGNS = {
+    "proved": "✓",
+    "violated": "✕",
+    "unknown": "?",
+    "vacuous": "∅",
+    "failed": "!",
+    "unfinished": "…",
+    OUTDATED: "↻",
+}
 MOST_SIGNED_COLUMNS = 40  # in narrower ones a sign does not fit
 MARK_HEIGHT, CELL_HEIGHT, CURVE_HEIGHT = 14, 28, 72
 LABELLED_STEPS = 5
@@ -56,10 +65,10 @@ def _blocks(tally: Counter[str], left: float, width: float, *, signed: bool) -> 
 
 def _describe(cell: list[Point], tally: Counter[str]) -> str:
     if len(cell) > 1:
-        counts = ", ".join(f"{count:,} {state}" for state, count in tally.items())
+        counts = ", ".join(f"{count:,} {words_for(state, count)}" for state, count in tally.items())
         return f"Steps {cell[0].step:,} to {cell[-1].step:,}: {counts}"
     [point] = cell
-    facts = [f"Step {point.step:,}: {point.shown_state}"]
+    facts = [f"Step {point.step:,}: {point.words}"]
     if point.limit is not None:
         facts.append(f"limit {text.number(point.limit)}")
     if point.failure_rate is not None:

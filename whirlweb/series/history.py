@@ -8,12 +8,14 @@ from itertools import pairwise
 from typing import NamedTuple
 from uuid import UUID
 
-from django.db.models import Case, Count, F, Max, QuerySet, Value, When
+from django.db.models import Case, Count, F, Max, Q, QuerySet, Value, When
 
 from verification.models import Series, SeriesEntry
+from verification.states import OUTDATED, words_for
 
 MOST_COLUMNS = 100  # each is then still wide enough to click
-VERDICTS = ("proved", "violated", "unknown", "vacuous")
+NOT_PROVED = ("violated", "unknown", "vacuous")
+VERDICTS = ("proved", *NOT_PROVED)
 
 
 class Point(NamedTuple):
@@ -25,6 +27,14 @@ class Point(NamedTuple):
     failure_rate: float | None
     reward: float | None
     question: str
+    is_deleted: bool = False
+
+    @property
+    def words(self) -> str:
+        """Its state, for a sentence."""
+        if self.is_deleted and self.shown_state != "deleted":
+            return f"deleted, and was {self.shown_state}"
+        return words_for(self.shown_state)
 
 
 @dataclass(frozen=True)
@@ -62,8 +72,14 @@ class History:
 
 
 def with_states(series: Series) -> QuerySet[SeriesEntry]:
-    state = Case(When(run=None, then=Value("deleted")), When(state="", then=Value("unfinished")), default=F("state"))
-    return series.entries.annotate(shown_state=state).order_by("step", "property_name")
+    """Deleting a run withdraws a proof, but hides no other verdict: the rest would read as if all had gone well."""
+    state = Case(
+        When(Q(run=None) & ~Q(state__in=NOT_PROVED), then=Value("deleted")),
+        When(state="", then=Value("unfinished")),
+        default=F("state"),
+    )
+    is_deleted = Case(When(run=None, then=True), default=False)
+    return series.entries.annotate(shown_state=state, is_deleted=is_deleted).order_by("step", "property_name")
 
 
 def stamp_of(series: Series) -> str:
@@ -101,7 +117,7 @@ def _row(points: list[Point], first: int, column_of: dict[int, int], columns: in
     for point in shown:
         cells[column_of[point.step]].append(point)
     losses = [loss for loss in losses_in(points) if loss.point.step >= first]
-    latest = next((point for point in reversed(shown) if point.shown_state in VERDICTS), None)
+    latest = next((point for point in reversed(shown) if point.shown_state in (*VERDICTS, OUTDATED)), None)
     tally = Counter(point.shown_state for point in shown).most_common()
     return Row(points[0].property_name, cells, losses, latest, tally)
 
@@ -109,7 +125,7 @@ def _row(points: list[Point], first: int, column_of: dict[int, int], columns: in
 def losses_in(points: Sequence[Point]) -> Iterator[Loss]:
     """After a proof: the first checkpoint without one, and the first with a counterexample.
 
-    A run that was cancelled, failed or has not finished says nothing either way.
+    A run that was cancelled, failed or has not finished, or whose proof needs checking again, says nothing either way.
     """
     last_proved, is_in_doubt = None, False
     for point in points:

@@ -6,15 +6,17 @@ from uuid import UUID
 
 from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 from django.urls import reverse
-from django.views.decorators.http import require_safe
+from django.views.decorators.http import require_POST, require_safe
 
-from verification.access import Viewing, view_series
+from verification.access import Viewing, get_series, view_series
 from verification.models import Series
+from verification.states import REASONS
 from whirlweb.common import limits
-from whirlweb.series import drawing
+from whirlweb.series import drawing, services
 from whirlweb.series.history import Point, history_of, stamp_of
+from whirlweb.teams.access import user_of
 
 LISTED_LOSSES = 3  # for each property, the latest ones; the strip marks them all
 
@@ -33,6 +35,13 @@ def live(request: HttpRequest, pk: UUID) -> HttpResponse:
     if request.GET.get("seen") == stamp_of(viewing.subject):
         return HttpResponse(status=204)
     return render(request, "series/history.html", _context(request, viewing))
+
+
+@require_POST
+def check_again(request: HttpRequest, pk: UUID) -> HttpResponse:
+    series = get_series(request, pk, edit=True)
+    services.check_outdated_again(series=series, user=user_of(request))
+    return redirect(series)
 
 
 def _context(request: HttpRequest, viewing: Viewing[Series]) -> dict[str, Any]:
@@ -66,8 +75,24 @@ def _context(request: HttpRequest, viewing: Viewing[Series]) -> dict[str, Any]:
         "rows": rows,
         "reward": drawing.reward_curve(history),
         "axis": drawing.axis(history) if rows else "",
+        **_gaps(series),
         "is_zoomed": bool(window),
         "source": f"{reverse('series-live', args=[series.pk])}?{urlencode({'seen': stamp, **window, **share})}",
+    }
+
+
+def _gaps(series: Series) -> dict[str, Any]:
+    """What the strips cannot be trusted for: results that were deleted, are being repeated, or need checking again."""
+    outdated = series.entries.filter(is_outdated=True, run__isnull=False)
+    runs = series.team.runs.filter(outdated__isnull=False, pk__in=outdated.values("run"))
+    keys = {key for each in runs.values_list("outdated", flat=True).distinct() for key in each}
+    return {
+        "deleted": series.entries.filter(run=None).count(),
+        "repeating": series.entries.exclude(successors=None).count(),
+        "outdated": outdated.count(),
+        "reasons": [reason for key, reason in REASONS.items() if key in keys],
+        "due": (due := outdated.filter(successors=None).count()),
+        "at_once": services.CHECKED_AT_ONCE if due > services.CHECKED_AT_ONCE else None,
     }
 
 

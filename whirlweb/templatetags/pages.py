@@ -6,9 +6,11 @@ from django import template
 from django.urls import reverse
 from django.utils.html import format_html
 
+from verification.states import words_for
 from whirlweb.teams.access import team_address
 
 register = template.Library()
+register.filter("in_words", words_for)  # of a run's state
 
 
 @register.simple_tag(takes_context=True)

@@ -33,6 +33,8 @@ class Sheet:
     provenance: Mapping[str, str] = field(default_factory=dict)
     region: int | None = None  # of the map: its counterexample is the one to show
     prefix: str = ""  # for ids and for keys in the address, where a page has several sheets
+    state: str = ""  # a stored run's, where that says more than its verdict: failed, queued or outdated
+    outdated: Sequence[str] = ()  # why the proofs in a stored result need checking again
 
     @classmethod
     def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
@@ -41,9 +43,19 @@ class Sheet:
 
     @property
     def tone(self) -> str:
-        if self.result is None:
-            return "running"
+        if self.state or self.result is None:
+            return self.state or "running"
         return "cancelled" if self.result.limit == "cancelled" else self.result.verdict
+
+    @property
+    def heading(self) -> str:
+        return "Needs checking again" if self.tone == "outdated" else self.tone.capitalize()
+
+    @property
+    def summary(self) -> str:
+        if self.result is None:
+            return "This run has not finished."
+        return f"An earlier version said: “{self.result.summary}”" if self.outdated else self.result.summary
 
     @property
     def time(self) -> str:
