@@ -103,6 +103,7 @@ def cancel(runs: QuerySet[Run]) -> None:
 @transaction.atomic
 def delete(runs: QuerySet[Run]) -> None:
     """Also deletes the batches that this leaves empty. The others remember what they lost."""
+    runs = Run.objects.filter(pk__in=list(runs.values_list("pk", flat=True)))  # a cancel may take one out of its series
     cancel(runs)  # so that no runner stores an event between the deletion of a run's events and of the run
     batches = list(runs.exclude(batch=None).values_list("batch", flat=True).distinct())
     for batch in Batch.objects.filter(pk__in=batches).order_by("pk").select_for_update(no_key=True):
