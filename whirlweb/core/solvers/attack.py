@@ -9,7 +9,7 @@ import numpy as np
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.runtime.tasks import Task
-from whirlweb.core.solvers.target import Target
+from whirlweb.core.solvers.target import Evaluation, Target
 
 BATCH_CELLS = 1_000_000  # points × the target's cost, in one evaluation
 CONSTRAINT_EMPHASIS = 8.0  # so the best point is deep in the goal and only just inside the constraints
@@ -108,12 +108,7 @@ class Attack:
             if step == steps - 1 or not target.size or not len(target.live):
                 break
             pace = rates * LAST_STEP_SHARE ** (step / steps)
-            scaled = evaluation.margins / self._scale
-            scaled = np.where(target.clause.deciding(scaled), scaled, np.inf)
-            with np.errstate(invalid="ignore"):
-                weights = np.nan_to_num(np.exp((scaled.min(axis=1, keepdims=True) - scaled) / pace))
-            gradient = self._tied(target.gradient(evaluation, weights / self._scale)) * width
-            gradient /= np.abs(gradient).max(axis=1, keepdims=True) + UNDERFLOW
+            gradient = self._uphill(evaluation, pace)
             momentum += MOMENTUM_RATE * (gradient - momentum)
             energy += max(ENERGY_RATE, 1 / (step + 1)) * (gradient**2 - energy)
             points = self._project(points + pace * width * momentum / (np.sqrt(energy) + LEAST_ENERGY))
@@ -121,6 +116,15 @@ class Attack:
         order = np.argsort(-best_scores, kind="stable")
         self.nearest = best[order]
         return self.nearest[best_scores[order] > 0]
+
+    def _uphill(self, evaluation: Evaluation, softness: np.ndarray) -> np.ndarray:
+        """The gradient of the soft minimum of the deciding margins, in box widths, with its largest entry ±1."""
+        scaled = evaluation.margins / self._scale
+        scaled = np.where(self._target.clause.deciding(scaled), scaled, np.inf)
+        with np.errstate(invalid="ignore"):
+            weights = np.nan_to_num(np.exp((scaled.min(axis=1, keepdims=True) - scaled) / softness))
+        gradient = self._tied(self._target.gradient(evaluation, weights / self._scale)) * (self._high - self._low)
+        return gradient / (np.abs(gradient).max(axis=1, keepdims=True) + UNDERFLOW)
 
     def repair(self, point: np.ndarray) -> np.ndarray | None:
         """A witness that Newton steps reach from a near miss, if any.
@@ -145,27 +149,29 @@ class Attack:
             atoms = np.flatnonzero(pinned)
             if not 0 < len(atoms) <= NEWTON_ATOMS or not width.any():
                 break
-            selection = np.zeros((len(atoms), target.size))
-            selection[np.arange(len(atoms)), atoms] = 1
-            jacobian = target.gradient(evaluation, selection) * width
-            norms = np.abs(jacobian).max(axis=1) + UNDERFLOW
-            wanted = (
-                np.where(target.comparisons.strict[atoms], STRICT_SPARE_SHARE * np.minimum(norms, 1), 0)
-                - margins[0, atoms]
-            )
-            with np.errstate(over="ignore"):
-                jacobian, wanted = (
-                    jacobian / norms[:, None],
-                    np.clip(wanted / norms, -LONGEST_STEP_WIDTHS, LONGEST_STEP_WIDTHS),
-                )
-            for _ in range(FACE_ROUNDS):
-                move = np.linalg.lstsq(jacobian, wanted, rcond=SINGULAR_SHARE)[0]
-                blocked = ((point <= target.low) & (move < 0)) | ((point >= target.high) & (move > 0))
-                if not blocked.any():
-                    break
-                jacobian[:, blocked] = 0
-            point = target.inside(point + move * width)
+            point = target.inside(point + self._newton_step(point, evaluation, atoms, width))
         return landed[-1] if landed else None
+
+    def _newton_step(
+        self, point: np.ndarray, evaluation: Evaluation, atoms: np.ndarray, width: np.ndarray
+    ) -> np.ndarray:
+        """The shortest move that would just meet these comparisons if they were linear, and does not leave a face."""
+        target = self._target
+        selection = np.zeros((len(atoms), target.size))
+        selection[np.arange(len(atoms)), atoms] = 1
+        jacobian = target.gradient(evaluation, selection) * width
+        norms = np.abs(jacobian).max(axis=1) + UNDERFLOW
+        spare = np.where(target.comparisons.strict[atoms], STRICT_SPARE_SHARE * np.minimum(norms, 1), 0)
+        with np.errstate(over="ignore"):
+            jacobian /= norms[:, None]
+            wanted = np.clip((spare - evaluation.margins[0, atoms]) / norms, -LONGEST_STEP_WIDTHS, LONGEST_STEP_WIDTHS)
+        for _ in range(FACE_ROUNDS):
+            move = np.linalg.lstsq(jacobian, wanted, rcond=SINGULAR_SHARE)[0]
+            blocked = ((point <= target.low) & (move < 0)) | ((point >= target.high) & (move > 0))
+            if not blocked.any():
+                break
+            jacobian[:, blocked] = 0
+        return move * width
 
     def witness(self, points: np.ndarray, accepts: Callable[[np.ndarray], bool]) -> np.ndarray | None:
         """The first acceptable one of the leading points, in round numbers if that costs little of its margin."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,30 +12,21 @@ import numpy as np
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.runtime.scheduler import Scheduler, Share
-from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
+from whirlweb.core.runtime.tasks import Budget, Task, after, first, wait_for
 from whirlweb.core.solvers.attack import Attack
-from whirlweb.core.solvers.available import WIDEST_MARGIN, pool
+from whirlweb.core.solvers.available import WIDEST_MARGIN
 from whirlweb.core.solvers.bounds.margins import Margins, open_margins, tightest
 from whirlweb.core.solvers.bounds.propagation import LONG_LOOKBACK, SHORT_LOOKBACK, Bounds
+from whirlweb.core.solvers.contest import FEW_VARIABLES, Contest
 from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unknown, Unsat
 from whirlweb.core.solvers.race import Race
 from whirlweb.core.solvers.simplify import simplify
 from whirlweb.core.solvers.softmax import by_differences
 from whirlweb.core.solvers.splitting.archive import Archive
-from whirlweb.core.solvers.splitting.examiner import MANY_VARIABLES
 from whirlweb.core.solvers.splitting.many_boxes import ManyBoxes
-from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
+from whirlweb.core.solvers.splitting.splitter import Splitter
 from whirlweb.core.solvers.target import Target
 
-FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
-SPLIT_HEAD_START_SECONDS = 0.1  # before the exact solvers begin, where variables are few
-LEADING_HEAD_START_SECONDS = 1.5  # the same, where splitting leads
-INTEGER_GRACE_SECONDS = 5.0  # for splitting, which is exact on integers, after a solver's near miss
-DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
-MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact solvers, so it takes the lead.
-LEADING_WEIGHT = 6  # its share of the time then; it tries points too
-HELPER_WEIGHT = 4  # and its share of the other cores, where the exact solvers have 1
-EXACT_HEAD_START_SECONDS = 1.0  # before splitting begins on a piecewise linear query of many variables
 LOGITS_LEAD_SECONDS = 15.0  # for which a softmax's goal is mainly asked of its logits
 LOGITS_WEIGHT = 6  # that question's share of the time meanwhile
 ATTACK_SAMPLES = 256  # at an effort of 1, which costs less than a solver's start
@@ -170,76 +160,11 @@ class Solver:
         margins = yield from self._margins(target, LONG_LOOKBACK if is_long_loop else SHORT_LOOKBACK)
         if not margins or not (margins := (yield from tightest(target, margins))):
             return Unsat("bounds")
-        fallbacks: list[Answer] = []
-
-        def conclusive(task: Task[Answer], *, even_at_a_boundary: bool, grace: float = 0) -> Task[Answer | None]:
-            answer = yield from task
-            if isinstance(answer, Boundary):
-                patience = Budget.of(grace)
-                yield from wait_for(lambda: patience.spent or bool(fallbacks))
-            if isinstance(answer, Unknown) or (isinstance(answer, Boundary) and not even_at_a_boundary):
-                fallbacks.append(answer)
-                return None
-            return answer
-
         race = Race(self.exact, self.scheduler, self._share, self.trouble, target, attack, query.accepts)
-        few = self.shortcuts and 0 < len(target.live) <= FEW_VARIABLES
-        grace = INTEGER_GRACE_SECONDS if few and target.integer[target.live].all() else 0
-        exact = conclusive(race.solve(margins), even_at_a_boundary=True, grace=grace)
-        exact = after(math.inf, exact, unless=lambda: may_use_workers() or bool(fallbacks))
-        leads = self.shortcuts and not target.has_steps and _open_neurons(target, margins.bounds) >= MANY_NEURONS
-        is_suited = len(target.live) <= MANY_VARIABLES or target.is_curved
-        if leads and is_suited:
-            exact = after(LEADING_HEAD_START_SECONDS, exact, unless=lambda: bool(fallbacks))
-        elif few and not target.has_steps:
-            exact = after(SPLIT_HEAD_START_SECONDS, exact, unless=lambda: bool(fallbacks))
-        else:
-            pool.warm_up()
-        tasks: dict[Task[Any], float] = {exact: DECIDING_WEIGHT}
-        if self.shortcuts and len(target.live) and (is_suited or leads):
-            delay = Budget.of(0 if is_suited else EXACT_HEAD_START_SECONDS)
-
-            def may_begin() -> bool:
-                return bool(fallbacks) or (delay.spent and (is_suited or self.scheduler.serves_only(self._share)))
-
-            def leads_now() -> bool:
-                return leads and may_use_workers()
-
-            splitting = self._split_when(may_begin, target, attack, query, margins.bounds, leads_now)
-            weight = LEADING_WEIGHT if leads else DECIDING_WEIGHT
-            tasks[conclusive(splitting, even_at_a_boundary=target.is_curved)] = weight
-        if self.shortcuts:
-            deciders = len(tasks)
-            tasks[until(lambda: len(fallbacks) == deciders, _keep_attacking(attack, query))] = 1
-        answer = yield from first(tasks)
-        return answer or min(fallbacks, key=lambda fallback: isinstance(fallback, Unknown))
-
-    def _split_when(
-        self,
-        may_begin: Callable[[], bool],
-        target: Target,
-        attack: Attack,
-        query: Query,
-        root: Bounds,
-        leads: Callable[[], bool],
-    ) -> Task[Answer]:
-        """If it `leads`, it takes most of the cores, but none from another lane's solver: that may be the proof."""
-        yield from wait_for(may_begin)
-        lane = Share(HELPER_WEIGHT * self._share.weight, HELPER_WEIGHT * self._share.seconds)
-
-        def has_the_cores() -> bool:
-            return leads() and self.scheduler.serves_only(self._share, lane)
-
-        helpers = Helpers(self.scheduler, lane, has_the_cores)
-        with self.scheduler.own_core(has_the_cores):
-            splitter = Splitter(target, attack, query.accepts, on_neurons=True, helpers=helpers, archive=self.archive)
-            return (yield from splitter.solve(root))
-
-
-def _open_neurons(target: Target, bounds: Bounds) -> int:
-    """Those that an exact solver would have to branch on or enclose."""
-    bending = (node for node in target.nodes if not node.is_linear)
-    return sum(int(node.is_unsettled(*bounds.operands[node.index][0]).sum()) for node in bending)
+        contest = Contest(race, margins, self.archive, may_use_workers)
+        if not self.shortcuts:
+            return (yield from contest.among_exact_solvers())
+        return (yield from contest.among_all(_keep_attacking(attack, query)))
 
 
 def _attack(attack: Attack, query: Query, starts: Sequence[np.ndarray], effort: int) -> Task[Sat | None]:

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.runtime.scheduler import Scheduler, Share
+from whirlweb.core.runtime.scheduler import Job, Scheduler, Share
 from whirlweb.core.runtime.tasks import IDLE, Budget, Task
 from whirlweb.core.solvers.attack import Attack
 from whirlweb.core.solvers.available import BACKENDS
 from whirlweb.core.solvers.bounds.margins import Margins
-from whirlweb.core.solvers.milp.encoding import Encoding, TooLarge
+from whirlweb.core.solvers.milp.encoding import Encoding, NoProgram
 from whirlweb.core.solvers.milp.program_builder import OutOfScale
 from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.target import Target
@@ -73,8 +73,8 @@ class Race:
                     return inner
         except OutOfScale:
             return Unknown("some values have no bounds small enough for a solver")
-        except TooLarge:
-            return Unknown("the network is too large for an exact solver")
+        except NoProgram as refusal:
+            return Unknown(str(refusal))
         return Boundary(outcome.solver)
 
     def _run(self, encoding: Encoding) -> Task[Sat | Unsat | Unknown | _Near]:
@@ -82,16 +82,7 @@ class Race:
         outcome: Unsat | Unknown | _Near = Unknown("no solver is installed")
         patience = Budget.of(np.inf)
         with ExitStack() as stack:
-            jobs = {
-                name: stack.enter_context(
-                    self.scheduler.job(
-                        BACKENDS[name].solve, encoding.program, lane=self.share, weight=BACKENDS[name].weight
-                    )
-                )
-                for name in self.solvers
-            }
-            if len(jobs) > 1 and "marabou" in jobs:
-                jobs["marabou"].most_megabytes = MARABOU_MEGABYTES
+            jobs = self._start(stack, encoding)
             while jobs and not patience.spent:
                 if not (name := next((name for name, job in jobs.items() if job.done), None)):
                     yield IDLE
@@ -116,6 +107,17 @@ class Race:
                 elif not isinstance(outcome, Unsat):
                     outcome = _Near(job.result.values, name)
         return outcome
+
+    def _start(self, stack: ExitStack, encoding: Encoding) -> dict[str, Job]:
+        """A job for each solver, which ends when the stack is left."""
+        jobs = {}
+        for name in self.solvers:
+            backend = BACKENDS[name]
+            job = self.scheduler.job(backend.solve, encoding.program, lane=self.share, weight=backend.weight)
+            jobs[name] = stack.enter_context(job)
+        if len(jobs) > 1 and "marabou" in jobs:
+            jobs["marabou"].most_megabytes = MARABOU_MEGABYTES
+        return jobs
 
     def _witness(self, start: np.ndarray) -> Task[np.ndarray | None]:
         repaired = self.attack.repair(start)

@@ -118,14 +118,24 @@ def thinned(generators: np.ndarray, count: int, scale: np.ndarray) -> np.ndarray
     The longest are kept. Each of the others lengthens the kept one that is most nearly parallel to it, and what that
     leaves of it is wrapped. Lengths and angles are measured after stretching the whole set to be round.
     """
-    pieces, _, elements = generators.shape
+    elements = generators.shape[2]
     scaled = generators / scale
     variances, axes = _principal_axes(scaled)
     widths = np.sqrt(variances + FLATTEST_SHARE * variances[:, -1:] + np.finfo(float).tiny)[:, None]
     rounded = scaled @ axes / widths
     order = np.argsort(-np.einsum("pge,pge->pg", rounded, rounded), axis=1)
-    rounded, rows = np.take_along_axis(rounded, order[:, :, None], axis=1), np.arange(pieces)[:, None]
+    rounded = np.take_along_axis(rounded, order[:, :, None], axis=1)
     kept, others = rounded[:, : count - elements], rounded[:, count - elements :]
+    longer, left_over = _merged_into_nearest(kept, others)
+    back = widths.transpose(0, 2, 1) * axes.transpose(0, 2, 1)
+    room = SKEW_SHARE * spread(scaled).max(axis=1)
+    rest = _wrapped_along(left_over @ back, _principal_axes(left_over @ back)[1], room)
+    return np.concatenate([longer @ back, rest], axis=1) * scale
+
+
+def _merged_into_nearest(kept: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kept generators, each lengthened by the others that are nearest to parallel; and what is left of those."""
+    rows = np.arange(len(kept))[:, None]
     lengths = np.sqrt(np.einsum("pge,pge->pg", kept, kept))
     units = kept / np.maximum(lengths, np.finfo(float).tiny)[:, :, None]
     shadows = others @ units.transpose(0, 2, 1)  # [piece, other, kept]
@@ -134,10 +144,7 @@ def thinned(generators: np.ndarray, count: int, scale: np.ndarray) -> np.ndarray
     left_over = others - shadow * units[rows, nearest]
     gains = np.bincount((rows * kept.shape[1] + nearest).ravel(), np.abs(shadow).ravel(), lengths.size)
     longer = units * (lengths + gains.reshape(lengths.shape))[:, :, None]
-    back = widths.transpose(0, 2, 1) * axes.transpose(0, 2, 1)
-    room = SKEW_SHARE * spread(scaled).max(axis=1)
-    rest = _wrapped_along(left_over @ back, _principal_axes(left_over @ back)[1], room)
-    return np.concatenate([longer @ back, rest], axis=1) * scale
+    return longer, left_over
 
 
 def hull(sets: Zonotopes, firsts: np.ndarray, scale: np.ndarray) -> Zonotopes:

@@ -122,15 +122,7 @@ class Bounds:
                 low, high = _intersect((low, high), forms[-1].interval)
             if node.index in self._known:
                 low, high = _intersect((low, high), self._known[node.index][place])
-            if isinstance(node, Alias):
-                low, high = self._summarise(node, linear, low, high, room)
-            elif isinstance(node, Difference) and not place and node.base.index in self.operands:  # bounded already
-                least, most = self.operands[node.base.index][0]
-                low, high = _intersect((low, high), (least[:, node.places], most[:, node.places]))
-            elif self._tightens and any(block.source != VARIABLES for block in linear.blocks):
-                tighten = self._tighten_large if self._is_large else self._tighten
-                yield from tighten(linear, np.argwhere(node.is_unsettled(low, high)), low, high, room)
-            operands.append((low, high))
+            operands.append((yield from self._narrowed(node, place, low, high, room)))
             rooms.append(room)
         self._store(node, operands, rooms)
         if self._forms and node.is_discrete:
@@ -138,6 +130,19 @@ class Bounds:
         elif self._forms:
             self._forms.keep_between(node, self.planes[node.index], forms, operands)
         yield
+
+    def _narrowed(self, node: Node, place: int, low: np.ndarray, high: np.ndarray, room: np.ndarray) -> Task[Interval]:
+        """The rough interval of one operand, narrowed by backward passes where those can gain anything."""
+        linear = self.circuit.operands(node)[place]
+        if isinstance(node, Alias):
+            return self._summarise(node, linear, low, high, room)
+        if isinstance(node, Difference) and place == 0 and node.base.index in self.operands:  # bounded already
+            least, most = self.operands[node.base.index][0]
+            return _intersect((low, high), (least[:, node.places], most[:, node.places]))
+        if self._tightens and any(block.source != VARIABLES for block in linear.blocks):
+            tighten = self._tighten_large if self._is_large else self._tighten
+            yield from tighten(linear, np.argwhere(node.is_unsettled(low, high)), low, high, room)
+        return low, high
 
     @np.errstate(all="ignore")
     def _store(self, node: Node, operands: list[Interval], rooms: list[np.ndarray]) -> None:

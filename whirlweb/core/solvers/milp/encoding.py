@@ -23,12 +23,11 @@ from whirlweb.core.solvers.target import Target
 Cuts = Mapping[tuple[int, int], list[float]]  # (node, element) → where its enclosure is cut into pieces
 ON_CURVE_SHARE = 1e-8  # of its span, if under 1: a solver comes no closer, so a cut would gain nothing
 MOST_WEIGHTS = 3_000_000  # of large layers in one program; more take seconds to write out, and no solver gets through
+TOO_LARGE = "the network is too large for an exact solver"
 
 
-class TooLarge(Exception):
-    """The network has too many weights to write out for a solver."""
-
-    pass
+class NoProgram(Exception):
+    """The target cannot be written as a program. The message says why."""
 
 
 class _Curve(NamedTuple):
@@ -50,7 +49,7 @@ class Encoding:
 
     def __init__(self, target: Target, margins: Margins, cuts: Cuts, spare: float = 0.0) -> None:
         if target.layer_weights > MOST_WEIGHTS:
-            raise TooLarge
+            raise NoProgram(TOO_LARGE)
         self._target, self._bounds, self._cuts, self._spare = target, margins.bounds, cuts, spare
         self._builder = ProgramBuilder()
         self._asked: Asked = {}
@@ -109,7 +108,7 @@ class Encoding:
                 return result
             case Product() | Smooth():
                 return self._curve(node, operands, intervals, (least, most), (node.index, 0))
-        raise TypeError(f"cannot encode a {type(node).__name__} node")
+        raise NoProgram(f"no exact solver takes a {type(node).__name__} node")
 
     def _relu(self, x: Affine, low: np.ndarray, high: np.ndarray) -> Affine:
         open_ = np.flatnonzero((low < 0) & (high > 0))
@@ -160,7 +159,7 @@ class Encoding:
 def _written_out(x: Affine, weights: Chain) -> Affine:
     for factor in weights.factors:
         if factor.shape[1] * len(np.unique(x.wires)) > MOST_WEIGHTS:
-            raise TooLarge
+            raise NoProgram(TOO_LARGE)
         x = x.linear_map(factor.written_out.T)
     return x
 

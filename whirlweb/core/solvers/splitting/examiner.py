@@ -140,11 +140,7 @@ class Examiner:
         target, boxes, margins = self.target, opened.boxes, opened.margins
         size, whole_widths = np.maximum(np.abs(boxes.low), np.abs(boxes.high)), (target.high - target.low)[target.live]
         resolution = FINEST_SHARE_OF_VALUE * size + FINEST_SHARE_OF_RANGE * whole_widths
-        hair = BOUNDARY_MARGIN * target.units + 2 * target.comparisons.doubt
-        on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < hair)))
-        # A box that clipping has just cut down to a point has yet to be bounded as one.
-        is_a_point = ~(opened.earlier_widths > resolution).any(axis=1)
-        finished = on_boundary[opened.rows] | self._overflows(opened) | is_a_point
+        finished = self._cannot_be_settled(opened, resolution)
         self.grazed.update(boxes.origin[finished].tolist())
 
         divisible = boxes.high - boxes.low > resolution
@@ -163,6 +159,15 @@ class Examiner:
         if opened.slack is not None:
             parts.append(self._either_side(boxes.at(by_neuron), opened.slack[by_neuron].argmax(axis=1)))
         return Boxes.joined(parts)
+
+    def _cannot_be_settled(self, opened: Open, resolution: np.ndarray) -> np.ndarray:
+        """The boxes that no dividing would close: on the boundary of a strict comparison, overflowing, or points."""
+        target, margins = self.target, opened.margins
+        touch = BOUNDARY_MARGIN * target.units + 2 * target.comparisons.doubt
+        on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < touch)))
+        # A box that clipping has just cut down to a point has yet to be bounded as one.
+        is_a_point = ~(opened.earlier_widths > resolution).any(axis=1)
+        return on_boundary[opened.rows] | self._overflows(opened) | is_a_point
 
     def _split_scores(self, opened: Open) -> np.ndarray:
         widths = opened.boxes.high - opened.boxes.low
