@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from whirlweb.core.environments.conformance.binding import model_of
 from whirlweb.core.environments.conformance.checking import conform
 from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.environments.conformance.simulator import Action, Agent, Replay
-from whirlweb.core.environments.conformance.stepping import Stepper
+from whirlweb.core.environments.running import Runner
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
 from whirlweb.core.policies.lowering.network import Network
@@ -34,11 +34,11 @@ class System:
 
     def step(self, state: Values, choices: Values | None = None, *, seed: int | None = None) -> dict[str, np.ndarray]:
         """The next state, with its outputs. What the environment chooses in it is from `choices`, or else random."""
-        return Stepper(self._model, seed).step(state, choices or {})
+        return self._runner.step(state, choices or {}, seed)
 
     def simulate(self, start: Values | None = None, *, steps: int = 100, seed: int | None = None) -> Trace:
-        """One random execution, from a random initial state unless `start` is given. It stops at a terminal state."""
-        return Stepper(self._model, seed).simulate(start, steps)
+        """One random execution, from `start` or a random initial state, until it is terminal or leaves a range."""
+        return self._runner.simulate(start, steps, seed)
 
     def conform(
         self,
@@ -71,6 +71,10 @@ class System:
         """Starts a `gymnasium.Env` in the trace's first state, by `place(state)` if given, and lets the policy act."""
         place = place or partial(simulator.place_by_state_attribute, self._model, environment)
         return simulator.replay(self._model, trace, Agent(self._model.network, environment, action), place)
+
+    @cached_property
+    def _runner(self) -> Runner:
+        return Runner(self._model)
 
     def _recorded(self, path: Path) -> list[Episode]:
         with about(str(path)):

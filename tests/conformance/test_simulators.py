@@ -123,3 +123,25 @@ def test_a_trace_replays_in_the_simulator_only_if_the_model_is_right(system_of):
 
     assert replayed().follows and replayed().terminated
     assert replayed(push=9).departs_at == 1
+
+
+def test_a_simulation_meets_conditions_that_chance_would_not(cases):
+    system = tank(
+        cases,
+        "abs(next(sum(parts)) - sum(parts) - 1) <= 1e-4 and abs(next(level) - next(parts)[0] * next(parts)[1]) <= 1e-4",
+        parts={"range": [0, 9], "shape": [3]},
+    )
+    state = {"level": 1, "parts": [1, 2, 3]}
+    for chosen in ({}, {"level": 2.5}):
+        after = system.step(state, chosen, seed=0)
+        assert after["parts"].sum() == pytest.approx(7, abs=1e-4)
+        assert after["parts"][:2].prod() == pytest.approx(chosen.get("level", after["level"]), abs=1e-4)
+    with pytest.raises(SpecError, match="no successor"):
+        system.step({"level": 1, "parts": [9, 9, 9]}, seed=0)
+
+
+def test_a_simulation_stops_where_it_leaves_a_range(cases):
+    system = tank(cases, "next(level) == 3 * level")
+    assert system.simulate(steps=9).arrays["level"].tolist() == [1, 3, 9, 27]
+    with pytest.raises(SpecError, match="level is outside its range"):
+        system.step({"level": 27})

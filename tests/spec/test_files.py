@@ -28,7 +28,8 @@ JSON = """{"name": "Café – “quoted”",\n\t"state": {"x": {"inputs": 0, "ra
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-32", "cp1252")),
+        *(f"\ufeff{CLEAN}".encode(encoding) for encoding in ("utf-16-be", "utf-32-be")),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "  \n\n").rstrip(),

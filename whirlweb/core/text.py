@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 import difflib
+import logging
 import re
 from collections.abc import Iterable, Sequence
 
-_BYTE_ORDER_MARKS = (  # UTF-32's begins like UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it warns, wrongly, of every empty file
 
 
 def plural(amount: int, noun: str) -> str:
@@ -70,21 +64,9 @@ def choices(word: str, known: Iterable[str], what: str) -> str:
     return suggestion(word, names) or (f" The {what} are: {listing(names, 20)}." if names else f" There are no {what}.")
 
 
-def decoded(content: bytes, errors: str = "strict") -> str:
-    """In whichever usual encoding it has. `errors` says what becomes of bytes that fit none, as in `bytes.decode`."""
-    if encoding := _evident_encoding(content):
-        return content.decode(encoding, errors)
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors)
+def decoded(content: bytes) -> str:
+    """A file's text: in the encoding that its byte-order mark names, or else UTF-8, or else Windows' Western one."""
+    from bs4.dammit import UnicodeDammit  # slow to import
 
-
-def _evident_encoding(content: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:200]  # in UTF-16, every other byte of Latin text is zero
-    if head[1::2].count(0) > len(head) / 3:
-        return "utf-16-le"
-    return "utf-16-be" if head[0::2].count(0) > len(head) / 3 else None
+    # Latin-1 reads any bytes, so the library never goes on to guess from statistics.
+    return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""

@@ -7,8 +7,8 @@ _SIGNS = {"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\
 
 
 def plain_text(content: bytes) -> str:
-    """With plain line ends, spaces and minus signs."""
-    text = decoded(content, errors="replace")
+    """The file's text, with plain line ends, spaces and minus signs."""
+    text = decoded(content)
     for odd, plain in (_LINE_ENDS | _SIGNS).items():  # `translate` is far slower, unless the text is all ASCII
         text = text.replace(odd, plain)
     return text

@@ -42,14 +42,12 @@ class Fitter:
     `exact` is [state, element], and marks the values that have no such error. They are never moved.
     """
 
-    def __init__(
-        self, layout: Layout, constraints: Constraints, rounding: np.ndarray, exact: np.ndarray | None = None
-    ) -> None:
+    def __init__(self, layout: Layout, constraints: Constraints, rounding: np.ndarray, exact: np.ndarray) -> None:
         self._layout, self._constraints = layout, constraints
         self._movable = np.flatnonzero(layout.low < layout.high)
         self._whole = layout.integer[self._movable]
         self._unit = np.where(layout.integer, 1, rounding)[self._movable]
-        self._exact = exact
+        self._exact = exact[:, self._movable]
 
     def fit(self, states: np.ndarray, first: int) -> np.ndarray | None:
         """The fitted run, or None. `states` is [state, element], and those before `first` are taken to be right."""
@@ -61,10 +59,6 @@ class Fitter:
                 return fitted
         return None
 
-    def _is_exact(self, place: int) -> np.ndarray:
-        """For each movable element."""
-        return np.zeros(len(self._movable), bool) if self._exact is None else self._exact[place, self._movable]
-
     def _starts(self, states: np.ndarray, first: int) -> Iterator[np.ndarray]:
         """The run itself, and then those in which its last step takes another branch. No slope leads to those."""
         yield states.copy()
@@ -75,7 +69,7 @@ class Fitter:
 
         present = failure(states)
         for place in range(max(first, last - 1), last + 1):
-            for column in np.flatnonzero(~self._is_exact(place)):
+            for column in np.flatnonzero(~self._exact[place]):
                 element, unit = self._movable[column], self._unit[column]
                 low, high, value = layout.low[element], layout.high[element], states[place, element]
                 for other in dict.fromkeys(np.clip([value + unit, value - unit, low, high], low, high)):
@@ -105,7 +99,7 @@ class Fitter:
     def _linearised(self, states: np.ndarray, place: int) -> _Linearised:
         pair = states[[max(place - 1, 0), place]]
         excess, slopes = self._differences(pair, place)
-        is_exact = np.array([self._is_exact(max(place - 1, 0)), self._is_exact(place)])
+        is_exact = self._exact[[max(place - 1, 0), place]]
         arithmetic = SLACK * (np.abs(slopes) * np.abs(pair[:, self._movable]) / self._unit).sum(axis=(1, 2))
         slopes = slopes * ~is_exact
         allowed = np.abs(slopes[:, :, ~self._whole]).sum(axis=(1, 2))

@@ -18,6 +18,7 @@ MAGIC = npy.MAGIC_PREFIX
 
 
 def read_npz(members: dict[str, bytes], inputs: int | None) -> Table:
+    """The table of the only array, or of the one whose name says that it holds observations."""
     names = [name for name, content in members.items() if content.startswith(MAGIC)]
     chosen = names if len(names) == 1 else [name for name in names if OBSERVATION.match(name)]
     if len(chosen) != 1:
@@ -27,6 +28,7 @@ def read_npz(members: dict[str, bytes], inputs: int | None) -> Table:
 
 
 def read_npy(content: bytes, inputs: int | None) -> Table:
+    """The table of an array, with as many of its last axes joined as make `inputs` columns."""
     array = read_array(content)
     if fields := array.dtype.names:
         sizes = {name: math.prod(array.dtype[name].shape) for name in fields}
@@ -45,6 +47,7 @@ def read_npy(content: bytes, inputs: int | None) -> Table:
 
 
 def read_array(content: bytes) -> np.ndarray:
+    """The numbers in an .npy file. Its size is checked before any memory is taken."""
     file = io.BytesIO(content)
     damaged = NetworkError("it starts like a NumPy file but is cut short or damaged. Save it again.")
     try:

@@ -31,16 +31,20 @@ _REMARK = re.compile(
 
 
 class Row(NamedTuple):
+    """The cells of a line that is not empty."""
+
     line: int
     cells: list[str]
 
 
 def read_text(text: str) -> Table:
+    """The table of numbers in a text, without its titles, comments and totals. Raises NetworkError."""
     if is_records(text):
         return read_records(text)
     _require_small(text)
     text = _without_brackets(re.sub(r"np\.\w+\(([^()]{0,40})\)", r"\1", text))
     limits.require(text.count("\n"), limits.RECORDED_LINES, "lines")
+    # csv.Sniffer would cut decimal commas in two, and take a semicolon in a column of remarks for the delimiter.
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(text, candidate))
     read_carefully = partial(_read_carefully, delimiter=delimiter)
     return read_plain(text, delimiter, read_carefully) or read_carefully(text)

@@ -26,16 +26,18 @@ def _plain(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is one of the usual ways to write that there is no value."""
     return cell.lower() in _MISSING
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either decimal mark, a percentage or a truth value."""
     cell = _plain(cell).removesuffix("%").rstrip()
     return bool(_WITH_POINT.fullmatch(cell) or _WITH_COMMA.fullmatch(cell)) or cell in ("inf", "-inf")
 
 
 class NumberReader:
-    """Whether '1,250' is a fraction or a thousand is settled by the file's other cells, and never guessed."""
+    """Reads a file's numbers. Whether '1,250' is a fraction or a thousand is settled by its other cells."""
 
     def __init__(self, cells: Iterable[str]) -> None:
         self._marks: set[str] = set()
@@ -46,6 +48,7 @@ class NumberReader:
                 self._marks.update("" if point == comma else "." if point else ",")
 
     def column(self, cells: list[str], lines: list[int], label: str) -> np.ndarray:
+        """The cells as numbers, with NaN for those that are missing. `lines` and `label` are for errors."""
         if "," not in self._marks:
             with suppress(ValueError):
                 return np.array([float(cell) for cell in cells])

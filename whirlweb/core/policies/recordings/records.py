@@ -17,7 +17,7 @@ _SPACE = re.compile(r"(?:\s|(?:#|//|```).*)*+")  # with comments, and the fence 
 
 
 def is_records(text: str) -> bool:
-    """Not a table that only has a line of JSON above it."""
+    """Whether the text is JSON objects, and not a table that only has a line of JSON above it."""
     start = _after_space(text, 0)
     return bool(re.match(r'(\[\s*)?\{\s*"', text[start : start + 200]) and re.search(r"[{}\[\]`]", _last_line(text)))
 
@@ -32,7 +32,7 @@ def _after_space(text: str, position: int) -> int:
 
 
 def read_records(text: str) -> Table:
-    """Each key gives a column, or one for each element of its list."""
+    """The objects as a table: each key gives a column, or one for each element of its list."""
     fields = _fields(_objects(text))
     blocks = {key: block for key, cells in fields.items() if (block := _numbers(key, cells)) is not None}
     if not blocks:

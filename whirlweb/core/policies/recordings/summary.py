@@ -25,6 +25,8 @@ MARGIN = 0.05  # of the span that was seen, on each side: a recording seldom hol
 
 @dataclass(frozen=True)
 class Column:
+    """What one column was seen to take, and the range that is proposed for it."""
+
     name: str  # empty without a header
     least: float
     most: float
@@ -35,6 +37,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Window:
+    """Columns that make a sliding window, and the range that is proposed for them."""
+
     positions: tuple[int, ...]  # oldest first
     index: str  # the same, as a spec's index into the flat input
     name: str
@@ -44,12 +48,15 @@ class Window:
 
 @dataclass(frozen=True)
 class Recording:
+    """A summary of the columns that are the network's inputs."""
+
     rows: int
     columns: tuple[Column, ...]
     windows: tuple[Window, ...]
     notes: tuple[str, ...]
 
     def as_json(self) -> dict[str, Any]:
+        """The same as plain dicts and lists."""
         return asdict(self)
 
 
@@ -65,13 +72,13 @@ class Survey:
 
 
 def read_recording(name: str, content: bytes, inputs: int | None = None) -> Recording:
-    """A row for each step, in order. `inputs` is the size of the network's flat input. Raises NetworkError."""
+    """The summary of a file with a row for each step, for a network with `inputs` inputs. Raises NetworkError."""
     with about(name):
         return _recording(fitted(_reader(content)(inputs), inputs))
 
 
 def survey_recording(name: str, content: bytes, sizes: Sequence[int]) -> Survey:
-    """The inputs are as many as the first of `sizes` that fits. A file with a header need not fit any."""
+    """The summary of all columns. The inputs are as many as the first of `sizes` that fits, if one does."""
     with about(name):
         read, misfits = _reader(content), []
         for size in sizes:

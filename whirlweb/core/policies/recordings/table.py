@@ -17,6 +17,8 @@ _OUTCOME = r"(actions?|rewards?|returns?|dones?|terminal|terminated|truncated|in
 
 @dataclass(frozen=True)
 class Table:
+    """A file's numbers, with the names of their columns and notes on what was left out."""
+
     values: np.ndarray  # [row, column], with NaN where a value is missing
     names: list[str]  # empty strings where there is no header
     notes: list[str] = field(default_factory=list)
@@ -24,7 +26,7 @@ class Table:
 
 
 def fitted(table: Table, inputs: int | None) -> Table:
-    """One column for each input. Columns are left out only where that gives exactly the right number."""
+    """The table with one column for each input. Others are left out only where exactly the inputs remain."""
     rows, width = table.values.shape
     if width == inputs:
         odd = [name for name in table.names if name and re.fullmatch(f"(?i){_CLOCK}|{RUN}|{_OUTCOME}", name)]
@@ -61,7 +63,7 @@ def fitted(table: Table, inputs: int | None) -> Table:
 
 
 def plain_name(name: str) -> str:
-    """'Next_obs' from 'Next obs (m)'."""
+    """A column's name without its unit or spaces: 'Next_obs' from 'Next obs (m)'."""
     return re.sub(r"\s*\(.*\)$", "", name).replace(" ", "_")
 
 
@@ -72,4 +74,5 @@ def _run_by_run(table: Table) -> Table:
 
 
 def listed(names: list[str]) -> str:
+    """The first few names, for a message."""
     return ", ".join(name[:40] for name in names[:8]) + (", …" if len(names) > 8 else "")

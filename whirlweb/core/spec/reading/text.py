@@ -22,21 +22,14 @@ _SIGNS = str.maketrans(
 
 def decode(content: bytes | str, source: str = "") -> str:
     """The text, whatever its encoding, with plain line ends."""
-    text = content if isinstance(content, str) else _decode_bytes(content)
-    if text is None or "\0" in text:
-        raise SpecError("This is not a text file. A spec is YAML, JSON or VNN-LIB.", Place.of(source))
+    text = content if isinstance(content, str) else decoded(content)
+    if "\0" in text:
+        raise SpecError("This is not a text file. A spec is YAML, JSON or VNN-LIB, in UTF-8.", Place.of(source))
     return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _decode_bytes(content: bytes) -> str | None:
-    try:
-        return decoded(content)
-    except UnicodeDecodeError:
-        return None
-
-
 def plain_signs(expression: str) -> str:
-    """An expression, number or index on one line, in ASCII signs."""
+    """The expression, number or index on one line, in ASCII signs."""
     if not expression.isascii():
         expression = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"**\g<0>", expression)
         expression = re.sub("(?<![\\d.])[¼-¾⅐-⅞]", r"(\g<0>)", expression)
