@@ -15,6 +15,8 @@ from whirlweb.core.system.model import Model
 
 
 def abstracted(model: Model, masks: Mapping[str, np.ndarray]) -> Model:
+    """The model without the conditions that mention the marked elements. `masks` is by variable name."""
+
     def is_marked(leaf: Expr, _: bool) -> np.ndarray | bool:
         return masks.get(leaf.name, False) if isinstance(leaf, StateRef) else False
 

@@ -14,12 +14,12 @@ from whirlweb.core.engine.simulation.failure_search import Batch, Sampler
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Budget, Task, within
 
-BATCH = 1000
-BREEDING_AFTER = 3  # batches; failures that are rarer than that are bred from the closest calls
+BATCH_EPISODES = 1000
+FRUITLESS_BATCHES = 3  # after which it also varies the closest calls
 
 
 def many_counterexamples(goal: Goal, count: int, options: Options, seed: int) -> list[Trace]:
-    """Up to `count`, each replayed. They are drawn uniformly as far as that finds any, so that they spread widely."""
+    """Up to `count` replayed counterexamples. They are drawn uniformly while that finds any, to spread widely."""
     found: dict[bytes, Trace] = {}
     episodes = Episodes(goal, options.most_states)
     if episodes.can_simulate:
@@ -31,11 +31,11 @@ def many_counterexamples(goal: Goal, count: int, options: Options, seed: int) ->
 
 def _gather(episodes: Episodes, sampler: Sampler, count: int, found: dict[bytes, Trace]) -> Task[None]:
     goal, end = episodes.goal, episodes.goal.complete_at
-    depth, size, fruitless = min(end or USUAL_DEPTH_STATES, episodes.most_states), BATCH, 0
+    depth, size, fruitless = min(end or USUAL_DEPTH_STATES, episodes.most_states), BATCH_EPISODES, 0
     while len(found) < count:
         before = len(found)
         rollouts = yield from (
-            sampler.varied() if fruitless >= BREEDING_AFTER and fruitless % 2 else sampler.drawn(size, depth)
+            sampler.varied() if fruitless >= FRUITLESS_BATCHES and fruitless % 2 else sampler.drawn(size, depth)
         )
         if sampler.first is None:
             return

@@ -11,6 +11,8 @@ LONGEST_EPISODE = 100_000  # states
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """The limits and choices for one check."""
+
     timeout: float = 300.0  # seconds for the whole property
     max_k: int = USUAL_MAX_K
     solver: SolverChoice = "auto"
@@ -26,4 +28,5 @@ class Options:
 
     @property
     def most_states(self) -> int:
+        """How far a whole episode may be followed."""
         return LONGEST_EPISODE if self.goes_deeper else self.max_k

@@ -19,6 +19,7 @@ def provenance(
     options: Options,
     versions: Mapping[str, str],
 ) -> dict[str, Any]:
+    """The record that is stored beside a result, as JSON."""
     return {
         "spec_sha256": hashlib.sha256(spec).hexdigest(),
         "network_sha256": network_sha256,
@@ -31,7 +32,7 @@ def provenance(
 
 @cache
 def library_versions() -> dict[str, str]:
-    """Of the libraries that a verdict depends on."""
+    """The versions of the libraries that a verdict depends on."""
     from importlib.metadata import version  # slow to import, and only JSON needs it
 
     return {**solver_versions(), "onnxruntime": version("onnxruntime")}

@@ -16,18 +16,21 @@ from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 
 SECTIONS = ("assume", "initial", "transition")
-LEAST_SECONDS, SLOWDOWN = 5.0, 5  # a proof with fewer conditions may take this long, or this many times the original
+LEAST_SECONDS = 5.0  # that a proof with fewer conditions may take
+SLOWDOWN_FACTOR = 5  # or this many times the original's time, if that is more
 
 
 def find_relevance(context: Context, model: Model, claim: Property, seconds: float) -> Task[Relevance]:
-    """Drops one condition after another, and keeps each back only if the proof then fails or takes too long.
+    """The conditions that the proof needs, and those that can all go at once. `seconds` is what the proof took.
 
-    So those listed as unneeded can all go at once. `seconds` is what the proof took.
+    It drops one condition after another, and takes each back only if the proof then fails or takes too long.
     """
     entries = [(section, condition) for section in SECTIONS for condition in getattr(model.system, section)]
     needed, unneeded = list[Expr](), list[Expr]()
     for done, (section, condition) in enumerate(entries):
-        allowance = min(max(LEAST_SECONDS, SLOWDOWN * seconds), 2 * context.budget.left / (len(entries) - done + 1))
+        allowance = min(
+            max(LEAST_SECONDS, SLOWDOWN_FACTOR * seconds), 2 * context.budget.left / (len(entries) - done + 1)
+        )
         aside = replace(context.aside("relevance", allowance), solver=context.solver.afresh())
         wider = model.changed(**{section: tuple(c for c in getattr(model.system, section) if c is not condition)})
         progress = Progress(goal_of(wider, claim))

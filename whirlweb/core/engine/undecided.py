@@ -15,6 +15,7 @@ WORTHWHILE_HORIZON = 0.2  # of the states that were simulated: a shorter horizon
 
 
 def undecided(context: Context, progress: Progress) -> Result:
+    """The `unknown` for a goal that no prover decided."""
     if progress.episodes.sets_were_tried and (context.options.goes_deeper or context.budget.spent):
         return _of_whole_episodes(context, progress)
     limit: Limit = "numerical" if progress.gap else "timeout" if context.budget.spent else "max-k"
@@ -26,7 +27,7 @@ def undecided(context: Context, progress: Progress) -> Result:
 
 
 def _of_whole_episodes(context: Context, progress: Progress) -> Result:
-    """A few states from anywhere at all say nothing of a long episode, so the failing induction is left out."""
+    """The `unknown` after sets were tried. It omits the failing induction, which says little of a long episode."""
     episodes, goal = progress.episodes, progress.goal
     share = rounded_down(episodes.reachability.cells.proved_share) if episodes.reachability else 0.0
     limit: Limit = "timeout" if context.budget.spent else "numerical" if progress.gap else "max-k"

@@ -17,6 +17,8 @@ Values = tuple[float, float] | None
 
 @dataclass(frozen=True)
 class Checking:
+    """A solver has been asked about executions of k states."""
+
     k: int
     query: QueryKind
     scope: Scope = "property"
@@ -25,7 +27,10 @@ class Checking:
 
 @dataclass(frozen=True)
 class Answered:
-    """A `sat` from BMC is a candidate counterexample; from induction it only means that this k proves nothing."""
+    """A solver's answer to that question.
+
+    A `sat` from BMC is a candidate counterexample. From induction it only means that this k proves nothing.
+    """
 
     k: int
     query: QueryKind
@@ -75,6 +80,8 @@ class Covered:
 
 @dataclass(frozen=True)
 class Finished:
+    """The check is over, and this is its result."""
+
     result: Result
 
 
@@ -82,4 +89,5 @@ Event = Checking | Answered | Cleared | Probed | Simulated | Covered | Finished
 
 
 def event_json(event: Event) -> dict[str, Any]:
+    """An event as plain JSON, with its class's name under `type`."""
     return {"type": type(event).__name__.lower(), **as_json(event)}

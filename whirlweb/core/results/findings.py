@@ -38,11 +38,12 @@ def with_findings(stopped: Result, claim: Property, probes: Sequence[Probed]) ->
 
 
 def one_of_each_kind(warnings: Iterable[Iterable[Caveat]]) -> tuple[Caveat, ...]:
+    """The last warning of each kind, over several results."""
     return tuple({caveat.kind: caveat for own in warnings for caveat in own}.values())
 
 
 def summary(result: Result, claim: Property) -> str | None:
-    """None unless there is something to say of the parameter."""
+    """What a search or a sweep found, in a sentence. None if there is nothing to say of the parameter."""
     if result.sweep and claim.sweep:
         return _of_sweep(result.sweep, claim.sweep.parameter)
     if result.search is None:

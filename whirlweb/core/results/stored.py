@@ -10,7 +10,7 @@ from whirlweb.core.results.result import Result
 
 
 def result_from_json(data: Mapping[str, Any]) -> Result:
-    """Keys that this version does not know are passed over, and those that are absent take their defaults."""
+    """The result. Keys that this version does not know are passed over, and absent ones take their defaults."""
     return _adapter().validate_python(data)
 
 

@@ -1,4 +1,7 @@
-"""Shows by branch and bound that a convex set holds only good states, and that no step leaves it."""
+"""Shows by branch and bound that a convex set holds only good states, and that no step leaves it.
+
+A point's gauge is the factor by which the set must be scaled to reach it: at most 1 inside, and more outside.
+"""
 
 from __future__ import annotations
 
@@ -17,12 +20,12 @@ from whirlweb.core.runtime.tasks import Task
 
 BATCH_NUMBERS = 250_000  # boxes × the step's cost
 MOST_BRANCHING = 64  # times the batch
-FINEST = 1e-6  # of the set's width: a box that fails at this size will not be mended by halving
-OUTSIDE = 1 / INSIDE  # a computed lower bound on the gauge above this is above 1
+FINEST_SHARE = 1e-6  # of the set's width: a box that fails at this size will not be mended by halving
+OUTSIDE_GAUGE = 1 / INSIDE  # a computed lower bound on the gauge above this is above 1
 
 
 class Certifier:
-    """Boxes are over the set's coordinates, and then over the step's other variables."""
+    """The check of one candidate set. Its boxes are over the set's coordinates, and then the step's other variables."""
 
     def __init__(self, loop: Loop, shape: ConvexSet, may_escape: Callable[[np.ndarray], Task[np.ndarray]]) -> None:
         self._loop, self._shape, self._may_escape = loop, shape, may_escape
@@ -41,13 +44,16 @@ class Certifier:
 
     @property
     def is_proved(self) -> bool:
+        """Whether every box has been shown to hold."""
         return not self._stack and self.failures is None
 
     @property
     def is_over(self) -> bool:
+        """Whether the set is proved, or has been seen to fail."""
         return not self._stack or self.failures is not None
 
     def advance(self) -> Task[None]:
+        """Examines one batch of boxes, and halves those that stay open."""
         boxes = self._stack.pop()
         while self._stack and len(boxes) < self._batch:
             boxes = np.concatenate([self._stack.pop(), boxes])
@@ -58,12 +64,12 @@ class Certifier:
             return
         self.boxes += len(low)
         try:
-            is_open, blame = yield from self._examine(low, high, tangents)
+            is_open, split_scores = yield from self._examine(low, high, tangents)
         except TooManyBranches:
-            is_open, blame = np.ones(len(low), dtype=bool), (high - low) / (self._first[1] - self._first[0])
+            is_open, split_scores = np.ones(len(low), dtype=bool), (high - low) / (self._first[1] - self._first[0])
         if is_open.any():
             self._look_for_failures(low[is_open], high[is_open])
-            self._stack.append(_halves(low[is_open], high[is_open], blame[is_open].argmax(axis=1)))
+            self._stack.append(_halves(low[is_open], high[is_open], split_scores[is_open].argmax(axis=1)))
 
     @np.errstate(all="ignore")
     def _trimmed(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +78,7 @@ class Certifier:
         for _ in range(2):
             tangents = gauge_and_pulls(rows, (low + high)[:, :size] / 2)[1] @ rows
             lowest = np.minimum(tangents * low[:, :size], tangents * high[:, :size])
-            spare = OUTSIDE - lowest.sum(axis=1, keepdims=True)
+            spare = OUTSIDE_GAUGE - lowest.sum(axis=1, keepdims=True)
             edge = (lowest + spare) / tangents
             high[:, :size] = np.where(tangents > 0, np.minimum(high[:, :size], edge), high[:, :size])
             low[:, :size] = np.where(tangents < 0, np.maximum(low[:, :size], edge), low[:, :size])
@@ -100,7 +106,9 @@ class Certifier:
         successors = Zonotopes((states.centre[:, own] - shape.centre) @ shape.inverse, moved)
         leaves = ~(self._highest(enclosure, domain, successors, errors, tangents[enclosure.source]) <= INSIDE)
         fails = (leaves & has_step) | outside.any(axis=1) | enclosure.may_hold("unmet") | enclosure.may_hold("bad_step")
-        return np.bincount(enclosure.source, fails, len(low)) > 0, self._blame(enclosure, sets, moved, high - low)
+        return np.bincount(enclosure.source, fails, len(low)) > 0, self._split_scores(
+            enclosure, sets, moved, high - low
+        )
 
     @np.errstate(all="ignore")
     def _highest(
@@ -114,7 +122,7 @@ class Certifier:
         shape, guard = self._shape, enclosure.guard
         slopes = np.stack([np.zeros_like(guard.slopes), guard.slopes], axis=2)  # [branch, variable, limit]
         slopes[:, shape.elements, 0] = -tangents @ shape.inverse.T
-        in_set = OUTSIDE - np.einsum("be,be->b", tangents, shape.coordinates(domain.centre))
+        in_set = OUTSIDE_GAUGE - np.einsum("be,be->b", tangents, shape.coordinates(domain.centre))
         in_branch = guard.value + np.einsum("bv,bv->b", domain.centre - enclosure.origin, guard.slopes)
         moves, axes = domain.generators @ slopes, min(len(self._offset), MOST_CORNER_AXES)
         limits = np.column_stack([in_set, in_branch]) + spread(moves[:, axes:])
@@ -130,17 +138,17 @@ class Certifier:
         return np.fmin(gauges.max(axis=1), (gauges + added).max(axis=1) + rounding)
 
     @np.errstate(all="ignore")
-    def _blame(self, enclosure: Enclosure, sets: Zonotopes, moved: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    def _split_scores(self, enclosure: Enclosure, sets: Zonotopes, moved: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """A coordinate's own width; for another variable, how far it moves the successor or the choice of action."""
-        sides, blame = widths.shape[1], widths.copy()
+        sides, split_scores = widths.shape[1], widths.copy()
         if sides > self._size:
             on_guard = np.abs(sets.generators[enclosure.source, :sides] @ enclosure.guard.slopes[:, :, None])[:, :, 0]
             own_width = widths[enclosure.source, : self._size].max(axis=1, keepdims=True)
             on_guard *= own_width / (on_guard[:, : self._size].sum(axis=1, keepdims=True) + np.finfo(float).tiny)
             effects = np.nan_to_num(np.linalg.norm(moved[:, :sides], axis=2) + on_guard / 4)
-            blame[:, self._size :] = 0
-            np.maximum.at(blame[:, self._size :], enclosure.source, effects[:, self._size :])
-        return blame
+            split_scores[:, self._size :] = 0
+            np.maximum.at(split_scores[:, self._size :], enclosure.source, effects[:, self._size :])
+        return split_scores
 
     def _look_for_failures(self, low: np.ndarray, high: np.ndarray) -> None:
         """A box's centre, drawn into the set, may itself show that the set is not yet right."""
@@ -150,7 +158,7 @@ class Certifier:
         variables = self._offset + centres @ self._to_variables
         after = loop.step.run(variables)
         leaves = after.holds("admitted") & ~(gauge(shape.rows, shape.coordinates(after.state[:, loop.varying])) <= 1)
-        is_tiny = ((high - low)[:, :size] <= FINEST * shape.extent).all(axis=1)
+        is_tiny = ((high - low)[:, :size] <= FINEST_SHARE * shape.extent).all(axis=1)
         if (fails := leaves | after.holds("unmet") | after.holds("bad_step") | is_tiny).any():
             self.failures = variables[fails]
 

@@ -11,18 +11,23 @@ import numpy as np
 from whirlweb.core.engine.step.convex_set import ConvexSet, gauge, gauge_and_pulls
 from whirlweb.core.engine.step.loop import Loop
 
-ROWS_PER_ELEMENT = 12
-PROBES, FRESH_PROBES = 240, 96  # those that are kept from round to round, and those drawn anew
-LEANING = 0.02  # of a score's spread: how near a tie must be for both actions to be tried
-SEED_GAUGE, UNSAFE_GAUGE = 0.98, 1.03  # room for the seeds inside the boundary, and for unsafe states outside it
-PENALTY = 2.0
-REACH = 1.25  # the box round the set, against the furthest boundary point that was sampled
-FLATTEST = 1e-4  # of the widest axis; a flatter set would make rounding matter
-RESHAPE_EVERY = 100  # rounds between making the set round again in its own coordinates
+ROWS_PER_ELEMENT = 12  # each row is one smoothed face of the set
+KEPT_PROBES = 240  # from round to round
+FRESH_PROBES = 96  # drawn anew in each round
+TIE_SHARE = 0.02  # of a score's spread: how near a tie must be for both actions to be tried
+SEED_GAUGE = 0.98  # leaves room for the seeds inside the boundary
+UNSAFE_GAUGE = 1.03  # and for unsafe states outside it
+PENALTY_WEIGHT = 2.0  # of those two aims in the loss, where invariance has 1
+BOX_FACTOR = 1.25  # the box round the set, against the furthest boundary point that was sampled
+FLATTEST_SHARE = 1e-4  # of the widest axis; a flatter set would make rounding matter
+RESHAPING_ROUNDS = 100  # between making the set round again in its own coordinates
 
 
 class Learner:
-    """A probe is a row of `[direction, depth, free variables, leanings]`, the last two scaled to lie within ±1."""
+    """A candidate set in training.
+
+    A probe is a row of `[direction, depth, free variables, tie-breaks]`, the last two scaled to lie within ±1.
+    """
 
     def __init__(self, loop: Loop, seeds: np.ndarray, states: np.ndarray, random: np.random.Generator) -> None:
         """`seeds` and `states` are over the loop's varying elements. The states give the set's first shape."""
@@ -38,7 +43,7 @@ class Learner:
         self._rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
         self._rows /= gauge(self._rows, self._seeds).max() / SEED_GAUGE + np.finfo(float).tiny
         self._momentum, self._energy = np.zeros_like(self._rows), np.zeros_like(self._rows)
-        self._probes = self._fresh(PROBES)
+        self._probes = self._fresh(KEPT_PROBES)
         self._steps_since_reshaping = 0
         self.rounds = 0
         self.worst = np.inf  # the highest gauge of a successor, in the last round
@@ -46,13 +51,14 @@ class Learner:
         self.seed_gauge = np.inf
 
     def candidate(self) -> ConvexSet:
+        """The set as it stands, which has yet to be certified."""
         boundary = self._boundary(self._random.standard_normal((4096, self._size)))
         return ConvexSet(
-            self._elements, self._centre, self._axes, self._rows.copy(), REACH * np.abs(boundary).max(axis=0)
+            self._elements, self._centre, self._axes, self._rows.copy(), BOX_FACTOR * np.abs(boundary).max(axis=0)
         )
 
     def add_probes(self, variables: np.ndarray) -> None:
-        """Points, over all the step's variables, at which a check failed."""
+        """Adds probes where certification failed. The points are over all the step's variables."""
         step, points = self._loop.step, self._coordinates(variables)
         low, high = step.low[self._free], step.high[self._free]
         probes = self._fresh(len(points))
@@ -61,11 +67,11 @@ class Learner:
         probes[:, self._size + 1 : self._size + 1 + len(low)] = (2 * variables[:, self._free] - low - high) / (
             high - low
         )
-        self._probes = np.vstack([probes[: PROBES // 4], self._probes])[:PROBES]
+        self._probes = np.vstack([probes[: KEPT_PROBES // 4], self._probes])[:KEPT_PROBES]
 
     @np.errstate(all="ignore")
     def improve(self, rate: float, sharpness: float) -> None:
-        """One round. The higher the `sharpness`, the more it attends to the very worst probes alone."""
+        """Trains for one round. The higher the `sharpness`, the more it attends to the very worst probes alone."""
         self.rounds += 1
         probes = np.vstack([self._probes, self._shaken(self._probes), self._fresh(FRESH_PROBES)])
         points = self._boundary(probes[:, : self._size]) * probes[:, self._size, None]
@@ -80,9 +86,10 @@ class Learner:
         gradient = (weights[:, None] * pulls).T @ successors
         gradient -= (drawn_in[:, None] * gauge_and_pulls(self._rows, points)[1]).T @ points
         self._descend(
-            gradient + PENALTY * (self._seed_gradient() + self._unsafe_gradient(points[-2 * FRESH_PROBES :])), rate
+            gradient + PENALTY_WEIGHT * (self._seed_gradient() + self._unsafe_gradient(points[-2 * FRESH_PROBES :])),
+            rate,
         )
-        if self.rounds % RESHAPE_EVERY == 0:
+        if self.rounds % RESHAPING_ROUNDS == 0:
             self._reshape()
 
     def _stepped(self, points: np.ndarray, probes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -92,7 +99,7 @@ class Learner:
         directions = np.zeros_like(variables)
         directions[:, self._elements] = points @ self._axes
         after, rates = loop.step.run_along(
-            variables, directions, LEANING * probes[:, self._size + 1 + len(self._free) :]
+            variables, directions, TIE_SHARE * probes[:, self._size + 1 + len(self._free) :]
         )
         successors = self._coordinates(after.state[:, loop.varying])
         outward = rates[:, loop.varying[self._elements]] @ np.linalg.inv(self._axes)
@@ -114,7 +121,7 @@ class Learner:
         values, pulls = gauge_and_pulls(self._rows, self._unsafe)
         gradient = -_pressure(UNSAFE_GAUGE - values, pulls, self._unsafe)
         self.is_safe = bool((values > 1 + (UNSAFE_GAUGE - 1) / 3).all()) and is_unsafe.mean() < 0.05
-        self._unsafe = self._unsafe[np.argsort(values)[:PROBES]]
+        self._unsafe = self._unsafe[np.argsort(values)[:KEPT_PROBES]]
         return gradient
 
     def _descend(self, gradient: np.ndarray, rate: float) -> None:
@@ -127,7 +134,7 @@ class Learner:
     def _reshape(self) -> None:
         """New coordinates for the same set, in which it is about round. Adam and the boxes of the check both gain."""
         change = _axes_of(self._boundary(self._random.standard_normal((2048, self._size))))
-        if np.linalg.cond((change @ self._axes) / np.abs(self._axes).max(axis=0)) > 1 / FLATTEST:
+        if np.linalg.cond((change @ self._axes) / np.abs(self._axes).max(axis=0)) > 1 / FLATTEST_SHARE:
             return
         inverse = np.linalg.inv(change)
         self._axes, self._rows, self._momentum = change @ self._axes, self._rows @ change.T, 0 * self._momentum
@@ -138,11 +145,11 @@ class Learner:
 
     def _keep_the_worst(self, probes: np.ndarray, values: np.ndarray) -> None:
         """Each probe competes only with its own shaken copy, so that they stay spread over many bad places."""
-        own = np.arange(PROBES)
-        winners = np.where(values[PROBES + own] > values[own], PROBES + own, own)
+        own = np.arange(KEPT_PROBES)
+        winners = np.where(values[KEPT_PROBES + own] > values[own], KEPT_PROBES + own, own)
         winners = winners[np.argsort(-values[winners])]
-        fresh = 2 * PROBES + np.argsort(-values[2 * PROBES :])[: PROBES // 48]
-        self._probes = probes[np.concatenate([winners[: PROBES - len(fresh)], fresh])]
+        fresh = 2 * KEPT_PROBES + np.argsort(-values[2 * KEPT_PROBES :])[: KEPT_PROBES // 48]
+        self._probes = probes[np.concatenate([winners[: KEPT_PROBES - len(fresh)], fresh])]
 
     def _fresh(self, count: int) -> np.ndarray:
         directions = self._random.standard_normal((count, self._size))
@@ -183,4 +190,4 @@ def _axes_of(offsets: np.ndarray) -> np.ndarray:
     """`[coordinate, element]`: the principal axes of the points, as long as their spread."""
     scale = np.sqrt((offsets**2).mean(axis=0)) + np.finfo(float).tiny
     variances, axes = np.linalg.eigh((offsets / scale).T @ (offsets / scale) / len(offsets))
-    return (axes * np.sqrt(np.maximum(variances, FLATTEST * variances[-1]))).T * scale
+    return (axes * np.sqrt(np.maximum(variances, FLATTEST_SHARE * variances[-1]))).T * scale

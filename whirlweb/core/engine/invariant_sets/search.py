@@ -15,18 +15,24 @@ from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.runtime.tasks import Task
 
 MOST_ELEMENTS = 8  # that the step computes; the check's boxes multiply with each
-LATENESS = (0.0, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on each attempt must hold them
-ROOM = 1.25  # a set is wider than the episodes in it, so those must be good even when spread this much
+LATENESS_SHARES = (0.0, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on each attempt must hold them
+ROOM_FACTOR = 1.25  # a set is wider than the episodes in it, so those must be good even when spread this much
 RESTARTS = 3  # each with other random rows
-PROMISING = 1.003  # a worst gauge below this usually goes on to fall below 1
-RATE, SHARPNESS, DECAY = 0.03, 100.0, 150  # at first; and the rounds over which the one falls and the other rises
-PATIENCE = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # rounds → the worst gauge that goes on past them
-CLEAR, NARROW = 0.97, 0.9995  # a worst gauge under the first is checked at once, and none above the second is
+FIRST_RATE = 0.03  # of learning
+FIRST_SHARPNESS = 100.0  # see `Learner.improve`
+DECAY_ROUNDS = 150  # over which the rate falls and the sharpness rises
+# The loss is the highest gauge of any successor: below 1, no step that was tried leaves the set.
+PROMISING_LOSS = 1.003  # one below this usually goes on to fall below 1
+LOSS_BY_ROUND = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # an attempt that is above this gives up
+CLEAR_LOSS = 0.97  # a set below this is checked at once
+NARROW_LOSS = 0.9995  # and none above this is checked
 STATES_AT_ONCE = 20  # of every episode, between turns of the other provers
-JITTER = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
+JITTER_SHARE = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
 
 
 class InvariantSetSearch:
+    """Attempts at an invariant set round the states in which simulated episodes end up."""
+
     def __init__(
         self, loop: Loop, episodes: Batch, scale: np.ndarray, may_escape: Callable[[np.ndarray], Task[np.ndarray]]
     ) -> None:
@@ -34,20 +40,21 @@ class InvariantSetSearch:
         self._random = np.random.default_rng(0)
         states = np.array(episodes.recorded)[:, :, loop.varying]  # [state, episode, element]
         self._states = states[:, ~np.isnan(states[-1]).any(axis=1)]
-        self._best = np.inf  # the least worst gauge that the latest attempt has reached
+        self._best = np.inf  # the least loss that the latest attempt has reached
         self.attempts = 0
         self.found: ConvexSet | None = None
 
     @property
     def applies(self) -> bool:
-        """Episodes must go on."""
+        """Whether there is any use in it: episodes must go on, and the step must compute few elements."""
         computed = (~self._loop.is_chosen[self._loop.varying]).sum()
         is_open_ended = self._states.size > 0 and not self._loop.watch.ends_when_met
         return is_open_ended and 0 < computed <= MOST_ELEMENTS
 
     def run(self) -> Task[None]:
+        """Makes attempts until one is certified, which it leaves in `found`, or until none is left."""
         good_from = yield from self._first_good_state()
-        for lateness in LATENESS * RESTARTS if good_from < len(self._states) else ():
+        for lateness in LATENESS_SHARES * RESTARTS if good_from < len(self._states) else ():
             self.attempts += 1
             first = good_from + int(lateness * (len(self._states) - good_from))
             self.found = yield from self._attempt(first)
@@ -56,12 +63,13 @@ class InvariantSetSearch:
 
     @property
     def is_promising(self) -> bool:
-        return self._best < PROMISING
+        """Whether the latest attempt has come close."""
+        return self._best < PROMISING_LOSS
 
     def _first_good_state(self) -> Task[int]:
-        """From which on every episode keeps to the condition, with room to spare if it ever has that."""
+        """The state from which on every episode keeps to the condition, with room to spare if it ever has that."""
         rest = self._states[-1].mean(axis=0)  # about where the episodes end up
-        roomy = yield from self._after_the_last_unmet(rest + ROOM * (self._states - rest))
+        roomy = yield from self._after_the_last_unmet(rest + ROOM_FACTOR * (self._states - rest))
         return roomy if roomy < len(self._states) / 2 else (yield from self._after_the_last_unmet(self._states))
 
     def _after_the_last_unmet(self, states: np.ndarray) -> Task[int]:
@@ -77,26 +85,26 @@ class InvariantSetSearch:
     def _attempt(self, first: int) -> Task[ConvexSet | None]:
         states = self._states[first:].reshape(-1, self._states.shape[2])
         seeds = self._states[first] if first else np.vstack([self._states[0], self._corner_states()])
-        seeds = np.vstack([seeds, seeds]) + JITTER * self._scale * self._random.standard_normal(
+        seeds = np.vstack([seeds, seeds]) + JITTER_SHARE * self._scale * self._random.standard_normal(
             (2 * len(seeds), len(self._scale))
         )
         learner, recent = Learner(self._loop, seeds, states, self._random), deque[float](maxlen=10)
         self._best, next_check, checked_at = np.inf, 10, np.inf
         while True:
-            slowing = (1 + learner.rounds / DECAY) ** 2
-            learner.improve(RATE / slowing, SHARPNESS * slowing)
+            slowing = (1 + learner.rounds / DECAY_ROUNDS) ** 2
+            learner.improve(FIRST_RATE / slowing, FIRST_SHARPNESS * slowing)
             recent.append(learner.worst if learner.is_safe and learner.seed_gauge < 1 else np.inf)
             self._best = min(self._best, worst := max(recent))
             yield
-            if not np.isfinite(learner.worst) or self._best > PATIENCE.get(learner.rounds, np.inf):
+            if not np.isfinite(learner.worst) or self._best > LOSS_BY_ROUND.get(learner.rounds, np.inf):
                 return None
             # The check takes longer the narrower the margin, so it waits while that is still widening fast.
-            if learner.rounds >= next_check and learner.rounds % 10 == 0 and worst < NARROW:
+            if learner.rounds >= next_check and learner.rounds % 10 == 0 and worst < NARROW_LOSS:
                 has_levelled, checked_at = (
                     1 - worst < 1.15 * (1 - checked_at),
                     worst if learner.rounds % 30 == 0 else checked_at,
                 )
-                if worst < CLEAR or has_levelled:
+                if worst < CLEAR_LOSS or has_levelled:
                     if certified := (yield from self._check(learner)):
                         return certified
                     next_check = learner.rounds + 30

@@ -17,15 +17,16 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRe
 from whirlweb.core.spec.model import Variable
 from whirlweb.core.system.model import Model
 
-DEPTH = 24  # states simulated for the first guess
-ROUNDS = 120  # of widening; enough for a dozen bounds to move as often as they may
-EXECUTIONS = 128  # simulated for the first guess, which need only be near
-SHOWN_DIGITS, MOST_DECIMALS = 2, 15  # past the first of a width; and the most that float64 can round to
-POINT_SPAN = 1e-3  # of its range: the width that an element is given while it has shown only one value
-NUDGE = 1e-4  # of a width: enough to move a bound off a tie
-FIRST_STRIDE = 0.01  # of a width; it doubles each time that the same bound has to move
-WIDENINGS = 9  # of one bound, before it is given up
-SEPARATELY = 12  # a larger array, like a window, gets one interval for all its elements
+GUESS_STATES = 24  # simulated for the first guess
+GUESS_EPISODES = 128  # likewise; it need only be near
+WIDENING_ROUNDS = 120  # enough for a dozen bounds to move as often as they may
+SHOWN_DIGITS = 2  # of a bound, past the first digit of its interval's width
+MOST_DECIMALS = 15  # that float64 can round to
+POINT_WIDTH_SHARE = 1e-3  # of its range: the width that an element is given while it has shown only one value
+NUDGE_SHARE = 1e-4  # of a width: enough to move a bound off a tie
+FIRST_STRIDE_SHARE = 0.01  # of a width; it doubles each time that the same bound has to move
+MOST_WIDENINGS = 9  # of one bound, before it is given up
+MOST_SEPARATE_ELEMENTS = 12  # a larger array, like a window, gets one interval for all its elements
 
 
 def infer_invariants(solver: Solver, progress: Progress, facts: Facts) -> Task[Facts]:
@@ -34,18 +35,20 @@ def infer_invariants(solver: Solver, progress: Progress, facts: Facts) -> Task[F
     anywhere = Unrolling(model, from_initial=False, every=facts)[0].interval
     low, high = yield from _guess(progress)
     widenings, stops = np.zeros((2, len(low))), _stops(model)  # [side, element]: how often each bound has moved
-    for _ in range(ROUNDS):
+    for _ in range(WIDENING_ROUNDS):
         low, high = _tidied(model, low, high, anywhere)
         if not (claims := tuple(_claims(model, low, high, anywhere))):
             break
-        span = np.where(high > low, high - low, POINT_SPAN * (anywhere[1] - anywhere[0]))
+        span = np.where(high > low, high - low, POINT_WIDTH_SHARE * (anywhere[1] - anywhere[0]))
         excess = yield from _overshoot(
             solver, Unrolling(model, from_initial=False, first=claims, every=facts), claims, (low, high), span
         )
         if excess is None:
             return claims
         widenings += excess > 0
-        stride = np.where(widenings > WIDENINGS, np.inf, FIRST_STRIDE * 2**widenings * span * ~model.layout.integer)
+        stride = np.where(
+            widenings > MOST_WIDENINGS, np.inf, FIRST_STRIDE_SHARE * 2**widenings * span * ~model.layout.integer
+        )
         low, high = _widened(low, high, excess, stride, stops)
     return ()
 
@@ -59,7 +62,7 @@ def _overshoot(
     if isinstance(answer, Unsat):
         return None
     if not isinstance(answer, Sat):  # some bound is met exactly, or nearly
-        return np.tile(NUDGE * span, (2, 1))
+        return np.tile(NUDGE_SHARE * span, (2, 1))
     state = run.states([run[1]], answer.point[None])[0, 0]
     return np.maximum([box[0] - state, state - box[1]], 0)
 
@@ -75,7 +78,7 @@ def _widened(
 
 def _guess(progress: Progress) -> Task[tuple[np.ndarray, np.ndarray]]:
     """A box round some simulated episodes and the first state's own bounds, which makes it true in that state."""
-    seen, run = (yield from progress.episodes.sample(EXECUTIONS, DEPTH)), progress.executions
+    seen, run = (yield from progress.episodes.sample(GUESS_EPISODES, GUESS_STATES)), progress.executions
     free = run.model.next_state.free
     low, high = run[0].interval
     low, high = np.vstack([*seen, low]).min(axis=0), np.vstack([*seen, high]).max(axis=0)
@@ -111,7 +114,7 @@ def _rounded_up(values: np.ndarray, digits: np.ndarray) -> np.ndarray:
 
 
 def _is_uniform(variable: Variable) -> bool:
-    return (variable.window and len(variable.shape) == 1) or variable.low.size > SEPARATELY
+    return (variable.window and len(variable.shape) == 1) or variable.low.size > MOST_SEPARATE_ELEMENTS
 
 
 def _claims(model: Model, low: np.ndarray, high: np.ndarray, anywhere: tuple[np.ndarray, np.ndarray]) -> Iterator[Fact]:

@@ -28,18 +28,23 @@ from whirlweb.core.spec.layout import OUTPUTS
 
 MOST_FEATURES = 200  # elements that the function may use; with more, the LP needs too many samples
 LEAST_MARGIN = 1e-7  # a smaller fall is below what the solvers can tell from none
-MINOR = 0.02  # of the widest element's width, as the network sees them
-ROUNDS = 400  # proposals, after which the LP is plainly not closing in
-SAMPLES, FIRST_STEPS = 1000, 200  # drawn, and kept for the first LP: enough for a fair first proposal
+MINOR_SHARE = 0.02  # of the widest element's width, as the network sees them: narrower ones are left out at first
+MOST_PROPOSALS = 400  # after which the LP is plainly not closing in
+SAMPLED_STEPS = 1000  # drawn at the outset
+FIRST_STEPS = 200  # of those, kept for the first LP: enough for a fair first proposal
 STEPS_PER_WEIGHT = 20  # kept beyond those, the tightest first, so that the LP stays small
 NO_FALL = 1e-12  # keeps a step that changes nothing from dividing by zero
-EFFORTS = (1, 4)  # of the attack on a proposal
-STARTS, DRAWS, CLIMBERS, CLIMB_STEPS = 32, 256, 64, 25  # an attack of effort 1, which costs about as much as the LP
-BOLDER_SECONDS = 0.1  # for proving a larger fall, which only shortens the bound that is reported
+ATTACK_EFFORTS = (1, 4)  # of the attack on a proposal
+# An attack of effort 1, which costs about as much as the LP.
+ATTACK_STARTS = 32
+ATTACK_DRAWS = 256
+ATTACK_CLIMBERS = 64
+ATTACK_STEPS = 25
+LARGER_FALL_SECONDS = 0.1  # for proving a larger fall, which only shortens the bound that is reported
 ROUNDING_SHARE = 0.05  # of the margin: what rounding the weights may cost
 QUOTIENT_ROOM = 1e-9  # so that rounding cannot take a state off the bound on a wait
-SETTLED = 0.7  # share of the LP's margin that the attack must fail to beat
-CLAIMED = 0.05  # share of it that the exact query checks: less is easier to prove, and gives a weaker bound
+SETTLED_SHARE = 0.7  # of the LP's margin that the attack must fail to beat
+CLAIMED_SHARE = 0.05  # of it, that the exact query checks: less is easier to prove, and gives a weaker bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,7 @@ def _steps(goal: Wait, facts: Facts, states: int) -> Iterator[_Steps]:
     low, high = run[0].interval
     widths = (high - low) * governed
     as_seen = widths * np.abs(model.wiring[0])
-    major, usable = np.flatnonzero(as_seen > MINOR * as_seen.max(initial=0)), np.flatnonzero(widths)
+    major, usable = np.flatnonzero(as_seen > MINOR_SHARE * as_seen.max(initial=0)), np.flatnonzero(widths)
     for features in (major, usable) if len(major) < len(usable) else (usable,):
         if 0 < len(features) <= MOST_FEATURES:
             falls = (run[0].state - run[1].state).take(features) / widths[features]
@@ -102,9 +107,9 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[RankingProof |
     if not isinstance(seed, Sat):
         return None
     target = Target(circuit, steps.conditions)
-    points = target.inside(solver.attack(target).sample(SAMPLES))
+    points = target.inside(solver.attack(target).sample(SAMPLED_STEPS))
     points = np.vstack([seed.point, points[target.satisfied(target.evaluate(points).margins)][:FIRST_STEPS]])
-    for _ in range(ROUNDS):
+    for _ in range(MOST_PROPOSALS):
         falls = steps.falls_at(points)
         # Long steps must fall further than short ones. A function that barely falls on them is slow to verify.
         scaled = falls / np.sqrt(np.linalg.norm(falls, axis=1, keepdims=True) + NO_FALL)
@@ -113,9 +118,9 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[RankingProof |
             return None
         weights = _rounded(weights, margin, steps.widths)
         points = points[np.argsort(scaled @ weights)[: STEPS_PER_WEIGHT * len(weights) + FIRST_STEPS]]
-        breaking = yield from _breaking_steps(solver, steps.falling_less_than(weights, SETTLED * margin), points)
+        breaking = yield from _breaking_steps(solver, steps.falling_less_than(weights, SETTLED_SHARE * margin), points)
         if not len(breaking):
-            claimed = float(f"{CLAIMED * margin:.1g}")
+            claimed = float(f"{CLAIMED_SHARE * margin:.1g}")
             answer = yield from context.ask_once(states, "ranking", steps.falling_less_than(weights, claimed))
             if isinstance(answer, Unsat):
                 fall = yield from _best_claim(context, steps, weights, claimed, margin)
@@ -131,11 +136,14 @@ def _search(context: Context, steps: _Steps, states: int) -> Task[RankingProof |
 
 
 def _breaking_steps(solver: Solver, query: Query, tightest_first: np.ndarray) -> Task[np.ndarray]:
-    """It tries harder before it gives up, because the exact query comes next."""
+    """Steps at which the function falls too little. It tries hard, because the exact query comes next."""
     attack = solver.attack(Target(query.circuit, [*query.constraints, query.goal]))
-    for effort in EFFORTS:
+    for effort in ATTACK_EFFORTS:
         found = yield from attack.search(
-            tightest_first[: STARTS * effort], DRAWS * effort**2, CLIMBERS * effort, CLIMB_STEPS * effort
+            tightest_first[: ATTACK_STARTS * effort],
+            ATTACK_DRAWS * effort**2,
+            ATTACK_CLIMBERS * effort,
+            ATTACK_STEPS * effort,
         )
         if len(found):
             break
@@ -143,12 +151,12 @@ def _breaking_steps(solver: Solver, query: Query, tightest_first: np.ndarray) ->
 
 
 def _best_claim(context: Context, steps: _Steps, weights: np.ndarray, proved: float, margin: float) -> Task[float]:
-    """A larger fall gives a shorter bound on the wait, so it is worth a moment."""
-    bolder = float(f"{SETTLED * margin:.1g}")
+    """The fall to report: a larger one if that is proved in a moment, since it gives a shorter bound on the wait."""
+    larger = float(f"{SETTLED_SHARE * margin:.1g}")
     answer = yield from within(
-        context.budget.at_most(BOLDER_SECONDS), context.solver.solve(steps.falling_less_than(weights, bolder))
+        context.budget.at_most(LARGER_FALL_SECONDS), context.solver.solve(steps.falling_less_than(weights, larger))
     )
-    return bolder if isinstance(answer, Unsat) else proved
+    return larger if isinstance(answer, Unsat) else proved
 
 
 def _rounded(weights: np.ndarray, margin: float, widths: np.ndarray) -> np.ndarray:

@@ -118,7 +118,7 @@ class SetProver:
             reachability = self._current()
             if reachability.is_proved:
                 return self._proof(reachability)
-            if past_failures and self._progress.found and reachability.cells.hope < FINE_ENOUGH_SHARE:
+            if past_failures and self._progress.found and reachability.cells.provable_share < FINE_ENOUGH_SHARE:
                 return False
             if reachability.is_over or (not past_failures and reachability.has_given_up):
                 if self._search is None:

@@ -22,12 +22,12 @@ BATCH_NUMBERS = 100_000  # pieces × the step's cost: enough to outweigh Python'
 MOST_BRANCHING = 64  # times the batch, in one step
 PIECES_PER_CELL = 48  # with more, smaller cells branch less
 NOISY_PIECES = 48  # under noise they do not, so there a cell with more has its nearest pieces merged
-LOOSE = 0.25  # of how far the episodes spread: errors this large only grow
-REFILL = 0.7  # of the batch; new cells go in together, so that each costs little
-SCOUT_EVERY = 0.2  # of an episode's rounds, which keeps scouting to a small share of the time
-SCOUTED_STATES = 1000
-AFTER_FAILURE = 0.2  # what is left of the hope for a cell whose centre fails
-MOST_FAILURES = 500
+LOOSE_SHARE = 0.25  # of how far the episodes spread: errors this large only grow
+REFILL_SHARE = 0.7  # of the batch; new cells go in together, so that each costs little
+SCOUTING_GAP_SHARE = 0.2  # of an episode's rounds, which keeps scouting to a small share of the time
+SCOUTED_STATES = 1000  # at most, in an episode that scouting simulates
+PRIORITY_AFTER_FAILURE = 0.2  # what is left of the priority for a cell whose centre fails
+MOST_FAILURES = 500  # that are kept for the map of the starts
 
 
 class Reachability:
@@ -65,21 +65,22 @@ class Reachability:
 
     @property
     def is_over(self) -> bool:
+        """Whether no cell is left to work on."""
         return not (len(self._running) or len(self._ready) or self.cells.waiting)
 
     @property
     def is_proved(self) -> bool:
-        """By each cell's own status: that no work is left does not show that all of it was done."""
+        """Whether every cell is proved. That no work is left would not show that all of it was done."""
         return self.is_over and not self.cells.is_open.any()
 
     @property
     def has_given_up(self) -> bool:
-        """Some cell could be neither proved nor halved."""
+        """Whether some cell could be neither proved nor halved."""
         return bool((self.cells["status"] == Status.GIVEN_UP).any())
 
     @property
     def cleared(self) -> int:
-        """No execution fails in its first so many states."""
+        """The number of states within which no execution fails."""
         return int(self.cells["cleared"][self.cells.is_open].min(initial=self._deepest))
 
     def aim_for(self, certified: ConvexSet | None) -> None:
@@ -93,8 +94,8 @@ class Reachability:
         """
         self._rounds += 1
         running = len(self._pieces) if self._pieces else 0
-        if running < REFILL * self.batch:
-            is_due = not running or self._rounds - self._scouted_at >= SCOUT_EVERY * max(self.longest, 1)
+        if running < REFILL_SHARE * self.batch:
+            is_due = not running or self._rounds - self._scouted_at >= SCOUTING_GAP_SHARE * max(self.longest, 1)
             if not len(self._ready) and self.cells.waiting and is_due:
                 yield from self._scout()
             room = max(1, (self.batch - running) * max(len(self._running), 1) // max(running, 1))
@@ -118,8 +119,10 @@ class Reachability:
         except GeneratorExit:
             cells.put_back(taken)
             raise
-        cells["stretch"][taken], cells["blame"][taken] = report.stretch, report.blame
-        cells["hope"][taken] = np.where(report.failed, cells["hope"][taken] * AFTER_FAILURE, cells["share"][taken])
+        cells["stretch"][taken], cells["split_score"][taken] = report.stretch, report.split_score
+        cells["priority"][taken] = np.where(
+            report.failed, cells["priority"][taken] * PRIORITY_AFTER_FAILURE, cells["share"][taken]
+        )
         for row in np.flatnonzero(report.failed)[: max(0, MOST_FAILURES - len(self.failures))]:
             self.failures.append((report.centres[np.array([row])], int(report.length[row])))
         is_ready = ~report.failed & self._odds.worth_trying(report.stretch)
@@ -140,7 +143,7 @@ class Reachability:
         self._pieces = self._pieces + pieces if self._pieces else pieces
 
     def _divide(self, cells: np.ndarray) -> None:
-        """While the batch has room, more halves at once cost less than another round of failing."""
+        """Halves the cells, several times over while the batch has room: that costs less than failing again."""
         spare = self.batch / (len(self._running) + len(self._ready) + self.cells.waiting + len(cells))
         self.cells.divide(cells, times=int(np.clip(np.log2(max(spare, 1)) - 2, 1, 5)))
 
@@ -168,7 +171,7 @@ class Reachability:
         outside = step.outside & (goes_on & ~step.fails)[:, None]
         if outside.any():
             outside &= yield from self._may_escape(outside.any(axis=0))
-        is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE * self._scale) | self._is_chosen
+        is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE_SHARE * self._scale) | self._is_chosen
         is_lost = ~is_tight.all(axis=1) | ~np.isfinite(successors.sets.centre).all(axis=1)
         is_lost |= outside.any(axis=1) | step.bad_step | (successors.count > self._deepest)
         is_noisy = len(self.loop.choice_low) > 0

@@ -13,7 +13,7 @@ from whirlweb.core.engine.step.zonotopes import Zonotopes, hull
 
 
 def merged(pieces: Pieces, most: int, scale: np.ndarray, starts: int) -> Pieces:
-    """A cell with more than `most` pieces is left with half as many. Errors come after `starts` generators."""
+    """The pieces, with a cell of over `most` merged down to half that. Errors come after `starts` generators."""
     cells, counts = np.unique(pieces.cell, return_counts=True)
     if not len(crowded := cells[counts > most]):
         return pieces

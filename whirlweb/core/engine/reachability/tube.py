@@ -7,22 +7,25 @@ import numpy as np
 from whirlweb.core.engine.reachability.cells import Cells, Status
 from whirlweb.core.engine.step.pieces import Pieces
 
-HELD_ROWS = 200_000  # boxes that may wait for their cells' outcome before they are sorted out
+MOST_HELD_BOXES = 200_000  # that may wait for their cells' outcome before they are sorted out
 
 
 class Tube:
+    """The boxes `low` to `high`, one for each state. A piece's box counts only once its cell is proved."""
+
     def __init__(self, elements: int) -> None:
         self.low, self.high = np.zeros((0, elements)), np.zeros((0, elements))  # [state, element]
         self._held: list[tuple[np.ndarray, ...]] = []  # cells, counts, lows, highs
         self._added = 0
 
     def add(self, pieces: Pieces) -> None:
+        """Holds the pieces' boxes until their cells are decided."""
         self._held.append((pieces.cell, pieces.count, *pieces.sets.box))
         self._added += len(pieces)
 
     def sort_out(self, cells: Cells, *, if_large: bool = False) -> None:
         """Takes in the boxes of proved cells, and forgets those of cells that failed."""
-        if not self._held or (if_large and self._added < HELD_ROWS):
+        if not self._held or (if_large and self._added < MOST_HELD_BOXES):
             return
         cell, count, low, high = map(np.concatenate, zip(*self._held, strict=True))
         proved, running = (cells["status"][cell] == status for status in (Status.PROVED, Status.RUNNING))

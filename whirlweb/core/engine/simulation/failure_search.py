@@ -152,7 +152,7 @@ class Sampler:
         self._closest_calls = trials[best], danger[best]
 
     def _mutated(self, trials: Trials) -> Trials:
-        """Starts move by strides of every size. One stretch of the choices is held at one value, often an extreme."""
+        """Variations: starts move by strides of every size, and one stretch of the choices is held at one value."""
         loop, start, random = self.loop, self.loop.start, self._random
         count, depth, width = trials.choices.shape
         strides = 10 ** random.uniform(-4, -0.5, (count, 1)) * (start.high - start.low)

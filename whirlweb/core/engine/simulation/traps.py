@@ -20,9 +20,11 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution, State
 
-RADII = np.array([1e-2, 1e-3, 1e-5, 1e-8])  # of how far the episodes spread
-LONGEST_LOOP = 200  # states; a spiral may need several turns before its box fits back
-MOST_BRANCHING = 64
+RADIUS_SHARES = np.array(
+    [1e-2, 1e-3, 1e-5, 1e-8]
+)  # of the boxes that are tried, as shares of how far the episodes spread
+LONGEST_LOOP_STATES = 200  # a spiral may need several turns before its box fits back
+MOST_BRANCHING = 64  # times the number of boxes, in one step
 
 
 class _Trapped(Execution):
@@ -69,7 +71,7 @@ def _closed(loop: Loop, states: Sequence[State]) -> Trace | None:
 def loop_lengths(loop: Loop, states: np.ndarray, choices: np.ndarray, scale: np.ndarray) -> Task[np.ndarray]:
     """For each state, with its choices repeated: the fewest steps that take a box round it into itself, or 0."""
     trap = _Traps(loop, states, choices, scale)
-    for count in range(1, LONGEST_LOOP + 1):
+    for count in range(1, LONGEST_LOOP_STATES + 1):
         if not len(trap.live):
             break
         trap.advance(count)
@@ -78,16 +80,18 @@ def loop_lengths(loop: Loop, states: np.ndarray, choices: np.ndarray, scale: np.
 
 
 class _Traps:
-    """A try is one state with one of the radii."""
+    """Boxes on their way round the loop: one for each state and each radius."""
 
     def __init__(self, loop: Loop, states: np.ndarray, choices: np.ndarray, scale: np.ndarray) -> None:
         self._loop, self._scale = loop, scale
         layout, own = loop.model.layout, loop.varying
         self._whole, self._is_kept = layout.integer[own], (loop.is_chosen | loop.is_constant)[own]
-        self._owner = np.repeat(np.arange(len(states)), len(RADII))
+        self._owner = np.repeat(np.arange(len(states)), len(RADIUS_SHARES))
         centres, self._choices = states[self._owner][:, own], choices[self._owner]
         radii = (
-            np.tile(RADII, len(states))[:, None] * np.maximum(scale, np.abs(centres)) * ~(self._whole | self._is_kept)
+            np.tile(RADIUS_SHARES, len(states))[:, None]
+            * np.maximum(scale, np.abs(centres))
+            * ~(self._whole | self._is_kept)
         )
         self._low, self._high = (
             np.maximum(centres - radii, layout.low[own]),

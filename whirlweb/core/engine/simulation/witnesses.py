@@ -15,7 +15,7 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.system.replay import Execution, State, replayed_states
 
-STATES_AT_A_TIME = 50
+STATES_AT_A_TIME = 50  # that are replayed between turns of the other provers
 
 
 def counterexample(loop: Loop, trials: Trials, row: int, length: int) -> Task[Trace | None]:
