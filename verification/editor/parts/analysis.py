@@ -25,8 +25,8 @@ CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORM
 
 _TABS = {
     **dict.fromkeys(("state", "observe", "other_inputs", "input_shape"), "inputs"),
-    **dict.fromkeys(("outputs", "parameters"), "outputs"),
-    **dict.fromkeys(("networks", "define", "initial", "transition", "assume", "terminal"), "environment"),
+    "outputs": "outputs",
+    **dict.fromkeys(("networks", "parameters", "define", "initial", "transition", "assume", "terminal"), "environment"),
     "properties": "properties",
 }
 

@@ -1,4 +1,4 @@
-"""How executions start, step and end, and the conditions, quantities and further networks that have names."""
+"""How executions start, step and end, and the numbers, conditions, quantities and networks that have names."""
 
 from functools import partial
 from typing import Any
@@ -8,6 +8,7 @@ from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
 from verification.editor.tabs.fields import Choice, Name
+from verification.editor.tabs.parameters import Parameters
 from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.readback import free_choices
 from whirlweb.core.text import joined
@@ -68,6 +69,7 @@ class EnvironmentTab(Tab):
         analysis = self.analysis
         assert analysis.system
         self.sections = environment_sections(self, (), tuple(SECTIONS))
+        self.parameters = Parameters(self)
         self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]
         names = analysis.tree.get("networks") or ()
         self.networks = [NetworkForm(self, f"other-{at}", ("networks", name)) for at, name in enumerate(names)]

@@ -1,4 +1,4 @@
-"""Names for the network's outputs, and for numbers."""
+"""Names for the network's outputs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,6 @@ from verification.editor.tabs.base import Entry, Part, Tab
 from verification.editor.tabs.fields import Choice, Index, Name, Text, Value
 from verification.editor.tabs.input_forms import NamingForm
 from verification.editor.tabs.inputs import GridTab
-from verification.editor.tabs.parameters import Parameters
 from whirlweb.common.errors import Refused
 from whirlweb.core.policies.description import Description
 
@@ -82,7 +81,6 @@ class OutputsTab(GridTab):
         names = analysis.tree.get("outputs") or ()
         self.outputs = [OutputForm(self, at, name, self.grid.patches.get(name)) for at, name in enumerate(names)]
         self.tensor = TensorForm(self, description) if len(description.candidates) > 1 else None
-        self.parameters = Parameters(self)
         self.naming = self.tool(NamingForm, "naming", taken=taken_names(analysis.tree))
         self.button("name-cells", self._name_cells)
 

@@ -14,6 +14,7 @@ from networks.models import StoredNetwork
 from verification import services
 from verification.access import get_spec
 from verification.bindings import Others, bound_in_text
+from verification.editor.overview import Overview, Rows
 from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm, check_network_shown, check_revision_shown, network_mark
 from verification.editor.text.yaml_style import block_lines
@@ -25,7 +26,7 @@ from whirlweb.core.policies.description import Description
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Property
-from whirlweb.core.spec.readback import Readback, read_back
+from whirlweb.core.spec.readback import read_back
 from whirlweb.teams.access import can_edit, current_team, user_of
 from whirlweb.teams.models import Team
 
@@ -66,7 +67,8 @@ class Listed:
     description: str
     faults: list[Fault]
     bound: Property | None
-    readback: Readback | None
+    claim: str  # empty while it has faults
+    additions: Rows
     run: Run | None  # the latest one of this revision on these networks and their chosen outputs
 
 
@@ -93,12 +95,16 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
     others = bound_in_text(spec, revision.text)
     analysis = analyse(revision.text, spec.network, others)
     runs = Run.objects.filter(revision__spec=spec).select_related("network", "revision__spec").defer("result")
+    system_faults = analysis.faults_of(None)
+    system = None if system_faults else analysis.system
+    overview = Overview(analysis.spec, system) if analysis.spec and system else None
     context = {
         "spec": spec,
         "revision": revision,
         "analysis": analysis,
-        "system_faults": analysis.faults_of(None),
-        "properties": _listed(spec, analysis, others),
+        "system_faults": system_faults,
+        "overview": overview,
+        "properties": _listed(spec, analysis, others, overview),
         "checked": check_of(revision, spec.network, others),
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
@@ -153,7 +159,7 @@ def _first_text(name: str, network: StoredNetwork) -> str:
     return block_lines(tree, (), "")
 
 
-def _listed(spec: StoredSpec, analysis: Analysis, others: Others) -> list[Listed]:
+def _listed(spec: StoredSpec, analysis: Analysis, others: Others, overview: Overview | None) -> list[Listed]:
     if analysis.spec is None:
         return []
     runs = Run.objects.filter(revision__spec=spec, revision__number=spec.head, network=spec.network, overrides={})
@@ -166,6 +172,9 @@ def _listed(spec: StoredSpec, analysis: Analysis, others: Others) -> list[Listed
     for name, entry in analysis.spec.document.properties.items():
         problem = analysis.problem(name)
         faults = [fault for fault in analysis.faults if fault.property_name == name]
-        bound, readback = (problem.property, read_back(problem)) if problem else (None, None)
-        listed.append(Listed(name, entry.description, faults, bound, readback, latest.get(name)))
+        bound, claim, additions = None, "", {}
+        if problem and overview:
+            readback = read_back(problem)
+            bound, claim, additions = problem.property, readback.claim, overview.added_by(problem, readback)
+        listed.append(Listed(name, entry.description, faults, bound, claim, additions, latest.get(name)))
     return listed
