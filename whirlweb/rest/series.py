@@ -35,7 +35,9 @@ class Entry(BaseModel):
     deleted_state: str | None = Field(description="What `state` was before the run was deleted.")
     check_again: bool = Field(description="Whether it has proofs that need checking again. Its run says why.")
     limit: float | None = Field(description="The `proved_at` of a search.")
-    failure_rate: float | None = Field(description="The share of simulated executions that failed.")
+    failure_rate: float | None = Field(
+        description="The share of simulated episodes that failed or were undecided, with uniform starts and noise."
+    )
     reward: float | None
 
 

@@ -72,7 +72,7 @@ def _describe(cell: list[Point], tally: Counter[str]) -> str:
     if point.limit is not None:
         facts.append(f"limit {text.number(point.limit)}")
     if point.failure_rate is not None:
-        facts.append(f"{_rate(point.failure_rate)} of simulations fail")
+        facts.append(f"{_rate(point.failure_rate)} of uniformly drawn episodes fail or are undecided")
     if point.reward is not None:
         facts.append(f"reward {text.number(point.reward)}")
     return ", ".join(facts)
@@ -81,7 +81,7 @@ def _describe(cell: list[Point], tally: Counter[str]) -> str:
 def curves_of(row: Row) -> list[Curve]:
     limits = [[point.limit for point in cell if point.limit is not None] for cell in row.cells]
     rates = [[point.failure_rate for point in cell if point.failure_rate is not None] for cell in row.cells]
-    curves = [_curve("Proved limit", limits), _curve("Simulated failure rate", rates, is_rate=True)]
+    curves = [_curve("Proved limit", limits), _curve("Failed or undecided, drawn uniformly", rates, is_rate=True)]
     return [curve for curve in curves if curve]
 
 

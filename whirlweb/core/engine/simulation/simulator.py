@@ -89,8 +89,9 @@ class Simulator:
         points = self._admitted_step(episodes)
         self._states[episodes] = points.state
         self._steps += 1
-        inside = ((points.state >= self.loop.least) & (points.state <= self.loop.most)).all(axis=1)
-        return Transition(points, points.state, points.holds("admitted"), points.holds("ends"), ~inside)
+        inside = (points.state >= self.loop.least) & (points.state <= self.loop.most)
+        escaped = np.logical_not(inside.all(axis=1))
+        return Transition(points, points.state, points.holds("admitted"), points.holds("ends"), escaped)
 
     def _begin(self, states: np.ndarray, random: np.random.Generator) -> None:
         self._states, self._random, self._steps = states.astype(float), random, 0
