@@ -2,11 +2,13 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
 from django.conf import settings
 from django.core.files import File
+from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import IntegrityError, transaction
 
@@ -27,7 +29,7 @@ def store_network(*, team: Team, user: User, files: Sequence[File], name: str = 
     if sum(file.size for file in files) > limits.UPLOAD_BYTES:
         raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
     contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
-    upload = sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents)
+    upload = _read(contents)
     stored = team.networks.filter(sha256=upload.sha256)
     if existing := stored.first():
         _mend(existing, upload)
@@ -63,6 +65,32 @@ def _mend(network: StoredNetwork, upload: Upload) -> None:
         write(str(network.onnx), upload.onnx)
         network.onnx_sha256 = fresh
         network.save(update_fields=["onnx_sha256"])
+
+
+def current_description(network: StoredNetwork) -> Description:
+    """What today's readers make of the network. Raises Refused if they refuse a file that earlier ones took."""
+    stored = Description.from_json(network.description)
+    return _described_anew(network.filename, local_path(network)) if stored.may_be_misread else stored
+
+
+@lru_cache(maxsize=64)
+def _described_anew(name: str, original: Path) -> Description:
+    return _read([(name, original.read_bytes())]).description
+
+
+def _read(contents: Sequence[tuple[str, bytes]]) -> Upload:
+    return sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents)
+
+
+def store_with(*, network: StoredNetwork, user: User, files: Sequence[File]) -> StoredNetwork:
+    """A network of the same file and what it lacked, such as its statistics. Its specs move there; its runs stay."""
+    with open_original(network) as original:
+        files = [ContentFile(original.read(), network.filename), *files]
+    completed = store_network(team=network.team, user=user, files=files, name=network.name)
+    if Description.from_json(completed.description).candidate(network.output):
+        choose_output(network=completed, output=network.output)
+    network.specs.update(network=completed)
+    return completed
 
 
 def choose_output(*, network: StoredNetwork, output: str) -> None:

@@ -1,8 +1,10 @@
+from dataclasses import replace
 from textwrap import dedent
 from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
+from django.core.files.base import ContentFile
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -13,7 +15,7 @@ from networks.access import get_network
 from networks.picture import draw_layers
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
-from whirlweb.core.environments.gallery.writing import fitting
+from whirlweb.core.environments.gallery.writing import fitting, near_misses
 from whirlweb.core.policies import limits as file_limits
 from whirlweb.core.policies.description import Description
 from whirlweb.core.policies.formats.checkpoints.statistics import HOW_TO_GIVE, NONE_MARKER
@@ -51,13 +53,19 @@ def upload(request: HttpRequest) -> HttpResponse:
 @require_GET
 def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
     network = get_network(request, pk)
-    description = Description.from_json(network.description)
+    try:
+        description, refusal = services.current_description(network), ""
+    except Refused as error:
+        description, refusal = replace(Description.from_json(network.description), notes=()), str(error)
     output = description.candidate(network.output) or description.candidates[0]
     context = {
         "network": network,
         "description": description,
         "output": output,
-        "environments": fitting(description, output.name),
+        "refusal": _passages(refusal.removesuffix(HOW_TO_GIVE)) if refusal else [],
+        "lacks_statistics": refusal.endswith(HOW_TO_GIVE),
+        "environments": [] if refusal else fitting(description, output.name),
+        "near_misses": near_misses(description, output.name),
         "picture": draw_layers(output.layers),
         "specs": network.specs.order_by("-updated")[:LISTED_SPECS],
         "may_edit": can_edit(request, network.team),
@@ -70,6 +78,18 @@ def choose_output(request: HttpRequest, pk: UUID) -> HttpResponse:
     network = get_network(request, pk, edit=True)
     services.choose_output(network=network, output=request.POST.get("output", ""))
     return redirect(network)
+
+
+@require_POST
+def give_statistics(request: HttpRequest, pk: UUID) -> HttpResponse:
+    """Completes a checkpoint that was stored without saying whether it has statistics."""
+    network = get_network(request, pk, edit=True)
+    files = [ContentFile(b"", NONE_MARKER)] if "none" in request.POST else request.FILES.getlist("files")
+    try:
+        return redirect(services.store_with(network=network, user=user_of(request), files=files))
+    except Refused as refusal:
+        messages.error(request, str(refusal))
+        return redirect(network)
 
 
 def _passages(message: str) -> list[tuple[bool, str]]:

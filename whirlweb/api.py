@@ -26,9 +26,10 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.system.binder import Binder
-from whirlweb.core.system.loading import OtherFile, network_for
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.named_files import other_files, policy_file
 from whirlweb.core.system.shape import shape_of
-from whirlweb.core.text import choices, listing, quote
+from whirlweb.core.text import listing
 from whirlweb.version import __version__
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class Verifier:
         *,
         output: str | None = None,
         statistics: StrPath | None = None,
-        normalise: bool = True,
+        normalise: bool | None = None,
         networks: Mapping[str, StrPath] | None = None,
         server: str | None = None,
         token: str | None = None,
@@ -113,16 +114,11 @@ class Verifier:
     ) -> None:
         filing = _filing(server, series, step, reward)
         spec, folder = spec_and_folder(spec)
-        if network is None:
-            if not spec.network:
-                raise SpecError("No network is given. Name one with 'network:' or --network.", spec.place())
-            network = _beside(folder, spec.network, "--network", spec.place("network"))
         self.spec = spec
         self.properties = spec.property_names
-        self.network_path = Path(network)
-        self.statistics = None if statistics is None else os.fspath(statistics)
-        self.network_paths = other_paths(spec, folder, networks or {})
-        others = {name: OtherFile(path) for name, path in self.network_paths.items()}
+        self.network_path, self.statistics = policy_file(spec, folder, network, statistics)
+        others = other_files(spec, folder, networks or {})
+        self.network_paths = {name: file.path for name, file in others.items()}
         self._network = network_for(
             spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise, others=others
         )
@@ -135,10 +131,16 @@ class Verifier:
                 connection.Connection(server, token),
                 spec,
                 self._network,
-                normalise=normalise,
+                normalise=normalise is not False,
                 statistics=self.statistics,
+                others=others,
                 filing=filing,
             )
+
+    @property
+    def files(self) -> list[Path]:
+        """Every file that was read for the networks, statistics and external weights too."""
+        return [path for network in (self._network, *self._network.others.values()) for path in network.files]
 
     def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:
         """The property in a sentence. This finds the spec's faults without solving anything."""
@@ -262,25 +264,6 @@ def _provenance(spec: Spec, network: Network, overrides: Parameters, options: Op
         for path, sha256 in list(each.files.items())[1:]
     }
     return record | {"companions_sha256": companions, "networks_sha256": others}
-
-
-def other_paths(spec: Spec, folder: Path, given: Mapping[str, StrPath]) -> dict[str, Path]:
-    entries, paths = spec.document.networks, {}
-    for name in given.keys() - entries.keys():
-        hint = choices(name, entries, "networks") if entries else ""
-        raise SpecError(f"Cannot replace {quote(name)}: it is not a name under 'networks'.{hint}", spec.place())
-    for name, entry in entries.items():
-        option, place = f"--with {name}=FILE", spec.place("networks", name)
-        if name not in given and not entry.file:
-            raise SpecError(f"No file is given for {quote(name)}. Name one here, or with {option}.", place)
-        paths[name] = Path(given[name]) if name in given else _beside(folder, entry.file or "", option, place)
-    return paths
-
-
-def _beside(folder: Path, written: str, option: str, place: str) -> Path:
-    if not os.access(path := folder / written.replace("\\", "/"), os.F_OK):
-        raise SpecError(f"There is no file {path}. The path is relative to the spec; {option} replaces it.", place)
-    return path
 
 
 def options_of(settings: Settings) -> Options:

@@ -14,7 +14,9 @@ from whirlweb.training.reports import Report
 from whirlweb.training.watch import TrainingWatch
 
 try:
+    from gymnasium.wrappers import NormalizeObservation
     from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.vec_env import VecEnvWrapper, VecNormalize
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError('whirlweb.sb3 needs Stable-Baselines3: pip install "whirlweb[sb3]"') from error
 
@@ -60,13 +62,26 @@ class VerifyCallback(BaseCallback):
 
     def _hand_over(self, *, last: bool) -> None:
         rewards = [episode["r"] for episode in self.model.ep_info_buffer or () if "r" in episode]
-        statistics = "none" if self.model.get_vec_normalize_env() is None else None  # else found beside the policy
+        statistics = None if self._normalisers() else "none"  # None: they are found beside the policy
         reward = fmean(rewards) if rewards else None
         self.watch(self._save, self.model.num_timesteps, reward=reward, statistics=statistics, last=last)
 
+    def _normalisers(self) -> list[VecNormalize]:
+        """Every wrapper that scales the observations. The model itself knows only of the outermost."""
+        found, environment = [], self.model.get_env()
+        while isinstance(environment, VecEnvWrapper):
+            if isinstance(environment, VecNormalize) and environment.norm_obs:
+                found.append(environment)
+            environment = environment.venv
+        return found
+
     def _save(self, folder: Path) -> Path:
+        if len(normalisers := self._normalisers()) > 1:
+            raise ValueError("several VecNormalize wrappers scale its observations, and only one can be verified")
+        if any(self.training_env.env_is_wrapped(NormalizeObservation)):
+            raise ValueError("NormalizeObservation keeps statistics that cannot be saved with it. Use VecNormalize")
         self.model.save(folder / "policy.zip")
-        if (normaliser := self.model.get_vec_normalize_env()) is not None:
+        for normaliser in normalisers:
             (folder / "policy").mkdir()
             normaliser.save(str(folder / "policy" / "vecnormalize.pkl"))
         return folder / "policy.zip"

@@ -12,7 +12,8 @@ PREDICTIONS = json.loads((SAVED / "predictions.json").read_text())
 
 
 def statistics_of(name):
-    return path if (path := SAVED / f"{name}.pkl").exists() else None
+    """The checkpoints were trained on noise, so the off-policy ones do not show that they have none."""
+    return path if (path := SAVED / f"{name}.pkl").exists() else "none"
 
 
 def unzipped(content):

@@ -15,6 +15,7 @@ from whirlweb.core.policies.formats.source import from_member
 from whirlweb.core.policies.uploads import read_upload
 
 SEEDS = range(int(os.environ.get("WHIRL_SEEDS", "3")))
+LAST_SEEN = ("_last_obs", "_last_original_obs")
 
 
 class MakesAFolder:
@@ -40,7 +41,7 @@ def test_a_pickle_that_names_another_callable_runs_nothing(tmp_path):
             read_upload(files)
     with pytest.raises(NetworkError, match=r"policy.pth would call \w+.mkdir.* Nothing in it was run"):
         read_upload(uploads[-2])
-    read_upload([("model.zip", with_settings("sac", lr_schedule=serialized(trap)))])  # which is never decoded
+    read_upload([("model.zip", with_settings("a2c", lr_schedule=serialized(trap)))])  # which is never decoded
     assert not sprung.exists()
     pickle.loads(trap)
     assert sprung.exists()
@@ -73,8 +74,8 @@ def mutated(content, generator):
 def mutated_upload(generator):
     name = generator.choice(["ppo_normalised", "sac_normalised", "ppo_grids", "ppo_multi_discrete", "qrdqn", "tqc"])
     members, files = members_of(name), {path.name: path.read_bytes() for path in SAVED.glob(f"{name}.pkl")}
-    settings = json.loads(members["data"])
-    key = generator.choice(["policy_class", "policy_kwargs", "observation_space", "action_space", "_last_obs"])
+    settings, answer = json.loads(members["data"]), {"no-statistics": b""}
+    key = generator.choice(["policy_class", "policy_kwargs", "observation_space", "action_space", *LAST_SEEN])
     match generator.randrange(7):
         case 0:
             return files | {"model.zip": mutated(zipped(members), generator)}
@@ -94,7 +95,7 @@ def mutated_upload(generator):
             odd = generator.choice([None, -1, 1e300, 10**30, "x", [], [[1]], {}, {":serialized:": 3}, True])
             option = generator.choice(["clip_mean", "n_quantiles", "squash_output", "activation_fn", "use_sde"])
             members["data"] = json.dumps(settings | generator.choice([{key: odd}, {"policy_kwargs": {option: odd}}]))
-    return files | {"model.zip": zipped(members)}
+    return (files or answer) | {"model.zip": zipped(members)}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -76,8 +76,8 @@ def test_a_spec_for_scores_does_not_take_the_chosen_action_for_them():
         "properties": {"first": {"always": "argmax(q) == 0"}},
     }
     with pytest.raises(SpecError, match=r"would always be 0.*--output scores"):
-        Verifier(spec, SAVED / "dqn.zip").meaning()
-    assert Verifier(spec, SAVED / "dqn.zip", output="scores").meaning()
+        Verifier(spec, SAVED / "dqn.zip", statistics="none").meaning()
+    assert Verifier(spec, SAVED / "dqn.zip", output="scores", statistics="none").meaning()
 
 
 def renamed(old, new):

@@ -2,10 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from tests.networks.test_loading import NNET
-from whirlweb import Verifier
+from whirlweb import SpecError, Verifier
 from whirlweb.cli.main import main
 
 DECLARATIONS = "".join(f"(declare-const {name} Real)" for name in ("X_0", "X_1", "Y_0"))
@@ -24,33 +25,55 @@ def run(tmp_path, capsys):
     return run
 
 
+def nnet_query(second):
+    return f"{DECLARATIONS} (assert (and (<= 0 X_0 0.25) (<= 0 X_1 {second}) (>= Y_0 8)))"
+
+
 @pytest.mark.parametrize(
-    ("second", "options", "verdict", "units", "warning"),
+    ("second", "options", "verdict", "units"),
     [
-        (0.5, [], "violated", "physical", ""),
-        (0.5, ["--no-normalise"], "proved", "normalised", ""),
-        (3, [], "violated", "physical", "allows -2 to 2 in physical units. If the query's numbers are normalised, add"),
-        (1, ["--no-normalise"], "proved", "normalised", "allows -0.5 to 0.5 in normalised units"),
+        (0.5, [], "violated", "physical"),
+        (0.5, ["--no-normalise"], "proved", "normalised"),
+        (3, ["--normalise"], "violated", "physical"),
+        (1, ["--no-normalise"], "proved", "normalised"),
     ],
 )
-def test_a_query_on_an_nnet_file_says_its_units_and_warns_of_a_misfit(
-    run, tmp_path, second, options, verdict, units, warning
-):
+def test_a_query_on_an_nnet_file_says_its_units(run, tmp_path, second, options, verdict, units):
     (tmp_path / "policy.nnet").write_text(NNET)
-    query = f"{DECLARATIONS} (assert (and (<= 0 X_0 0.25) (<= 0 X_1 {second}) (>= Y_0 8)))"
-    result, _ = run(query, tmp_path / "policy.nnet", *options)
-    assert result["verdict"] == verdict
+    result, _ = run(nnet_query(second), tmp_path / "policy.nnet", *options)
+    assert (result["verdict"], result["warnings"]) == (verdict, [])
     assert f"read in {units} units" in result["summary"]
-    assert [warning in each["message"] for each in result["warnings"] if each["kind"] == "units"] == [True] * bool(
-        warning
-    )
+
+
+def test_a_query_beyond_the_header_is_refused_until_its_units_are_named(tmp_path, capsys):
+    (tmp_path / "policy.nnet").write_text(NNET)
+    (tmp_path / "query.vnnlib").write_text(nnet_query(3))
+    assert main([str(tmp_path / "query.vnnlib"), "--network", str(tmp_path / "policy.nnet")]) == 2
+    assert "runs from 0 to 3, but the network's header allows -2 to 2. Say which units" in capsys.readouterr().err
 
 
 def test_the_first_property_of_acas_xu_holds_in_normalised_units(shared):
     query, network = shared / "corpus/vnncomp/vnnlib/prop_1.vnnlib", shared / "corpus/policies/acas_xu_relu.nnet"
-    assert [warning.kind for warning in Verifier(query, network).verify().warnings] == ["units"]
+    with pytest.raises(SpecError, match="Say which units"):
+        Verifier(query, network)
     result = Verifier(query, network, normalise=False).verify()
     assert (result.verdict, result.warnings) == ("proved", ())
+
+
+@pytest.mark.parametrize(
+    ("given", "taken", "fault"), [("3, 2", "2, 3", "X"), ("6", "2, 3", "X"), ("2, 3", "3, 2", "Y")]
+)
+def test_version_2_must_declare_the_networks_own_shapes(write, tmp_path, given, taken, fault):
+    def meaning(given, taken):
+        elements = [",".join(map(str, index)) for index in np.ndindex(*map(int, given.split(",")))]
+        bounds = "".join(f"(assert (<= 0 X[{element}] 1))" for element in elements)
+        declared = f"(declare-network f (declare-input X float32 [{given}]) (declare-output Y float32 [{taken}]))"
+        (tmp_path / "query.vnnlib").write_text(f"{declared} {bounds}")
+        return Verifier(tmp_path / "query.vnnlib", write("(float[N, 2, 3] x) => (float[] y) { y = Relu(x) }")).meaning()
+
+    assert meaning("1, 2, 3", "2, 3")
+    with pytest.raises(SpecError, match=rf"declares {fault} with the shape .* the network has \[2, 3\]"):
+        meaning(given, taken)
 
 
 @pytest.mark.parametrize(

@@ -62,11 +62,12 @@ def test_the_server_reads_a_checkpoint_with_the_statistics_that_were_chosen_here
     state = {"x": {"inputs": f"0:{size}", "range": [0.25, 0.25]}}
     spec = {"whirl": 1, "state": state, "outputs": {"y": 0}, "properties": {"shows": {"always": "y > 1000"}}}
     actions, results = [], []
-    for reading in ({"statistics": statistics}, {"statistics": "none"}, {"normalise": False}):
+    for reading in ({"statistics": statistics}, {"statistics": "none"}, {"statistics": "none", "normalise": False}):
         here, there = (
             whirlweb.Verifier(spec, checkpoint, server=url, **reading).verify() for url in (None, server.url)
         )
         assert here.trace.states[0]["y"] == there.trace.states[0]["y"]
+        assert here.summary == there.summary
         actions.append(there.trace.states[0]["y"])
         results.append(there)
     assert actions[0] != actions[1] == actions[2]

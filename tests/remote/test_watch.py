@@ -7,7 +7,9 @@ import psutil
 import pytest
 
 import whirlweb
+from tests.checkpoints.test_statistics import lay_out
 from tests.fixtures.processes import alive, wait_for
+from whirlweb.core.policies.loading import load_network
 
 SPEC = {
     "whirl": 1,
@@ -75,3 +77,16 @@ def test_bad_settings_are_refused_before_training(monkeypatch):
     ]:
         with pytest.raises(error):
             whirlweb.TrainingWatch(SPEC, **settings)
+
+
+def test_a_checkpoint_is_handed_over_with_its_statistics_and_its_warnings_come_back(tmp_path, caplog):
+    checkpoint = lay_out(tmp_path, "run_500_steps.zip", "run_vecnormalize_500_steps.pkl")
+    claim = {"always": "y <= limit", "search": {"parameter": "limit", "between": [5, 6], "precision": 1}}
+    spec = SPEC | {"state": {"x": {"inputs": ":", "range": [0, 0.01]}}, "properties": {"low": claim}}
+    with whirlweb.TrainingWatch(spec, keep=tmp_path / "kept") as verify:
+        verify(checkpoint, 500)
+    [report] = verify.reports
+    assert "VecNormalize statistics in vecnormalize.pkl are applied" in report.summaries["low"]
+    [warning] = report.warnings["low"]
+    assert warning in caplog.text
+    assert load_network(verify.kept).origin.statistics == "applied"

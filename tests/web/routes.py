@@ -29,7 +29,8 @@ ROUTES = {
     **_rows("GET", EDITORS, "network-rename spec-rename run-rename batch-rename"),
     **_rows("GET", EDITORS, "network-delete spec-delete run-delete batch-delete series-delete"),
     **_rows("GET", EDITORS, "spec-edit spec-preview run-again batch-again"),
-    **_rows("POST", EDITORS, "network-output network-environment spec-conform spec-verify spec-network spec-restore"),
+    **_rows("POST", EDITORS, "network-output network-statistics network-environment"),
+    **_rows("POST", EDITORS, "spec-conform spec-verify spec-network spec-restore"),
     **_rows(
         "POST", EDITORS, "run-cancel batch-cancel run-fork run-explain run-lemma run-check-again series-check-again"
     ),

@@ -17,7 +17,7 @@ def text_as_run(run: Run) -> str:
     tree = load(document.text)
     for name, value in run.overrides.items():
         _set_parameter(tree, run.property_name, name, _as_written(value))
-    if run.output and run.output != (document.output_tensor or run.network.output):
+    if run.output and run.output != document.output_or(run.network.output):
         put(tree, ("output_tensor",), run.output)
     if tree == load(document.text):
         return run.revision.text

@@ -57,7 +57,7 @@ def analyse(text: str, network: StoredNetwork | None, others: Others | None = No
     def find_others(spec: Spec) -> dict[str, NetworkShape]:
         if not (network and others):
             return {}
-        files = Files(text, local_path(network), spec.output_tensor or network.output, files_of(others))
+        files = Files(text, local_path(network), spec.output_or(network.output), files_of(others))
         entries = [(spec.document.networks[name], stands_in(spec, name)) for name in others]
         how = spec.extra_tensors, spec.names_every_tensor, spec.normalise, spec.stated_input_shape()
         return _other_shapes(_Reading(repr((files[1:], entries, how)), files))

@@ -50,7 +50,7 @@ def check_recordings(*, spec: StoredSpec, user: User, files: Sequence[File]) -> 
     document = parse_spec(text)
     return spec.checks.create(
         network=spec.network,
-        system=_fingerprint(document, document.output_tensor or spec.network.output, _readings(others)),
+        system=_fingerprint(document, document.output_or(spec.network.output), _readings(others)),
         recordings=listing((name for name, _ in contents), 2),
         checked_by=user,
         result=found.as_json(),
@@ -81,7 +81,7 @@ def _latest(revision: Revision, network: StoredNetwork, others: _Readings, outpu
         document = parse_spec(revision.text)
     except SpecError:
         return None
-    system = _fingerprint(document, output or document.output_tensor or network.output, others)
+    system = _fingerprint(document, output or document.output_or(network.output), others)
     check = checks.filter(system=system).order_by("-created").first()
     return Checked(check, Conformance.from_json(check.result)) if check else None
 

@@ -16,6 +16,6 @@ def check_recordings(
     text: str, path: Path, output: str, others: OtherFiles, files: Sequence[tuple[str, bytes]]
 ) -> Conformance:
     spec = parse_spec(text)
-    network = network_for(spec, path, output=spec.output_tensor or output, others=others)
+    network = network_for(spec, path, output=spec.output_or(output), others=others)
     model = model_of(spec, network, None, {})
     return conform(model, [episode for file in files for episode in read_episodes(*file, network.input_size)])

@@ -6,13 +6,13 @@ from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
 from networks.access import get_network
+from networks.services import current_description
 from verification import services
 from verification.access import get_spec
 from verification.environment.checks import check_recordings
 from whirlweb.common.errors import Refused
 from whirlweb.core.environments.gallery.catalogue import environment_named
 from whirlweb.core.environments.gallery.writing import scalar, spec_for
-from whirlweb.core.policies.description import Description
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
@@ -24,7 +24,7 @@ def create_from_gallery(request: HttpRequest, pk: UUID) -> HttpResponse:
     network = get_network(request, pk, edit=True)
     try:
         environment = environment_named(request.POST.get("environment", ""))
-        description = Description.from_json(network.description)
+        description = current_description(network)
         text = spec_for(environment, description, network.output, f"network: {scalar(network.filename)}")
     except (SpecError, NetworkError) as error:
         raise Refused(str(error)) from error

@@ -1,14 +1,14 @@
 """The options of `whirl verify`, and those that other commands share with it."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError, Namespace, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
 from whirlweb.core.engine.options import Options
 from whirlweb.core.solvers.available import SOLVER_CHOICES
-from whirlweb.core.text import shorten, suggestion
+from whirlweb.core.text import counted, shorten, suggestion
 
 _EPILOG = """\
 exit status:
@@ -44,7 +44,8 @@ def parser() -> ArgumentParser:
     add = command.add_argument_group("what to check").add_argument
     add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
     add_reading_options(add)
-    add("--no-normalise", action="store_true", help="leave out a .nnet file's own clipping and scaling")
+    help_text = "apply a .nnet file's own clipping and scaling, as is the default, or leave them out"
+    add("--normalise", action=BooleanOptionalAction, help=help_text)
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
     add_set_option(add)
     add = command.add_argument_group("how").add_argument
@@ -73,7 +74,7 @@ def parser() -> ArgumentParser:
 
 def add_reading_options(add: Callable[..., object]) -> None:
     add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
-    add("--statistics", metavar="FILE", help="a checkpoint's VecNormalize file, or none")
+    add("--statistics", metavar="FILE", action="append", help="a checkpoint's VecNormalize file, or none")
     help_text = "instead of one under 'networks'; may be repeated"
     add("--with", dest="others", metavar="NAME=FILE", type=_assignment, action="append", help=help_text)
 
@@ -91,6 +92,19 @@ def parameters_of(request: Namespace) -> dict[str, Any]:
             raise UsageError(f"--set gives {name} twice.")
         parameters[name] = parse_value(text, shorten(f"--set {name}={text}"))
     return parameters
+
+
+def statistics_of(request: Namespace, networks: int = 1) -> list[str | None]:
+    """The --statistics of each of that many networks. A file is one policy's alone, so only `none` serves several."""
+    given: list[str | None] = request.statistics or [None]
+    if given in ([None], ["none"]):
+        return given * networks
+    if len(given) != networks:
+        raise UsageError(
+            f"--statistics is given {counted(len(given), 'time')}, for {counted(networks, 'network')}. "
+            "Give one for each --network, in the same order; `none` is for one that has no statistics."
+        )
+    return given
 
 
 def networks_of(request: Namespace) -> dict[str, Path]:

@@ -16,6 +16,7 @@ from whirlweb.cli.arguments import (
     add_set_option,
     networks_of,
     parameters_of,
+    statistics_of,
     whole_number,
 )
 from whirlweb.core.text import printable
@@ -63,7 +64,7 @@ def run(arguments: Sequence[str]) -> int:
         request.spec,
         request.network,
         output=request.output,
-        statistics=request.statistics,
+        statistics=statistics_of(request)[0],
         networks=networks_of(request),
     )
     system = verifier.system(request.property, parameters=parameters_of(request))

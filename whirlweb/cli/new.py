@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from whirlweb.cli.arguments import Parser, UsageError, add_reading_options
+from whirlweb.cli.arguments import Parser, UsageError, add_reading_options, statistics_of
 
 
 def parser() -> Parser:
@@ -25,16 +25,13 @@ def run(arguments: Sequence[str]) -> int:
 
     if not request.network and (request.output or request.statistics):
         raise UsageError("--output and --statistics are about a network. Name it with --network.")
+    [statistics] = statistics_of(request)
     if request.environment is not None:
-        print(
-            new_spec(request.environment, request.network, output=request.output, statistics=request.statistics), end=""
-        )
+        print(new_spec(request.environment, request.network, output=request.output, statistics=statistics), end="")
         return 0
-    listed = (
-        environments_for(request.network, request.output, request.statistics) if request.network else environments()
-    )
+    listed = environments_for(request.network, request.output, statistics) if request.network else environments()
     if not listed:
-        raise UsageError(f"No environment has the inputs and actions of {request.network}. `whirl new` lists them all.")
+        raise UsageError(f"No environment has the spaces of {request.network}. `whirl new` lists them all.")
     width = max(len(entry.name) for entry in listed)
     for entry in listed:
         print(f"{entry.name:{width}}  {entry.summary}\n{'':{width}}  {entry.shape}")

@@ -6,11 +6,10 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
-from pathlib import Path
 
 from whirlweb.api import Parameters, Result, Verifier
 from whirlweb.cli import files
-from whirlweb.cli.arguments import UsageError, networks_of, parameters_of
+from whirlweb.cli.arguments import UsageError, networks_of, parameters_of, statistics_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.results.events import Event, Finished
@@ -22,8 +21,7 @@ from whirlweb.remote.errors import ServerError
 
 def run(request: Namespace) -> Status:
     verifiers, names, parameters = _load(request)
-    inputs = [request.spec, *(verifier.network_path for verifier in verifiers), *verifiers[0].network_paths.values()]
-    files.require_writable(request, [*inputs, Path(request.statistics)] if request.statistics else inputs)
+    files.require_writable(request, [request.spec, *(path for verifier in verifiers for path in verifier.files)])
     checks = list(product(names, verifiers))
     comparing = len(verifiers) > 1
     results: list[Result] = []
@@ -57,21 +55,24 @@ def run(request: Namespace) -> Status:
 def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     """Finds all bad input before any solver starts."""
     parameters = parameters_of(request)
-    paths = list(dict.fromkeys(request.network or [None]))
-    _check_filing(request, len(paths))
+    paths = request.network or [None]
+    policies = dict(pairs := list(zip(paths, statistics_of(request, len(paths)), strict=True)))
+    if len(set(pairs)) > len(policies):
+        raise UsageError("One --network is given twice, with different --statistics. Check each by itself.")
+    _check_filing(request, len(policies))
     verifiers = [
         Verifier(
             request.spec,
             path,
             output=request.output,
-            statistics=request.statistics,
-            normalise=not request.no_normalise,
+            statistics=statistics,
+            normalise=request.normalise,
             networks=networks_of(request),
             server=request.server,
             series=request.series,
             step=request.step,
         )
-        for path in paths
+        for path, statistics in policies.items()
     ]
     spec = verifiers[0].spec
     if request.result_file and (len(verifiers) > 1 or not isinstance(spec, VnnlibSpec)):

@@ -6,14 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from whirlweb.core.engine.obligations.file_caveats import with_file_caveats
 from whirlweb.core.engine.options import Options
-from whirlweb.core.policies.formats.source import NO_STATISTICS
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Result
-from whirlweb.core.spec.document import Spec, VnnlibSpec
-from whirlweb.core.system.binder import Binder
-from whirlweb.core.system.loading import OtherFile, network_for
+from whirlweb.core.spec.document import Spec
+from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.other_files import OtherFiles
+from whirlweb.core.system.readings import with_units
 from whirlweb.core.text import printable
 from whirlweb.remote.connection import Connection
 from whirlweb.remote.errors import ServerError
@@ -23,13 +22,14 @@ from whirlweb.remote.uploads import send_network, send_spec
 
 @dataclass
 class RemoteChecks:
-    """`normalise` and `statistics` say how `network` was read here. The server must read it alike."""
+    """`normalise`, `statistics` and `others` say how `network` was read here. The server must read it alike."""
 
     connection: Connection
     spec: Spec
     network: Network
     normalise: bool
     statistics: str | None
+    others: OtherFiles
     filing: Mapping[str, Any] | None
     _subject: dict[str, Any] | None = None
 
@@ -44,15 +44,11 @@ class RemoteChecks:
 
     def _with_units(self, result: Result) -> Result:
         """The server is sent a VNN-LIB query as a spec, and so cannot say in which units the query was read."""
-        if not (isinstance(self.spec, VnnlibSpec) and self.network.header):
-            return result
-        model, _ = Binder(self.spec, self.network, result.property, {}).at({})
-        return with_file_caveats(result, self.spec, model)
+        return with_units(result, self.spec, self.network)
 
     def _send(self) -> dict[str, Any]:
         name = f"{self.filing['name']} at step {self.filing['step']:,}" if self.filing else ""
-        no_statistics = self.statistics == NO_STATISTICS or not (self.normalise and self.spec.normalise)
-        network = send_network(self.connection, self.network, name=name, no_statistics=no_statistics)["id"]
+        network = send_network(self.connection, self.network, name=name)["id"]
         others = {key: self._send_other(key) for key in self.network.others}
         networks = {"network": network} | ({"networks": others} if others else {})
         spec = send_spec(self.connection, self.spec, networks, normalise=self.normalise)
@@ -60,9 +56,8 @@ class RemoteChecks:
         return {"spec": spec["id"], "revision": spec["revision"], "output": self.network.output, **networks}
 
     def _send_other(self, name: str) -> str:
-        other, own_choice = self.network.others[name], self.spec.document.networks[name].normalise
-        normalise = self.normalise and (self.spec.normalise if own_choice is None else own_choice)
-        stored = send_network(self.connection, other, no_statistics=not normalise)
+        other = self.network.others[name]
+        stored = send_network(self.connection, other)
         if stored["output"] != other.output and self._output_given(name, stored["output"]) != other.output:
             raise ServerError(
                 f"On the server, the network {name} gives {printable(stored['output'])}, and here {other.output}. "
@@ -72,13 +67,12 @@ class RemoteChecks:
 
     def _output_given(self, name: str, default: str) -> str:
         """The output that another network has for the spec, where someone has chosen this default for its file."""
-        policy, other = (next(iter(each.files)) for each in (self.network, self.network.others[name]))
         reading = network_for(
             self.spec,
-            policy,
+            next(iter(self.network.files)),
             output=self.network.output,
             statistics=self.statistics,
             normalise=self.normalise,
-            others={name: OtherFile(other, default)},
+            others={name: self.others[name]._replace(output=default)},
         )
         return reading.others[name].output

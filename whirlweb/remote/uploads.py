@@ -39,10 +39,10 @@ def _text(spec: Spec, normalise: bool) -> str:
         return spec.text
 
 
-def send_network(connection: Connection, network: Network, *, name: str = "", no_statistics: bool) -> dict[str, Any]:
+def send_network(connection: Connection, network: Network, *, name: str = "") -> dict[str, Any]:
     """As the server has it. The files are sent only if it lacks them."""
     files = [(_plain_name(path), _unchanged(path, sha256)) for path, sha256 in network.files.items()]
-    if no_statistics and files[0][1].startswith(b"PK"):  # only a zip can be a checkpoint
+    if network.origin.statistics == "declined":
         files.append((NONE_MARKER, b""))
     known = connection.get(f"networks?sha256={hashlib.sha256(as_one_file(files)).hexdigest()}")["items"]
     return known[0] if known else connection.upload("networks", files, name[-NAME_LENGTH:])

@@ -12,10 +12,13 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, Unpack
 
-from whirlweb.api import Parameters, Settings, StrPath, options_of, other_paths, spec_and_folder
+from whirlweb.api import Parameters, Settings, StrPath, options_of, spec_and_folder
+from whirlweb.core.policies.formats.source import NO_STATISTICS
+from whirlweb.core.policies.loading import statistics_file
 from whirlweb.core.results.result import as_json
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.system.named_files import other_files
 from whirlweb.remote.connection import checked_address, checked_token
 from whirlweb.training.process import Worker
 from whirlweb.training.reports import Report
@@ -28,7 +31,7 @@ SLACK_SECONDS = 60.0  # for each property beyond its time limit, when waiting at
 
 
 class TrainingWatch:
-    """Call it with each checkpoint. Bad settings raise here; once training runs, a fault is only logged."""
+    """Verifies each checkpoint that it is called with. Bad settings raise here; a later fault is only logged."""
 
     def __init__(
         self,
@@ -54,11 +57,12 @@ class TrainingWatch:
         if series is not None and (server is None or not series.strip()):
             raise ValueError("a series needs a name and a server")
         remote = {} if server is None else {"server": checked_address(server), "token": checked_token(token)}
-        others = {name: str(path.absolute()) for name, path in other_paths(spec, folder, networks or {}).items()}
+        others = {name: str(file.path.absolute()) for name, file in other_files(spec, folder, networks or {}).items()}
         self._spec, self._log = spec, log
         self._longest_check = len(names) * (options_of(settings).timeout + SLACK_SECONDS)
         self._settings = {
             "properties": names,
+            "spec_folder": str(folder.absolute()),
             "verifier": {"output": output, "networks": others, "series": series, **remote},
             "check": as_json({"parameters": values, **settings}),
             "keep": None if keep is None else str(Path(keep).absolute()),
@@ -66,6 +70,7 @@ class TrainingWatch:
         self._worker: Worker | None = None
         self._arrived: deque[Report | None] = deque()
         self._last_error: str | None = None
+        self._logged_warnings: set[tuple[str, str]] = set()
         self.reports: list[Report] = []
         self.skipped = 0  # checkpoints that came while an earlier one was being verified
         self.kept: Path | None = None  # the latest policy of which every property was proved
@@ -110,6 +115,7 @@ class TrainingWatch:
             if report.error and report.error != self._last_error:
                 logger.warning("The checkpoint at step %s has no full result. %s", report.step, report.error)
             self._last_error = report.error
+            self._log_warnings(report)
             try:
                 if self._log:
                     self._log(report)
@@ -135,6 +141,14 @@ class TrainingWatch:
     def __exit__(self, kind: object, *details: object) -> None:
         self.finish(0 if kind else None)
 
+    def _log_warnings(self, report: Report) -> None:
+        """Each once, as most checkpoints of a training get the same."""
+        for name, messages in report.warnings.items():
+            for message in messages:
+                if (name, message) not in self._logged_warnings:
+                    self._logged_warnings.add((name, message))
+                    logger.warning("At step %s, %s has a warning. %s", report.step, name, message)
+
     def _at_exit(self) -> None:
         has_failed = hasattr(sys, "last_value")  # the script ends by an exception or by Ctrl-C
         if self.is_busy and not has_failed:
@@ -149,10 +163,12 @@ class TrainingWatch:
             atexit.register(self._at_exit)
         folder = Path(tempfile.mkdtemp(dir=self._worker.folder))
         try:
-            path = _saved(policy, folder)
-            if statistics is not None and statistics != "none":
-                (beside := folder / path.stem).mkdir(exist_ok=True)  # where they are found without being named
-                statistics = str(shutil.copyfile(statistics, beside / "vecnormalize.pkl"))
+            path = Path(policy(folder) if callable(policy) else policy).absolute()
+            if path.parent != folder:  # training will overwrite its own files
+                statistics = statistics_file(path) if statistics is None else statistics
+                path = _copied(path, folder)
+            if statistics is not None and statistics != NO_STATISTICS:
+                statistics = str(_copied_statistics(statistics, path))
             reward = None if reward is None else float(reward)
             self._worker.send({"policy": str(path), "step": step, "reward": reward, "statistics": statistics})
         except BaseException:
@@ -160,11 +176,13 @@ class TrainingWatch:
             raise
 
 
-def _saved(policy: Policy, folder: Path) -> Path:
-    """In `folder`, since training will overwrite its own file."""
-    path = Path(policy(folder) if callable(policy) else policy).absolute()
-    if path.parent == folder:
-        return path
+def _copied_statistics(statistics: StrPath, policy: Path) -> Path:
+    """A copy where it is found without being named, so that a checkpoint that is kept has it too."""
+    (folder := policy.with_name(policy.stem)).mkdir(exist_ok=True)
+    return Path(shutil.copyfile(statistics, folder / "vecnormalize.pkl"))
+
+
+def _copied(path: Path, folder: Path) -> Path:
     if (weights := path.with_name(f"{path.name}.data")).is_file():  # where PyTorch's exporter puts them
         shutil.copy(weights, folder)
     return Path(shutil.copy(path, folder))

@@ -20,6 +20,7 @@ from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.events import Finished
 from whirlweb.core.results.figures import figures_of
 from whirlweb.core.results.result import as_json
+from whirlweb.core.spec.document import read_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.remote.errors import ServerError
 from whirlweb.training.reports import Report
@@ -28,9 +29,11 @@ Json = dict[str, Any]
 
 
 def main() -> None:
+    """Verifies each job that comes in, until there are no more."""
     reports = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever a library prints must not be taken for a report
     settings = json.loads(sys.stdin.readline())
+    os.chdir(settings["spec_folder"])  # the spec is a copy, and the files that it names lie beside the original
     jobs: SimpleQueue[Json | None] = SimpleQueue()
     orphaned = threading.Event()
 
@@ -56,15 +59,16 @@ def _verify(settings: Json, job: Json, orphaned: threading.Event) -> Report:
     report = Report(job["step"])
     filing = {"step": job["step"], "reward": job["reward"]} if settings["verifier"]["series"] else {}
     try:
-        verifier = Verifier(
-            settings["spec"], job["policy"], statistics=job["statistics"], **settings["verifier"], **filing
-        )
+        spec = read_spec(settings["spec"])
+        verifier = Verifier(spec, job["policy"], statistics=job["statistics"], **settings["verifier"], **filing)
         for name in settings["properties"]:
             *_, finished = verifier.events(name, cancelled=orphaned.is_set, **settings["check"])
             assert isinstance(finished, Finished) and isinstance(finished.result, Result)
             result = finished.result
             figures = figures_of(as_json(result)) | {"url": result.url}
-            report.verdicts[name] = result.verdict
+            report.verdicts[name], report.summaries[name] = result.verdict, result.summary
+            if result.warnings:
+                report.warnings[name] = [warning.message for warning in result.warnings]
             tables: Json = {"failure_rate": report.failure_rates, "limit": report.limits, "url": report.urls}
             for key, table in tables.items():
                 if figures[key] is not None:

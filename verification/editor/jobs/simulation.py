@@ -21,7 +21,7 @@ SECONDS = 8.0  # most take a fraction of one
 def simulate(files: Files, name: str | None) -> tuple[Problem, Preview]:
     """A few executions of one property's system, or of the spec's own. A varied parameter keeps its written value."""
     spec = parse_spec(files.spec_text)
-    network = network_for(spec, files.path, output=spec.output_tensor or files.output, others=files.others)
+    network = network_for(spec, files.path, output=spec.output_or(files.output), others=files.others)
     shape = shape_of(network)
     if name is None:
         nothing = Constant(np.array(True), shape=(), kind="truth", text="True")

@@ -12,7 +12,8 @@ Tree = dict[str, Any]
 
 SECTIONS = ("networks", "parameters", "state", "observe", "outputs", "define")  # whose keys are names in expressions
 _ORDER = (
-    *("whirl", "name", "description", "network", "output_tensor", "input_shape", "normalise", "other_inputs"),
+    *("whirl", "name", "description", "network", "statistics", "output_tensor", "spaces"),
+    *("input_shape", "normalise", "other_inputs"),
     *SECTIONS,
     *("initial", "transition", "assume", "terminal", "abstract", "lemmas", "whenever"),
     *FORMS,
@@ -20,7 +21,7 @@ _ORDER = (
 )
 _NOT_EXPRESSIONS = (
     *("name", "description", "unit", "tensor", "network", "output_tensor"),
-    *("window", "integer", "normalise"),
+    *("window", "integer", "normalise", "statistics", "spaces"),
 )
 
 

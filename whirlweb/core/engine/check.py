@@ -28,6 +28,7 @@ from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.binder import Binder
 from whirlweb.core.system.model import Model
+from whirlweb.core.system.readings import with_readings
 
 
 def check(
@@ -62,12 +63,9 @@ def check(
             seen |= {"map": result.map, "proved_share": result.proved_share}
         result = replace(stopped, **seen)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
-    trouble += (Caveat("statistics", network.assumed),) if network.assumed else ()
-    trouble += tuple(
-        Caveat("statistics", f"{key}: {own.assumed}") for key, own in network.others.items() if own.assumed
-    )
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
-    yield Finished(with_file_caveats(replace(result, summary=summaries.of_result(result, claim)), spec, model))
+    result = with_file_caveats(replace(result, summary=summaries.of_result(result, claim)), model)
+    yield Finished(with_readings(result, spec, network))
 
 
 def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:

@@ -16,6 +16,7 @@ from whirlweb.core.policies.lowering.dataflow import Dataflow, operands, value_o
 from whirlweb.core.policies.lowering.inputs import without_batch
 from whirlweb.core.policies.lowering.lowering import Lowering
 from whirlweb.core.policies.lowering.support import DENSE
+from whirlweb.core.policies.origin import origin_in
 from whirlweb.core.policies.outputs import Offer, offers
 
 # Each further candidate builds a circuit of its own, so a large file gets fewer.
@@ -45,6 +46,7 @@ _SCALING = frozenset({"Add", "Sub", "Mul", "Div"})
 
 
 def describe(model: Message, size: int) -> Description:
+    """The description of a model whose file has `size` bytes. Raises NetworkError if it cannot be verified."""
     flow, facts = Dataflow(model), protos.metadata(model)
     first, *others = offers(flow)
     candidates = [_candidate(flow, first)]  # what is wrong with the likeliest is wrong with the file
@@ -58,9 +60,10 @@ def describe(model: Message, size: int) -> Description:
     if not first.declared and any(flow.sampler_of(name) is not None for name in flow.outputs):
         notes.append("This file samples its action at random. What can be verified is the mean or logits behind it.")
     normalises = protos.NORMALISING_NODES in facts
-    if sentence := facts.get(protos.STATISTICS) or facts.get(protos.ASSUMED):
-        notes.append(sentence[:1000])
-    elif normalises:
+    origin = origin_in(facts)
+    if origin.note:
+        notes.append(origin.note[:1000])
+    if normalises:
         notes.append("The file's own clipping and scaling are applied, so inputs and outputs are in physical units.")
     return Description(
         format=facts.get(protos.FORMAT, f"ONNX, opset {protos.opset_of(model)}")[:100],
@@ -71,6 +74,7 @@ def describe(model: Message, size: int) -> Description:
         normalises=normalises,
         conversion=CONVERSION,
         input_ranges=_input_ranges(facts, candidates[0].input_size),
+        origin=origin,
     )
 
 

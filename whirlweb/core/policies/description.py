@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from whirlweb.core.policies.origin import Origin
+
 # Raise this with each fix to how a file becomes ONNX. The ONNX forms that were stored before it are then left unused.
-CONVERSION = 1
+CONVERSION = 2
+CHECKPOINT = "Stable-Baselines3 checkpoint"  # how such a file's `format` starts
 
 
 @dataclass(frozen=True)
 class Port:
+    """A named tensor."""
+
     name: str
     shape: tuple[int, ...]  # without the batch axis
 
@@ -23,6 +28,8 @@ class Port:
 
 @dataclass(frozen=True)
 class Layer(Port):
+    """One layer in the picture of a network."""
+
     kind: str  # input, dense, convolution, pooling, normalisation, LSTM, GRU, RNN, join or output
     activation: str = ""
     parameters: int = 0
@@ -50,6 +57,8 @@ class Candidate(Port):
 
 @dataclass(frozen=True)
 class Description:
+    """A network file: its format, and the tensors that may be its action."""
+
     format: str
     producer: str
     size: int  # in bytes
@@ -58,16 +67,27 @@ class Description:
     normalises: bool = False
     input_ranges: tuple[tuple[float, float], ...] = ()
     conversion: int = 0  # `CONVERSION`, when the file was read
+    origin: Origin = field(default_factory=Origin)
+
+    @property
+    def may_be_misread(self) -> bool:
+        """Whether a fix since this was written may change which policy the file is read as."""
+        return self.conversion < 1 or (self.conversion < 2 and self.format.startswith(CHECKPOINT))
 
     def candidate(self, name: str) -> Candidate | None:
+        """The candidate of that name, if there is one."""
         return next((candidate for candidate in self.candidates if candidate.name == name), None)
 
     def as_json(self) -> dict[str, Any]:
+        """The stored form."""
         return _sequences_as(list, asdict(self))
 
     @staticmethod
     def from_json(document: Mapping[str, Any]) -> Description:
+        """A description back from its stored form."""
         fields = _sequences_as(tuple, dict(document))
+        if "origin" in fields:
+            fields["origin"] = Origin.from_json(fields["origin"])
         return Description(**fields | {"candidates": tuple(_candidate(entry) for entry in fields["candidates"])})
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -16,6 +17,7 @@ from whirlweb.core.policies.formats.source import NO_STATISTICS, Source, from_pa
 from whirlweb.core.policies.lowering.building import build_network
 from whirlweb.core.policies.lowering.dataflow import Dataflow
 from whirlweb.core.policies.lowering.network import Header, Network
+from whirlweb.core.policies.origin import origin_in
 from whirlweb.core.policies.outputs import default_output, require_deterministic
 
 
@@ -31,13 +33,11 @@ def load_network(
 ) -> Network:
     """Reads a file of any supported format, and keeps what `output` and `extra_tensors` need.
 
-    `normalise=False` leaves out the file's own clipping and scaling. `statistics` is a checkpoint's VecNormalize file,
+    `normalise=False` leaves out a .nnet file's clipping and scaling. `statistics` is a checkpoint's VecNormalize file,
     or "none". `input_shape` serves a file that leaves its own open. With `any_output`, the first of the `extra_tensors`
     will do for a file that has no obvious output. Raises NetworkError.
     """
-    if not normalise and statistics not in (None, NO_STATISTICS):
-        raise NetworkError(f"{statistics}: `normalise: false` or --no-normalise would leave these statistics out.")
-    model, files = _model_and_files(path, statistics if normalise else NO_STATISTICS)
+    model, files = model_and_files(path, statistics)
     with about(Path(path).name):
         if not normalise:
             _drop_normalisation(model)
@@ -47,7 +47,8 @@ def load_network(
         tensors = {name: flow.resolve(name) for name in (output, *others)}
         for tensor in tensors.values():
             require_deterministic(flow, tensor)
-        return replace(build_network(flow, tensors, input_shape)[0], header=_header(model, normalise), files=files)
+        network, origin = build_network(flow, tensors, input_shape)[0], origin_in(protos.metadata(model))
+        return replace(network, header=_header(model, normalise), origin=origin, files=files)
 
 
 def tensors_in(path: str | Path, names: Iterable[str]) -> dict[str, bool]:
@@ -79,11 +80,14 @@ def _header(model: Message, applied: bool) -> Header | None:
 
 def load_model(path: str | Path, statistics: str | Path | None = None) -> Message:
     """The file's ONNX form."""
-    return _model_and_files(path, statistics)[0]
+    return model_and_files(path, statistics)[0]
 
 
-def _model_and_files(path: str | Path, statistics: str | Path | None) -> tuple[Message, dict[Path, str]]:
-    """Each file is hashed as it is read, since training may overwrite it a moment later."""
+def model_and_files(path: str | Path, statistics: str | Path | None) -> tuple[Message, dict[Path, str]]:
+    """The file's ONNX form, and the SHA-256 of each file that it was made from, its own first.
+
+    Each is hashed as it was read, since training may overwrite it a moment later.
+    """
     source, own = _source(path), Path(path)
     contents = {own: source.content}
     if statistics == NO_STATISTICS:
@@ -91,15 +95,18 @@ def _model_and_files(path: str | Path, statistics: str | Path | None) -> tuple[M
     elif statistics is not None:
         source = replace(source, statistics=(given := _source(statistics)))
         contents[Path(statistics)] = given.content
-
-    def beside(location: str) -> bytes | None:
-        if (content := source.beside(location)) is not None:
-            contents[own.parent / location] = content
-        return content
-
     with about(own.name):
-        model = read_model(replace(source, beside=beside))
+        model = read_model(source)
+    contents |= {own.parent / location: content for location, content in source.used.items()}
     return model, {file: hashlib.sha256(content).hexdigest() for file, content in contents.items()}
+
+
+def statistics_file(path: Path) -> Path | None:
+    """The VecNormalize file that is found for a checkpoint without being named. None for any other network."""
+    if not zipfile.is_zipfile(path):
+        return None
+    _, *others = model_and_files(path, None)[1]
+    return others[0] if others else None
 
 
 def _source(path: str | Path) -> Source:

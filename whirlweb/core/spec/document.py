@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import gzip
 import json
-import math
 import re
 import zlib
 from collections.abc import Iterable, Mapping
@@ -61,6 +60,10 @@ class Spec:
     def parameters(self, name: str | None = None) -> dict[str, ParameterValue]:
         """The default values of the system's parameters, or of all that one property sees."""
         return _plain(self._default_parameters(name))
+
+    def output_or(self, default: str) -> str:
+        """The tensor that is the policy's action: the spec's `output_tensor`, or else the network's `default`."""
+        return self.output_tensor or default
 
     def stated_input_shape(self) -> tuple[int, ...] | None:
         """None too if it has a -1 or a fault. Those are dealt with once the network's own size is known."""
@@ -227,19 +230,9 @@ class VnnlibSpec(Spec):
         super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False), content)
 
     def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
-        inputs = [tensor.size for tensor in self.query.tensors if tensor.variable == INPUT]
-        outputs = [tensor for tensor in self.query.tensors if tensor.variable != INPUT]
-        fed = [math.prod(own) for own in shape.inputs.values()]
-        declared = (inputs, [tensor.size for tensor in outputs])
-        found = (
-            fed if inputs[1:] else [sum(fed)],
-            [math.prod(shape.tensors[t.source or shape.output]) for t in outputs],
-        )
-        if declared != found:
-            message = "The file declares {} inputs and {} outputs, but the network has {} and {}."
-            raise SpecError(
-                message.format(*(" + ".join(map(str, sizes)) for sizes in (*declared, *found))), self.place()
-            )
+        read = [tensor.source or shape.output for tensor in self.query.tensors if tensor.variable != INPUT]
+        if misfit := self.query.misfit(list(shape.inputs.values()), [shape.tensors[name] for name in read]):
+            raise SpecError(misfit, self.place())
         return super().problem(name, shape, overrides)
 
 
@@ -262,6 +255,7 @@ def read_spec(path: str | Path) -> Spec:
 _EXPECTED = {
     "string_type": "Expected text here. If it starts with a bracket or contains ': ', put it in quotes.",
     "bool_parsing": "Expected true or false.",
+    "float_parsing": "Expected a number, or inf.",
     "bool_type": "Expected true or false.",
     "dict_type": "Expected names with their values, as in 'name: value', one to a line and without dashes.",
 }

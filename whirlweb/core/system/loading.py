@@ -1,16 +1,21 @@
-"""Where a spec meets the files of its networks."""
+"""Loads a spec's networks from their files, and refuses one that is not the policy the spec is about."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from whirlweb.core.policies.errors import about
+from whirlweb.core.policies.bounds import Bounds
+from whirlweb.core.policies.errors import NetworkError, StatisticsUnknown, about
+from whirlweb.core.policies.formats.source import NO_STATISTICS
 from whirlweb.core.policies.loading import load_network, tensors_in
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.policies.origin import NORMALISED
 from whirlweb.core.spec.document import Spec
-from whirlweb.core.system.other_files import OtherFile as OtherFile
-from whirlweb.core.system.other_files import OtherFiles, stands_in
+from whirlweb.core.system.other_files import OtherFile, OtherFiles, stands_in
+from whirlweb.core.system.readings import require_evident_units
 
 
 def network_for(
@@ -19,46 +24,88 @@ def network_for(
     *,
     output: str | None = None,
     statistics: str | Path | None = None,
-    normalise: bool = True,
+    normalise: bool | None = None,
     others: OtherFiles | None = None,
 ) -> Network:
-    """The network with the output, the other tensors and the normalisation that the spec asks for, and the others."""
-    policy = load_network(
-        Path(path),
+    """The policy, with the tensors that the spec asks for, and with the networks beside it as its `others`.
+
+    `normalise` is the user's own choice of whether to apply a .nnet header. Raises NetworkError or SpecError.
+    """
+    path, normalises = Path(path), spec.normalise and normalise is not False
+    load = partial(
+        load_network,
+        path,
         output=output or spec.output_tensor,
         extra_tensors=spec.extra_tensors,
-        normalise=spec.normalise and normalise,
-        statistics=statistics,
+        normalise=normalises,
         input_shape=spec.stated_input_shape(),
         any_output=spec.names_every_tensor,
     )
+    policy = load(statistics=statistics) if normalises else _unnormalised(load, statistics, path)
+    _require_spaces(spec, policy, path)
+    if normalise is None:
+        require_evident_units(spec, policy)
     loaded: dict[str, Network] = {}
     for name, file in (others or {}).items():
         if name in spec.document.networks:
             with about(f"The network {name}"):
-                other = _other_network(spec, name, file, policy, Path(path), normalise)
+                other = _other_network(spec, name, file, policy, path, normalise is not False)
             twin = next((each for each in (policy, *loaded.values()) if _is_same(each, other)), other)
-            loaded[name] = replace(twin, files=other.files, assumed=other.assumed)
+            loaded[name] = replace(twin, files=other.files, origin=other.origin)
     return replace(policy, others=loaded)
 
 
+def _unnormalised(load: Callable[..., Network], statistics: str | Path | None, path: Path) -> Network:
+    """A network under `normalise: false`. That answers for a checkpoint that does not show, and overrules none."""
+    try:
+        network = load(statistics=statistics)
+    except StatisticsUnknown:
+        return load(statistics=NO_STATISTICS)
+    if network.origin.statistics == "applied":
+        raise NetworkError(
+            f"{path.name}: it has VecNormalize statistics, and `normalise: false` or --no-normalise would leave them "
+            f"out. Remove that. If the spec's inputs really are normalised, say --statistics {NO_STATISTICS}."
+        )
+    return network
+
+
+def _require_spaces(spec: Spec, network: Network, path: Path) -> None:
+    """Refuses a checkpoint that was trained in other spaces than those under the spec's `spaces`."""
+    spaces, origin, misfit = spec.document.spaces, network.origin, None
+    if spaces.action and origin.actions:
+        actions = Bounds.between(spaces.action.low, spaces.action.high)
+        if not origin.actions.matches(actions):
+            misfit = f"it was trained on actions {origin.actions}, but the spec's run {actions}."
+    if spaces.observation:
+        observations = Bounds.between(spaces.observation.low, spaces.observation.high)
+        other = origin.other_observations(observations, "the spec's")
+        misfit = other or (NORMALISED if origin.expects_normalised else misfit)
+    if misfit:
+        raise NetworkError(f"{path.name}: {misfit} If the spec allows for that, change or remove its `spaces`.")
+
+
 def _other_network(spec: Spec, name: str, file: OtherFile, policy: Network, beside: Path, normalise: bool) -> Network:
-    """One that stands in the policy's place is read as the policy is, if it can be. Any other gives its own output."""
+    """A network under `networks`. One that stands in the policy's place is read as the policy is, if it can be."""
     entry = spec.document.networks[name]
     normalise = normalise and (spec.normalise if entry.normalise is None else entry.normalise)
-    if not stands_in(spec, name):
-        return load_network(file.path, output=entry.output_tensor or file.output or None, normalise=normalise)
-    own = tensors_in(file.path, policy.tensors)
-    # Exporters number their tensors, so an inner tensor may have the name of the policy's output by chance.
-    is_alike = policy.output in own and (own[policy.output] or not tensors_in(beside, own).get(policy.output))
-    return load_network(
-        file.path,
-        output=entry.output_tensor or (policy.output if is_alike else file.output or None),
-        extra_tensors=[tensor for tensor in own if tensor != policy.output],
-        normalise=normalise,
-        input_shape=spec.stated_input_shape(),
-        any_output=spec.names_every_tensor,
-    )
+    load = partial(load_network, file.path, output=entry.output_tensor or file.output or None, normalise=normalise)
+    if is_stand_in := stands_in(spec, name):
+        own = tensors_in(file.path, policy.tensors)
+        # Exporters number their tensors, so an inner tensor may have the name of the policy's output by chance.
+        is_alike = policy.output in own and (own[policy.output] or not tensors_in(beside, own).get(policy.output))
+        load = partial(
+            load,
+            output=entry.output_tensor or (policy.output if is_alike else file.output or None),
+            extra_tensors=[tensor for tensor in own if tensor != policy.output],
+            input_shape=spec.stated_input_shape(),
+            any_output=spec.names_every_tensor,
+        )
+    # Only its own entry speaks of a checkpoint's statistics: the policy's key reaches .nnet headers alone.
+    is_declined = entry.normalise is False
+    network = _unnormalised(load, file.statistics, file.path) if is_declined else load(statistics=file.statistics)
+    if is_stand_in:
+        _require_spaces(spec, network, file.path)
+    return network
 
 
 def _is_same(first: Network, second: Network) -> bool:

@@ -9,8 +9,11 @@ from whirlweb.core.spec.document import Spec
 
 
 class OtherFile(NamedTuple):
+    """The file of one name under `networks`."""
+
     path: Path
     output: str = ""  # its default, where someone has chosen one
+    statistics: str | None = None  # a checkpoint's VecNormalize file, or "none"
 
 
 OtherFiles = Mapping[str, OtherFile]  # by their names under `networks`

@@ -50,6 +50,7 @@ class Agent:
     def __init__(self, network: Network, environment: Any, action: Action | None = None) -> None:
         self._network, self._environment = network, environment
         self._action = action or _action_for(network, environment.action_space)
+        network.origin.require_observations_of(environment)
 
     def reset(self, seed: int) -> np.ndarray:
         """The first observation of a new episode."""
@@ -82,7 +83,9 @@ def _action_for(network: Network, space: Any) -> Action:
     size, whole = network.tensors[network.output].size, network.output in network.integer_tensors
     wanted = math.prod(space.shape or ())
     if hasattr(space, "low") and size == wanted:
-        return lambda output: np.clip(output.reshape(space.shape), space.low, space.high).astype(space.dtype)
+        scale, offset = network.origin.action_scaling(space)
+        low, high = space.low, space.high
+        return lambda output: np.clip((output * scale + offset).reshape(space.shape), low, high).astype(space.dtype)
     if not hasattr(space, "low") and whole and size == wanted:
         return lambda output: _member(space, np.rint(output).astype(np.int64).reshape(space.shape)[()])
     if space.shape == () and size == getattr(space, "n", None):

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ruamel.yaml import YAML
 
+from whirlweb.core.policies.bounds import Bounds
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import choices, counted, quote
 
@@ -21,6 +22,8 @@ FOLDER = Path(__file__).with_name("environments")
 
 @dataclass(frozen=True)
 class Environment:
+    """One entry of the gallery."""
+
     name: str
     summary: str
     template: str
@@ -29,25 +32,30 @@ class Environment:
     values: int = 0  # how many numbers a continuous action has
     gym: str = ""  # its id in Gymnasium
     tensor: str = ""  # the output to take where a file has several, as the published network does
+    observations: Bounds | None = None  # of its space in Gymnasium
+    actions: Bounds | None = None
 
     @property
     def shape(self) -> str:
+        """Its inputs and actions, in words."""
         action = counted(self.choices, "discrete action") if self.choices else counted(self.values, "continuous action")
         return f"{counted(self.inputs, 'input')} and {action}"
 
 
 @cache
 def environments() -> tuple[Environment, ...]:
-    """Gymnasium's come first."""
+    """The whole gallery, with Gymnasium's environments first."""
     found = []
     for path in FOLDER.glob("*.yaml"):
         facts, _, template = path.read_text(encoding="utf-8").partition("\n---\n")
-        found.append(Environment(template=template, **YAML(typ="safe").load(facts)))
+        fields = YAML(typ="safe").load(facts)
+        spaces = {key: Bounds.between(**fields[key]) for key in ("observations", "actions") if key in fields}
+        found.append(Environment(template=template, **fields | spaces))
     return tuple(sorted(found, key=lambda entry: (not entry.gym, entry.name)))
 
 
 def environment_named(name: str) -> Environment:
-    """By its name or its id in Gymnasium, in any case, and with or without dashes."""
+    """The environment by its name or its id in Gymnasium, in any case, and with or without dashes."""
     for entry in environments():
         if name and _folded(name) in (_folded(entry.name), _folded(entry.gym or entry.name)):
             return entry

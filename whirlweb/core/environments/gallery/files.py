@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import shlex
 from pathlib import Path
 
 from whirlweb.core.environments.gallery.catalogue import Environment, environment_named
 from whirlweb.core.environments.gallery.writing import fitting, scalar, spec_for, spec_text
 from whirlweb.core.policies.describing import describe
 from whirlweb.core.policies.description import Description
-from whirlweb.core.policies.errors import NetworkError, about
+from whirlweb.core.policies.errors import NetworkError, StatisticsUnknown, about
 from whirlweb.core.policies.formats.source import NO_STATISTICS
 from whirlweb.core.policies.loading import load_model
 from whirlweb.core.policies.lowering.dataflow import Dataflow
@@ -27,12 +26,20 @@ def new_spec(
     entry = environment_named(environment)
     if network is None:
         return spec_text(entry, "# network: policy.onnx")
-    description, output = _described(network, output, statistics, entry.tensor)
+    lines = f"network: {scalar(os.fspath(network))}"
+    if statistics is not None:
+        lines += f"\nstatistics: {scalar(os.fspath(statistics))}"
+    try:
+        description, output = _described(network, output, statistics, entry.tensor)
+    except StatisticsUnknown:  # as for a model that is yet to be trained; verifying it will ask
+        description, output = _described(network, output, NO_STATISTICS, entry.tensor)
+        lines += f"\n# statistics: {NO_STATISTICS}  # or its VecNormalize file: the checkpoint does not show which"
     with about(Path(network).name):
-        return spec_for(entry, description, output, _network_lines(os.fspath(network), statistics))
+        return spec_for(entry, description, output, lines)
 
 
 def environments_for(network: StrPath, output: str | None, statistics: StrPath | None) -> list[Environment]:
+    """The environments that a network can act in."""
     description = _described(network, output, statistics, None)[0]
     return fitting(description, output or description.candidates[0].name)
 
@@ -40,7 +47,7 @@ def environments_for(network: StrPath, output: str | None, statistics: StrPath |
 def _described(
     network: StrPath, output: str | None, statistics: StrPath | None, usual: str | None
 ) -> tuple[Description, str]:
-    """With the tensor to take for the action: the user's, the `usual` one, or the obvious one. None asks for none."""
+    """The description, and the action's tensor: the user's, the `usual` one, or the obvious one. None asks for none."""
     model = load_model(Path(network), None if statistics is None else os.fspath(statistics))
     with about(Path(network).name):
         description = describe(model, 0)
@@ -50,13 +57,3 @@ def _described(
         if output or usual is None or usual in names:
             return description, output or usual or ""
         return description, default_output(Dataflow(model))
-
-
-def _network_lines(network: str, statistics: StrPath | None) -> str:
-    if statistics is None:
-        return f"network: {scalar(network)}"
-    if statistics == NO_STATISTICS:
-        return f"network: {scalar(network)}\nnormalise: false  # it has no VecNormalize statistics"
-    # A spec cannot name the statistics. With the network's name in it, it would be easy to verify without them.
-    options = shlex.join(["--network", network, "--statistics", os.fspath(statistics)])
-    return f"# Verify it with {''.join(sign if sign.isprintable() else '?' for sign in options)}"

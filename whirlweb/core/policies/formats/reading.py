@@ -1,5 +1,6 @@
 """Recognises a file by its content, never its name, and hands it to the module for its format."""
 
+import posixpath
 from dataclasses import replace
 
 from whirlweb.core.policies.errors import NetworkError
@@ -41,7 +42,7 @@ def _read_plain_file(source: Source) -> Message:
 
 
 def _without_statistics(model: Message, source: Source) -> Message:
-    """To leave out statistics that the user gave would be to verify another policy."""
+    """The model, unless the user gave statistics for it: to leave those out would be to verify another policy."""
     if isinstance(source.statistics, Source):
         raise NetworkError(
             f"it is not a Stable-Baselines3 checkpoint, so the statistics in {source.statistics.name} cannot be put "
@@ -53,22 +54,24 @@ def _without_statistics(model: Message, source: Source) -> Message:
 def _read_archive(source: Source, members: dict[str, bytes], depth: int) -> Message:
     from whirlweb.core.policies.formats import keras
     from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
-    from whirlweb.core.policies.formats.checkpoints import statistics
+    from whirlweb.core.policies.formats.checkpoints import statistics, vec_normalize
 
-    source = replace(source, statistics=source.statistics or statistics.bundled(members))
-    if checkpoint.recognises(members):
-        return checkpoint.read(members, source)
+    def with_statistics(file: Source, folder: str) -> Source:
+        return replace(file, statistics=source.statistics or statistics.bundled(members, folder))
+
+    if folders := checkpoint.folders_in(members):
+        return checkpoint.read(members, with_statistics(source, folders[0]))
     if keras.recognises_archive(members):
-        return _without_statistics(keras.read_archive(members), source)
+        return _without_statistics(keras.read_archive(members), with_statistics(source, ""))
     if explanation := unreadable.explain_archive(members):
         raise NetworkError(explanation)
     models, failures = {}, []
     for name, content in members.items():
         try:
-            models[name] = read_model(replace(from_member(members, name), statistics=source.statistics), depth)
+            models[name] = read_model(with_statistics(from_member(members, name), posixpath.dirname(name)), depth)
         except NetworkError as error:
             if content and str(error) != unreadable.NOT_A_NETWORK:
-                rank = (not onnx_file.recognises(content), statistics.recognises(content), -len(content))
+                rank = (not onnx_file.recognises(content), vec_normalize.recognises(content), -len(content))
                 failures.append((rank, f"{name}: {error}"))
         if len(models) > 1:
             raise NetworkError(f"it holds more than one network ({', '.join(models)}). Give one at a time.")

@@ -1,4 +1,4 @@
-"""For files that we cannot read: the few lines that export them to ONNX. docs/networks.md has the same ones."""
+"""The scripts that export to ONNX the files that we cannot read. docs/networks.md has the same ones."""
 
 from textwrap import indent
 
@@ -23,15 +23,52 @@ SAFETENSORS = PYTORCH.replace("import torch", "import safetensors.torch, torch")
     'torch.load("policy.pt", map_location="cpu")', 'safetensors.torch.load_file("policy.safetensors")'
 )
 
-TORCHSCRIPT = _recipe(
-    "Export it to ONNX (pip install onnx):",
-    """
-import torch
+# An export freezes whatever a module keeps between calls, and so makes another policy of one that has a memory.
+_EXPORT_WITH_MEMORY = """
+observations = torch.randn(8, 1, 4)  # 8 steps of your observations' shape
 
-policy = torch.jit.load("policy.pt", map_location="cpu")
-observation = torch.zeros(1, 4)  # the shape of your observations
-torch.onnx.export(policy.eval(), (observation,), "policy.onnx", dynamo=False)
-""",
+def buffers():
+    return dict(policy.named_buffers())
+
+class Step(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.policy = policy
+
+    def forward(self, observation, *given):
+        for name, value in zip(memory, given):
+            buffers()[name].copy_(value)
+        results = act(observation)
+        results = results if isinstance(results, tuple) else (results,)
+        return *(each.clone() for each in results), *(buffers()[name].clone() for name in memory)
+
+with torch.no_grad():  # a buffer that changes is memory: it goes in and comes out
+    first, memory = {name: value.clone() for name, value in buffers().items()}, {}
+    expected = [Step()(observation) for observation in observations]
+    memory = {name: value for name, value in first.items() if not torch.equal(value, buffers()[name])}
+    example = (observations[0], *(value.clone() for value in memory.values()))
+    inputs, results = ["observation", *(f"{name}_in" for name in memory)], len(expected[0])
+    outputs = [f"output_{at}" for at in range(results)] if results > 1 else ["action"]
+    torch.onnx.export(torch.jit.trace(Step(), example, check_trace=False), example, file := io.BytesIO(),
+                      input_names=inputs, output_names=outputs + [f"{name}_out" for name in memory], dynamo=False)
+
+session, state = onnxruntime.InferenceSession(file.getvalue()), [value.numpy() for value in memory.values()]
+for observation, wanted in zip(observations, expected):
+    fed = dict(zip(inputs, [observation.numpy(), *state]))
+    found = session.run(None, {entry.name: fed[entry.name] for entry in session.get_inputs()})
+    state = found[results:]
+    if not all(np.allclose(*pair, atol=1e-4) for pair in zip(found, wanted)):
+        raise RuntimeError("The export acts differently: the policy samples, or has a memory outside its buffers.")
+pathlib.Path("policy.onnx").write_bytes(file.getvalue())
+"""
+
+TORCHSCRIPT = _recipe(
+    "Export it to ONNX (pip install onnx onnxruntime):",
+    """
+import io, pathlib, numpy as np, onnxruntime, torch
+
+act = policy = torch.jit.load("policy.pt", map_location="cpu").eval()"""
+    + _EXPORT_WITH_MEMORY,
 )
 
 STABLE_BASELINES = _recipe(
@@ -87,6 +124,7 @@ torch.onnx.export(Deterministic().eval(), tuple(inputs.values()), "policy.onnx",
 
 
 def stable_baselines(package: str, algorithm: str) -> str:
+    """The recipe for a checkpoint of that algorithm."""
     return STABLE_BASELINES.replace("stable_baselines3", package).replace("PPO", algorithm)
 
 

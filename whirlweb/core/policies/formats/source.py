@@ -5,7 +5,7 @@ import posixpath
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Final, Literal
@@ -18,13 +18,23 @@ NO_STATISTICS: Final = "none"  # in place of a file: the user says that a checkp
 
 @dataclass(frozen=True)
 class Source:
+    """A file to read as a network, with the files around it and what the user has said of it."""
+
     content: bytes
-    beside: Callable[[str], bytes | None]  # a file by its relative path, if it is there
+    peek: Callable[[str], bytes | None]  # a file by its relative path, if it is there
     name: str = ""  # without its folder
-    pickles_nearby: Callable[[], list[str]] = list  # the relative paths of .pkl files, up to one folder down
+    files_nearby: Callable[[], list[str]] = list  # relative paths, up to one folder down, of what may hold statistics
     statistics: "Source | Literal['none'] | None" = None  # for a checkpoint, as the user gave them
+    used: dict[str, bytes] = field(default_factory=dict)  # the files that `beside` has given
+
+    def beside(self, location: str) -> bytes | None:
+        """A file by its relative path, if it is there. It then counts as part of the network."""
+        if (content := self.peek(location)) is not None:
+            self.used[location] = content
+        return content
 
     def companion(self, location: str) -> bytes:
+        """The file of weights that the network names. Raises NetworkError unless it is in the network's folder."""
         path = PureWindowsPath(location)  # knows both kinds of separator, and drives
         if not path.parts or path.anchor or ".." in path.parts or "\0" in location:
             raise NetworkError(f"it wants its weights from '{location}', which is outside its own folder.")
@@ -38,24 +48,27 @@ class Source:
 
 
 def from_path(path: Path) -> Source:
-    return Source(_read(path), partial(_read_inside, path.parent), path.name, partial(_pickles_in, path.parent))
+    """A file on disk."""
+    return Source(_read(path), partial(_read_inside, path.parent), path.name, partial(_files_in, path.parent))
 
 
 def from_member(members: Mapping[str, bytes], name: str) -> Source:
-    def beside(location: str) -> bytes | None:
+    """One file of an upload or an archive."""
+
+    def peek(location: str) -> bytes | None:
         # A browser sends the files of an upload without their folders.
         places = (posixpath.join(posixpath.dirname(name), location), posixpath.basename(location))
         return next((members[place] for place in places if place in members), None)
 
-    def pickles_nearby() -> list[str]:
+    def files_nearby() -> list[str]:
         folder = posixpath.join(posixpath.dirname(name), "")
-        return [other.removeprefix(folder) for other in members if other.startswith(folder) and other.endswith(".pkl")]
+        return [other.removeprefix(folder) for other in members if other.startswith(folder)]
 
-    return Source(members[name], beside, posixpath.basename(name), pickles_nearby)
+    return Source(members[name], peek, posixpath.basename(name), files_nearby)
 
 
-def _pickles_in(folder: Path) -> list[str]:
-    paths = [*folder.glob("*.pkl"), *folder.glob("*/*.pkl")]
+def _files_in(folder: Path) -> list[str]:
+    paths = [*folder.glob("*.pkl"), *folder.glob("*/*.pkl"), *folder.glob("*/config.yml")]
     return sorted(path.relative_to(folder).as_posix() for path in paths)
 
 
@@ -114,6 +127,7 @@ def _is_litter(name: str) -> bool:
 
 
 def gunzip(content: bytes, limit: int = limits.FILE_BYTES) -> bytes:
+    """The content of a gzip file, of at most `limit` bytes."""
     stream = zlib.decompressobj(wbits=31)
     try:
         unpacked = stream.decompress(content, limit + 1)

@@ -48,7 +48,6 @@ def build_network(
         tensors={name: value.reshape(without_batch(value.shape)) for name, value in values.items()},
         integer_tensors=frozenset(name for name, tensor in tensors.items() if lowering.types[tensor].kind != "f"),
         _reference=Reference(flow, inputs, free, tensors),
-        assumed=facts.get(protos.ASSUMED, "")[:1000],
         hazards=tuple(lowering.hazards.found),
         masked_tensors=frozenset(name for name, tensor in tensors.items() if lowering.is_masked(tensor)),
         low_precision=tuple(sorted({*lowering.low_precision, *facts.get(protos.LOW_PRECISION, "")[:50].split()})),

@@ -16,6 +16,7 @@ from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.hazards import Hazard
 from whirlweb.core.policies.lowering.partial import MINUS_INFINITY
 from whirlweb.core.policies.lowering.reference import Reference
+from whirlweb.core.policies.origin import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class Network:
     masked_tensors: frozenset[str] = frozenset()  # in which `MINUS_INFINITY` may stand for minus infinity
     low_precision: tuple[str, ...] = ()  # the types below float32 that the file computes in
     header: Header | None = None
-    assumed: str = ""  # what its file left open, and how it was read
+    origin: Origin = field(default_factory=Origin)
     files: Mapping[Path, str] = field(default_factory=dict)  # the SHA-256 of each that was read, its own first
     others: Mapping[str, Network] = field(default_factory=dict)  # those that a spec names beside this policy
 

@@ -50,6 +50,9 @@ Number = Annotated[str, BeforeValidator(_expression), _accepts("number", "string
 Numbers = Annotated[str, BeforeValidator(_expression), _accepts("number", "string", "array")]
 Pair = Annotated[str, BeforeValidator(_expression), _accepts("array", "string", minItems=2, maxItems=2)]
 Index = Annotated[str, BeforeValidator(_expression), _accepts("integer", "string", "array")]
+Reals = Annotated[
+    list[float], BeforeValidator(_one_or_many), Field(min_length=1), _accepts("number", "string", "array")
+]
 Expression = Annotated[str, BeforeValidator(_expression), _accepts("string", "number", "boolean", "array")]
 Condition = Annotated[str, BeforeValidator(_condition), _accepts("string", "boolean")]
 Conditions = Annotated[
@@ -134,10 +137,27 @@ def _output(value: Any) -> Any:
     return value if isinstance(value, dict) else {"index": _expression(value)}
 
 
+class BoundsEntry(Section):
+    low: Reals = _key("The least value, of all elements or of each; it may be -inf.", ...)
+    high: Reals = _key("The greatest value, likewise.", ...)
+
+    @model_validator(mode="after")
+    def _alike(self) -> BoundsEntry:
+        if len({len(self.low), len(self.high)} - {1}) > 1:
+            raise ValueError("'low' and 'high' must have as many numbers, or one of them a single one.")
+        return self
+
+
+class SpacesEntry(Section):
+    observation: BoundsEntry | None = _key("The bounds of the observation space.")
+    action: BoundsEntry | None = _key("The bounds of the action space.")
+
+
 class NetworkEntry(Section):
     file: Text | None = _key("The network's file, relative to this one.")
+    statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
-    normalise: bool | None = _key("Apply the file's own normalisation. By default, as for the policy.")
+    normalise: bool | None = _key("Apply a .nnet file's own normalisation. By default, as for the policy.")
 
 
 def _network(value: Any) -> Any:
@@ -193,6 +213,8 @@ class Document(Environment):
     whirl: Annotated[int, BeforeValidator(_version), WithJsonSchema({"const": 1})] = _key("The format version.", 1)
     name: Text = _key("Free text.", "")
     network: Text | None = _key("The network's file, relative to this one.")
+    statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
+    spaces: SpacesEntry = _key("A checkpoint that was trained in other spaces than these is refused.", SpacesEntry())
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
     networks: dict[
         str, Annotated[NetworkEntry, BeforeValidator(_network, json_schema_input_type=Text | NetworkEntry)]

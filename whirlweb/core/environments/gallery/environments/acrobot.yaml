@@ -3,6 +3,8 @@ summary: Two hanging links swing their tip above a line, with a motor only at th
 gym: Acrobot-v1
 inputs: 6
 choices: 3
+observations: {low: [-1, -1, -1, -1, -12.5664, -28.2743], high: [1, 1, 1, 1, 12.5664, 28.2743]}
+actions: {low: 0, high: 2}
 ---
 name: Acrobot-v1
 description: Two links hang in a chain, in steps of 0.2 s. Actions 0, 1 and 2 put a torque of -1, 0 and 1 on the elbow.

@@ -3,6 +3,8 @@ summary: A cart balances a pole by pushing left or right.
 gym: CartPole-v1
 inputs: 4
 choices: 2
+observations: {low: [-4.8, -.inf, -0.418879, -.inf], high: [4.8, .inf, 0.418879, .inf]}
+actions: {low: 0, high: 1}
 ---
 name: CartPole-v1
 description: A cart on a track balances a pole, in steps of 0.02 s. Action 0 pushes left, and 1 pushes right.

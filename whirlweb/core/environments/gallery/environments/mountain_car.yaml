@@ -3,6 +3,8 @@ summary: A weak car rocks back and forth to climb out of a valley.
 gym: MountainCar-v0
 inputs: 2
 choices: 3
+observations: {low: [-1.2, -0.07], high: [0.6, 0.07]}
+actions: {low: 0, high: 2}
 ---
 name: MountainCar-v0
 description: A car too weak to drive up the hill must swing its way to the flag. Action 0 pushes left, 1 coasts, and 2 pushes right.

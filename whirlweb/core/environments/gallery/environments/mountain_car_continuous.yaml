@@ -3,6 +3,8 @@ summary: The same car, with a throttle from -1 to 1.
 gym: MountainCarContinuous-v0
 inputs: 2
 values: 1
+observations: {low: [-1.2, -0.07], high: [0.6, 0.07]}
+actions: {low: -1, high: 1}
 ---
 name: MountainCarContinuous-v0
 description: A car too weak to drive up the hill must swing its way to the flag. The action is a throttle from -1 to 1.

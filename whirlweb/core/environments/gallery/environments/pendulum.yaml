@@ -3,6 +3,8 @@ summary: A weak motor swings a pendulum up and holds it there.
 gym: Pendulum-v1
 inputs: 3
 values: 1
+observations: {low: [-1, -1, -8], high: [1, 1, 8]}
+actions: {low: -2, high: 2}
 ---
 name: Pendulum-v1
 description: A rod turns about one end, in steps of 0.05 s. The action is a torque from -2 to 2.

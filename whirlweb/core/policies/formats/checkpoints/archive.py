@@ -5,21 +5,22 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Mapping
 
+from whirlweb.core.policies import origin
+from whirlweb.core.policies.description import CHECKPOINT
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats import protos, recipes
+from whirlweb.core.policies.formats import recipes
 from whirlweb.core.policies.formats.builder import GraphBuilder
 from whirlweb.core.policies.formats.checkpoints import actors, weights
 from whirlweb.core.policies.formats.checkpoints import settings as data
 from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood
 from whirlweb.core.policies.formats.checkpoints.graph import write_policy
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
-from whirlweb.core.policies.formats.checkpoints.spaces import Box
+from whirlweb.core.policies.formats.checkpoints.spaces import Box, bounds_of
 from whirlweb.core.policies.formats.checkpoints.statistics import statistics_for
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.source import Source
 from whirlweb.core.text import listing, printable
 
-FORMAT = "Stable-Baselines3 checkpoint"
 # A checkpoint does not name its algorithm. The policy's module does, or else a setting that only one of them has.
 _BY_MODULE = {
     ".recurrent.": "sb3_contrib.RecurrentPPO",
@@ -41,16 +42,19 @@ _BY_SETTING = {
 }
 
 
-def recognises(members: Mapping[str, bytes]) -> bool:
-    return bool(_folders(members))
+def folders_in(members: Mapping[str, bytes]) -> list[str]:
+    """The folders of a zip that hold a checkpoint. One that was unpacked and zipped again is below the top."""
+    folders = [posixpath.dirname(name) for name in members if posixpath.basename(name) == weights.FILE]
+    return [folder for folder in folders if posixpath.join(folder, data.FILE) in members]
 
 
 def read(members: Mapping[str, bytes], source: Source) -> Message:
-    """`source` is the zip itself, which knows where statistics may be."""
-    if len(folders := _folders(members)) > 1:
+    """The checkpoint among a zip's files, as a model. `source` is the zip, which knows where statistics may be."""
+    if len(folders := folders_in(members)) > 1:
         raise NetworkError(f"it holds more than one checkpoint ({listing(folders)}). Give one at a time.")
     files = {posixpath.basename(name): members[name] for name in members if posixpath.dirname(name) == folders[0]}
-    settings = Settings(files[data.FILE])
+    version = printable(files.get("_stable_baselines3_version", b"")[:20].decode(errors="replace").strip())
+    settings = Settings(files[data.FILE], version)
     try:
         return _model(settings, files, source)
     except NotUnderstood as cause:
@@ -60,12 +64,6 @@ def read(members: Mapping[str, bytes], source: Source) -> Message:
         ) from None
 
 
-def _folders(members: Mapping[str, bytes]) -> list[str]:
-    """Those that hold a checkpoint's files. One that was unpacked and zipped again has them below the top."""
-    folders = [posixpath.dirname(name) for name in members if posixpath.basename(name) == weights.FILE]
-    return [folder for folder in folders if posixpath.join(folder, data.FILE) in members]
-
-
 def _model(settings: Settings, files: Mapping[str, bytes], source: Source) -> Message:
     actors.require_known_policy(settings)
     observations, actions = settings.space("observation_space"), settings.space("action_space")
@@ -73,17 +71,22 @@ def _model(settings: Settings, files: Mapping[str, bytes], source: Source) -> Me
         raise NotUnderstood("its observations are images")
     actor = actors.read_actor(settings, weights.read_weights(files[weights.FILE]), observations, actions)
     statistics = statistics_for(source, settings, observations)
-    version = printable(files.get("_stable_baselines3_version", b"")[:20].decode(errors="replace").strip())
     algorithm = _algorithm(settings)[1].replace("TD3", "TD3 or DDPG")
-    graph = GraphBuilder(f"{FORMAT} ({algorithm})", f"Stable-Baselines3 {version}".strip())
+    graph = GraphBuilder(f"{CHECKPOINT} ({algorithm})", f"Stable-Baselines3 {settings.version}".strip())
     write_policy(graph, actor, statistics.scaling, observations, actions)
-    if statistics.note:
-        graph.note(protos.ASSUMED if statistics.assumed else protos.STATISTICS, printable(statistics.note))
+    facts = origin.Origin(
+        note=printable(statistics.note),
+        statistics=statistics.state,
+        observations=bounds_of(observations),
+        actions=bounds_of(actions),
+        expects_normalised=statistics.are_lacking,
+    )
+    graph.note(origin.KEY, facts.as_text())
     return graph.model
 
 
 def _algorithm(settings: Settings) -> tuple[str, str]:
-    """Its package and its name."""
+    """The package and the name of the algorithm that saved it."""
     policy = actors.policy_class(settings)
     candidates = [name for module, name in _BY_MODULE.items() if module in policy]
     candidates += [name for key, name in _BY_SETTING.items() if key in settings]

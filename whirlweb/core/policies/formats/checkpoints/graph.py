@@ -12,7 +12,7 @@ from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS, 
 from whirlweb.core.policies.formats.checkpoints.actors import Actor
 from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood
 from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space
-from whirlweb.core.policies.formats.checkpoints.statistics import Scaling
+from whirlweb.core.policies.formats.checkpoints.vec_normalize import Scaling
 
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -20,6 +20,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 def write_policy(
     graph: GraphBuilder, actor: Actor, scaling: Scaling | None, observations: Space, actions: Space
 ) -> None:
+    """Adds the input `observation`, the output `action`, and for discrete actions the output `scores`."""
     x = _features(graph, observations, scaling)
     for layer in actor.layers:
         graph.scope = layer.name
@@ -59,14 +60,13 @@ def _features(graph: GraphBuilder, space: Space, scaling: Scaling | None) -> str
 
 
 def _normalised(graph: GraphBuilder, x: str, scaling: Scaling) -> str:
-    graph.scope, first = "VecNormalize", len(graph.model.graph.node)
+    graph.scope = "VecNormalize"
     # The library subtracts in float64. Two float32 terms keep that precision, which a small deviation would magnify.
     mean = single(scaling.mean)
     x = graph.add("Sub", graph.add("Sub", x, mean), single(scaling.mean - mean))
     x = graph.add("Div", x, single(scaling.deviation))
     if scaling.limit < _LARGEST:
         x = graph.add("Clip", x, single(-scaling.limit), single(scaling.limit))
-    graph.note(protos.NORMALISING_NODES, " ".join(node.name for node in graph.model.graph.node[first:]))
     return x
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ FILE = "data"
 
 
 class Settings:
-    """Only the values that are asked for are decoded. The others, such as schedules, are pickled code."""
+    """The model's attributes. Only those that are asked for are decoded: others, such as schedules, are code."""
 
-    def __init__(self, content: bytes) -> None:
+    def __init__(self, content: bytes, version: str) -> None:
+        self.version = version  # of the library that saved it, if it says
+        self.is_release_1_or_later = bool(re.match("[1-9]", version))
         try:
             self._values = json.loads(content)
         except (ValueError, RecursionError):
@@ -30,9 +33,11 @@ class Settings:
         return key in self._values
 
     def is_set(self, key: str) -> bool:
+        """Whether the attribute is there and is not None."""
         return self._values.get(key) is not None
 
     def value(self, key: str, *, any_name: bool = False) -> Any:
+        """The attribute, as JSON or `pickles.load` gives it."""
         value = self._values.get(key)
         if not isinstance(value, dict) or ":serialized:" not in value:
             return value
@@ -43,7 +48,9 @@ class Settings:
         return pickles.load(content, key, any_name=any_name)
 
     def space(self, key: str) -> Space:
+        """The attribute as a space."""
         return read_space(self.value(key), key)
 
     def array(self, key: str) -> np.ndarray:
+        """The attribute as an array."""
         return pickles.as_array(self.value(key), key)

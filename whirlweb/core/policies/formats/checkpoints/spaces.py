@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.policies import limits
+from whirlweb.core.policies.bounds import Bounds
 from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood, damaged
 from whirlweb.core.policies.formats.checkpoints.pickles import Call, as_array
 from whirlweb.core.text import shorten
@@ -16,6 +17,8 @@ from whirlweb.core.text import shorten
 
 @dataclass(frozen=True, eq=False)
 class Box:
+    """A space of real numbers between two arrays."""
+
     low: np.ndarray
     high: np.ndarray
 
@@ -30,11 +33,12 @@ class Box:
 
     @property
     def is_image(self) -> bool:
-        """By Stable-Baselines3's own test. It rescales and transposes those."""
+        """Whether Stable-Baselines3 takes it for an image, which it rescales and transposes."""
         is_bytes = self.low.dtype == np.uint8 and self.low.ndim == 3
         return is_bytes and not self.low.any() and bool((self.high == 255).all())
 
     def contains(self, points: np.ndarray) -> bool:
+        """Whether every point of a batch lies inside."""
         return bool(((self.low <= points) & (points <= self.high)).all())
 
 
@@ -55,7 +59,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Flags:
-    """MultiBinary."""
+    """MultiBinary: an array of zeros and ones."""
 
     shape: tuple[int, ...]
 
@@ -67,7 +71,20 @@ class Flags:
 Space = Box | Choices | Flags
 
 
+def bounds_of(space: Space) -> Bounds:
+    """The least and the greatest value of each of a space's elements."""
+    match space:
+        case Box():
+            return Bounds.between(space.low, space.high)
+        case Choices():
+            return Bounds.between(0, np.array(space.counts) - 1)
+        case Flags():
+            limits.require(space.width, limits.INPUTS, "elements in a space")
+            return Bounds.between(0, np.ones(space.width))
+
+
 def read_space(value: Any, part: str) -> Space:
+    """The space that a pickle describes. `part` is its name in messages."""
     if not isinstance(value, Call) or not isinstance(value.state, dict):
         raise damaged(part)
     package, _, kind = value.path.rpartition(".")

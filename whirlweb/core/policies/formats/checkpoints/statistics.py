@@ -1,148 +1,121 @@
-"""`VecNormalize`: reading its file, finding that file, and telling whether a checkpoint needs one."""
+"""Which `VecNormalize` statistics belong in front of a checkpoint. What cannot be settled is asked."""
 
 from __future__ import annotations
 
 import posixpath
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats.checkpoints import pickles
-from whirlweb.core.policies.formats.checkpoints.errors import damaged
-from whirlweb.core.policies.formats.checkpoints.pickles import Call, as_array, as_number
+from whirlweb.core.policies.errors import NetworkError, StatisticsUnknown
+from whirlweb.core.policies.formats.checkpoints import vec_normalize
+from whirlweb.core.policies.formats.checkpoints.evidence import Training, saw_beyond_its_space, training_of
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
-from whirlweb.core.policies.formats.checkpoints.spaces import Box, Space, read_space
+from whirlweb.core.policies.formats.checkpoints.spaces import Space
+from whirlweb.core.policies.formats.checkpoints.vec_normalize import Scaling, VecNormalize
 from whirlweb.core.policies.formats.source import NO_STATISTICS, Source, from_member
 from whirlweb.core.text import listing
 
 HOW_TO_GIVE = (
-    "Name the file with --statistics; in the browser, upload it together with the checkpoint. "
-    f"If the observations were not normalised, say so: --statistics {NO_STATISTICS}."
+    "Name the file with --statistics, or with `statistics:` in the spec; in the browser, upload it together with the "
+    f"checkpoint. If the observations were not normalised, say so: --statistics {NO_STATISTICS}."
 )
 NONE_MARKER = "no-statistics"  # an empty file of this name, zipped with a checkpoint, says that it has none
-_CLASS = "stable_baselines3.common.vec_env.vec_normalize.VecNormalize"
 _ZOO_FILE = "vecnormalize.pkl"
-
-
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """The policy sees `clip((observation - mean) / deviation, -limit, limit)`."""
-
-    mean: np.ndarray
-    deviation: np.ndarray
-    limit: float
+_MOST_TRIED = 20  # files nearby
 
 
 @dataclass(frozen=True)
 class Statistics:
+    """What stands in front of a checkpoint's policy, and why."""
+
     scaling: Scaling | None
-    note: str = ""  # for the user: what stands in front of the policy
-    assumed: bool = False  # the checkpoint does not show that the note is right
+    state: Literal["applied", "absent", "declined"]
+    note: str  # for the user
+    are_lacking: bool = False  # none are applied, though the policy saw observations in other units
 
 
-def recognises(content: bytes) -> bool:
-    return content.startswith(b"\x80") and b"VecNormalize" in content[:256]
-
-
-def bundled(members: Mapping[str, bytes]) -> Source | Literal["none"] | None:
-    """What was uploaded or zipped together with a checkpoint is meant for it, whatever its name."""
-    files = [name for name, content in members.items() if recognises(content)]
+def bundled(members: Mapping[str, bytes], folder: str) -> Source | Literal["none"] | None:
+    """The statistics that were uploaded or zipped with a checkpoint in `folder`: beside it, or at the top."""
+    files = [
+        name
+        for name, content in members.items()
+        if posixpath.dirname(name) in ("", folder) and vec_normalize.recognises(content)
+    ]
     if not files and NONE_MARKER in members:
         return NO_STATISTICS
     return from_member(members, files[0]) if len(files) == 1 else None
 
 
 def statistics_for(source: Source, settings: Settings, observations: Space) -> Statistics:
+    """The statistics that the user gave, or else those that were saved with the checkpoint."""
+    training, strays = training_of(settings, observations), saw_beyond_its_space(settings, observations)
     if source.statistics == NO_STATISTICS:
-        return Statistics(None, "No VecNormalize statistics are applied, as you asked.")
+        note = "No VecNormalize statistics are applied, as you asked."
+        if training is Training.NORMALISED:
+            note += " The policy was trained with them, so its inputs here are normalised observations."
+        return Statistics(None, "declined", note, strays)
     if isinstance(source.statistics, Source):
-        return _read(source.statistics.name, source.statistics.content, observations)
-    normalised = _was_normalised(settings, observations)
-    if name := _usual_place(source):
-        found = _read(name, source.beside(name) or b"", observations)
-        if found.scaling and normalised is False:
-            raise NetworkError(
-                f"it was trained without VecNormalize, yet {name} lies where its own would. {HOW_TO_GIVE}"
-            )
-        return found
-    nearby = [name for name in source.pickles_nearby() if re.search("(?i)vec.?norm", name)]
-    hint = f" Nearby, but not named after it: {listing(nearby, 3)}." if nearby else ""
-    if normalised:
-        raise NetworkError(
-            f"it was trained with VecNormalize, and without those statistics it is another policy.{hint} {HOW_TO_GIVE}"
+        return _from_file(VecNormalize(source.statistics.name, source.statistics.content, observations), training)
+    if name := _named_after(source):
+        return _from_file(VecNormalize(name, source.beside(name) or b"", observations), training)
+    if training is Training.PLAIN:
+        return Statistics(None, "absent", "The checkpoint was trained without VecNormalize statistics.", strays)
+    nearby = [name for name in source.files_nearby() if re.search(r"(?i)vec.?norm[^/]*\.pkl$", name)]
+    if name := _saved_together(source, nearby, settings, observations) or _of_the_zoo_run(source, nearby):
+        return _from_file(VecNormalize(name, source.beside(name) or b"", observations), training)
+    hint = f" Nearby, but not shown to be its own: {listing(nearby, 3)}." if nearby else ""
+    if training is Training.UNKNOWN:
+        raise StatisticsUnknown(
+            "it does not show whether it was trained with VecNormalize, and with those statistics it would be another "
+            f"policy.{hint} {HOW_TO_GIVE}"
         )
-    if normalised is None:
-        note = "This checkpoint does not show whether it was trained with VecNormalize. It is read as if it was not."
-        return Statistics(None, f"{note}{hint} {HOW_TO_GIVE}", assumed=True)
-    return Statistics(None)
+    raise NetworkError(
+        f"it was trained with VecNormalize, and without those statistics it is another policy.{hint} {HOW_TO_GIVE}"
+    )
 
 
-def _was_normalised(settings: Settings, observations: Space) -> bool | None:
-    """None where the checkpoint does not show."""
-    if not isinstance(observations, Box):
-        return False  # VecNormalize scales no other space
-    if "buffer_size" not in settings:  # on-policy: it keeps an original observation only under VecNormalize
-        if settings.is_set("_last_original_obs"):
-            return True
-        return False if settings.is_set("_last_obs") and "_last_original_obs" in settings else None
-    if settings.is_set("_last_obs") and settings.is_set("_last_original_obs"):
-        seen, original = settings.array("_last_obs"), settings.array("_last_original_obs")
-        comparable = seen.shape[1:] == original.shape[1:] == observations.shape
-        if comparable and observations.contains(original) and not observations.contains(seen):
-            return True
+def _from_file(file: VecNormalize, training: Training) -> Statistics:
+    if file.scaling is None:
+        if training is Training.NORMALISED:
+            raise NetworkError(
+                f"it was trained on normalised observations, but the VecNormalize in {file.name} scales only rewards. "
+                f"That file is another run's, or the outer of two such wrappers. {HOW_TO_GIVE}"
+            )
+        note = f"The VecNormalize in {file.name} scales only rewards, so observations go in as they are."
+        return Statistics(None, "absent", note)
+    if training is Training.PLAIN:
+        raise NetworkError(
+            f"it was trained without VecNormalize, so the statistics in {file.name} are another policy's. "
+            f"Leave them out, or say --statistics {NO_STATISTICS}."
+        )
+    note = f"The VecNormalize statistics in {file.name} are applied (SHA-256 {file.sha256[:8]})."
+    return Statistics(file.scaling, "applied", note)
+
+
+def _named_after(source: Source) -> str | None:
+    """The file that `CheckpointCallback` or the RL Zoo names after this checkpoint, if it is there."""
+    stem = source.name.removesuffix(".zip")
+    periodic = re.fullmatch(r"(.*)_(\d+_steps)", stem)
+    names = [f"{periodic[1]}_vecnormalize_{periodic[2]}.pkl"] if periodic else []
+    nearby = source.files_nearby()
+    return next((name for name in (*names, f"{stem}/{_ZOO_FILE}") if name in nearby), None)
+
+
+def _saved_together(source: Source, nearby: list[str], settings: Settings, observations: Space) -> str | None:
+    """The file nearby whose last observation is the checkpoint's own."""
+    for name in nearby[:_MOST_TRIED] if settings.is_set("_last_obs") else ():
+        with suppress(NetworkError):
+            if VecNormalize(name, source.peek(name) or b"", observations).gave(settings.array("_last_obs")):
+                return name
     return None
 
 
-def _usual_place(source: Source) -> str | None:
-    """Where `CheckpointCallback` or the RL Zoo would have saved the statistics, if there is such a file."""
-    nearby, stem = source.pickles_nearby(), source.name.removesuffix(".zip")
-    periodic = re.fullmatch(r"(.*)_(\d+_steps)", stem)
-    if periodic and (name := f"{periodic[1]}_vecnormalize_{periodic[2]}.pkl") in nearby:
-        return name
-    if (name := f"{stem}/{_ZOO_FILE}") in nearby:
-        return name
-    # The Zoo keeps one file for a whole run, in a folder that is named after the environment, like its last model.
-    in_folders = [name for name in nearby if posixpath.dirname(name) and posixpath.basename(name) == _ZOO_FILE]
-    is_zoo_model = stem == "best_model" or (periodic and periodic[1] == "rl_model")
-    return in_folders[0] if is_zoo_model and len(in_folders) == 1 else None
-
-
-def _read(name: str, content: bytes, observations: Space) -> Statistics:
-    part = f"statistics file {name}"
-    wrapper = pickles.load(content, part) if content.startswith(b"\x80") else None
-    if not isinstance(wrapper, Call) or wrapper.path != _CLASS or not isinstance(wrapper.state, dict):
-        raise NetworkError(f"its {part} is not one that VecNormalize.save wrote.")
-    fields = wrapper.state
-    if not as_number(fields.get("norm_obs"), part):
-        return Statistics(None, f"The VecNormalize in {name} scales only rewards, so observations go in as they are.")
-    if not _same_box(read_space(fields.get("observation_space"), part), observations):
-        raise NetworkError(
-            f"its {part} is for other observations than its own. It belongs to another environment, "
-            "or a wrapper such as VecFrameStack came between the two."
-        )
-    return Statistics(_scaling(fields, observations.shape, part), f"The VecNormalize statistics in {name} are applied.")
-
-
-def _same_box(one: Space, other: Space) -> bool:
-    if not isinstance(one, Box) or not isinstance(other, Box):
-        return False
-    return np.array_equal(one.low, other.low) and np.array_equal(one.high, other.high)
-
-
-def _scaling(fields: dict, shape: tuple[int, ...], part: str) -> Scaling:
-    moments = fields.get("obs_rms")
-    if not isinstance(moments, Call) or not isinstance(moments.state, dict):
-        raise damaged(part)
-    mean, variance = (as_array(moments.state.get(key), part).astype(float) for key in ("mean", "var"))
-    limit = as_number(fields.get("clip_obs"), part)
-    with np.errstate(all="ignore"):
-        deviation = np.sqrt(variance + as_number(fields.get("epsilon"), part))
-        if mean.shape != shape or deviation.shape != shape or not limit > 0:
-            raise damaged(part)
-        if not np.isfinite(np.array([mean, deviation, 1 / deviation], np.float32)).all():
-            raise NetworkError(f"its {part} holds NaN or infinity, or a variance that is not above zero.")
-    return Scaling(mean, deviation, limit)
+def _of_the_zoo_run(source: Source, nearby: list[str]) -> str | None:
+    """The RL Zoo keeps one file for all of a run's checkpoints, in a folder that also holds the run's settings."""
+    if not re.fullmatch(r"(best_model|rl_model_\d+_steps)(\.zip)?", source.name) or len(nearby) != 1:
+        return None
+    folder, name = posixpath.split(nearby[0])
+    return nearby[0] if folder and name == _ZOO_FILE and f"{folder}/config.yml" in source.files_nearby() else None

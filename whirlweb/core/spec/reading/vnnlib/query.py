@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,15 +15,45 @@ from whirlweb.core.spec.reading.vnnlib.bounds import box_around
 from whirlweb.core.spec.reading.vnnlib.declarations import INPUT, Declarations, Tensor, is_integer
 from whirlweb.core.spec.reading.vnnlib.forms import Form, read_forms
 
+Shape = tuple[int, ...]
+
 
 @dataclass(frozen=True)
 class Query:
+    """A VNN-LIB file, read."""
+
     version: int
     tensors: tuple[Tensor, ...]
-    document: dict[str, Any]
+    document: dict[str, Any]  # the spec that it stands for
+    box: list[list[float]] | None  # the low and the high end of each input; None if no input meets the bounds
+
+    def misfit(self, inputs: Sequence[Shape], outputs: Sequence[Shape]) -> str | None:
+        """Why the query is not about a network with these shapes, which have no batch axis. None if it is."""
+        fed = [tensor for tensor in self.tensors if tensor.variable == INPUT]
+        read = [tensor for tensor in self.tensors if tensor.variable != INPUT]
+        if self.version == 1:  # it numbers the elements of all the inputs in one row
+            inputs = [(sum(map(math.prod, inputs)),)]
+        declared = [[tensor.size for tensor in tensors] for tensors in (fed, read)]
+        found = [[math.prod(shape) for shape in shapes] for shapes in (inputs, outputs)]
+        if declared != found:
+            message = "The file declares {} inputs and {} outputs, but the network has {} and {}."
+            return message.format(*(" + ".join(map(str, sizes)) for sizes in (*declared, *found)))
+        for tensor, shape in zip((*fed, *read), (*inputs, *outputs), strict=True):
+            if self.version > 1 and _long_axes(tensor.shape) != _long_axes(shape):
+                return (
+                    f"The file declares {tensor.name} with the shape {list(tensor.shape)}, but the network has "
+                    f"{list(shape)}, apart from any batch axis."
+                )
+        return None
+
+
+def _long_axes(shape: Shape) -> list[int]:
+    """The axes that decide which element an index means."""
+    return [size for size in shape if size != 1]
 
 
 def read_query(content: bytes, name: str, source: str) -> Query:
+    """The query in a file, with `name` for its one property. Raises SpecError."""
     if len(content) > limits.VNNLIB_BYTES:
         raise SpecError(f"The file is larger than the limit of {limits.VNNLIB_BYTES // 2**20} MiB.", Place.of(source))
     declarations = Declarations(source)
@@ -46,7 +78,7 @@ def read_query(content: bytes, name: str, source: str) -> Query:
         "assume": assumed if ends else ["False"],
         "properties": {name: {"never": " and ".join(unsafe) or "True", "horizon": 1}},
     }
-    return Query(declarations.version, tensors, document)
+    return Query(declarations.version, tensors, document, ends)
 
 
 def _run(form: Form, declarations: Declarations, source: str) -> list[Form]:
@@ -71,7 +103,7 @@ def _run(form: Form, declarations: Declarations, source: str) -> list[Form]:
 def _range(
     reader: Assertions, forms: list[Form], declarations: Declarations, size: int, source: str
 ) -> list[list[float]] | None:
-    """Its low and its high ends. None if the bounds contradict each other."""
+    """The low and the high ends of the inputs. None if the bounds contradict each other."""
     if (box := box_around(reader.region(forms), size)) is None:
         return None
     for index in range(size):

@@ -1,0 +1,83 @@
+"""What a converted file knows of its policy beyond the graph. It travels in the ONNX model's metadata."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from whirlweb.core.policies.bounds import Bounds
+from whirlweb.core.policies.errors import NetworkError
+
+KEY = "whirlweb.origin"
+NORMALISED = (
+    "its last observation lies outside its own space, so it was trained on normalised ones, and it has no statistics "
+    "in front of it."
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How a file was read, and the spaces that its policy was trained in. All is empty for a plain ONNX file."""
+
+    note: str = ""  # what stands in front of the policy; every result repeats it
+    statistics: Literal["applied", "absent", "declined"] | None = None  # of VecNormalize; the user declines them
+    observations: Bounds | None = None
+    actions: Bounds | None = None
+    expects_normalised: bool = False  # it was trained on normalised observations, and nothing here normalises them
+
+    def as_text(self) -> str:
+        """The value of `KEY` in the metadata."""
+        return json.dumps(asdict(self))
+
+    @staticmethod
+    def from_json(document: Mapping[str, Any]) -> Origin:
+        """The origin back from plain dicts and lists. Raises ValueError if they are not one."""
+        return _adapter().validate_python(document)
+
+    def other_observations(self, real: Bounds, whose: str) -> str | None:
+        """Why the policy cannot be fed observations within `real` as they are, if its file shows that."""
+        if self.observations is None or self.observations.matches(real):
+            return None
+        cause = (
+            "NormalizeObservation does that, and its statistics are not in the checkpoint."
+            if self.observations.is_unbounded
+            else "It comes from another environment, or a wrapper changed its observations."
+        )
+        return f"it was trained on observations {self.observations}, but {whose} run {real}. {cause}"
+
+    def require_observations_of(self, simulator: Any) -> None:
+        """Refuses a live environment whose observation space is not the one that the policy was trained in."""
+        real = Bounds.of_space(getattr(simulator, "observation_space", None))
+        if real and (reason := self.other_observations(real, "the simulator's")):
+            raise NetworkError(f"The policy does not fit: {reason} Wrap the simulator as in training.")
+
+    def action_scaling(self, space: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The scale and offset that take the policy's action to a live Box space, as RescaleAction did in training."""
+        real = Bounds.between(space.low, space.high)
+        if self.actions is None or self.actions.matches(real):
+            return np.ones(()), np.zeros(())
+        if rescaling := self.actions.rescaling_to(real):
+            return rescaling
+        raise NetworkError(
+            f"The policy was trained on actions {self.actions}, but the simulator's run {real}. "
+            "Give the simulator with the wrappers of its training, or in Python a function as `action=`."
+        )
+
+
+@cache
+def _adapter() -> TypeAdapter[Origin]:
+    return TypeAdapter(Origin)
+
+
+def origin_in(metadata: Mapping[str, str]) -> Origin:
+    """The origin that a model's metadata states."""
+    try:
+        return Origin.from_json(json.loads(metadata[KEY])) if KEY in metadata else Origin()
+    except (ValueError, RecursionError):
+        raise NetworkError(f"its metadata '{KEY}' is damaged.") from None
