@@ -2,9 +2,10 @@
 
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
-from verification.models import Pin, Run
+from networks.models import StoredNetwork
+from verification.models import Binding, ModelCheck, Pin, Run, StoredSpec
 from whirlweb.teams.models import Team
 
 
@@ -21,3 +22,11 @@ def listed_runs(team: Team) -> QuerySet[Run]:
 def uses(network: UUID) -> Q:
     """Of runs: as their policy, or beside it."""
     return Q(network=network) | Q(pk__in=Pin.objects.filter(network=network).values("run"))
+
+
+def unused(networks: QuerySet[StoredNetwork], but_for: QuerySet[Run] | None = None) -> QuerySet[StoredNetwork]:
+    """Those that no run, spec or check against recordings needs. The runs `but_for` do not count."""
+    runs = Run.objects.all() if but_for is None else Run.objects.exclude(pk__in=but_for.values("pk"))
+    for users in (runs, Pin.objects, StoredSpec.objects, Binding.objects, ModelCheck.objects):
+        networks = networks.filter(~Exists(users.filter(network=OuterRef("pk"))))
+    return networks

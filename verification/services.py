@@ -41,10 +41,7 @@ def create_spec(
     spec = StoredSpec.objects.create(team=team, name=_name(name) or "Untitled spec", network=network)
     spec.revisions.create(number=spec.head, text=text, author=user)
     if others:
-        files = files_named(document := _parsed(text))
-        _check_names(others, document)
-        for key, other in others.items():
-            bind_network(spec=spec, name=key, file=files[key], network=other)
+        _bind_all(spec, _parsed(text), others)
     return spec
 
 
@@ -64,6 +61,31 @@ def save_revision(
         discard_draft(spec=spec, user=user)
     spec.refresh_from_db(fields=["head", "updated"])
     return latest
+
+
+@transaction.atomic
+def send_spec(
+    *, team: Team, user: User, name: str, text: str, network: StoredNetwork | None, others: Others, revise: bool
+) -> tuple[Revision, bool]:
+    """The revision that has this text, and whether it had to be stored. For programs, which send a file many times.
+
+    With `revise`, a new text is the next revision of the team's spec of that name, if there is one.
+    """
+    Team.objects.select_for_update(no_key=True).get(pk=team.pk)  # so that those who send it at once make one
+    if known := Revision.objects.filter(spec__team=team, text=text).order_by("created").first():
+        return known, False
+    document = parse_spec(text)
+    name = _name(name or document.name or "")
+    namesakes = team.specs.filter(name=name).order_by("-updated") if revise else team.specs.none()
+    spec = namesakes.filter(revisions__author=user).first() or namesakes.first()
+    if spec is None:
+        return create_spec(team=team, user=user, name=name, text=text, network=network, others=others).latest, True
+    spec = StoredSpec.objects.select_for_update().get(pk=spec.pk)
+    revision = save_revision(spec=spec, user=user, text=text, base=spec.head, note="Sent from a file", keep_draft=True)
+    if network:
+        set_network(spec=spec, network=network)
+    _bind_all(spec, document, others)
+    return revision, True
 
 
 def save_draft(*, spec: StoredSpec, user: User, text: str, base: int) -> Draft:
@@ -247,6 +269,13 @@ def _others(revision: Revision, given: Others) -> Others:
             raise Refused(f"No network has been chosen for {quote(name)}, which the spec names under 'networks'.")
         _check_team(others[name], revision.spec.team)
     return {name: others[name] for name in document.document.networks}
+
+
+def _bind_all(spec: StoredSpec, document: Spec, others: Others) -> None:
+    _check_names(others, document)
+    files = files_named(document)
+    for key, other in others.items():
+        bind_network(spec=spec, name=key, file=files[key], network=other)
 
 
 def _check_names(others: Others, document: Spec) -> None:

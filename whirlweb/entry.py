@@ -18,6 +18,7 @@ usage: whirl COMMAND [options]
   worker        take runs from a team's queue
   signin        print a one-time sign-in link
   token USER    print a new API token
+  backup FOLDER copy the server's data, while it runs
   schema        print the JSON Schema of a spec
 
 `whirl COMMAND --help` describes one command, and `whirl help` lists Django's."""

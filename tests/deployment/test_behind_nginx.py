@@ -4,14 +4,17 @@ import json
 import re
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from urllib.error import HTTPError
 
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from tests.deployment.workload import NETWORK, SPEC, manual_block, start_long_run
+from tests.deployment.workload import NETWORK, SPEC, start_long_run
 from tests.fixtures.processes import Server, Whirl, free_port, wait_for
 from tests.fixtures.visitor import FORBIDDEN, Visitor, open_socket
+from whirlweb import ServerError
+from whirlweb.remote.connection import Connection as Client
 
 
 def refusal(visitor, path):
@@ -71,10 +74,18 @@ def test_sharing_revoking_cancelling_and_deleting(
     assert run.is_whole and b"Cancelled" in owner.get(run.run)
     expect_an_idle_worker()
 
-    backup = ["sh", "-ec", manual_block("sh", "# PostgreSQL")]
-    monkeypatch.setenv("DATABASE_URL", postgres.url)
-    subprocess.run(backup, cwd=tmp_path, check=True, umask=0o022)
-    assert (tmp_path / "whirl.dump").stat().st_mode & 0o077 == 0
+    backup = Whirl("backup", tmp_path / "backup", WHIRL_HOME=tmp_path / "web", **common)
+    assert backup.process.wait(120) == 0, backup.log
+    assert (dump := tmp_path / "backup" / "whirl.dump").stat().st_mode & 0o077 == 0
+    assert "TABLE DATA public networks_filepart" in subprocess.check_output(["pg_restore", "--list", dump], text=True)
+
+    token = Whirl("token", "owner", WHIRL_HOME=tmp_path / "web", **common).wait_for_output(r"(?m)^whirl_\S+$")[0]
+    with ThreadPoolExecutor(8) as pool:
+        sent = pool.map(lambda _: Client(server.url, token).post("specs", {"text": f"name: At once\n{SPEC}"}), range(8))
+        assert len({each["id"] for each in sent}) == 1
+    with monkeypatch.context() as without_authority, pytest.raises(ServerError, match=r"certificate of .* is refused"):
+        without_authority.delenv("SSL_CERT_FILE")
+        Client(server.url, token).get("me")
 
     doomed, query, _ = start_shared_run()
     owner.post(f"{doomed.run}rename/", name="Écart")

@@ -1,9 +1,11 @@
 import os
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import psutil
 import pytest
@@ -23,6 +25,7 @@ from tests.deployment.workload import (
 )
 from tests.fixtures.processes import ROOT, Process, Server, Whirl, alive, free_port, wait_for
 from tests.fixtures.visitor import Visitor
+from whirlweb.remote.connection import Connection
 
 
 @pytest.fixture
@@ -107,7 +110,7 @@ main()
 """
 
 
-def test_a_home_starts_after_a_kill_in_its_first_migration_and_its_backup_is_private(started, tmp_path):
+def test_a_home_starts_after_a_kill_in_its_first_migration(started, tmp_path):
     home = tmp_path / ".whirl"
     # The first leaves tables with no record of them, as `serve` used to.
     for command, fatal in {"migrate": "teams.0001_initial", "serve": "teams.0002_submission"}.items():
@@ -120,11 +123,50 @@ def test_a_home_starts_after_a_kill_in_its_first_migration_and_its_backup_is_pri
         )
         assert killed.process.wait(120) == 9, killed.log
     visitor = Visitor(started(Server(WHIRL_HOME=home)))
-    visitor.import_spec(NETWORK, SPEC)
+    assert visitor.import_spec(NETWORK, SPEC).startswith("/specs/")
 
-    if shutil.which("sqlite3"):
-        backup = ["sh", "-ec", manual_block("sh", "# default")]
-        subprocess.run(backup, cwd=tmp_path, env=os.environ | {"HOME": str(tmp_path)}, check=True, umask=0o022)
-        copies = [tmp_path / "backup", *(tmp_path / "backup").rglob("*")]
-        assert {"original", "whirl.sqlite3"} <= {copy.name for copy in copies}
-        assert not any(copy.stat().st_mode & 0o077 for copy in copies)
+
+def test_a_backup_that_is_taken_during_a_run_is_private_and_a_server_starts_from_it(serve, started, watch, tmp_path):
+    def back_up(home):
+        command = [
+            "sh",
+            "-ec",
+            f'whirl() {{ "$0" -m whirlweb "$@"; }}; {manual_block("sh", "whirl backup")}',
+            sys.executable,
+        ]
+        environment = os.environ | {"WHIRL_HOME": str(tmp_path / home)}
+        return subprocess.run(command, cwd=tmp_path, env=environment, umask=0o022, capture_output=True, text=True)
+
+    assert "No server has used" in back_up("elsewhere").stderr
+    visitor = Visitor(server := serve())
+    run = watch(visitor, start_long_run(visitor, visitor.import_spec(NETWORK, SPEC), seconds=600))
+    wait_for(lambda: run.of_type("cleared"), "progress")
+    assert back_up("home").returncode == 0 and not run.is_finished
+    server.stop()
+    assert "is taken" in back_up("home").stderr
+    [backup] = tmp_path.glob("whirl-backup*")
+    assert not any(copy.stat().st_mode & 0o077 for copy in (backup, *backup.rglob("*")))
+
+    shutil.rmtree(tmp_path / "home")
+    backup.rename(tmp_path / "home")
+    serve()
+    assert visitor.get(f"{run.run}network/") == NETWORK.read_bytes()  # with the session from before
+
+
+def test_an_upload_that_a_killed_server_had_taken_is_done_at_its_retry(serve, tmp_path):
+    server, database = serve(), sqlite3.connect(tmp_path / "home" / "whirl.sqlite3")
+    token = Whirl("token", "owner", WHIRL_HOME=tmp_path / "home").wait_for_output(r"(?m)^whirl_\S+$")[0]
+    connection = Connection(server.url, token)
+    connection.get("me")
+    [fork_server] = wait_for(server.descendants, "the fork server")
+    fork_server.suspend()  # so that the upload waits to be read
+    with ThreadPoolExecutor(1) as pool, closing(database):
+        upload = pool.submit(connection.upload, "networks", [("x.onnx", NETWORK.read_bytes())], "")
+        wait_for(lambda: database.execute("SELECT * FROM teams_submission").fetchall(), "the claim on the request")
+        server.kill()
+        fork_server.kill()
+        # Without this, the claim would in the end be taken over for its age alone.
+        database.execute("UPDATE teams_submission SET created = datetime('now', '1 hour')")
+        database.commit()
+        serve()
+        assert upload.result()["filename"] == "x.onnx"

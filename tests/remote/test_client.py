@@ -142,3 +142,13 @@ def test_a_file_that_changed_after_loading_is_not_sent(server, cases, tmp_path):
     network.write_bytes((cases / "toy.onnx").read_bytes())
     with pytest.raises(whirlweb.NetworkError, match="has changed"):
         verifier.verify("arrives")
+
+
+def test_each_edit_becomes_a_revision_of_one_spec(server, verify, cases, tmp_path):
+    for bound, status in ((2, 0), (0.5, 1), (2, 0)):
+        (spec := tmp_path / "mine.yaml").write_text(
+            f"state: {{x: {{inputs: 0, range: [0, 1]}}}}\noutputs: {{y: 0}}\nproperties: {{low: {{always: y <= {bound}}}}}"
+        )
+        assert verify(spec, "--network", cases / "identity.onnx", "--server", server.url).status == status
+    assert list(StoredSpec.objects.values_list("name", "head")) == [("mine", 2)]
+    assert [run.revision.number for run in Run.objects.order_by("created")] == [1, 2, 1]

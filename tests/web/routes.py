@@ -19,7 +19,7 @@ ROUTES = {
     **_rows("POST", ANYONE, "sign-out"),
     **_rows("GET", SIGNED_IN, "home account team-create networks specs runs batches series-list"),
     **_rows("POST", SIGNED_IN, "password"),
-    **_rows("GET", OWN_EDITORS, "network-upload spec-create"),
+    **_rows("GET", OWN_EDITORS, "network-upload networks-delete spec-create"),
     **_rows("POST", OWN_EDITORS, "example-start"),
     **_rows("GET", OWNERS, "team-rename team-delete"),
     **_rows("POST", OWNERS, "invite invitation-withdraw member-role member-remove member-reset"),

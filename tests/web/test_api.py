@@ -115,3 +115,18 @@ def test_the_reference_has_every_operation_and_loads_only_our_files():
         assert all(f"{method.upper()} {path}<" in page for method in operations)
     assert "options.max_k" in page
     assert all(address.startswith(("/", "#")) for address in re.findall(r'(?:src|href)="([^"]*)', page))
+
+
+def test_an_edited_spec_becomes_a_revision_on_request_and_leaves_drafts_alone(api, owner, spec, upload):
+    first, other = spec.latest.text, upload("toy.onnx")
+    services.save_draft(spec=spec, user=owner, text="# mine", base=1)
+
+    def send(text, query="?revise=true", **body):
+        answer = api.post(f"specs{query}", text=text, **{"name": spec.name} | body).json()
+        return answer["id"] == str(spec.pk), answer["revision"]
+
+    assert send(f"{first}# edited\n", network=other.pk) == (True, 2)
+    assert send(first) == (True, 1)  # a training that began before the edit does not undo it
+    assert send(f"{first}# another\n", name="Another") == send(f"{first}# a copy\n", query="") == (False, 1)
+    spec.refresh_from_db()
+    assert (spec.head, spec.network, spec.drafts.get().text) == (2, other, "# mine")

@@ -3,13 +3,16 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import timedelta
 
 import pytest
 from django.db import connection
 from django.test import Client
 from django.urls import reverse
+from django.utils import timezone
 
 from verification.models import StoredSpec
+from whirlweb.teams.models import Submission
 
 
 @pytest.mark.django_db(transaction=True)
@@ -66,3 +69,24 @@ def test_reloading_a_reset_shows_the_same_link_and_never_resets_again(signed_in,
     assert "Nothing was reset" in signed_in.post(url, form).text
     member.refresh_from_db()
     assert member.check_password("chosen since")
+
+
+@pytest.mark.django_db(transaction=True)
+def test_one_spec_that_is_sent_eight_times_at_once_is_stored_once(api, cases):
+    def send(key):
+        with closing(connection):
+            return api.post("specs", key=str(key), text=(cases / "counter.yaml").read_text()).status_code
+
+    with ThreadPoolExecutor(8) as pool:
+        assert sorted(pool.map(send, range(8))) == [200] * 7 + [201]
+    assert StoredSpec.objects.count() == 1
+
+
+@pytest.mark.parametrize(("minutes", "forks"), [(0, 1), (2, 2)])
+def test_a_request_that_another_machine_took_is_done_again_only_when_it_is_long_overdue(
+    signed_in, run, monkeypatch, minutes, forks
+):
+    signed_in.post(url := reverse("run-fork", args=[run.pk]), {"once": "key"})
+    Submission.objects.update(status=None, holder="elsewhere 1 a", created=timezone.now() - timedelta(minutes=minutes))
+    monkeypatch.setattr("time.sleep", lambda seconds: Submission.objects.update(status=302))  # its answer arrives
+    assert signed_in.post(url, {"once": "key"}).status_code == 302 and run.forks.count() == forks

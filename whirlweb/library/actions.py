@@ -2,11 +2,14 @@
 
 from uuid import UUID
 
+from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import login_not_required
-from django.core.exceptions import PermissionDenied
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.db.models import Count, Sum
 from django.http import FileResponse, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.utils import timezone
 from django.utils.http import content_disposition_header
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
@@ -16,13 +19,18 @@ from networks.services import open_original
 from verification import services
 from verification.access import asked_pin, get_batch, get_run, view_run
 from verification.editor.forking import text_as_run
+from verification.models import Series
+from verification.selectors import unused
+from whirlweb.common.errors import Refused
+from whirlweb.core.text import counted
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
+from whirlweb.library.lists import Filters
 from whirlweb.teams import services as team_services
-from whirlweb.teams.access import get_membership, team_address, user_of
+from whirlweb.teams.access import current_team, get_membership, team_address, user_of
 from whirlweb.teams.forms import NameForm
 
-NAMED_RUNS = 20
+NAMED_ROWS = 20
 
 
 @require_http_methods(["GET", "POST"])
@@ -44,6 +52,25 @@ def delete(request: HttpRequest, pk: UUID, kind: Kind) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 def delete_team(request: HttpRequest, pk: UUID) -> HttpResponse:
     return _confirm_and_delete(request, get_membership(request, pk, owner=True).team, "team", then="home")
+
+
+@require_http_methods(["GET", "POST"])
+def delete_unused_networks(request: HttpRequest) -> HttpResponse:
+    """Those that a search of the list finds. One that was uploaded after the question was asked stays."""
+    team, filters = current_team(request, edit=True), Filters(request)
+    networks = unused(filters.networks_of(team))
+    if request.method == "POST":
+        try:
+            asked = forms.DateTimeField().clean(request.POST.get("asked"))
+        except ValidationError:
+            raise Refused("Nothing was deleted. Open the list of networks, and try again from there.") from None
+        count = deletion.delete_unused(networks.filter(created__lte=asked))
+        messages.success(request, f"Deleted {counted(count, 'network')}.")
+        return redirect(team_address("networks", team.pk))
+    context = {"asked": timezone.now().isoformat(), "words": " ".join(filters.words)}
+    totals = networks.aggregate(count=Count("pk"), size=Sum("size"))
+    named = {"networks": networks.order_by("-created")[:NAMED_ROWS], "more": max(0, totals["count"] - NAMED_ROWS)}
+    return render(request, "library/delete_networks.html", context | totals | named)
 
 
 @require_POST
@@ -99,10 +126,17 @@ def _confirm_and_delete(request: HttpRequest, subject: deletion.Deletable, noun:
     if request.method != "POST":
         context: dict[str, object] = {"subject": subject, "noun": noun, "consequences": deletion.consequences(subject)}
         if (runs := deletion.doomed_runs(subject)) is not None:
-            context |= {"runs": runs[:NAMED_RUNS], "more_runs": max(0, runs.count() - NAMED_RUNS)}
+            context |= {"runs": runs[:NAMED_ROWS], "more_runs": max(0, runs.count() - NAMED_ROWS)}
+        if isinstance(subject, Series):
+            context["own_networks"] = deletion.only_used_by(subject).aggregate(count=Count("pk"), size=Sum("size"))
         return render(request, "library/delete.html", context)
+    networks = []
+    if isinstance(subject, Series) and request.POST.get("networks"):
+        networks = list(deletion.only_used_by(subject).values_list("pk", flat=True))
     deletion.delete(subject)
-    messages.success(request, f"The {noun} “{subject}” is deleted.")
+    count = deletion.delete_unused(StoredNetwork.objects.filter(pk__in=networks))
+    also = f", with {counted(count, 'network')}" if count else ""
+    messages.success(request, f"The {noun} “{subject}” is deleted{also}.")
     return redirect(then)
 
 

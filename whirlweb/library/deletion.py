@@ -1,7 +1,11 @@
 """What depends on what: the warning before a deletion, and the deletion itself."""
 
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.template.defaultfilters import pluralize
 
 from networks.models import StoredNetwork
@@ -9,16 +13,23 @@ from networks.services import delete_network
 from verification.bindings import bound_in_text
 from verification.models import Batch, Run, Series, StoredSpec
 from verification.runner import queue
-from verification.selectors import listed_runs, uses
+from verification.selectors import listed_runs, unused, uses
 from whirlweb.sharing.models import Comment, ShareLink
 from whirlweb.teams.models import Team
 
 Deletable = Team | StoredNetwork | StoredSpec | Batch | Series | Run
 
+Row = TypeVar("Row", bound=Model)
+Outcome = TypeVar("Outcome")
+
 NAMED_TABLES = 5
+ROWS_AT_ONCE = 25
+TURN_SECONDS = 0.3
+PAUSE_SECONDS = 0.12  # a writer that waits for SQLite tries again every tenth of a second
 
 
 def consequences(subject: Deletable) -> list[str]:
+    """What else a deletion would change, in sentences."""
     runs = _runs_of(subject)
     doomed_batches = Batch.objects.filter(pk__in=runs.values("batch")).exclude(
         pk__in=Run.objects.filter(batch__in=runs.values("batch")).exclude(pk__in=runs).values("batch")
@@ -75,18 +86,52 @@ def _losses(batches: QuerySet[Batch], runs: QuerySet[Run]) -> list[str]:
     return lines
 
 
-@transaction.atomic
 def delete(subject: Deletable) -> None:
-    queue.delete(_runs_of(subject))
-    match subject:
-        case Team():
-            for network in subject.networks.all():
-                delete_network(network=network)
-            subject.delete()
-        case StoredNetwork():
-            delete_network(network=subject)
-        case StoredSpec() | Series():
-            subject.delete()
+    """A few runs at a time, so that others can write meanwhile. If it is interrupted, the rest can be deleted again."""
+    _in_turns(_runs_of(subject), queue.delete)
+    if isinstance(subject, Team):
+        delete_unused(subject.networks.all())
+    with transaction.atomic():
+        queue.delete(_runs_of(subject))  # those that were started meanwhile
+        match subject:
+            case Team():
+                _delete_networks(subject.networks.all())
+                subject.delete()
+            case StoredNetwork():
+                delete_network(network=subject)
+            case StoredSpec() | Series():
+                subject.delete()
+
+
+def delete_unused(networks: QuerySet[StoredNetwork]) -> int:
+    """Deletes those of the networks that nothing uses, a few at a time. Returns how many."""
+    counts = _in_turns(unused(networks), lambda few: _delete_networks(unused(few)))
+    return sum(counts)
+
+
+def only_used_by(series: Series) -> QuerySet[StoredNetwork]:
+    """The checkpoints that nothing would use without the series."""
+    return unused(series.team.networks.filter(pk__in=series.runs.values("network")), but_for=series.runs)
+
+
+def _in_turns(rows: QuerySet[Row], delete_few: Callable[[QuerySet[Row]], Outcome]) -> list[Outcome]:
+    """SQLite has one writer at a time. This holds it only briefly, and then waits until the others have had it."""
+    waiting, outcomes = list(rows.values_list("pk", flat=True)), []
+    while waiting:
+        with transaction.atomic():
+            end = time.monotonic() + TURN_SECONDS
+            while waiting and time.monotonic() <= end:
+                few, waiting = waiting[:ROWS_AT_ONCE], waiting[ROWS_AT_ONCE:]
+                outcomes.append(delete_few(rows.model._default_manager.filter(pk__in=few)))
+        if waiting:
+            time.sleep(PAUSE_SECONDS)
+    return outcomes
+
+
+def _delete_networks(networks: QuerySet[StoredNetwork]) -> int:
+    for network in networks:
+        delete_network(network=network)
+    return len(networks)
 
 
 def _runs_of(subject: Deletable) -> QuerySet[Run]:

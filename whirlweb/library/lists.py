@@ -11,6 +11,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from networks.access import get_network
+from networks.models import StoredNetwork
 from verification.access import get_spec
 from verification.models import Revision, Run, SeriesEntry
 from verification.runner import queue
@@ -19,6 +20,7 @@ from verification.states import OUTDATED, words_for
 from whirlweb.common import limits
 from whirlweb.library.searching import mentions
 from whirlweb.teams.access import current_team
+from whirlweb.teams.models import Team
 
 PAGE_SIZE = 25
 # As the badges read: `unknown` is not a run that was cancelled, or that failed.
@@ -57,6 +59,12 @@ class Filters(forms.Form):
     def any_set(self) -> bool:
         return any(value for name, value in self.cleaned_data.items() if name != "page")
 
+    def networks_of(self, team: Team) -> QuerySet[StoredNetwork]:
+        rows = team.networks.all()
+        for word in self.words:
+            rows = rows.filter(mentions(word, "name", "filename") | Q(sha256__startswith=word.lower()))
+        return rows
+
     def page_of(self, rows: QuerySet[Any]) -> Page:
         return Paginator(rows, PAGE_SIZE).get_page(self.cleaned_data.get("page") or 1)
 
@@ -64,9 +72,7 @@ class Filters(forms.Form):
 @require_safe
 def networks(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = current_team(request).networks.select_related("uploaded_by").defer("description")
-    for word in filters.words:
-        rows = rows.filter(mentions(word, "name", "filename") | Q(sha256__startswith=word.lower()))
+    rows = filters.networks_of(current_team(request)).select_related("uploaded_by")
     return _render(request, "networks", filters, filters.page_of(rows.order_by("-created")))
 
 

@@ -5,6 +5,7 @@ from whirlweb.library.kinds import KINDS, SERIES
 
 urlpatterns = [
     path("networks/", lists.networks, name="networks"),
+    path("networks/unused/delete/", actions.delete_unused_networks, name="networks-delete"),
     path("specs/", lists.specs, name="specs"),
     path("runs/", lists.runs, name="runs"),
     path("batches/", lists.batches, name="batches"),

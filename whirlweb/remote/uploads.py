@@ -17,10 +17,13 @@ NAME_LENGTH = 200  # the server's limit
 
 
 def send_spec(connection: Connection, spec: Spec, networks: dict[str, Any], *, normalise: bool) -> dict[str, Any]:
-    """`networks` has the ids of the policy and of those beside it, under the API's keys."""
+    """The spec as the server has it: an edited file becomes a revision of the spec of its name.
+
+    `networks` has the ids of the policy and of those beside it, under the API's keys.
+    """
     name = spec.name or Path(spec.source).stem
     body = {"text": _text(spec, normalise), "name": name[:NAME_LENGTH], **networks}
-    return connection.post("specs", body)
+    return connection.post("specs?revise=true", body)
 
 
 def _text(spec: Spec, normalise: bool) -> str:

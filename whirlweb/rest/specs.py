@@ -39,6 +39,10 @@ class NewSpec(Body):
     networks: dict[Text, UUID] = Field({}, description="Likewise, for the names under its `networks`.")
 
 
+class Revising(BaseModel):
+    revise: bool = Field(False, description="If the team has a spec of this name, save the text as its next revision.")
+
+
 class NewRevision(Body):
     text: Text
     base: Number = Field(description="The revision that was edited. If there is a newer one, the answer is 409.")
@@ -56,19 +60,21 @@ def list_specs(request: HttpRequest, paging: Query[Paging]) -> object:
 
 
 @router.post("/specs", response=answers(SpecText, 200, 201))
-def create_spec(request: HttpRequest, body: NewSpec) -> object:
+def create_spec(request: HttpRequest, body: NewSpec, revising: Query[Revising]) -> object:
     """If the team has a revision with this very text, that is the answer, with 200, and nothing is stored."""
     team = current_team(request, edit=True)
     network = get_network(request, body.network) if body.network else None
     others = {name: get_network(request, pk) for name, pk in body.networks.items()}
-    if known := Revision.objects.filter(spec__team=team, text=body.text).order_by("created").first():
-        return Status(200, _present_text(request, known))
-    document = parse_spec(body.text)
-    name = body.name or document.name or ""
-    spec = services.create_spec(
-        team=team, user=user_of(request), name=name, text=body.text, network=network, others=others
+    revision, is_new = services.send_spec(
+        team=team,
+        user=user_of(request),
+        name=body.name,
+        text=body.text,
+        network=network,
+        others=others,
+        revise=revising.revise,
     )
-    return Status(201, _present_text(request, spec.latest))
+    return Status(201 if is_new else 200, _present_text(request, revision))
 
 
 @router.get("/specs/{uuid:pk}", response=answers(SpecText))

@@ -110,6 +110,7 @@ class Submission(models.Model):
     digest = models.CharField(max_length=64, primary_key=True)
     created = models.DateTimeField(default=timezone.now, db_index=True)
     status = models.PositiveSmallIntegerField(null=True)  # None while it is being carried out
+    holder = models.TextField(blank=True, default="")  # the process that carries it out
     location = models.TextField(blank=True)
     body = models.TextField(blank=True)
 

@@ -6,9 +6,13 @@ address, key and content are all the same as an earlier one's.
 
 import hashlib
 import json
+import os
+import secrets
+import socket
 import time
 from datetime import timedelta
 
+import psutil
 from django.db import IntegrityError, transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.utils import timezone
@@ -22,6 +26,7 @@ from whirlweb.teams.models import Submission
 
 REMEMBERED = timedelta(minutes=10)  # long enough to get a connection back and try again
 LONGEST_WAIT = limits.PARSE_SECONDS + 10  # an upload is the slowest form
+THIS_SERVER = f"{socket.gethostname()} {os.getpid()} {secrets.token_hex(8)}"  # a restart may get the same pid
 CLAIMED = "whirl.submission"  # in `request.META`: the digest, if this request is the first with it
 
 
@@ -30,9 +35,12 @@ class RepeatMiddleware(MiddlewareMixin):
         if (digest := _digest(request)) is None:
             return None
         Submission.objects.filter(created__lt=timezone.now() - REMEMBERED).delete()
-        deadline = time.monotonic() + LONGEST_WAIT
+        deadline = time.monotonic() + LONGEST_WAIT + 1  # so that it outlasts a claim that was abandoned elsewhere
         while time.monotonic() < deadline:
             first = Submission.objects.filter(pk=digest).first()
+            if first and not first.status and _is_abandoned(first):
+                Submission.objects.filter(pk=digest, created=first.created, status=None).delete()
+                first = None
             if first is None and _claim(digest):
                 request.META[CLAIMED] = digest
                 return None
@@ -78,7 +86,18 @@ def _digest(request: HttpRequest) -> str | None:
 def _claim(digest: str) -> bool:
     try:
         with transaction.atomic():
-            Submission.objects.create(digest=digest)
+            Submission.objects.create(digest=digest, holder=THIS_SERVER)
     except IntegrityError:
         return False
     return True
+
+
+def _is_abandoned(claim: Submission) -> bool:
+    """Whether the server that took the request has died. Of one on another machine, only the claim's age can tell."""
+    if claim.holder == THIS_SERVER:
+        return False
+    match claim.holder.split(" "):
+        case [host, pid, _] if host == socket.gethostname():
+            if int(pid) == os.getpid() or not psutil.pid_exists(int(pid)):
+                return True
+    return timezone.now() - claim.created > timedelta(seconds=LONGEST_WAIT)
