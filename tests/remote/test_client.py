@@ -123,7 +123,7 @@ def test_each_refusal_names_its_cause_and_no_token(server, verify, monkeypatch, 
             (f"{token}\nmore", there, "more than a token"),
             (f"{token}0", there, "wrong or revoked"),
             (token, ["--server", server.url.removeprefix("http://")], "looks like https://"),
-            (token, ["--server", f"http://127.0.0.1:{free_port()}"], "does not answer"),
+            (token, ["--server", f"http://127.0.0.1:{free_port()}"], "does not answer: Connection refused."),
             (token, ["--server", other_site], "not from whirlweb"),
             (token, [*there, "--timeout", "1e9"], "options.timeout"),
             (token, ["--series", "a", "--step", "1"], "need --server"),
@@ -147,7 +147,8 @@ def test_a_file_that_changed_after_loading_is_not_sent(server, cases, tmp_path):
 def test_each_edit_becomes_a_revision_of_one_spec(server, verify, cases, tmp_path):
     for bound, status in ((2, 0), (0.5, 1), (2, 0)):
         (spec := tmp_path / "mine.yaml").write_text(
-            f"state: {{x: {{inputs: 0, range: [0, 1]}}}}\noutputs: {{y: 0}}\nproperties: {{low: {{always: y <= {bound}}}}}"
+            "state: {x: {inputs: 0, range: [0, 1]}}\noutputs: {y: 0}\n"
+            f"properties:\n  low:\n    always: y <= {bound}"
         )
         assert verify(spec, "--network", cases / "identity.onnx", "--server", server.url).status == status
     assert list(StoredSpec.objects.values_list("name", "head")) == [("mine", 2)]

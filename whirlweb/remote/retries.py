@@ -79,7 +79,7 @@ class PatientRetry(Retry):
         is_lasting = error is not None and isinstance(root_cause(error), ssl.SSLCertVerificationError)
         is_busy = response is not None and response.status == BUSY
         if is_lasting or not self.waiting.may_go_on(retry._pause(response), is_busy=is_busy):
-            raise MaxRetryError(_pool, url, error)
+            raise MaxRetryError(_pool, url, error) from error
         return retry
 
     def sleep(self, response: BaseHTTPResponse | None = None) -> None:
