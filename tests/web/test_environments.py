@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -69,3 +71,22 @@ def test_a_gallerys_spec_opens_in_the_editor_where_its_noise_is_one_click_from_a
     last = max(int(button[5:]) for button in editor.form.buttons if button.startswith("vary-"))
     first_property = next(iter(editor.press(f"vary-{last - 1}").tree["properties"].values()))
     assert first_property["search"]["parameter"] == "noise"
+
+
+@pytest.mark.parametrize(
+    ("name", "moved"),
+    [
+        ("CartPole", "position speed angle spin"),
+        ("MountainCar", "position velocity"),
+        ("Pendulum", "angle spin"),
+        ("Aurora", "latency_gradient latency_ratio sending_ratio"),
+        ("Pensieve", "last_bitrate buffer throughput download_time next_sizes remaining"),
+    ],
+)
+def test_robust_moves_each_input_of_a_gallerys_spec_once(client_of, owner, upload, make_spec, tmp_path, name, moved):
+    entry = environment_named(name)
+    size = entry.choices or entry.values
+    save([(np.ones((entry.inputs, size)), np.zeros((1, size)))], path := tmp_path / "n.onnx", "y")
+    editor = Editor(client_of(owner), make_spec(new_spec(name, path), upload(path)), owner)
+    claim = editor.open("properties", "").press("new-error").tree["properties"]["is_steady"]["always"]
+    assert re.findall(r"(\w+)=\1 \+", claim) == moved.split()

@@ -11,6 +11,7 @@ from verification.editor.parts.contrasts import Cause, Contrast, prune, write_co
 from verification.editor.parts.document import Tree, get, names_behind
 from verification.editor.parts.expressions import as_text, ends_of
 from verification.editor.parts.rows import LISTED_ELEMENTS
+from verification.editor.parts.sensor_noise import sensor_noise
 from verification.editor.tabs.base import Part, Tab
 from verification.editor.tabs.fields import Choice, Value
 from whirlweb.common.errors import Refused
@@ -132,11 +133,11 @@ def first_contrast(cause: Cause, analysis: Analysis) -> Contrast:
 
 
 def inputs_of(analysis: Analysis) -> list[str]:
-    """The variables that the network sees, as they are or through an observation."""
+    """The variables that the network sees, as they are or through an observation, apart from sensor noise."""
     tree = analysis.tree
     observed = names_behind(tree, [entry["value"] for entry in (tree.get("observe") or {}).values()])
     fed = (name for name, entry in (tree.get("state") or {}).items() if entry.get("inputs") is not None)
-    seen = observed.union(fed)
+    seen = (observed - sensor_noise(tree)).union(fed)
     return [name for name, term in analysis.terms.items() if term.role == "state" and name in seen]
 
 
