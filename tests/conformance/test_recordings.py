@@ -7,6 +7,7 @@ import pytest
 
 from tests.conformance.recordings import MOUNTAIN_CAR, as_csv, episodes_of
 from whirlweb import NetworkError, entry
+from whirlweb.core.policies.recordings.episodes import read_episodes
 
 EPISODES = episodes_of(MOUNTAIN_CAR, "MountainCar-v0", 2)
 STEPS = sum(map(len, EPISODES)) - 2
@@ -136,3 +137,16 @@ def test_the_commands_lead_from_a_network_to_a_checked_spec(tmp_path, monkeypatc
     ]:
         status, out, err = whirl(*arguments)
         assert (status, out) == (2, "") and cause in err
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"episode,obs_0,action_1,action_0,reward\n0,5,2,1,9\n0,6,4,3,8\n",
+        saved(obs=[[5], [6]], actions=[[1, 2], [3, 4]], rewards=[9, 8]),
+    ],
+    ids=["table", "arrays"],
+)
+def test_an_episode_has_the_action_and_the_reward_of_each_row(content):
+    [episode] = read_episodes("log", content, 1)
+    assert (episode.actions.tolist(), episode.rewards.tolist()) == ([[1, 2], [3, 4]], [[9], [8]])

@@ -39,8 +39,8 @@ def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -
             followed = follow(episode)
             admitted, misfit = len(followed.states), followed.misfit
             if misfit and (cut := _restart(model, episode, admitted, misfit.kind)):
-                rest = replace(episode, observations=episode.observations[cut:], from_start=True)
-                if follow(replace(rest, observations=rest.observations[:1], ending="unknown")).misfit is None:
+                rest = replace(episode.part(slice(cut, None)), from_start=True)
+                if follow(replace(rest.part(slice(1)), ending="unknown")).misfit is None:
                     pending.append(rest)
                     admitted, misfit, restarts = cut, None, restarts + 1
             steps, starts = steps + max(admitted - 1, 0), starts + (admitted > 0 and episode.from_start)

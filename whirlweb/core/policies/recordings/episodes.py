@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -21,7 +22,9 @@ _STEP = r"t|(time_?)?steps?"
 _FIRST = r"episode_starts?|is_first"
 _TERMINATED = r"terminated|terminals?|terminations?"
 _OVER = rf"{_TERMINATED}|truncated|truncations?|timeouts?|dones?"
-_ACTED = r"(actions?|rewards?)(_?\d+|\[\d+\])?"
+_ACTION = r"(actions?|acts?)(_?\d+|\[\d+\])?"
+_REWARD = r"rewards?(_?\d+|\[\d+\])?"
+_ACTED = rf"{_ACTION}|{_REWARD}|acted"
 _NEXT = r"next_(obs|observations?|states?)(_?\d+|\[\d+\])?"
 # Fewer decimals than this are taken for exact values, such as counts. With more, float32 is the coarser.
 _DECIMALS = range(4, 10)
@@ -32,16 +35,26 @@ Ending = Literal["terminated", "soon", "running", "unknown"]
 
 @dataclass(frozen=True, eq=False)
 class Episode:
+    """The observations of one episode, and what else is known of it."""
+
     observations: np.ndarray  # [state, input]
     ending: Ending = "unknown"
     from_start: bool = True  # its first observation is the one after a reset
     may_restart: bool = False  # its file marks no episodes, so it may be several
     rounding: np.ndarray | float = 0.0  # how far printing may have moved each input
     columns: tuple[str, ...] = ()  # what its file calls each input
+    # [state, element], as each observation's row has them, with NaN where it has none. None if the file has none.
+    actions: np.ndarray | None = None
+    rewards: np.ndarray | None = None
+
+    def part(self, rows: slice) -> Episode:
+        """The episode with only these states."""
+        actions, rewards = (None if own is None else own[rows] for own in (self.actions, self.rewards))
+        return replace(self, observations=self.observations[rows], actions=actions, rewards=rewards)
 
 
 def read_episodes(name: str, content: bytes, inputs: int) -> list[Episode]:
-    """A row for each state, as the network was given it. Raises NetworkError."""
+    """The episodes in a file that has a row for each state, as the network was given it. Raises NetworkError."""
     with about(name):
         files = unpacked(content)
         tables = _array_tables(files, inputs) if isinstance(files, dict) else [read_text(files)]
@@ -66,8 +79,11 @@ def _array_tables(members: dict[str, bytes], inputs: int) -> list[Table]:
             size = seen.size if re.fullmatch(_NEXT, name) else seen.size // inputs
             if columns[name].size != size or columns[name].dtype.names:
                 raise NetworkError(f"its array '{name[:40]}' does not have one entry for each observation.")
-    if any(re.fullmatch(f"(?i){_ACTED}", name) for name in found):
-        columns["action"] = np.zeros(seen.shape[:axes])  # all that matters is that there is one
+        elif re.fullmatch(f"(?i){_ACTED}", name):
+            columns["acted"] = np.zeros(seen.shape[:axes])  # so much is known, even of an array that is of no use
+            with suppress(NetworkError):
+                if (array := arrays.read_array(content)).shape[:axes] == seen.shape[:axes] and not array.dtype.names:
+                    columns[name] = array
     leading = (1, *seen.shape[:axes])[-2:]
     blocks = {name: array.astype(float).reshape(*leading, -1) for name, array in columns.items()}
     names = [
@@ -105,6 +121,7 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
     starts = (runs[1:] != runs[:-1]).any(axis=1) | (clock[1:] < clock[:-1]).any(axis=1)
     starts |= first[1:].any(axis=1) | over[:-1].any(axis=1)
     marked, rounding = any(part.size for part in (runs, first, over)) or starts.any(), _rounding(seen.values)
+    actions, rewards = columns(_ACTION), columns(_REWARD)
     counts_afresh = bool((clock[1:] < clock[:-1]).any())
     episodes: list[Episode] = []
     for start, end in itertools.pairwise([0, *np.flatnonzero(starts) + 1, len(seen.values)]):
@@ -116,8 +133,16 @@ def _episodes(table: Table, inputs: int) -> list[Episode]:
             ending = "soon"
         from_start = not clock[start].any() or (start > 0 and not counts_afresh)
         if len(rows := _without_padding(rows, len(episodes) + 1, seen.names)):
-            episodes.append(Episode(rows, ending, from_start, not marked, rounding, tuple(seen.names)))
+            done = (_beside(rows, own[start:end]) for own in (actions, rewards))
+            episodes.append(Episode(rows, ending, from_start, not marked, rounding, tuple(seen.names), *done))
     return episodes
+
+
+def _beside(observations: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+    """The values, cut or padded to a row for each observation. None if there are none."""
+    rows = np.full((len(observations), values.shape[1]), np.nan)
+    rows[: len(values)] = values[: len(rows)]
+    return rows if rows.size else None
 
 
 def _in_numbered_order(table: Table) -> Table:
@@ -128,7 +153,7 @@ def _in_numbered_order(table: Table) -> Table:
             families.setdefault(numbered[1], []).append((int(numbered[2]), column))
     order = np.arange(len(table.names))
     for stem, members in families.items():
-        if OBSERVATION.match(stem.removeprefix("next_")):
+        if OBSERVATION.match(stem.removeprefix("next_")) or re.fullmatch(f"(?i){_ACTION}", stem.rstrip("_[")):
             order[[column for _, column in members]] = [column for _, column in sorted(members)]
     return Table(table.values[:, order], [table.names[column] for column in order])
 
