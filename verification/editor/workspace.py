@@ -62,12 +62,13 @@ def analyse(text: str, network: StoredNetwork | None, others: Others | None = No
         how = spec.extra_tensors, spec.names_every_tensor, spec.normalise, spec.stated_input_shape()
         return _other_shapes(_Reading(repr((files[1:], entries, how)), files))
 
-    def find_shape(output: str | None, extra_tensors: tuple[str, ...]) -> NetworkShape:
+    def find_shape(spec: Spec) -> NetworkShape:
         if network is None:
             raise Refused("This spec has no network. Choose one on the spec's page.")
-        known = Description.from_json(network.description).candidate(output or network.output)
-        if known is None or extra_tensors:
-            return _shape(local_path(network), output or network.output, extra_tensors)
+        output = spec.output_or(network.output)
+        known = Description.from_json(network.description).candidate(output)
+        if known is None or spec.extra_tensors:
+            return _shape(local_path(network), output, spec.extra_tensors)
         inputs, unused = ({port.name: port.shape for port in ports} for ports in (known.inputs, known.unused_inputs))
         integers = frozenset([known.name] if known.integer else [])
         return NetworkShape(inputs, known.name, {known.name: known.shape}, integers, unused)

@@ -30,7 +30,7 @@ _TABS = {
     "properties": "properties",
 }
 
-ShapeFinder = Callable[[str | None, tuple[str, ...]], NetworkShape]  # from the output tensor and the other tensors
+ShapeFinder = Callable[[Spec], NetworkShape]
 OthersFinder = Callable[[Spec], dict[str, NetworkShape]]  # of the networks beside the policy that have been chosen
 
 
@@ -91,7 +91,7 @@ class Analysis:
             return
         self.tree: Tree = load(self.spec.text)
         try:
-            self.shape = find_shape(self.spec.output_tensor, self.spec.extra_tensors)
+            self.shape = find_shape(self.spec)
         except Refused as refusal:
             self.faults.append(Fault(("output_tensor",), str(refusal), self.spec.place("output_tensor").line))
             return

@@ -23,6 +23,7 @@ class Port:
 
     @property
     def size(self) -> int:
+        """The number of its elements."""
         return math.prod(self.shape)
 
 
@@ -52,6 +53,7 @@ class Candidate(Port):
 
     @property
     def input_size(self) -> int:
+        """The number of elements in all its inputs."""
         return sum(port.size for port in self.inputs)
 
 

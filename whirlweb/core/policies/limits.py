@@ -17,10 +17,12 @@ RECORDED_LINES = 1_000_000
 
 
 def require(amount: int, limit: int, what: str) -> None:
+    """Refuses a file that has more than `limit` of `what`."""
     if amount > limit:
         raise NetworkError(f"it has {amount:,} {what}, and the limit is {limit:,}.")
 
 
 def require_bytes(amount: int, limit: int = FILE_BYTES) -> None:
+    """Refuses a file of more than `limit` bytes."""
     if amount > limit:
         raise NetworkError(f"it is larger than the limit of {limit // 2**20} MB.")

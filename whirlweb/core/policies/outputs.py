@@ -27,6 +27,8 @@ _TRAINING = re.compile(r"(^|/)(gradients|training|Adam|RMSProp|save)\w*/")
 
 @dataclass(frozen=True)
 class Offer:
+    """A tensor that may be the action. The higher its `score`, the more its name suggests so."""
+
     name: str
     note: str
     score: int
@@ -89,7 +91,7 @@ class _Survey:
         return name
 
     def score(self, name: str) -> int:
-        """By the tensor's own name, or else by the names of its last layers' weights."""
+        """How much a tensor's name suggests an action, or else the names of its last layers' weights."""
         if own := _score(name):
             return own
         layers = self.last_layers.get(name, frozenset())
@@ -138,7 +140,7 @@ def offers(flow: Dataflow) -> list[Offer]:
 
 
 def _holds_training(survey: _Survey, ends: list[str]) -> bool:
-    """Training shows in its names, or in inputs (the targets) that reach the ends past every layer."""
+    """Whether a graph holds its training: by its names, or by inputs (the targets) that bypass every layer."""
     flow = survey.flow
     if any(_TRAINING.search(node.name) for node in flow.nodes):
         return True
@@ -162,6 +164,7 @@ def default_output(flow: Dataflow) -> str:
 
 
 def require_deterministic(flow: Dataflow, name: str) -> None:
+    """Refuses a tensor that is sampled at random, and lists those that could be verified instead."""
     if (sampler := flow.sampler_of(name)) is not None:
         raise NetworkError(f"its tensor '{name}' is sampled at random, by {label(sampler)}. {_choices(offers(flow))}")
 

@@ -19,6 +19,8 @@ from whirlweb.core.policies.formats.source import from_member
 
 @dataclass(frozen=True)
 class Upload:
+    """A network as it is stored: the user's file, its ONNX form and its description."""
+
     name: str
     sha256: str
     original: bytes
@@ -27,7 +29,7 @@ class Upload:
 
 
 def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
-    """One file, or a model with its external data or its statistics, which are then kept as one zip."""
+    """The upload of one file, or of a model with its external data or statistics, which are kept as one zip."""
     if not files:
         raise NetworkError("No file was sent.")
     name = max(files, key=_prominence)[0]
@@ -45,13 +47,13 @@ def read_upload(files: Sequence[tuple[str, bytes]]) -> Upload:
 
 
 def _prominence(file: tuple[str, bytes]) -> tuple[bool, ...]:
-    """The upload is named after the file that is likeliest to be the network."""
+    """How likely a file is to be the network, after which the upload is named."""
     name, content = file
     return name.lower().endswith(".onnx"), name.lower().endswith(".zip"), onnx_file.recognises(content)
 
 
 def as_one_file(files: Sequence[tuple[str, bytes]]) -> bytes:
-    """The same bytes whenever and in whatever order the files are sent."""
+    """The one file, or a zip of several that is the same whenever and in whatever order they are sent."""
     if len(files) == 1:
         return files[0][1]
     buffer = io.BytesIO()

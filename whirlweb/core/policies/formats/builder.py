@@ -16,7 +16,7 @@ Operand = str | np.ndarray | list[int]  # a tensor's name, or a constant
 
 
 class GraphBuilder:
-    """Nodes take the name of the current `scope`: the layer or node of the original, which messages then name."""
+    """An ONNX model in the making. Nodes are named after the current `scope`, the original's layer or node."""
 
     def __init__(self, format_name: str, producer: str = "") -> None:
         self.model = onnx.ModelProto(ir_version=IR_VERSION, producer_name=producer)
@@ -27,25 +27,31 @@ class GraphBuilder:
         self._count = 0
 
     def note(self, key: str, value: str) -> None:
+        """Adds an entry to the model's metadata."""
         self.model.metadata_props.add(key=key, value=value)
 
     def input(self, name: str, shape: Sequence[int | None] | None, dtype: Any = np.float32) -> str:
+        """Adds an input, and returns its name. None stands for an axis that is left open."""
         protos.add_input(self.model.graph, name, shape, dtype)
         return name
 
     def output(self, name: str) -> None:
+        """Makes a tensor one of the model's outputs."""
         self.model.graph.output.add(name=name)
 
     def constant(self, value: np.ndarray | list[int], name: str = "") -> str:
+        """Adds a constant, and returns its name. A list is of int64."""
         name = name or self._fresh_name()
         array = np.array(value, np.int64) if isinstance(value, list) else np.asarray(value)
         self.model.graph.initializer.append(protos.from_array(name, array))
         return name
 
     def add(self, operator: str, *operands: Operand, **attributes: Any) -> str:
+        """Adds a node, and returns the name of its one result."""
         return self.add_several(operator, 1, *operands, **attributes)[0]
 
     def add_several(self, operator: str, outputs: int, *operands: Operand, **attributes: Any) -> list[str]:
+        """Adds a node with that many results, and returns their names."""
         node = self.node(operator, operands, [])
         node.output.extend(self._fresh_name() for _ in range(outputs))
         node.attribute.extend(protos.make_attribute(key, value) for key, value in attributes.items())
@@ -61,6 +67,7 @@ class GraphBuilder:
         return name
 
     def node(self, operator: str, operands: Sequence[Operand], outputs: Sequence[str], domain: str = "") -> Message:
+        """Adds a node whose results have the given names, and returns it."""
         inputs = [operand if isinstance(operand, str) else self.constant(operand) for operand in operands]
         name = f"{self.scope}#{len(self.model.graph.node)}"  # onnxruntime wants node names to differ
         return self.model.graph.node.add(op_type=operator, name=name, input=inputs, output=outputs, domain=domain)
@@ -70,7 +77,9 @@ class GraphBuilder:
         return f"{self.scope}#{self._count}"
 
     def channels_first(self, x: str, rank: int) -> str:
+        """The tensor with its last axis moved to just after the batch."""
         return self.add("Transpose", x, perm=[0, rank - 1, *range(1, rank - 1)])
 
     def channels_last(self, x: str, rank: int) -> str:
+        """The tensor with the axis after the batch moved to the end."""
         return self.add("Transpose", x, perm=[0, *range(2, rank), 1])

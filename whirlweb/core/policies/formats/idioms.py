@@ -37,17 +37,19 @@ def indexed(graph: GraphBuilder, x: str, parts: Sequence[IndexPart]) -> str:
 
 
 def stacked(graph: GraphBuilder, parts: Sequence[Operand], axis: int) -> str:
+    """The tensors stacked along a new axis."""
     return graph.add("Concat", *(graph.add("Unsqueeze", part, [axis]) for part in parts), axis=axis)
 
 
 def split_by_sizes(graph: GraphBuilder, x: str, sizes: list[int], axis: int) -> list[str]:
-    """A size of -1 stands for the rest."""
+    """The tensor's parts along an axis. A size of -1 stands for the rest."""
     rest = graph.add("Sub", graph.add("Gather", graph.add("Shape", x), [axis]), [sum(max(size, 0) for size in sizes)])
     lengths = graph.add("Where", np.array(sizes) < 0, rest, sizes) if min(sizes) < 0 else sizes
     return graph.add_several("Split", len(sizes), x, lengths, axis=axis)
 
 
 def atan2(graph: GraphBuilder, y: Operand, x: Operand, dtype: Any) -> str:
+    """The angle of the point (x, y), from -pi to pi."""
     add, zero, pi = graph.add, np.zeros((), dtype), np.array(np.pi, dtype)
     angle = add("Atan", add("Div", y, add("Add", x, zero)))  # the sum turns -0 into 0
     below = add("Where", add("Less", y, zero), add("Sub", angle, pi), pi)

@@ -20,7 +20,7 @@ _SEPARATOR = re.compile(r"[,;\s]+")
 
 
 def recognises(content: bytes) -> bool:
-    """After any comments come four counts: layers, inputs, outputs and the widest layer."""
+    """Whether a file opens, after any comments, with four counts: layers, inputs, outputs and the widest layer."""
     start = plain_text(content[:65536])
     _, first = next(_lines(start), (0, []))
     return "Neural Network File Format" in start or (len(first) == 4 and all(field.isdecimal() for field in first))
@@ -34,6 +34,8 @@ def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
 
 
 class _Reader:
+    """The file's rows of numbers, one at a time."""
+
     def __init__(self, text: str) -> None:
         self.lines = _lines(text)
         self.number = 0
@@ -67,6 +69,7 @@ class _Reader:
 
 
 def read(content: bytes) -> Message:
+    """The file as a model. The header's clipping and scaling are nodes that the metadata lists."""
     reader = _Reader(plain_text(content))
     depth, inputs, outputs = reader.counts("the counts of layers, inputs and outputs", 3)
     sizes = reader.counts("the layer sizes", depth + 1)

@@ -14,11 +14,12 @@ OLDEST_OPSET = 7  # onnxruntime runs none before it
 
 
 def recognises(content: bytes) -> bool:
-    """A model opens with its IR version: field 1, a small number."""
+    """Whether a file opens as a model does, with its IR version: field 1, a small number."""
     return len(content) > 2 and content[0] == 0x08 and 0 < content[1] < 64
 
 
 def read(source: Source) -> Message:
+    """The model, with its external data inside it."""
     try:
         model = onnx.ModelProto.FromString(source.content)
     except DecodeError:
@@ -31,7 +32,7 @@ def read(source: Source) -> Message:
 
 
 def _names(model: Message) -> Iterator[str | bytes]:
-    """Protobuf gives bytes in place of a name that is not UTF-8."""
+    """Every name in a model. Protobuf gives bytes in place of one that is not UTF-8."""
     graph = model.graph
     yield from (model.producer_name, model.producer_version, *(entry.value for entry in model.metadata_props))
     yield from (entry.name for entry in (*graph.input, *graph.output, *graph.initializer))

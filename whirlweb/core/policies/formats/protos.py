@@ -15,7 +15,7 @@ from whirlweb.core.policies.errors import NetworkError
 
 
 def _messages() -> Any:
-    """Importing the onnx package takes most of a second; the generated module that we need takes milliseconds."""
+    """The module of ONNX's generated messages. It loads in milliseconds, and the onnx package in most of a second."""
     package = None if "onnx" in sys.modules else importlib.util.find_spec("onnx")
     path = Path(package.origin).with_name("onnx_ml_pb2.py") if package and package.origin else None
     spec = importlib.util.spec_from_file_location("onnx.onnx_ml_pb2", path) if path and path.is_file() else None
@@ -59,6 +59,7 @@ ONNX_DOMAINS = ("", "ai.onnx")
 
 
 def dtype_of(code: int) -> np.dtype:
+    """The NumPy type for one of ONNX's type codes."""
     if code not in _TYPES:
         name = onnx.TensorProto.DataType.Name(code).lower() if code in onnx.TensorProto.DataType.values() else code
         raise NetworkError(f"the element type {name} is not supported. Export the network in float32.")
@@ -66,10 +67,12 @@ def dtype_of(code: int) -> np.dtype:
 
 
 def code_of(dtype: Any) -> int:
+    """ONNX's code for a NumPy type."""
     return _CODES[np.dtype(dtype).name]
 
 
 def to_array(tensor: Message) -> np.ndarray:
+    """The numbers of a TensorProto."""
     dtype = dtype_of(tensor.data_type)
     size = math.prod(tensor.dims)
     limits.require(size, limits.PARAMETERS, f"elements in '{tensor.name}'")
@@ -88,12 +91,13 @@ def to_array(tensor: Message) -> np.ndarray:
 
 
 def from_array(name: str, array: np.ndarray) -> Message:
+    """An array as a TensorProto."""
     content = array.astype(array.dtype.newbyteorder("<")).tobytes()
     return onnx.TensorProto(name=name, dims=array.shape, data_type=code_of(array.dtype), raw_data=content)
 
 
 def add_input(graph: Message, name: str, shape: Sequence[int | None] | None, dtype: Any) -> None:
-    """None stands for an axis, or a whole shape, that is left open."""
+    """Adds an input to a graph. None stands for an axis, or a whole shape, that is left open."""
     tensor_type = graph.input.add(name=name).type.tensor_type
     tensor_type.elem_type = code_of(dtype)
     if shape is not None:
@@ -103,6 +107,7 @@ def add_input(graph: Message, name: str, shape: Sequence[int | None] | None, dty
 
 
 def attribute_value(attribute: Message) -> Any:
+    """A node's attribute as a Python value."""
     kinds = onnx.AttributeProto
     match attribute.type:
         case kinds.FLOAT:
@@ -123,6 +128,7 @@ def attribute_value(attribute: Message) -> Any:
 
 
 def make_attribute(name: str, value: Any) -> Message:
+    """A number, a text or a list of either as a node's attribute."""
     kinds = onnx.AttributeProto
     match value:
         case float():
@@ -137,15 +143,17 @@ def make_attribute(name: str, value: Any) -> Message:
 
 
 def opset_of(model: Message) -> int:
+    """The version of ONNX's own operators that a model uses, or 0."""
     return max((entry.version for entry in model.opset_import if entry.domain in ONNX_DOMAINS), default=0)
 
 
 def metadata(model: Message) -> dict[str, str]:
+    """A model's metadata, by key."""
     return {entry.key: entry.value for entry in model.metadata_props}
 
 
 def ranges_in(facts: dict[str, str], key: str) -> np.ndarray | None:
-    """[low and high, input]. Any ONNX file may hold anything under our keys, so None for what is not that."""
+    """The ranges under a key of the metadata, as [low and high, input]. None if it holds anything else."""
     try:
         ends = np.array(json.loads(facts.get(key, "[]")), dtype=float)
     except (ValueError, TypeError, RecursionError):

@@ -41,11 +41,13 @@ _OPENINGS = {
 
 
 def explain_file(content: bytes) -> str | None:
+    """What a file is and what to do about it, if its first bytes show a kind that we do not read."""
     start = content[:256]
     return next((text for opening, text in _OPENINGS.items() if re.match(opening, start, re.DOTALL)), None)
 
 
 def explain_archive(members: Collection[str]) -> str | None:
+    """The same for a zip, by the names of its files."""
     names = {posixpath.basename(member) for member in members}
     if {"data", "parameter_list"} <= names:
         return "it is a checkpoint of the first Stable Baselines, for TensorFlow 1. Export its policy to ONNX."

@@ -12,7 +12,7 @@ Activation = Callable[[GraphBuilder, str], str]
 
 
 def single(value: Any) -> np.ndarray:
-    """In single precision, like the weights."""
+    """A value in single precision, like the weights."""
     return np.asarray(value, np.float32)
 
 

@@ -29,6 +29,8 @@ _COMMON = frozenset({"activation_fn", "features_extractor_class", "features_extr
 
 @dataclass(frozen=True, eq=False)
 class Dense:
+    """A linear layer."""
+
     name: str
     weights: np.ndarray  # [output, input]
     bias: np.ndarray
@@ -37,6 +39,8 @@ class Dense:
 
 @dataclass(frozen=True)
 class Actor:
+    """The layers from the observation's features to the action, and what is done to their result."""
+
     layers: list[Dense]  # each but the last is followed by the activation
     activation: str = ""
     clip_mean: float | None = None  # the last layer is held within this of zero
@@ -111,6 +115,8 @@ def _quantile_network(parts: _Parts) -> Actor:
 
 @dataclass(frozen=True)
 class _Kind:
+    """How one class of policy is read."""
+
     build: Callable[[_Parts], Actor]
     activation: str  # the default
     actions: tuple[type, ...] | None  # the spaces that it works with, if not all
@@ -150,17 +156,19 @@ _KINDS = {
 
 
 def policy_class(settings: Settings) -> str:
-    """Empty for a class that is pickled whole, as one in the user's own script is."""
+    """The module and name of the policy's class. Empty for one that is pickled whole, as a user's own is."""
     value = settings.value("policy_class", any_name=True)
     return value.path if isinstance(value, Name) else ""
 
 
 def require_known_policy(settings: Settings) -> None:
+    """Raises NotUnderstood unless the policy is one of the library's own that we read."""
     if (path := policy_class(settings)) not in _KINDS:
         raise NotUnderstood(f"its policy is {f'a {shorten(path)}' if path else 'a class of your own'}")
 
 
 def read_actor(settings: Settings, tensors: dict[str, np.ndarray], observations: Space, actions: Space) -> Actor:
+    """The actor among a policy's tensors. Raises NotUnderstood if any tensor or option is left unexplained."""
     kind = _KINDS[policy_class(settings)]
     options = _options(settings, kind)
     parts = _Parts(settings, options, tensors)

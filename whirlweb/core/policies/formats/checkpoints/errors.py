@@ -8,4 +8,5 @@ class NotUnderstood(NetworkError):
 
 
 def damaged(part: str) -> NetworkError:
+    """The error for a part of a file that cannot be decoded."""
     return NetworkError(f"its {part} is cut short or damaged. Copy or save it again.")

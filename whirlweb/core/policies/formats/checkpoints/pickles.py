@@ -169,14 +169,17 @@ class _Machine:
 
 
 def is_count(value: Any) -> bool:
+    """Whether a value is a whole number from 0 that fits in 64 bits."""
     return type(value) is int and 0 <= value < 2**63
 
 
 def is_shape(value: Any) -> bool:
+    """Whether a value is a tuple that could be an array's shape."""
     return isinstance(value, tuple) and len(value) <= limits.RANK and all(map(is_count, value))
 
 
 def as_number(value: Any, part: str) -> float:
+    """A pickled number, or NumPy scalar, as a float."""
     if (array := as_array(value, part)).shape:
         raise damaged(part)
     return float(array)

@@ -29,7 +29,7 @@ _ELEMENTS = {
 
 
 def read_weights(content: bytes) -> dict[str, np.ndarray]:
-    """In float32, as they are once a policy has loaded them."""
+    """The tensors by name, in float32, as they are once a policy has loaded them."""
     entries, storages = _read_zip(content) if content.startswith(b"PK") else _read_old_format(content)
     weights, total = {}, 0
     for name, entry in entries.items():

@@ -23,6 +23,7 @@ _VARY_BY_PACKAGE = ("gelu", "hard_sigmoid")
 
 
 def activated(call: Call, x: Tensor, activation: Any) -> Tensor:
+    """The tensor after an activation, which a config gives by name, as a function or as a layer."""
     match activation:
         case None | "linear":
             return x
@@ -54,6 +55,7 @@ def activated(call: Call, x: Tensor, activation: Any) -> Tensor:
 
 
 def gelu(call: Call, x: Tensor, *, approximate: bool) -> Tensor:
+    """GELU of the tensor: exact, or in its approximation by tanh."""
     if approximate:
         inner = call.combine("Add", x, call.combine("Mul", call.combine("Pow", x, 3), 0.044715))
         gate = call.apply("Tanh", call.combine("Mul", inner, np.sqrt(2 / np.pi)))
@@ -63,6 +65,7 @@ def gelu(call: Call, x: Tensor, *, approximate: bool) -> Tensor:
 
 
 def relu(call: Call) -> Tensor:
+    """The result of a ReLU, with its slope below zero and its cap."""
     slope, top = (call.config.get(option) for option in ("negative_slope", "max_value"))
     call.refuse("threshold")
     x = call.apply("LeakyRelu", call.x, alpha=float(call.number(slope))) if slope else call.apply("Relu", call.x)
@@ -70,6 +73,8 @@ def relu(call: Call) -> Tensor:
 
 
 def with_alpha(operator: str, default: float) -> Reader:
+    """The reader for an activation whose one option is ONNX's `alpha`."""
+
     def convert(call: Call) -> Tensor:
         return call.apply(operator, call.x, alpha=float(call.number(call.config.get("alpha", default))))
 
@@ -77,6 +82,8 @@ def with_alpha(operator: str, default: float) -> Reader:
 
 
 def over_axis(operator: str) -> Reader:
+    """The reader for an activation, such as softmax, that works along one axis."""
+
     def convert(call: Call) -> Tensor:
         axes = axes_of(call) or ([-1] if call.version < 3 else [])
         if len(axes) != 1:

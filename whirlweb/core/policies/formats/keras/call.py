@@ -20,6 +20,8 @@ _TRAINING_ONLY = ("_initializer", "_regularizer", "_constraint")
 
 @dataclass(frozen=True)
 class Tensor:
+    """A tensor of the ONNX graph that is being written."""
+
     name: str
     rank: int  # with the batch axis
     dtype: np.dtype
@@ -27,6 +29,8 @@ class Tensor:
 
 @dataclass(frozen=True)
 class Call:
+    """One call of a layer: its options, arguments and weights, and the graph to write it into."""
+
     graph: GraphBuilder
     config: Config  # the layer's options, and this call's arguments by name
     weights: list[np.ndarray]  # those not yet taken
@@ -35,17 +39,19 @@ class Call:
 
     @property
     def tensors(self) -> list[Tensor]:
-        """Those of the first argument."""
+        """The tensors in the first argument."""
         return [part for part in leaves(self.config["x"]) if isinstance(part, Tensor)]
 
     @property
     def x(self) -> Tensor:
+        """The one tensor that it is called on."""
         if len(self.tensors) != 1:
             raise NetworkError("it must be called on one tensor.")
         return self.tensors[0]
 
     @property
     def channels_last(self) -> bool:
+        """Whether its images have their channels on the last axis."""
         return self.config.get("data_format") != "channels_first"
 
     def take(self, option: str) -> np.ndarray | None:
@@ -53,36 +59,43 @@ class Call:
         return self.next() if self.config.get(option, True) else None
 
     def next(self) -> np.ndarray:
+        """The next of its weights."""
         if not self.weights:
             raise NetworkError("some of its weights are missing.")
         return self.weights.pop(0)
 
     def number(self, value: Any) -> np.ndarray:
+        """A constant argument as an array of reals."""
         if not all(isinstance(part, int | float | np.ndarray) for part in leaves(value)):
             raise NetworkError("one of its arguments must be a constant number, and is not.")
         return np.asarray(value, self.dtype)
 
     def integers(self, value: Any) -> list[int]:
+        """A constant argument as a list of integers."""
         parts = np.ravel(value).tolist()
         if not all(isinstance(part, int) for part in parts):
             raise NetworkError("one of its axes or sizes must be a constant integer, and is not.")
         return [int(part) for part in parts]
 
     def operand(self, value: Any) -> Operand:
+        """A tensor's name, or a constant as an array."""
         return value.name if isinstance(value, Tensor) else self.number(value)
 
     def apply(self, operator: str, x: Tensor, *operands: Operand, **attributes: Any) -> Tensor:
+        """The result of an operator that keeps the rank and type of `x`."""
         return replace(x, name=self.graph.add(operator, x.name, *operands, **attributes))
 
     def combine(self, operator: str, *values: Any) -> Tensor:
-        """Elementwise, on tensors and constants, with a real result."""
+        """The real result of an elementwise operator on tensors and constants."""
         rank = max(value.rank if isinstance(value, Tensor) else np.ndim(value) for value in values)
         return Tensor(self.graph.add(operator, *map(self.operand, values)), rank, self.dtype)
 
     def cast(self, x: Tensor, dtype: np.dtype) -> Tensor:
+        """The tensor in another type."""
         return x if x.dtype == dtype else replace(self.apply("Cast", x, to=code_of(dtype)), dtype=dtype)
 
     def refuse(self, *options: str) -> None:
+        """Raises NetworkError if any of these options is set."""
         for option in options:
             if self.config.get(option):
                 raise NetworkError(f"its option '{option}' is not supported.")
@@ -119,15 +132,18 @@ class Reader:
 
 
 def each(names: str, reader: Reader) -> dict[str, Reader]:
+    """The same reader for each of several names, which spaces separate."""
     return dict.fromkeys(names.split(), reader)
 
 
 def axes_of(call: Call, default: Any = -1) -> list[int]:
+    """The axes that a call's option `axis` names, counted from 0."""
     axes = call.config.get("axis", default)
     return [] if axes is None else [range(call.x.rank)[axis] for axis in call.integers(axes)]
 
 
 def reduced(call: Call, operator: str, axes: Sequence[int]) -> Tensor:
+    """The result of a reduction over these axes."""
     keep = bool(call.config.get("keepdims"))
     x = call.apply(operator, call.x, list(axes), keepdims=keep)
     return x if keep else replace(x, rank=x.rank - len(axes))

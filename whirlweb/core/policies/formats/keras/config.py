@@ -18,7 +18,7 @@ _SLICE_KEYS = ("start", "stop", "step")
 
 @dataclass(frozen=True)
 class Reference:
-    """To a tensor: a layer, which of its calls, and which of that call's results."""
+    """A reference to a tensor: a layer, which of its calls, and which of that call's results."""
 
     layer: str
     call: int
@@ -27,33 +27,33 @@ class Reference:
 
 @dataclass(frozen=True)
 class Arguments:
-    """Of one call of a layer. Tensors stand in them as `Reference`s."""
+    """The arguments of one call of a layer. Tensors stand in them as `Reference`s."""
 
     positional: list[Any]
     named: Config
 
 
 def is_built_in(entry: Config) -> bool:
-    """A class of the user's may have the name of one of Keras's. A .h5 file does not say where a class is from."""
+    """Whether a class is Keras's, and not a user's of the same name. A .h5 file does not say, so there it is."""
     return "module" not in entry or str(entry["module"]).partition(".")[0] in _PACKAGES
 
 
 def is_operation(layer: Config) -> bool:
-    """A function of `keras.ops`. Some share their names with layers, but only a layer can be trainable."""
+    """Whether an entry is a function of `keras.ops`. Some share a layer's name, but only a layer is trainable."""
     calls = layer.get("inbound_nodes") or [None]
     stripped = layer["class_name"].startswith("SpatialDropout")  # Keras 3 leaves most of their config out
     return isinstance(calls[0], dict) and "trainable" not in layer["config"] and not stripped
 
 
 def type_name(policy: Any) -> str:
-    """Of an input's type or a layer's policy: "float32", "mixed_float16", "int8_from_float32"."""
+    """The name of an input's type or a layer's policy: "float32", "mixed_float16", "int8_from_float32"."""
     if isinstance(policy, dict):
         return str(policy["config"].get("name") or policy["config"].get("mode") or policy["class_name"])
     return str(policy or "float32")
 
 
 def decoded(value: Any) -> Any:
-    """With lists for tuples, and with arrays, slices and references for the ways in which Keras writes those."""
+    """A config's value, with the lists, arrays, slices and references that Keras's JSON stands for."""
     match value:
         case list():
             return [decoded(part) for part in value]
@@ -79,7 +79,7 @@ def decoded(value: Any) -> Any:
 
 
 def with_references(value: Any) -> Any:
-    """Keras 2 writes a tensor as [layer, call, position], and so does Keras 3 for a model's inputs and outputs."""
+    """The value with a `Reference` for each [layer, call, position], as which Keras may write a tensor."""
     match value:
         case ["_CONSTANT_VALUE", -1, constant, *_]:
             return constant
@@ -93,6 +93,7 @@ def with_references(value: Any) -> Any:
 
 
 def arguments_of(call: Any) -> Arguments:
+    """The arguments of one entry of `inbound_nodes`, in the form of Keras 2 or 3."""
     call = decoded(call)
     if isinstance(call, dict) and call.keys() == {"args", "kwargs"}:
         return Arguments(call["args"], call["kwargs"])
@@ -104,7 +105,7 @@ def arguments_of(call: Any) -> Arguments:
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    """In the order in which Keras flattens lists and dictionaries."""
+    """The values inside nested lists and dictionaries, in the order in which Keras flattens them."""
     if isinstance(value, list | dict):
         for part in [value[key] for key in sorted(value)] if isinstance(value, dict) else value:
             yield from leaves(part)
@@ -113,7 +114,7 @@ def leaves(value: Any) -> Iterator[Any]:
 
 
 def mapped(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
-    """With each leaf of that kind changed."""
+    """The nested value with each leaf of that kind changed."""
     if isinstance(value, list):
         return [mapped(part, kind, change) for part in value]
     if isinstance(value, dict):
@@ -122,7 +123,7 @@ def mapped(value: Any, kind: type, change: Callable[[Any], Any]) -> Any:
 
 
 def references_in(value: Any) -> list[Reference]:
-    """A model's inputs or outputs."""
+    """The tensors that a model lists as its inputs or outputs."""
     found = list(leaves(with_references(decoded(value))))
     if not all(isinstance(reference, Reference) for reference in found):
         raise NetworkError("one of its inputs or outputs is not a tensor.")

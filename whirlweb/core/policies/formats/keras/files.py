@@ -13,14 +13,17 @@ from whirlweb.core.policies.formats.protos import Message
 
 
 def recognises(content: bytes) -> bool:
+    """Whether a file is in HDF5."""
     return content.startswith(b"\x89HDF\r\n\x1a\n")
 
 
 def recognises_archive(members: Mapping[str, bytes]) -> bool:
+    """Whether a zip's files are those of a .keras file."""
     return "config.json" in members and "model.weights.h5" in members
 
 
 def read_h5(content: bytes) -> Message:
+    """A .h5 file as a model."""
     with opened(content) as file:
         if "model_config" not in file.attrs:
             raise NetworkError(f"it holds weights alone, without the layers around them. {recipes.KERAS_WEIGHTS}")
@@ -32,6 +35,7 @@ def read_h5(content: bytes) -> Message:
 
 
 def read_archive(members: Mapping[str, bytes]) -> Message:
+    """The files of a .keras zip as a model."""
     with opened(members["model.weights.h5"]) as file:
         converter = Converter("Keras .keras", json.loads(members.get("metadata.json", "{}")).get("keras_version", "3"))
         return converter.convert(json.loads(members["config.json"]), ByClass(file))

@@ -144,6 +144,7 @@ def _merge(operator: str) -> Reader:
 
 
 def concatenate(call: Call) -> Tensor:
+    """The call's tensors, joined along its axis."""
     parts = call.config["x"] if isinstance(call.config["x"], list) else [call.x]
     (axis,), like = call.integers(call.config.get("axis", 0)), call.tensors[0]
     return replace(like, name=call.graph.add("Concat", *map(call.operand, parts), axis=axis))

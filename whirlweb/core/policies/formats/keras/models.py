@@ -44,6 +44,8 @@ Layers = list[tuple[Config, Weights]]
 
 
 class Converter:
+    """Writes one Keras model as ONNX."""
+
     def __init__(self, format_name: str, version: str) -> None:
         self._graph = GraphBuilder(format_name, f"Keras {version}")
         self._major = int(version.partition(".")[0])
@@ -53,6 +55,7 @@ class Converter:
         self._parameters = 0
 
     def convert(self, model: Config, weights: Weights) -> Message:
+        """The ONNX model for a config and its weights."""
         if self._major < 2 or model["class_name"] not in _MODELS or not is_built_in(model):
             kind = "from Keras 1" if self._major < 2 else f"of the class {model['class_name']}, which is only code"
             raise NetworkError(f"its model is {kind}. {recipes.KERAS}")
@@ -65,7 +68,7 @@ class Converter:
         return self._graph.model
 
     def _model(self, model: Config, weights: Weights, given: Arguments | None, *, training: bool) -> list[Tensor]:
-        """`given` is None for the outermost model, whose inputs are the network's."""
+        """A model's outputs. `given` is None for the outermost model, whose inputs are the network's."""
         config = model["config"] if isinstance(model["config"], dict) else {"layers": model["config"]}
         with _blamed_on(config.get("name", ""), model["class_name"]):
             inputs = _MODEL.bind(dict.fromkeys(config, True), given or Arguments([None], {}))["x"]
@@ -125,7 +128,7 @@ class Converter:
             return self._dtype
 
     def _passed(self, entrances: list[Config], tensors: list[Any]) -> list[Tensor]:
-        """An inner model casts what it is given to the types of its own inputs."""
+        """The tensors as an inner model gets them: cast to the types of its own inputs."""
         passed = []
         for position, layer in enumerate(entrances):
             config, dtype = decoded(layer["config"]), self._type_of_input(layer)

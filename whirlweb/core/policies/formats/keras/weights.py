@@ -21,6 +21,7 @@ _ELSEWHERE = "it keeps weights in another file, which we do not open. Save the m
 
 @contextmanager
 def opened(content: bytes) -> Iterator[Any]:
+    """The HDF5 file, open. Whatever a damaged one raises inside becomes a NetworkError."""
     import h5py  # slow to import
 
     try:
@@ -31,7 +32,7 @@ def opened(content: bytes) -> Iterator[Any]:
 
 
 def member(group: Any, path: str) -> Any:
-    """None where there is no such group or dataset."""
+    """The group or dataset at a path, or None."""
     import h5py
 
     for part in filter(None, path.split("/")):
@@ -63,16 +64,18 @@ def _array(dataset: Any) -> np.ndarray:
 
 
 class Weights(Protocol):
-    """Those of one layer or model."""
+    """The weights of one layer or model."""
 
-    def own(self) -> list[np.ndarray]: ...
+    def own(self) -> list[np.ndarray]:
+        """The layer's own arrays, in Keras's order."""
 
-    def of_layers(self, layers: Sequence[Config]) -> list[Weights]: ...
+    def of_layers(self, layers: Sequence[Config]) -> list[Weights]:
+        """The weights of each of a model's layers."""
 
 
 @dataclass(frozen=True)
 class ByName:
-    """A .h5 file has a group for each top-level layer, which lists all the weights beneath it."""
+    """Weights in a .h5 file, where each top-level layer has a group that lists all those beneath it."""
 
     group: Any
     names: tuple[str, ...] | None = None  # None for the whole model
@@ -90,7 +93,7 @@ class ByName:
 
 @dataclass(frozen=True)
 class ByClass:
-    """A .keras file has a group for each layer, named by its class and numbered in order."""
+    """Weights in a .keras file, where each layer has a group that is named by its class and numbered in order."""
 
     group: Any
 

@@ -12,7 +12,7 @@ Key = tuple[str, int]  # a layer, and the number by which the others refer to on
 
 
 def numbered_calls(layers: Mapping[str, Config], ends: Sequence[Reference]) -> dict[Key, Arguments]:
-    """Versions of Keras number a layer's calls differently, but all in order, and all save only the calls in use."""
+    """The arguments of each call. Versions of Keras number calls differently, but all save those in use in order."""
     saved = {name: [*map(arguments_of, layer["inbound_nodes"])] for name, layer in layers.items()}
     numbers: dict[str, set[int]] = {}
     for name, number in [*map(_key, ends), *(key for own in saved.values() for call in own for key in _read_by(call))]:
@@ -26,7 +26,7 @@ def numbered_calls(layers: Mapping[str, Config], ends: Sequence[Reference]) -> d
 
 
 def in_order(calls: Mapping[Key, Arguments], ends: Sequence[Reference], inputs: Collection[Key]) -> list[Key]:
-    """Each call after those whose results it reads."""
+    """The calls that the ends need, each after those whose results it reads."""
     done: dict[Key, None] = {}
     entered: set[Key] = set()
     pending = [(_key(end), False) for end in reversed(ends)]

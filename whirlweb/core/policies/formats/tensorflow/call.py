@@ -27,6 +27,7 @@ _TYPES = {
 
 
 def dtype_of(code: int) -> np.dtype:
+    """The NumPy type for one of TensorFlow's type codes."""
     if code not in _TYPES:
         name = DATA_TYPES[code].lower() if 0 <= code < len(DATA_TYPES) else code
         raise NetworkError(f"its element type {name} is not supported. Export the network in float32.")
@@ -34,11 +35,12 @@ def dtype_of(code: int) -> np.dtype:
 
 
 def widened(dtype: np.dtype) -> np.dtype:
-    """Between nodes, every integer is an int64, which ONNX wants for shapes and indexes."""
+    """The type that a value has between nodes: every integer is an int64, which ONNX wants for shapes and indexes."""
     return np.dtype(np.int64) if dtype.kind in "iu" else dtype
 
 
 def array_of(tensor: Message) -> np.ndarray:
+    """The numbers of a constant tensor."""
     dtype = widened(dtype_of(tensor.dtype))
     stored, field = _TYPES[tensor.dtype]
     shape = [dim.size for dim in tensor.tensor_shape.dim]
@@ -54,29 +56,35 @@ def array_of(tensor: Message) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Call:
+    """One TensorFlow node, with its operands and the graph to write it into."""
+
     graph: GraphBuilder
     node: Message
     inputs: list[str]
     constants: Mapping[str, Message]
 
     def add(self, operator: str, *operands: Operand, **attributes: Any) -> str:
+        """Adds an ONNX node, and returns the name of its result."""
         return self.graph.add(operator, *operands, **attributes)
 
     def integers(self, position: int) -> list[int]:
+        """The constant operand at that position, as a list of integers."""
         if self.inputs[position] not in self.constants:
             raise NetworkError(f"its operand '{self.inputs[position]}' must be a constant.")
         return array_of(self.constants[self.inputs[position]]).ravel().tolist()
 
     def number(self, value: float) -> np.ndarray:
+        """A constant in the node's own type."""
         return np.array(value, widened(dtype_of(self.node.attr["T"].type)))
 
     def in_type(self, x: str, dtype: np.dtype) -> str:
-        """The way through a narrow integer type makes the lowering check that the values fit it."""
+        """The tensor cast to a type and widened again, so that the lowering checks that its values fit that type."""
         x = self.add("Cast", x, to=code_of(dtype))
         return x if dtype == widened(dtype) else self.add("Cast", x, to=code_of(np.int64))
 
     @property
     def channels_last(self) -> bool:
+        """Whether its images have their channels on the last axis."""
         layout = self.node.attr["data_format"].s if "data_format" in self.node.attr else b"NHWC"
         if layout not in (b"NHWC", b"NCHW"):
             raise NetworkError(f"its data_format {layout.decode(errors='replace')} is not supported.")

@@ -25,11 +25,12 @@ _VARIABLES = {"Variable", "VariableV2", "VarHandleOp"}
 
 
 def recognises(content: bytes) -> bool:
-    """A graph opens with a node, and that with its name: field 1 in field 1."""
+    """Whether a file opens as a graph does, with a node and its name: field 1 in field 1."""
     return bool(re.match(rb"\n[\x80-\xff]{0,4}[\x04-\x7f]\n", content) or _is_text(content))
 
 
 def read(content: bytes) -> Message:
+    """A frozen graph, binary or text, as a model."""
     nodes = _parse(content)
     ports = {node.name: {0} for node in nodes}
     for node in nodes:

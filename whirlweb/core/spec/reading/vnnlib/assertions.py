@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def conjuncts(form: Form) -> Iterator[Form]:
-    """A chain such as (<= 0 X_0 1) counts as its links."""
+    """The parts of a form that must all hold. A chain such as (<= 0 X_0 1) counts as its links."""
     parts = [item for item in form.items[1:] if isinstance(item, Form)]
     if parts and len(parts) == len(form.items) - 1 and (form.head == "and" or (form.head == "or" and len(parts) == 1)):
         for part in parts:
@@ -32,6 +32,8 @@ def conjuncts(form: Form) -> Iterator[Form]:
 
 
 class Assertions:
+    """Translates the assertions of one file."""
+
     def __init__(self, declarations: Declarations, source: str) -> None:
         self._declarations, self._source = declarations, source
 
@@ -39,7 +41,7 @@ class Assertions:
         return SpecError(message, Place.of(self._source, line=line))
 
     def condition(self, form: Form | str, line: int) -> str:
-        """In the spec's syntax. This finds every fault of the form, so it comes before the methods below."""
+        """The form in the spec's syntax. This finds all its faults, so it comes before the methods below."""
         if form in ("true", "false"):
             return str(form).title()
         if isinstance(form, str):
@@ -78,7 +80,7 @@ class Assertions:
         return form.head not in ("<", ">") and self.is_about_inputs(form) and _is_plain(form)
 
     def region(self, forms: list[Form]) -> Region:
-        """One that holds every input which satisfies all these conjuncts."""
+        """A region that holds every input which satisfies all these conjuncts."""
         region = Region()
         for form in forms:
             if form.head == "or" and all(isinstance(item, Form) for item in form.items[1:]):

@@ -19,6 +19,8 @@ MOST_IMPLIED = 200  # sides; each takes a linear program
 
 @dataclass(frozen=True)
 class Row:
+    """A linear inequality on the inputs. It is `exact` if no rounding went into its numbers."""
+
     terms: Linear  # their sum is at most zero
     exact: bool
 
@@ -32,7 +34,7 @@ class Region:
 
 
 def box_around(region: Region, inputs: int) -> Box | None:
-    """None if the region is plainly empty. A side that nothing bounds is left out."""
+    """A box that holds the region, or None if that is plainly empty. A side that nothing bounds is left out."""
     box = _box(region, [], ())
     if box is None or not 0 < 2 * inputs - len(box) <= MOST_IMPLIED:
         return box

@@ -20,6 +20,8 @@ _INTEGER_TYPE = re.compile(r"u?int(8|16|32|64)")
 
 @dataclass(frozen=True)
 class Tensor:
+    """A declared input, hidden tensor or output."""
+
     name: str  # as the file calls it, with its `element_type` and `shape`
     element_type: str
     shape: tuple[int, ...]
@@ -29,10 +31,13 @@ class Tensor:
 
     @property
     def size(self) -> int:
+        """The number of its elements."""
         return math.prod(self.shape)
 
 
 class Declarations:
+    """What a file has declared so far."""
+
     def __init__(self, source: str) -> None:
         self._source = source
         self._numbered: dict[str, set[int]] = {"X": set(), "Y": set()}
@@ -40,17 +45,20 @@ class Declarations:
 
     @property
     def version(self) -> int:
+        """The version of VNN-LIB that the declarations are in."""
         return 2 if self._tensors else 1
 
     def _error(self, message: str, line: int | None = None) -> SpecError:
         return SpecError(message, Place.of(self._source, line=line))
 
     def declare_number(self, name: str, line: int) -> None:
+        """Takes in a `declare-const`."""
         if not (variable := _NUMBERED.fullmatch(name)):
             raise self._error(f"{quote(name)} must be named like X_0 (an input) or Y_0 (an output).", line)
         self._numbered[variable[1]].add(int(variable[2]))
 
     def declare_network(self, form: Form) -> None:
+        """Takes in a `declare-network`."""
         if self._tensors:
             raise self._error("The file declares a second network, and only one is supported.", form.line)
         parts = [part for part in form.items[2:] if isinstance(part, Form)]
@@ -86,6 +94,7 @@ class Declarations:
         self._tensors[name] = Tensor(name, element_type, shape, variable, start, source)
 
     def tensors(self) -> tuple[Tensor, ...]:
+        """All that was declared. In version 1, that is one input X and one output Y."""
         if not self._tensors:
             return tuple(Tensor(letter, "Real", (self._count(letter),), letter) for letter in "XY")
         if any(self._numbered.values()):
@@ -116,7 +125,7 @@ class Declarations:
         return tensor.variable, tensor.start + position
 
     def input_name(self, position: int) -> str:
-        """As the file writes it."""
+        """The name of one input element, as the file writes it."""
         if not self._tensors:
             return f"X_{position}"
         tensor = [each for each in self._tensors.values() if each.variable == INPUT and each.start <= position][-1]
@@ -128,6 +137,7 @@ class Declarations:
 
 
 def is_integer(tensor: Tensor) -> bool:
+    """Whether a tensor is declared with an integer type."""
     return bool(_INTEGER_TYPE.fullmatch(tensor.element_type))
 
 

@@ -16,15 +16,20 @@ _TOKEN = re.compile(r'[()]|"[^"]*"|[^\s()\[]+(?:\s*\[[^][()]*\])?|\S')
 
 @dataclass
 class Form:
+    """A pair of brackets, with the words and forms inside."""
+
     line: int
     items: list[Form | str] = field(default_factory=list)
 
     @property
     def head(self) -> str:
+        """Its first word, or nothing."""
         return self.items[0] if self.items and isinstance(self.items[0], str) else ""
 
 
 def read_forms(text: str, source: str) -> list[Form]:
+    """The outermost forms of a text. Raises SpecError for brackets that do not match."""
+
     def error(message: str, line: int) -> SpecError:
         return SpecError(message, Place.of(source, line=line))
 
