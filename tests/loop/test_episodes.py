@@ -222,3 +222,11 @@ def test_a_system_in_which_nothing_varies_is_simulated_once(limit, verdict, endi
 def test_one_start_with_a_disturbance_is_still_simulated_many_times():
     system = moving("next(x) == y + 0.01 * wind", "x == 0 and wind == 0", wind={"range": [-1, 1]})
     assert verifier(system, always="x <= 3", horizon=101).verify().simulation.executions > 100
+
+
+@pytest.mark.parametrize("step", ["abs(next(x) - y) <= 4", "abs(next(x) - y) <= 1e-4", "next(x) == -y or next(x) == y"])
+def test_beside_a_proof_is_an_execution_that_keeps_to_the_steps_however_seldom_chance_does(step):
+    x = verifier(moving(step), always="x <= 5").verify().sample.arrays["x"]
+    after, before = x[1:], x[:-1]
+    limit = 4 if step.endswith("<= 4") else 1.0001e-4
+    assert len(x) > 1 and 0.9 <= x[0] <= 1 and (np.abs(np.abs(after) - np.abs(before)) <= limit).all()

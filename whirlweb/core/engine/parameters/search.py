@@ -1,4 +1,8 @@
-"""Finds the value of a parameter at which a property turns from proved to violated."""
+"""Finds the value of a parameter at which a property turns from proved to violated.
+
+It bisects, and each check of one value is a probe. There are two short cuts. A jump moves the violated end as far as
+its counterexample still replays. A leap tries for a proof right beside that end, instead of halving its way there.
+"""
 
 from __future__ import annotations
 
@@ -19,17 +23,21 @@ from whirlweb.core.system.binder import Binder
 from whirlweb.core.system.model import Model
 
 # Shares of the time left. A probe that takes longer makes way for easier ones, which still narrow the bracket.
-GUESS_SHARE, PROBE_SHARE = 1 / 16, 1 / 4
-WORTH_A_PROBE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
-SLOW_PROOF, LEVEL_GROWTH = 0.2, 1.7  # seconds; and how much slower than the one before a proof may be for a bold step
-LEAP_GROWTH, LEAP_SHARE = 2.5, 1 / 2  # the same for a leap to the far end, and its share of the time left
-BOLD_STEP = 1 / 10  # of the bracket: what is left of it after such a step
-JUMP_PRECISION = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
-LEEWAY = 0.1  # of a step: how far a probe may move to land on a round number
+PROBE_SHARE = 1 / 4  # for the middle of the bracket
+GUESS_SHARE = 1 / 16  # for the value just past a counterexample that has moved, which is only a guess
+LEAP_SHARE = 1 / 2  # for that same value where proofs are slow, since a proof there ends the search
+
+WORTHWHILE_GAIN_SHARE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
+SLOW_PROOF_SECONDS = 0.2  # quicker proofs may as well halve the bracket all the way
+LEAP_GROWTH_FACTOR = 2.5  # a leap needs the last proof to have taken less than this many times the one before
+JUMP_PRECISION_SHARE = 1 / 8  # of the search's own, so that the probe just past a jump can end the search
+LEEWAY_SHARE = 0.1  # of a step: how far a probe may move to land on a round number
 ALL_DIGITS = 17  # that float64 has
 
 
 class _Search:
+    """The bracket so far, and what its probes took."""
+
     def __init__(self, context: Context, binder: Binder, search: Search) -> None:
         self._context, self._binder, self._search = context, binder, search
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
@@ -61,6 +69,7 @@ class _Search:
         return self._binder.at({self._search.parameter: value})
 
     def _narrow(self) -> Task[Result | None]:
+        """Probes until the bracket is within the precision. Returns a result only if the search is stuck."""
         guessing_end, leapt_from = False, None
         while True:
             jumped = yield from self._jump()
@@ -73,11 +82,11 @@ class _Search:
             # After a jump the tipping point is often right there, so probe just past it. If it is not, bisect next.
             if guessing_end := jumped and not guessing_end and not self._too_hard:
                 value, share = self._just_past(violated, proved), GUESS_SHARE
-            elif may_leap and self._is_resumable and self._proofs_grow_less_than(LEAP_GROWTH):
+            elif may_leap and self._is_worth_a_leap:
                 value, share, leapt_from = self._just_past(violated, proved), LEAP_SHARE, violated
             else:
-                value, share = self._toward(nearest, proved), PROBE_SHARE
-            if hard and (value in (nearest, proved) or abs(nearest - proved) <= WORTH_A_PROBE * width):
+                value, share = self._middle(nearest, proved), PROBE_SHARE
+            if hard and (value in (nearest, proved) or abs(nearest - proved) <= WORTHWHILE_GAIN_SHARE * width):
                 value, share = nearest, 1
             if value in (proved, violated):  # the precision is finer than floating point
                 return None
@@ -85,7 +94,7 @@ class _Search:
                 return stuck
 
     def _probe(self, value: float, share: float = 1, *, is_a_guess: bool = False) -> Task[Result | None]:
-        """None if the search can go on; otherwise the result of the whole search."""
+        """Checks one value, in a share of the time left. Returns a result only if the search is stuck."""
         whole, started = self._context.budget, time.monotonic()
         budget = whole.at_most(share * whole.left) if share < 1 else whole
         proofs_before = self._context.solver.archive.proofs
@@ -126,7 +135,7 @@ class _Search:
         """Moves the violated end as far as its counterexample still replays, which takes no solver."""
         (start, result), beyond = self._found["violated"], self._found["proved"][0]
         reached, replays = start, list[tuple[float, Trace]]()
-        while abs(beyond - reached) > self._search.precision * JUMP_PRECISION and not self._context.budget.spent:
+        while abs(beyond - reached) > self._search.precision * JUMP_PRECISION_SHARE and not self._context.budget.spent:
             if (value := self._middle(reached, beyond)) in (reached, beyond):
                 break
             assert result.trace
@@ -148,24 +157,21 @@ class _Search:
         return goal_of(model, claim).judge(flat_states(model, trace))
 
     def _middle(self, start: float, end: float) -> float:
-        return self._tidy((start + end) / 2, abs(end - start) * LEEWAY)
+        return self._tidy((start + end) / 2, abs(end - start) * LEEWAY_SHARE)
 
-    def _toward(self, nearest: float, proved: float) -> float:
-        """Where proofs are slow but hardly grow slower, fewer and bolder probes get further than halving does."""
-        if not self._proofs_grow_less_than(LEVEL_GROWTH) or abs(proved - nearest) <= 2 * self._search.precision:
-            return self._middle(nearest, proved)
-        if abs(step := BOLD_STEP * (proved - nearest)) > self._search.precision:
-            return self._tidy(nearest + step, abs(step) * LEEWAY)
-        return self._just_past(nearest, proved)
+    @property
+    def _is_worth_a_leap(self) -> bool:
+        """Whether the last proofs were slow, but took about as long as each other.
 
-    def _proofs_grow_less_than(self, growth: float) -> bool:
+        Each further halving would then cost as much again, so one proof at the far end is cheaper than all of them.
+        """
         earlier, latest = self._proof_seconds
-        return SLOW_PROOF < latest < growth * earlier
+        return self._is_resumable and SLOW_PROOF_SECONDS < latest < LEAP_GROWTH_FACTOR * earlier
 
     def _just_past(self, start: float, end: float) -> float:
         precision = self._search.precision
-        step = math.copysign(precision if self._whole else (1 - LEEWAY) * precision, end - start)
-        return self._tidy(start + step, precision * LEEWAY)
+        step = math.copysign(precision if self._whole else (1 - LEEWAY_SHARE) * precision, end - start)
+        return self._tidy(start + step, precision * LEEWAY_SHARE)
 
     def _tidy(self, value: float, leeway: float) -> float:
         """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
@@ -174,4 +180,5 @@ class _Search:
 
 
 def find_tipping_point(context: Context, binder: Binder, search: Search) -> Task[Result]:
+    """The search's result: the proof and the counterexample at the two ends of its bracket, or how far it got."""
     return _Search(context, binder, search).run()
