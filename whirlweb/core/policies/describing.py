@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 from whirlweb.core.circuit.affine import Affine
-from whirlweb.core.circuit.functions import Rounding
-from whirlweb.core.circuit.nodes import Product, Smooth
 from whirlweb.core.policies.description import CONVERSION, Candidate, Description, Layer, Port
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
@@ -103,11 +101,7 @@ def _candidate(flow: Dataflow, offer: Offer) -> Candidate:
         layers=tuple(drawing.layers),
         parameters=sum(layer.parameters for layer in drawing.layers),
         neurons=sum(node.size for node in nodes),
-        piecewise_linear=not any(
-            (isinstance(node, Smooth) and not isinstance(node.function, Rounding))
-            or (isinstance(node, Product) and not node.gated)
-            for node in nodes
-        ),
+        piecewise_linear=all(node.is_piecewise_linear for node in nodes),
     )
 
 
