@@ -180,9 +180,10 @@ def test_quantised_activations_are_verified_with_their_rounding(verify):
     assert_like_onnxruntime(path, points)
     most = load_network(path).reference(points)["y"][:, 0].max()
     proof = verify(path, [0.1, 0.3], f"y[0] <= {most + 0.3}")
-    assert (proof.verdict, [warning.kind for warning in proof.warnings]) == ("proved", ["precision"])
+    assert (proof.verdict, [warning.kind for warning in proof.warnings]) == ("proved", [])
+    assert "int8" in proof.allowance
     assert verify(path, [0.1, 0.3], f"y[0] <= {most - 0.01}").verdict == "violated"
-    assert verify(FOLDER / "int8_weights.onnx", [0.1, 0.3], "y <= 9").warnings[0].kind == "precision"
+    assert "int8" in verify(FOLDER / "int8_weights.onnx", [0.1, 0.3], "y <= 9").allowance
 
 
 def test_a_dynamically_quantised_layer_is_that_of_onnxruntime(write):

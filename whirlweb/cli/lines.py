@@ -39,6 +39,8 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     problem = result.case.problem
     yield Line(f"Claim: {read_back(problem).claim}", "dim")
     yield Line(result.summary)
+    if result.allowance:
+        yield Line(result.allowance)
     if result.reason and result.reason not in result.summary:
         yield Line(result.reason)
     if result.simulation and result.simulation.summary not in result.summary and not (result.search or result.sweep):

@@ -20,6 +20,7 @@ _QUERIES = {
 }
 _SCOPES = {
     "range": "for the ranges",
+    "rounding": "with the file's rounding",
     "lemma": "for a lemma",
     "abstraction": "for the abstraction",
     "vacuity": "for vacuity",

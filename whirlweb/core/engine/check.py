@@ -9,7 +9,6 @@ from typing import Any
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.obligations.file_caveats import with_file_caveats
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.parameters.search import find_tipping_point
 from whirlweb.core.engine.parameters.sweep import check_each_value
@@ -64,7 +63,7 @@ def check(
         result = replace(stopped, **seen)
     trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
     result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
-    result = with_file_caveats(replace(result, summary=summaries.of_result(result, claim)), model)
+    result = replace(result, summary=summaries.of_result(result, claim))
     yield Finished(with_readings(result, spec, network))
 
 

@@ -16,6 +16,7 @@ from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
 from whirlweb.core.engine.obligations.ranges import with_escape
+from whirlweb.core.engine.obligations.rounding import check_rounding
 from whirlweb.core.engine.obligations.vetting import vet_proof
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress
@@ -49,6 +50,7 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
     else:
         result = confirmed(progress.goal, result)
     result = yield from _with_episodes(context, progress, result, time.monotonic() - started if sample else None)
+    result = yield from check_rounding(context, model, claim, result, partial(check_one, sample=False))
     return replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
 
 

@@ -10,7 +10,7 @@ from whirlweb.core.results.result import Caveat, Result, StartMap, Trace, Verdic
 
 QueryKind = Literal["bmc", "induction", "ranking"]
 # What the queries are about. Each scope has its own ladder of k, and each probe of a search or sweep starts afresh.
-Scope = Literal["property", "range", "lemma", "abstraction", "vacuity", "trigger", "relevance"]
+Scope = Literal["property", "range", "rounding", "lemma", "abstraction", "vacuity", "trigger", "relevance"]
 # The least and the greatest value of a searched or swept parameter that a query is about. Most are about one.
 Values = tuple[float, float] | None
 

@@ -12,13 +12,13 @@ from whirlweb.core.results.evidence import Array, Reach, Simulation
 
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
 Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "search", "sweep"]
-Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "probe"]
+Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "rounding", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
     "range-escape",
     "range-assumed",
     "rounding",
-    "precision",
+    "precision",  # only in results that an earlier release stored
     "units",
     "trigger-unreachable",
     "lemma-unproved",
@@ -110,6 +110,7 @@ class Result:
     method: Method | None = None
     seconds: float = 0.0
     tolerance: float = 0.0
+    allowance: str | None = None  # beside a proof that allows for the rounding of a network's file: how much
     trace: Trace | None = None  # the counterexample; for a search, the one at `violated_at`
     search: Bracket | None = None
     sweep: tuple[SweepPoint, ...] | None = None

@@ -21,6 +21,7 @@ from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Budget, Task
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import State as Values
+from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.expressions.truth import Truths, is_exact
 from whirlweb.core.system.model import Model
@@ -34,6 +35,7 @@ LEAST_STATES_AGAIN = 2  # for each further value of a search or a sweep, where t
 LENGTHS = (2, 24, 4, 128, 8, 1024)  # of the executions, in turn: many starts, and now and then a long way
 CLEARLY = 1e-9  # of the terms compared: a proof is not overruled by what rounding may have gathered along the way
 FILE_ROUNDING = 1e-5  # of a value's size so far: float32 outputs may carry it this far past its range
+FAR_APART = 1e-3  # of an output's size: a file that is further off does not compute what was proved
 
 _OUR_FAULT = "This is a fault in whirlweb: please report it, with the spec and the network."
 ALARMS = {
@@ -41,7 +43,8 @@ ALARMS = {
     "escape": f"The ranges were shown to hold, but that is WRONG: a random execution leaves one. {_OUR_FAULT}",
     "misread": (
         "A proof was found, but it is WITHDRAWN: with onnxruntime running the network, a random execution fails, "
-        "and on it onnxruntime computes other outputs than the proof was about."
+        "and on it onnxruntime computes other outputs than the proof was about. Its rounding is the likely cause: "
+        "export the network in float32, and keep huge numbers out of its inputs."
     ),
 }
 
@@ -135,7 +138,16 @@ class _Auditor:
 
     def _misread(self, states: Sequence[State]) -> Objection | None:
         rounded = [_RoundedState(self._model, state.flat) for state in states]
-        return None if Execution(self._model, rounded).in_file_precision() else Objection("misread")
+        agrees = Execution(self._model, rounded).in_file_precision() and not any(map(self._loses_digits, states))
+        return None if agrees else Objection("misread")
+
+    def _loses_digits(self, state: State) -> bool:
+        """Whether an output or a call is far from its value over the reals, the rounding of its inputs included."""
+        system, real = self._model.system, State(self._model, state.flat)
+        pairs = [(real[each.name], state[each.name]) for each in system.outputs if not each.integer]
+        calls = [each for each in system.calls if each.kind == "real" and not self._model.layout.uses_next(each)]
+        pairs += [(evaluate(call, real), evaluate(call, state)) for call in calls]
+        return not all((np.abs(ours - theirs) <= FAR_APART * (1 + np.abs(ours))).all() for ours, theirs in pairs)
 
 
 class _RoundedState(State):

@@ -32,7 +32,7 @@ def _check_call(solver: Solver, model: Model, claim: Property, call: Call | None
     network = model.network_named(call.network if call else POLICY)
     if not network.hazards:
         return None
-    run = Unrolling(_without_networks(model), from_initial=False)
+    run = Unrolling(without_networks(model), from_initial=False)
     depth = 2 if call and model.layout.uses_next(call) else 1
     inputs = (run[1].step if depth == 2 else run[0].now).inputs_of(call) if call else run[0].now.inputs
     template = Template(network.circuit, {str(number): hazard.excess for number, hazard in enumerate(network.hazards)})
@@ -52,7 +52,7 @@ def _check_call(solver: Solver, model: Model, claim: Property, call: Call | None
     return None
 
 
-def _without_networks(model: Model) -> Model:
+def without_networks(model: Model) -> Model:
     """A condition that reads an output cannot vouch for the network which computes it, so it is left out."""
 
     def plain(conditions: Sequence[Expr]) -> tuple[Expr, ...]:

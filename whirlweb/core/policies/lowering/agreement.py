@@ -59,7 +59,7 @@ def _compare(network: Network, points: np.ndarray, tolerance: float) -> None:
     # Whole numbers stay, as they have no last digits, and an integer input would jump.
     nudge = tolerance / 100 * np.cos(np.arange(points.shape[1])) * (points != np.rint(points))
     nudged = network.evaluate(points * (1 + nudge))
-    quantised = any("int" in name for name in network.low_precision)
+    quantised = any("int" in name for name in network.arithmetic)
     for name in network.tensors:
         expected, found, near = (values[name].reshape(len(points), -1) for values in (theirs, ours, nudged))
         if name in network.masked_tensors:  # or the size of a mask would excuse any error beside it

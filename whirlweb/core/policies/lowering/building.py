@@ -40,6 +40,7 @@ def build_network(
     if empty := [name for name, value in values.items() if not value.size]:
         raise NetworkError(f"its tensor '{empty[0]}' has no elements.")
     facts = protos.metadata(flow.model)
+    stated = tuple(facts.get(protos.LOW_PRECISION, "")[:50].split())
     network = Network(
         inputs={name: without_batch(inputs[name].shape) for name in free},
         unused_inputs={name: without_batch(stated_shape(flow, name)) for name in flow.inputs if name not in free},
@@ -47,10 +48,11 @@ def build_network(
         circuit=lowering.circuit,
         tensors={name: value.reshape(without_batch(value.shape)) for name, value in values.items()},
         integer_tensors=frozenset(name for name, tensor in tensors.items() if lowering.types[tensor].kind != "f"),
-        _reference=Reference(flow, inputs, free, tensors),
+        source=Reference(flow, inputs, free, tensors),
         hazards=tuple(lowering.hazards.found),
         masked_tensors=frozenset(name for name, tensor in tensors.items() if lowering.is_masked(tensor)),
-        low_precision=tuple(sorted({*lowering.low_precision, *facts.get(protos.LOW_PRECISION, "")[:50].split()})),
+        arithmetic=tuple(sorted({*lowering.rounds_to, *stated})),
+        stated_precision=stated,
     )
     half = any(dtype == np.float16 for dtype in lowering.types.values())
     require_agreement(network, [inputs[name] for name in free], half=half)

@@ -31,7 +31,7 @@ class Lowering:
         self.hazards = Hazards(self.circuit)
         self.values: dict[str, Value] = {}
         self.types: dict[str, np.dtype] = {}
-        self.low_precision: set[str] = set()  # the types below float32 that it computes in
+        self.rounds_to: set[str] = set()  # the types below float64 that it computes in
         self._partials: dict[str, Partial] = {}
         self._settled: dict[str, Affine] = {}
         self._flow = flow
@@ -96,7 +96,7 @@ class Lowering:
         call = Call(self.circuit, node, given, types, self._opset, self.hazards)
         varies = any(isinstance(operand, Affine) for operand in given)
         if node.op_type in signatures.QUANTISED:
-            self.low_precision.update(dtype.name for dtype in types if dtype.kind in "iu" and dtype.itemsize < 4)
+            self.rounds_to.update(dtype.name for dtype in types if dtype.kind in "iu" and dtype.itemsize < 4)
         if varies:
             self._refuse_constants(node, np.isnan, f"NaN. {_DIVERGED}")
         results = self._results(call, varies)
@@ -171,15 +171,15 @@ class Lowering:
             self._partials[name] = result
         elif not isinstance(value, Affine) or value.is_constant:
             value = _as_stored(value.constant if isinstance(value, Affine) else value, dtype)
-        if isinstance(value, Affine) and dtype == np.float16:
-            self.low_precision.add(dtype.name)
+        if isinstance(value, Affine) and dtype.kind == "f" and dtype != np.float64:
+            self.rounds_to.add(dtype.name)
         self.values[name], self.types[name] = value, dtype
 
 
 def _as_stored(constant: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """In float64, bool or int64. An integer first wraps around as its own type does."""
+    """The constant in float64, bool or int64, after it has rounded or wrapped around as its own type does."""
     if dtype.kind not in "iu":
-        return constant.astype(float if dtype.kind == "f" else bool, copy=False)
+        return constant.astype(dtype, copy=False).astype(float if dtype.kind == "f" else bool, copy=False)
     wrapped = constant.astype(np.int64, copy=False).astype(dtype, copy=False)
     if dtype == np.uint64 and (wrapped > np.iinfo(np.int64).max).any():
         raise NetworkError("it holds an integer beyond the range of int64.")

@@ -37,10 +37,11 @@ class Network:
     circuit: Circuit = field(repr=False)  # its variables are the joined inputs, unbounded
     tensors: Mapping[str, Affine] = field(repr=False)  # `output`, and the others that were asked for
     integer_tensors: frozenset[str]
-    _reference: Reference = field(repr=False)
+    source: Reference = field(repr=False)  # the part of the file that computes the tensors
     hazards: tuple[Hazard, ...] = field(default=(), repr=False)  # the circuit is the network only where none happens
     masked_tensors: frozenset[str] = frozenset()  # in which `MINUS_INFINITY` may stand for minus infinity
-    low_precision: tuple[str, ...] = ()  # the types below float32 that the file computes in
+    arithmetic: tuple[str, ...] = ()  # the types below float64 that the file rounds to, its quantised integers too
+    stated_precision: tuple[str, ...] = ()  # those of them that the original runs in, though its ONNX form does not
     header: Header | None = None
     origin: Origin = field(default_factory=Origin)
     files: Mapping[Path, str] = field(default_factory=dict)  # the SHA-256 of each that was read, its own first
@@ -53,7 +54,7 @@ class Network:
     @property
     def onnx(self) -> bytes:
         """The model that `reference` runs: `inputs` as its inputs, and `tensors` as its outputs."""
-        return self._reference.model
+        return self.source.model
 
     def evaluate(self, batch: ArrayLike) -> dict[str, np.ndarray]:
         """Each tensor on the circuit, in float64."""
@@ -62,7 +63,7 @@ class Network:
 
     def reference(self, batch: ArrayLike) -> dict[str, np.ndarray]:
         """Each tensor as onnxruntime computes it, in the file's own precision."""
-        rows = [np.concatenate([part.ravel() for part in self._reference.run(row)]) for row in self._rows(batch)]
+        rows = [np.concatenate([part.ravel() for part in self.source.run(row)]) for row in self._rows(batch)]
         width = sum(tensor.size for tensor in self.tensors.values())
         if rows and len(rows[0]) != width:
             raise NetworkError(f"onnxruntime gives {len(rows[0])} output values where we read {width}.")

@@ -15,7 +15,7 @@ from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message, onnx
 from whirlweb.core.policies.lowering.dataflow import Dataflow, operands
-from whirlweb.core.policies.lowering.inputs import Input
+from whirlweb.core.policies.lowering.inputs import Input, read_input
 
 IR_VERSION = 8  # one that lets weights be left out of the inputs, and that every onnxruntime reads
 
@@ -48,7 +48,7 @@ class Reference:
             if name != tensor:
                 graph.node.add(op_type="Identity", input=[tensor], output=[name])
             graph.output.add(name=name)
-        self.model = model.SerializeToString()
+        self.model = self._as_written = model.SerializeToString()
         try:
             _ = self._session
         except NetworkError:
@@ -59,6 +59,16 @@ class Reference:
                 name: replace(entry, dtype=np.dtype(np.float32)) if entry.dtype == np.float64 else entry
                 for name, entry in self._inputs.items()
             }
+
+    @property
+    def is_narrowed(self) -> bool:
+        """Whether onnxruntime runs in float32 what the file has in float64."""
+        return self.model != self._as_written
+
+    def graph(self) -> tuple[Dataflow, dict[str, Input]]:
+        """The nodes and inputs in the file's own types, for lowering them again."""
+        flow = Dataflow(onnx.ModelProto.FromString(self._as_written))
+        return flow, {name: read_input(flow, name) for name in flow.inputs}
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_session"}

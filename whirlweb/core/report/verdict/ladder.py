@@ -22,6 +22,7 @@ MOST_ROWS = 30
 SCOPES = {
     "property": "The property",
     "range": "Do the variables stay in their ranges?",
+    "rounding": "Does it still hold with the rounding of the network's file?",
     "lemma": "Do the lemmas hold?",
     "abstraction": "Does it hold with the abstracted inputs set free?",
     "vacuity": "Do the conditions admit any execution?",
