@@ -16,27 +16,32 @@ def plural(amount: int, noun: str) -> str:
 
 
 def counted(amount: int, noun: str) -> str:
+    """An amount with its noun, such as `1 state` or `1,200 states`."""
     return f"{amount:,} {plural(amount, noun)}"
 
 
 def first_states(amount: int) -> str:
+    """`the first state`, or `the first 5 states`."""
     return f"the first {counted(amount, 'state') if amount > 1 else 'state'}"
 
 
 def percent(share: float) -> str:
+    """A share as a percentage, to four digits."""
     return f"{100 * share:.4g}%"
 
 
 def shorten(text: str, width: int = 80) -> str:
+    """The text, cut to a width with an ellipsis if it is longer."""
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def printable(text: str) -> str:
-    """Without what a terminal would obey, or XML refuse."""
+    """The text without the characters that a terminal would obey, or XML refuse."""
     return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
 
 
 def quote(text: str) -> str:
+    """The text in quotes, shortened if it is long."""
     return f"'{shorten(text)}'"
 
 
@@ -52,14 +57,14 @@ def joined(clauses: Sequence[str]) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence to append, with its leading space; empty when nothing is near."""
+    """" Did you mean …?" with the nearest known word, or an empty string if none is near."""
     by_folded = {name[:100].casefold(): name for name in known}
     near = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
     return f" Did you mean {quote(by_folded[near[0]])}?" if near else ""
 
 
 def choices(word: str, known: Iterable[str], what: str) -> str:
-    """Like `suggestion`, but lists what there is when nothing is near."""
+    """A `suggestion`, or else a sentence that lists what there is."""
     names = list(known)
     return suggestion(word, names) or (f" The {what} are: {listing(names, 20)}." if names else f" There are no {what}.")
 

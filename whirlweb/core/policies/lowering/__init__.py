@@ -1,1 +1,1 @@
-"""From ONNX to a circuit, held against onnxruntime."""
+"""Turns an ONNX graph into a circuit, and checks the circuit against onnxruntime."""

@@ -1,4 +1,4 @@
-"""Holds a network's circuit against onnxruntime, on a few fixed observations."""
+"""Compares a network's circuit with onnxruntime, on a few fixed observations."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ HALF_TOLERANCE = 3e-2  # for float16
 
 
 def require_agreement(network: Network, inputs: Sequence[Input], *, half: bool) -> None:
+    """Raises NetworkError if the circuit and onnxruntime differ. `half` allows for a file in float16."""
     points = _probes(inputs)
     if network.hazards or network.masked_tensors:
         # A root or a logarithm wants inputs above zero, and a mask has zeros.

@@ -1,4 +1,4 @@
-"""Builds a network's circuit, and holds it against onnxruntime."""
+"""Builds a network's circuit, and checks it against onnxruntime."""
 
 from __future__ import annotations
 
@@ -21,9 +21,10 @@ from whirlweb.core.policies.lowering.support import require_supported
 def build_network(
     flow: Dataflow, tensors: Mapping[str, str], input_shape: tuple[int, ...] | None = None
 ) -> tuple[Network, Lowering]:
-    """`tensors` maps the caller's names, the output's first, to the file's.
+    """The network that computes some tensors, and the lowering that built it.
 
-    `input_shape` is that of one observation, for a file whose only input leaves it open.
+    `tensors` maps the caller's names, the output's first, to the file's. `input_shape` is that of one observation, for
+    a file whose only input leaves it open.
     """
     wanted = list(dict.fromkeys(tensors.values()))
     nodes = flow.needed(wanted)

@@ -1,4 +1,4 @@
-"""Which nodes and inputs each tensor of an ONNX model rests on."""
+"""The dependencies in an ONNX graph: which nodes and inputs each tensor is computed from."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ _VALUE_OPERANDS = {"Shape": 0, "Size": 0, "RandomNormalLike": 0, "RandomUniformL
 
 
 def branches(node: Message) -> dict[str, Message]:
+    """An If node's two subgraphs by their attributes' names, and nothing for any other node."""
     return {attribute.name: attribute.g for attribute in node.attribute} if node.op_type == "If" else {}
 
 
 def operands(node: Message) -> list[str]:
-    """With what an If's branches read from outside themselves."""
+    """The names of the tensors that a node reads, with those that an If's branches read from outside themselves."""
     names = [name for name in node.input if name]
     for branch in branches(node).values():
         own = {name for inner in branch.node for name in inner.output} | {entry.name for entry in branch.initializer}
@@ -31,16 +32,19 @@ def operands(node: Message) -> list[str]:
 
 
 def value_operands(node: Message) -> list[str]:
+    """The operands whose values matter to a node, and not just their shapes or types."""
     return operands(node)[: _VALUE_OPERANDS.get(node.op_type)]
 
 
 def label(node: Message) -> str:
-    """A node as the user knows it, without the number that a converter added."""
+    """A node's name and operator for messages, without the number that a converter added."""
     name = re.sub(r"#\d+$", "", node.name) or next(iter(node.output), "")
     return f"node '{name}' ({node.op_type})"
 
 
 class Dataflow:
+    """An ONNX model's inputs, constants and nodes, indexed by the tensors that they make."""
+
     def __init__(self, model: Message) -> None:
         self.model = model
         graph = model.graph
@@ -59,6 +63,7 @@ class Dataflow:
         return name in self._made_by or name in self.inputs or name in self.constants
 
     def producer(self, name: str) -> Message | None:
+        """The node that computes a tensor, or None for an input or a stored constant."""
         return self.nodes[self._made_by[name]] if name in self._made_by else None
 
     def resolve(self, name: str) -> str:
@@ -95,9 +100,10 @@ class Dataflow:
         return list(done.values())
 
     def inputs_of(self, names: Sequence[str], reads: Callable[[Message], Sequence[str]] = operands) -> list[str]:
+        """The graph's inputs that these tensors depend on, in file order."""
         read = {*names, *(name for node in self.needed(names, reads) for name in reads(node))}
         return [name for name in self.inputs if name in read]
 
     def sampler_of(self, name: str) -> Message | None:
-        """A node that makes this tensor random."""
+        """A node that makes this tensor random, or None if it is deterministic."""
         return next((node for node in self.needed([name], value_operands) if node.op_type in RANDOM), None)

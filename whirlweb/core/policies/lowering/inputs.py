@@ -17,25 +17,29 @@ _SAME_WIDTH = frozenset({"Identity", "Cast", "Add", "Sub", "Mul", "Div", "Clip",
 
 @dataclass(frozen=True)
 class Input:
+    """The shape and type of one input tensor."""
+
     shape: tuple[int, ...]  # as the graph wants it, with a batch of one
     dtype: np.dtype
 
     @property
     def size(self) -> int:
+        """Its number of elements."""
         return math.prod(self.shape)
 
 
 def without_batch(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A shape without its leading batch axis of 1. A scalar becomes one element."""
     return shape[1:] if len(shape) > 1 and shape[0] == 1 else shape or (1,)
 
 
 def stated_shape(flow: Dataflow, name: str) -> tuple[int, ...]:
-    """With 1 for whatever the file leaves open."""
+    """An input's shape as the file states it, with 1 for each axis that is left open."""
     return tuple(max(dim.dim_value, 1) for dim in flow.inputs[name].type.tensor_type.shape.dim)
 
 
 def read_input(flow: Dataflow, name: str, given: tuple[int, ...] | None = None) -> Input:
-    """`given` is the spec's shape for one observation. It counts only where the file leaves that open."""
+    """An input's shape and type. `given` is the spec's shape, which counts only where the file leaves it open."""
     if not flow.inputs[name].type.HasField("tensor_type"):
         raise NetworkError(f"its input '{name}' is not a tensor. Export the network with plain tensors as inputs.")
     declared = flow.inputs[name].type.tensor_type

@@ -1,4 +1,4 @@
-"""From ONNX nodes to a circuit, for one observation. Whatever does not depend on it is computed at once."""
+"""Lowers ONNX nodes to a circuit for one observation, and computes at once whatever does not depend on it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _DIVERGED = "Training may have diverged: export an earlier checkpoint."
 
 
 class Lowering:
-    """The circuit's variables are the `free` inputs, flattened and joined. The others matter only by their shapes."""
+    """Builds a circuit node by node, and keeps each tensor's value and type.
+
+    The circuit's variables are the `free` inputs, flattened and joined. The others matter only by their shapes.
+    """
 
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
         self.circuit = NetworkCircuit()
@@ -52,18 +55,21 @@ class Lowering:
         return whole
 
     def value(self, name: str) -> Value:
+        """A tensor's value: an array if it is constant, and otherwise an expression over the circuit's wires."""
         if name not in self.values:
             self._keep_stored(self._flow.constants[name])
         return self.values[name]
 
     def is_masked(self, name: str) -> bool:
+        """Whether an action mask can put minus infinity, or a number as low, into this tensor."""
         return name in self._partials and self._partials[name].kind == "masked"
 
     def output(self, name: str) -> Affine:
-        """The tensor as a spec reads it."""
+        """The tensor as a spec reads it, with a number in place of each masked element."""
         return self._partials[name].filled(self.circuit) if self.is_masked(name) else Affine.of(self._real(name))
 
     def add(self, node: Message) -> None:
+        """Lowers one node, whose operands must be there already. Raises NetworkError, which names the node."""
         self.hazards.place = label(node)
         try:
             with np.errstate(all="ignore"):

@@ -29,7 +29,10 @@ class Header:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Shapes have no batch axis. A batch has a row for each observation: all the inputs, flattened and joined."""
+    """A network's circuit, with its inputs, its output tensors and what is known of its file.
+
+    Shapes have no batch axis. A batch has a row for each observation: all the inputs, flattened and joined.
+    """
 
     inputs: Mapping[str, tuple[int, ...]]  # those that the tensors depend on, in file order
     unused_inputs: Mapping[str, tuple[int, ...]]
@@ -49,6 +52,7 @@ class Network:
 
     @property
     def input_size(self) -> int:
+        """The number of elements in one observation."""
         return sum(math.prod(shape) for shape in self.inputs.values())
 
     @property
@@ -57,12 +61,12 @@ class Network:
         return self.source.model
 
     def evaluate(self, batch: ArrayLike) -> dict[str, np.ndarray]:
-        """Each tensor on the circuit, in float64."""
+        """The value of each tensor on a batch, computed by the circuit in float64."""
         joined = concatenate([tensor.ravel() for tensor in self.tensors.values()])
         return self._by_tensor(self.circuit.evaluate(joined, self._rows(batch)))
 
     def reference(self, batch: ArrayLike) -> dict[str, np.ndarray]:
-        """Each tensor as onnxruntime computes it, in the file's own precision."""
+        """The value of each tensor on a batch, computed by onnxruntime in the file's own precision."""
         rows = [np.concatenate([part.ravel() for part in self.source.run(row)]) for row in self._rows(batch)]
         width = sum(tensor.size for tensor in self.tensors.values())
         if rows and len(rows[0]) != width:

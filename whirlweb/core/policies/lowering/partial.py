@@ -20,11 +20,11 @@ MASKED_OUT = "an element can be minus infinity"
 
 @dataclass(frozen=True, eq=False)
 class Partial:
-    """`value`, except that the elements whose `gaps` hold are something else.
+    """A tensor that equals `value`, except at the elements whose `gaps` hold.
 
-    A `masked` element is `fill`: minus infinity, or so far below zero that it swallows whatever is added to it.
-    A `quotient`'s has a zero divisor, so it is infinite or NaN. `operators/gaps.py` has the operators that can go on
-    from there. For every other, a gap is a hazard.
+    A `masked` element is `fill`: minus infinity, or so far below zero that it swallows whatever is added to it. A
+    `quotient`'s has a zero divisor, so it is infinite or NaN. `operators/gaps.py` has the operators that can go on from
+    there. For every other, a gap is a hazard.
     """
 
     value: Affine
@@ -36,11 +36,12 @@ class Partial:
     division: tuple[Affine, Affine] | None = None  # a quotient's dividend and divisor
 
     def filled(self, circuit: Circuit) -> Affine:
+        """A masked tensor as real numbers, with a finite `fill` in each gap."""
         return circuit.where(self.gaps, max(self.fill, MINUS_INFINITY), self.value)
 
 
 def each(join: Callable[[Iterable[Formula]], Formula], *conditions: np.ndarray) -> np.ndarray:
-    """`all_of` or `any_of`, element by element."""
+    """Arrays of formulas joined element by element, with `all_of` or `any_of`."""
     return np.asarray(np.frompyfunc(lambda *parts: join(parts), len(conditions), 1)(*conditions), dtype=object)
 
 

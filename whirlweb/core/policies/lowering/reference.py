@@ -1,4 +1,4 @@
-"""The file's own answers, from onnxruntime: the second opinion on every circuit and every counterexample."""
+"""Runs a network's file in onnxruntime, as an independent check on every circuit and every counterexample."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ IR_VERSION = 8  # one that lets weights be left out of the inputs, and that ever
 
 
 class Reference:
+    """The part of a file that computes some tensors, as a model of its own and an onnxruntime session on it."""
+
     def __init__(
         self, flow: Dataflow, inputs: Mapping[str, Input], free: Sequence[str], tensors: Mapping[str, str]
     ) -> None:
@@ -85,7 +87,7 @@ class Reference:
             return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
 
     def run(self, point: np.ndarray) -> list[np.ndarray]:
-        """Each tensor at one flat observation."""
+        """The value of each tensor at one flat observation."""
         feed, start = {}, 0
         for name, entry in self._inputs.items():
             values = point[start : start + entry.size].reshape(entry.shape)

@@ -1,4 +1,4 @@
-"""Which nodes we read, and what to tell the user about one that we do not."""
+"""The test of whether a node is supported, and the message for one that is not."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ LAYERS = DENSE | {"Conv", "FusedConv", "LSTM", "GRU", "RNN"}
 
 
 def is_supported(node: Message) -> bool:
+    """Whether a node can be lowered, with every node in its branches."""
     inner = [part for branch in branches(node).values() for part in branch.node]
     domains = (fused.DOMAIN,) if node.op_type in fused.OPERATORS else protos.ONNX_DOMAINS
     known = node.domain in domains and (node.op_type in OPERATORS or node.op_type == "If")
@@ -22,6 +23,7 @@ def is_supported(node: Message) -> bool:
 
 
 def require_supported(flow: Dataflow, nodes: Sequence[Message]) -> None:
+    """Raises NetworkError for the first node that cannot be lowered, and says what to do about it."""
     unknown = [node for node in nodes if not is_supported(node)]
     if not unknown:
         return

@@ -1,4 +1,4 @@
-"""Arrays too large for a cell per number, as images."""
+"""Heat maps: images of arrays that are too large for a cell per number."""
 
 import base64
 import struct

@@ -15,14 +15,17 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Markup(str):
-    """Already escaped, as templates recognise by `__html__`."""
+    """Text that is already escaped, which templates recognise by `__html__`."""
 
     def __html__(self) -> str:
         return self
 
 
 def tag(name: str, /, *children: str, **attributes: str | float | None) -> Markup:
-    """`class_` gives `class`, `fill_opacity` gives `fill-opacity`, and None leaves an attribute out."""
+    """An SVG element with its text and attributes escaped.
+
+    `class_` gives `class`, `fill_opacity` gives `fill-opacity`, and None leaves an attribute out.
+    """
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{_attribute(value)}"'
         for key, value in attributes.items()
@@ -33,6 +36,7 @@ def tag(name: str, /, *children: str, **attributes: str | float | None) -> Marku
 
 
 def percent(share: float) -> str:
+    """A share as an SVG length, such as `12.500%`."""
     return f"{100 * share:.3f}%"
 
 

@@ -1,4 +1,4 @@
-"""Numbers and names as a reader wants them."""
+"""Formats numbers, arrays, durations and names for reading."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 
 def number(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits, with a real minus sign. A large one is written out whole."""
     value = float(value) + 0.0  # no negative zero
     whole = 10**digits <= abs(value) < 1e8
     text = f"{value:.0f}" if whole else f"{value:.{digits}g}"
@@ -14,12 +15,12 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def fitted(value: float, letters: int) -> str:
-    """As many digits as fit, from two to five."""
+    """A number with as many digits as fit in so many letters, from two to five."""
     return next((shown for digits in (5, 4, 3) if len(shown := number(value, digits)) <= letters), number(value, 2))
 
 
 def exact(value: float) -> str:
-    """For a number that a claim rests on: rounding it could make the claim false."""
+    """A number with all its digits, for one that a claim rests on: rounding it could make the claim false."""
     return repr(float(value) + 0.0).removesuffix(".0").replace("-", "−")
 
 
@@ -34,7 +35,7 @@ def apart(left: float, right: float) -> tuple[str, str]:
 
 
 def digits_to_rank(scores: ArrayLike, least: int = 4) -> int:
-    """Enough that no other score reads the same as the largest, or the smallest, unless it is the same."""
+    """The digits it takes for no other score to read the same as the largest or the smallest."""
     distinct = np.unique(np.asarray(scores, dtype=float))
     rivals = [distinct[:2], distinct[-2:]] if len(distinct) > 1 else []
     enough = (digits for digits in range(least, 17) if all(number(a, digits) != number(b, digits) for a, b in rivals))
@@ -42,6 +43,7 @@ def digits_to_rank(scores: ArrayLike, least: int = 4) -> int:
 
 
 def array(values: ArrayLike, digits: int = 4, most: int = 8) -> str:
+    """A number, or the first `most` elements of an array in brackets."""
     values = np.asarray(values, dtype=float)
     if values.ndim == 0:
         return number(float(values), digits)
@@ -50,6 +52,7 @@ def array(values: ArrayLike, digits: int = 4, most: int = 8) -> str:
 
 
 def duration(seconds: float) -> str:
+    """A time such as `12 ms`, `1.5 s` or `2 min 5 s`."""
     if seconds < 0.001:
         return "under 1 ms"
     if seconds < 0.9995:
@@ -62,12 +65,12 @@ def duration(seconds: float) -> str:
 
 
 def index(position: int, shape: Sequence[int]) -> str:
-    """`[2, 0]` for a position in the flattened array, and nothing for a scalar."""
+    """The index of a position in the flattened array, such as `[2, 0]`. Empty for a scalar."""
     return f"[{', '.join(map(str, np.unravel_index(position, shape)))}]" if shape else ""
 
 
 def elements(mask: np.ndarray) -> str:
-    """`[0 to 4, 7]` for the true elements of a mask, and nothing if that is all of them."""
+    """The true elements of a mask, such as `[0 to 4, 7]`. Empty if that is all of them."""
     if mask.all():
         return ""
     others = [tuple(other for other in range(mask.ndim) if other != axis) for axis in range(mask.ndim)]
@@ -83,10 +86,12 @@ def _runs(marks: np.ndarray) -> str:
 
 
 def with_unit(name: str, unit: str) -> str:
+    """A name with its unit in brackets, if it has one."""
     return f"{name} ({unit})" if unit else name
 
 
 def steps(first: int, last: int) -> str:
+    """A run of steps in words, such as `steps 2 to 5`."""
     if first == last:
         return f"step {first}"
     return f"steps {first} {'and' if last == first + 1 else 'to'} {last}"

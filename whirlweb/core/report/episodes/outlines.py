@@ -1,4 +1,4 @@
-"""The shadows of an invariant set: all that two of its variables can be, whatever the others are."""
+"""The projections of an invariant set: all that one or two of its variables can be, whatever the others are."""
 
 import numpy as np
 
@@ -11,16 +11,19 @@ MOST_HALVINGS = 30
 
 
 def extents(invariant: InvariantSet) -> np.ndarray:
-    """`[variable, 2]`: the least and the greatest value of each."""
+    """The least and the greatest value of each variable in the set, `[variable, 2]`."""
     both_ways = np.vstack([-invariant.axes.T, invariant.axes.T])
     states = invariant.centre + _farthest(invariant, both_ways) @ invariant.axes
     return np.stack([np.diag(half) for half in np.split(states, 2)], axis=1)
 
 
 def outline(invariant: InvariantSet, first: int, second: int) -> np.ndarray:
-    """`[corner, 2]`, in order round the shadow. The set is convex, so its farthest points outline that."""
+    """The corners of the set's projection on two variables, `[corner, 2]`, in order round it.
+
+    The set is convex, so its farthest points outline that.
+    """
     axes = invariant.axes[:, [first, second]]
-    # Directions that are even in the set's own coordinates also do justice to a thin, slanted shadow.
+    # Directions that are even in the set's own coordinates also do justice to a thin, slanted projection.
     plane, _ = np.linalg.qr(axes)
     angles = np.linspace(0, 2 * np.pi, CORNERS, endpoint=False)
     directions = np.stack([np.cos(angles), np.sin(angles)], axis=1) @ plane.T

@@ -23,6 +23,8 @@ RESOLUTION = 5  # digits of a view's width that positions keep
 
 @dataclass(frozen=True)
 class ReachView:
+    """The simulated episodes, the reachable sets and the invariant set of one result, for drawing."""
+
     reach: Reach
     problem: Problem
     counterexample: Trace | None = None
@@ -30,27 +32,32 @@ class ReachView:
 
     @cached_property
     def elements(self) -> list[Element]:
+        """The elements of the state that can be an axis."""
         return [element_named(self.problem.system, name) for name in self.reach.variables]
 
     @cached_property
     def zone(self) -> Zone:
+        """The region in which the property's condition holds."""
         visited = np.vstack([points for _, points in self._paths])
         return Zone(self.problem, self.elements, visited[np.isfinite(visited).all(axis=1)])
 
     @property
     def has_tube(self) -> bool:
+        """Whether there are bounds on the reachable states at each step."""
         return self.reach.low is not None
 
     @property
     def failed(self) -> int:
+        """How many of the drawn episodes fail."""
         return sum(self.reach.failed)
 
     @property
     def longest(self) -> str:
+        """The length of the longest drawn episode, in words."""
         return counted(max(self.reach.lengths), "state")
 
     def data(self) -> dict[str, Any]:
-        """Arrays run over the axes first, and pairs of axes are keyed as "0 2"."""
+        """What the script draws, as JSON. Arrays run over the axes first, and pairs of axes are keyed as "0 2"."""
         read = {element.name for element in self.zone.read}
         kinds = ["failed" if failed else "episode" for failed in self.reach.failed] + ["counterexample"]
         return {

@@ -9,17 +9,22 @@ from whirlweb.core.text import percent
 
 @dataclass(frozen=True)
 class Meter:
+    """A progress bar with its label."""
+
     label: str
     share: float
     words: str
 
     @property
     def width(self) -> str:
+        """The filled share, as a CSS length."""
         return f"{100 * self.share:.2f}%"
 
 
 @dataclass(frozen=True)
 class Standing:
+    """What simulation saw, and how much of the starts and of the horizon is proved so far."""
+
     simulation: Simulation | None = None
     proved_share: float | None = None  # of the starts
     cleared: int = 0  # as `telling_states` gives it
@@ -27,6 +32,7 @@ class Standing:
 
     @property
     def meters(self) -> list[Meter]:
+        """A bar for the proved starts and one for the cleared states, where each is known."""
         meters = []
         if self.proved_share is not None:
             meters.append(Meter("Starts proved", self.proved_share, percent(self.proved_share)))

@@ -18,46 +18,58 @@ MOST_NAMED_SIDES = 4  # of a region, in words
 
 @dataclass(frozen=True)
 class RedRegion:
+    """A region of the map that has a counterexample, as an entry of a list."""
+
     place: int  # among all the map's regions
     words: str
 
 
 @dataclass(frozen=True)
 class MapView:
+    """A map of the starts with the system that names its axes."""
+
     chart: StartMap
     system: System
 
     @cached_property
     def elements(self) -> list[Element]:
+        """The elements that vary at the start: the map's axes."""
         return [element_named(self.system, name) for name in self.chart.variables]
 
     @property
     def share(self) -> str:
+        """The share of the starts that is proved, as a percentage."""
         return percent(self.chart.proved)
 
     @cached_property
     def counts(self) -> Mapping[str, int]:
+        """The number of regions with each verdict."""
         verdicts = [region.verdict for region in self.chart.regions]
         return {verdict: verdicts.count(verdict) for verdict in ("proved", "violated", "unknown")}
 
     @cached_property
     def red_places(self) -> list[int]:
-        """The largest regions first."""
+        """The positions of the regions that have a counterexample, the largest region first."""
         low, high = self._ends
         sizes = np.prod(high - low, axis=1)
         return sorted((at for at, region in enumerate(self.chart.regions) if region.trace), key=lambda at: -sizes[at])
 
     def red_regions(self) -> list[RedRegion]:
+        """The regions that have a counterexample, each with its start in words."""
         regions = self.chart.regions
         return [RedRegion(at, self._failure(trace)) for at in sorted(self.red_places) if (trace := regions[at].trace)]
 
     def bounds(self, region: Region) -> str:
+        """A region's sides in words."""
         sides = zip(self.elements, region.low, region.high, strict=True)
         spans = (f"{each.name} {' to '.join(dict.fromkeys(text.apart(low, high)))}" for each, low, high in sides)
         return listing(spans, MOST_NAMED_SIDES)
 
     def data(self) -> dict[str, Any]:
-        """Regions share most of their edges, so each gives only the places of its own in each side's list."""
+        """What the script draws, as JSON.
+
+        Regions share most of their edges, so each gives only the places of its own in each side's list.
+        """
         sides, (low, high) = [], self._ends
         for side, element in enumerate(self.elements):
             edges, places = np.unique([low[:, side], high[:, side]], return_inverse=True)

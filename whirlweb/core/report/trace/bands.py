@@ -17,12 +17,14 @@ WIDEST_CELL = 320  # beside a wide image, a phone must still reach the numbers
 
 
 def label(words: str, y: float, right: float, **attributes: str | float) -> str:
+    """A row's label, shortened if need be, as SVG text that ends at `right`."""
     shown = shorten(words, LONGEST_LABEL)
     hint = [tag("title", words)] if shown != words else []
     return tag("text", shown, *hint, x=right, y=y + 15, text_anchor="end", **attributes)
 
 
 def cell(shown: str, x: float, y: float, width: float, hue: str | None = None, outlined: bool = False) -> list[str]:
+    """The SVG of one number in its box."""
     return [
         tag(
             "rect",
@@ -47,38 +49,47 @@ def cell(shown: str, x: float, y: float, width: float, hue: str | None = None, o
 
 @dataclass(frozen=True)
 class Caption:
+    """A band that is only a heading for those below it."""
+
     words: str
 
     @property
     def names(self) -> list[str]:
+        """The texts that the column of labels must have room for."""
         return [self.words]
 
     def height(self, width: float) -> float:
+        """Its height in pixels."""
         return ROW
 
     def labels(self, y: float, right: float) -> Iterator[str]:
+        """The SVG of its heading."""
         yield label(self.words.upper(), y + 2, right, font_size=9.5, font_weight=650, opacity=0.7, letter_spacing=0.5)
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        """Nothing, since it has no values."""
         yield from ()
 
 
 @dataclass(frozen=True)
 class Rows:
-    """A row per element."""
+    """A band with a row of numbers for each element."""
 
     names: list[str]
     values: np.ndarray  # step, element
     outline_largest: bool = False
 
     def height(self, width: float) -> float:
+        """Its height in pixels."""
         return ROW * len(self.names)
 
     def labels(self, y: float, right: float) -> Iterator[str]:
+        """The SVG of each row's name."""
         for row, name in enumerate(self.names):
             yield label(name, y + row * ROW, right, font_weight=600)
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        """The SVG of one step's cells."""
         largest = self.values[step].argmax() if self.outline_largest else None
         width = min(width, WIDEST_CELL)
         for row, shown in enumerate(self._numbers(step, int(width / LETTER))):
@@ -86,7 +97,7 @@ class Rows:
 
     @property
     def least_width(self) -> float:
-        """In which the scores can be told apart."""
+        """The narrowest column in which the scores can be told apart."""
         steps = range(len(self.values)) if self.outline_largest else ()
         return LETTER * max((len(shown) for step in steps for shown in self._ranked(step)), default=0)
 
@@ -105,7 +116,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class Windows:
-    """Sliding windows of one length, side by side. An observation keeps its colour as it moves up."""
+    """A band of sliding windows of one length, side by side. An observation keeps its colour as it moves up."""
 
     lanes: list[str]
     values: np.ndarray  # step, slot, lane
@@ -114,6 +125,7 @@ class Windows:
 
     @property
     def names(self) -> list[str]:
+        """The texts that the column of labels must have room for."""
         return self.lanes if len(self.lanes) == 1 else ["newest [00]"]
 
     @property
@@ -125,9 +137,11 @@ class Windows:
         return range(self.first_slot, self.values.shape[1])
 
     def height(self, width: float) -> float:
+        """Its height in pixels."""
         return self._heading + ROW * len(self._slots)
 
     def labels(self, y: float, right: float) -> Iterator[str]:
+        """The SVG of each slot's index."""
         if len(self.lanes) == 1:
             yield label(self.lanes[0], y, right, font_weight=600)
         for row, slot in enumerate(self._slots):
@@ -141,6 +155,7 @@ class Windows:
         return HUES[observation % len(HUES)]
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        """The SVG of one step's windows."""
         lane_width = width / len(self.lanes)
         for lane, name in enumerate(self.lanes):
             x = lane * lane_width
@@ -171,6 +186,8 @@ class Region:
 
 @dataclass(frozen=True)
 class HeatMap:
+    """A band that shows a large array as an image."""
+
     name: str
     values: np.ndarray  # step, then the array's own axes
     extent: tuple[float, float]
@@ -178,6 +195,7 @@ class HeatMap:
 
     @property
     def names(self) -> list[str]:
+        """The texts that the column of labels must have room for."""
         return [self.name, "      ".join(self._ends)]  # the spaces stand for the legend's ramp
 
     @property
@@ -191,7 +209,7 @@ class HeatMap:
 
     @property
     def natural_width(self) -> float:
-        """More room would not make the image larger."""
+        """The width beyond which the image would grow no larger."""
         return heatmap.plane(self.values.shape[1:])[1] * self._pixel(np.inf)[0]
 
     def _pixel(self, width: float) -> tuple[float, float]:
@@ -200,10 +218,12 @@ class HeatMap:
         return across, max(across, 12 / rows)
 
     def height(self, width: float) -> float:
+        """Its height in pixels, in a column of this width."""
         rows, _ = heatmap.plane(self.values.shape[1:])
         return max(self._heading + rows * self._pixel(width)[1] + 2, 2 * ROW - 4)
 
     def labels(self, y: float, right: float) -> Iterator[str]:
+        """The SVG of its name and its legend."""
         yield label(self.name, y, right, font_weight=600)
         # The legend shows the shades themselves: on a dark page the high end is the lighter one.
         (low, high), (width, height) = self._ends, RAMP
@@ -223,6 +243,7 @@ class HeatMap:
         yield label(high, y + 15, right, opacity=0.7, font_size=10)
 
     def draw(self, step: int, y: float, width: float) -> Iterator[str]:
+        """The SVG of one step's image, with each variable's region outlined."""
         rows, columns = heatmap.plane(self.values.shape[1:])
         across, down = self._pixel(width)
         left, top = (width - columns * across) / 2, y + self._heading

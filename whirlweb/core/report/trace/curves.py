@@ -18,6 +18,8 @@ MOST_COMPARISONS = 6
 
 @dataclass
 class Plot:
+    """The data of one plot: its lines over time, and the thresholds that the property holds them against."""
+
     title: str
     lines: dict[str, np.ndarray]  # label → a value per step; NaN where there is none
     thresholds: list[float] = field(default_factory=list)
@@ -25,6 +27,7 @@ class Plot:
 
 
 def plots_of(execution: Execution) -> list[Plot]:
+    """The plots of an execution, the most relevant first."""
     system = execution.problem.system
     items: list[Variable | Output] = [*system.outputs, *(system.variables if len(execution) > 1 else ())]
     named = {item.name: _named_plot(execution, item) for item in items}

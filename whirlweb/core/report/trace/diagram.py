@@ -25,7 +25,7 @@ MOST_CELLS = 12_000  # past this a page grows slow, so windows show fewer of the
 
 @dataclass(frozen=True)
 class Diagram:
-    """In two parts, so that a page can keep the labels in view while the states scroll."""
+    """An execution's SVG in two parts, so that a page can keep the labels in view while the states scroll."""
 
     labels: str
     states: str
@@ -38,10 +38,12 @@ class Diagram:
 
     @property
     def scrolls(self) -> bool:
+        """Whether it is too wide for a desktop page."""
         return self.label_width + self.width > ROOM
 
 
 def draw_diagram(execution: Execution) -> Diagram:
+    """The diagram of an execution."""
     bands = _within_budget(list(_bands(execution)), len(execution))
     windows = [band for band in bands if isinstance(band, Windows)]
     label_width = 18 + 6.9 * min(max(len(name) for band in bands for name in band.names), LONGEST_LABEL)

@@ -21,6 +21,8 @@ Role = Literal["counterexample", "escape", "induction", "sample"]
 
 @dataclass(frozen=True)
 class Execution:
+    """A trace with its problem, and its role in the result."""
+
     problem: Problem
     trace: Trace
     role: Role = "counterexample"
@@ -29,18 +31,21 @@ class Execution:
         return len(self.trace.states)
 
     def values(self, name: str) -> np.ndarray:
-        """One variable or output, with time as the first axis."""
+        """The values of one variable or output, with time as the first axis."""
         return np.array([state[name] for state in self.trace.states], dtype=float)
 
     def successor(self, step: int) -> State | None:
-        """After the last state of a trapped loop comes one that is only near a recorded one, so it has none."""
+        """The state after a step, or None.
+
+        The last state of a trapped loop has none, since its successor is only near a recorded state.
+        """
         after_last = None if self.trace.trapped else self.trace.loop_start
         following = step + 1 if step + 1 < len(self) else after_last
         return None if following is None else self.trace.states[following]
 
     @cached_property
     def marked(self) -> frozenset[int]:
-        """The steps to look at."""
+        """The steps that make up the failure."""
         if self.role == "sample":
             return frozenset()
         if self.role == "escape" or not self.trace.bad_states:
@@ -49,10 +54,11 @@ class Execution:
 
     @property
     def colour(self) -> str:
-        """Red is kept for what really violates the property."""
+        """The colour of its marks: red only for what really violates the property."""
         return svg.RED if self.role == "counterexample" else svg.AMBER
 
     def flags(self, step: int) -> list[str]:
+        """The short labels over a step, such as `⚑ trigger`."""
         mark = {"escape": "! out of range", "induction": "? would fail"}.get(self.role, "✕ fails")
         if self.role == "counterexample" and self.problem.property.form in WAITING_FORMS:
             mark = "✕ waiting"
@@ -67,7 +73,7 @@ class Execution:
 
 
 def value_of(expr: Expr, state: State, successor: State | None = None) -> np.ndarray:
-    """NaN where there is none: in a state that has left its range, an index may be out of bounds."""
+    """An expression's value, or NaN where it has none, as when an index has left its table."""
     try:
         return evaluate(expr, state, successor)
     except SpecError:

@@ -33,6 +33,8 @@ MOST_SCORES = 24  # as many as the diagram gives a row each
 
 @dataclass(frozen=True)
 class Line:
+    """One condition or comparison as it is written, and whether it holds."""
+
     written: str
     holds: bool
     depth: int
@@ -42,12 +44,15 @@ class Line:
 
 @dataclass(frozen=True)
 class Clause:
+    """The lines of one part of the property, such as its trigger."""
+
     demand: str  # what the property asks of these lines
     lines: list[Line]
     left_out: int
 
 
 def explain(problem: Problem, state: State, successor: State | None) -> list[Clause]:
+    """The property's conditions in one state, those that fail first."""
     prop = problem.property
     demand = _demand(prop)
     parts = [("Trigger", (prop.whenever,))] if prop.whenever is not None else []
@@ -71,7 +76,7 @@ def _demand(prop: Property) -> str:
 
 
 def escapes(system: System, state: State) -> list[Clause]:
-    """The elements that are outside their ranges."""
+    """A clause that lists the elements outside their ranges, or nothing if there are none."""
     lines = []
     for variable in system.variables:
         values = np.asarray(state[variable.name], dtype=float)
@@ -88,10 +93,13 @@ def _clause(demand: str, lines: list[Line]) -> Clause:
 
 
 def is_comparison(expr: Expr) -> bool:
+    """Whether an expression is a single comparison, such as `<=`."""
     return isinstance(expr, Apply) and expr.op in SIGNS
 
 
 class _Reader:
+    """Evaluates conditions in one state, and words them."""
+
     def __init__(self, problem: Problem, state: State, successor: State | None) -> None:
         self.state, self.successor = state, successor
         self.units = {variable.name: variable.unit for variable in problem.system.variables}
@@ -99,13 +107,15 @@ class _Reader:
         self.opened: set[Expr] = set()  # a definition is spelt out once, however often it is used
 
     def value(self, expr: Expr) -> np.ndarray:
+        """An expression's value in the state."""
         return np.asarray(evaluate(expr, self.state, self.successor))
 
     def truths(self, condition: Expr) -> np.ndarray:
-        """As replay reads them, so that the page agrees with the verdict."""
+        """Each element's truth as replay reads it, so that the page agrees with the verdict."""
         return shown_elements(condition, True, self.state, self.successor)
 
     def lines(self, expr: Expr, depth: int = 0, one_is_enough: bool = False) -> Iterator[Line]:
+        """A line for a condition, and indented lines for its parts."""
         truths = self.truths(expr)
         holds = bool(truths.any() if one_is_enough else truths.all())
         if isinstance(expr, Apply) and is_comparison(expr):

@@ -1,4 +1,4 @@
-"""An execution as a file: a table, a picture, or a script that replays it."""
+"""An execution as a file: a CSV table, JSON, or an SVG picture."""
 
 import csv
 import io
@@ -21,7 +21,10 @@ NO_DIAGRAM = Diagram("", "", 0, 0, 0, has_windows=False, windows_cut=False, outl
 
 
 def csv_table(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers stay numbers."""
+    """Rows as CSV text.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers stay numbers.
+    """
     out = io.StringIO()
     csv.writer(out).writerows(
         [f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell for cell in row]
@@ -31,6 +34,7 @@ def csv_table(rows: Iterable[Sequence[object]]) -> str:
 
 
 def trace_csv(execution: Execution) -> str:
+    """An execution as CSV, with a row for each state and a column for each element."""
     system, trace = execution.problem.system, execution.trace
     units = {variable.name: variable.unit for variable in system.variables}
     units |= {output.name: output.unit for output in system.outputs}
@@ -60,10 +64,12 @@ def trace_csv(execution: Execution) -> str:
 
 
 def trace_json(execution: Execution) -> str:
+    """An execution's trace as JSON."""
     return json.dumps(as_json(execution.trace), indent=1)
 
 
 def trace_svg(panel: Panel) -> str:
+    """An execution's diagram and plots as one SVG file."""
     diagram = NO_DIAGRAM if panel.opens_on_plots else panel.diagram
     pitch = PLOT_WIDTH - INDENT + 2 * MARGIN
     width = max(diagram.label_width + diagram.width, pitch * min(len(panel.figures), 2), 600) + 2 * MARGIN

@@ -29,6 +29,8 @@ MOST_CARRIED_STEPS = 2500  # explained in advance where there is no server to as
 
 @dataclass(frozen=True)
 class Step:
+    """One step of an execution, with the property's conditions explained in it."""
+
     number: int
     flags: list[str]
     clauses: list[Clause]
@@ -38,6 +40,8 @@ class Step:
 
 @dataclass(frozen=True)
 class Panel:
+    """One execution with its title, drawings and explanations."""
+
     execution: Execution
     varied: str = ""  # the parameter that a search or sweep varies
     region: str = ""  # the bounds of the map's region that it starts in
@@ -45,10 +49,12 @@ class Panel:
 
     @property
     def role(self) -> str:
+        """What the execution is to the result, such as its counterexample."""
         return self.execution.role
 
     @property
     def title(self) -> str:
+        """The heading, with the parameter's value or the map's region that it belongs to."""
         if self.region:
             return f"Counterexample from {self.region}"
         parameters = self.execution.problem.parameters
@@ -59,6 +65,7 @@ class Panel:
 
     @property
     def last(self) -> int:
+        """The number of the last step."""
         return len(self.execution) - 1
 
     @property
@@ -75,21 +82,25 @@ class Panel:
 
     @cached_property
     def diagram(self) -> Diagram:
+        """The drawing with a column for each state."""
         return draw_diagram(self.execution)
 
     @cached_property
     def figures(self) -> list[Figure]:
+        """The plots over time."""
         return draw_plots(self.execution)
 
     @property
     def opens_on_plots(self) -> bool:
+        """Whether the plots are shown in place of the diagram."""
         return self.is_brief or len(self.execution) > MOST_COLUMNS
 
     def first_steps(self) -> list[Step]:
+        """The steps that are explained when the page opens."""
         return self.steps([self.opens_at] if self.opens_on_plots else None)
 
     def carried_steps(self) -> list[Step]:
-        """Those that a file holds beyond the first: all of them, or the nearest to where it goes wrong."""
+        """The further steps that a stand-alone file explains: all of them, or those nearest the failure."""
         if self.is_brief or not self.opens_on_plots:
             return []
         opens_at = self.opens_at
@@ -97,6 +108,7 @@ class Panel:
         return self.steps(nearest[1:MOST_CARRIED_STEPS])
 
     def steps(self, numbers: Iterable[int] | None = None) -> list[Step]:
+        """The explanation of these steps, or of every step."""
         execution, problem, steps = self.execution, self.execution.problem, []
         for number in range(len(execution)) if numbers is None else numbers:
             state = execution.trace.states[number]
@@ -123,6 +135,7 @@ class Panel:
         return f"Part of the loop from step {start} to step {self.last}."
 
     def story(self) -> str:
+        """What the execution shows, in a sentence or two."""
         match self.role:
             case "sample":
                 return "One of the executions that your conditions admit. Check that it looks like what you meant."
@@ -170,6 +183,7 @@ class Panel:
         )
 
     def data(self) -> dict[str, Any]:
+        """The variables, outputs and states as JSON, for the viewer's script."""
         system = self.execution.problem.system
         variables = [
             {

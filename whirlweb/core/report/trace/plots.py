@@ -12,7 +12,8 @@ from whirlweb.core.report.trace.curves import Plot, plots_of
 from whirlweb.core.report.trace.execution import Execution
 from whirlweb.core.text import shorten
 
-TOP, BOTTOM = 46, 146
+TOP = 46  # of the plotting area, in pixels from the top of the figure
+BOTTOM = 146
 DASHES = (None, "7 3", "2 3", "9 3 2 3", "12 4", "4 4", "1 5", "6 2 1 2 1 2")
 MOST_STRETCHES = 1000  # of a line, which is about one for each pixel; each keeps its two extremes
 INDENT = -56  # the axis labels and the title hang to the left of the plot
@@ -20,12 +21,15 @@ INDENT = -56  # the axis labels and the title hang to the left of the plot
 
 @dataclass(frozen=True)
 class Figure:
+    """One drawn plot: its SVG, with its title and height."""
+
     title: str
     drawing: str
     height: int
 
 
 def draw_plots(execution: Execution) -> list[Figure]:
+    """The plots of an execution: lines over time, or dots if it has one state."""
     plots = _plots_with_values(execution)
     if len(execution) > 1:
         return [_over_time(plot, execution, len(execution)) for plot in plots]
@@ -62,7 +66,7 @@ def ticks(low: float, high: float, most: int, whole_numbers: bool = False) -> li
 
 
 def tick_labels(values: list[float]) -> list[str]:
-    """With as many digits as it takes to tell them apart."""
+    """The values as text, with as many digits as it takes to tell them apart."""
     different = len(set(values))
     digits = next((d for d in range(4, 16) if len({text.number(value, d) for value in values}) == different), 16)
     return [text.number(value, digits) for value in values]

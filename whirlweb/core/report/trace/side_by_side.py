@@ -21,12 +21,16 @@ _Values = list[np.ndarray | None]  # the real one first; None where a case does 
 
 @dataclass(frozen=True)
 class Cell:
+    """One value as text, and whether it differs from the real one."""
+
     shown: str
     differs: bool = False
 
 
 @dataclass(frozen=True)
 class Row:
+    """One element's value in the real state and in each supposed one."""
+
     name: str
     cells: list[Cell]
     change: str  # from the first case to the second, where there are only those
@@ -35,17 +39,20 @@ class Row:
 
 @dataclass(frozen=True)
 class SideBySide:
+    """A table with a column for the real state and one for each `suppose`."""
+
     headings: list[str]
     rows: list[Row]
     left_out: str
 
     @property
     def shows_change(self) -> bool:
+        """Whether it needs a column for the difference."""
         return any(row.change for row in self.rows)
 
 
 def side_by_side(system: System, state: State, successor: State | None) -> SideBySide | None:
-    """None where nothing is supposed."""
+    """The table for one state, or None where nothing is supposed."""
     nodes = [node for node in system.recorded if isinstance(node, Supposed)]
     suppositions = list({_key(node.supposition): node.supposition for node in nodes}.values())
     if not suppositions:
@@ -70,13 +77,15 @@ def side_by_side(system: System, state: State, successor: State | None) -> SideB
 
 
 class _Reader:
+    """Evaluates the rows of the table in one state."""
+
     def __init__(self, system: System, state: State, successor: State | None, cases: list[Supposition]) -> None:
         self._system, self._state, self._successor, self._cases = system, state, successor, cases
         self._units = {each.name: each.unit for each in system.variables}
         self._units |= {each.name: each.unit for each in system.outputs}
 
     def given(self) -> dict[str, _Values]:
-        """What is changed, and then the other variables that the network is fed."""
+        """The values that are changed, and then the other variables that the network is fed."""
         changes = [_changes(case) for case in self._cases]
         real = {name: self._value(before) for own in changes for name, (before, _) in own.items()}
         if real:
@@ -88,7 +97,7 @@ class _Reader:
         }
 
     def computed(self, nodes: list[Supposed]) -> dict[str, _Values]:
-        """Innermost first, so that scores come before the action that they choose."""
+        """The supposed values, innermost first, so that scores come before the action that they choose."""
         columns = {_key(case): at for at, case in enumerate(self._cases, start=1)}
         values: dict[str, _Values] = {}
         for node in reversed(nodes):
@@ -102,7 +111,7 @@ class _Reader:
         return values
 
     def rows(self, name: str, values: _Values, *, is_given: bool) -> Iterator[Row]:
-        """Of a long array, the elements that differ most."""
+        """A row for each element of a value. Of a long array, only for those that differ most."""
         known = [each for each in values if each is not None]
         if not known:
             return

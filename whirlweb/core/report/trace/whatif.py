@@ -19,6 +19,8 @@ MOST_ROWS = 24
 
 @dataclass(frozen=True)
 class Change:
+    """One output element, before and after the state was changed."""
+
     name: str
     before: str
     after: str
@@ -26,6 +28,8 @@ class Change:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The outputs and the property's conditions in the changed state."""
+
     changes: list[Change]
     left_out: int
     clauses: list[Clause]
@@ -34,7 +38,7 @@ class Outcome:
 
 
 def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
-    """From a flat list of numbers for each variable. Raises ValueError with a message for the user."""
+    """A state from a flat list of numbers for each variable. Raises ValueError with a message for the user."""
     state = {}
     for variable in system.variables:
         try:
@@ -47,7 +51,10 @@ def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
 
 
 def outcome_of(execution: Execution, step: int, state: State) -> Outcome:
-    """`state` has the changed variables, and all that the networks make of them."""
+    """What follows from changing one step's state.
+
+    `state` has the changed variables, and all that the networks make of them.
+    """
     system, recorded = execution.problem.system, execution.trace.states[step]
     changes = []
     for output in system.outputs:

@@ -13,6 +13,8 @@ from whirlweb.core.spec.model import NetworkShape, Problem
 
 @dataclass(frozen=True)
 class Case:
+    """A result with the spec, the network's shape and the events that it came from."""
+
     spec: Spec
     shape: NetworkShape
     result: Result
@@ -22,17 +24,23 @@ class Case:
 
     @cached_property
     def problem(self) -> Problem:
+        """The property, bound at the run's parameters."""
         return self.problem_at({})
 
     @property
     def varied(self) -> str:
+        """The parameter that a search or sweep varies, or an empty string."""
         return varied_parameter(self.problem)
 
     def problem_at(self, parameters: Mapping[str, Any]) -> Problem:
+        """The property, bound at other values of some parameters."""
         return self.spec.problem(self.result.property, self.shape, {**self.overrides, **parameters})
 
     def executions(self, sweep_point: int | None = None, region: int | None = None) -> dict[str, Execution]:
-        """By role, the most telling first. With a sweep's value or a map's region, the counterexample is its own."""
+        """The result's executions by role, the most relevant first.
+
+        With a sweep's value or a map's region, the counterexample is that one's own.
+        """
         result = self.result
         counterexample = result.trace
         if result.map and region is not None:

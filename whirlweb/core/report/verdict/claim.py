@@ -10,6 +10,8 @@ from whirlweb.core.text import joined
 
 @dataclass(frozen=True)
 class Claim:
+    """A property's claim, conditions, ranges and parameters, as text."""
+
     description: str
     sentence: str
     premises: dict[str, tuple[str, ...]]  # heading → clauses
@@ -20,6 +22,7 @@ class Claim:
 
 
 def claim_of(problem: Problem, varied: str = "") -> Claim:
+    """A problem in words. The `varied` parameter has no one value, and is left out."""
     words = read_back(problem)
     premises = {
         "At the start": words.initial or ("any state",),
@@ -42,7 +45,7 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
 
 
 def invariant_of(problem: Problem, parameter: str, value: float) -> str:
-    """The claim together with its assumptions, since a search may have bounded either."""
+    """What a search has proved, in a sentence. It includes the assumptions, which the parameter may bound."""
     words = read_back(problem)
     premises = f", as long as {joined(words.assume)}" if words.assume else ""
     return f"With {parameter} = {text.exact(value)}: {words.claim[0].lower()}{words.claim[1:-1]}{premises}."

@@ -1,4 +1,4 @@
-"""A check's events, as a ladder of k against the kinds of query."""
+"""A check's events as a table, the ladder: a row for each depth k, and a column for each kind of query."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -44,6 +44,8 @@ UNDECIDED = {"unknown": ("No answer", "unknown"), "working": ("Working", "runnin
 
 @dataclass(frozen=True)
 class Cell:
+    """The answer to one kind of query at one depth, or at several."""
+
     words: str
     tone: str
     detail: str
@@ -51,12 +53,16 @@ class Cell:
 
 @dataclass(frozen=True)
 class Rung:
+    """A row of the ladder: one depth, or a run of depths with the same answers."""
+
     ks: str
     cells: list[Cell | None]
 
 
 @dataclass(frozen=True)
 class Ladder:
+    """The table of queries for the property, or for one supporting question."""
+
     title: str
     sought: str  # what BMC looks for
     kinds: list[str]
@@ -64,6 +70,7 @@ class Ladder:
 
     @property
     def is_aside(self) -> bool:
+        """Whether it is about a supporting question, and not the property itself."""
         return self.title != SCOPES["property"]
 
 
@@ -77,6 +84,7 @@ class Check:
 
     @cached_property
     def ladders(self) -> list[Ladder]:
+        """A ladder for each question, the property's first."""
         ladders = []
         for scope in dict.fromkeys(scope for scope, _, _ in self.queries):
             own = {(k, kind): event for (owner, k, kind), event in self.queries.items() if owner == scope}
@@ -85,11 +93,14 @@ class Check:
 
     @property
     def span(self) -> str:
+        """The parameter's value, or range of values, that the check is about."""
         return " to ".join(dict.fromkeys(text.exact(end) for end in self.values or ()))
 
 
 @dataclass
 class Progress:
+    """What a run's events have told so far."""
+
     latest: Check = field(default_factory=Check)
     by_value: dict[float, Check] = field(default_factory=dict)  # the check that gave each value its verdict
     probes: list[Probed] = field(default_factory=list)
@@ -100,20 +111,24 @@ class Progress:
 
     @cached_property
     def simulation(self) -> Simulation | None:
+        """What simulation has seen so far, if anything."""
         event = self.news.get("simulated")
         return _reader(Simulated).validate_python(event).simulation if event else None
 
     @cached_property
     def covered(self) -> Covered | None:
+        """How much of the starts is proved so far, if that was reported."""
         event = self.news.get("covered")
         return _reader(Covered).validate_python(event) if event else None
 
     @property
     def ladders(self) -> list[Ladder]:
+        """The ladders of the latest check."""
         return self.latest.ladders
 
 
 def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
+    """The progress that a run's events add up to. Only the latest attempt counts."""
     progress, is_over = Progress(), False
     for event in events:
         match event["type"]:

@@ -23,6 +23,7 @@ ZOOM_BELOW = 0.06  # a bracket under this share of the line gets a magnified lin
 
 
 def number_line(search: Search, bracket: Bracket, probes: Sequence[Probed]) -> str:
+    """The SVG of the values that a search tried, with a magnified line if the bracket is narrow."""
     verdicts: dict[float, str] = {probe.value: probe.verdict for probe in probes}
     ends = {"proved": bracket.proved_at, "violated": bracket.violated_at}
     found = {value: verdict for verdict, value in ends.items() if value is not None}
@@ -96,15 +97,18 @@ class Stretch:
 
     @property
     def words(self) -> str:
+        """Its verdict as a label."""
         return _words(self.verdict)
 
     @property
     def span(self) -> str:
+        """Its first and last value, as text."""
         first, last = self.values[0][1], self.values[-1][1]
         return first if len(self.values) == 1 else f"{first} to {last}"
 
 
 def stretches(sweep: Sweep, verdicts: Mapping[float, str]) -> list[Stretch]:
+    """A sweep's values, grouped into runs with the same verdict."""
     runs = groupby(enumerate(sweep.values), key=lambda entry: verdicts.get(entry[1], "queued"))
     return [Stretch(verdict, [(at, text.number(value, 10)) for at, value in run]) for verdict, run in runs]
 
@@ -127,6 +131,7 @@ class Bar:
 
 
 def bars(along: Sequence[Stretch]) -> list[Bar]:
+    """The bars of a sweep's strip, from left to right."""
     points = [(stretch.verdict, value) for stretch in along for _, value in stretch.values]
     count, plain = min(len(points), MOST_BARS), []
     for start, end in pairwise(len(points) * edge // count for edge in range(count + 1)):

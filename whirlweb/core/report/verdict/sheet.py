@@ -24,6 +24,8 @@ MOST_SHELVED = 30  # red regions whose counterexamples a stand-alone report carr
 
 @dataclass(frozen=True)
 class Sheet:
+    """Everything that a page shows of one property's check."""
+
     name: str
     progress: Progress
     problem: Problem | None = None  # unknown until the network has loaded, and for ever if the spec does not fit it
@@ -38,11 +40,13 @@ class Sheet:
 
     @classmethod
     def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
+        """The sheet of a finished check."""
         progress = progress_of(case.events, running=False)
         return cls(case.result.property, progress, case.problem, case.result, case, sweep_point, case.provenance)
 
     @property
     def tone(self) -> str:
+        """The verdict, or `running` or `cancelled`, which picks the page's colour."""
         if self.state or self.result is None:
             return self.state or "running"
         return "cancelled" if self.result.limit == "cancelled" else self.result.verdict
@@ -59,29 +63,37 @@ class Sheet:
 
     @property
     def time(self) -> str:
+        """How long the check took, as text."""
         return text.duration(self.result.seconds) if self.result else ""
 
     @property
     def tolerance(self) -> str:
+        """How far the proof loosened the property, as text. Empty if it did not."""
         return text.number(self.result.tolerance) if self.result and self.result.tolerance else ""
 
     @cached_property
     def varied(self) -> str:
+        """The parameter that a search or sweep varies, or an empty string."""
         return varied_parameter(self.problem) if self.problem else ""
 
     @cached_property
     def claim(self) -> Claim | None:
+        """The property in words, once it is bound to a network."""
         return claim_of(self.problem, self.varied) if self.problem else None
 
     @cached_property
     def panels(self) -> list[Panel]:
+        """A panel for each of the result's executions."""
         executions = self.case.executions(self.sweep_point, self.region).values() if self.case else ()
         region = self.map.bounds(self.map.chart.regions[self.region]) if self.map and self.region is not None else ""
         return [Panel(each, self.varied, region if each.role == "counterexample" else "") for each in executions]
 
     @cached_property
     def standing(self) -> Standing:
-        """A run that was stopped from outside has no findings in its result, so its last events speak for it."""
+        """What simulation saw and how much is proved.
+
+        A run that was stopped from outside has no findings in its result, so its last events speak for it.
+        """
         result, progress = self.result, self.progress
         if self.problem is None or (self.varied and not self._is_proved_limit):
             return Standing()
@@ -97,6 +109,7 @@ class Sheet:
 
     @cached_property
     def map(self) -> MapView | None:
+        """The map of the starts, from the result or from the latest event."""
         covered = self.progress.covered if self._is_unfinished else None
         chart = (self.result and self.result.map) or (covered and covered.map)
         return MapView(chart, self.problem.system) if chart and chart.regions and self.problem else None
@@ -115,6 +128,7 @@ class Sheet:
 
     @cached_property
     def reach(self) -> ReachView | None:
+        """The drawing of where the episodes go, for a closed loop."""
         result, case = self.result, self.case
         if not (result and case and result.reach and result.reach.variables and result.reach.episodes):
             return None
@@ -126,7 +140,7 @@ class Sheet:
 
     @property
     def unrolling_is_aside(self) -> bool:
-        """Whole episodes gave the verdict, or are what there is to say: then the ladder of k is only a footnote."""
+        """Whether the ladder of k is only a footnote, because whole episodes say all that there is to say."""
         if self.result and self.result.verdict != "unknown":
             return self.result.method in (*SET_METHODS, "simulation")
         return self.standing.proved_share is not None
@@ -146,10 +160,12 @@ class Sheet:
 
     @property
     def is_proof(self) -> bool:
+        """Whether the verdict is `proved`."""
         return self.result is not None and self.result.verdict == "proved"
 
     @cached_property
     def bracket(self) -> Bracket | None:
+        """A search's nearest proved and violated values so far."""
         if self.problem is None or self.problem.property.search is None:
             return None
         if self.result and self.result.search:
@@ -170,21 +186,25 @@ class Sheet:
         return invariant_of(self.case.problem, self.varied, self.bracket.proved_at)
 
     def number_line(self) -> str:
+        """The SVG of a search's probes. Empty for any other check."""
         if self.problem is None or self.problem.property.search is None or self.bracket is None:
             return ""
         return parameters.number_line(self.problem.property.search, self.bracket, self.progress.probes)
 
     @cached_property
     def stretches(self) -> Sequence[parameters.Stretch]:
+        """A sweep's values, grouped into runs with the same verdict."""
         if self.problem is None or self.problem.property.sweep is None:
             return ()
         points = self.result.sweep if self.result and self.result.sweep else self.progress.probes
         return parameters.stretches(self.problem.property.sweep, {point.value: point.verdict for point in points})
 
     def bars(self) -> list[parameters.Bar]:
+        """The bars of a sweep's strip."""
         return parameters.bars(self.stretches)
 
     def tally(self) -> list[tuple[str, str]]:
+        """How many of a sweep's values have each verdict, in words."""
         return parameters.tally(self.stretches)
 
     @cached_property
@@ -203,14 +223,17 @@ class Sheet:
 
     @property
     def sweep_ends(self) -> tuple[str, str]:
+        """A sweep's first and last value, as text."""
         return self.stretches[0].values[0][1], self.stretches[-1].values[-1][1]
 
     @property
     def chosen(self) -> SweepPoint | None:
+        """The sweep's value that the reader has picked, if any."""
         if self.result is None or not self.result.sweep or self.sweep_point is None:
             return None
         return self.result.sweep[self.sweep_point]
 
     @property
     def chosen_value(self) -> str:
+        """That value as text."""
         return text.number(self.chosen.value, 10) if self.chosen else ""

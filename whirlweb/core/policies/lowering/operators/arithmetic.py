@@ -34,6 +34,7 @@ Binary = Callable[[Circuit, Affine, Affine], Affine]
 
 
 def multiply(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    """The elementwise product. A value times a sigmoid of itself becomes one swish."""
     a, b = broadcast(a, b)
     for x, gate in ((a, b), (b, a)):
         inner = argument_of(circuit, gate, "sigmoid")
@@ -47,6 +48,7 @@ def multiply(circuit: Circuit, a: Affine, b: Affine) -> Affine:
 
 
 def maximum(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    """The elementwise maximum. A constant bound that is far away costs the other operand no digits."""
     x, bound = broadcast(b, a) if a.is_constant else broadcast(a, b)
     if x.is_constant or not bound.is_constant:
         return circuit.maximum(x, bound)
@@ -57,10 +59,12 @@ def maximum(circuit: Circuit, a: Affine, b: Affine) -> Affine:
 
 
 def minimum(circuit: Circuit, a: Affine, b: Affine) -> Affine:
+    """The elementwise minimum."""
     return -maximum(circuit, -a, -b)
 
 
 def clip(circuit: Circuit, x: Affine, low: Value | float, high: Value | float) -> Affine:
+    """`x` held between `low` and `high`, either of which may be infinite."""
     return minimum(circuit, maximum(circuit, x, Affine.of(low)), Affine.of(high))
 
 
@@ -143,6 +147,7 @@ def _may_be_zero(circuit: Circuit, x: Affine) -> bool:
 
 
 def quotient(call: Call, dividend: Value, divisor: Value) -> Result:
+    """The elementwise quotient: a `Partial` if the divisor may be zero."""
     circuit = call.circuit
     require_room(np.broadcast_shapes(dividend.shape, divisor.shape))
     if not isinstance(dividend, Affine) and not isinstance(divisor, Affine):
@@ -175,6 +180,7 @@ def _divide(call: Call) -> Result:
 
 
 def ends_of_clip(call: Call) -> tuple[Value, Value]:
+    """A Clip node's lower and upper bound, from its operands or else its attributes."""
     low, high = call.optional(1), call.optional(2)
     return (
         np.array(call.attribute("min", -np.inf)) if low is None else low,
@@ -240,7 +246,7 @@ def _log_sum_exp(circuit: Circuit, rows: Affine) -> Affine:
 
 
 def log_softmax(circuit: Circuit, x: Affine) -> Affine:
-    """Along the last axis."""
+    """The logarithm of the softmax, along the last axis."""
     if x.is_constant:
         return x - np.logaddexp.reduce(x.constant, axis=-1, keepdims=True)
     exponents = argument_of(circuit, circuit.softmax(x), "probability")

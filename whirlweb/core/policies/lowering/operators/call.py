@@ -26,6 +26,8 @@ REQUIRED: Any = object()
 
 @dataclass(frozen=True)
 class Call:
+    """One ONNX node with the values and types of its operands, as an operator's function receives it."""
+
     circuit: Circuit
     node: Message
     operands: Sequence[Value | None]  # None for an optional one that is left out
@@ -40,20 +42,25 @@ class Call:
 
     @property
     def all(self) -> list[Value]:
+        """Every operand. None of them may be left out."""
         return [self[position] for position in range(len(self.operands))]
 
     @property
     def x(self) -> Affine:
+        """The first operand, as an expression even if it is constant."""
         return Affine.of(self[0])
 
     @property
     def whole(self) -> bool:
+        """Whether the first operand has an integer or Boolean type."""
         return self.types[0].kind != "f"
 
     def optional(self, position: int) -> Value | None:
+        """An operand, or None if it is left out."""
         return self.operands[position] if position < len(self.operands) else None
 
     def constant(self, position: int) -> np.ndarray:
+        """An operand that must not depend on the input. Raises NetworkError if it does."""
         operand = self[position]
         if isinstance(operand, Affine):
             raise NetworkError(f"its operand '{self.node.input[position]}' must not depend on the input.")
@@ -64,6 +71,7 @@ class Call:
         return replace(self, operands=[*operands, *self.operands[len(operands) :]])
 
     def attribute(self, name: str, default: Any = REQUIRED) -> Any:
+        """An attribute's value. Raises NetworkError if it is missing and has no default."""
         for attribute in self.node.attribute:
             if attribute.name == name:
                 return protos.attribute_value(attribute)
@@ -72,7 +80,7 @@ class Call:
         return default
 
     def integers(self, position: int, name: str, default: Any = REQUIRED) -> Any:
-        """A list that newer opsets pass as an operand and older ones as an attribute."""
+        """A list of integers, which newer opsets pass as an operand and older ones as an attribute."""
         if self.optional(position) is None:
             return self.attribute(name, default)
         return [int(value) for value in self.constant(position).ravel()]
@@ -83,11 +91,12 @@ Operator = Callable[[Call], Result | Sequence[Result]]
 
 
 def require_room(shape: Sequence[int]) -> None:
+    """Raises NetworkError if an array of this shape would pass the limit on size."""
     limits.require(math.prod(int(size) for size in shape), limits.PARAMETERS, "elements")
 
 
 def require_few(*operands: Value) -> None:
-    """Call before the operands are compared, element by element."""
+    """Raises NetworkError if comparing these operands element by element would pass the limit on comparisons."""
     shape = np.broadcast_shapes(*(operand.shape for operand in operands))
     require_room(shape)
     if any(isinstance(operand, Affine) for operand in operands):
@@ -95,12 +104,13 @@ def require_few(*operands: Value) -> None:
 
 
 def is_zero(circuit: Circuit, x: Value, whole: bool = False) -> np.ndarray:
+    """For each element, the formula that it is zero."""
     require_few(x)
     return each(all_of, circuit.compare(x, 0, whole=whole), circuit.compare(0, x, whole=whole))
 
 
 def rearranged(x: Value, rearrange: Callable[[np.ndarray], np.ndarray]) -> Any:
-    """Applies a NumPy function that only moves, drops or repeats elements."""
+    """The result of a NumPy function that only moves, drops or repeats elements."""
     if not isinstance(x, Affine):
         return np.asarray(rearrange(x))
     positions = rearrange(x.positions)
@@ -117,7 +127,7 @@ def along(x: Value, axes: Sequence[int]) -> tuple[Affine, tuple[int, ...]]:
 
 
 def weighted_sums(x: Affine, positions: np.ndarray, weights: np.ndarray | float) -> Affine:
-    """`(x.ravel()[positions] * weights).sum(axis=-1)`. A negative position stands for none."""
+    """The sums `(x.ravel()[positions] * weights).sum(axis=-1)`. A negative position stands for no element."""
     require_room(np.broadcast_shapes(positions.shape, np.shape(weights)))
     positions, weights = np.broadcast_arrays(positions, weights)
     shape, size = positions.shape[:-1], math.prod(positions.shape[:-1])
@@ -136,7 +146,7 @@ def weighted_sums(x: Affine, positions: np.ndarray, weights: np.ndarray | float)
 
 
 def argument_of(circuit: Circuit, x: Value, function: str) -> Affine | None:
-    """`y`, if `x` is exactly `function(y)`."""
+    """The argument `y`, if `x` is exactly `function(y)`, and otherwise None."""
     if not isinstance(x, Affine) or (x.term_counts != 1).any() or (x.weights != 1).any() or x.constant.any():
         return None
     owners = circuit.wire["node"][x.wires]

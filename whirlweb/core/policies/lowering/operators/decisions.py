@@ -27,6 +27,7 @@ from whirlweb.core.policies.lowering.partial import each
 
 
 def holds(circuit: Circuit, truths: Value) -> np.ndarray:
+    """For each truth, which is 0 or 1, the formula that it is true."""
     return circuit.compare(truths, 0.5)
 
 
@@ -89,7 +90,10 @@ def _position_of_largest(sign: int) -> Operator:
 
 
 def one_hot(circuit: Circuit, indexes: Affine, depth: int) -> Affine:
-    """With a last axis of `depth` flags. A negative index counts from the end, and one out of range has no flag."""
+    """The one-hot code of each index, along a new last axis of `depth` flags.
+
+    A negative index counts from the end, and one out of range has no flag.
+    """
     limits.require(indexes.size * depth * 2, limits.DECISIONS, "comparisons")
     flags = []
     for position in range(indexes.size):

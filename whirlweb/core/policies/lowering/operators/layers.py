@@ -23,7 +23,8 @@ from whirlweb.core.policies.lowering.operators.call import (
     weighted_sums,
 )
 
-NOTHING, BEYOND = -1, -2  # in place of a position: padding, and what `ceil_mode` adds past the padding
+NOTHING = -1  # in place of a position: padding
+BEYOND = -2  # in place of a position: what `ceil_mode` adds past the padding
 
 
 def _dot(circuit: Circuit, a: Affine, in_a: np.ndarray, b: Affine, in_b: np.ndarray) -> Affine:
@@ -69,6 +70,7 @@ def _einsum(call: Call) -> Affine:
 
 
 def matmul(circuit: Circuit, left: Value, right: Value) -> Affine:
+    """The matrix product. A large constant matrix stays a layer, and is not written out as terms."""
     a, b = Affine.of(left), Affine.of(right)
     if _is_large(b) and a.shape[-1:] == (a.size,) == b.shape[:1]:
         return circuit.layer(a, Chain((Matrix(b.constant),))).reshape((*a.shape[:-1], -1))
@@ -82,6 +84,7 @@ def _is_large(weights: Affine) -> bool:
 
 
 def gemm(call: Call) -> Affine:
+    """The result of a Gemm node: `alpha * A @ B + beta * C`."""
     a, b = (
         rearranged(call[position], np.transpose) if call.attribute(flag, 0) else call[position]
         for position, flag in enumerate(("transA", "transB"))
@@ -122,6 +125,7 @@ def _windows(call: Call, kernel: Sequence[int]) -> np.ndarray:
 
 
 def convolution(call: Call) -> Affine:
+    """The result of a Conv node, with its bias."""
     kernels, groups = call.constant(1), call.attribute("group", 1)
     windows = _windows(call, kernels.shape[2:])
     batch, channels, *places, _ = windows.shape

@@ -1,4 +1,4 @@
-"""Networks whose weights or activations are 8-bit integers. The rounding is part of what is verified."""
+"""Operators on weights and activations that are 8-bit integers. Rounding to whole steps is part of the circuit."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ BYTE = np.dtype(np.uint8)
 
 
 def quantised_type(call: Call) -> np.dtype:
-    """Of a QuantizeLinear's result."""
+    """The integer type of a QuantizeLinear node's result."""
     code = call.attribute("output_dtype", 0)
     return call.types[2] if call.optional(2) is not None else protos.dtype_of(code) if code else BYTE
 

@@ -28,15 +28,19 @@ class Cell:
     activations: list[str]
 
     def from_input(self, gate: int, x: Affine) -> Affine:
+        """What the input adds to a gate, with its bias."""
         return matmul(self.call.circuit, x, self.weights[gate].T) + self.biases[0, gate]
 
     def from_state(self, gate: int, hidden: Affine) -> Affine:
+        """What the hidden state adds to a gate, with its bias."""
         return matmul(self.call.circuit, hidden, self.recurrence[gate].T) + self.biases[1, gate]
 
     def gate(self, gate: int, x: Affine, hidden: Affine, activation: int = 0) -> Affine:
+        """A gate's value, after its activation."""
         return self.activate(activation, self.from_input(gate, x) + self.from_state(gate, hidden))
 
     def activate(self, which: int, x: Affine) -> Affine:
+        """`x` through one of the layer's activations, by its position in their list."""
         circuit, name = self.call.circuit, self.activations[which].lower()
         if name == "relu":
             return circuit.relu(x)

@@ -79,18 +79,21 @@ _KEEP_RANGE = (
     "ScatterND Sign Slice Split Squeeze Tile Transpose Trilu Unsqueeze Where"
 )
 _GROW = "Abs Add Cast CastLike CumSum Div Einsum MatMul MatMulInteger Mul Neg Pow ReduceL1 ReduceProd ReduceSum Sub Sum"
-KEEP_RANGE, GROW = frozenset(_KEEP_RANGE.split()), frozenset([*_GROW.split(), "ReduceSumSquare"])
+KEEP_RANGE = frozenset(_KEEP_RANGE.split())
+GROW = frozenset([*_GROW.split(), "ReduceSumSquare"])
 # Even where only the weights are integers, onnxruntime may by default run the whole layer in their type.
 QUANTISED = frozenset({"DequantizeLinear", "MatMulInteger", "QLinearMatMul", *FUSED})
 
 
 def require_known_attributes(node: Message) -> None:
+    """Raises NetworkError if a node has an attribute that its operator's function would ignore."""
     unknown = {attribute.name for attribute in node.attribute} - ATTRIBUTES.get(node.op_type, frozenset())
     if unknown and node.op_type not in RANDOM:  # of a sample, only the shape is ever read
         raise NetworkError(f"its attribute '{min(unknown)}' is not supported.")
 
 
 def type_of_result(call: Call, position: int, value: Affine | np.ndarray) -> np.dtype:
+    """The element type of one of a node's outputs."""
     match call.node.op_type:
         case operator if operator in _FIXED_TYPES:
             return _FIXED_TYPES[operator]

@@ -18,6 +18,8 @@ ERRORS = "rounding errors"  # the name of the further input
 
 
 class _Moved(Lowering):
+    """A lowering that adds further variables to some elements of its tensors."""
+
     def __init__(self, network: Network, moved: Mapping[str, np.ndarray]) -> None:
         self._errors: dict[str, Affine] = {}
         flow, inputs = network.source.graph()
@@ -39,6 +41,8 @@ class _Moved(Lowering):
 
 
 class _WithErrors(Network):
+    """A network that takes its rounding errors as inputs."""
+
     def reference(self, batch: ArrayLike) -> dict[str, np.ndarray]:
         """No file computes this network, so its circuit is all that there is."""
         return self.evaluate(batch)

@@ -100,6 +100,7 @@ class Unfolded(Lowering):
         super().__init__(flow, inputs, inputs)
 
     def add(self, node: Message) -> None:
+        """Lowers one node, and notes the arithmetic of each circuit node that it adds."""
         names = [name for name in operands(node) if name in self.values or name in self._flow.constants]
         self._keep_masks_visible(node, names)
         self._note_bytes(node, names)
