@@ -14,6 +14,7 @@ from whirlweb.core.report.episodes.standing import telling_states
 from whirlweb.core.report.trace.execution import Execution
 from whirlweb.core.report.verdict.case import Case
 from whirlweb.core.report.verdict.ladder import progress_of
+from whirlweb.core.report.verdict.premises import premises_of
 from whirlweb.core.report.verdict.sheet import Sheet
 from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.spec.document import parse_spec
@@ -33,7 +34,8 @@ def sheet_of(run: Run, sweep_point: int | None = None, region: int | None = None
             problem = spec.problem(run.property_name, shape, run.overrides)
             case = Case(spec, shape, result, run.overrides) if result else None
     sheet = Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run), region)
-    return replace(sheet, state=run.state, outdated=run.reasons_to_check_again)
+    premises = premises_of(spec_of(run.revision.text), run.property_name, run.overrides) if problem else ""
+    return replace(sheet, premises=premises, state=run.state, outdated=run.reasons_to_check_again)
 
 
 def chosen_point(request: HttpRequest, run: Run) -> int | None:

@@ -8,6 +8,8 @@ from verification.models import Batch, DeletedRun, Pin, Run
 from verification.states import OUTDATED, words_for
 from verification.viewer.sheets import cleared_of, settings_of, spec_of
 from whirlweb.core.report.drawing import text
+from whirlweb.core.report.verdict.premises import premises_of
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.
@@ -64,6 +66,7 @@ class Cell:
 class Row:
     name: str
     description: str
+    premises: str
     cells: list[Cell | None]  # None where a run was deleted
     deleted: list[DeletedRun | None]  # what is remembered of those
 
@@ -123,6 +126,14 @@ def deleted_of(batch: Batch) -> list[DeletedRun]:
     return [DeletedRun(**each) for each in batch.deleted_runs]
 
 
+def _premises(batch: Batch, name: str, runs: list[Run]) -> str:
+    overrides = next((run.overrides for run in runs if run.property_name == name), {})
+    try:
+        return premises_of(spec_of(batch.revision.text), name, overrides)
+    except SpecError:  # then the run's result says what is wrong
+        return ""
+
+
 def table_of(batch: Batch) -> Table:
     runs, deleted = runs_of(batch), [each for each in deleted_of(batch) if each.property_name]
     entries = spec_of(batch.revision.text).document.properties
@@ -142,6 +153,7 @@ def table_of(batch: Batch) -> Table:
         Row(
             name,
             entries[name].description,
+            _premises(batch, name, runs),
             [cells.get((name, each.sha256)) for each in networks],
             [gone.get((name, each.sha256)) for each in networks],
         )

@@ -22,9 +22,8 @@ def junit_report(results: Sequence[Result]) -> str:
             name = printable(result.property)
             case = SubElement(suite, "testcase", name=name, classname=title, time=f"{result.seconds:.3f}")
             if result.verdict in _OUTCOMES:
-                details = SubElement(
-                    case, _OUTCOMES[result.verdict], type=result.verdict, message=printable(result.summary)
-                )
+                message = printable(f"{result.summary} {result.case.premises}".rstrip())
+                details = SubElement(case, _OUTCOMES[result.verdict], type=result.verdict, message=message)
             else:
                 details = SubElement(case, "system-out")
             details.text = "\n".join(line.printed for line in result_lines(result, result.property, width=120))

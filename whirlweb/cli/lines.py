@@ -38,6 +38,8 @@ def result_lines(result: Result, label: str, width: int) -> Iterator[Line]:
 def _details(result: Result, width: int) -> Iterator[Line]:
     problem = result.case.problem
     yield Line(f"Claim: {read_back(problem).claim}", "dim")
+    if result.case.premises:
+        yield Line(result.case.premises, "dim")
     yield Line(result.summary)
     if result.allowance:
         yield Line(result.allowance)

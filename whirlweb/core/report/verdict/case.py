@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from whirlweb.core.report.trace.execution import Execution, Role
+from whirlweb.core.report.verdict.premises import premises_of
 from whirlweb.core.results.result import Result, Trace
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.model import NetworkShape, Problem
@@ -31,6 +32,11 @@ class Case:
     def varied(self) -> str:
         """The parameter that a search or sweep varies, or an empty string."""
         return varied_parameter(self.problem)
+
+    @cached_property
+    def premises(self) -> str:
+        """What the claim takes for granted, in a line."""
+        return premises_of(self.spec, self.result.property, self.overrides)
 
     def problem_at(self, parameters: Mapping[str, Any]) -> Problem:
         """The property, bound at other values of some parameters."""

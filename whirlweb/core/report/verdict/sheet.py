@@ -35,6 +35,7 @@ class Sheet:
     provenance: Mapping[str, str] = field(default_factory=dict)
     region: int | None = None  # of the map: its counterexample is the one to show
     prefix: str = ""  # for ids and for keys in the address, where a page has several sheets
+    premises: str = ""  # what the claim takes for granted, in a line
     state: str = ""  # a stored run's, where that says more than its verdict: failed, queued or outdated
     outdated: Sequence[str] = ()  # why the proofs in a stored result need checking again
 
@@ -42,7 +43,8 @@ class Sheet:
     def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
         """The sheet of a finished check."""
         progress = progress_of(case.events, running=False)
-        return cls(case.result.property, progress, case.problem, case.result, case, sweep_point, case.provenance)
+        parts = case.result.property, progress, case.problem, case.result, case, sweep_point, case.provenance
+        return cls(*parts, premises=case.premises)
 
     @property
     def tone(self) -> str:
