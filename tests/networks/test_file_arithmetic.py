@@ -6,6 +6,7 @@ import pytest
 
 from whirlweb import Verifier
 from whirlweb.core.policies.loading import load_network
+from whirlweb.core.results.events import Covered
 from whirlweb.core.results.stored import result_from_json
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -160,6 +161,24 @@ def test_a_map_vouches_for_no_start_that_was_proved_over_the_reals_alone(write):
     result = check(write(HALF), state, claim, settings={"map": True})
     assert (result.verdict, result.proved_share, result.map.proved) == ("violated", 0, 0)
     assert {region.verdict for region in result.map.regions} == {"unknown", "violated"}
+
+
+def test_no_event_vouches_for_such_a_start_either(write):
+    claim = {"initial": "0 <= x <= 1000", "transition": "next(x) == y / 2", "always": "x <= 800", "horizon": 5}
+    spec = {"whirl": 1, "state": {"x": {"inputs": 0, "range": [-2000, 2000]}}, "outputs": {"y": 0}}
+
+    def reports(graph):
+        events = Verifier(spec | {"properties": {"p": claim}}, write(graph)).events(map=True)
+        return [event for event in events if isinstance(event, Covered)]
+
+    assert reports(IDENTITY)
+    assert not reports(HALF)
+
+
+def test_an_assumption_that_keeps_the_rounding_small_is_called_needed():
+    claim = {"assume": ["now <= 100", "20 <= now - sent <= 40"], "always": "10 <= y <= 60"}
+    result = check(FAULTS / "elapsed.onnx", TIMES, claim, settings={"explain": True})
+    assert "now <= 100" in result.relevance.needed
 
 
 def test_a_stored_proof_with_the_warning_precision_still_loads():

@@ -36,6 +36,11 @@ from whirlweb.core.system.replay import Execution, State
 
 def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
     """The checked verdict on one property. Without `sample`, it has no example execution and no further simulation."""
+    own = _check_over_the_reals(context, model, claim, sample=sample)
+    return (yield from check_rounding(context, model, claim, own, partial(_check_over_the_reals, sample=False)))
+
+
+def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sample: bool) -> Task[Result]:
     context, started = replace(context, solver=context.solver.afresh()), time.monotonic()
     for check in (check_domains, check_hazards):
         if doubt := (yield from within(context.budget, check(context.solver, model, claim))):
@@ -50,7 +55,6 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
     else:
         result = confirmed(progress.goal, result)
     result = yield from _with_episodes(context, progress, result, time.monotonic() - started if sample else None)
-    result = yield from check_rounding(context, model, claim, result, partial(check_one, sample=False))
     return replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import goal_of
 from whirlweb.core.engine.obligations.ranges import check_ranges
+from whirlweb.core.engine.obligations.rounding_limits import excess_rounding
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.results.result import Relevance
@@ -38,6 +39,7 @@ def find_relevance(context: Context, model: Model, claim: Property, seconds: flo
         if result.verdict == "proved":
             result = yield from check_ranges(aside, progress, result)
         holds = result.verdict == "proved" and not result.warnings
+        holds = holds and not (yield from excess_rounding(aside.solver, wider, claim))
         (unneeded if holds else needed).append(condition)
         model = wider if holds else model
     free = _variables(unneeded) - _variables(needed)

@@ -7,6 +7,7 @@ with the rounding errors left to the environment.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 from whirlweb.core.engine import wording
@@ -15,6 +16,7 @@ from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.rounding_limits import Excess, excess_rounding
 from whirlweb.core.engine.obligations.rounding_model import with_free_errors
 from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.results.events import Covered
 from whirlweb.core.results.result import Limit, Result
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.errors import SpecError
@@ -24,11 +26,15 @@ from whirlweb.core.system.model import Model
 Check = Callable[[Context, Model, Property], Task[Result]]
 
 
-def check_rounding(context: Context, model: Model, claim: Property, result: Result, check: Check) -> Task[Result]:
-    """The result, with no proof left in it that the file's rounding may break. `check` decides one property."""
+def check_rounding(context: Context, model: Model, claim: Property, task: Task[Result], check: Check) -> Task[Result]:
+    """The task's result, with no proof left in it that the file's rounding may break.
+
+    The task decides the property over the reals, and `check` does that for any model.
+    """
+    result = yield from _with_true_news(context, model, claim, task)
     is_withdrawn = result.reason == ALARMS["misread"]  # by the audit, which cannot say by how much the file rounds
     vouches = result.verdict == "proved" or is_withdrawn or result.proved_share or result.map
-    if not vouches or context.scope == "rounding":
+    if not vouches:
         return result
     if not (excesses := (yield from excess_rounding(context.solver, model, claim))):
         return result
@@ -47,6 +53,21 @@ def check_rounding(context: Context, model: Model, claim: Property, result: Resu
     warnings = tuple(each for each in result.warnings if each.message != result.reason)
     unknown = Result(verdict="unknown", limit=limit, reason=reason, advice=ways, warnings=warnings)
     return _without_proved_starts(replace(unknown, simulation=result.simulation, map=result.map))
+
+
+def _with_true_news(context: Context, model: Model, claim: Property, task: Task[Result]) -> Task[Result]:
+    """The task, without its reports of proved starts if the file rounds by too much: a stopped run keeps the last."""
+    rounds_too_much = None
+    with closing(task):
+        while True:
+            try:
+                signal = next(task)
+            except StopIteration as end:
+                result: Result = end.value
+                return result
+            if isinstance(signal, Covered) and rounds_too_much is None:
+                rounds_too_much = bool((yield from excess_rounding(context.solver, model, claim)))
+            yield None if isinstance(signal, Covered) and rounds_too_much else signal
 
 
 def _check_with_errors(

@@ -29,8 +29,10 @@ class Lowering:
     The circuit's variables are the `free` inputs, flattened and joined. The others matter only by their shapes.
     """
 
+    circuit_kind = NetworkCircuit
+
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], free: Collection[str]) -> None:
-        self.circuit = NetworkCircuit()
+        self.circuit = self.circuit_kind()
         self.hazards = Hazards(self.circuit)
         self.values: dict[str, Value] = {}
         self.types: dict[str, np.dtype] = {}

@@ -66,7 +66,9 @@ def propagate(unfolded: Unfolded, nodes: list[Node], points: np.ndarray, random:
         elif is_staircase(node) or isinstance(node, Choice):
             moved = value
         else:
-            moved = node.value(*rounded) + _signed(_own_error(node, arithmetic, value), random)
+            moved = node.value(*rounded)
+            is_input = any(block.source == VARIABLES for block in linears[0].blocks)
+            moved = moved + _signed(_own_error(node, arithmetic, value, moved, is_input=is_input), random)
         if precision and arithmetic.is_result:
             moved = np.where(
                 _peak(linears[0], found.real) > precision.largest * (1 + precision.unit / 2), np.inf, moved
@@ -104,8 +106,10 @@ def _sum_error(operand: Affine, linear: Linear, values: Values, total: np.ndarra
     return np.where(is_exact, 0, error)
 
 
-def _own_error(node: Node, arithmetic: Arithmetic, value: np.ndarray) -> np.ndarray | float:
-    """The rounding of a node's result, on top of what its operands bring."""
+def _own_error(
+    node: Node, arithmetic: Arithmetic, value: np.ndarray, moved: np.ndarray, *, is_input: bool
+) -> np.ndarray | float:
+    """The rounding of a node's result, on top of how far its operands have `moved` it."""
     manner, precision, size = arithmetic.manner, arithmetic.precision, np.abs(value)
     if manner == "bytes":
         return np.zeros_like(size) + size.max(axis=1, keepdims=True) / (2 * BYTE_STEPS)
@@ -118,7 +122,10 @@ def _own_error(node: Node, arithmetic: Arithmetic, value: np.ndarray) -> np.ndar
     if is_summed or not arithmetic.is_result:
         return 0.0
     if manner == "once":
-        return np.where(precision.holds(value).all(axis=0), 0, precision.unit * size + precision.least)
+        error, is_held = precision.unit * size + precision.least, precision.holds(value)
+        if is_input:  # a point also stands for its neighbours, unless the input is always one that the type holds
+            return np.where(is_held.all(axis=0), 0, error)
+        return np.where(is_held, np.fmin(error, np.abs(moved - value)), error)  # nothing rounds past such a number
     return FUNCTION_ROUNDINGS * precision.unit * np.maximum(size, manner == "shifted") + precision.least
 
 

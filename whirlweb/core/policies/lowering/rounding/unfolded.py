@@ -21,6 +21,7 @@ from whirlweb.core.policies.lowering.lowering import Lowering
 from whirlweb.core.policies.lowering.operators import activations, decisions, quantisation, shapes
 from whirlweb.core.policies.lowering.operators.call import Result
 from whirlweb.core.policies.lowering.partial import Partial
+from whirlweb.core.policies.lowering.rounding.elementwise import ElementwiseCircuit
 from whirlweb.core.policies.lowering.support import DENSE
 
 
@@ -38,9 +39,10 @@ class Precision:
         return 2.0**-self.digits
 
     def holds(self, values: np.ndarray) -> np.ndarray:
-        """For each value, whether the type has it exactly."""
-        significand = np.ldexp(np.frexp(values)[0], self.digits)
-        return np.asarray((significand == np.rint(significand)) & (np.fmod(values, self.least) == 0))
+        """For each value, whether the type surely has it exactly."""
+        significand = np.frexp(values)[0] * 2.0**self.digits
+        is_normal = (np.abs(values) >= self.least * 2.0**self.digits) | (values == 0)
+        return np.asarray((significand == np.rint(significand)) & is_normal)
 
 
 PRECISIONS = {
@@ -89,6 +91,8 @@ class Unfolded(Lowering):
 
     `stated` is the low precision that the original runs in, where its ONNX form is in float32.
     """
+
+    circuit_kind = ElementwiseCircuit
 
     def __init__(self, flow: Dataflow, inputs: Mapping[str, Input], stated: Precision | None) -> None:
         self.arithmetic: dict[int, Arithmetic] = {}  # by the circuit's nodes
