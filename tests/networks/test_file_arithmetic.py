@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from whirlweb import Verifier
+from whirlweb.core.engine.provers import sets
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.results.events import Covered
 from whirlweb.core.results.stored import result_from_json
@@ -42,6 +43,15 @@ def test_float16_is_proved_with_a_margin_and_not_without(write, verify):
     assert_open(verify(path, [900, 1000.3], "y <= 1000.4"), "float16, whose rounding may move 'y' by up to")
     assert_allowed_for(verify(path, [900, 1000.3], "y <= 1002"))
     assert verify(path, [900, 1000.3], "y <= 1000").verdict == "violated"
+
+
+@pytest.mark.parametrize(
+    ("last", "claim"), [("Relu(h)", "y >= 0"), ("Tanh(h)", "abs(y) <= 1"), ("Clip(h, low, high)", "-2 <= y <= 3")]
+)
+def test_rounding_takes_no_output_past_the_bounds_of_its_last_operator(write, verify, last, claim):
+    path = write(f"""(float16[N, 1] x) => (float16[N, 1] y) <float two = {{-2}}, float three = {{3}}>
+        {{ low = Cast<to = 10>(two) high = Cast<to = 10>(three) h = Mul(x, high) y = {last} }}""")
+    assert_allowed_for(verify(path, [-5, 5], claim))
 
 
 def test_whole_numbers_that_float16_holds_need_no_allowance(write, verify):
@@ -82,8 +92,9 @@ def test_digits_that_the_network_loses_are_not_relied_on(write, verify, body, en
     assert_allowed_for(verify(path, ends, "y >= -0.001"))
 
 
-def test_wide_ranges_do_not_excuse_an_error_that_dwarfs_what_the_assumptions_leave():
-    claim = {"assume": ["20 <= now - sent <= 40", "sent >= 1e9"], "always": "10 <= y <= 60"}
+@pytest.mark.parametrize("earliest", [0, 1e9])
+def test_wide_ranges_do_not_excuse_an_error_that_dwarfs_what_the_assumptions_leave(earliest):
+    claim = {"assume": ["20 <= now - sent <= 40", f"sent >= {earliest}"], "always": "10 <= y <= 60"}
     assert_open(check(FAULTS / "elapsed.onnx", TIMES, claim), "float32")
 
 
@@ -163,7 +174,8 @@ def test_a_map_vouches_for_no_start_that_was_proved_over_the_reals_alone(write):
     assert {region.verdict for region in result.map.regions} == {"unknown", "violated"}
 
 
-def test_no_event_vouches_for_such_a_start_either(write):
+def test_no_event_vouches_for_such_a_start_either(write, monkeypatch):
+    monkeypatch.setattr(sets, "REPORT_SECONDS", 0)
     claim = {"initial": "0 <= x <= 1000", "transition": "next(x) == y / 2", "always": "x <= 800", "horizon": 5}
     spec = {"whirl": 1, "state": {"x": {"inputs": 0, "range": [-2000, 2000]}}, "outputs": {"y": 0}}
 

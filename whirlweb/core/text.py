@@ -57,7 +57,7 @@ def joined(clauses: Sequence[str]) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """" Did you mean …?" with the nearest known word, or an empty string if none is near."""
+    """A question that names the nearest known word, with a space before it. Empty if no word is near."""
     by_folded = {name[:100].casefold(): name for name in known}
     near = difflib.get_close_matches(word[:100].casefold(), by_folded, n=1)
     return f" Did you mean {quote(by_folded[near[0]])}?" if near else ""

@@ -26,6 +26,8 @@ from whirlweb.core.text import quote
 SHARE_OF_SPAN = 1e-4  # a file that is this close to the network over the reals computes the same
 SHARE_OF_ADMITTED = 1e-3  # the same, of the size that an output has where the assumptions hold
 POINTS = 64
+FEW_ADMITTED = 8  # points: so few may all lie where the errors happen to be small
+EFFORT = 4  # of the search for a state that meets the assumptions
 FACE_SHARES = (1, 0, 0.5, 0)  # in turn, of a point's variables that lie at an end of their range
 
 
@@ -65,7 +67,7 @@ class _Inputs:
 
     def admit_one(self, solver: Solver) -> Task[None]:
         """Searches for a state that meets the assumptions, if chance gave none."""
-        if not self.is_admitted.any() and (found := (yield from solver.guess(self._query))):
+        if not self.is_admitted.any() and (found := (yield from solver.guess(self._query, effort=EFFORT))):
             self.rows = np.vstack([self._query.circuit.evaluate(self._fed, found.point[None]), self.rows])
             self.is_admitted = np.append(True, self.is_admitted)
 
@@ -79,6 +81,7 @@ class _CallErrors:
         keeps_clear = bool(network.hazards) and not inputs.is_admitted.all()
         kept = inputs.is_admitted if keeps_clear and inputs.is_admitted.any() else np.isfinite(inputs.rows).all(axis=1)
         self._admitted = np.flatnonzero(inputs.is_admitted[kept])
+        self._admits_few = len(self._admitted) < FEW_ADMITTED
         points = np.nan_to_num(inputs.rows[kept] if kept.any() else inputs.rows)
         self.errors = gauge_of(network).measure(points, between=not keeps_clear)
 
@@ -90,7 +93,10 @@ class _CallErrors:
         # Wide ranges must not excuse an error that dwarfs all that the assumptions leave of the output.
         admitted = values[self._admitted]
         size = np.maximum(_span(admitted), np.nan_to_num(np.abs(admitted)).max(axis=0, initial=0))
-        if (bounds[self._admitted] > SHARE_OF_ADMITTED * size).any():
+        largest = bounds[self._admitted].max(axis=0, initial=0)
+        if self._admits_few:
+            largest = np.where(size > 0, bounds.max(axis=0), largest)
+        if (largest > SHARE_OF_ADMITTED * size).any():
             return True
         if not (is_open := (bounds > SHARE_OF_SPAN * _span(values)).any(axis=0)).any():
             return False
