@@ -15,7 +15,6 @@ from whirlweb.core.engine.provers.ranking import find_ranking
 from whirlweb.core.engine.provers.sets import carry_sets
 from whirlweb.core.engine.provers.simulation import simulate_episodes
 from whirlweb.core.engine.provers.strengthening import prove_inductively
-from whirlweb.core.engine.provers.unrolled_attack import attack_the_unrolling
 from whirlweb.core.engine.step.zonotopes import Zonotopes
 from whirlweb.core.runtime.tasks import Budget, within
 
@@ -29,9 +28,7 @@ def alone(prover, document, *, cleared=0, **claim):
     return run(solver, within(budget, prover(Context(solver, budget, Options()), progress, ())))
 
 
-@pytest.mark.parametrize(
-    "prover", [bounded_model_checking, plain_loop, attack_the_unrolling, simulate_episodes, carry_sets]
-)
+@pytest.mark.parametrize("prover", [bounded_model_checking, plain_loop, simulate_episodes, carry_sets])
 def test_a_prover_returns_the_counterexample_that_it_finds(prover):
     found = alone(prover, CLIMB, always="x <= 2.75", horizon=6)
     assert isinstance(found, Counterexample) and found.result().verdict == "violated"

@@ -18,7 +18,6 @@ from whirlweb.core.engine.provers.paper import plain_loop
 from whirlweb.core.engine.provers.sets import carry_sets
 from whirlweb.core.engine.provers.simulation import simulate_episodes
 from whirlweb.core.engine.provers.strengthening import prove_inductively
-from whirlweb.core.engine.provers.unrolled_attack import attack_the_unrolling
 from whirlweb.core.engine.undecided import undecided
 from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, Weight, after, first, until, wait_for, within
@@ -35,8 +34,7 @@ class Entry:
     time: float | Callable[[Progress], float]  # its share, which may follow how it is getting on
     cores: float = shares.CORES
     delay_seconds: float = shares.HEAD_START_SECONDS  # before it starts, unless BMC has stopped by then
-    suits_long_episodes: bool = False  # and so starts at once on those, which BMC will not finish in its head start
-    may_overshoot: bool = False  # its counterexample may be longer than the shortest
+    follows_episodes: bool = False  # so it starts at once on long ones, and its counterexample may not be the shortest
 
 
 def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
@@ -54,11 +52,10 @@ def _sets_after_simulation(context: Context, progress: Progress, facts: Facts) -
 PORTFOLIO = (
     Entry(bounded_model_checking, shares.of_bmc, delay_seconds=0),
     Entry(prove_inductively, shares.of_induction, delay_seconds=0),
-    Entry(attack_the_unrolling, shares.UNROLLED_ATTACK, shares.UNROLLED_ATTACK_CORES, may_overshoot=True),
     Entry(whole_horizon, shares.WHOLE_HORIZON, shares.WHOLE_HORIZON_CORES),
     Entry(_watch_while_unrolled, shares.END_OF_EXECUTIONS, shares.END_OF_EXECUTIONS_CORES),
-    Entry(simulate_episodes, shares.of_simulation, suits_long_episodes=True, may_overshoot=True),
-    Entry(_sets_after_simulation, shares.of_sets, suits_long_episodes=True, may_overshoot=True),
+    Entry(simulate_episodes, shares.of_simulation, follows_episodes=True),
+    Entry(_sets_after_simulation, shares.of_sets, follows_episodes=True),
 )
 
 
@@ -92,14 +89,13 @@ def side_by_side(context: Context, progress: Progress, facts: Facts = ()) -> Tas
 def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
     """The prover's outcome. A counterexample that BMC may yet shorten is only noted."""
     is_long = progress.episodes.is_closed_loop and (progress.goal.complete_at or 0) > shares.BMC_REACH_STATES
-    delay = 0 if is_long and entry.suits_long_episodes else entry.delay_seconds
+    delay = 0 if is_long and entry.follows_episodes else entry.delay_seconds
     task = entry.prover(context.lane(entry.cores), progress, facts)
     outcome = yield from after(delay, task, unless=lambda: progress.stopped)
-    if not (entry.may_overshoot and isinstance(outcome, Counterexample)):
+    if not (entry.follows_episodes and isinstance(outcome, Counterexample)):
         return outcome
     shortest = progress.note(outcome.trace)
-    is_beyond_bmc = entry.suits_long_episodes and len(shortest.states) > shares.BMC_REACH_STATES
-    return progress.violation() if is_beyond_bmc else None
+    return progress.violation() if len(shortest.states) > shares.BMC_REACH_STATES else None
 
 
 def _settle_for_what_is_found(progress: Progress) -> Task[Outcome | None]:

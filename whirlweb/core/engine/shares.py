@@ -15,13 +15,12 @@ from whirlweb.core.engine.reachability.forward import Reachability
 BMC = 1.0  # the unit
 BMC_NEARLY_DONE = 200.0  # bounds are settling one length after another, so it will finish before simulation could
 INDUCTION_BESIDE_SETS = 6.0  # in a range check; induction settles most of those, so sets must not crowd it out
-UNROLLED_ATTACK = 0.5  # it only ever finds what BMC would find later
 WHOLE_HORIZON = 2.0  # its one query stands for all of BMC's
 END_OF_EXECUTIONS = 0.5  # few systems end every execution early
 SIMULATION_AT_FIRST = 40.0  # no proof is worth trying for long before a first batch has had its say
 SIMULATION_OF_FEW = 6.0  # up to FEW_EPISODES, a failure is still likely to turn up
 SIMULATION_OF_MANY = 2.0  # after that, each batch adds less
-SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, the attack finds failures sooner
+SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, BMC finds failures sooner
 SETS_GAINING = 20.0  # no other prover finishes a long episode
 SETS_STALLED = 2.0  # they may yet recover, but so may the others
 SETS_OF_ONE_EPISODE = 200.0  # no other prover can follow a system's only execution sooner
@@ -38,7 +37,6 @@ LEARNING_IN_VAIN = 0.5  # later attempts seldom do better
 
 # Shares of the cores.
 CORES = 1.0  # the unit, for every prover that is not named here
-UNROLLED_ATTACK_CORES = 0.5  # as for its time
 WHOLE_HORIZON_CORES = 2.0  # as for its time
 END_OF_EXECUTIONS_CORES = 0.5  # as for its time
 RANKING_CORES = 12.0  # its one exact query is the proof, so that should have a core to itself
