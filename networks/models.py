@@ -1,6 +1,7 @@
 from django.db import models
 from django.urls import reverse
 
+from whirlweb.core.policies.description import CHECKPOINT
 from whirlweb.fields import OrderedJSONField
 from whirlweb.teams.models import Team, TeamOwned, User
 
@@ -29,7 +30,16 @@ class StoredNetwork(TeamOwned):
     @property
     def label(self) -> str:
         """For a list to choose from, as checkpoints often share a name."""
-        return f"{self.name} ({self.sha256[:8]})"
+        return f"{self.name} ({', '.join(filter(None, [self.reading, self.sha256[:8]]))})"
+
+    @property
+    def reading(self) -> str:
+        """For a checkpoint, whether it is read with its statistics: the same file is another policy without them."""
+        if not self.description.get("format", "").startswith(CHECKPOINT):
+            return ""
+        origin = self.description.get("origin")  # version 0.2 stored none
+        is_applied = origin["statistics"] == "applied" if origin else self.description["normalises"]
+        return "with statistics" if is_applied else "no statistics"
 
 
 class FilePart(models.Model):

@@ -12,11 +12,7 @@ from whirlweb.teams.models import Team
 def listed_runs(team: Team) -> QuerySet[Run]:
     """Newest first, with all that `library/run_table.html` shows and nothing large."""
     rows = team.runs.select_related("network", "revision__spec", "started_by")
-    return (
-        rows.prefetch_related("comments")
-        .defer("result", "shape", "revision__text", "network__description")
-        .order_by("-created")
-    )
+    return rows.prefetch_related("comments").defer("result", "shape", "revision__text").order_by("-created")
 
 
 def uses(network: UUID) -> Q:

@@ -10,6 +10,10 @@ REASONS = {
     "units": "The query's bounds did not fit the network's header, so it may have been read in the wrong units.",
     "tolerance": "It loosened the claim by a tolerance, under rules that could let a false claim through.",
     "unrecorded-tolerance": "The run stopped early, and did not record whether its proofs used a tolerance.",
+    "checkpoint": (
+        "The checkpoint was read before a fix to how its statistics are found and its spaces are compared. "
+        "If the gallery or whirl new wrote this spec, make the spec again too."
+    ),
     "conversion": "The network's file was read in a way that has since been corrected.",
 }
 

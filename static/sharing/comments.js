@@ -1,6 +1,6 @@
 // Ties comments to the steps of the trace viewer, and counts them at the top of the page.
 
-const trace = () => document.querySelector('.trace[data-key="step"]');
+const trace = () => document.querySelector('.trace:is([data-key="step"], [data-key="region-step"])');
 const slider = () => trace()?.querySelector(".stepper input");
 const counted = (count) => `${count} comment${count === 1 ? "" : "s"}`;
 const linksTo = (step) => document.querySelectorAll(`[data-step-link="${step}"]`);

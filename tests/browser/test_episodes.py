@@ -58,3 +58,28 @@ def test_a_file_draws_shares_and_shadows_in_the_chosen_variables_on_a_phone(new_
     page.locator("#result-2").get_by_label("Go to step").fill("12")
     expect(page.locator("#result-2 .step:visible .filled")).to_contain_text("12 ≤ 1998")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_regions_steps_take_comments_and_its_download_shows_it(page, network, make_spec, queue_run, tmp_path):
+    run = queue_run(make_spec(loops.GROWTH, network), "stays_low", options=Options(map=True))
+    page.goto(run.get_absolute_url())
+    page.get_by_role("link", name="Run again").wait_for()
+    page.locator(".start-map").get_by_role("button", name="Show").click()
+    title = page.get_by_role("heading", name="Counterexample from x").inner_text()
+    page.locator(".trace .stepper input").fill("1")
+    page.get_by_label("Your comment").fill("It speeds up here.")
+    page.get_by_label("About step 1").check()
+    page.get_by_role("button", name="Comment", exact=True).click()
+    expect(page.locator(".step:visible .comment-mark")).to_have_text("1 comment")
+    page.get_by_text("Download", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="This page, as one HTML file").click()
+    download.value.save_as(file := tmp_path / "region.html")
+
+    page.goto(run.get_absolute_url())
+    expect(page.locator(".trace .comment-mark")).to_have_count(0)
+    page.get_by_role("link", name="on step 1 in a region of the map").click()
+    expect(page.get_by_role("heading", name=title)).to_be_visible()
+    expect(page.locator(".step:visible h3")).to_have_text("Step 1")
+    page.goto(file.as_uri())
+    expect(page.get_by_role("heading", name=title)).to_be_visible()

@@ -8,8 +8,9 @@ import pytest
 
 import whirlweb
 from tests.checkpoints.test_statistics import lay_out
-from tests.fixtures.processes import alive, wait_for
+from tests.fixtures.processes import alive, free_port, wait_for
 from whirlweb.core.policies.loading import load_network
+from whirlweb.teams.tokens import issue_token
 
 SPEC = {
     "whirl": 1,
@@ -90,3 +91,15 @@ def test_a_checkpoint_is_handed_over_with_its_statistics_and_its_warnings_come_b
     [warning] = report.warnings["low"]
     assert warning in caplog.text
     assert load_network(verify.kept).origin.statistics == "applied"
+
+
+def test_a_token_that_cannot_start_runs_is_refused_before_training(server, token, team, member_of, monkeypatch, caplog):
+    viewer = issue_token(membership=member_of(team, "viewer").memberships.get(), name="Looking")
+    for wrong, cause in ((f"{token}0", "wrong or revoked"), (viewer, "viewer in Control lab")):
+        with pytest.raises(whirlweb.ServerError, match=cause):
+            whirlweb.TrainingWatch(SPEC, server=server.url, token=wrong)
+    whirlweb.TrainingWatch(SPEC, server=server.url)
+    assert not caplog.text
+    monkeypatch.setattr("whirlweb.remote.retries.FIRST_PATIENCE", 0)
+    whirlweb.TrainingWatch(SPEC, server=f"http://127.0.0.1:{free_port()}")  # a server that is away stops no training
+    assert "the token could not be checked" in caplog.text

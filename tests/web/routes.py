@@ -17,7 +17,7 @@ def _rows(method, allowed, names):
 ROUTES = {
     **_rows("GET", ANYONE, "health sign-in sign-in-link join api-reference api-schema"),
     **_rows("POST", ANYONE, "sign-out"),
-    **_rows("GET", SIGNED_IN, "home account team-create networks specs runs batches series-list"),
+    **_rows("GET", SIGNED_IN, "home account team-create networks network-choices specs runs batches series-list"),
     **_rows("POST", SIGNED_IN, "password"),
     **_rows("GET", OWN_EDITORS, "network-upload networks-delete spec-create"),
     **_rows("POST", OWN_EDITORS, "example-start"),

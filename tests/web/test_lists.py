@@ -1,10 +1,14 @@
 import pytest
+from django.core.files.base import ContentFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
+from networks.services import store_network
+from tests.fixtures.processes import ROOT
 from verification import services
 from verification.models import Run
+from whirlweb.core.policies.formats.checkpoints.statistics import NONE_MARKER
 from whirlweb.library.lists import PAGE_SIZE
 
 
@@ -81,3 +85,18 @@ def test_cancelled_runs_have_a_filter_of_their_own(listed, spec, run, queue_run)
     Run.objects.filter(pk=queue_run(spec, "arrives").pk).update(status="finished", verdict="unknown")
     services.cancel_run(run=run)
     assert (listed(verdict="cancelled"), listed(verdict="unknown")) == ([run.name], ["arrives"])
+
+
+def test_lists_tell_a_checkpoint_with_its_statistics_from_the_same_one_without(signed_in, api, owner, team, make_spec):
+    checkpoint, statistics = (ROOT / f"tests/checkpoints/saved/ppo_normalised.{kind}" for kind in ("zip", "pkl"))
+    both = []
+    for name, content in ((statistics.name, statistics.read_bytes()), (NONE_MARKER, b"")):
+        files = [ContentFile(checkpoint.read_bytes(), checkpoint.name), ContentFile(content, name)]
+        both.append(store_network(team=team, user=owner, files=files))
+    spec = make_spec("properties:\n  any: {always: true}", both[0])
+    batch = services.start_batch(user=owner, revision=spec.latest, networks=both)
+    table = batch.get_absolute_url()
+    for address in ("/networks/", "/runs/", "/specs/new/", spec.get_absolute_url(), table, f"{table}again/"):
+        page = signed_in.get(address).text
+        assert "with statistics" in page and "no statistics" in page, address
+    assert [each["reading"] for each in api.get("networks").json()["items"]] == ["no statistics", "with statistics"]

@@ -72,7 +72,7 @@ def test_an_upgrade_from_the_second_release_marks_only_doubtful_proofs_and_one_p
         database.execute("UPDATE verification_run SET network_id = ? WHERE id = ?", [CHECKPOINT_OF_02, MAP_OF_02])
         before = column(database, "verdict || result")
         with Server(WHIRL_HOME=tmp_path) as server:
-            assert marks(database) == {FILED_PROOF_OF_02: ["range-assumed", "tolerance"], MAP_OF_02: ["conversion"]}
+            assert marks(database) == {FILED_PROOF_OF_02: ["range-assumed", "tolerance"], MAP_OF_02: ["checkpoint"]}
             visitor, series = Visitor(server), "/series/ec80e39f-6653-43d3-8343-bac497f35149/"
             assert "<title>Proved" in visitor.get(page_of(CLEAN_PROOF_OF_02)).decode()
             assert "As it was worded then." in visitor.get(page_of(FILED_PROOF_OF_02)).decode()

@@ -7,9 +7,9 @@ from django import forms
 
 from verification import services
 from verification.bindings import bound_in_text
-from verification.editor.tabs.network_chooser import LISTED_NETWORKS
 from verification.editor.workspace import analyse
 from verification.models import Batch, Revision, Run, StoredSpec
+from verification.picking import NetworksField
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.engine.options import Options
@@ -36,7 +36,7 @@ def check_revision_shown(revision: Revision, posted: Mapping[str, Any]) -> None:
 
 
 class RunForm(forms.Form):
-    networks = forms.MultipleChoiceField(label="Compare with", required=False, widget=forms.CheckboxSelectMultiple)
+    networks = NetworksField(label="Compare with", required=False)
     timeout = forms.FloatField(
         label="Time limit for each property, in seconds", required=False, min_value=1, max_value=limits.RUN_SECONDS
     )
@@ -49,9 +49,7 @@ class RunForm(forms.Form):
     def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.spec = spec
-        others = spec.team.networks.order_by("-created").values_list("pk", "name")
-        self.others = {str(pk): name for pk, name in others[:LISTED_NETWORKS] if pk != spec.network_id}
-        self.fields["networks"].choices = self.others  # type: ignore[attr-defined]
+        self.fields["networks"].offer(spec.team.networks.all(), spec.team.networks.exclude(pk=spec.network_id))  # type: ignore[attr-defined]
         self.fields["timeout"].widget.attrs["placeholder"] = f"{_DEFAULTS.timeout:g}"
         self.fields["max_k"].widget.attrs["placeholder"] = "automatic"
 
@@ -69,7 +67,7 @@ class RunForm(forms.Form):
         data = self.cleaned_data
         given = {key: data[key] for key in ("timeout", "max_k", "solver", "map") if data[key]}
         options = Options(**given, max_k_was_set="max_k" in given)
-        others = list(self.spec.team.networks.filter(pk__in=data["networks"]).order_by("created")) if compare else []
+        others = list(data["networks"].exclude(pk=network.pk).order_by("created")) if compare else []
         if compare and not others:
             raise Refused("Tick at least one network to compare with.")
         if name is not None and not compare:

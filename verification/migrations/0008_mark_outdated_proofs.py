@@ -19,13 +19,7 @@ def mark_outdated_proofs(apps: Any, schema_editor: Any) -> None:
     for run in runs.filter(status="finished").iterator(chunk_size=20):
         if not run.result or not _has_proofs(run.result):
             continue
-        # Version 0.1 misread some files of every format. Version 0.2 could take a checkpoint's statistics wrongly.
-        is_misread = (
-            run.versions.get("whirlweb", "0.1.").startswith("0.1.")
-            or run.network_id in checkpoints
-            or run.pk in beside_a_checkpoint
-        )
-        if reasons := _reasons(run, is_misread):
+        if reasons := _reasons(run, has_checkpoint=run.network_id in checkpoints or run.pk in beside_a_checkpoint):
             marks[run.pk] = reasons
     for pk, reasons in marks.items():
         runs.filter(pk=pk).update(outdated=reasons)
@@ -43,7 +37,7 @@ def _has_proofs(result: dict[str, Any]) -> bool:
     )
 
 
-def _reasons(run: Any, is_misread: bool) -> list[str]:
+def _reasons(run: Any, has_checkpoint: bool) -> list[str]:
     result = run.result
     kinds = {warning["kind"] for warning in result.get("warnings", ())}
     # A search kept its proof's tolerance only if it came to its end, and a sweep only if nothing stopped it.
@@ -52,7 +46,8 @@ def _reasons(run: Any, is_misread: bool) -> list[str]:
     found = {kind: kind in kinds for kind in CAVEATS}
     found["tolerance"] = result.get("tolerance", 0) > 0
     found["unrecorded-tolerance"] = bool(is_unrecorded) and not found["tolerance"]
-    found["conversion"] = is_misread
+    found["checkpoint"] = has_checkpoint
+    found["conversion"] = run.versions.get("whirlweb", "0.1.").startswith("0.1.")  # it misread some of every format
     return [reason for reason, applies in found.items() if applies]
 
 

@@ -68,7 +68,7 @@ def _again(request: HttpRequest, subject: Run | Batch, runs: list[Run]) -> HttpR
 
 
 def _start(form: AgainForm, user: User) -> Run | Batch:
-    networks = list(form.cleaned_data["networks"].defer(None).order_by("created")) or form.earlier_networks
+    networks = list(form.cleaned_data["networks"].order_by("created")) or form.earlier_networks
     names, revision, overrides, options = form.property_names, form.revision, form.overrides, form.options
     if len(networks) == len(names) == 1:
         is_as_before = (networks[0], revision) == (form.earlier.network, form.earlier.revision)

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from django import forms
-from django.db.models import Q
 
 from networks.models import StoredNetwork
 from verification.models import Revision, Run
+from verification.picking import NetworkField, NetworksField
 from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
 from whirlweb.core.engine.options import USUAL_MAX_K, Options
@@ -63,24 +63,10 @@ def _more_time(options: Options, action: str) -> LongerLimit:
     return LongerLimit(f"{action} for up to {text.duration(seconds)}", "timeout", seconds)
 
 
-class NetworkField(forms.ModelChoiceField):
-    def label_from_instance(self, network: Any) -> str:
-        return network.label
-
-
-class NetworksField(NetworkField, forms.ModelMultipleChoiceField):
-    pass
-
-
 class AgainForm(forms.Form):
     """Whatever is not sent stays as it was. A depth limit or a parameter that is sent empty is no longer set."""
 
-    networks = NetworksField(
-        queryset=None,
-        required=False,
-        widget=forms.CheckboxSelectMultiple(attrs={"class": "choices"}),
-        help_text="Tick several to compare them in one table.",
-    )
+    networks = NetworksField(required=False, help_text="Tick several to compare them in one table.")
     latest = forms.BooleanField(required=False)
     timeout = forms.FloatField(
         label="Time limit, in seconds", required=False, min_value=0.1, max_value=limits.RUN_SECONDS
@@ -108,18 +94,15 @@ class AgainForm(forms.Form):
         if first.engine_options.goes_deeper:
             initial["max_k"] = None
         super().__init__(data, initial=initial | {"latest": True}, label_suffix="")
-        ticked = Q(pk__in=[network.pk for network in self.earlier_networks])
-        choices = first.team.networks.only("name", "team", "sha256").alias(ticked=ticked)
-        self.fields["networks"].queryset = choices.order_by("-ticked", "-created")  # type: ignore[attr-defined]
+        self.fields["networks"].offer(first.team.networks.all())  # type: ignore[attr-defined]
         head = first.revision.spec.head
         self.fields["latest"].label = f"Use the spec as it is now (revision {head}, not {first.revision.number})"
         if head == first.revision.number:
             del self.fields["latest"]
         self.parameters = self._add_parameters()
         for name, other in first.others.items():
-            self.fields[f"with-{name}"] = NetworkField(
-                first.team.networks.order_by("-created"), label=name, initial=other, required=False, empty_label=None
-            )
+            field = self.fields[f"with-{name}"] = NetworkField(label=name, initial=other, required=False)
+            field.offer(first.team.networks.all())
 
     def _add_parameters(self) -> list[str]:
         spec = spec_of(self.earlier.revision.text)

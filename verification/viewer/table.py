@@ -116,7 +116,7 @@ class Table:
 
 
 def runs_of(batch: Batch) -> list[Run]:
-    runs = list(batch.runs.select_related("network").defer("network__description").order_by("position"))
+    runs = list(batch.runs.select_related("network").order_by("position"))
     for run in runs:
         run.revision = batch.revision  # one copy of the text, not one for each run
     return runs

@@ -25,7 +25,7 @@ from whirlweb.common.errors import Refused
 from whirlweb.core.text import counted
 from whirlweb.library import deletion
 from whirlweb.library.kinds import Kind
-from whirlweb.library.lists import Filters
+from whirlweb.library.lists import Filters, networks_named
 from whirlweb.teams import services as team_services
 from whirlweb.teams.access import current_team, get_membership, team_address, user_of
 from whirlweb.teams.forms import NameForm
@@ -58,7 +58,7 @@ def delete_team(request: HttpRequest, pk: UUID) -> HttpResponse:
 def delete_unused_networks(request: HttpRequest) -> HttpResponse:
     """Those that a search of the list finds. One that was uploaded after the question was asked stays."""
     team, filters = current_team(request, edit=True), Filters(request)
-    networks = unused(filters.networks_of(team))
+    networks = unused(networks_named(team, filters.words))
     if request.method == "POST":
         try:
             asked = forms.DateTimeField().clean(request.POST.get("asked"))

@@ -14,6 +14,7 @@ from networks.access import get_network
 from networks.models import StoredNetwork
 from verification.access import get_spec
 from verification.models import Revision, Run, SeriesEntry
+from verification.picking import NetworkField, NetworksField
 from verification.runner import queue
 from verification.selectors import listed_runs, uses
 from verification.states import OUTDATED, words_for
@@ -23,6 +24,7 @@ from whirlweb.teams.access import current_team
 from whirlweb.teams.models import Team
 
 PAGE_SIZE = 25
+MOST_WORDS = 10  # of a search
 # As the badges read: `unknown` is not a run that was cancelled, or that failed.
 STATES = {
     "proved": Q(verdict="proved", outdated__isnull=True),
@@ -53,33 +55,49 @@ class Filters(forms.Form):
 
     @property
     def words(self) -> list[str]:
-        return self.cleaned_data.get("q", "").split()[:10]
+        return self.cleaned_data.get("q", "").split()[:MOST_WORDS]
 
     @property
     def any_set(self) -> bool:
         return any(value for name, value in self.cleaned_data.items() if name != "page")
 
-    def networks_of(self, team: Team) -> QuerySet[StoredNetwork]:
-        rows = team.networks.all()
-        for word in self.words:
-            rows = rows.filter(mentions(word, "name", "filename") | Q(sha256__startswith=word.lower()))
-        return rows
-
     def page_of(self, rows: QuerySet[Any]) -> Page:
         return Paginator(rows, PAGE_SIZE).get_page(self.cleaned_data.get("page") or 1)
+
+
+def networks_named(team: Team, words: list[str]) -> QuerySet[StoredNetwork]:
+    """Those that have every word in their name or their file's, or at the start of their hash."""
+    rows = team.networks.all()
+    for word in words:
+        rows = rows.filter(mentions(word, "name", "filename") | Q(sha256__startswith=word.lower()))
+    return rows
+
+
+@require_safe
+def network_choices(request: HttpRequest) -> HttpResponse:
+    """A picker's choices after a search. Ticks stay, and a single choice moves to the first network that is found."""
+    team, name = current_team(request), request.GET.get("field", "")
+    words = request.GET.get(f"{name}-search", "").replace("\0", "")[: limits.NAME_LENGTH].split()[:MOST_WORDS]
+    found = networks_named(team, words)
+    field = NetworksField() if "several" in request.GET else NetworkField()
+    field.offer(team.networks.all(), found)
+    is_kept = "several" in request.GET or not words or not found.exists()
+    form = forms.Form(initial={name: request.GET.getlist(name) if is_kept else []}, use_required_attribute=False)
+    form.fields[name] = field
+    return HttpResponse(form[name].as_widget())
 
 
 @require_safe
 def networks(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = filters.networks_of(current_team(request)).select_related("uploaded_by")
+    rows = networks_named(current_team(request), filters.words).select_related("uploaded_by")
     return _render(request, "networks", filters, filters.page_of(rows.order_by("-created")))
 
 
 @require_safe
 def specs(request: HttpRequest) -> HttpResponse:
     filters = Filters(request)
-    rows = current_team(request).specs.select_related("network").defer("network__description")
+    rows = current_team(request).specs.select_related("network")
     for word in filters.words:
         rows = rows.filter(mentions(word, "name", "network__name"))
     return _render(request, "specs", filters, filters.page_of(rows.order_by("-updated")))

@@ -6,6 +6,7 @@ from whirlweb.library.kinds import KINDS, SERIES
 urlpatterns = [
     path("networks/", lists.networks, name="networks"),
     path("networks/unused/delete/", actions.delete_unused_networks, name="networks-delete"),
+    path("networks/choices/", lists.network_choices, name="network-choices"),
     path("specs/", lists.specs, name="specs"),
     path("runs/", lists.runs, name="runs"),
     path("batches/", lists.batches, name="batches"),

@@ -21,7 +21,7 @@ from urllib3.exceptions import HTTPError
 from urllib3.util import parse_url
 
 from whirlweb.core.text import printable, shorten
-from whirlweb.remote.errors import ServerError
+from whirlweb.remote.errors import NoAnswerError, ServerError
 from whirlweb.remote.retries import BUSY, PASSING_FAULTS, PatientRetry, Waiting, asked_pause, root_cause
 from whirlweb.version import __version__
 
@@ -56,16 +56,24 @@ class Connection:
         fields = [("name", name.encode(errors="replace")), *(("files", file) for file in files)]
         return self._send(path, *encode_multipart_formdata(fields))
 
+    def check_token(self) -> None:
+        """Raises `ServerError` unless the server would start runs for this token."""
+        identity = self.get("me")
+        if identity.get("role") == "viewer":
+            team = self._quoted(identity["team_name"])
+            raise ServerError(f"This token's owner is a viewer in {team}, and so cannot start runs.")
+
     def _send(self, path: str, body: bytes | None, kind: str) -> Any:
         retry = PatientRetry.during(Waiting(self.url, self._has_answered, self.is_hopeless, time.monotonic()))
         try:
             response = self._request(path, body, kind, retry, READ_SECONDS if body is None else WRITE_SECONDS)
         except HTTPError as error:
-            raise ServerError(self._why_unreachable(root_cause(error))) from None
+            raise self._unreachable(root_cause(error)) from None
         answer = _parsed(response.data)
         if response.status >= HTTPStatus.MULTIPLE_CHOICES or answer is None:
             reason = self._quoted(answer["error"]) if answer and "error" in answer else ""
-            raise ServerError(self._why_refused(response, reason, len(body or b"")))
+            may_pass = response.status in PASSING_FAULTS or (response.status == BUSY and not reason)
+            raise (NoAnswerError if may_pass else ServerError)(self._why_refused(response, reason, len(body or b"")))
         self._has_answered = True
         return answer
 
@@ -78,11 +86,11 @@ class Connection:
             method, address, body=body, headers=headers, retries=retry, timeout=seconds, redirect=False
         )
 
-    def _why_unreachable(self, cause: BaseException) -> str:
+    def _unreachable(self, cause: BaseException) -> ServerError:
         if isinstance(cause, ssl.SSLCertVerificationError):
             advice = "Name the authority that signed it in SSL_CERT_FILE."
-            return f"The certificate of {self.url} is refused: {cause.verify_message}. {advice}"
-        return f"{self.url} does not answer: {self._quoted(getattr(cause, 'strerror', None) or cause)}."
+            return ServerError(f"The certificate of {self.url} is refused: {cause.verify_message}. {advice}")
+        return NoAnswerError(f"{self.url} does not answer: {self._quoted(getattr(cause, 'strerror', None) or cause)}.")
 
     def _why_refused(self, response: BaseHTTPResponse, reason: str, sent_bytes: int) -> str:
         """`reason` is the API's own. A proxy in front of it gives none."""

@@ -24,6 +24,7 @@ class Network(BaseModel):
     filename: str
     sha256: str = Field(description="Of the file, or of the zip in which several files are kept.")
     size: int
+    reading: str = Field(description="For a checkpoint, `with statistics` or `no statistics`. Otherwise empty.")
     output: str = Field(description="The tensor that a run reads unless it or its spec names another.")
     created: datetime
     url: str = Field(description="Its page.")
@@ -40,7 +41,7 @@ class Naming(BaseModel):
 @router.get("/networks", response=answers(Page[Network]))
 def list_networks(request: HttpRequest, filters: Query[NetworkFilters]) -> object:
     """Newest first."""
-    rows = current_team(request).networks.defer("description").order_by("-created", "pk")
+    rows = current_team(request).networks.order_by("-created", "pk")
     return page_of(request, rows.filter(sha256=filters.sha256) if filters.sha256 else rows, filters, _present)
 
 
@@ -70,6 +71,7 @@ def _present(request: HttpRequest, network: StoredNetwork) -> Network:
         filename=network.filename,
         sha256=network.sha256,
         size=network.size,
+        reading=network.reading,
         output=network.output,
         created=network.created,
         url=public_url(request, network.get_absolute_url()),

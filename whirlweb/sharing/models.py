@@ -53,6 +53,7 @@ class Comment(models.Model):
     author = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     step = models.PositiveIntegerField(null=True)  # a state of the trace, counted from 0
     point = models.PositiveIntegerField(null=True)  # in a sweep, the position of the value whose trace that is
+    region = models.PositiveIntegerField(null=True)  # in a map, the position of the region whose trace that is
     created = models.DateTimeField(default=timezone.now)
     text = models.TextField()
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlencode
 
 from django.http import HttpRequest
 
 from verification.access import series_of
 from verification.models import Batch, Pin, Run, Series
-from verification.viewer.sheets import shown_point, spec_of
+from verification.viewer.sheets import chosen_point, chosen_region, shown_point, spec_of
 from whirlweb.common.addresses import public_url
 from whirlweb.core.report.drawing import text
 from whirlweb.sharing.forms import LIFETIMES
@@ -58,14 +59,16 @@ class Listed:
     value: str  # of the swept parameter, as "limit = 2"
 
 
-def comments_panel(run: Run, membership: Membership, point: int | None) -> dict[str, Any]:
-    """`point` is the position of the sweep's value that the page was asked for."""
-    shown = shown_point(run, point)
+def comments_panel(request: HttpRequest, run: Run, membership: Membership) -> dict[str, Any]:
+    """The address says which of a sweep's values, or of a map's regions, the page shows."""
+    point, region = shown_point(run, chosen_point(request, run)), chosen_region(request, run)
     comments = []
     for comment in run.comments.select_related("author"):
         own = shown_point(run, comment.point)
-        comments.append(Listed(comment, may_delete(comment, membership), own == shown, _value(run, own)))
-    return {"run": run, "comments": comments, "may_comment": membership.can_edit, "point": shown}
+        is_on_page = (own, comment.region) == (point, region)
+        comments.append(Listed(comment, may_delete(comment, membership), is_on_page, _value(run, own)))
+    query = urlencode({key: value for key, value in {"point": point, "region": region}.items() if value is not None})
+    return {"run": run, "comments": comments, "may_comment": membership.can_edit, "query": query and f"?{query}"}
 
 
 def _value(run: Run, point: int | None) -> str:

@@ -33,18 +33,22 @@ def revoke_link(*, link: ShareLink) -> None:
     live.notify(link.run_id, link.batch_id, *runs)
 
 
-def add_comment(*, run: Run, user: User, text: str, step: int | None = None, point: int | None = None) -> Comment:
-    """`point` is the position of one of the sweep's values."""
+def add_comment(
+    *, run: Run, user: User, text: str, step: int | None = None, point: int | None = None, region: int | None = None
+) -> Comment:
+    """`point` is the position of one of the sweep's values, and `region` of one of the map's red regions."""
     if step is None:
-        point = None
-    elif step >= _trace_length(run, point):
+        point = region = None
+    elif step >= _trace_length(run, point, region):
         raise Refused(f"This run’s trace has no step {step}.")
-    return run.comments.create(author=user, text=text, step=step, point=point)
+    return run.comments.create(author=user, text=text, step=step, point=point, region=region)
 
 
-def _trace_length(run: Run, point: int | None) -> int:
-    """Of the longest trace that the page of that value shows."""
+def _trace_length(run: Run, point: int | None, region: int | None) -> int:
+    """Of that region's trace, or else of the longest that the page of that value shows."""
     result = run.result or {}
+    if region is not None:
+        return len(result["map"]["regions"][region]["trace"]["states"])
     parts = (result if point is None else result | {"trace": result["sweep"][point]["trace"]}).values()
     states = (part.get("states") for part in parts if isinstance(part, dict))
     return max((len(each) for each in states if isinstance(each, list)), default=0)  # a simulation only counts its own

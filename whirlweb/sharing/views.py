@@ -8,7 +8,7 @@ from django.views.decorators.http import require_POST
 
 from verification.access import get_batch, get_run, get_series
 from verification.models import Run
-from verification.viewer.sheets import chosen_point
+from verification.viewer.sheets import chosen_point, chosen_region
 from whirlweb.common.errors import Refused
 from whirlweb.common.requests import is_from_script
 from whirlweb.sharing import services
@@ -58,7 +58,8 @@ def comment(request: HttpRequest, pk: UUID) -> HttpResponse:
     try:
         if not form.is_valid():
             raise Refused(next(iter(form.errors.values()))[0])
-        services.add_comment(run=run, user=user_of(request), point=chosen_point(request, run), **form.cleaned_data)
+        point, region = chosen_point(request, run), chosen_region(request, run)
+        services.add_comment(run=run, user=user_of(request), point=point, region=region, **form.cleaned_data)
     except Refused as refusal:
         if not is_from_script(request):
             raise
@@ -97,5 +98,5 @@ def _menu(request: HttpRequest, subject: Shareable, **context: Any) -> HttpRespo
 def _comments(request: HttpRequest, run: Run, **context: Any) -> HttpResponse:
     if not is_from_script(request):
         return redirect(run)
-    panel = comments_panel(run, get_membership(request, run.team_id), chosen_point(request, run))
+    panel = comments_panel(request, run, get_membership(request, run.team_id))
     return render(request, "sharing/comments.html", panel | context)

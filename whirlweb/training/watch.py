@@ -19,7 +19,8 @@ from whirlweb.core.results.result import as_json
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.system.named_files import other_files
-from whirlweb.remote.connection import checked_address, checked_token
+from whirlweb.remote.connection import Connection, checked_address, checked_token
+from whirlweb.remote.errors import NoAnswerError
 from whirlweb.training.process import Worker
 from whirlweb.training.reports import Report
 
@@ -67,6 +68,11 @@ class TrainingWatch:
             "check": as_json({"parameters": values, **settings}),
             "keep": None if keep is None else str(Path(keep).absolute()),
         }
+        if server is not None:
+            try:
+                Connection(server, token).check_token()
+            except NoAnswerError as error:  # it may be back before the first checkpoint
+                logger.warning("%s So the token could not be checked.", error)
         self._worker: Worker | None = None
         self._arrived: deque[Report | None] = deque()
         self._last_error: str | None = None

@@ -29,7 +29,7 @@ class NetworkChooser:
     def _listed(self) -> dict[str, StoredNetwork]:
         if self._spec is None:
             return {}
-        newest = self._spec.team.networks.defer("description").order_by("-created")
+        newest = self._spec.team.networks.order_by("-created")
         return {str(network.pk): network for network in (*newest[:LISTED_NETWORKS], *self._bound.values())}
 
     @property

@@ -21,6 +21,8 @@ from verification.editor.text.yaml_style import block_lines
 from verification.editor.workspace import analyse, text_of_file
 from verification.environment.checks import check_of
 from verification.models import Run, StoredSpec
+from verification.picking import NetworkField
+from verification.selectors import listed_runs
 from whirlweb.common.errors import Refused
 from whirlweb.core.policies.description import Description
 from whirlweb.core.spec.document import parse_spec
@@ -34,12 +36,11 @@ RECENT_RUNS = 10
 
 
 class NetworkChoice(forms.Form):
-    network = forms.ModelChoiceField(StoredNetwork.objects.none(), empty_label=None)
+    network = NetworkField()
 
     def __init__(self, *arguments: Any, team: Team, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self.networks = team.networks.order_by("-created").only("name", "team")
-        self.fields["network"].queryset = self.networks  # type: ignore[attr-defined]
+        self.fields["network"].offer(team.networks.all())  # type: ignore[attr-defined]
 
 
 class NewSpecForm(NetworkChoice):
@@ -94,7 +95,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
     revision = spec.latest
     others = bound_in_text(spec, revision.text)
     analysis = analyse(revision.text, spec.network, others)
-    runs = Run.objects.filter(revision__spec=spec).select_related("network", "revision__spec").defer("result")
+    runs = listed_runs(spec.team).filter(revision__in=spec.revisions.all())
     system_faults = analysis.faults_of(None)
     system = None if system_faults else analysis.system
     overview = Overview(analysis.spec, system) if analysis.spec and system else None
@@ -111,7 +112,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "run_form": RunForm(prefix="run", spec=spec),
         "network_shown": network_mark(spec),
         "network_form": NetworkChoice(initial={"network": spec.network_id}, team=spec.team),
-        "runs": runs.order_by("-created")[:RECENT_RUNS],
+        "runs": runs[:RECENT_RUNS],
     }
     return render(request, "editor/spec.html", context)
 

@@ -4,7 +4,6 @@ from django import template
 
 from verification.access import Viewing
 from verification.models import Run
-from verification.viewer.sheets import chosen_point
 from whirlweb.sharing.panels import comments_panel, share_panel
 
 register = template.Library()
@@ -22,7 +21,7 @@ def comments(context: template.RequestContext, viewing: Viewing[Run]) -> str:
     """A team's discussion is its own: a link does not show it."""
     if viewing.membership is None:
         return ""
-    panel = comments_panel(viewing.subject, viewing.membership, chosen_point(context.request, viewing.subject))
+    panel = comments_panel(context.request, viewing.subject, viewing.membership)
     return _render(context, "sharing/comments.html", panel | {"first_load": True})
 
 
