@@ -62,4 +62,4 @@ def test_definitions_that_double_stay_short():
 def test_the_definitions_between_the_network_and_the_plant_are_spelt_out():
     define = {"right": "argmax(scores) == 1", "force": "1 if right else -1", "far": "x > 2", "unused": "2 * x"}
     words = read_back(bind({"never": "far"}, define=define, transition="next(x) == x + force"))
-    assert words.definitions == ("force is 1 if right else -1", "right means argmax(scores) == 1")
+    assert words.definitions == ("right means argmax(scores) == 1", "force is 1 if right else -1")

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections import deque
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -245,17 +244,27 @@ def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
     actuals = (node.actual for node in system.recorded if isinstance(node, Supposed) and node.actual)
     bodies = {node.name: node.body for node in walk(*conditions, *actuals, *fed.values()) if type(node) is Named} | fed
     # A long clause is cut short, so its numbers are spelt out whether or not their names are still to be seen in it.
-    numbers = sorted(name for name, body in bodies.items() if body.kind != "truth")
-    pending = deque([*_NAME.findall(" ".join(clauses)), *numbers])
-    lines: dict[str, str] = {}
+    numbers = [name for name, body in bodies.items() if body.kind != "truth"]
+    lines = []
+    for name in _in_order_of_computing([*fed, *_NAME.findall(" ".join(clauses)), *numbers], bodies):
+        body = bodies[name]
+        verb = ", which the network sees, is" if name in fed else " means" if body.kind == "truth" else " is"
+        lines.append(f"{name}{verb} {body.text}")
+    return tuple(lines)
+
+
+def _in_order_of_computing(names: Sequence[str], bodies: Mapping[str, Expr]) -> list[str]:
+    """Those of the names that have a body, and the names in those bodies, each after the ones that it uses."""
+    ordered, opened = [], set()
+    pending = [(name, False) for name in reversed(names)]
     while pending:
-        name = pending.popleft()
-        if name in bodies and name not in lines:
-            body = bodies[name]
-            verb = ", which the network sees, is" if name in fed else " means" if body.kind == "truth" else " is"
-            lines[name] = f"{name}{verb} {body.text}"
-            pending.extendleft(reversed(_NAME.findall(body.text)))
-    return tuple(lines.values())
+        name, is_ready = pending.pop()
+        if is_ready:
+            ordered.append(name)
+        elif name in bodies and name not in opened:
+            opened.add(name)
+            pending += [(name, True), *((used, False) for used in reversed(_NAME.findall(bodies[name].text)))]
+    return ordered
 
 
 def _window_end(part: Take) -> str:
