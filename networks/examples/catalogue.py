@@ -1,7 +1,10 @@
 """The examples that the home page offers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+
+from whirlweb.core.results.result import Result
 
 FOLDER = Path(__file__).parent
 ORIGIN = (
@@ -19,7 +22,12 @@ class Example:
     network: Path
     property: str
     verdict: str
+    has_evidence: Callable[[Result], bool] = lambda _: True  # whatever `notice` describes besides the verdict
     map: bool = False  # its run also divides the starts
+
+    def is_borne_out_by(self, result: Result) -> bool:
+        """Whether `notice` is true of this result. Other options, a stop or another prover may give another one."""
+        return result.verdict == self.verdict and self.has_evidence(result)
 
 
 def _files(policy: str) -> tuple[Path, Path]:
@@ -46,6 +54,7 @@ EXAMPLES = (
         *_files("video"),
         "keeps_a_reserve",
         "proved",
+        lambda result: result.method == "induction" and result.k == 2,
     ),
     Example(
         "congestion-backs-off",
@@ -56,6 +65,7 @@ EXAMPLES = (
         *_files("congestion"),
         "backs_off",
         "proved",
+        lambda result: result.method == "ranking",
     ),
     Example(
         "congestion-stray-loss",
@@ -76,6 +86,7 @@ EXAMPLES = (
         *_files("congestion"),
         "loss_it_tolerates",
         "proved",
+        lambda result: result.search is not None and result.search.violated_at is not None,
     ),
     Example(
         "video-sweep",
@@ -86,6 +97,7 @@ EXAMPLES = (
         *_files("video"),
         "no_hd_when_slow",
         "violated",
+        lambda result: sum(point.verdict in ("proved", "violated") for point in result.sweep or ()) == 10,
     ),
     Example(
         "scheduler",
@@ -96,6 +108,7 @@ EXAMPLES = (
         *_files("scheduler"),
         "works_when_idle",
         "proved",
+        lambda result: result.abstraction == "held",
     ),
     Example(
         "pendulum",
@@ -116,6 +129,7 @@ EXAMPLES = (
         *_files("cart_pole"),
         "never_falls",
         "proved",
+        lambda result: result.method == "invariant",
     ),
     Example(
         "mountain-car",
@@ -126,6 +140,7 @@ EXAMPLES = (
         *_files("mountain_car"),
         "arrives_quickly",
         "violated",
+        lambda result: result.map is not None and result.map.proved > 0,
         map=True,
     ),
 )

@@ -38,7 +38,7 @@ def test_an_example_gives_its_verdict_in_the_way_that_it_promises(entry):
     spec = read_spec(entry.spec)
     *_, finished = check(spec, network_for(spec, entry.network), entry.property, Options(map=entry.map))
     assert (finished.result.verdict, list(finished.result.warnings)) == (entry.verdict, [])
-    assert SHOWN[entry.shows](finished.result)
+    assert SHOWN[entry.shows](finished.result) and entry.is_borne_out_by(finished.result)
 
 
 @pytest.mark.parametrize(

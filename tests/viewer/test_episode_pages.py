@@ -37,6 +37,14 @@ def staged(make_spec, network, queue_run):
     return stage
 
 
+def test_no_map_is_offered_of_a_single_start(signed_in, finished_run):
+    text = "state: {x: {inputs: 0, range: [0, 99]}}\noutputs: {y: 0}\n"
+    text += "initial: x == 1\ntransition: next(x) == 1.1 * y\n"
+    run = finished_run(text + "properties: {stays_low: {always: x <= 9, horizon: 40}}\n", "identity.onnx", "stays_low")
+    page = signed_in.get(run.get_absolute_url())
+    assert page.context["sheet"].reach is not None and "Map the starts" not in page.text
+
+
 def test_a_map_is_one_click_from_a_violation_and_each_red_region_has_an_address(
     signed_in, client, owner, finished_run, work
 ):

@@ -137,7 +137,7 @@ def test_a_run_that_its_tables_link_opens_says_so(signed_in, owner, spec):
     assert ">Share</button>" in signed_in.get(url).text
 
 
-def test_an_example_is_never_filed_under_a_fork_and_keeps_its_note(signed_in, team):
+def test_an_example_is_never_filed_under_a_fork_and_keeps_its_note(signed_in, team, work):
     start = reverse("example-start", args=["toy"])
     signed_in.post(start)
     first = team.runs.get()
@@ -146,6 +146,8 @@ def test_an_example_is_never_filed_under_a_fork_and_keeps_its_note(signed_in, te
     fork = team.specs.get()
     url = signed_in.post(start).url
     assert team.runs.get().revision.spec != fork
+    assert "What to notice" not in signed_in.get(url).text
+    work()
     assert all("What to notice" in signed_in.get(url).text for _ in range(2))
     team.runs.update(overrides={"bound": 1})
     assert "What to notice" not in signed_in.get(url).text

@@ -111,11 +111,12 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
     with_point = f"{opening}point="
     trace_query = viewing.query if point is None else f"{with_point}{point}"
     wants_map = run.engine_options.map
+    has_starts_to_map = sheet.reach is not None and sheet.reach.has_several_starts
     return {
         "viewing": viewing,
         "run": run,
         "sheet": sheet,
-        "notice": notice_of(run),
+        "notice": notice_of(run, sheet.result),
         "checked": check_of_run(run),
         "settings": settings_of(run),
         "other_files": [(pin, onnx_name(pin.name, run.others)) for pin in run.pinned],
@@ -131,7 +132,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         and not run.outdated
         and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
-        "offers_map": sheet.reach is not None and not (sheet.varied or wants_map or run.outdated),
+        "offers_map": has_starts_to_map and not (sheet.varied or wants_map or run.outdated),
         "lacks_map": wants_map and run.state in ("proved", "violated", "unknown") and sheet.map is None,
         "finer_map": finer_map(run),
         "faster": run.engine_options.engine == "paper" and limit_reached(run) == "timeout",

@@ -42,6 +42,11 @@ class ReachView:
         return Zone(self.problem, self.elements, visited[np.isfinite(visited).all(axis=1)])
 
     @property
+    def has_several_starts(self) -> bool:
+        """Whether the simulated episodes begin in different states."""
+        return len({tuple(episode[0]) for episode in self.reach.episodes}) > 1
+
+    @property
     def has_tube(self) -> bool:
         """Whether there are bounds on the reachable states at each step."""
         return self.reach.low is not None

@@ -9,7 +9,7 @@ import numpy as np
 
 from whirlweb.core.report.drawing import heatmap, text
 from whirlweb.core.report.trace.diagram import MOST_ROWS, Diagram, draw_diagram
-from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.trace.execution import Execution, value_of
 from whirlweb.core.report.trace.explanation import Clause, escapes, explain
 from whirlweb.core.report.trace.plots import Figure, draw_plots
 from whirlweb.core.report.trace.side_by_side import SideBySide, side_by_side
@@ -141,12 +141,21 @@ class Panel:
                 return "One of the executions that your conditions admit. Check that it looks like what you meant."
             case "escape":
                 return f"At step {self.last} a variable is outside the range that the spec gives it."
+            case "induction" if self._begins_at_a_start():
+                return (
+                    "These steps begin in a state that your conditions allow as a start, so they can really occur. "
+                    "They are no counterexample, but the proof could not get past them. A lemma cannot rule them out."
+                )
             case "induction":
                 return (
                     "These steps obey your conditions, but they begin in an arbitrary state, not an initial one. "
                     "If that state cannot really occur, add a lemma that rules it out."
                 )
         return self._violation()
+
+    def _begins_at_a_start(self) -> bool:
+        first = self.execution.trace.states[0]
+        return all((value_of(each, first) == 1).all() for each in self.execution.problem.system.initial)
 
     def _violation(self) -> str:
         trace, prop = self.execution.trace, self.execution.problem.property
