@@ -45,14 +45,14 @@ class Start:
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """A tolerance loosens the property wherever it appears, in hypothesis and goal alike."""
+    """What is to be proved of a model. A tolerance loosens it in hypothesis and conclusion alike."""
 
     model: Model
     horizon: int | None
 
     @property
-    def conditions(self) -> tuple[Expr, ...]:
-        """The property's own, which a tolerance loosens."""
+    def loosenable(self) -> tuple[Expr, ...]:
+        """The conditions that a tolerance may loosen: those that must hold in every state, and no others."""
         return ()
 
     @property
@@ -114,7 +114,7 @@ class Safety(Goal):
     denied: bool = False
 
     @property
-    def conditions(self) -> tuple[Expr, ...]:
+    def loosenable(self) -> tuple[Expr, ...]:
         return self.parts
 
     @cached_property
@@ -164,10 +164,6 @@ class Wait(Goal):
     counts_endings: bool = True
 
     @property
-    def conditions(self) -> tuple[Expr, ...]:
-        return (self.answer, self.trigger) if self.trigger else (self.answer,)
-
-    @property
     def ending(self) -> Expr | None:
         return self.model.system.terminal if self.counts_endings and not self.repeats else None
 
@@ -187,25 +183,25 @@ class Wait(Goal):
     def is_endless(self) -> bool:
         return not self.within
 
-    def waiting(self, frame: Frame, tolerance: float) -> Formula:
-        return negate(frame.now.holds(self.answer, tolerance))
+    def waiting(self, frame: Frame) -> Formula:
+        return negate(frame.now.holds(self.answer))
 
     def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
-        too_long = self._waits_from(run, k - self.within, k, tolerance) if self.within and k >= self.within else False
-        yield Ending(any_of([too_long, self._cut_short(run, k, tolerance)]), k, run.frames(k))
+        too_long = self._waits_from(run, k - self.within, k) if self.within and k >= self.within else False
+        yield Ending(any_of([too_long, self._cut_short(run, k)]), k, run.frames(k))
         if not self.within:
-            yield Ending(self._lasso(run, k, tolerance), k + 1, run.frames(k), is_lasso=True)
+            yield Ending(self._lasso(run, k), k + 1, run.frames(k), is_lasso=True)
 
     def start(self, k: int, tolerance: float) -> Start:
         if self.trigger is not None and self.ending is None and k < (self.within or np.inf):
-            return Start(claims=(Fact(self.trigger, -tolerance),))
+            return Start(claims=(Fact(self.trigger),))
         return Start(initial=self.once)
 
     def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
         if self.within and k >= self.within:
             return super().step(run, k, tolerance)
         # No wait lasts k states, and no episode ends in a shorter one.
-        formula = any_of([self._waits_from(run, 0, k, tolerance), self._cut_short(run, k, tolerance)])
+        formula = any_of([self._waits_from(run, 0, k), self._cut_short(run, k)])
         return Ending(formula, k, run.frames(k))
 
     def base_needed(self, k: int) -> int:
@@ -233,43 +229,43 @@ class Wait(Goal):
         triggered = self.trigger is None or execution.shows(self.trigger, trace.trigger or 0)
         return triggered and not any(execution.shows(self.answer, index) for index in trace.bad_states)
 
-    def _begins(self, run: Unrolling, index: int, tolerance: float) -> Formula:
-        return run[index].now.holds(self.trigger, -tolerance) if self.trigger else self.repeats or index == 0
+    def _begins(self, run: Unrolling, index: int) -> Formula:
+        return run[index].now.holds(self.trigger) if self.trigger else self.repeats or index == 0
 
-    def _waits_from(self, run: Unrolling, start: int, k: int, tolerance: float) -> Formula:
-        if (begins := self._begins(run, start, tolerance)) is False:
+    def _waits_from(self, run: Unrolling, start: int, k: int) -> Formula:
+        if (begins := self._begins(run, start)) is False:
             return False
-        return all_of([begins, *(self.waiting(frame, tolerance) for frame in run.frames(k)[start:])])
+        return all_of([begins, *(self.waiting(frame) for frame in run.frames(k)[start:])])
 
-    def _unanswered_tails(self, run: Unrolling, k: int, tolerance: float) -> Iterator[tuple[int, Formula]]:
+    def _unanswered_tails(self, run: Unrolling, k: int) -> Iterator[tuple[int, Formula]]:
         """Each start, latest first, with the formula that no state from there on answers, while that is possible."""
         tail: Formula = True
         for start in reversed(range(k)):
-            if (tail := all_of([self.waiting(run[start], tolerance), tail])) is False:
+            if (tail := all_of([self.waiting(run[start]), tail])) is False:
                 return
             yield start, tail
 
-    def _pending(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+    def _pending(self, run: Unrolling, k: int) -> Formula:
         if self.once:
-            return self._waits_from(run, 0, k, tolerance)
-        tails = self._unanswered_tails(run, k, tolerance)
-        return any_of(all_of([self._begins(run, start, tolerance), tail]) for start, tail in tails)
+            return self._waits_from(run, 0, k)
+        tails = self._unanswered_tails(run, k)
+        return any_of(all_of([self._begins(run, start), tail]) for start, tail in tails)
 
-    def _cut_short(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+    def _cut_short(self, run: Unrolling, k: int) -> Formula:
         if self.ending is None or (ends := run[k - 1].now.holds(self.ending)) is False:
             return False
-        return all_of([ends, self._pending(run, k, tolerance)])
+        return all_of([ends, self._pending(run, k)])
 
-    def _lasso(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+    def _lasso(self, run: Unrolling, k: int) -> Formula:
         """The state after the last is an earlier one, with no answer from there on."""
         may_recur = _may_recur(run, k)
         if not self.model.system.initial and self.trigger is None:  # the loop is an execution in its own right
             may_recur[1:] = False
         if not may_recur.any():
             return False
-        tails = self._unanswered_tails(run, k, tolerance)
+        tails = self._unanswered_tails(run, k)
         loops = [all_of([run[k].same_as(run[at]), tail]) for at, tail in tails if may_recur[at]]
-        return all_of([any_of(loops), self.repeats or self._pending(run, k, tolerance)])
+        return all_of([any_of(loops), self.repeats or self._pending(run, k)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,10 +276,6 @@ class Settles(Goal):
     within: int | None = None
 
     @property
-    def conditions(self) -> tuple[Expr, ...]:
-        return (self.condition,)
-
-    @property
     def span(self) -> int | None:
         return self.within
 
@@ -291,17 +283,17 @@ class Settles(Goal):
     def is_endless(self) -> bool:
         return not self.within
 
-    def unmet(self, frame: Frame, tolerance: float) -> Formula:
-        return negate(frame.now.holds(self.condition, tolerance))
+    def unmet(self, frame: Frame) -> Formula:
+        return negate(frame.now.holds(self.condition))
 
     def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
         is_due = self.within is not None and k >= self.within
-        yield Ending(all_of([self.unmet(run[k - 1], tolerance), is_due or self._ends(run[k - 1])]), k, run.frames(k))
+        yield Ending(all_of([self.unmet(run[k - 1]), is_due or self._ends(run[k - 1])]), k, run.frames(k))
         if not self.within:
-            yield Ending(self._lasso(run, k, tolerance), k + 1, run.frames(k), is_lasso=True)
+            yield Ending(self._lasso(run, k), k + 1, run.frames(k), is_lasso=True)
 
     def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
-        *earlier, last = (self.unmet(frame, tolerance) for frame in run.frames(k))
+        *earlier, last = (self.unmet(frame) for frame in run.frames(k))
         if self.within:  # a first failure, k - 1 states or more after it was due
             return Ending(all_of([*map(negate, earlier), last]), k, run.frames(k))
         # If from state k on the condition is never lost, nor missing for k states, nor at an ending, it settles.
@@ -332,12 +324,12 @@ class Settles(Goal):
     def _ends(self, frame: Frame) -> Formula:
         return self.model.system.terminal is not None and frame.now.holds(self.model.system.terminal)
 
-    def _lasso(self, run: Unrolling, k: int, tolerance: float) -> Formula:
+    def _lasso(self, run: Unrolling, k: int) -> Formula:
         """The state after the last is an earlier one, and some state from there on lacks the condition."""
         may_recur, loops = _may_recur(run, k), list[Formula]()
         somewhere: Formula = False
         for at in reversed(range(k)):
-            somewhere = any_of([self.unmet(run[at], tolerance), somewhere])
+            somewhere = any_of([self.unmet(run[at]), somewhere])
             if may_recur[at]:
                 loops.append(all_of([run[k].same_as(run[at]), somewhere]))
         return any_of(loops)

@@ -70,7 +70,7 @@ class _WaitWatch(Watch):
     goal: Wait
 
     def conditions(self, now: Frame, successor: Frame) -> dict[str, Formula]:
-        goal, unmet = self.goal, self.goal.waiting(now, 0)
+        goal, unmet = self.goal, self.goal.waiting(now)
         triggered = goal.repeats if goal.trigger is None else now.now.holds(goal.trigger)
         own = {"unmet": unmet, "triggered": triggered, "cut_short": self._cut_short(now, unmet, goal.ending)}
         return super().conditions(now, successor) | own
@@ -86,7 +86,7 @@ class _SettlingWatch(Watch):
     goal: Settles
 
     def conditions(self, now: Frame, successor: Frame) -> dict[str, Formula]:
-        unmet = self.goal.unmet(now, 0)
+        unmet = self.goal.unmet(now)
         cut_short = self._cut_short(now, unmet, self.goal.model.system.terminal)
         return super().conditions(now, successor) | {"unmet": unmet, "cut_short": cut_short}
 

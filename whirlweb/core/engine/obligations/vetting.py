@@ -38,7 +38,7 @@ def vet_proof(
     goal = progress.goal
     proof = yield from check_ranges(context.aside("range", max(RANGE_SECONDS, 2 * seconds)), progress, proof, facts)
     if proof.verdict == "proved":
-        proof = replace(proof, tolerance=tolerance_used(goal.model, goal.conditions, proof.tolerance))
+        proof = replace(proof, tolerance=tolerance_used(goal.model, goal.loosenable, proof.tolerance))
         budget = context.budget.at_most(min(audit.SHARE * seconds, audit.MOST_SECONDS))
         least = audit.LEAST_STATES_AGAIN if context.tally["audits"] else audit.LEAST_STATES
         context.tally["audits"] += 1

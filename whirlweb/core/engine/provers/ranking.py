@@ -72,7 +72,7 @@ def find_ranking(context: Context, progress: Progress, facts: Facts = ()) -> Tas
         return None
     if goal.ending is not None:  # a wait must not be cut short either
         run = Unrolling(goal.model, from_initial=False, every=facts)
-        cut_short = all_of([goal.waiting(run[0], 0), run[0].now.holds(goal.ending)])
+        cut_short = all_of([goal.waiting(run[0]), run[0].now.holds(goal.ending)])
         if not isinstance((yield from context.solver.solve(Query(run.circuit, run.conditions(1), cut_short))), Unsat):
             return None
     # Both ends of a step are waiting. If saying so takes a second copy of the network, first try without.
@@ -87,7 +87,7 @@ def _steps(goal: Wait, facts: Facts, states: int) -> Iterator[_Steps]:
     """First with only the elements that vary most, which gives a shorter function sooner, and then with all."""
     model = goal.model
     run = Unrolling(model, from_initial=False, every=facts)
-    conditions = [*run.conditions(2), *(goal.waiting(frame, 0) for frame in run.frames(states))]
+    conditions = [*run.conditions(2), *(goal.waiting(frame) for frame in run.frames(states))]
     governed = model.next_state.stepped.copy()  # what the environment picks at will cannot be made to fall
     for requirement in model.next_state.requirements:
         governed |= requirement.reads[:OUTPUTS] & requirement.in_step

@@ -64,12 +64,6 @@ def of_comparison(circuit: Circuit, left: Affine, right: Affine, doubts: Sequenc
     )
 
 
-def is_near_tie(left: Affine, right: Affine, doubt: np.ndarray) -> np.ndarray:
-    """Whether their difference is a constant that rounding may have moved across zero."""
-    gap = left - right
-    return np.asarray(~varies(gap) & (np.abs(gap.constant) <= doubt + FEW_ULPS * np.abs(left.constant)))
-
-
 def of_outputs(
     template: Template, outputs: Mapping[Picked, Affine], inputs: np.ndarray, doubts: np.ndarray
 ) -> list[np.ndarray]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,21 +31,17 @@ from whirlweb.core.spec.expressions.syntax import (
     Supposition,
     Take,
 )
+from whirlweb.core.spec.expressions.truth import is_exact
 from whirlweb.core.spec.model import POLICY, Output
 from whirlweb.core.system.model import Model
 
 
-class _Margin(NamedTuple):
-    amount: float = 0.0
-    in_premise: bool = False
-
-    def __neg__(self) -> _Margin:
-        return _Margin(-self.amount, self.in_premise)
-
-
 class Lowering:
-    """A truth is an array of formulas. Its `margin` loosens each comparison of reals by that much, or tightens it if
-    negative; by less where the compared quantities are small. Guards, integers and ties never get one.
+    """The circuit's form of expressions in one state. A truth is an array of formulas.
+
+    Its `margin` is a tolerance: positive where the claim asks for the truth, negative where it asks for the opposite.
+    It reaches only comparisons of reals that the claim cannot do without, and that allow equality as it asks for them.
+    A guard, a premise or one of several alternatives gets none, since moving that would excuse a miss of any size.
 
     `state_doubt`, like `doubt`, says how far rounding may have moved each element.
     """
@@ -64,7 +59,7 @@ class Lowering:
         self._calls: list[Copy] = []
         self._numbers: dict[Hashable, Affine] = {}
         self._doubts: dict[Expr, np.ndarray] = {}
-        self._truths: dict[tuple[Expr, _Margin], np.ndarray] = {}
+        self._truths: dict[tuple[Expr, float], np.ndarray] = {}
 
     @cached_property
     def inputs(self) -> Affine:
@@ -97,10 +92,6 @@ class Lowering:
         return self._doubts[expr]
 
     def truth(self, expr: Expr, margin: float = 0.0) -> np.ndarray:
-        return self.loosened(expr, _Margin(margin))
-
-    def loosened(self, expr: Expr, margin: _Margin) -> np.ndarray:
-        margin = margin if margin.amount else _Margin()
         if (expr, margin) not in self._truths:
             self._truths[expr, margin] = np.asarray(self._truth(expr, margin), dtype=object)
         return self._truths[expr, margin]
@@ -235,35 +226,33 @@ class Lowering:
     def _point(self, template: Template, inputs: Affine) -> np.ndarray:
         return inputs.constant if template.is_linear else np.clip(inputs.constant, *self.circuit.interval(inputs))
 
-    def _truth(self, expr: Expr, margin: _Margin) -> np.ndarray | Formula:
+    def _truth(self, expr: Expr, margin: float) -> np.ndarray | Formula:
         match expr:
             case Constant():
                 return expr.value.astype(object)
             case Named():
-                return self.loosened(expr.body, margin)
+                return self.truth(expr.body, margin)
             case Take():
-                return self.loosened(expr.operand, margin).ravel()[expr.positions]
+                return self.truth(expr.operand, margin).ravel()[expr.positions]
             case Lookup():
                 return self.circuit.compare(self.number(expr), 1, whole=True)
             case Apply(op="not", args=(operand,)):
-                return _negated(self.loosened(operand, -margin))
+                return _negated(self.truth(operand, -margin))
             case Apply(op="and" | "or"):
-                return _each(all_of if expr.op == "and" else any_of, *(self.loosened(arg, margin) for arg in expr.args))
+                margin = _unless_alternatives(margin, every=expr.op == "and")
+                return _each(all_of if expr.op == "and" else any_of, *(self.truth(arg, margin) for arg in expr.args))
             case Apply(op="all" | "any", args=(operand,)):
-                return (all_of if expr.op == "all" else any_of)(self.loosened(operand, margin).flat)
+                margin = _unless_alternatives(margin, every=expr.op == "all")
+                return (all_of if expr.op == "all" else any_of)(self.truth(operand, margin).flat)
             case Apply(op="implies", args=(premise, conclusion)):
-                return _each(
-                    any_of,
-                    _negated(self.loosened(premise, _Margin(-margin.amount, in_premise=True))),
-                    self.loosened(conclusion, margin),
-                )
+                return _each(any_of, _negated(self.truth(premise)), self.truth(conclusion, margin))
             case Apply(op="if", args=(guard, then, otherwise)):
-                taken = _each(all_of, self.truth(guard), self.loosened(then, margin))
+                taken = _each(all_of, self.truth(guard), self.truth(then, margin))
                 return _each(
-                    any_of, taken, _each(all_of, _negated(self.truth(guard)), self.loosened(otherwise, margin))
+                    any_of, taken, _each(all_of, _negated(self.truth(guard)), self.truth(otherwise, margin))
                 )
             case Apply(op="stack"):
-                return np.stack([self.loosened(arg, margin) for arg in expr.args])
+                return np.stack([self.truth(arg, margin) for arg in expr.args])
             case Apply(op="==", args=(a, b)):
                 return self._equal(a, b, margin)
             case Apply(op="!=", args=(a, b)):
@@ -274,12 +263,10 @@ class Lowering:
                 return self._at_least(b, a, margin, strict=expr.op == "<")
         raise TypeError(f"cannot lower {expr.text} as a condition")
 
-    def _equal(self, a: Expr, b: Expr, margin: _Margin) -> np.ndarray:
-        if margin.amount < 0:  # tightened, an equality would never hold, and a property about it would be empty
-            margin = _Margin()
+    def _equal(self, a: Expr, b: Expr, margin: float) -> np.ndarray:
         return _each(all_of, self._at_least(a, b, margin, strict=False), self._at_least(b, a, margin, strict=False))
 
-    def _at_least(self, larger: Expr, smaller: Expr, margin: _Margin, *, strict: bool) -> np.ndarray:
+    def _at_least(self, larger: Expr, smaller: Expr, margin: float, *, strict: bool) -> np.ndarray:
         whole = "real" not in (larger.kind, smaller.kind)
         if self._is_one_value(larger, smaller):
             return np.full(larger.shape, not strict, dtype=object)
@@ -298,12 +285,8 @@ class Lowering:
         sides = []
         for right in rights:
             doubt, loosened = doubts.of_comparison(self.circuit, left, right, brought), left
-            if margin.amount and not whole:
-                amount = np.copysign(allowed_tolerance(self.model, larger, smaller, abs(margin.amount)), margin.amount)
-                # Where a tie is itself a violation, and replay could not show it, a margin would only hide it.
-                if strict == (margin.amount > 0):
-                    amount = np.where(margin.in_premise | doubts.is_near_tie(left, right, doubt), 0, amount)
-                loosened = left + amount
+            if margin and strict == (margin < 0) and not is_exact(larger, smaller):
+                loosened = left + np.copysign(allowed_tolerance(self.model, larger, smaller, abs(margin)), margin)
             sides.append(self.circuit.compare(loosened, right, strict=strict, whole=whole, doubt=doubt))
         return _each(all_of, *sides) if len(sides) > 1 else sides[0]
 
@@ -325,10 +308,15 @@ class StepLowering(Lowering):
             return self._successor.doubt(expr.operand)
         return super()._doubt(expr) if self.layout.uses_next(expr) else self._now.doubt(expr)
 
-    def _truth(self, expr: Expr, margin: _Margin) -> np.ndarray | Formula:
+    def _truth(self, expr: Expr, margin: float) -> np.ndarray | Formula:
         if isinstance(expr, Next):
-            return self._successor.loosened(expr.operand, margin)
-        return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.loosened(expr, margin)
+            return self._successor.truth(expr.operand, margin)
+        return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.truth(expr, margin)
+
+
+def _unless_alternatives(margin: float, *, every: bool) -> float:
+    """The margin for the parts of an `and` or an `or`: none if the claim needs just one of them."""
+    return margin if every == (margin > 0) else 0.0
 
 
 def _picked(copy: Copy, output: Output | Call) -> Affine:
