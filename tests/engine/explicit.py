@@ -41,6 +41,7 @@ class Explicit:
     document: dict
     claim: dict
     policy: object
+    tie: tuple | None = None  # the key and the text of an equation that computes h from the same state
 
     def __post_init__(self):
         self._names = cache(self._names)
@@ -90,17 +91,43 @@ class Explicit:
         return self.claim.get("horizon", math.inf)
 
     def escapes(self, while_undecided=False):
-        """Whether an execution takes x one past its range, which is the only escape that the systems allow."""
-        if not any("next(x) == " in text for text in self.document["transition"]):
-            return False
-        beyond = self._values("x").stop
-        afters = [(*window, beyond, h) for *window, h in itertools.product(*map(self._values, "wwh"))]
-        afters = [after for after in afters if self._all("assume", after)]
-        early = [state for state, count in self.reached.items() if count < self.horizon]
+        """Whether an equation takes x or h out of range, in the first state or in a later one."""
+        early = self.reached
         if while_undecided and "eventually" in self.claim and "whenever" not in self.claim:
-            waiting = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
-            early = [state for state, count in waiting.items() if count < self.horizon]
+            early = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
+        early = [state for state, count in early.items() if count < self.horizon]
+        if any(
+            self._is_tied(state, "initial", "assume", "present") and self._all("initial", state)
+            for state in self._outside
+        ):
+            return True
+        moves_x = any("next(x) == " in text for text in self.document["transition"])
+        afters = [
+            after
+            for after in self._outside
+            if (moves_x and after[2] not in self._values("x") and after[3] in self._values("h"))
+            or self._is_tied(after, "assume", "present")
+        ]
         return any(self.is_step(state, after) for state in early for after in afters)
+
+    @cached_property
+    def _outside(self):
+        """The states that `assume` admits, and that are as far out of range as the systems' equations can go."""
+        every = itertools.product(*map(self._values, "ww"), range(self._values("x").stop + 1), range(-2, 9))
+        outside = [s for s in every if s[2] not in self._values("x") or s[3] not in self._values("h")]
+        return [state for state in outside if self._all("assume", state)]
+
+    def _is_tied(self, state, *keys):
+        """Whether h is outside because an equation under one of the keys leaves it no choice."""
+        if self.tie is None or self.tie[0] not in keys or state[3] in self._values("h"):
+            return False
+        if self.tie[0] == "present" and self.ends(state):
+            return False
+        moves_x = any("next(x) == " in text for text in self.document["transition"])
+        is_x_explained = state[2] in self._values("x") or (moves_x and "initial" not in keys)
+        others = [(*state[:3], h) for h in range(-2, 9) if h != state[3]]
+        is_forced = self.holds(self.tie[1], state) and not any(self.holds(self.tie[1], other) for other in others)
+        return is_x_explained and is_forced
 
     # Safety
 
@@ -200,7 +227,9 @@ class Explicit:
     def verdict(self):
         if self.shortest:
             return "violated"
-        return "unknown" if self.escapes() else "vacuous" if self.is_vacuous() else "proved"
+        if self.escapes(while_undecided=True):
+            return "unknown"
+        return "vacuous" if self.is_vacuous() and not self.escapes() else "proved"
 
     def is_counterexample(self, path, loop_start):
         steps = itertools.pairwise(path if loop_start is None else [*path, path[loop_start]])

@@ -1,6 +1,7 @@
 """Small integer systems around a random ReLU policy, and claims about them, from a seed."""
 
 import random
+import re
 
 import numpy as np
 
@@ -22,6 +23,8 @@ FORMS = (
 
 
 class RandomSystem:
+    tie = None
+
     def __init__(self, seed, folder):
         self.random = choose = random.Random(seed)
         numbers = np.random.default_rng(choose.getrandbits(32))
@@ -46,6 +49,27 @@ class RandomSystem:
             assigned = any(text.startswith(f"next({name}) == ") for text in self.document["transition"])
             if assigned and f"{name} == 0" in self.document["initial"] and choose.random() < 0.6:
                 self.document["state"][name]["integer"] = False
+
+    def tie_h(self, key):
+        """Has an equation compute h from the rest of its state, in some spelling, and at times out of range."""
+        choose, document = self.random, self.document
+        document["state"]["h"] = {"integer": True, "range": [0, choose.randint(1, 7)]}
+        document["initial"] = [text for text in document["initial"] if not re.search(r"\bh\b", text)]
+        document["transition"] = [text for text in document["transition"] if "next(h)" not in text]
+        document["assume"] = []
+        value, guard = choose.choice(["x", "x + 1", "x - 1", "x - w[1]", "2 * w[1]"]), f"x >= {choose.randint(0, 3)}"
+        equation = choose.choice(
+            [
+                f"h == {value}",
+                f"2 * h == 2 * ({value})" if key == "assume" else f"h == ({value}) * 1",
+                f"h >= {value} and h - ({value}) <= 0",
+                f"abs(h - ({value})) <= 0" if key == "assume" else f"not (h != {value})",
+                f"implies({guard}, h == {value})",
+                f"not ({guard}) or h == {value}",
+            ]
+        )
+        document["transition" if key == "present" else key].append(equation)
+        self.tie = key, equation
 
     def some(self, *options):
         return [text for text, chance in options if self.random.random() < chance]

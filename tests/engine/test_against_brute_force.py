@@ -1,7 +1,9 @@
 """The engine against an explicit search of small integer and decimal systems. WHIRL_SEEDS runs more of them."""
 
 import os
+import random
 import re
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -18,25 +20,25 @@ from whirlweb.core.engine.provers.ranking import find_ranking
 from whirlweb.core.runtime.tasks import Budget
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
+RANDOM_EQUATION = re.compile(r"(?<!next\()(?<!scores)(?<!next\([xh])[\])xyh] [=!]= \d")
 each_form = pytest.mark.parametrize("form", FORMS)
 
 
 def compare(system, claim, aids=None, **settings):
     """Fails on any disagreement, and says whether the engine decided."""
-    truth = Explicit(system.document, claim, system.policy)
+    truth = Explicit(system.document, claim, system.policy, system.tie)
     document = system.document | {"properties": {"claim": claim | (aids or {})}}
     result = Verifier(document, system.network).verify(max_k=10, **settings)
     assert result.cleared < (truth.shortest or float("inf")), document
-    if result.limit == "range-escape":
-        # An equation in `assume` can tie a choice to a computed value, which the oracle does not follow.
-        assert truth.escapes() or re.search(r"(sum\(w\)|x - h) [=!]=", str(document["assume"])), document
+    is_about_ranges = result.limit in ("range-escape", "range-check")
+    if is_about_ranges and not truth.escapes(while_undecided=True):
+        # A random condition may hold an equation too, which the oracle does not follow.
+        conditions = [text for key in ("initial", "assume", "transition") for text in document[key]]
+        assert any(RANDOM_EQUATION.search(text) for text in conditions if text != (system.tie or "  ")[1]), document
     if result.verdict == "unknown":
-        assert result.limit in ("max-k", "range-escape"), (result.reason, document)
-        assert result.limit == "range-escape" or not truth.shortest or truth.shortest > 10, document
+        assert is_about_ranges or result.limit == "max-k", (result.reason, document)
+        assert is_about_ranges or not truth.shortest or truth.shortest > 10, document
         return truth.verdict() == "unknown"
-    if result.method == "reachability" and truth.escapes():  # sets stop following an execution once it is decided
-        assert not truth.shortest and not truth.escapes(while_undecided=True), document
-        return True
     assert result.verdict == truth.verdict(), document
     if result.trace:
         path = [tuple(map(int, (*state["w"], state["x"], state["h"]))) for state in result.trace.states]
@@ -61,6 +63,44 @@ def test_the_default_engine_agrees(form, tmp_path):
 def test_the_plain_loop_agrees_and_its_counterexamples_are_the_shortest(form, tmp_path):
     decided = [compare(system, claim, engine="paper") for system, claim in systems("plain", form, tmp_path)]
     assert sum(decided) > len(decided) / 2
+
+
+@pytest.mark.parametrize("key", ["initial", "assume", "present"])
+def test_an_equation_under_any_key_hides_no_execution(key, tmp_path):
+    """`present` is an equation in `transition` that does not use `next`."""
+    escapes = proofs = 0
+    for seed in range(4 * SEEDS):
+        system = RandomSystem(f"tied {key} {seed}", tmp_path)
+        system.tie_h(key)
+        claim = system.claim(system.random.choice(FORMS)) if seed % 2 else {"always": "h >= 0"}
+        if compare(system, claim):
+            verdict = Explicit(system.document, claim, system.policy, system.tie).verdict()
+            escapes, proofs = escapes + (verdict == "unknown"), proofs + (verdict == "proved")
+    assert escapes and proofs
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_claim_on_its_own_boundary_is_loosened_only_where_every_state_needs_it(seed, cases):
+    """In exact decimals `factor * x` reaches `limit` at the top of x's range, and there z can be anything."""
+    choose = random.Random(seed)
+    top, factor = Decimal(choose.randint(1, 99)) / 100, choose.choice([3, 7, 11, Decimal("0.3")])
+    term, limit = f"{factor} * x", factor * top
+    claims = {
+        "reached": {"always": f"{term} <= {limit}"},
+        "strict": {"always": f"{term} < {limit}"},
+        "denied": {"never": f"{term} >= {limit}"},
+        "alternative": {"always": f"{term} < {limit} or z > 0"},
+        "closed_alternative": {"always": f"{term} <= {limit - Decimal('1e-13')} or z > 0"},
+        "premise": {"always": f"implies({term} >= {limit}, z > 0)"},
+        "trigger": {"whenever": f"{term} >= {limit}", "eventually": "z > 0", "within": 2},
+        "goal": {"eventually": f"{term} < {limit}", "within": 2},
+        "settled": {"settles": f"{term} <= {limit - Decimal('1e-13')}", "within": 2},
+    }
+    state = {"x": {"inputs": 0, "range": [0, float(top)]}, "z": {"range": [-1, 1]}}
+    verifier = Verifier({"state": state, "outputs": {"y": 0}, "properties": claims}, cases / "identity.onnx")
+    results = {name: verifier.verify(name, max_k=3) for name in claims}
+    assert [name for name, result in results.items() if result.verdict == "proved"] == ["reached"]
+    assert not [name for name, result in results.items() if result.limit == "timeout"]
 
 
 @each_form
@@ -110,8 +150,6 @@ def compare_exactly(system, network):
         assert guard_ties or truth.escapes(), document
     elif result.verdict == "unknown":
         assert any_ties, (result.reason, document)
-    elif any(warning.kind == "range-assumed" for warning in result.warnings):
-        assert not truth.shortest, document
     else:
         assert result.verdict == truth.verdict(), document
     return result.verdict != "unknown" or result.limit == "range-escape"

@@ -18,7 +18,7 @@ def loops(purpose, form, folder):
     for system, claim in systems(purpose, form, folder, SEEDS):
         loop = loop_of(system.document, system.network, claim)
         plan = loop.model.next_state
-        if not (plan.pinned | plan.hidden).any() and loop.start_names is not None:
+        if not (plan.pinned.any() or plan.hidden) and loop.start_names is not None:
             yield system, claim, loop
 
 

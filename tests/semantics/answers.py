@@ -2,7 +2,7 @@
 
 violated k=4 loop=0      the shortest counterexample, and where its loop starts
 proved|unknown           either is right: the point is that it is not `violated`. It is checked to a small depth
-warns=KIND  warns=none  abstraction=held  tips=VALUE
+warns=KIND  warns=none  limit=LIMIT  abstraction=held  tips=VALUE
 within=VALUE             the most that its tolerance may be
 sweep=pvuo               each value's verdict: proved, violated, unknown, vacuous
 error says=WORD          the spec is refused
@@ -42,6 +42,7 @@ class Answer:
             assert not [warning for warning in result.warnings if warning.kind != "solver"], result.warnings
         elif "warns" in self.facts and not (self.may_give_up and result.verdict == "unknown"):
             assert {warning.kind for warning in result.warnings} & set(self.facts["warns"].split("|")), result.warnings
+        assert result.limit == self.facts.get("limit", result.limit), result.reason
         if "abstraction" in self.facts:
             assert result.abstraction == self.facts["abstraction"], result.abstraction
         if "sweep" in self.facts:

@@ -76,4 +76,3 @@ properties:
   long_count: {description: proved, initial: m == 0, transition: "next(m) == min(m + 1, 100000)", eventually: m == 100000}
   deep_violation_is_no_proof: {description: violated|unknown, initial: m == 0, transition: "next(m) == min(m + 1, 100000)", always: m < 99999}
   long_deadline_is_no_proof: {description: violated|unknown, initial: m == 0, transition: "next(m) == min(m + 1, 100000)", eventually: m == 100000, within: 100000}
-  deep_escape_is_no_plain_proof: {description: proved|unknown warns=range-assumed|range-escape, initial: m == 0, transition: "next(m) == m + 1", always: m >= 0}

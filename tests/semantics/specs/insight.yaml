@@ -21,7 +21,7 @@ properties:
   sweep_last_violated: {description: violated sweep=ppv, always: y >= p, sweep: {parameter: p, from: -5.2, to: -4.8, step: 0.2}}
   sweep_one_vacuous: {description: vacuous sweep=ppo, assume: x >= p, always: y > 0, sweep: {parameter: p, from: 2, to: 6, step: 2}}
   sweep_violated_beats_vacuous: {description: violated sweep=opv, assume: x >= p, always: y > 0, sweep: {parameter: p, from: 6, to: -2, step: -4}}
-  sweep_unknown_beats_vacuous: {description: unknown sweep=puo, initial: x == p, transition: next(x) == 2 * y, always: y >= 0, sweep: {parameter: p, from: 0, to: 6, step: 3}}
+  sweep_unknown_beats_vacuous: {description: unknown sweep=puo, initial: x == p / 2 and p <= 3, transition: next(x) == 2 * y, always: y >= 0, sweep: {parameter: p, from: 0, to: 6, step: 3}}
   sweep_a_deadline: {description: violated sweep=vvpp, initial: x == 0, transition: "next(x) == min(y + 1, 5)", eventually: x >= 1.5, within: p, sweep: {parameter: p, from: 1, to: 4, step: 1}}
   sweep_a_horizon: {description: violated sweep=ppv, initial: x == 0, transition: "next(x) == min(y + 1, 5)", always: x <= 1.5, horizon: p, sweep: {parameter: p, from: 1, to: 3, step: 1}}
 ---

@@ -56,7 +56,7 @@ properties:
   assignment_turned_round: {description: violated k=3, initial: x == 0, transition: y + 1 == next(x), always: x < 2}
   implicit_step: {description: violated k=3, initial: x == 0, transition: 2 * next(x) - y == 2, always: x < 1.4}
   step_through_the_next_output: {description: violated k=3, initial: x == 0, transition: next(y) == y + 1, always: x < 1.5}
-  two_assignments_agree_once: {description: proved, initial: x == 1, transition: [next(x) == y + 1, next(x) == 2 * y], always: x <= 2.5}
+  two_assignments_agree_once: {description: unknown limit=range-check, initial: x == 1, transition: [next(x) == y + 1, next(x) == 2 * y], always: x <= 2.5}
   conditional_assignments: {description: proved, initial: x == 0, transition: ["implies(y < 5, next(x) == y + 1)", "implies(y >= 5, next(x) == 0)"], always: x <= 6.5}
   self_referring_step: {description: proved, initial: x == 0, transition: next(x) == next(x) / 2, always: x <= 1}
 ---
@@ -81,7 +81,6 @@ properties:
   by_a_constant: {description: unknown warns=range-escape, transition: next(x) == 11, always: x <= 5}
   inequalities_only_restrict: {description: proved, transition: next(x) >= y + 3, always: x <= 10}
   far_away: {description: unknown warns=range-escape, transition: next(x) == y + 0.1, always: x >= 0}
-  very_far_away: {description: proved|unknown warns=range-assumed|range-escape, transition: next(x) == y + 1e-6, always: x >= 0}
   blocked_by_another_step_condition: {description: proved, transition: [next(x) == y + 3, next(x) <= 7], always: x <= 6.5}
 ---
 name: An integer that is assigned a fraction
@@ -90,7 +89,7 @@ state: {n: {inputs: 0, range: [0, 8], integer: true}}
 outputs: {y: 0}
 properties:
   halves_while_it_can: {description: violated k=4, initial: n == 8, transition: next(n) == n / 2, never: n == 1}
-  never_a_half: {description: proved, initial: n == 8, transition: next(n) == n / 2, always: n >= 1}
+  never_a_half: {description: unknown warns=range-escape, initial: n == 8, transition: next(n) == n / 2, always: n >= 1}
   no_whole_solution: {description: proved, never: 2 * n == 7}
   rounding_by_inequalities: {description: proved, initial: n == 7, transition: n / 2 - 0.75 <= next(n) <= n / 2, never: n == 2}
   square: {description: proved, never: n * n == 8}

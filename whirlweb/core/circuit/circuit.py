@@ -162,11 +162,19 @@ class Circuit(Graph):
         return (self.choose([all_of(row) for row in beats]) * np.arange(x.size)).sum()
 
     def compare(
-        self, left: Value, right: Value, *, strict: bool = False, whole: bool = False, doubt: ArrayLike | None = None
+        self,
+        left: Value,
+        right: Value,
+        *,
+        strict: bool = False,
+        whole: bool = False,
+        doubt: ArrayLike | None = None,
+        is_rounded: ArrayLike = False,
     ) -> np.ndarray:
         """`left ≥ right` (`>` if strict) as an array of formulas. `whole` promises that both sides are integers.
 
         `doubt` is how far rounding may have moved the two sides. Without it, a generous guess is made from their size.
+        Where a side `is_rounded` already, a bound that is exactly the tie may be so only by that rounding.
         """
         a, b = broadcast(left, right)
         margin = _difference(a, b).ravel()
@@ -179,7 +187,8 @@ class Circuit(Graph):
         else:
             doubts = (np.zeros(a.shape) + np.asarray(doubt)).ravel()
             doubts = doubts + (0 if whole else FEW_ULPS * np.where(doubts > 0, size, 0))  # from a float to its decimal
-            tie_is_exact = (doubts == 0) | (a.term_counts + b.term_counts > 0)
+            were_exact = ~np.broadcast_to(is_rounded, a.shape).ravel()
+            tie_is_exact = (doubts == 0) | (were_exact & (a.term_counts + b.term_counts > 0))
         if whole:
             true, false = low - below - doubts > -0.5, high + above + doubts < -0.5
         else:  # a bound within rounding error of a tie settles nothing, unless it is exactly the tie

@@ -9,7 +9,6 @@ from functools import partial
 
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Counterexample, Outcome, Proof
 from whirlweb.core.engine.provers.bmc import bounded_model_checking, watch_for_the_end
@@ -61,8 +60,6 @@ PORTFOLIO = (
 
 def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Result]:
     """The verdict on `progress.goal`. A proof is left in `progress.proof`. `facts` hold in every reachable state."""
-    if isinstance(progress.goal, StaysInRange) and progress.ranges_are_settled:
-        return Result(verdict="proved", method="reachability")
     progress.episodes.limit_length(context.options.most_states)
     engine = plain_loop if context.options.engine == "paper" else side_by_side
     outcome = yield from within(context.budget, engine(context, progress, facts))

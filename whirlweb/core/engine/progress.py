@@ -53,7 +53,7 @@ class Progress:
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""
         other = Progress(goal)
-        other._unrollings, other._ranges_are_settled = self._unrollings, self._ranges_are_settled
+        other._unrollings = self._unrollings
         return other
 
     # What is known

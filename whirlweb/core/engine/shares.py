@@ -86,8 +86,7 @@ def of_simulation(progress: Progress) -> float:
 def of_sets(progress: Progress) -> float:
     """The share of the proofs by sets: high while they gain ground."""
     episodes = progress.episodes
-    # A range check also runs the property's own sets, beside these.
-    if isinstance(progress.goal, StaysInRange) or episodes.seconds_without_gain >= SETS_FRESH_SECONDS:
+    if episodes.seconds_without_gain >= SETS_FRESH_SECONDS:
         return SETS_STALLED
     is_under_way = episodes.reachability is not None and not episodes.reachability.has_failed
     is_alone = is_under_way and progress.goal.complete_at and episodes.loop.has_one_execution

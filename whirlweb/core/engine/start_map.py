@@ -29,7 +29,7 @@ def map_the_starts(
         return None
     loop = episodes.loop
     if result.verdict == "proved":
-        return whole_map(loop, is_proved=not any(each.kind == "range-assumed" for each in result.warnings))
+        return whole_map(loop, is_proved=True)
     if result.trace:
         progress.note(result.trace)
     left = max(context.budget.left, 0)

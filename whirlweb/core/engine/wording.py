@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from whirlweb.core.engine.options import Options
 from whirlweb.core.results.result import Limit, Result
 from whirlweb.core.spec.model import Search, System
-from whirlweb.core.system.model import Model
-from whirlweb.core.text import counted, first_states, listing, quote
+from whirlweb.core.text import counted, first_states, quote
 
 CANCELLED = "The check was cancelled."
 KEEP_CLEAR_OF_THE_EDGE = "Narrow a range, or add an assumption that keeps well clear of it."
@@ -70,27 +67,6 @@ def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[st
             advice,
         )
     return f"{culprits} end every execution, and the property speaks only of endless ones.", advice
-
-
-def range_escape(model: Model, position: int, state: np.ndarray, step: int) -> tuple[str, str]:
-    layout = model.layout
-    ends = f"[{number(layout.low[position])}, {number(layout.high[position])}]"
-    message = (
-        f"At step {step}, {layout.element_name(position)} becomes {number(state[position])}, outside its range {ends}."
-    )
-    advice = (
-        "Widen the range, clip the value in the transition, or rule that out with 'assume', 'terminal' or a horizon."
-    )
-    return f"{message} The range would hide such executions from the proof.", advice
-
-
-def range_assumed(names: Sequence[str], cleared: int) -> str:
-    shown = f" That was shown only for the first {counted(cleared, 'state')}." if cleared > 1 else ""
-    return f"The proof holds while {listing(names)} {'stays' if len(names) == 1 else 'stay'} in range.{shown}"
-
-
-def variable_names(model: Model, positions: np.ndarray) -> list[str]:
-    return [name for name, own in model.layout.positions.items() if np.isin(own, positions).any()]
 
 
 def trigger_unreachable(trigger: str) -> str:

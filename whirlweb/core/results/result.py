@@ -12,7 +12,7 @@ from whirlweb.core.results.evidence import Array, Reach, Simulation
 
 Verdict = Literal["proved", "violated", "unknown", "vacuous"]
 Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "search", "sweep"]
-Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "rounding", "probe"]
+Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "range-check", "rounding", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
     "range-escape",

@@ -8,6 +8,7 @@ import re
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -233,7 +234,8 @@ class VnnlibSpec(Spec):
         read = [tensor.source or shape.output for tensor in self.query.tensors if tensor.variable != INPUT]
         if misfit := self.query.misfit(list(shape.inputs.values()), [shape.tensors[name] for name in read]):
             raise SpecError(misfit, self.place())
-        return super().problem(name, shape, overrides)
+        problem = super().problem(name, shape, overrides)
+        return replace(problem, system=replace(problem.system, ranges_are_assumed=True))
 
 
 def read_spec(path: str | Path) -> Spec:

@@ -18,11 +18,15 @@ _OF_WHOLE_ARRAYS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any
 
 
 class Elements(NamedTuple):
+    """Some elements of a state, or of its successor."""
+
     positions: np.ndarray  # in the flat state
     of_successor: bool
 
 
 class Layout:
+    """Where each variable's elements lie in the flat state, with their ranges."""
+
     def __init__(self, system: System) -> None:
         variables = system.variables
         ends = np.cumsum([0, *(variable.low.size for variable in variables)])
@@ -32,6 +36,7 @@ class Layout:
             for variable, start in zip(variables, ends, strict=False)
         }
         self.integer = np.repeat([variable.integer for variable in variables], np.diff(ends)).astype(bool)
+        self.is_input = np.repeat([v.inputs is not None for v in variables], np.diff(ends)).astype(bool)
         low, high = _flat(v.low for v in variables), _flat(v.high for v in variables)
         self.low = np.where(self.integer, np.ceil(_unrounded(low)), low)
         self.high = np.where(self.integer, np.floor(_unrounded(high)), high)
@@ -39,7 +44,7 @@ class Layout:
         self.older = _flat(window[:-1] for window in windows).astype(np.int64)  # each takes the value of its `newer`
         self.newer = _flat(window[1:] for window in windows).astype(np.int64)
         self.uses_next = cache(uses_next)
-        self._system = system
+        self.system = system
 
     def named(self, state: np.ndarray) -> dict[str, np.ndarray]:
         return {name: np.asarray(state[positions]) for name, positions in self.positions.items()}
@@ -50,6 +55,14 @@ class Layout:
     def range_of(self, name: str) -> tuple[float, float]:
         """The widest, if its elements have different ones."""
         return self.low[self.positions[name]].min(), self.high[self.positions[name]].max()
+
+    def ends_of(self, position: int) -> tuple[float, float]:
+        """One element's range."""
+        return float(self.low[position]) + 0.0, float(self.high[position]) + 0.0
+
+    def variable_names(self, marked: np.ndarray) -> list[str]:
+        """The variables that have a marked element."""
+        return [name for name, own in self.positions.items() if marked[own].any()]
 
     def element_name(self, position: int) -> str:
         name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())
@@ -72,13 +85,16 @@ class Layout:
                     return Elements(np.stack([item.positions for item in items]), items[0].of_successor)
         return None
 
-    def reads(self, expr: Expr, *, of_successor: bool = False) -> np.ndarray:
-        """A mask over the elements of the state, or of its successor, and then `OUTPUTS`."""
+    def reads(self, expr: Expr, *, of_successor: bool = False, through_cases: bool = True) -> np.ndarray:
+        """A mask over the elements of the state, or of its successor, and then `OUTPUTS`.
+
+        Unless `through_cases`, it leaves out what only a comparison or an `argmax` reads.
+        """
         mask = np.zeros(self.size + 1, dtype=bool)
         pending, seen = [(expr, False)], set()
         while pending:
             node, in_next = entry = pending.pop()
-            if entry in seen:
+            if entry in seen or (not through_cases and _picks_a_case(node)):
                 continue
             seen.add(entry)
             if own := self.elements(node):
@@ -89,9 +105,8 @@ class Layout:
                     mask[OUTPUTS] |= in_next == of_successor or self.uses_next(node)
             elif in_next == of_successor:
                 mask[OUTPUTS] = True
-                pending += [(observation.value, in_next) for observation in self._system.observations]
-                for variable in self._system.variables:
-                    mask[self.positions[variable.name]] |= variable.inputs is not None
+                pending += [(observation.value, in_next) for observation in self.system.observations]
+                mask[:OUTPUTS] |= self.is_input
         return mask
 
     def depends(self, expr: Expr, marked: np.ndarray, *, of_successor: bool = False) -> np.ndarray:
@@ -125,6 +140,11 @@ def elements_reading(expr: Expr, is_marked: Callable[[Expr, bool], np.ndarray | 
         return np.full(node.shape, any(operand.any() for operand in operands))
 
     return reading(expr, False)
+
+
+def _picks_a_case(node: Expr) -> bool:
+    is_an_action = isinstance(node, OutputRef | Call) and node.kind == "integer"
+    return is_an_action or node.kind == "truth" or (isinstance(node, Apply) and node.op in ("argmax", "argmin"))
 
 
 def _unrounded(ends: np.ndarray) -> np.ndarray:

@@ -85,6 +85,7 @@ class System:
     recorded: tuple[Call | Supposed, ...] = ()  # what a trace holds beside variables and outputs; the property's too
     calls: tuple[Call, ...] = ()  # those of them that a condition reads
     reads_outputs: bool = True  # whether a condition reads the policy's own call
+    ranges_are_assumed: bool = False  # as in VNN-LIB, whose bounds are assertions like any other
 
     @property
     def conditions(self) -> tuple[Expr, ...]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.spec.expressions.structure import Sameness
+from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import POLICY, System
 from whirlweb.core.spec.plan import Plan
@@ -52,15 +53,18 @@ class Model:
 
     @cached_property
     def any_state(self) -> Plan:
-        return Plan(self.layout, self.system.assume)
+        return self._first_state(self.system.assume)
 
     @cached_property
     def initial_state(self) -> Plan:
-        return Plan(self.layout, self.system.initial + self.system.assume) if self.system.initial else self.any_state
+        return self._first_state(self.system.initial + self.system.assume) if self.system.initial else self.any_state
 
     @cached_property
     def next_state(self) -> Plan:
         return Plan(self.layout, self.system.assume, self.system.transition)
+
+    def _first_state(self, conditions: Sequence[Expr]) -> Plan:
+        return Plan(self.layout, conditions, carried=self.next_state.carried if self.system.transition else False)
 
     @cached_property
     def wiring(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from whirlweb.core.spec.equations.linear import isolated, linear_form
-from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.structure import elementwise, places_in, size_of, unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Expr
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.plan import Assignment, Plan, Requirement
 from whirlweb.core.system.model import Model
-from whirlweb.core.system.replay import Execution, State, completed, is_admitted, values_of
+from whirlweb.core.system.replay import State, completed, is_admitted, values_of
 
 TRIES = 6  # for one state; conditions that chance meets less often are beyond sampling
 FACE_SHARES = (0, 0, 0.3, 1)  # of a draw's elements that lie at an end of their range, where extremes tend to be
@@ -79,19 +77,6 @@ class Sampler:
             np.fmin.at(high, limit.at.targets, np.where(limit.is_upper, values, np.inf))
             np.fmax.at(low, limit.at.targets, np.where(limit.is_upper, -np.inf, values))
         return np.where(layout.integer, np.ceil(low), low), np.where(layout.integer, np.floor(high), high)
-
-
-def typical_execution(model: Model, length: int) -> Execution | None:
-    """None if chance does not meet the conditions for that long."""
-    random = np.random.default_rng(0)
-    steps, states = Sampler(model, model.next_state, random, typical=True), list[State]()
-    with suppress(SpecError):  # an index out of bounds, in a state that the system does not have
-        state = Sampler(model, model.initial_state, random, typical=True).state()
-        while state and len(states) < length - 1:
-            states.append(state)
-            state = steps.state(state)
-        return Execution(model, [*states, state]) if state else None
-    return None
 
 
 def _limits(layout: Layout, plan: Plan, requirement: Requirement) -> Iterator[_Limit]:

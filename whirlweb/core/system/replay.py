@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.circuit.floats import FEW_ULPS
+from whirlweb.core.circuit.functions import NEARLY_WHOLE
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.errors import SpecError
@@ -107,7 +108,7 @@ class Execution:
     def replayed(model: Model, guesses: np.ndarray, *, escaping: bool = False) -> Execution | None:
         """Keeps the environment's choices from the guesses and computes the rest. None if that breaks a condition.
 
-        If `escaping`, what the last step computes may be out of range.
+        If `escaping`, what is computed in the last state may be out of range.
         """
         states = list(replayed_states(model, guesses, escaping=escaping))
         return Execution(model, states) if len(states) == len(guesses) else None
@@ -181,7 +182,7 @@ def replayed_states(model: Model, guesses: np.ndarray, *, escaping: bool = False
     """`Execution.replayed`, a state at a time, for as long as no condition is broken."""
     previous: State | None = None
     for index, guess in enumerate(guesses):
-        may_escape = escaping and 0 < index == len(guesses) - 1
+        may_escape = escaping and index == len(guesses) - 1
         plan = model.next_state if previous else model.initial_state
         state = completed(model, plan, guess, previous, escaping=may_escape)
         if not is_admitted(model, previous, state, escaping=may_escape):
@@ -204,7 +205,7 @@ def completed(
     Unless `escaping`, a value outside its range is moved to the end. It then meets its equation only if rounding alone
     had put it outside.
     """
-    return _filled(model, plan, guess, previous, kind, plan.stepped | plan.pinned if escaping else False)
+    return _filled(model, plan, guess, previous, kind, plan.computed | plan.pinned if escaping else False)
 
 
 def computed(model: Model, plan: Plan, guess: np.ndarray, previous: State | None) -> State:
@@ -228,7 +229,8 @@ def _filled(
             values = _picked(before, assignment)
         else:
             values = values_of(assignment, previous, kind(model, flat))
-        flat[targets] = np.clip(np.where(layout.integer[targets], np.rint(values), values), low[targets], high[targets])
+        is_rounded = layout.integer[targets] & (np.isfinite(low[targets]) | is_whole(values))
+        flat[targets] = np.clip(np.where(is_rounded, np.rint(values), values), low[targets], high[targets])
     return kind(model, flat)
 
 
@@ -240,15 +242,22 @@ def is_admitted(model: Model, previous: State | None, state: State, *, escaping:
     """Whether a completed state may come first, or follow the previous one."""
     system, layout = model.system, model.layout
     if escaping:
-        is_sound = previous is not None and _is_pinned_where_outside(model, previous, state)
+        is_sound = _is_pinned_where_outside(model, previous, state)
     else:
-        is_sound = bool(((layout.low <= state.flat) & (state.flat <= layout.high)).all())
+        is_inside = (layout.low <= state.flat) & (state.flat <= layout.high)
+        is_sound = bool(is_inside.all() and is_whole(state.flat[layout.integer]).all())
     conditions = system.assume if previous else system.initial + system.assume
     return (
         is_sound
         and _all_hold(conditions, Truths(state), where_defined=escaping)
         and (previous is None or _is_step(model, previous, state, escaping=escaping))
     )
+
+
+def is_whole(values: np.ndarray) -> np.ndarray:
+    """For each value: whether it is a whole number, give or take rounding."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.abs(values - np.rint(values)) <= NEARLY_WHOLE)
 
 
 def _picked(evaluate: Evaluator, assignment: Assignment) -> np.ndarray:
@@ -258,13 +267,13 @@ def _picked(evaluate: Evaluator, assignment: Assignment) -> np.ndarray:
         return np.full(len(assignment.targets), np.nan)
 
 
-def _is_pinned_where_outside(model: Model, previous: State, state: State) -> bool:
+def _is_pinned_where_outside(model: Model, previous: State | None, state: State) -> bool:
     """The environment's own choices stay in range, so one outside it must be there by an equation."""
-    layout, plan = model.layout, model.next_state
+    layout, plan = model.layout, model.next_state if previous else model.initial_state
     unexplained = plan.pinned & ~((layout.low <= state.flat) & (state.flat <= layout.high))
     for pin in plan.with_pins:
         if pin.when and unexplained[pin.targets].any():
-            truths = Truths(previous, state) if pin.in_step else Truths(state)
+            truths = Truths(previous, state) if previous and pin.in_step else Truths(state)
             off = np.abs(state.flat[pin.targets] - _picked(truths.value, pin))
             is_met = off <= truths.slack(pin.value).ravel()[pin.sources]
             unexplained[pin.targets] &= ~(is_met & truths.elements(pin.when, True))

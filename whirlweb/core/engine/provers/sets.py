@@ -13,6 +13,7 @@ from whirlweb.core.circuit.formula import any_of
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Start
+from whirlweb.core.engine.goals.staying_in_range import sets_see_every_escape
 from whirlweb.core.engine.invariant_sets.search import InvariantSetSearch
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Outcome, SetProof
@@ -80,10 +81,9 @@ class SetProver:
     def run(self, *, past_failures: bool = False) -> Task[SetProof | None]:
         """The proof, if the sets finish. With `past_failures` it goes on, for a map, while more can be proved."""
         loop, episodes = self._loop, self._episodes
-        plan = loop.model.next_state
-        if (plan.pinned | plan.hidden).any():  # the step takes those for free choices, which hides their escapes
-            return None
         if not 0 < len(loop.varying) <= MOST_ELEMENTS or len(loop.start_sides) > MOST_START_ELEMENTS:
+            return None
+        if not (yield from sets_see_every_escape(self._context.solver, self._progress.executions)):
             return None
         episodes.begin_sets()
         assert self._sampler.first

@@ -41,9 +41,8 @@ class Loop:
         self.choice_low, self.choice_high = self.step.low[len(self.varying) :], self.step.high[len(self.varying) :]
         self.choice_is_whole = self.step.integer[len(self.varying) :]
 
-        self.is_stepped = self.model.next_state.stepped
-        self.least, self.most = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)  # beyond these it escapes
-        self.least[self.is_stepped], self.most[self.is_stepped] = StaysInRange(self.model, None).limits(0)
+        self.is_stepped = self.model.next_state.computed
+        self.least, self.most = StaysInRange(self.model, None).limits()  # beyond these an element escapes
 
     @cached_property
     def unmet(self) -> Stage:

@@ -24,6 +24,8 @@ from whirlweb.core.spec.layout import OUTPUTS
 from whirlweb.core.spec.plan import Assignment, Plan, Requirement
 from whirlweb.core.system.model import Model
 
+CLEARLY_NOT_WHOLE = 1e-5  # a smaller fraction is within the solvers' own tolerance on integers
+
 
 @dataclass(frozen=True)
 class Fact:
@@ -41,8 +43,9 @@ class Fact:
 class Frame:
     """`conditions` must be asserted by every query that reads the frame: its bounds rest on them.
 
-    Unless `ranged`, what the step computes may lie outside its range. With `pins`, so may what it computes only
-    in some cases. `doubt` says how far rounding may have moved each element of the state.
+    Unless `ranged`, what is computed may lie outside its range. With `pins`, so may what is computed only in some
+    cases, and an integer is the whole number nearest to what is computed for it: `not_whole` says where those differ.
+    `doubt` says how far rounding may have moved each element of the state.
     """
 
     def __init__(
@@ -59,15 +62,12 @@ class Frame:
     ) -> None:
         self._circuit, self._layout, self._copies, self._previous = circuit, model.layout, copies, previous
         self._parts: list[Formula] = []
-        self._model = model
-        self._used_pins: list[tuple[Assignment, np.ndarray]] = []  # each with the formulas that say it is used
+        self._model, self._rounds = model, pins
+        self.not_whole: list[Formula] = []
+        self._computed: dict[Assignment, Lowering] = {}  # each with the lowering that its value was read in
+        self._used_pins: dict[Assignment, np.ndarray] = {}  # each with the formulas that say it is used
         self.doubt = np.zeros(self._layout.size)
-        self.rooms = np.zeros(
-            (2, self._layout.size)
-        )  # [side, element]: for rounding, in the interval of what it computes
-        self._set_ranges(
-            exempt=np.zeros(self._layout.size, dtype=bool) if ranged else plan.stepped | plan.pinned & pins
-        )
+        self._set_ranges(exempt=(plan.computed | (plan.pinned if pins else False)) & (not ranged))
         if previous and model.system.terminal:
             self._parts.append(negate(previous.now.holds(model.system.terminal)))
         fresh = self._choose(plan.free)
@@ -78,7 +78,7 @@ class Frame:
             self._parts += map(self._required, plan.requirements)
         else:
             self._require_where_defined(plan.requirements, assignments)
-        for pin, used in self._used_pins:
+        for pin, used in self._used_pins.items():
             assert pin.when
             self._parts += map(any_of, zip(map(negate, used), self._lowering(pin).truth(pin.when), strict=True))
         self.conditions = all_of(self._parts + [claim.formula(self.now) for claim in claims])
@@ -93,7 +93,20 @@ class Frame:
     def interval(self) -> tuple[np.ndarray, np.ndarray]:
         return self._circuit.interval(self.state)
 
+    def computations_of(self, position: int) -> list[tuple[Lowering, Expr, int, Formula]]:
+        """Each way that an element gets its value: an expression's lowering, the expression, its element, and when."""
+        found = []
+        for assignment, lowering in self._computed.items():
+            for place in np.flatnonzero(assignment.targets == position):
+                is_used: Formula = True
+                if assignment.when:
+                    guard = self._lowering(assignment).truth(assignment.when)[place]
+                    is_used = all_of([self._used_pins[assignment][place], guard])
+                found.append((lowering, assignment.value, int(assignment.sources[place]), is_used))
+        return found
+
     def same_as(self, other: Frame) -> Formula:
+        """That the two frames hold the same state."""
         doubt = doubts.of_comparison(self._circuit, self.state, other.state, [self.doubt, other.doubt])
         return self._circuit.equal(self.state, other.state, doubt)
 
@@ -189,11 +202,12 @@ class Frame:
     def _value(self, assignment: Assignment) -> tuple[Affine, np.ndarray]:
         """With its doubt."""
         lowering, targets = self._lowering(assignment), assignment.targets
+        self._computed[assignment] = lowering
         value = lowering.number(assignment.value).take(assignment.sources)
         doubt = lowering.doubt(assignment.value).ravel()[assignment.sources]
         if assignment.when:  # the environment says whether the pin is used, and the choice stands otherwise
             flags = self._fresh(np.zeros(len(targets)), np.ones(len(targets)), np.ones(len(targets), dtype=bool))
-            self._used_pins.append((assignment, used := self._circuit.compare(flags, 1, whole=True)))
+            used = self._used_pins[assignment] = self._circuit.compare(flags, 1, whole=True)
             value = self._circuit.where(used, value, self.state.take(targets))
             doubt = np.maximum(doubt, self.doubt[targets])
         places = np.flatnonzero(self._layout.integer[targets])
@@ -201,16 +215,21 @@ class Frame:
             return value, doubt
         # An integer variable can take only those values of a real expression that are whole.
         real, near = value.take(places), doubt[places] + NEARLY_WHOLE
+        near = near + 0.5 * self._rounds
         low, high = self._circuit.interval(real)
         low, high = np.clip([low - near, high + near], -LARGEST_WHOLE, LARGEST_WHOLE)
         whole = self._fresh(np.ceil(low), np.floor(high), np.ones(len(places), dtype=bool))
-        self._parts.append(self._circuit.equal(real, whole, doubt[places]))
+        if self._rounds:
+            for gap in (real - whole, whole - real):
+                self._parts += list(self._circuit.compare(0.5, gap))
+                self.not_whole += list(self._circuit.compare(gap, CLEARLY_NOT_WHOLE))
+        else:
+            self._parts.append(self._circuit.equal(real, whole, doubt[places]))
         return value.put(places, whole), np.where(self._layout.integer[targets], 0, doubt)
 
     def _store(self, targets: np.ndarray, values: Affine, doubt: np.ndarray) -> None:
         low, high, integer = self._low[targets], self._high[targets], self._layout.integer[targets]
-        least, most, *rooms = self._circuit.raw_interval(values)
-        least, most, self.rooms[:, targets] = least - rooms[0], most + rooms[1], rooms
+        least, most = self._circuit.interval(values)
         lowest, highest = with_rounding(low, high, doubt, integer)
         for whole in np.unique(integer).tolist():
             below = np.flatnonzero((integer == whole) & ~(least >= lowest) & (lowest > -np.inf))

@@ -248,9 +248,7 @@ class Lowering:
                 return _each(any_of, _negated(self.truth(premise)), self.truth(conclusion, margin))
             case Apply(op="if", args=(guard, then, otherwise)):
                 taken = _each(all_of, self.truth(guard), self.truth(then, margin))
-                return _each(
-                    any_of, taken, _each(all_of, _negated(self.truth(guard)), self.truth(otherwise, margin))
-                )
+                return _each(any_of, taken, _each(all_of, _negated(self.truth(guard)), self.truth(otherwise, margin)))
             case Apply(op="stack"):
                 return np.stack([self.truth(arg, margin) for arg in expr.args])
             case Apply(op="==", args=(a, b)):
@@ -282,12 +280,14 @@ class Lowering:
             brought = self.doubt(larger), self.doubt(inner.args[0])
         else:
             rights, brought = [self.number(smaller)], (self.doubt(larger), self.doubt(smaller))
-        sides = []
+        sides, is_rounded = [], brought[0] + brought[1] > 0
         for right in rights:
             doubt, loosened = doubts.of_comparison(self.circuit, left, right, brought), left
             if margin and strict == (margin < 0) and not is_exact(larger, smaller):
                 loosened = left + np.copysign(allowed_tolerance(self.model, larger, smaller, abs(margin)), margin)
-            sides.append(self.circuit.compare(loosened, right, strict=strict, whole=whole, doubt=doubt))
+            sides.append(
+                self.circuit.compare(loosened, right, strict=strict, whole=whole, doubt=doubt, is_rounded=is_rounded)
+            )
         return _each(all_of, *sides) if len(sides) > 1 else sides[0]
 
 

@@ -42,8 +42,8 @@ def allowed_tolerance(model: Model, left: Expr, right: Expr, wanted: float) -> n
 
 def tolerance_used(model: Model, conditions: Iterable[Expr], wanted: float) -> float:
     """The most that any comparison in the conditions was in fact loosened by."""
-    own = set(walk(*conditions))
-    limits = [limit.max() for pair, limit in _limits.get(_narrower.get(model, model), {}).items() if own.issuperset(pair)]
+    own, known = set(walk(*conditions)), _limits.get(_narrower.get(model, model), {})
+    limits = [limit.max() for pair, limit in known.items() if own.issuperset(pair)]
     return float(f"{min(wanted, max(limits, default=0)):.3g}")
 
 

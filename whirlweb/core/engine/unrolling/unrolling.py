@@ -20,6 +20,8 @@ GROUP = 16  # frames whose states share a matrix: all of them would need one of 
 
 
 class Unrolling:
+    """Frames that are built as they are asked for. `first` is assumed of the first, and `every` of all."""
+
     def __init__(
         self,
         model: Model,
@@ -35,8 +37,7 @@ class Unrolling:
         self._start = start or (model.initial_state if from_initial else model.any_state)
         self._first, self._every = first, every
         self._frames: list[Frame] = []
-        self._unranged: dict[int, Frame] = {}
-        self._pinned: dict[int, Frame] = {}
+        self._unranged: dict[tuple[int, bool], Frame] = {}
         self._copies = Copies(self.circuit)
 
     def __getitem__(self, index: int) -> Frame:
@@ -62,29 +63,26 @@ class Unrolling:
             yield
 
     def frames(self, count: int) -> list[Frame]:
-        self[count - 1]
-        return self._frames[:count]
+        return [self[index] for index in range(count)]
 
     def conditions(self, count: int) -> list[Formula]:
         return [frame.conditions for frame in self.frames(count) if frame.conditions is not True]
 
     def unranged(self, index: int) -> Frame:
-        """Another successor of the frame before, whose computed elements may leave their ranges."""
-        if index not in self._unranged:
-            model = self.model
-            frame = Frame(model, self.circuit, self._copies, model.next_state, self[index - 1], (), ranged=False)
-            self._unranged[index] = frame
-        return self._unranged[index]
+        """Another frame in the place of this one, whose computed elements may leave their ranges."""
+        return self._without_ranges(index, pins=False)
 
     def escaping(self, index: int) -> Frame:
-        """Like `unranged`, but an element that is computed only in some cases may leave its range too."""
-        model = self.model
-        if not model.next_state.pinned.any():
-            return self.unranged(index)
-        if index not in self._pinned:
-            plan, previous = model.next_state, self[index - 1]
-            self._pinned[index] = Frame(model, self.circuit, self._copies, plan, previous, (), ranged=False, pins=True)
-        return self._pinned[index]
+        """Like `unranged`, but with every other way to leave a range too: by a pin, or by not being whole."""
+        plan = self.model.next_state if index else self._start
+        return self._without_ranges(index, pins=bool((plan.pinned | plan.fractional).any()))
+
+    def _without_ranges(self, index: int, *, pins: bool) -> Frame:
+        if (index, pins) not in self._unranged:
+            plan, previous = (self.model.next_state, self[index - 1]) if index else (self._start, None)
+            frame = Frame(self.model, self.circuit, self._copies, plan, previous, (), ranged=False, pins=pins)
+            self._unranged[index, pins] = frame
+        return self._unranged[index, pins]
 
     def states(self, frames: Sequence[Frame], points: np.ndarray) -> np.ndarray:
         """`[point, frame, element]`."""

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from whirlweb.core.spec.equations.partition import is_partition
+from whirlweb.core.spec.equations.sums import direction, is_never_negative, next_of, terms_of_difference
 from whirlweb.core.spec.expressions.structure import Sameness, conjunction, elementwise, negated, unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Next
 from whirlweb.core.spec.layout import Layout
@@ -16,10 +17,11 @@ _OPPOSITE = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">",
 
 @dataclass(frozen=True, eq=False)
 class Clause:
+    """A part that must hold wherever all its guards do."""
+
     guards: tuple[Expr, ...]
     part: Expr
     sources: tuple[Expr, ...] = ()  # the conditions, as written, that it comes from
-    is_buried: bool = False  # nothing is known of when it has to hold
 
     @property
     def sides(self) -> tuple[Expr, ...]:
@@ -32,8 +34,12 @@ class Clause:
 
 
 class Unfolding:
+    """Takes conditions apart into clauses, for a step or for a state.
+
+    Each option of a step's `or` is a way to move. An assumption's computes nothing while another one holds.
+    """
+
     def __init__(self, layout: Layout, *, in_step: bool) -> None:
-        """Each option of a step's `or` is a way to move. An assumption's computes nothing while another one holds."""
         self._layout, self._in_step, self._same = layout, in_step, Sameness()
         self._ranges = layout.range_of if in_step else None
         self._left = MOST_CLAUSES
@@ -46,8 +52,16 @@ class Unfolding:
     def equations(self, clause: Clause) -> Iterator[Clause]:
         """Each equation in the clause, under the guards that make it a way for the clause to hold.
 
-        One that is buried, as in a count or a table of conditions, comes with `is_buried` set.
+        One that is buried, as in a count or a table of conditions, comes with no guards.
         """
+        yield from self._equations_of_part(clause)
+        for guard in clause.guards:  # `implies(a != b, c)` says that a == b wherever c fails
+            if self._is_settled(guard) == self._is_settled(clause.part):
+                others = (*(other for other in clause.guards if other is not guard), negated(clause.part))
+                for own in self.demands([negated(guard)]):
+                    yield from self._equations_of_part(Clause(others + own.guards, own.part))
+
+    def _equations_of_part(self, clause: Clause) -> Iterator[Clause]:
         if isinstance(part := clause.part, Apply) and part.op in ("or", "any") and self._left > 0:
             listed = _plain(part.args[0]) if part.op == "any" else None
             options = listed.args if isinstance(listed, Apply) and listed.op == "stack" else part.args
@@ -56,13 +70,13 @@ class Unfolding:
                 together = self.demands([option])
                 for own in together:
                     others = tuple(other.as_condition for other in together if other is not own)
-                    yield from self.equations(Clause(clause.guards + unless + others + own.guards, own.part))
+                    yield from self._equations_of_part(Clause(clause.guards + unless + others + own.guards, own.part))
             return
         if clause.sides:
             yield clause
         is_inequality = isinstance(part, Apply) and part.op == "!="
         for equation in _equations_in(part.operands if clause.sides or is_inequality else [part]):
-            yield Clause((), equation, is_buried=True)
+            yield Clause((), equation)
 
     def are_partition(self, clauses: Sequence[Clause]) -> bool:
         """Whether the guards of exactly one of them hold, in every state."""
@@ -109,19 +123,20 @@ class Unfolding:
         return cases if is_partition([guard for guard, _ in cases], self._same, self._ranges) else []
 
     def _with_pairs_joined(self, clauses: list[Clause]) -> list[Clause]:
-        """`a <= b` beside `a >= b` is an equation."""
+        """`a <= b` beside `a >= b` is an equation, however the two are arranged. An equation is kept once."""
         joined: list[Clause] = []
-        places: dict[tuple[int, ...], int] = {}
+        places: dict[Hashable, int] = {}
         for clause in clauses:
-            if isinstance(part := clause.part, Apply) and part.op in ("<=", ">="):
-                smaller, larger = map(self._same, part.args if part.op == "<=" else part.args[::-1])
-                guards = tuple(map(self._same, clause.guards))
-                if (place := places.pop((larger, smaller, *guards), None)) is not None:
-                    joined[place] = Clause(
-                        clause.guards, replace(part, op="=="), joined[place].sources + clause.sources
-                    )
+            if isinstance(part := clause.part, Apply) and part.op in ("<=", ">=", "=="):
+                terms = terms_of_difference(*(part.args[::-1] if part.op == "<=" else part.args), self._same)
+                setting = part.op == "==", part.shape, tuple(map(self._same, clause.guards))
+                own = setting, direction(terms, self._same)
+                opposite = setting, direction({term: -weight for term, weight in terms.items()}, self._same)
+                if (place := places.get(opposite, places.get(own) if clause.sides else None)) is not None:
+                    kept = joined[place].part if clause.sides else replace(part, op="==")
+                    joined[place] = Clause(clause.guards, kept, joined[place].sources + clause.sources)
                     continue
-                places[(smaller, larger, *guards)] = len(joined)
+                places[own] = len(joined)
             joined.append(clause)
         return joined
 
@@ -146,8 +161,9 @@ def _plain(condition: Expr) -> Expr:
             args = (arg if isinstance(arg, Constant) else next_of(arg) for arg in operand.args)
             return replace(operand, args=tuple(args))
         case Apply(op="<=", args=(size, Constant() as limit)) | Apply(op=">=", args=(Constant() as limit, size)):
-            if isinstance(size := unnamed(size), Apply) and size.op == "abs" and not limit.value.any():
-                return replace(inner, op="==", args=(size.args[0], limit))
+            if not limit.value.any() and is_never_negative(size := unnamed(size)):
+                is_of_one = isinstance(size, Apply) and size.op in ("abs", "**")
+                return replace(inner, op="==", args=(size.operands[0] if is_of_one else size, limit))
     return inner
 
 
@@ -160,7 +176,3 @@ def _denied(condition: Expr) -> Expr | None:
         case Apply() if condition.op in _OPPOSITE:
             return _plain(replace(condition, op=_OPPOSITE[condition.op]))
     return None
-
-
-def next_of(expr: Expr) -> Expr:
-    return Next(expr, shape=expr.shape, kind=expr.kind, text=f"next({expr.text})", place=expr.place)
