@@ -336,8 +336,10 @@ class ModelCheck(models.Model):
 
     spec = models.ForeignKey(StoredSpec, models.CASCADE, related_name="checks")
     network = models.ForeignKey(StoredNetwork, models.CASCADE, related_name="+")
-    system = models.CharField(max_length=64)  # a SHA-256 of the spec without its properties
+    system = models.CharField(max_length=64)  # the fingerprint of the equations
+    property_name = models.TextField(blank=True)  # where some of those are a property's own
     recordings = models.TextField()  # the files' names
+    digests = models.TextField(blank=True)  # their SHA-256s, with spaces between
     checked_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     created = models.DateTimeField(default=timezone.now)
     result = OrderedJSONField()

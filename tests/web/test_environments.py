@@ -10,6 +10,7 @@ from networks.services import store_network
 from tests.conformance.recordings import CART_POLE, as_csv, episodes_of
 from tests.editor.conftest import Editor
 from verification import services
+from verification.models import StoredSpec
 from whirlweb import new_spec
 from whirlweb.core.environments.gallery.catalogue import environment_named
 
@@ -90,3 +91,89 @@ def test_robust_moves_each_input_of_a_gallerys_spec_once(client_of, owner, uploa
     editor = Editor(client_of(owner), make_spec(new_spec(name, path), upload(path)), owner)
     claim = editor.open("properties", "").press("new-error").tree["properties"]["is_steady"]["always"]
     assert re.findall(r"(\w+)=\1 \+", claim) == moved.split()
+
+
+HALVES = """\
+state:
+  x: {inputs: 0, range: [0, 9]}
+outputs: {y: 0}
+transition: next(x) <= y
+properties:
+  plain: {always: x <= 9}
+  halving: {transition: next(x) == y / 2, always: x <= 9}
+"""
+FALLING, HALVING, RISING = b"x\n8\n7\n6\n", b"x\n8\n4\n2\n", b"x\n1\n2\n3\n"
+
+
+class Checker:
+    """A stored spec over the identity, and what its pages say of recordings."""
+
+    def __init__(self, client, owner, spec):
+        self.client, self.owner, self.spec = client, owner, spec
+
+    def post(self, **fields):
+        page = self.client.post(reverse("spec-conform", args=[self.spec.pk]), fields, follow=True)
+        return [(each.title, each.tone) for each in page.context["standings"]]
+
+    def check(self, content):
+        return self.post(recordings=SimpleUploadedFile("run.csv", content))
+
+    def revise(self, old, new):
+        assert old in self.spec.latest.text
+        text = self.spec.latest.text.replace(old, new)
+        services.save_revision(spec=self.spec, user=self.owner, text=text, base=self.spec.head)
+        self.spec = StoredSpec.objects.get(pk=self.spec.pk)
+
+    def run(self, name):
+        return services.start_run(
+            user=self.owner, revision=self.spec.latest, network=self.spec.network, property_name=name
+        )
+
+    def beside(self, name):
+        checked = self.client.get(self.run(name).get_absolute_url()).context["checked"]
+        return checked and (checked.state, checked.tone)
+
+
+@pytest.fixture
+def checker(client_of, owner, make_spec, upload, cases):
+    return Checker(client_of(owner), owner, make_spec(HALVES, upload(cases / "identity.onnx")))
+
+
+def test_a_property_with_steps_of_its_own_is_vouched_for_only_if_they_were_checked(checker):
+    assert checker.check(FALLING) == [("", "success"), ("With the equations of halving", "warning")]
+    assert (checker.beside("plain"), checker.beside("halving")) == (("conforms", "success"), ("departs", "warning"))
+    checker.revise("plain: {", "plain: {terminal: x == 7, ")
+    assert checker.beside("plain") == ("unchecked", "info")
+
+
+def test_a_departure_outlasts_other_files_labels_and_claims_until_it_is_mended_or_withdrawn(checker):
+    checker.check(RISING)
+    assert checker.check(HALVING)[0] == ("", "warning")
+    checker.revise("range: [0, 9]}", "range: [0, 9], unit: m}\n  e: {range: [-size, size]}\nparameters: {size: 0}")
+    checker.revise("plain: {always: x <= 9", "plain: {parameters: {size: 1}, always: 'suppose(y, x=x + e) <= 10'")
+    assert checker.beside("plain") == ("departs", "warning")
+    checker.revise("next(x) <= y", "next(x) <= y + 1")
+    assert checker.check(HALVING)[0] == ("", "warning") and checker.beside("plain") == ("unchecked", "warning")
+    assert checker.check(RISING) == [("", "success"), ("With the equations of halving", "warning")]
+    assert {tone for _, tone in checker.post(withdraw=checker.spec.checks.latest("pk").pk)} == {"success"}
+
+
+def test_a_draft_is_checked_too_and_the_saved_revision_does_not_speak_for_it(checker):
+    checker.check(HALVING)
+    text = HALVES.replace("<= y", "<= y / 4")
+    checker.spec.drafts.create(user=checker.owner, base=1, text=text)
+    assert checker.post()[::2] == [("Revision 1, without your draft", "info"), ("Your draft", "info")]
+    assert checker.check(HALVING)[2] == ("Your draft", "warning")
+    checker.revise(HALVES, text)
+    assert checker.beside("plain") == ("departs", "warning")
+
+
+def test_every_download_says_what_the_recordings_showed(checker, work):
+    def downloads():
+        return [checker.client.get(reverse("run-export", args=[run.pk, kind])).text for kind in ("html", "json", "csv")]
+
+    run = checker.run("halving")
+    work()
+    assert all("has not been checked against recorded episodes" in text for text in downloads())
+    checker.check(FALLING)
+    assert all("departs from episode 1 at step 1" in text for text in downloads())

@@ -3,19 +3,23 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from verification.environment.systems import document_for
 from whirlweb.core.environments.conformance.binding import model_of
 from whirlweb.core.environments.conformance.checking import conform
 from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.policies.recordings.episodes import read_episodes
-from whirlweb.core.spec.document import parse_spec
+from whirlweb.core.spec.document import parse_spec, spec_from_mapping
 from whirlweb.core.system.loading import network_for
 from whirlweb.core.system.other_files import OtherFiles
 
 
 def check_recordings(
-    text: str, path: Path, output: str, others: OtherFiles, files: Sequence[tuple[str, bytes]]
+    text: str, name: str | None, path: Path, output: str, others: OtherFiles, files: Sequence[tuple[str, bytes]]
 ) -> Conformance:
+    """The outcome for the spec's equations, with those of the property `name` if one is given."""
     spec = parse_spec(text)
+    if name is not None:
+        spec = spec_from_mapping(document_for(spec, name))
     network = network_for(spec, path, output=spec.output_or(output), others=others)
     model = model_of(spec, network, None, {})
     return conform(model, [episode for file in files for episode in read_episodes(*file, network.input_size)])

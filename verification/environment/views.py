@@ -9,7 +9,7 @@ from networks.access import get_network
 from networks.services import current_description
 from verification import services
 from verification.access import get_spec
-from verification.environment.checks import check_recordings
+from verification.environment.checking import check_recordings, withdraw_check
 from whirlweb.common.errors import Refused
 from whirlweb.core.environments.gallery.catalogue import environment_named
 from whirlweb.core.environments.gallery.writing import scalar, spec_for
@@ -21,6 +21,7 @@ from whirlweb.teams.access import user_of
 
 @require_POST
 def create_from_gallery(request: HttpRequest, pk: UUID) -> HttpResponse:
+    """Makes a spec for the network from one of the gallery's environments."""
     network = get_network(request, pk, edit=True)
     try:
         environment = environment_named(request.POST.get("environment", ""))
@@ -36,9 +37,13 @@ def create_from_gallery(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def conform(request: HttpRequest, pk: UUID) -> HttpResponse:
+    """Checks the spec against the recordings that were sent, or withdraws an earlier check."""
     spec = get_spec(request, pk, edit=True)
     try:
-        check_recordings(spec=spec, user=user_of(request), files=request.FILES.getlist("recordings"))
+        if "withdraw" in request.POST:
+            withdraw_check(spec=spec, number=request.POST["withdraw"])
+        else:
+            check_recordings(spec=spec, user=user_of(request), files=request.FILES.getlist("recordings"))
     except Refused as refusal:
         messages.error(request, str(refusal))
         return redirect(spec)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -13,6 +14,7 @@ from django.utils.text import slugify
 from django.views.decorators.http import require_safe
 
 from verification.access import asked_pin, view_batch, view_run
+from verification.environment.checks import NOT_CHECKED, Standing, check_of_run
 from verification.models import DeletedRun, Run
 from verification.viewer.sheets import chosen_point, chosen_region, execution_of, files_of_run, provenance_of, sheet_of
 from verification.viewer.table import deleted_of, runs_of
@@ -21,6 +23,7 @@ from whirlweb.common.errors import Refused
 from whirlweb.core.engine.provenance import provenance
 from whirlweb.core.report.trace.exports import csv_table, trace_csv, trace_json, trace_svg
 from whirlweb.core.report.trace.panel import Panel
+from whirlweb.core.report.verdict.sheet import Sheet
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.model import POLICY
 from whirlweb.core.text import counted
@@ -35,7 +38,18 @@ CONTENT_TYPES = {
     "svg": "image/svg+xml",
     "onnx": "application/octet-stream",
 }
-COLUMNS = ("property", "network", "sha256", "verdict", "k", "seconds", "proved_at", "violated_at", "summary")
+COLUMNS = (
+    "property",
+    "network",
+    "sha256",
+    "verdict",
+    "k",
+    "seconds",
+    "proved_at",
+    "violated_at",
+    "summary",
+    "model_check",
+)
 
 
 @login_not_required
@@ -103,7 +117,7 @@ def _results(
             title = runs[0].revision.spec.name
             if missing:
                 title += f" (without {' and '.join(counted(len(missing[why]), f'{why} result') for why in missing)})"
-            content = sheets_document(title, [sheet_of(run, point, region) for run in runs])
+            content = sheets_document(title, [_sheet(run, point, region) for run in runs])
         case "json":
             content = json.dumps(
                 {"results": [result_json(run) for run in runs if run.is_finished], **missing}, indent=1
@@ -133,9 +147,19 @@ def result_json(run: Run) -> dict[str, Any]:
         **run.result,
         "state": run.state,
         "check_again": run.reasons_to_check_again,
+        "model_check": _model_check(run).as_json(),
         "network": run.network.name,
         "provenance": record | provenance_of(run),
     }
+
+
+def _model_check(run: Run) -> Standing:
+    return check_of_run(run) or Standing("unchecked", NOT_CHECKED)
+
+
+def _sheet(run: Run, point: int | None, region: int | None) -> Sheet:
+    checked = _model_check(run)
+    return replace(sheet_of(run, point, region), model_check=(checked.tone, checked.sentence))
 
 
 def _names(run: Run) -> dict[str, str]:
@@ -145,6 +169,7 @@ def _names(run: Run) -> dict[str, str]:
 def _line(run: Run) -> dict[str, Any]:
     """Its verdict is the one that its badge shows."""
     line = {**run.result, **(run.result.get("search") or {}), **_names(run), "verdict": run.state}
+    line["model_check"] = _model_check(run).sentence
     if run.outdated:
         why = " ".join(run.reasons_to_check_again)
         line["summary"] = f"Its proofs need checking again. {why} An earlier version said: “{line['summary']}”"

@@ -19,7 +19,7 @@ from verification.editor.parts.analysis import Analysis, Fault
 from verification.editor.runs import RunForm, check_network_shown, check_revision_shown, network_mark
 from verification.editor.text.yaml_style import block_lines
 from verification.editor.workspace import analyse, text_of_file
-from verification.environment.checks import check_of
+from verification.environment.checks import standings_of_spec
 from verification.models import Run, StoredSpec
 from verification.picking import NetworkField
 from verification.selectors import listed_runs
@@ -106,7 +106,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "system_faults": system_faults,
         "overview": overview,
         "properties": _listed(spec, analysis, others, overview),
-        "checked": check_of(revision, spec.network, others),
+        "standings": standings_of_spec(spec, user_of(request)),
         "may_edit": can_edit(request, spec.team),
         "has_draft": spec.drafts.filter(user=user_of(request)).exists(),
         "run_form": RunForm(prefix="run", spec=spec),

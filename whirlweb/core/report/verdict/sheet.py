@@ -38,6 +38,7 @@ class Sheet:
     premises: str = ""  # what the claim takes for granted, in a line
     state: str = ""  # a stored run's, where that says more than its verdict: failed, queued or outdated
     outdated: Sequence[str] = ()  # why the proofs in a stored result need checking again
+    model_check: tuple[str, str] | None = None  # for a download: a tone, and what recordings showed of the spec
 
     @classmethod
     def of(cls, case: Case, sweep_point: int | None = None) -> Sheet:
