@@ -3,7 +3,7 @@ from django.core.files.base import ContentFile
 from django.urls import reverse
 
 from verification import services
-from verification.editor.text.merging import merge_keys, merge_lines
+from verification.editor.parts.merging import merge_keys, merge_lines
 from verification.editor.text.yaml_style import load
 from verification.models import Run
 

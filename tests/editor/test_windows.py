@@ -2,7 +2,7 @@
 
 import pytest
 
-from verification.editor.text.merging import merge_keys
+from verification.editor.parts.merging import merge_keys
 
 SPEC = """\
 whirl: 1

@@ -11,6 +11,7 @@ from verification import services
 from verification.editor.overtaken import Overtaken
 from verification.editor.parts.analysis import Analysis
 from verification.editor.parts.document import Tree
+from verification.editor.parts.merging import Winner
 from verification.editor.runs import RunForm, check_network_shown
 from verification.editor.tabs.base import Tab
 from verification.editor.tabs.environment import EnvironmentTab
@@ -21,7 +22,6 @@ from verification.editor.tabs.places import moves_between
 from verification.editor.tabs.properties import PropertiesTab
 from verification.editor.tabs.screen import Screen
 from verification.editor.tabs.source import SourceTab
-from verification.editor.text.merging import Winner
 from verification.editor.text.yaml_text import rewrite
 from verification.editor.window import Window
 from verification.editor.workspace import Workspace, revision_of, text_of_file

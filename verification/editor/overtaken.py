@@ -5,7 +5,7 @@ from functools import cached_property
 from django.db import transaction
 
 from verification import services
-from verification.editor.text.merging import Winner, merge_keys
+from verification.editor.parts.merging import Winner, merge_keys
 from verification.editor.text.revisions import Line, differences
 from verification.editor.workspace import UNREADABLE, Workspace
 from verification.models import Revision

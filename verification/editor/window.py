@@ -8,7 +8,7 @@ has chosen.
 from django.db import transaction
 from django.utils.datastructures import MultiValueDict
 
-from verification.editor.text.merging import Winner, merge_keys, merge_lines
+from verification.editor.parts.merging import Winner, merge_keys, merge_lines
 from verification.editor.workspace import Workspace, version_of
 from verification.models import Revision, StoredSpec
 from whirlweb.common.errors import Refused
