@@ -39,7 +39,7 @@ def _renewed(check: Any, spec: Spec) -> str:
         check.network.output,
         *(each["name"] for each in check.network.description["candidates"]),
     ]
-    for output in outputs:
+    for output in filter(None, outputs):
         if _as_of_version_2(spec, output, others) == check.system:
             return fingerprint(spec, None, output, others)
     return str(check.system)

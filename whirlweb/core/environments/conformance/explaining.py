@@ -114,14 +114,14 @@ class Explainer:
         worst = int(np.argmax(np.nan_to_num(off)))
         name = layout.element_name(worst) if worst < layout.size else f"input {worst - layout.size}"
         if not off[worst] > 1:
-            names = listing(dict.fromkeys(layout.element_name(choice % layout.size) for choice in choices), 4)
+            names = listing(dict.fromkeys(layout.element_name(int(choice) % layout.size) for choice in choices), 4)
             return Misfit(self._kind, f"no values of {names} were found that explain all of this {self._kind}.")
         if low[worst] == high[worst] and worst < layout.size:
             message = f"{name} is {self._actual(worst):.8g}, but the spec makes it {low[worst]:.8g}."
             return Misfit(self._kind, message, name, float(low[worst]), self._actual(worst))
         value, ends = float(values[worst]), [float(low[worst]), float(high[worst])]
         message = f"{name} is {value:.8g}, but the spec allows {ends[0]:.8g} to {ends[1]:.8g}."
-        return Misfit(self._kind, message, name, float(np.clip(value, *ends)), value, ends)
+        return Misfit(self._kind, message, name, float(np.clip(value, ends[0], ends[1])), value, ends)
 
     def _reach(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and most of each element and then each input, over the ranges of some choices.
@@ -175,7 +175,9 @@ class Explainer:
             if ends := self._allowed_by(demand, element):
                 variable, value = layout.element_name(element), float(actual[element])
                 message += f" It allows {variable} from {ends[0]:.8g} to {ends[1]:.8g}."
-                return Misfit(kinds[demand.section], message, variable, float(np.clip(value, *ends)), value, ends)
+                return Misfit(
+                    kinds[demand.section], message, variable, float(np.clip(value, ends[0], ends[1])), value, ends
+                )
         return Misfit(kinds[demand.section], message, variable, None, value)
 
     def _allowed_by(self, demand: Demand, element: int) -> list[float] | None:

@@ -96,7 +96,9 @@ class NoiseSurvey:
         elements = [*self._before, *self._now]
         lows, highs = [*self._layout.low[elements], *-self._widest], [*self._layout.high[elements], *self._widest]
         return tuple(
-            Noise(name, *map(float, (own.min(), own.max(), own.mean(), own.std())), [float(low), float(high)])
+            Noise(
+                name, float(own.min()), float(own.max()), float(own.mean()), float(own.std()), [float(low), float(high)]
+            )
             for name, own, low, high in zip(self._names, np.vstack(self._noise).T, lows, highs, strict=False)
             if own.any()
         )
