@@ -92,19 +92,21 @@ class Explicit:
 
     def escapes(self, while_undecided=False):
         """Whether an equation takes x or h out of range, in the first state or in a later one."""
-        early = self.reached
+        early, outside = self.reached, self._outside
         if while_undecided and "eventually" in self.claim and "whenever" not in self.claim:
+            if self.tie and self.tie[0] == "present":  # a state that meets the goal needs no successor
+                outside = [state for state in outside if state[3] in self._values("h") or self._waits(state)]
             early = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
         early = [state for state, count in early.items() if count < self.horizon]
         if any(
             self._is_tied(state, "initial", "assume", "present") and self._all("initial", state)
-            for state in self._outside
+            for state in outside
         ):
             return True
         moves_x = any("next(x) == " in text for text in self.document["transition"])
         afters = [
             after
-            for after in self._outside
+            for after in outside
             if (moves_x and after[2] not in self._values("x") and after[3] in self._values("h"))
             or self._is_tied(after, "assume", "present")
         ]

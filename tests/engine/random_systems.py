@@ -56,7 +56,7 @@ class RandomSystem:
         document["state"]["h"] = {"integer": True, "range": [0, choose.randint(1, 7)]}
         document["initial"] = [text for text in document["initial"] if not re.search(r"\bh\b", text)]
         document["transition"] = [text for text in document["transition"] if "next(h)" not in text]
-        document["assume"] = []
+        document["assume"], document["state"]["x"]["integer"] = [], True
         value, guard = choose.choice(["x", "x + 1", "x - 1", "x - w[1]", "2 * w[1]"]), f"x >= {choose.randint(0, 3)}"
         equation = choose.choice(
             [

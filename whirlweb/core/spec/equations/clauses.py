@@ -76,7 +76,8 @@ class Unfolding:
             yield clause
         is_inequality = isinstance(part, Apply) and part.op == "!="
         for equation in _equations_in(part.operands if clause.sides or is_inequality else [part]):
-            yield Clause((), equation)
+            if self._is_settled(equation) == self._is_settled(part):  # else it only picks what the step computes
+                yield Clause((), equation)
 
     def are_partition(self, clauses: Sequence[Clause]) -> bool:
         """Whether the guards of exactly one of them hold, in every state."""
@@ -133,12 +134,19 @@ class Unfolding:
                 own = setting, direction(terms, self._same)
                 opposite = setting, direction({term: -weight for term, weight in terms.items()}, self._same)
                 if (place := places.get(opposite, places.get(own) if clause.sides else None)) is not None:
-                    kept = joined[place].part if clause.sides else replace(part, op="==")
+                    kept = joined[place].part
+                    if not clause.sides:  # the spelling with a variable on the left says what is computed
+                        kept = _as_equation(part if self._layout.elements(part.args[0]) else kept)
                     joined[place] = Clause(clause.guards, kept, joined[place].sources + clause.sources)
                     continue
                 places[own] = len(joined)
             joined.append(clause)
         return joined
+
+
+def _as_equation(comparison: Expr) -> Expr:
+    assert isinstance(comparison, Apply)
+    return replace(comparison, op="==")
 
 
 def _equations_in(roots: Sequence[Expr]) -> Iterator[Expr]:

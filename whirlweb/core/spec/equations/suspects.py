@@ -142,8 +142,14 @@ def _about_the_present(layout: Layout) -> Iterator[tuple[Clause, Clause]]:
 
     A state must meet them to have a successor, so their guards also say that it needs one.
     """
-    system, unfolding = layout.system, Unfolding(layout, in_step=True)
-    clauses = {clause: list(unfolding.equations(clause)) for clause in unfolding.demands(system.transition)}
+    system, of_step, of_state = layout.system, Unfolding(layout, in_step=True), Unfolding(layout, in_step=False)
+    clauses: dict[Clause, list[Clause]] = {}
+    for clause in of_step.demands(system.transition):
+        if layout.uses_next(clause.as_condition):
+            clauses[clause] = list(of_step.equations(clause))
+        else:
+            parts = [replace(part, sources=clause.sources) for part in of_state.demands([clause.as_condition])]
+            clauses |= {part: list(of_state.equations(part)) for part in parts}
     limits = [clause.as_condition for clause, equations in clauses.items() if not equations]
     goes_on = [replace(elementwise("all", [limit], "truth"), shape=()) for limit in limits]
     goes_on += [negated(system.terminal)] if system.terminal else []
