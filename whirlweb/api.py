@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args, get
 
 from whirlweb.core.engine.check import check
 from whirlweb.core.engine.counterexamples import many_counterexamples
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.provenance import library_versions, provenance
 from whirlweb.core.policies.lowering.network import Network

@@ -99,8 +99,7 @@ class Explicit:
             early = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
         early = [state for state, count in early.items() if count < self.horizon]
         if any(
-            self._is_tied(state, "initial", "assume", "present") and self._all("initial", state)
-            for state in outside
+            self._is_tied(state, "initial", "assume", "present") and self._all("initial", state) for state in outside
         ):
             return True
         moves_x = any("next(x) == " in text for text in self.document["transition"])

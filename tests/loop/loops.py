@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from tests.fixtures.policies import dense_policy
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.spec.document import spec_from_mapping
 from whirlweb.core.system.binder import Binder

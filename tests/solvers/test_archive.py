@@ -118,7 +118,9 @@ def test_only_targets_that_differ_in_nothing_but_their_limits_share_a_record(cha
 
 def test_limits_cover_only_those_with_no_more_room_anywhere():
     limits = Limits(np.array([1.0, 2.0]), np.array([0, 0.5]), np.zeros(2), np.ones(2))
-    assert limits.cover(limits) and limits.cover(limits._replace(constants=np.array([0.5, 2]), doubts=np.full(2, 0.4)))
+    assert limits.cover(limits) and limits.cover(
+        limits._replace(constants=np.array([0.5, 2]), roundoffs=np.full(2, 0.4))
+    )
     for name, way in zip(Limits._fields, (1, 1, -1, 1), strict=True):
         assert not limits.cover(limits._replace(**{name: getattr(limits, name) + np.array([0, way * 1e-9])})), name
 

@@ -147,17 +147,17 @@ class Circuit(Graph):
             result = result.put(positions, self.select(flags, options.take([positions, positions + a.size])))
         return result
 
-    def argmax(self, x: Affine, doubt: np.ndarray | None = None) -> Affine:
-        """Of the whole array; the first index wins a tie. `doubt` is that of each element."""
+    def argmax(self, x: Affine, roundoff: np.ndarray | None = None) -> Affine:
+        """Of the whole array; the first index wins a tie. `roundoff` is that of each element."""
         x = x.ravel()
-        if x.is_constant and (doubt is None or not doubt.any()):
+        if x.is_constant and (roundoff is None or not roundoff.any()):
             return Affine.of(np.argmax(x.constant))
         while (earlier := self._before_increasing(x)) is not None:
-            x, doubt = earlier, None
+            x, roundoff = earlier, None
         first, second = np.triu_indices(x.size, 1)
         beats = np.full((x.size, x.size), True, dtype=object)
-        in_pairs = None if doubt is None else doubt.ravel()[first] + doubt.ravel()[second]
-        beats[first, second] = self.compare(x.take(first), x.take(second), doubt=in_pairs)
+        in_pairs = None if roundoff is None else roundoff.ravel()[first] + roundoff.ravel()[second]
+        beats[first, second] = self.compare(x.take(first), x.take(second), roundoff=in_pairs)
         beats[second, first] = [negate(formula) for formula in beats[first, second]]
         return (self.choose([all_of(row) for row in beats]) * np.arange(x.size)).sum()
 
@@ -168,12 +168,12 @@ class Circuit(Graph):
         *,
         strict: bool = False,
         whole: bool = False,
-        doubt: ArrayLike | None = None,
+        roundoff: ArrayLike | None = None,
         is_rounded: ArrayLike = False,
     ) -> np.ndarray:
         """`left ≥ right` (`>` if strict) as an array of formulas. `whole` promises that both sides are integers.
 
-        `doubt` is how far rounding may have moved the two sides. Without it, a generous guess is made from their size.
+        `roundoff` is how far rounding may have moved the two sides. Without it, their size gives a generous guess.
         Where a side `is_rounded` already, a bound that is exactly the tie may be so only by that rounding.
         """
         a, b = broadcast(left, right)
@@ -182,27 +182,31 @@ class Circuit(Graph):
             margin, strict = margin - 1, False
         low, high, below, above = self.raw_interval(margin)
         size = np.maximum(np.abs(a.constant), np.abs(b.constant)).ravel()
-        if doubt is None:
-            doubts, tie_is_exact = np.zeros(a.size) if whole else ROUNDING * np.maximum(1, size), np.array(True)
+        if roundoff is None:
+            roundoffs, tie_is_exact = np.zeros(a.size) if whole else ROUNDING * np.maximum(1, size), np.array(True)
         else:
-            doubts = (np.zeros(a.shape) + np.asarray(doubt)).ravel()
-            doubts = doubts + (0 if whole else FEW_ULPS * np.where(doubts > 0, size, 0))  # from a float to its decimal
+            roundoffs = (np.zeros(a.shape) + np.asarray(roundoff)).ravel()
+            roundoffs = roundoffs + (
+                0 if whole else FEW_ULPS * np.where(roundoffs > 0, size, 0)
+            )  # from a float to its decimal
             were_exact = ~np.broadcast_to(is_rounded, a.shape).ravel()
-            tie_is_exact = (doubts == 0) | (were_exact & (a.term_counts + b.term_counts > 0))
+            tie_is_exact = (roundoffs == 0) | (were_exact & (a.term_counts + b.term_counts > 0))
         if whole:
-            true, false = low - below - doubts > -0.5, high + above + doubts < -0.5
+            true, false = low - below - roundoffs > -0.5, high + above + roundoffs < -0.5
         else:  # a bound within rounding error of a tie settles nothing, unless it is exactly the tie
-            near = doubts + FEW_ULPS * size
+            near = roundoffs + FEW_ULPS * size
             true = (low > below + near) | ((low == 0) & (below == 0) & tie_is_exact & (not strict))
             false = (high < -above - near) | ((high == 0) & (above == 0) & tie_is_exact & strict)
         formulas = true.astype(object)
         for row in np.flatnonzero(~true & ~false).tolist():
-            formulas[row] = self._undecided(margin, row, strict, whole, float(doubts[row]))
+            formulas[row] = self._undecided(margin, row, strict, whole, float(roundoffs[row]))
         return formulas.reshape(a.shape)
 
-    def equal(self, left: Value, right: Value, doubt: ArrayLike | None = None) -> Formula:
+    def equal(self, left: Value, right: Value, roundoff: ArrayLike | None = None) -> Formula:
         """The formula that says that the two are equal in every element."""
-        return all_of([*self.compare(left, right, doubt=doubt).flat, *self.compare(right, left, doubt=doubt).flat])
+        return all_of(
+            [*self.compare(left, right, roundoff=roundoff).flat, *self.compare(right, left, roundoff=roundoff).flat]
+        )
 
     def as_choice(self, wires: np.ndarray, weights: np.ndarray) -> tuple[Choice, np.ndarray] | None:
         """If these terms read one choice and nothing else: that choice, and their sum in each of its cases."""
@@ -213,10 +217,10 @@ class Circuit(Graph):
             return None
         return node, np.bincount(wires - node.start, weights, node.size)
 
-    def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool, doubt: float) -> Formula:
+    def _undecided(self, margin: Affine, row: int, strict: bool, whole: bool, roundoff: float) -> Formula:
         own = slice(*np.searchsorted(margin.rows, [row, row + 1]))
         wires, weights, constant = margin.wires[own], margin.weights[own], float(margin.constant[row])
-        near = doubt + (0 if whole else ROUNDING * abs(constant))
+        near = roundoff + (0 if whole else ROUNDING * abs(constant))
         if chosen := self.as_choice(wires, weights):
             values = chosen[1] + constant
             if not ((values != 0) & (np.abs(values) < near)).any():
@@ -231,11 +235,11 @@ class Circuit(Graph):
         if not whole and 0 < len(masks) <= MOST_MASKS:
             return self._by_masks(Affine(np.array(constant), np.zeros_like(wires), wires, weights), masks, strict)
         if not whole and len(wires) and self.wire["integer"][wires].all() and (weights == np.rint(weights)).all():
-            near_tie = doubt >= 0.5 or 0 < abs(constant - np.rint(constant)) < doubt + FEW_ULPS * abs(constant)
+            near_tie = roundoff >= 0.5 or 0 < abs(constant - np.rint(constant)) < roundoff + FEW_ULPS * abs(constant)
             if not near_tie:  # integers after all, so there is no boundary to relax
                 terms = Affine(np.zeros(()), np.zeros_like(wires), wires, weights)
                 return self.compare(terms, 1 - np.ceil(constant) if strict else -np.floor(constant), whole=True).item()
-        atom = Atom(wires, weights, constant, strict, whole, doubt)
+        atom = Atom(wires, weights, constant, strict, whole, roundoff)
         return atom if whole or (plainer := self._through_increasing(atom)) is None else plainer
 
     def _by_masks(self, margin: Affine, masks: Sequence[int], strict: bool) -> Formula:
@@ -260,18 +264,18 @@ class Circuit(Graph):
         if len(wires) == 2:
             if constant != 0 or weights[0] != -weights[1]:
                 return None
-            sides, doubt = [arguments[0], arguments[1]], None
+            sides, roundoff = [arguments[0], arguments[1]], None
         else:
             node = self.nodes[self.wire["node"][wires[0]]]
             assert isinstance(node, Smooth) and node.function.inverse
             with np.errstate(all="ignore"):
-                near = (atom.doubt + FEW_ULPS * abs(constant)) * np.array([0, -1, 1])
+                near = (atom.roundoff + FEW_ULPS * abs(constant)) * np.array([0, -1, 1])
                 thresholds = node.function.inverse((near - constant) / weights[0])
             if not np.isfinite(thresholds).all():
                 return None
-            sides, doubt = [arguments[0], thresholds[0]], np.ptp(thresholds) + FEW_ULPS * abs(thresholds[0])
+            sides, roundoff = [arguments[0], thresholds[0]], np.ptp(thresholds) + FEW_ULPS * abs(thresholds[0])
         larger, smaller = sides if weights[0] > 0 else sides[::-1]
-        return self.compare(larger, smaller, strict=atom.strict, doubt=doubt).item()
+        return self.compare(larger, smaller, strict=atom.strict, roundoff=roundoff).item()
 
     def _before_increasing(self, x: Affine) -> Affine | None:
         """The arguments, if every element of the flat `x` is one and the same increasing function of its own."""

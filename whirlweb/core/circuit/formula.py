@@ -15,7 +15,7 @@ from whirlweb.core.circuit.affine import Affine
 class Atom:
     """`weights · wires + constant ≥ 0`, or `> 0` if strict. A `whole` one is integer-valued and never strict.
 
-    Rounding may have moved its left side by `doubt`. Where that is so close to zero, a proof must take it both ways.
+    Rounding may have moved its left side by `roundoff`. Where that is so close to zero, a proof must take it both ways.
     """
 
     wires: np.ndarray
@@ -23,14 +23,14 @@ class Atom:
     constant: float
     strict: bool = False
     whole: bool = False
-    doubt: float = 0.0
+    roundoff: float = 0.0
 
     @cached_property
     def negation(self) -> Atom:
         """The comparison that holds exactly where this one does not."""
         if self.whole:
-            return Atom(self.wires, -self.weights, -self.constant - 1, whole=True, doubt=self.doubt)
-        return Atom(self.wires, -self.weights, -self.constant, strict=not self.strict, doubt=self.doubt)
+            return Atom(self.wires, -self.weights, -self.constant - 1, whole=True, roundoff=self.roundoff)
+        return Atom(self.wires, -self.weights, -self.constant, strict=not self.strict, roundoff=self.roundoff)
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +147,7 @@ class Comparisons:
     margins: Affine
     strict: np.ndarray
     whole: np.ndarray
-    doubt: np.ndarray
+    roundoff: np.ndarray
     clauses: tuple[Clause, ...]
     atoms: tuple[Atom, ...]
 
@@ -178,5 +178,5 @@ class Comparisons:
         )
         strict = np.array([atom.strict for atom in atoms], dtype=bool)
         whole = np.array([atom.whole for atom in atoms], dtype=bool)
-        doubt = np.array([atom.doubt for atom in atoms], dtype=float)
-        return Comparisons(margins, strict, whole, doubt, compiled, tuple(atoms))
+        roundoff = np.array([atom.roundoff for atom in atoms], dtype=float)
+        return Comparisons(margins, strict, whole, roundoff, compiled, tuple(atoms))

@@ -385,7 +385,7 @@ class Choice(Node):
         return ()
 
     def interval(self, *operands: Interval) -> Interval:
-        possible = self._holding(~(operands[0][1] < -self.comparisons.doubt))
+        possible = self._holding(~(operands[0][1] < -self.comparisons.roundoff))
         possible |= ~possible.any(axis=1, keepdims=True)  # no execution is in such a box, so any bound will do
         return (possible & (possible.sum(axis=1, keepdims=True) == 1)).astype(float), possible.astype(float)
 

@@ -10,7 +10,8 @@ import numpy as np
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Goal, goal_of
+from whirlweb.core.engine.goals.forms import goal_of
+from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.progress import Progress

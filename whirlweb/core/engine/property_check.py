@@ -11,7 +11,9 @@ import numpy as np
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Goal, Safety, goal_of
+from whirlweb.core.engine.goals.forms import goal_of
+from whirlweb.core.engine.goals.goal import Goal
+from whirlweb.core.engine.goals.safety import Safety
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
@@ -43,8 +45,8 @@ def check_one(context: Context, model: Model, claim: Property, *, sample: bool =
 def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sample: bool) -> Task[Result]:
     context, started = replace(context, solver=context.solver.afresh()), time.monotonic()
     for check in (check_domains, check_hazards):
-        if doubt := (yield from within(context.budget, check(context.solver, model, claim))):
-            return Result(verdict="unknown", limit="numerical", reason=doubt, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
+        if reason := (yield from within(context.budget, check(context.solver, model, claim))):
+            return Result(verdict="unknown", limit="numerical", reason=reason, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
     progress = Progress(goal_of(model, claim))
     facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
     result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.obligations.ranges import check_ranges
 from whirlweb.core.engine.obligations.rounding_limits import excess_rounding
 from whirlweb.core.engine.portfolio import decide

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Safety, Settles, Wait
+from whirlweb.core.engine.goals.safety import Safety
+from whirlweb.core.engine.goals.settling import Settles
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.reachability.charting import rounded_down
 from whirlweb.core.results.result import Limit, Result, Trace

@@ -36,9 +36,9 @@ def simplify(circuit: Circuit, formulas: Sequence[Formula]) -> list[Formula]:
         opposite = atom.negation
         if not len(atom.wires) or (known := asserted.get(_direction(opposite))) is None:
             return False
-        near = known.doubt + atom.doubt + (0 if atom.whole else ROUNDING * abs(known.constant))
-        # With the same constant but another doubt, it has taken a step too small for float64 to show.
-        is_restated = known.constant == opposite.constant and (is_opened or known.doubt == atom.doubt)
+        near = known.roundoff + atom.roundoff + (0 if atom.whole else ROUNDING * abs(known.constant))
+        # With the same constant but another roundoff, it has taken a step too small for float64 to show.
+        is_restated = known.constant == opposite.constant and (is_opened or known.roundoff == atom.roundoff)
         is_clear = abs(known.constant - opposite.constant) > near  # any other near tie settles nothing
         return _limit(known) <= _limit(opposite) and (is_restated or is_clear)
 
@@ -74,10 +74,12 @@ def _without_aliases(circuit: Circuit, atom: Atom) -> Formula:
     ]
     opened = concatenate(terms) * atom.weights
     size = (circuit.size_of_terms(opened) + np.abs(opened.constant)).sum() + abs(atom.constant)
-    doubt = atom.doubt + FEW_ULPS * size  # for the terms that cancel
+    roundoff = atom.roundoff + FEW_ULPS * size  # for the terms that cancel
     margin = opened.sum() + atom.constant
-    is_conserved = margin.is_constant and not margin.constant  # exactly, which is a tie beyond doubt
-    return circuit.compare(margin, 0, strict=atom.strict, whole=atom.whole, doubt=0 if is_conserved else doubt).item()
+    is_conserved = margin.is_constant and not margin.constant  # exactly, which is a tie for certain
+    return circuit.compare(
+        margin, 0, strict=atom.strict, whole=atom.whole, roundoff=0 if is_conserved else roundoff
+    ).item()
 
 
 def _direction(atom: Atom) -> _Direction:

@@ -44,5 +44,5 @@ def _against_the_others(circuit: Circuit, atom: Atom, own: Affine, logarithms: A
     # Its own softmax's sum is the last thing that it reads. The others of the node may belong to another.
     keeps_the_sum = np.bincount(differences.rows, differences.wires == own.wires[-1], differences.size) > 0
     is_rival = ~keeps_the_sum & (differences.term_counts > 0)
-    room = atom.doubt + LOG_ROUNDING_SHARE * (1 + abs(least) + abs(atom.constant))
+    room = atom.roundoff + LOG_ROUNDING_SHARE * (1 + abs(least) + abs(atom.constant))
     return all_of(circuit.compare(differences.take(np.flatnonzero(is_rival)), least - room))

@@ -53,7 +53,9 @@ class Target:
 
     @cached_property
     def _noise(self) -> np.ndarray:
-        return NOISE_SHARE * np.maximum(self.units, np.abs(self.comparisons.margins.constant)) + self.comparisons.doubt
+        return (
+            NOISE_SHARE * np.maximum(self.units, np.abs(self.comparisons.margins.constant)) + self.comparisons.roundoff
+        )
 
     @cached_property
     def nodes(self) -> list[Node]:

@@ -12,7 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.formula import Formula, Junction, all_of, any_of, negate
-from whirlweb.core.engine.goals.goal import Goal, Safety, Settles, Wait
+from whirlweb.core.engine.goals.goal import Goal
+from whirlweb.core.engine.goals.safety import Safety
+from whirlweb.core.engine.goals.settling import Settles
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.solvers.simplify import simplify
 from whirlweb.core.spec.expressions.syntax import Expr

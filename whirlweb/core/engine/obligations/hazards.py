@@ -22,8 +22,8 @@ from whirlweb.core.text import quote, shorten
 def check_hazards(solver: Solver, model: Model, claim: Property) -> Task[str | None]:
     """Raises SpecError if one can happen in some state. Returns a sentence if that could not be ruled out."""
     for call in (None, *model.system.calls):
-        if doubt := (yield from _check_call(solver, model, claim, call)):
-            return doubt
+        if reason := (yield from _check_call(solver, model, claim, call)):
+            return reason
     return None
 
 

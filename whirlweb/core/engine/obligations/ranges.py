@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Goal, Safety, Wait
+from whirlweb.core.engine.goals.goal import Goal
+from whirlweb.core.engine.goals.safety import Safety
 from whirlweb.core.engine.goals.staying_in_range import StartsInRange, StaysInRange
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.obligations.audit import audit
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Facts, Progress

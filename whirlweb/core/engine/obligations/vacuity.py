@@ -8,8 +8,11 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Ending, Goal, Safety, Settles, Start, Wait
+from whirlweb.core.engine.goals.goal import Ending, Goal, Start
+from whirlweb.core.engine.goals.safety import Safety
+from whirlweb.core.engine.goals.settling import Settles
 from whirlweb.core.engine.goals.staying_in_range import StaysInRange
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.options import USUAL_MAX_K
 from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Progress

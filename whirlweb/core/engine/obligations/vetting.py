@@ -6,7 +6,9 @@ from dataclasses import replace
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Goal, Safety, Wait
+from whirlweb.core.engine.goals.goal import Goal
+from whirlweb.core.engine.goals.safety import Safety
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.obligations import audit
 from whirlweb.core.engine.obligations.ranges import check_ranges, until_decided, with_escape
 from whirlweb.core.engine.obligations.vacuity import check_vacuity

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.property_check import confirmed, flat_states
 from whirlweb.core.results.events import Probed

@@ -11,7 +11,7 @@ import numpy as np
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.obligations.vacuity import states_needed
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.progress import Progress

@@ -55,8 +55,8 @@ class _Cycle:
 
     def states_repeated(self, frame: Frame) -> int:
         """Takes in the next state, and returns how many states have now been seen before."""
-        if frame.state.is_constant and np.isfinite(frame.doubt).all():
-            self._repeats += (key := frame.state.constant.tobytes() + frame.doubt.tobytes()) in self._seen
+        if frame.state.is_constant and np.isfinite(frame.roundoff).all():
+            self._repeats += (key := frame.state.constant.tobytes() + frame.roundoff.tobytes()) in self._seen
             self._seen.add(key)
         else:
             self._seen, self._repeats = set(), 0

@@ -15,7 +15,7 @@ import numpy as np
 from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.formula import Formula, all_of
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import Wait
+from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import RankingProof
 from whirlweb.core.engine.unrolling.unrolling import Unrolling

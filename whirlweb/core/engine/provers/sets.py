@@ -193,7 +193,7 @@ class SetProver:
         value, compare = after.state.take([element]), run.circuit.compare
         sides = [(loop.least[element], value)] * bool(np.isfinite(loop.least[element]))
         sides += [(value, loop.most[element])] * bool(np.isfinite(loop.most[element]))
-        outside = any_of(compare(larger, smaller, strict=True, doubt=0).item() for larger, smaller in sides)
+        outside = any_of(compare(larger, smaller, strict=True, roundoff=0).item() for larger, smaller in sides)
         return (
             yield from self._context.solver.solve(Query(run.circuit, [*run.conditions(1), after.conditions], outside))
         )

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from whirlweb.core.engine.goals.goal import Settles
+from whirlweb.core.engine.goals.settling import Settles
 from whirlweb.core.engine.goals.watches import Watch
 from whirlweb.core.engine.simulation.source import Conditions, Source
 from whirlweb.core.runtime.tasks import Task

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from whirlweb.core.engine.goals.goal import Settles
+from whirlweb.core.engine.goals.settling import Settles
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.engine.simulation.simulator import Trials
 from whirlweb.core.engine.step.enclosure import Enclosure, TooManyBranches

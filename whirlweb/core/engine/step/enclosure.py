@@ -111,7 +111,10 @@ class Enclosure:
     def state_on(self, domain: Zonotopes) -> tuple[Zonotopes, np.ndarray]:
         """The state on parts of the pieces, and generators, `[piece, generator, element]`, for what that may miss."""
         form = self._apply(self._schedule.state)
-        slopes, slack = self._slopes(form), (form.slack + self._stage.doubt)[:, :, None] * np.eye(form.slack.shape[1])
+        slopes, slack = (
+            self._slopes(form),
+            (form.slack + self._stage.roundoff)[:, :, None] * np.eye(form.slack.shape[1]),
+        )
         state = Zonotopes(self._moved(form.terms[:, 0], slopes, domain), domain.generators @ slopes)
         return state, np.concatenate([slack, form.terms[:, self._first_error :]], axis=1)
 
@@ -226,7 +229,9 @@ class Enclosure:
 
     def _compared(self, linear: Linear, kinds: Comparisons) -> _Margins:
         form = self._apply(linear)
-        return _Margins(form.terms[:, 0] + self._deviation(form) + kinds.doubt + 0.5 * kinds.whole, self._slopes(form))
+        return _Margins(
+            form.terms[:, 0] + self._deviation(form) + kinds.roundoff + 0.5 * kinds.whole, self._slopes(form)
+        )
 
     def _limits(self, clauses: Sequence[Clause], margins: _Margins) -> list[tuple[np.ndarray, Interval]]:
         ceilings, slopes = self._moved(*margins, self.domain), self.domain.generators @ margins.slopes

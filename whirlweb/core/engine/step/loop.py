@@ -72,7 +72,7 @@ class Loop:
     def is_constant(self) -> np.ndarray:
         """For each element: whether the step plainly leaves it as it is."""
         change = self._successor.state - self._now.state
-        return (change.term_counts == 0) & (change.constant == 0) & (self._successor.doubt == 0)
+        return (change.term_counts == 0) & (change.constant == 0) & (self._successor.roundoff == 0)
 
     @property
     def start_sides(self) -> np.ndarray:

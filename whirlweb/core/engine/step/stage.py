@@ -40,14 +40,14 @@ class Stage:
 
     def __init__(self, frame: Frame, conditions: Mapping[str, Formula]) -> None:
         circuit, state = frame.now.circuit, frame.state
-        self.circuit, self.conditions, self.doubt = circuit, conditions, frame.doubt
+        self.circuit, self.conditions, self.roundoff = circuit, conditions, frame.roundoff
         self.low, self.high = circuit.box
         self.integer = circuit.wire["integer"][circuit.variable_wires]
         self.comparisons = Comparisons.of(list(conditions.values()))
         self.clauses = dict(zip(conditions, self.comparisons.clauses, strict=True))
         self.state, self.margins = circuit.linear(state), circuit.linear(self.comparisons.margins)
         self.nodes = circuit.cone([self.state, self.margins])
-        tie = TIE_SHARE * np.abs(self.margins.constant) + self.comparisons.doubt
+        tie = TIE_SHARE * np.abs(self.margins.constant) + self.comparisons.roundoff
         # A comparison holds where its margin is above this.
         self._thresholds = np.where(
             self.comparisons.strict, tie, np.where(self.comparisons.whole, -0.5, np.nextafter(-tie, -np.inf))

@@ -29,7 +29,7 @@ MOST_GUARDS = 40  # that are tried against one case, the innermost first
 def escapes(frame: Frame, position: int, sign: int, known: Formula) -> Formula:
     """That an element of an unranged frame is above its range, or below it if `sign` is -1. `known` holds anyway."""
     end = _End(frame.now.circuit, frame.now.layout, position, sign)
-    stored = end.passed_by(frame.state.take([position]), frame.doubt[position], known)
+    stored = end.passed_by(frame.state.take([position]), frame.roundoff[position], known)
     if stored is False or not (computations := frame.computations_of(position)):  # a window's shift has none
         return stored
     ways = [
@@ -46,13 +46,13 @@ class _End:
         self._circuit, self._layout, self._position, self._sign = circuit, layout, position, sign
         self._cases_left = MOST_CASES
 
-    def passed_by(self, value: Affine, doubt: float, known: Formula) -> Formula:
+    def passed_by(self, value: Affine, roundoff: float, known: Formula) -> Formula:
         """That a value lies beyond it, by more than rounding explains. False if a known comparison rules that out."""
         low, high = self._layout.ends_of(self._position)
         integer = self._layout.integer[self._position]
-        end = with_rounding(np.array(low), np.array(high), doubt, integer)[self._sign > 0]
+        end = with_rounding(np.array(low), np.array(high), roundoff, integer)[self._sign > 0]
         room = 0.5 if integer else min(self._room(value), MOST_ROOM * min(high - low, 1))
-        passes = self._circuit.compare(value * self._sign, end * self._sign + room, strict=True, doubt=0).item()
+        passes = self._circuit.compare(value * self._sign, end * self._sign + room, strict=True, roundoff=0).item()
         if not isinstance(passes, Atom):
             return passes
         guards = [part for part in conjuncts(known) if isinstance(part, Atom)][-MOST_GUARDS:]
@@ -92,7 +92,7 @@ class _End:
             end = self._layout.high if self._sign > 0 else self._layout.low
             if self._sign * end[copied.positions.flat[place]] <= self._sign * end[self._position]:
                 return False
-        return self.passed_by(lowering.number(expr).take([place]), lowering.doubt(expr).flat[place], known)
+        return self.passed_by(lowering.number(expr).take([place]), lowering.roundoff(expr).flat[place], known)
 
 
 def _contradict(circuit: Circuit, first: Atom, second: Atom) -> bool:
@@ -101,7 +101,7 @@ def _contradict(circuit: Circuit, first: Atom, second: Atom) -> bool:
     if not len(factors := (ratios := -first.weights[own] / second.weights[other])[ratios > 0]):
         return False
     total = _margin(first) + _margin(second) * factors[0]
-    return circuit.compare(total, 0, doubt=first.doubt + factors[0] * second.doubt).item() is False
+    return circuit.compare(total, 0, roundoff=first.roundoff + factors[0] * second.roundoff).item() is False
 
 
 def _margin(atom: Atom) -> Affine:

@@ -13,7 +13,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.floats import LARGEST_WHOLE
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.functions import NEARLY_WHOLE
-from whirlweb.core.engine.unrolling import doubts
+from whirlweb.core.engine.unrolling import roundoffs
 from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.lowering import Lowering, StepLowering
 from whirlweb.core.engine.unrolling.narrowing import narrow
@@ -45,7 +45,7 @@ class Frame:
 
     Unless `ranged`, what is computed may lie outside its range. With `pins`, so may what is computed only in some
     cases, and an integer is the whole number nearest to what is computed for it: `not_whole` says where those differ.
-    `doubt` says how far rounding may have moved each element of the state.
+    `roundoff` says how far rounding may have moved each element of the state.
     """
 
     def __init__(
@@ -66,7 +66,7 @@ class Frame:
         self.not_whole: list[Formula] = []
         self._computed: dict[Assignment, Lowering] = {}  # each with the lowering that its value was read in
         self._used_pins: dict[Assignment, np.ndarray] = {}  # each with the formulas that say it is used
-        self.doubt = np.zeros(self._layout.size)
+        self.roundoff = np.zeros(self._layout.size)
         self._set_ranges(exempt=(plan.computed | (plan.pinned if pins else False)) & (not ranged))
         if previous and model.system.terminal:
             self._parts.append(negate(previous.now.holds(model.system.terminal)))
@@ -107,8 +107,8 @@ class Frame:
 
     def same_as(self, other: Frame) -> Formula:
         """That the two frames hold the same state."""
-        doubt = doubts.of_comparison(self._circuit, self.state, other.state, [self.doubt, other.doubt])
-        return self._circuit.equal(self.state, other.state, doubt)
+        roundoff = roundoffs.of_comparison(self._circuit, self.state, other.state, [self.roundoff, other.roundoff])
+        return self._circuit.equal(self.state, other.state, roundoff)
 
     def _set_ranges(self, exempt: np.ndarray) -> None:
         layout = self._layout
@@ -125,7 +125,7 @@ class Frame:
     def _slide_windows(self) -> None:
         if self._previous and len(self._layout.older):
             newer = self._layout.newer
-            self._store(self._layout.older, self._previous.state.take(newer), self._previous.doubt[newer])
+            self._store(self._layout.older, self._previous.state.take(newer), self._previous.roundoff[newer])
 
     def _compute(
         self,
@@ -160,7 +160,7 @@ class Frame:
 
     def _become(self, state: Affine) -> None:
         self.state = state
-        self.now = Lowering(self._circuit, self._model, state, self.doubt, self._copies)
+        self.now = Lowering(self._circuit, self._model, state, self.roundoff, self._copies)
         self._step = StepLowering(self._previous.now, self.now) if self._previous else None
 
     def _fresh(self, low: np.ndarray, high: np.ndarray, integer: np.ndarray) -> Affine:
@@ -196,25 +196,25 @@ class Frame:
     def _assign(self, assignments: Sequence[Assignment]) -> None:
         if assignments:
             targets = np.concatenate([assignment.targets for assignment in assignments])
-            values, own_doubts = zip(*map(self._value, assignments), strict=True)
-            self._store(targets, concatenate(values), np.concatenate(own_doubts))
+            values, own_roundoffs = zip(*map(self._value, assignments), strict=True)
+            self._store(targets, concatenate(values), np.concatenate(own_roundoffs))
 
     def _value(self, assignment: Assignment) -> tuple[Affine, np.ndarray]:
-        """With its doubt."""
+        """With its roundoff."""
         lowering, targets = self._lowering(assignment), assignment.targets
         self._computed[assignment] = lowering
         value = lowering.number(assignment.value).take(assignment.sources)
-        doubt = lowering.doubt(assignment.value).ravel()[assignment.sources]
+        roundoff = lowering.roundoff(assignment.value).ravel()[assignment.sources]
         if assignment.when:  # the environment says whether the pin is used, and the choice stands otherwise
             flags = self._fresh(np.zeros(len(targets)), np.ones(len(targets)), np.ones(len(targets), dtype=bool))
             used = self._used_pins[assignment] = self._circuit.compare(flags, 1, whole=True)
             value = self._circuit.where(used, value, self.state.take(targets))
-            doubt = np.maximum(doubt, self.doubt[targets])
+            roundoff = np.maximum(roundoff, self.roundoff[targets])
         places = np.flatnonzero(self._layout.integer[targets])
         if assignment.value.kind != "real" or not len(places):
-            return value, doubt
+            return value, roundoff
         # An integer variable can take only those values of a real expression that are whole.
-        real, near = value.take(places), doubt[places] + NEARLY_WHOLE
+        real, near = value.take(places), roundoff[places] + NEARLY_WHOLE
         near = near + 0.5 * self._rounds
         low, high = self._circuit.interval(real)
         low, high = np.clip([low - near, high + near], -LARGEST_WHOLE, LARGEST_WHOLE)
@@ -224,33 +224,35 @@ class Frame:
                 self._parts += list(self._circuit.compare(0.5, gap))
                 self.not_whole += list(self._circuit.compare(gap, CLEARLY_NOT_WHOLE))
         else:
-            self._parts.append(self._circuit.equal(real, whole, doubt[places]))
-        return value.put(places, whole), np.where(self._layout.integer[targets], 0, doubt)
+            self._parts.append(self._circuit.equal(real, whole, roundoff[places]))
+        return value.put(places, whole), np.where(self._layout.integer[targets], 0, roundoff)
 
-    def _store(self, targets: np.ndarray, values: Affine, doubt: np.ndarray) -> None:
+    def _store(self, targets: np.ndarray, values: Affine, roundoff: np.ndarray) -> None:
         low, high, integer = self._low[targets], self._high[targets], self._layout.integer[targets]
         least, most = self._circuit.interval(values)
-        lowest, highest = with_rounding(low, high, doubt, integer)
+        lowest, highest = with_rounding(low, high, roundoff, integer)
         for whole in np.unique(integer).tolist():
             below = np.flatnonzero((integer == whole) & ~(least >= lowest) & (lowest > -np.inf))
             above = np.flatnonzero((integer == whole) & ~(most <= highest) & (highest < np.inf))
             if len(below):
-                self._parts += list(self._circuit.compare(values.take(below), lowest[below], whole=whole, doubt=0))
+                self._parts += list(self._circuit.compare(values.take(below), lowest[below], whole=whole, roundoff=0))
             if len(above):
-                self._parts += list(self._circuit.compare(highest[above], values.take(above), whole=whole, doubt=0))
+                self._parts += list(self._circuit.compare(highest[above], values.take(above), whole=whole, roundoff=0))
         stored = self._circuit.alias(values, low, high)
-        self.doubt = self.doubt.copy()  # the earlier lowerings keep theirs
-        self.doubt[targets] = np.where(values.term_counts > 1, 0, doubt)  # an alias is a node, and has its bounds' room
+        self.roundoff = self.roundoff.copy()  # the earlier lowerings keep theirs
+        self.roundoff[targets] = np.where(
+            values.term_counts > 1, 0, roundoff
+        )  # an alias is a node, and has its bounds' room
         self._become(self.state.put(targets, stored))
 
 
 def with_rounding(
-    low: np.ndarray, high: np.ndarray, doubt: np.ndarray | float, integer: np.ndarray
+    low: np.ndarray, high: np.ndarray, roundoff: np.ndarray | float, integer: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A range, widened by what only rounding may have carried past it. That neither ends an execution nor escapes."""
     return (
-        low - np.where(integer, np.floor(doubt), doubt + SLACK * np.abs(low)),
-        high + np.where(integer, np.floor(doubt), doubt + SLACK * np.abs(high)),
+        low - np.where(integer, np.floor(roundoff), roundoff + SLACK * np.abs(low)),
+        high + np.where(integer, np.floor(roundoff), roundoff + SLACK * np.abs(high)),
     )
 
 

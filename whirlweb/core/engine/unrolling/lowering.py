@@ -11,7 +11,7 @@ from whirlweb.core.circuit.affine import Affine, concatenate, stack
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.inline import Copy, Template
-from whirlweb.core.engine.unrolling import doubts
+from whirlweb.core.engine.unrolling import roundoffs
 from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up
 from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.tolerance import allowed_tolerance
@@ -43,7 +43,7 @@ class Lowering:
     It reaches only comparisons of reals that the claim cannot do without, and that allow equality as it asks for them.
     A guard, a premise or one of several alternatives gets none, since moving that would excuse a miss of any size.
 
-    `state_doubt`, like `doubt`, says how far rounding may have moved each element.
+    `state_roundoff`, like `roundoff`, says how far rounding may have moved each element.
     """
 
     def __init__(
@@ -51,14 +51,14 @@ class Lowering:
         circuit: Circuit,
         model: Model,
         state: Affine,
-        state_doubt: np.ndarray,
+        state_roundoff: np.ndarray,
         copies: Copies,
     ) -> None:
         self.circuit, self.model, self.layout, self.copies = circuit, model, model.layout, copies
-        self.state, self.state_doubt = state, state_doubt
+        self.state, self.state_roundoff = state, state_roundoff
         self._calls: list[Copy] = []
         self._numbers: dict[Hashable, Affine] = {}
-        self._doubts: dict[Expr, np.ndarray] = {}
+        self._roundoffs: dict[Expr, np.ndarray] = {}
         self._truths: dict[tuple[Expr, float], np.ndarray] = {}
 
     @cached_property
@@ -86,10 +86,10 @@ class Lowering:
             self._numbers[key] = self._number(expr)
         return self._numbers[key]
 
-    def doubt(self, expr: Expr) -> np.ndarray:
-        if expr not in self._doubts:
-            self._doubts[expr] = np.zeros(expr.shape) + (0 if expr.kind == "truth" else self._doubt(expr))
-        return self._doubts[expr]
+    def roundoff(self, expr: Expr) -> np.ndarray:
+        if expr not in self._roundoffs:
+            self._roundoffs[expr] = np.zeros(expr.shape) + (0 if expr.kind == "truth" else self._roundoff(expr))
+        return self._roundoffs[expr]
 
     def truth(self, expr: Expr, margin: float = 0.0) -> np.ndarray:
         if (expr, margin) not in self._truths:
@@ -122,7 +122,7 @@ class Lowering:
                 return self.circuit.where(self.truth(guard), self.number(then), self.number(otherwise))
             case Apply(op="argmax" | "argmin", args=(scores,)):
                 sign = 1 if expr.op == "argmax" else -1
-                return self.circuit.argmax(self.number(scores) * sign, self.doubt(scores))
+                return self.circuit.argmax(self.number(scores) * sign, self.roundoff(scores))
             case Apply(op="*", args=(a, b)) if "truth" in (a.kind, b.kind):
                 flag, other = (a, b) if a.kind == "truth" else (b, a)
                 return self.circuit.product(self.number(flag), self.number(other), gated=True)
@@ -151,7 +151,7 @@ class Lowering:
             not any(map(self.layout.uses_next, (old, new)))
             and (step := self.number(new) - self.number(old)).is_constant
             and not step.constant.any()
-            and not (self.doubt(old).any() or self.doubt(new).any())
+            and not (self.roundoff(old).any() or self.roundoff(new).any())
             for _, old, new in supposition.changes
         )
 
@@ -173,55 +173,57 @@ class Lowering:
         taken = set(self.truth(choice.args[0]).flat) if self.model.system.calls else set()
         return choice.args[1] if taken == {True} else choice.args[2] if taken == {False} else None
 
-    def _doubt(self, expr: Expr) -> np.ndarray | float:
+    def _roundoff(self, expr: Expr) -> np.ndarray | float:
         match expr:
             case Constant():
-                return expr.doubt
+                return expr.roundoff
             case StateRef():
-                return self.state_doubt[self.layout.positions[expr.name]]
+                return self.state_roundoff[self.layout.positions[expr.name]]
             case OutputRef():
-                return self._output_doubts.get(expr.name, 0.0)
+                return self._output_roundoffs.get(expr.name, 0.0)
             case Call():
-                return self._call_doubt(expr)
+                return self._call_roundoff(expr)
             case Named():
-                return self.doubt(self._meaning(expr))
+                return self.roundoff(self._meaning(expr))
             case Take():
-                return self.doubt(expr.operand).ravel()[expr.positions]
-            case Lookup() if (self.doubt(expr.index) >= 0.5).any():
+                return self.roundoff(expr.operand).ravel()[expr.positions]
+            case Lookup() if (self.roundoff(expr.index) >= 0.5).any():
                 return np.inf
             case Lookup():
                 rows = self._choosable(expr)
-                return np.max(list(map(self.doubt, rows)) if rows else self.doubt(expr.table), axis=0)
+                return np.max(list(map(self.roundoff, rows)) if rows else self.roundoff(expr.table), axis=0)
             case Apply(op="-") if self._is_one_value(*expr.args):
                 return 0.0
             case Apply(op="if") if branch := self._only_branch(expr):
-                return self.doubt(branch)
+                return self.roundoff(branch)
             case Apply(op="if", args=(guard, then, otherwise)):
                 taken = self.truth(guard)
                 may_hold, may_fail = np.not_equal(taken, False), np.not_equal(taken, True)
-                return np.maximum(np.where(may_hold, self.doubt(then), 0), np.where(may_fail, self.doubt(otherwise), 0))
+                return np.maximum(
+                    np.where(may_hold, self.roundoff(then), 0), np.where(may_fail, self.roundoff(otherwise), 0)
+                )
             case Apply() if expr.op not in ("argmax", "argmin"):
-                operands, own = list(map(self.number, expr.args)), list(map(self.doubt, expr.args))
-                return doubts.of_operator(self.circuit, expr.op, operands, own, self.number(expr))
+                operands, own = list(map(self.number, expr.args)), list(map(self.roundoff, expr.args))
+                return roundoffs.of_operator(self.circuit, expr.op, operands, own, self.number(expr))
         return 0.0
 
     @cached_property
-    def _output_doubts(self) -> Mapping[str, np.ndarray]:
+    def _output_roundoffs(self) -> Mapping[str, np.ndarray]:
         if not self.model.template.is_linear and all(output.term_counts.all() for output in self.outputs.values()):
             return {}
         system, (scale, _, places) = self.model.system, self.model.wiring
-        seen = [np.broadcast_to(self.doubt(each.value), each.inputs.shape).ravel() for each in system.observations]
-        of_inputs = np.concatenate([np.where(scale == 0, 0, self.state_doubt) * np.abs(scale), *seen, [0]])[places]
+        seen = [np.broadcast_to(self.roundoff(each.value), each.inputs.shape).ravel() for each in system.observations]
+        of_inputs = np.concatenate([np.where(scale == 0, 0, self.state_roundoff) * np.abs(scale), *seen, [0]])[places]
         template, values = self.model.template, {output: self.outputs[output.name] for output in system.outputs}
-        found = doubts.of_outputs(template, values, self._point(template, self.inputs), of_inputs)
-        return {output.name: doubt for output, doubt in zip(system.outputs, found, strict=True)}
+        found = roundoffs.of_outputs(template, values, self._point(template, self.inputs), of_inputs)
+        return {output.name: roundoff for output, roundoff in zip(system.outputs, found, strict=True)}
 
-    def _call_doubt(self, call: Call) -> np.ndarray | float:
+    def _call_roundoff(self, call: Call) -> np.ndarray | float:
         template, value = self.model.template_of(call.network), self.number(call)
         if not template.is_linear and value.term_counts.all():
             return 0.0
-        of_inputs = np.concatenate([self.doubt(part).ravel() for part in call.parts])[call.places]
-        return doubts.of_outputs(template, {call: value}, self._point(template, self.inputs_of(call)), of_inputs)[0]
+        of_inputs = np.concatenate([self.roundoff(part).ravel() for part in call.parts])[call.places]
+        return roundoffs.of_outputs(template, {call: value}, self._point(template, self.inputs_of(call)), of_inputs)[0]
 
     def _point(self, template: Template, inputs: Affine) -> np.ndarray:
         return inputs.constant if template.is_linear else np.clip(inputs.constant, *self.circuit.interval(inputs))
@@ -269,7 +271,9 @@ class Lowering:
         if self._is_one_value(larger, smaller):
             return np.full(larger.shape, not strict, dtype=object)
         left, inner = self.number(larger), unnamed(smaller)
-        may_pair = whole and self.model.system.recorded and not (self.doubt(larger).any() or self.doubt(smaller).any())
+        may_pair = (
+            whole and self.model.system.recorded and not (self.roundoff(larger).any() or self.roundoff(smaller).any())
+        )
         if (
             may_pair
             and (paired := between_choices(self.circuit, left, self.number(smaller), strict=strict)) is not None
@@ -277,16 +281,18 @@ class Lowering:
             return np.full(np.broadcast_shapes(larger.shape, smaller.shape), paired, dtype=object)
         if isinstance(inner, Apply) and inner.op == "abs":  # two linear comparisons, which can narrow a box
             rights = [self.number(inner.args[0]), -self.number(inner.args[0])]
-            brought = self.doubt(larger), self.doubt(inner.args[0])
+            brought = self.roundoff(larger), self.roundoff(inner.args[0])
         else:
-            rights, brought = [self.number(smaller)], (self.doubt(larger), self.doubt(smaller))
+            rights, brought = [self.number(smaller)], (self.roundoff(larger), self.roundoff(smaller))
         sides, is_rounded = [], brought[0] + brought[1] > 0
         for right in rights:
-            doubt, loosened = doubts.of_comparison(self.circuit, left, right, brought), left
+            roundoff, loosened = roundoffs.of_comparison(self.circuit, left, right, brought), left
             if margin and strict == (margin < 0) and not is_exact(larger, smaller):
                 loosened = left + np.copysign(allowed_tolerance(self.model, larger, smaller, abs(margin)), margin)
             sides.append(
-                self.circuit.compare(loosened, right, strict=strict, whole=whole, doubt=doubt, is_rounded=is_rounded)
+                self.circuit.compare(
+                    loosened, right, strict=strict, whole=whole, roundoff=roundoff, is_rounded=is_rounded
+                )
             )
         return _each(all_of, *sides) if len(sides) > 1 else sides[0]
 
@@ -295,7 +301,7 @@ class StepLowering(Lowering):
     """What does not use `next` is left to the first state's lowering, so that both share its nodes."""
 
     def __init__(self, now: Lowering, successor: Lowering) -> None:
-        super().__init__(now.circuit, now.model, now.state, now.state_doubt, now.copies)
+        super().__init__(now.circuit, now.model, now.state, now.state_roundoff, now.copies)
         self._now, self._successor = now, successor
 
     def _number(self, expr: Expr) -> Affine:
@@ -303,10 +309,10 @@ class StepLowering(Lowering):
             return self._successor.number(expr.operand)
         return super()._number(expr) if self.layout.uses_next(expr) else self._now.number(expr)
 
-    def _doubt(self, expr: Expr) -> np.ndarray | float:
+    def _roundoff(self, expr: Expr) -> np.ndarray | float:
         if isinstance(expr, Next):
-            return self._successor.doubt(expr.operand)
-        return super()._doubt(expr) if self.layout.uses_next(expr) else self._now.doubt(expr)
+            return self._successor.roundoff(expr.operand)
+        return super()._roundoff(expr) if self.layout.uses_next(expr) else self._now.roundoff(expr)
 
     def _truth(self, expr: Expr, margin: float) -> np.ndarray | Formula:
         if isinstance(expr, Next):

@@ -57,7 +57,7 @@ def _limits(circuit: Circuit, formula: Formula, fresh: range) -> _Limits:
 def _atom_limits(circuit: Circuit, atom: Atom, fresh: range) -> _Limits:
     if len(atom.wires) == 1 and abs(weight := float(atom.weights[0])) == 1:  # exact, so that the atom then folds away
         wire = int(atom.wires[0])
-        reach = atom.constant + atom.doubt
+        reach = atom.constant + atom.roundoff
         limit = (-reach, math.inf) if weight > 0 else (-math.inf, reach)
         return {wire: limit} if wire in fresh else {}
     own = np.flatnonzero((atom.wires >= fresh.start) & (atom.wires < fresh.stop))
@@ -65,7 +65,7 @@ def _atom_limits(circuit: Circuit, atom: Atom, fresh: range) -> _Limits:
     best = np.maximum(atom.weights * box["low"], atom.weights * box["high"])
     if not np.isfinite(best).all():
         return {}
-    spare = best.sum() + atom.constant + atom.doubt + ROUNDING * (np.abs(best).sum() + abs(atom.constant))
+    spare = best.sum() + atom.constant + atom.roundoff + ROUNDING * (np.abs(best).sum() + abs(atom.constant))
     edges = (best[own] - spare) / atom.weights[own]
     return {
         int(atom.wires[term]): (edge, math.inf) if atom.weights[term] > 0 else (-math.inf, edge)

@@ -47,13 +47,15 @@ def is_undefined(operation: Expr, lowering: Lowering) -> Formula:
         no_zero, no_negative = power.value < 0, power.value != np.rint(power.value)
     no_zero, no_negative = np.broadcast_to(no_zero, x.shape), np.broadcast_to(no_negative, x.shape)
     # Rounding may put a sum of squares a hair below zero, where its root is read as zero.
-    hair = BELOW_ZERO * np.fmin(lowering.circuit.size_of_terms(x) + np.abs(x.constant), 1) + lowering.doubt(operand)
-    negative = compare(np.where(no_zero, 0, -hair - UNDERFLOW)[no_negative], x[no_negative], doubt=0)
-    divisors, doubt = (
+    hair = BELOW_ZERO * np.fmin(lowering.circuit.size_of_terms(x) + np.abs(x.constant), 1) + lowering.roundoff(operand)
+    negative = compare(np.where(no_zero, 0, -hair - UNDERFLOW)[no_negative], x[no_negative], roundoff=0)
+    divisors, roundoff = (
         x[no_zero & ~no_negative],
-        np.broadcast_to(lowering.doubt(operand), x.shape)[no_zero & ~no_negative],
+        np.broadcast_to(lowering.roundoff(operand), x.shape)[no_zero & ~no_negative],
     )
-    zero = map(all_of, zip(compare(divisors, 0, doubt=doubt), compare(0, divisors, doubt=doubt), strict=True))
+    zero = map(
+        all_of, zip(compare(divisors, 0, roundoff=roundoff), compare(0, divisors, roundoff=roundoff), strict=True)
+    )
     return any_of([*negative, *zero])
 
 

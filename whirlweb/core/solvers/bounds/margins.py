@@ -38,14 +38,14 @@ class Margins:
         lows, highs, offsets, work = [], [], [], 0
         row_cells = max(bounds.circuit.widest, bounds.circuit.layer_weights // WEIGHTS_PER_NUMBER)
         for number, chunk in enumerate(target.chunks):
-            doubt = target.comparisons.doubt[number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
+            roundoff = target.comparisons.roundoff[number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
             low, high, room = bounds.rough(chunk)
             shift = (
                 np.zeros_like(low) if shifts is None else shifts[:, number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
             )
-            doubt = doubt + ROUNDING * np.abs(shift)
-            low, high = low + shift - doubt, high + shift + doubt
-            down, up = shift - room - doubt, shift + room + doubt
+            roundoff = roundoff + ROUNDING * np.abs(shift)
+            low, high = low + shift - roundoff, high + shift + roundoff
+            down, up = shift - room - roundoff, shift + room + roundoff
             if waived is not None:
                 own = waived[:, number * CHUNK_ATOMS : (number + 1) * CHUNK_ATOMS]
                 low[own] = high[own] = 1

@@ -11,10 +11,10 @@ from whirlweb.core.circuit.nodes import Interval
 from whirlweb.core.solvers.milp.program import Role
 from whirlweb.core.solvers.milp.program_builder import ProgramBuilder
 
-# For each margin, by its terms, constant and doubt: the switches that ask for it, and whether they ask strictly.
+# For each margin, by its terms, constant and roundoff: the switches that ask for it, and whether they ask strictly.
 Asked = dict[tuple[bytes, bytes, float, float], list[tuple[Affine, bool]]]
 WHOLE_SLACK = 0.25  # a comparison of integers is met or missed by 1, so it can stay clear of the solvers' tolerances
-WITHIN_TOLERANCE = 1e-10  # of a margin's span: the solvers allow this much doubt unasked
+WITHIN_TOLERANCE = 1e-10  # of a margin's span: the solvers allow this much roundoff unasked
 
 
 class BigM:
@@ -23,13 +23,13 @@ class BigM:
     def __init__(
         self, builder: ProgramBuilder, asked: Asked, kinds: Comparisons, margins: Affine, bounds: Interval, spare: float
     ) -> None:
-        """The bounds of the margins must include their doubt."""
+        """The bounds of the margins must include their roundoff."""
         shift = np.where(kinds.whole, WHOLE_SLACK, -spare * kinds.strict * np.fmin(bounds[1] - bounds[0], 1))
         self._builder, self._asked, self._kinds = builder, asked, kinds
         # A column starts at zero, so a large constant cancels in the program, and its rounding is left to show.
-        doubt = kinds.doubt + np.where(kinds.whole, 0, FEW_ULPS * np.abs(kinds.margins.constant))
-        doubt = np.where(doubt > WITHIN_TOLERANCE * (bounds[1] - bounds[0]), doubt, 0)
-        self._margins, self._low = margins + shift + doubt, bounds[0] + shift
+        roundoff = kinds.roundoff + np.where(kinds.whole, 0, FEW_ULPS * np.abs(kinds.margins.constant))
+        roundoff = np.where(roundoff > WITHIN_TOLERANCE * (bounds[1] - bounds[0]), roundoff, 0)
+        self._margins, self._low = margins + shift + roundoff, bounds[0] + shift
         self._roles = np.where(kinds.whole, Role.STRUCTURE, np.where(kinds.strict, Role.STRICT, Role.CLOSED))
         self._possible = ~(bounds[1] + shift < 0)
         self._certain = self._possible & (self._low > 0)
@@ -71,8 +71,8 @@ class BigM:
         terms = slice(*np.searchsorted(own.rows, [atom, atom + 1]))
         wires, weights, constant = own.wires[terms].tobytes(), own.weights[terms], float(own.constant[atom])
         if wires:
-            doubt = float(self._kinds.doubt[atom])
-            for other, other_is_strict in self._asked.get((wires, (-weights).tobytes(), -constant, doubt), ()):
+            roundoff = float(self._kinds.roundoff[atom])
+            for other, other_is_strict in self._asked.get((wires, (-weights).tobytes(), -constant, roundoff), ()):
                 if strict or other_is_strict:
                     self._builder.at_least_zero(1 - switch - other)
-            self._asked.setdefault((wires, weights.tobytes(), constant, doubt), []).append((switch, strict))
+            self._asked.setdefault((wires, weights.tobytes(), constant, roundoff), []).append((switch, strict))

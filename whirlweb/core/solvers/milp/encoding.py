@@ -122,8 +122,8 @@ class Encoding:
             return Affine.of(most)
         switches = builder.switches(len(possible))
         builder.zero(switches.sum() - 1)
-        doubt = node.comparisons.doubt
-        conditions = BigM(builder, self._asked, node.comparisons, x, (low - doubt, high + doubt), self._spare)
+        roundoff = node.comparisons.roundoff
+        conditions = BigM(builder, self._asked, node.comparisons, x, (low - roundoff, high + roundoff), self._spare)
         for place, case in enumerate(possible):
             conditions.require(node.comparisons.clauses[case], switches[place])
         return Affine.of(np.zeros(node.size)).put(possible, switches)

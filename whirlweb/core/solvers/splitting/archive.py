@@ -28,7 +28,7 @@ class Limits(NamedTuple):
     """All that targets of one shape can differ in."""
 
     constants: np.ndarray  # [comparison]
-    doubts: np.ndarray
+    roundoffs: np.ndarray
     low: np.ndarray  # [live variable]
     high: np.ndarray
 
@@ -36,12 +36,14 @@ class Limits(NamedTuple):
     def of(target: Target) -> Limits:
         """The limits of a target."""
         kinds = target.comparisons
-        return Limits(kinds.margins.constant, kinds.doubt, target.low[target.live], target.high[target.live])
+        return Limits(kinds.margins.constant, kinds.roundoff, target.low[target.live], target.high[target.live])
 
     def cover(self, other: Limits) -> bool:
         """Whether every point that may meet the other target may meet this one. No clause negates a comparison."""
-        no_larger = (other.constants <= self.constants) & (other.doubts <= self.doubts)
-        smaller = other.constants + other.doubts < self.constants + self.doubts  # strictly, so rounding cannot fake it
+        no_larger = (other.constants <= self.constants) & (other.roundoffs <= self.roundoffs)
+        smaller = (
+            other.constants + other.roundoffs < self.constants + self.roundoffs
+        )  # strictly, so rounding cannot fake it
         return bool((no_larger | smaller).all() and (self.low <= other.low).all() and (other.high <= self.high).all())
 
 
@@ -124,7 +126,7 @@ def _shape(target: Target) -> bytes:
     def plain(value: object) -> object:
         if isinstance(value, Node):
             return places.get(value.index), type(value), getattr(value, "name", None)
-        return (value.strict, value.whole, value.doubt, value.clauses) if isinstance(value, Comparisons) else value
+        return (value.strict, value.whole, value.roundoff, value.clauses) if isinstance(value, Comparisons) else value
 
     kinds = target.comparisons
     contents: list[object] = [kinds.strict, kinds.whole, kinds.clauses, target.integer[target.live]]

@@ -163,7 +163,7 @@ class Examiner:
     def _cannot_be_settled(self, opened: Open, resolution: np.ndarray) -> np.ndarray:
         """The boxes that no dividing would close: on the boundary of a strict comparison, overflowing, or points."""
         target, margins = self.target, opened.margins
-        touch = BOUNDARY_MARGIN * target.units + 2 * target.comparisons.doubt
+        touch = BOUNDARY_MARGIN * target.units + 2 * target.comparisons.roundoff
         on_boundary = ~target.clause.holds(margins.possible & ~(target.comparisons.strict & (margins.high < touch)))
         # A box that clipping has just cut down to a point has yet to be bounded as one.
         is_a_point = ~(opened.earlier_widths > resolution).any(axis=1)

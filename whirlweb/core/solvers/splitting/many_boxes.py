@@ -146,7 +146,7 @@ class _Group:
         """With no constants in the boxes' own comparisons; and those constants, `[box, comparison]`."""
         atoms = [list(_atoms(box.rest)) for box in boxes]
         common = [
-            replace(alike[0], constant=0.0, doubt=max(atom.doubt for atom in alike))
+            replace(alike[0], constant=0.0, roundoff=max(atom.roundoff for atom in alike))
             for alike in zip(*atoms, strict=True)
         ]
         goal = all_of([self._query.goal, _with_atoms(boxes[0].rest, iter(common))])
@@ -166,7 +166,7 @@ def _box_of(circuit: Circuit, formula: Formula) -> _Box:
     for part in conjuncts(formula):
         if isinstance(part, Atom) and _is_side(circuit, part):
             variable, weight = circuit.wire["variable"][part.wires[0]], part.weights[0]
-            edge = -(part.constant + part.doubt + FEW_ULPS * abs(part.constant)) / weight
+            edge = -(part.constant + part.roundoff + FEW_ULPS * abs(part.constant)) / weight
             ends, tighter = (low, max) if weight > 0 else (high, min)
             ends[variable] = tighter(ends[variable], edge)
         else:

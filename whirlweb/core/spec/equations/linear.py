@@ -15,7 +15,7 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, 
 from whirlweb.core.spec.layout import Layout
 
 MOST_CELLS = 100_000  # elements × unknowns, in one part of an equation; fractions are slow
-MOST_DOUBT = 1e-12  # relative: a factor with more has cancelled, and may even be zero
+MOST_ROUNDOFF = 1e-12  # relative: a factor with more has cancelled, and may even be zero
 MOST_TOGETHER = 40  # unknowns, or equations, in a system that is solved by elimination
 
 
@@ -164,7 +164,7 @@ def _slopes(expr: Apply, operands: Sequence[np.ndarray | None], width: int) -> n
 
 def _fractions(fixed: Constant) -> np.ndarray:
     """As the decimals that were written, so that slopes which cancel leave nothing."""
-    if np.any(fixed.doubt > MOST_DOUBT * np.abs(fixed.value)):
+    if np.any(fixed.roundoff > MOST_ROUNDOFF * np.abs(fixed.value)):
         raise _NotLinear
     flat = [Fraction(repr(float(value))) for value in fixed.value.flat]
     return np.array(flat, dtype=object).reshape(fixed.shape)

@@ -26,7 +26,7 @@ def plain_ends(expr: Expr, ranges: Callable[[str], tuple[float, float]] | None) 
     def unshaped(node: Expr) -> tuple[np.ndarray | float, np.ndarray | float]:
         match node:
             case Constant():
-                return node.value - node.doubt, node.value + node.doubt
+                return node.value - node.roundoff, node.value + node.roundoff
             case _ if node.kind == "truth":
                 return 0.0, 1.0
             case StateRef() if ranges:

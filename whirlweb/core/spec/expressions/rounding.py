@@ -1,7 +1,7 @@
 """How far float64 arithmetic can be from exact arithmetic on the decimals that the spec was written in.
 
-A float stands for its shortest decimal, so a literal such as 0.1 is exact. Its *doubt* bounds the distance from that
-decimal to what exact arithmetic gives. Two numbers with no doubt compare alike in both readings, even at a tie.
+A float stands for its shortest decimal, so a literal such as 0.1 is exact. Its *roundoff* bounds the distance from that
+decimal to what exact arithmetic gives. Two numbers with no roundoff compare alike in both readings, even at a tie.
 """
 
 from __future__ import annotations
@@ -38,24 +38,24 @@ _EXACT_AT = {"sin": 0, "cos": 0, "tanh": 0, "exp": 0, "log": 1}
 Arrays = Sequence[np.ndarray]
 
 
-def doubt_of(op: str, operands: Arrays, doubts: Arrays, result: np.ndarray) -> np.ndarray:
-    """The doubt of an operator's result: what its operands bring, and its own rounding. Infinite after an overflow."""
+def roundoff_of(op: str, operands: Arrays, roundoffs: Arrays, result: np.ndarray) -> np.ndarray:
+    """The roundoff of an operator's result: what its operands bring, and its own. Infinite after an overflow."""
     operands = [np.asarray(operand, dtype=float) for operand in operands]
     with np.errstate(all="ignore"):
-        doubt = _own_error(op, operands, result) + np.zeros(result.shape)
-        if any(each.any() for each in doubts):
-            doubt = doubt + carried(op, operands, doubts, result)
-    return np.where(np.isfinite(result) & ~np.isnan(doubt), doubt, np.inf)
+        roundoff = _own_error(op, operands, result) + np.zeros(result.shape)
+        if any(each.any() for each in roundoffs):
+            roundoff = roundoff + carried(op, operands, roundoffs, result)
+    return np.where(np.isfinite(result) & ~np.isnan(roundoff), roundoff, np.inf)
 
 
-def is_in_doubt(op: str, operands: Arrays, doubts: Arrays) -> bool:
+def is_in_roundoff(op: str, operands: Arrays, roundoffs: Arrays) -> bool:
     """Whether the two readings may decide a comparison, an argmax or an argmin differently."""
     if op in ("argmax", "argmin"):
-        values, own = operands[0].astype(float).ravel(), doubts[0].ravel()
+        values, own = operands[0].astype(float).ravel(), roundoffs[0].ravel()
         best = int(compute(op, [values], truth=False))
         gaps, reach = np.delete(np.abs(values - values[best]), best), np.delete(own + own[best], best)
     elif op in ("<", "<=", "==", "!=", ">=", ">"):
-        gaps, reach = np.abs(operands[0].astype(float) - operands[1]), doubts[0] + doubts[1]
+        gaps, reach = np.abs(operands[0].astype(float) - operands[1]), roundoffs[0] + roundoffs[1]
         reach = reach + (reach > 0) * FEW_ULPS * np.abs(operands[0].astype(float))
     else:
         return False

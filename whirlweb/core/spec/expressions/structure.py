@@ -31,10 +31,10 @@ def taken(expr: Expr, positions: np.ndarray) -> Expr:
     return Take(expr, positions, shape=positions.shape, kind=expr.kind, text=expr.text, place=expr.place)
 
 
-def constant(value: ArrayLike, doubt: np.ndarray | float = 0.0) -> Constant:
+def constant(value: ArrayLike, roundoff: np.ndarray | float = 0.0) -> Constant:
     array = np.asarray(value)
     kind: Kind = "truth" if array.dtype == bool else "integer" if (array == np.rint(array)).all() else "real"
-    return Constant(array, doubt, shape=array.shape, kind=kind, text=str(array))
+    return Constant(array, roundoff, shape=array.shape, kind=kind, text=str(array))
 
 
 def elementwise(op: str, args: Sequence[Expr], kind: Kind) -> Expr:
@@ -80,4 +80,4 @@ class Sameness:
 
 
 def _is_zero(expr: Expr) -> bool:
-    return isinstance(expr, Constant) and not expr.shape and not expr.value and not expr.doubt
+    return isinstance(expr, Constant) and not expr.shape and not expr.value and not expr.roundoff

@@ -31,7 +31,7 @@ class Constant(Expr):
     """A literal, a parameter, or arithmetic on those: float64, or bool for truths."""
 
     value: np.ndarray
-    doubt: np.ndarray | float = 0.0  # how far that arithmetic's rounding may have moved it
+    roundoff: np.ndarray | float = 0.0  # how far that arithmetic's rounding may have moved it
 
 
 @dataclass(frozen=True, eq=False)

@@ -122,7 +122,7 @@ class Truths:
 
     def _allowance(self, left: Expr, right: Expr) -> np.ndarray:
         if is_exact(left, right):  # only a constant such as 0.1 * 30 can be off
-            return np.asarray(sum(side.doubt for side in (left, right) if isinstance(side, Constant)))
+            return np.asarray(sum(side.roundoff for side in (left, right) if isinstance(side, Constant)))
         allowance = np.maximum(self.slack(left), self.slack(right))
         return np.where(np.isfinite(allowance), allowance, 0)
 

@@ -12,7 +12,7 @@ import numpy as np
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import compute
-from whirlweb.core.spec.expressions.rounding import doubt_of, is_in_doubt
+from whirlweb.core.spec.expressions.rounding import is_in_roundoff, roundoff_of
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
     Call,
@@ -104,20 +104,20 @@ class TypingRules:
     def too_deep(self) -> SpecError:
         return self.error(f"The expression is nested more than {limits.EXPRESSION_DEPTH} levels deep.")
 
-    def constant(self, value: np.ndarray, text: str, doubt: np.ndarray | float = 0.0) -> Constant:
+    def constant(self, value: np.ndarray, text: str, roundoff: np.ndarray | float = 0.0) -> Constant:
         if not np.isfinite(value).all():
             raise self.error(f"{quote(text)} is not a finite number.")
         kind: Kind = "truth" if value.dtype == bool else "integer" if is_whole(value) else "real"
-        return self.add(Constant(value, doubt, shape=value.shape, kind=kind, text=text, place=self.place))
+        return self.add(Constant(value, roundoff, shape=value.shape, kind=kind, text=text, place=self.place))
 
     def named(self, name: str, body: Expr) -> Expr:
         if isinstance(body, Constant):
-            return self.constant(body.value, name, body.doubt)
+            return self.constant(body.value, name, body.roundoff)
         return self._wrapping(Named(name, body, shape=body.shape, kind=body.kind, text=name, place=self.place), body)
 
     def supposed(self, supposition: Supposition, label: str, body: Expr, actual: Expr | None, text: str) -> Expr:
         if isinstance(body, Constant):
-            return self.constant(body.value, text, body.doubt)
+            return self.constant(body.value, text, body.roundoff)
         own = supposition.outside(label), body, supposition, label, actual
         return self._wrapping(Supposed(*own, shape=body.shape, kind=body.kind, text=text, place=self.place), body)
 
@@ -125,7 +125,7 @@ class TypingRules:
         if self.facts[operand].uses_next:
             raise self.error(f"{quote(text)} looks two steps ahead. Keep the older value in a hidden variable instead.")
         if isinstance(operand, Constant):
-            return self.constant(operand.value, text, operand.doubt)
+            return self.constant(operand.value, text, operand.roundoff)
         node = Next(operand, shape=operand.shape, kind=operand.kind, text=text, place=self.place)
         return self._wrapping(node, operand)
 
@@ -137,8 +137,10 @@ class TypingRules:
     def take(self, operand: Expr, positions: np.ndarray, text: str) -> Expr:
         self.require_one_shape(operand)
         if isinstance(operand, Constant):
-            doubt = np.asarray(operand.doubt).ravel()[positions] if np.ndim(operand.doubt) else operand.doubt
-            return self.constant(np.asarray(operand.value.ravel()[positions]), text, doubt)
+            roundoff = (
+                np.asarray(operand.roundoff).ravel()[positions] if np.ndim(operand.roundoff) else operand.roundoff
+            )
+            return self.constant(np.asarray(operand.value.ravel()[positions]), text, roundoff)
         return self.add(Take(operand, positions, shape=positions.shape, kind=operand.kind, text=text, place=self.place))
 
     def lookup(self, table: Expr, index: Expr, text: str) -> Expr:
@@ -177,11 +179,11 @@ class TypingRules:
         self._check_domain(op, args, text)
         if len(constants := [arg for arg in args if isinstance(arg, Constant)]) == len(args):
             values = [arg.value for arg in constants]
-            doubts = [np.zeros(arg.shape) + arg.doubt for arg in constants]
-            if not is_in_doubt(op, values, doubts):  # as in 0.1 + 0.2 <= 0.3, which a proof must take both ways
+            roundoffs = [np.zeros(arg.shape) + arg.roundoff for arg in constants]
+            if not is_in_roundoff(op, values, roundoffs):  # as in 0.1 + 0.2 <= 0.3, which a proof must take both ways
                 value = compute(op, values, truth=kind == "truth")
                 is_decision = kind == "truth" or op in ("argmax", "argmin")
-                return self.constant(value, text, 0.0 if is_decision else doubt_of(op, values, doubts, value))
+                return self.constant(value, text, 0.0 if is_decision else roundoff_of(op, values, roundoffs, value))
         return self.add(Apply(op, tuple(args), shape=shape, kind=kind, text=text, place=self.place))
 
     def _shape(self, op: str, args: Sequence[Expr], text: str) -> tuple[int, ...]:

@@ -1,8 +1,8 @@
 """How far rounding may have moved the values of an unrolling, as `spec.expressions.rounding` defines it.
 
-Bounds leave room for rounding in proportion to the terms that they see. Doubt covers what they cannot see: constants
+Bounds leave room for rounding in proportion to the terms that they see. Roundoff covers what they cannot see: constants
 that were computed, and terms that cancelled, as the circuit was built. So a value that goes through a node leaves its
-doubt behind, unless the node is only a choice between operands.
+roundoff behind, unless the node is only a choice between operands.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from whirlweb.core.circuit.floats import FEW_ULPS, is_short
 from whirlweb.core.circuit.functions import ROUNDING
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.spec.expressions.evaluate import compute
-from whirlweb.core.spec.expressions.rounding import EXTREMES, SLOPE_STEP, SUMS, doubt_of
+from whirlweb.core.spec.expressions.rounding import EXTREMES, SLOPE_STEP, SUMS, roundoff_of
 from whirlweb.core.spec.expressions.syntax import Call
 from whirlweb.core.spec.model import Output
 
@@ -30,58 +30,58 @@ Picked = TypeVar("Picked", Output, Call)
 
 
 def of_operator(
-    circuit: Circuit, op: str, operands: Sequence[Affine], doubts: Sequence[np.ndarray], result: Affine
+    circuit: Circuit, op: str, operands: Sequence[Affine], roundoffs: Sequence[np.ndarray], result: Affine
 ) -> np.ndarray:
     constants = [operand.constant for operand in operands]
     if all(operand.is_constant for operand in operands):
-        return doubt_of(op, constants, doubts, result.constant)
+        return roundoff_of(op, constants, roundoffs, result.constant)
     if op in ("min", "max"):
-        return np.asarray(doubts[0].max())
+        return np.asarray(roundoffs[0].max())
     if op in (*EXTREMES, "abs"):
-        return np.asarray(reduce(np.maximum, doubts))
-    doubt = doubt_of(op, constants, doubts, compute(op, constants, truth=False))
+        return np.asarray(reduce(np.maximum, roundoffs))
+    roundoff = roundoff_of(op, constants, roundoffs, compute(op, constants, truth=False))
     if op == "/":
-        return np.where(varies(operands[1]), 0, doubt)
+        return np.where(varies(operands[1]), 0, roundoff)
     if op not in (*SUMS, "*", "neg", "stack"):
-        return np.where(varies(result), 0, doubt)
+        return np.where(varies(result), 0, roundoff)
     with np.errstate(invalid="ignore"):
         if op in SUMS and (op not in ("+", "-") or not any(operand.is_constant for operand in operands)):
-            doubt = doubt + _of_cancelled_terms(circuit, op, operands, result)
+            roundoff = roundoff + _of_cancelled_terms(circuit, op, operands, result)
         if op in ("*", "@"):
-            doubt = doubt + _of_a_lost_factor(circuit, op, operands, doubts)
-    return doubt
+            roundoff = roundoff + _of_a_lost_factor(circuit, op, operands, roundoffs)
+    return roundoff
 
 
-def of_comparison(circuit: Circuit, left: Affine, right: Affine, doubts: Sequence[np.ndarray]) -> np.ndarray:
-    """The doubt of both sides, and of their subtraction. That is exact with a zero, and keeps its sign on constants."""
-    brought = np.asarray(doubts[0] + doubts[1])
+def of_comparison(circuit: Circuit, left: Affine, right: Affine, roundoffs: Sequence[np.ndarray]) -> np.ndarray:
+    """The roundoff of both sides and of their subtraction, which is exact with a zero and keeps a constant's sign."""
+    brought = np.asarray(roundoffs[0] + roundoffs[1])
     if (left.is_constant and right.is_constant) or any(x.is_constant and not x.constant.any() for x in (left, right)):
         return brought
     if (left.is_constant and not right.constant.any()) or (right.is_constant and not left.constant.any()):
         return brought
     return np.where(
-        varies(left) | varies(right), of_operator(circuit, "-", [left, right], doubts, left - right), brought
+        varies(left) | varies(right), of_operator(circuit, "-", [left, right], roundoffs, left - right), brought
     )
 
 
 def of_outputs(
-    template: Template, outputs: Mapping[Picked, Affine], inputs: np.ndarray, doubts: np.ndarray
+    template: Template, outputs: Mapping[Picked, Affine], inputs: np.ndarray, roundoffs: np.ndarray
 ) -> list[np.ndarray]:
-    """For the network at these inputs: each input's doubt times the slope there, and the network's own rounding."""
-    doubtful = np.flatnonzero(doubts)
-    steps = np.maximum(doubts, SLOPE_STEP * np.abs(inputs))[doubtful]
-    points = np.tile(inputs, (1 + len(doubtful), 1))
-    points[1 + np.arange(len(doubtful)), doubtful] += steps
+    """For the network at these inputs: each input's roundoff times the slope there, and the network's own rounding."""
+    rounded = np.flatnonzero(roundoffs)
+    steps = np.maximum(roundoffs, SLOPE_STEP * np.abs(inputs))[rounded]
+    points = np.tile(inputs, (1 + len(rounded), 1))
+    points[1 + np.arange(len(rounded)), rounded] += steps
     found = []
     with np.errstate(all="ignore"):
         tensors, sizes = template.evaluate(points), template.size_of_terms(inputs[None])
         for output, value in outputs.items():
             rows = tensors[output.tensor]
-            carried = (doubts[doubtful] / steps) @ np.abs(rows[1:] - rows[0])
+            carried = (roundoffs[rounded] / steps) @ np.abs(rows[1:] - rows[0])
             terms = np.abs(output.scale) * sizes[output.tensor][0, output.positions] + np.abs(output.offset)
             own = np.where(is_short(value.constant), 0, NETWORK_ULPS * terms)
-            doubt = np.nan_to_num(np.abs(output.scale) * carried[output.positions] + own, nan=np.inf, posinf=np.inf)
-            found.append(doubt if template.is_linear else np.where(varies(value), 0, doubt))
+            roundoff = np.nan_to_num(np.abs(output.scale) * carried[output.positions] + own, nan=np.inf, posinf=np.inf)
+            found.append(roundoff if template.is_linear else np.where(varies(value), 0, roundoff))
     return found
 
 
@@ -102,13 +102,13 @@ def _of_cancelled_terms(circuit: Circuit, op: str, operands: Sequence[Affine], r
 
 
 def _of_a_lost_factor(
-    circuit: Circuit, op: str, operands: Sequence[Affine], doubts: Sequence[np.ndarray]
+    circuit: Circuit, op: str, operands: Sequence[Affine], roundoffs: Sequence[np.ndarray]
 ) -> np.ndarray | float:
     """A constant factor that has cancelled or underflowed gives the other's terms a weight that is far off."""
     total: np.ndarray | float = 0.0
     for own in (0, 1):
         lost = np.where(
-            ~varies(operands[own]) & (doubts[own] > ROUNDING * np.abs(operands[own].constant)), doubts[own], 0
+            ~varies(operands[own]) & (roundoffs[own] > ROUNDING * np.abs(operands[own].constant)), roundoffs[own], 0
         )
         if lost.any():
             pair = [lost, circuit.size_of_terms(operands[1 - own])]

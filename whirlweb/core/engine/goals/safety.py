@@ -1,0 +1,58 @@
+"""`always` and `never`: a condition on every state, or on every step."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from whirlweb.core.circuit.formula import all_of, negate
+from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, Start
+from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.system.replay import Execution
+
+
+@dataclass(frozen=True, eq=False)
+class Safety(Goal):
+    """`always`, or `never` where `denied`. A part that uses `next` is about each step, the others about each state."""
+
+    parts: tuple[Expr, ...]
+    denied: bool = False
+
+    @property
+    def loosenable(self) -> tuple[Expr, ...]:
+        return self.parts
+
+    @cached_property
+    def about_steps(self) -> tuple[Expr, ...]:
+        return tuple(part for part in self.parts if self.model.layout.uses_next(part))
+
+    @property
+    def span(self) -> int:
+        return 2 if self.about_steps else 1
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        last = run[k - 1]
+        good = [claim.formula(last.now) for claim in self._claims(tolerance, steps=False)]
+        good += [claim.formula(last.step) for claim in self._claims(tolerance, steps=True) if k > 1]
+        yield Ending(negate(all_of(good)), k, run.frames(k))
+
+    def start(self, k: int, tolerance: float) -> Start:
+        return Start(claims=self._claims(tolerance, steps=False) if k > 1 else ())
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        return super().step(run, k, tolerance) if k >= self.span else Ending(True, k, run.frames(k))
+
+    def marks(self, execution: Execution) -> Marks | None:
+        last = len(execution.states) - 1
+        for part in self.parts:
+            index = last - (part in self.about_steps)
+            if index >= 0 and execution.shows(part, index, wanted=self.denied):
+                return {"bad_states": tuple(range(index, last + 1))}
+        return None
+
+    def _claims(self, tolerance: float, *, steps: bool) -> tuple[Fact, ...]:
+        margin = -tolerance if self.denied else tolerance
+        return tuple(Fact(part, margin, self.denied) for part in self.parts if (part in self.about_steps) == steps)

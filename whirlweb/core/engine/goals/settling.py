@@ -1,0 +1,81 @@
+"""`settles`: a condition that comes to hold for good."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, recurring_states
+from whirlweb.core.engine.unrolling.frame import Frame
+from whirlweb.core.engine.unrolling.unrolling import Unrolling
+from whirlweb.core.results.result import Trace
+from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.system.replay import Execution
+
+
+@dataclass(frozen=True, eq=False)
+class Settles(Goal):
+    """`condition` holds for good, from state number `within` or else from some state on, and wherever episodes end."""
+
+    condition: Expr
+    within: int | None = None
+
+    @property
+    def span(self) -> int | None:
+        return self.within
+
+    @property
+    def is_endless(self) -> bool:
+        return not self.within
+
+    def unmet(self, frame: Frame) -> Formula:
+        return negate(frame.now.holds(self.condition))
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        is_due = self.within is not None and k >= self.within
+        yield Ending(all_of([self.unmet(run[k - 1]), is_due or self._ends(run[k - 1])]), k, run.frames(k))
+        if not self.within:
+            yield Ending(self._lasso(run, k), k + 1, run.frames(k), is_lasso=True)
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        *earlier, last = (self.unmet(frame) for frame in run.frames(k))
+        if self.within:  # a first failure, k - 1 states or more after it was due
+            return Ending(all_of([*map(negate, earlier), last]), k, run.frames(k))
+        # If from state k on the condition is never lost, nor missing for k states, nor at an ending, it settles.
+        is_lost = bool(earlier) and negate(earlier[-1])
+        return Ending(all_of([last, any_of([is_lost, all_of(earlier), self._ends(run[k - 1])])]), k, run.frames(k))
+
+    def base_needed(self, k: int) -> int:
+        if self.within:
+            return self.within + k - 2
+        return k - 1 if self.model.system.terminal else 0
+
+    def marks(self, execution: Execution) -> Marks | None:
+        count, terminal = len(execution.states), self.model.system.terminal
+        if execution.shows(self.condition, count - 1, wanted=False):
+            if self.within and count >= self.within:
+                return {"bad_states": (count - 1,)}
+            if terminal is not None and execution.shows(terminal, count - 1):
+                return {"bad_states": (count - 1,), "ends_episode": True}
+        loop = None if self.within else next((at for at in range(count) if execution.loops_to(at)), None)
+        if loop is None:
+            return None
+        without = tuple(at for at in range(loop, count) if execution.shows(self.condition, at, wanted=False))
+        return {"bad_states": without, "loop_start": loop} if without else None
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        return not all(execution.shows(self.condition, index) for index in trace.bad_states)
+
+    def _ends(self, frame: Frame) -> Formula:
+        return self.model.system.terminal is not None and frame.now.holds(self.model.system.terminal)
+
+    def _lasso(self, run: Unrolling, k: int) -> Formula:
+        """The state after the last is an earlier one, and some state from there on lacks the condition."""
+        may_recur, loops = recurring_states(run, k), list[Formula]()
+        somewhere: Formula = False
+        for at in reversed(range(k)):
+            somewhere = any_of([self.unmet(run[at]), somewhere])
+            if may_recur[at]:
+                loops.append(all_of([run[k].same_as(run[at]), somewhere]))
+        return any_of(loops)
