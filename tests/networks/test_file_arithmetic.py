@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from whirlweb import Verifier
+from whirlweb.core.engine.obligations import rounding
 from whirlweb.core.engine.provers import sets
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.results.events import Covered
@@ -132,6 +133,23 @@ def test_dynamic_quantisation_is_proved_with_a_margin_of_some_steps(write, verif
           f = Cast<to = 1>(p) y = Mul(f, scale) }""")
     assert_allowed_for(verify(path, [[1, 0.5], [1.1, 0.6]], "y <= 2.7"))
     assert_open(verify(path, [[1, 0.5], [1.1, 0.6]], "y <= 2.32"), "int8")
+
+
+@pytest.mark.parametrize(("top", "verdict"), [(1002, "proved"), (1000.4, "unknown"), (1000, "violated")])
+def test_a_large_network_gets_the_same_verdicts_from_checking_with_errors_first(
+    write, verify, monkeypatch, top, verdict
+):
+    monkeypatch.setattr(rounding, "LARGE_NETWORK", -1)
+    result = verify(write(HALF), [900, 1000.3], f"y <= {top}")
+    assert (result.verdict, bool(result.allowance)) == (verdict, verdict == "proved")
+    assert not result.trace or set(result.trace.states[0]) == {"x", "y"}
+
+
+def test_a_pole_that_the_observations_keep_clear_of_costs_no_proof(write):
+    path = write("(float[N, 2] x) => (float[N, 2] y) { size = ReduceL2<axes = [1]>(x) y = Div(x, size) }")
+    keys = {"observe": {"tip": {"inputs": ":", "value": "[cos(angle), sin(angle)]"}}}
+    result = check(path, {"angle": {"range": [-3, 3]}}, {"always": "y <= 1.5"}, **keys)
+    assert (result.verdict, result.allowance) == ("proved", None)
 
 
 def test_a_closed_loop_is_proved_with_the_errors_of_every_step(write):

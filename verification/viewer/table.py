@@ -127,9 +127,9 @@ def deleted_of(batch: Batch) -> list[DeletedRun]:
 
 
 def _premises(batch: Batch, name: str, runs: list[Run]) -> str:
-    overrides = next((run.overrides for run in runs if run.property_name == name), {})
+    own = next((run for run in runs if run.property_name == name), None)
     try:
-        return premises_of(spec_of(batch.revision.text), name, overrides)
+        return premises_of(spec_of(batch.revision.text), name, own.overrides if own else {})
     except SpecError:  # then the run's result says what is wrong
         return ""
 

@@ -25,7 +25,9 @@ from whirlweb.core.text import quote
 
 SHARE_OF_SPAN = 1e-4  # a file that is this close to the network over the reals computes the same
 SHARE_OF_ADMITTED = 1e-3  # the same, of the size that an output has where the assumptions hold
-POINTS = 64
+MOST_POINTS = 64
+LEAST_POINTS = 8
+WORK = 50_000_000  # weights times points, between those limits. The errors of a large network vary little.
 FEW_ADMITTED = 8  # points: so few may all lie where the errors happen to be small
 EFFORT = 4  # of the search for a state that meets the assumptions
 FACE_SHARES = (1, 0, 0.5, 0)  # in turn, of a point's variables that lie at an end of their range
@@ -60,7 +62,9 @@ class _Inputs:
         self._fed: Affine = (run[1].step if depth == 2 else run[0].now).inputs_of(call) if call else run[0].now.inputs
         self._query = Query(run.circuit, run.conditions(depth))
         target = Target(run.circuit, [*self._query.constraints, True])
-        points = target.inside(_spread(target.low, target.high))
+        weights = model.network_named(call.network if call else POLICY).circuit.terms
+        count = min(max(WORK // (weights + 1), LEAST_POINTS), MOST_POINTS)
+        points = target.inside(_spread(target.low, target.high, count))
         points = points[:1] if self._fed.is_constant else points
         self.rows = run.circuit.evaluate(self._fed, points)
         self.is_admitted = target.satisfied(target.evaluate(points).margins)
@@ -77,8 +81,9 @@ class _CallErrors:
 
     def __init__(self, model: Model, call: Call | None, network: Network, inputs: _Inputs) -> None:
         self._model, self._call, self._network = model, call, network
-        # Near a pole the errors have no bound, and it may be only the assumptions that keep the states clear of it.
-        keeps_clear = bool(network.hazards) and not inputs.is_admitted.all()
+        # Near a pole the errors have no bound, and it may be only the spec that keeps the inputs clear of it.
+        is_a_box = inputs.is_admitted.all() and not call and not model.system.observations
+        keeps_clear = bool(network.hazards) and not is_a_box
         kept = inputs.is_admitted if keeps_clear and inputs.is_admitted.any() else np.isfinite(inputs.rows).all(axis=1)
         self._admitted = np.flatnonzero(inputs.is_admitted[kept])
         self._admits_few = len(self._admitted) < FEW_ADMITTED
@@ -107,6 +112,8 @@ class _CallErrors:
 
     @cached_property
     def _in_ranges(self) -> Mapping[str, np.ndarray]:
+        if not (self._model.system.assume or self._call):
+            return self.errors.values
         rows = _Inputs(self._model, self._call, Plan(self._model.layout, ())).rows
         return gauge_of(self._network).values(np.nan_to_num(rows))
 
@@ -176,11 +183,11 @@ def _excess(name: str, network: Network, measured: list[Errors], readings: list[
     return Excess(bounds, is_bounded, bool(coarse), sentence)
 
 
-def _spread(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _spread(low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     """Points of a box: its lowest and highest corners, and then other corners, faces and its inside in turn."""
     random = np.random.default_rng(0)
-    shares = random.random((POINTS, len(low)))
-    at_an_end = random.random(shares.shape) < np.resize(FACE_SHARES, POINTS)[:, None]
+    shares = random.random((count, len(low)))
+    at_an_end = random.random(shares.shape) < np.resize(FACE_SHARES, count)[:, None]
     shares = np.where(at_an_end, np.rint(shares), shares)
     shares[0], shares[1] = 0, 1
     return np.asarray(low * (1 - shares) + high * shares)

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from whirlweb.core.circuit.affine import Affine
 from whirlweb.core.circuit.circuit import MASK_SIZE, Circuit
 from whirlweb.core.circuit.nodes import Choice
 from whirlweb.core.policies.lowering.network import Network
@@ -17,6 +18,8 @@ from whirlweb.core.policies.lowering.rounding.unfolded import PRECISIONS, Unfold
 SAFETY = 2.0  # times the largest error that was drawn
 DISTRUST = 4.0  # times onnxruntime's own error, where that turns out to be larger still
 LEAST_DRAWS = 48  # of the errors, however few the points
+LEAST_DRAWS_IF_LARGE = 16
+LARGE_NETWORK = 3_000_000  # weights. Its sums are so long that their bounds are far above the truth in any draw.
 WORST_POINTS = 4  # these, and the crossings, get further draws
 FURTHER_DRAWS = 4
 CROSSINGS_PER_NODE = 2
@@ -51,7 +54,7 @@ class Gauge:
         for node in flow.needed(network.tensors):
             unfolded.add(node)
         self._decided = tuple(dict.fromkeys(unfolded.decided))
-        tensors = {name: unfolded.values[name] for name in self._decided}
+        tensors = {name: Affine.of(unfolded.values[name]) for name in self._decided}
         tensors |= {name: unfolded.output(name) for name in network.tensors}
         self._tensors = {name: unfolded.circuit.linear(tensor.ravel()) for name, tensor in tensors.items()}
         self._nodes = unfolded.circuit.cone(self._tensors.values())
@@ -61,6 +64,7 @@ class Gauge:
             CUT: [node.index for node in deciding if is_staircase(node)],
         }
         self._source, self._outputs = network.source, list(network.tensors)
+        self._is_large = network.circuit.terms > LARGE_NETWORK
         self._latest_values: tuple[bytes, Mapping[str, np.ndarray]] | None = None
         self._latest: tuple[tuple[bytes, bool], Errors] | None = None
 
@@ -80,13 +84,15 @@ class Gauge:
 
     def _measure(self, points: np.ndarray, between: bool) -> Errors:
         random = np.random.default_rng(0)
-        first, values, bounds = self._draw(points, -(-LEAST_DRAWS // len(points)), random)
+        least = LEAST_DRAWS_IF_LARGE if self._is_large else LEAST_DRAWS
+        first, values, bounds = self._draw(points, -(-least // len(points)), random)
         further = points[_worst(bounds)]
         if between:
             further = np.vstack([further, self._crossings(points, first)])
         # The points that are drawn beside them show which elements the type holds exactly, and which only by chance.
-        beside = points[-RUNTIME_POINTS:]
-        _, more_values, more_bounds = self._draw(np.vstack([further, beside]), FURTHER_DRAWS, random)
+        beside = points[-WORST_POINTS:]
+        draws = 1 if self._is_large else FURTHER_DRAWS
+        _, more_values, more_bounds = self._draw(np.vstack([further, beside]), draws, random)
         values = {name: np.vstack([own, more_values[name][: len(further)]]) for name, own in values.items()}
         bounds = {name: np.vstack([own, more_bounds[name][: len(further)]]) for name, own in bounds.items()}
         rows = np.r_[: min(RUNTIME_POINTS, len(points)), len(points) : len(points) + len(further)]
