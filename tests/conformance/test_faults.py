@@ -54,6 +54,9 @@ def test_whole_numbers_get_no_slack(check):
     assert not check([10, 10], transition="next(x) == 1.00001 * out", **whole)
     assert not check([4_000_000, 4_000_002], transition="next(x) == x + 1", **whole)
     assert not check([1, 2, 3, 4], ends=True, transition="next(x) == x + 1", terminal="x >= 3", **whole)
+    assert not check([4_000_000, 4_000_000], transition="next(x) == x + 0.125", **whole)
+    hidden = {"state": {"n": {"range": [0, 99], "integer": True}}, "transition": "next(n) == 1.5 * n"}
+    assert check([0, 0, 0], initial="n == 4", **hidden) and not check([0, 0, 0, 0], initial="n == 4", **hidden)
 
 
 @pytest.mark.parametrize(("least", "conforms"), [(3, True), (4.005, True), (4.02, False)])

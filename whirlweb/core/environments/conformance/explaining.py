@@ -11,9 +11,8 @@ from whirlweb.core.environments.conformance.conditions import Demand, excess_of_
 from whirlweb.core.environments.conformance.noise import hidden_choices
 from whirlweb.core.environments.conformance.results import Kind
 from whirlweb.core.environments.conformance.sensing import FLOAT32_ERROR, Sensors
-from whirlweb.core.spec.expressions.truth import SLACK
 from whirlweb.core.spec.plan import Plan
-from whirlweb.core.system.replay import State, computed, values_of
+from whirlweb.core.system.replay import State, computed
 from whirlweb.core.text import listing, quote
 
 GRID = 65  # values across a range, at which a condition is tried before its ends are bisected
@@ -62,8 +61,14 @@ class Explainer:
     def misfit(self) -> Misfit:
         """What is wrong with the state."""
         if demand := self._attempt.broken:
-            return self._not_whole() or self._failed_condition(demand)
-        return self._impossible_observation() or self._out_of_range() or self._outside_interval() or self._wrong_value()
+            return self._failed_condition(demand)
+        return (
+            self._impossible_observation()
+            or self._out_of_range()
+            or self._not_whole()
+            or self._outside_interval()
+            or self._wrong_value()
+        )
 
     def _actual(self, element: int) -> float:
         value = float(self._attempt.actual[element])
@@ -147,17 +152,12 @@ class Explainer:
         return tried.min(axis=0), tried.max(axis=0)
 
     def _not_whole(self) -> Misfit | None:
-        attempt = self._attempt
-        for assignment in attempt.plan.assignments:
-            values = values_of(assignment, attempt.previous, attempt.expected)
-            fractional = np.abs(values - np.rint(values)) > SLACK * np.abs(values)
-            for at in np.flatnonzero(fractional & self._layout.integer[assignment.targets])[:1]:
-                name, value = self._layout.element_name(assignment.targets[at]), self._actual(assignment.targets[at])
-                message = (
-                    f"{name} is {value:.8g}, but the spec makes it {values[at]:.12g}, which is not a whole number."
-                )
-                return Misfit(self._kind, message, name, float(values[at]), value)
-        return None
+        expected = self._attempt.expected.flat
+        if not (fractional := self._layout.integer & (expected % 1 > 0)).any():
+            return None
+        name, value = self._layout.element_name(int(fractional.argmax())), float(expected[fractional][0])
+        message = f"{name} is an integer, but the spec makes it {value:.12g}, which is not a whole number."
+        return Misfit(self._kind, message, name, value)
 
     def _failed_condition(self, demand: Demand) -> Misfit:
         layout, actual, text = self._layout, self._attempt.actual, quote(demand.condition.text)

@@ -100,17 +100,15 @@ class Follower:
         return Attempt(plan, previous, state, actual, seen, fits=is_as_seen and not broken, broken=broken)
 
     def _is_in_range(self, flat: np.ndarray) -> bool:
+        """Whether each value is in its range, and is whole if it must be."""
         layout = self._model.layout
-        beyond = np.abs(flat - np.clip(flat, layout.low, layout.high))
+        beyond = np.abs(flat - np.clip(np.where(layout.integer, np.rint(flat), flat), layout.low, layout.high))
         return bool((beyond <= FLOAT32_ERROR * np.abs(flat) * ~layout.integer).all())
 
     def _broken_demand(self, place: int, plan: Plan, previous: State | None, state: State) -> Demand | None:
         """The first condition that fails in a state which the plan has computed."""
-        demands, is_whole = self._demands(place), self._model.layout.integer
-        # An equation holds once its variable has been computed from it, unless the value had to be made whole.
-        if not any(is_whole[each.targets].any() and each.value.kind == "real" for each in plan.assignments):
-            left = {source for requirement in plan.requirements for source in requirement.sources}
-            demands = [each for each in demands if each.section == "terminal" or each.condition in left]
+        left = {source for requirement in plan.requirements for source in requirement.sources}
+        demands = [each for each in self._demands(place) if each.section == "terminal" or each.condition in left]
         excesses = excess_of_each(demands, previous, state)
         return next((demand for demand, excess in zip(demands, excesses, strict=True) if not (excess <= 0).all()), None)
 
