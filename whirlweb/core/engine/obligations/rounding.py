@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
-from whirlweb.core.engine.goals.goal import goal_of
+from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.rounding_limits import Excess, excess_rounding
 from whirlweb.core.engine.obligations.rounding_model import with_free_errors
