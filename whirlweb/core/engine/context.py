@@ -1,4 +1,4 @@
-"""What the lines of work on one goal share: the solver, the limits, the unrollings, and the progress so far."""
+"""The solver, the time limit and the options of one check, and the events that its queries give."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ from whirlweb.core.solvers.query import Answer, Boundary, Query, Sat, Unsat
 
 @dataclass(frozen=True, eq=False)
 class Context:
+    """The solver, the time and the options with which a goal is checked."""
+
     solver: Solver
     budget: Budget
     options: Options
@@ -27,6 +29,7 @@ class Context:
     tally: Counter[str] = field(default_factory=Counter)  # over all the values of a search or a sweep
 
     def lane(self, weight: float) -> Context:
+        """The context with a claim of its own on the cores."""
         return replace(self, solver=self.solver.lane(weight))
 
     def aside(self, scope: Scope, seconds: float) -> Context:
@@ -35,6 +38,7 @@ class Context:
         return Context(self.solver, self.budget.at_most(seconds), options, scope)
 
     def deepest(self, goal: Goal) -> int:
+        """The most states that are worth unrolling."""
         return min(self.options.max_k, goal.complete_at or self.options.max_k)
 
     def clear(self, progress: Progress, states: int, tolerance: float = 0.0) -> Task[None]:

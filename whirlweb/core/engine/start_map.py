@@ -24,6 +24,7 @@ REPLAY_SHARE, REPLAY_SECONDS = 0.1, 6.0  # of the time left, and at most: kept b
 def map_the_starts(
     context: Context, progress: Progress, result: Result, is_confirmed: Callable[[Trace], bool]
 ) -> Task[StartMap | None]:
+    """The starts divided into proved, violated and unknown regions. None if the system has no such map."""
     episodes = progress.episodes
     if result.verdict == "vacuous" or not episodes.can_simulate or episodes.loop.start_names is None:
         return None

@@ -17,16 +17,19 @@ NO_MARABOU = "Marabou is not installed (it needs Python 3.11 on x86-64), so HiGH
 
 
 def out_of_time(options: Options) -> str:
+    """The reason for an `unknown` at the time limit."""
     return f"The time limit of {number(options.timeout)} s was reached."
 
 
 def one_of(ways: Sequence[str]) -> str:
+    """Alternatives as one sentence."""
     *firsts, last = ways
     sentence = f"{', '.join(firsts)}, or {last}." if firsts else f"{last}."
     return sentence[0].upper() + sentence[1:]
 
 
 def with_a_horizon(states: int) -> str:
+    """The advice to settle for the states that were cleared."""
     return f"prove it for {first_states(states)} with a horizon of {states}"
 
 
@@ -57,6 +60,7 @@ def other_ways(*, induction_failed: bool, cleared: int, is_bounded: bool) -> lis
 
 
 def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[str, str]:
+    """The reason for `vacuous`, and what to try."""
     if not can_start:
         return "No state meets the ranges, 'initial' and 'assume' together.", "Look for two that contradict each other."
     culprits = "'assume', 'transition' and 'terminal'" if system.terminal else "'assume' and 'transition'"
@@ -70,22 +74,27 @@ def why_vacuous(can_start: bool, needed: int | None, system: System) -> tuple[st
 
 
 def trigger_unreachable(trigger: str) -> str:
+    """The warning that a `whenever` never happens."""
     return f"{quote(trigger)} never happens, so the property holds without ever being put to the test."
 
 
 def lemma_unproved(lemma: str, result: Result) -> str:
+    """The warning that a lemma was left out."""
     why = f"is false after {counted(len(result.trace.states), 'state')}" if result.trace else "could not be proved"
     return f"The lemma {quote(lemma)} {why}, so it was left out."
 
 
 def no_tipping_point(search: Search, verdict: str) -> str:
+    """The warning that both ends of a search agree."""
     low, high = map(number, search.between)
     return f"The property is {verdict} at both {search.parameter} = {low} and {high}. Values between were not checked."
 
 
 def probe_undecided(parameter: str, value: float, result: Result) -> str:
+    """The reason that one value left a search or a sweep undecided."""
     return f"At {parameter} = {number(value)} the verdict is {result.verdict}. {result.reason}"
 
 
 def number(value: float) -> str:
+    """A number with all the digits that matter."""
     return f"{value + 0.0:.12g}"

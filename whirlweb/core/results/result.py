@@ -49,12 +49,16 @@ class Trace:
 
 @dataclass(frozen=True)
 class Caveat:
+    """A warning beside a verdict."""
+
     kind: WarningKind
     message: str
 
 
 @dataclass(frozen=True)
 class Bracket:
+    """The nearest values of a searched parameter with each verdict."""
+
     parameter: str
     proved_at: float | None
     violated_at: float | None
@@ -62,6 +66,8 @@ class Bracket:
 
 @dataclass(frozen=True)
 class SweepPoint:
+    """One value of a sweep, with its verdict."""
+
     value: float
     verdict: Verdict
     k: int | None = None
@@ -70,6 +76,8 @@ class SweepPoint:
 
 @dataclass(frozen=True)
 class Ranking:
+    """A ranking function, and the bound that it puts on a wait."""
+
     function: str  # in the user's names and units
     steps: int  # no wait lasts more states than this
     query: str  # the exact query that checked it, in words
@@ -96,6 +104,8 @@ class Region:
 
 @dataclass(frozen=True)
 class StartMap:
+    """The starts, divided into regions by verdict."""
+
     variables: tuple[str, ...]  # the elements that vary at the start
     proved: float  # the share of their volume, rounded down
     regions: tuple[Region, ...]
@@ -103,6 +113,8 @@ class StartMap:
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """The verdict on one property, with its evidence."""
+
     property: str = ""
     verdict: Verdict
     summary: str = ""  # the verdict in a sentence

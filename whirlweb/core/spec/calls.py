@@ -21,7 +21,10 @@ _Fed = tuple[tuple[Expr, ...], np.ndarray]  # a call's `parts` and `places`
 
 
 class CallBinder:
-    """`output` and `observations` read those entries of the document in any scope."""
+    """Makes the `Call` for a network that an expression runs.
+
+    `output` and `observations` read those entries of the document in any scope.
+    """
 
     def __init__(
         self,
@@ -51,6 +54,7 @@ class CallBinder:
         return build.add(call(shape=output.positions.shape, kind=kind, text=text, place=build.place))
 
     def direct(self, scope: Scope, network: str, argument: Expr, text: str) -> Call:
+        """The call of a network on inputs that the expression gives itself."""
         shape, build, given = self.shape_of(scope, network), scope.builder, math.prod(argument.shape)
         build.require_one_shape(argument)
         if given != shape.input_size:
@@ -63,6 +67,7 @@ class CallBinder:
         return build.add(call(np.ones(size), np.zeros(size), shape=(size,), kind=kind, text=text, place=build.place))
 
     def shape_of(self, scope: Scope, network: str) -> NetworkShape:
+        """The shape of the policy, or of a network under `networks`."""
         if network not in self._policy.others:
             raise SpecError(
                 f"No network has been chosen for {quote(network)} yet.", scope.builder.place, code="unchosen"

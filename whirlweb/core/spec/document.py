@@ -35,7 +35,10 @@ _NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras")
 
 
 class Spec:
-    """Its keys and their types are checked. Expressions are checked when they are bound."""
+    """A spec that has been read, and is not yet bound to a network.
+
+    Its keys and their types are checked. Expressions are checked when they are bound.
+    """
 
     def __init__(self, tree: Any, places: Places, text: str, content: bytes | None = None) -> None:
         self.document = _validated(tree, places)
@@ -74,6 +77,7 @@ class Spec:
         return None
 
     def check_overrides(self, overrides: Overrides, names: Iterable[str]) -> None:
+        """Raises SpecError for an override that is no parameter of the named properties."""
         known = dict.fromkeys(self.document.parameters)
         for name in names:
             known |= dict.fromkeys(self._own_parameters(name))
@@ -209,6 +213,7 @@ def parse_value(text: str, place: str = "") -> ParameterValue:
 
 
 def parse_spec(content: str | bytes, source: str = "") -> Spec:
+    """The spec in a YAML or JSON text. `source` names it in messages."""
     if len(content) > limits.SPEC_BYTES:
         raise SpecError(f"The spec is larger than the limit of {limits.SPEC_BYTES // 1024} KiB.", Place.of(source))
     text = repair_layout(decode(content, source), source)
@@ -218,12 +223,16 @@ def parse_spec(content: str | bytes, source: str = "") -> Spec:
 
 
 def spec_from_mapping(mapping: Mapping[str, Any], source: str = "") -> Spec:
+    """The spec in a dict with the keys of the file format."""
     tree = as_text_tree(mapping, source)
     return Spec(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False))
 
 
 class VnnlibSpec(Spec):
-    """Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms."""
+    """A VNN-LIB query as a spec.
+
+    Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms.
+    """
 
     def __init__(self, content: bytes, name: str, source: str) -> None:
         self.query = read_query(content, name, source)
@@ -239,6 +248,7 @@ class VnnlibSpec(Spec):
 
 
 def read_spec(path: str | Path) -> Spec:
+    """The spec in a YAML, JSON or VNN-LIB file."""
     path = Path(path)
     vnnlib = re.fullmatch(r"(.+)\.vnnlib(\.gz)?", path.name, re.IGNORECASE)
     try:

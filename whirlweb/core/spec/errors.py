@@ -10,7 +10,10 @@ KeyPath = tuple[str | int, ...]
 
 
 class Place(str):
-    """Reads as "counter.yaml, line 12, properties.arrives.always", and keeps those parts for the editor."""
+    """Where something stands in a spec.
+
+    Reads as "counter.yaml, line 12, properties.arrives.always", and keeps those parts for the editor.
+    """
 
     path: KeyPath = ()
     line: int | None = None
@@ -29,7 +32,10 @@ Code = Literal["invalid", "blank", "uncovered", "unchosen"]
 
 
 class SpecError(Exception):
-    """`str()` is the whole message for the user. For programs, `code` is its kind and `subject` what it is about."""
+    """A spec that cannot be read, or makes no sense.
+
+    `str()` is the whole message for the user. For programs, `code` is its kind and `subject` what it is about.
+    """
 
     def __init__(self, message: str, place: str = "", *, code: Code = "invalid", subject: str = "") -> None:
         super().__init__(message, place)

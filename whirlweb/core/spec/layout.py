@@ -47,9 +47,11 @@ class Layout:
         self.system = system
 
     def named(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        """A flat state as an array for each variable."""
         return {name: np.asarray(state[positions]) for name, positions in self.positions.items()}
 
     def flat(self, state: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The inverse of `named`."""
         return _flat(state[name] for name in self.positions)
 
     def range_of(self, name: str) -> tuple[float, float]:
@@ -65,6 +67,7 @@ class Layout:
         return [name for name, own in self.positions.items() if marked[own].any()]
 
     def element_name(self, position: int) -> str:
+        """As in `speed` or `queue[2]`."""
         name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())
         return f"{name}[{', '.join(map(str, np.argwhere(own == position)[0]))}]" if own.ndim else name
 

@@ -33,7 +33,10 @@ class NetworkShape:
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Every array has the variable's shape."""
+    """One entry under `state`.
+
+    Every array has the variable's shape.
+    """
 
     name: str
     shape: tuple[int, ...]
@@ -51,6 +54,8 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
+    """Inputs of the network that are an expression over the state."""
+
     name: str
     inputs: np.ndarray
     value: Expr  # broadcasts to `inputs`; uses neither outputs nor `next`
@@ -71,7 +76,10 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Conditions are already split at their outermost `and`s; each holds when all its elements do."""
+    """A policy in its environment: the variables, and the conditions on states and steps.
+
+    Conditions are already split at their outermost `and`s; each holds when all its elements do.
+    """
 
     variables: tuple[Variable, ...]
     observations: tuple[Observation, ...]
@@ -102,6 +110,8 @@ class System:
 
 @dataclass(frozen=True)
 class Search:
+    """The parameter whose tipping point is wanted, and where to look."""
+
     parameter: str
     between: tuple[float, float]
     precision: float
@@ -109,12 +119,16 @@ class Search:
 
 @dataclass(frozen=True)
 class Sweep:
+    """The values of a parameter that are each to be checked."""
+
     parameter: str
     values: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Property:
+    """One claim, with its expressions bound."""
+
     name: str
     form: Form
     conditions: tuple[Expr, ...]  # the split parts for `always`; otherwise one single truth

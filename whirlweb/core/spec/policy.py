@@ -12,7 +12,7 @@ from whirlweb.core.spec.model import System
 
 
 def network_input(system: System, state: State, value_of: Callable[[Expr, State], np.ndarray] = evaluate) -> np.ndarray:
-    """Flat."""
+    """What the network is fed in a state, flat."""
     fed = np.full(int(np.prod(system.input_shape)), system.other_inputs, dtype=float)
     for variable in system.variables:
         if variable.inputs is not None:
@@ -23,6 +23,7 @@ def network_input(system: System, state: State, value_of: Callable[[Expr, State]
 
 
 def named_outputs(system: System, tensors: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each named output in the user's units, from the network's tensors."""
     return {
         output.name: np.asarray(tensors[output.tensor].ravel()[output.positions] * output.scale + output.offset)
         for output in system.outputs

@@ -25,6 +25,7 @@ from whirlweb.core.text import choices, quote
 def bind_property(
     name: str, entry: PropertyEntry, places: Places, scope: Scope, system: System, varied: Search | Sweep | None
 ) -> Property:
+    """A property of the document, with its expressions read in the system's scope."""
     at = partial(places.at, "properties", name)
     form = _form(name, entry, places)
     if entry.always:
@@ -92,7 +93,10 @@ def _abstracted(texts: list[str], place: str, scope: Scope, system: System) -> d
 
 
 def bind_variation(name: str, entry: SearchEntry | SweepEntry, places: Places, scope: Scope) -> Search | Sweep:
-    """The scope needs to hold only the parameters."""
+    """A property's search or sweep.
+
+    The scope needs to hold only the parameters.
+    """
     if isinstance(entry, SweepEntry):
         at = partial(places.at, "properties", name, "sweep")
         start, stop = scope.number(entry.start, at("from")), scope.number(entry.stop, at("to"))

@@ -18,7 +18,10 @@ from whirlweb.core.text import counted
 
 @dataclass(frozen=True)
 class Readback:
-    """`claim` and `violation` are sentences; the rest are clauses in lower case."""
+    """What a property means, in words.
+
+    `claim` and `violation` are sentences; the rest are clauses in lower case.
+    """
 
     claim: str
     violation: str
@@ -32,6 +35,7 @@ class Readback:
 
 
 def read_back(problem: Problem) -> Readback:
+    """A property and its system in words."""
     system, prop = problem.system, problem.property
     varied = prop.search or prop.sweep
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)

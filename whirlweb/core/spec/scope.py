@@ -35,6 +35,8 @@ class ForeignParameterError(SpecError):
 
 
 class Scope:
+    """The names that a spec's expressions may use, and the reading of those expressions."""
+
     def __init__(self, cache: ParseCache, foreign: Mapping[str, str] | None = None) -> None:
         self.builder = TypingRules()
         self._uses: dict[str, set[str]] = {}  # definition → the names in it; under "", those used outside any
@@ -62,6 +64,7 @@ class Scope:
         return self.supposition.outside(text) if self.supposition else text
 
     def role_of(self, name: str) -> str | None:
+        """What kind of thing a name stands for, or None if it is not declared."""
         return self._roles.get(key_of(name))
 
     @property
@@ -80,6 +83,7 @@ class Scope:
         self._roles[key_of(name)] = role
 
     def assign(self, name: str, value: Expr) -> None:
+        """Gives a declared name its expression."""
         self.values[key_of(name)] = value
 
     def defer(self, name: str, make: Callable[[], Expr]) -> None:
@@ -88,6 +92,7 @@ class Scope:
 
     @contextmanager
     def at(self, place: str) -> Iterator[None]:
+        """Makes errors within the block name this place."""
         outer, self.builder.place = self.builder.place, place
         try:
             yield
@@ -95,6 +100,7 @@ class Scope:
             self.builder.place = outer
 
     def resolve(self, name: str, *, is_use: bool = True) -> Expr:
+        """The expression that a name stands for."""
         name = key_of(name)
         if name not in self._roles:
             if name in _BUILT_IN:
@@ -149,12 +155,15 @@ class Scope:
         return self.builder.error(f"Unknown name {quote(name)}.{suggestion(name, self._roles)}")
 
     def syntax(self, text: str, place: str, *, as_index: bool = False) -> tuple[ast.expr, Reader]:
+        """A text's syntax, and a reader for it."""
         if (text, as_index) not in self._cache:
             self._cache[text, as_index] = parse(text, place, as_index=as_index)
         parsed = self._cache[text, as_index]
         return parsed.root, self.reader(parsed)
 
     def reader(self, parsed: Parsed) -> Reader:
+        """A reader of that syntax in this scope."""
+
         def of_networks(name: str, node: ast.Call) -> Expr | None:
             if self.role_of(name) != NETWORK and (name != "suppose" or name in self._roles):
                 return None
@@ -165,6 +174,7 @@ class Scope:
         return Reader(parsed, self.builder, self.resolve, self._roles, of_networks)
 
     def expression(self, text: str, place: str) -> Expr:
+        """The checked expression in a text."""
         root, reader = self.syntax(text, place)
         with self.at(place):
             return reader.read(root)
@@ -181,6 +191,7 @@ class Scope:
         return expr
 
     def single_truth(self, text: str, place: str, *, may_use_next: bool = False) -> Expr:
+        """A condition that is one truth, and no array of them."""
         expr = self.condition(text, place, may_use_next=may_use_next)
         with self.at(place):
             self.builder.require_one_shape(expr)
@@ -212,12 +223,14 @@ class Scope:
             return self._array(*self.syntax(text, place))
 
     def number(self, text: str, place: str) -> float:
+        """A number, which may be an expression over parameters."""
         value = self.numbers(text, place)
         if value.shape:
             raise SpecError(f"Expected one number, not the list {quote(text)}.", place)
         return float(value)
 
     def count(self, text: str, place: str) -> int:
+        """A number of states."""
         value = self.number(text, place)
         if abs(value - round(value)) > 1e-9 or not 1 <= round(value) <= limits.STATES:
             raise SpecError(f"Expected a whole number of states from 1 to {limits.STATES:,}, not {value:g}.", place)
@@ -270,5 +283,8 @@ def spread(values: np.ndarray, shape: Sequence[int], place: str) -> np.ndarray:
 
 
 def key_of(name: str) -> str:
-    """Python's parser reads the micro sign as the Greek mu, and so on."""
+    """The form in which names are compared.
+
+    Python's parser reads the micro sign as the Greek mu, and so on.
+    """
     return unicodedata.normalize("NFKC", name)

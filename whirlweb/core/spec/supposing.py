@@ -28,7 +28,10 @@ _USAGE = "Write suppose(e, x=a) for other values, or suppose(e, network=name) fo
 
 
 class Supposer:
-    """`body_of` reads a definition or an observation in any scope."""
+    """Reads `suppose(…)`: an expression with some values, or the network, replaced.
+
+    `body_of` reads a definition or an observation in any scope.
+    """
 
     def __init__(self, document: Document, calls: CallBinder, body_of: Callable[[Scope, str], Expr]) -> None:
         self._document, self._calls, self._body_of = document, calls, body_of

@@ -26,6 +26,7 @@ from whirlweb.core.text import choices, listing, plural, quote
 def read_conditions(
     scope: Scope, texts: list[str], places: Places, *path: str, may_use_next: bool = False
 ) -> list[Expr]:
+    """The conditions under one key, each with its own place for messages."""
     listed = (*path, 0) in places.positions or len(texts) > 1
     return [
         scope.condition(text, places.at(*path, index) if listed else places.at(*path), may_use_next=may_use_next)
@@ -34,7 +35,10 @@ def read_conditions(
 
 
 class SystemBinder:
-    """The scope must hold the parameters; this adds every other name."""
+    """Makes the `System` of a document on one network.
+
+    The scope must hold the parameters; this adds every other name.
+    """
 
     def __init__(self, document: Document, places: Places, network: NetworkShape, scope: Scope) -> None:
         self._document = document
@@ -54,6 +58,7 @@ class SystemBinder:
         self._definition_order = {name: position for position, name in enumerate(document.define)}
 
     def bind(self, *extensions: tuple[Environment, KeyPath], complete: bool = True) -> System:
+        """The system. Raises SpecError if the document does not fit the network."""
         document, scope = self._document, self._scope
         roles = {"state": "a variable", "observe": "an observation", "outputs": "an output", "define": "a definition"}
         if len(document.networks) > limits.NETWORKS:

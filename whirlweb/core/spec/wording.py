@@ -63,7 +63,10 @@ class _Comparison:
 
 
 class Wording:
-    """A constant is given with its value, unless it may depend on a parameter that is being varied."""
+    """Puts expressions into words.
+
+    A constant is given with its value, unless it may depend on a parameter that is being varied.
+    """
 
     def __init__(self, system: System, *, steady: Collection[str] | None = None) -> None:
         self._units = {variable.name: variable.unit for variable in system.variables}
@@ -78,10 +81,12 @@ class Wording:
         return tuple(self._conjuncts(conditions, "all"))
 
     def clause(self, *conditions: Expr) -> str:
+        """The conditions as one clause."""
         self._parts_left = _MOST_PARTS + len(conditions)
         return _joined(self._conjuncts(conditions, "all", nested=len(conditions) > 1), "and")
 
     def contrast(self, contrast: Contrast) -> str:
+        """A comparison with a supposed value, as a clause."""
         subject, nudge = self._term(contrast.subject), contrast.nudge
         if math.prod(contrast.subject.shape) > 1:
             subject = f"each element of {subject}"
@@ -114,6 +119,7 @@ class Wording:
         return f"{_joined(names, 'and')} {verb} by up to {self._term(nudge.size, first if shares_unit else None)}"
 
     def may_vary(self, constant: str) -> bool:
+        """Whether the constant may depend on a searched or swept parameter."""
         return self._steady is not None and any(name not in self._steady for name in _NAME.findall(constant))
 
     def _conjuncts(self, parts: Sequence[Expr], quantifier: str, *, nested: bool = False) -> list[str]:
@@ -228,7 +234,10 @@ class Wording:
 
 
 def under(supposition: Supposition) -> str:
-    """As in "with x at x + error and old in the policy's place"."""
+    """A supposition in words.
+
+    As in "with x at x + error and old in the policy's place".
+    """
     parts = [f"{change.name} at {_as_written(change.after)}" for change in supposition.changes]
     if supposition.network != (supposition.outer.network if supposition.outer else POLICY):
         parts.append(f"{supposition.network} in the policy's place")

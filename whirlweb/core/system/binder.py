@@ -14,11 +14,14 @@ from whirlweb.core.system.shape import shape_of
 
 
 class Binder:
+    """Binds one property of a spec to one network, at any choice of parameters."""
+
     def __init__(self, spec: Spec, network: Network, name: str, overrides: Mapping[str, Any]) -> None:
         self._spec, self._network, self._name, self._overrides = spec, network, name, overrides
         self._shape, self._template = shape_of(network), Template(network.circuit, network.tensors)
 
     def at(self, values: Mapping[str, Any]) -> tuple[Model, Property]:
+        """The model and the property with these parameter values."""
         return self._bound(self._spec, {**self._overrides, **values})
 
     def between(self, parameter: str, low: float, high: float) -> tuple[Model, Property]:

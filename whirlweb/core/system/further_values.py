@@ -13,7 +13,10 @@ from whirlweb.core.spec.model import System
 
 
 def further_values(system: System, state: State, successor: State | None) -> dict[str, np.ndarray]:
-    """Each key is an expression that has this value in the state. One that has none there is left out."""
+    """The value in a state of each network call and each `suppose`.
+
+    Each key is an expression that has this value in the state. One that has none there is left out.
+    """
     wanted: dict[str, Expr] = {}
     for node in system.recorded:
         if isinstance(node, Call):

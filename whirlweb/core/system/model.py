@@ -21,15 +21,19 @@ from whirlweb.core.spec.plan import Plan
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A system with its networks, and the plans for making its states."""
+
     system: System
     network: Network
     template: Template
     parameters: Mapping[str, Any]
 
     def changed(self, **conditions: Any) -> Model:
+        """The model with some of its system's conditions replaced."""
         return replace(self, system=replace(self.system, **conditions))
 
     def network_named(self, name: str) -> Network:
+        """The policy, or a network under `networks`."""
         return self.network if name == POLICY else self.network.others[name]
 
     def template_of(self, name: str) -> Template:

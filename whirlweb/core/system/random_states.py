@@ -29,11 +29,9 @@ class _Limit:
 
 
 class Sampler:
-    def __init__(
-        self, model: Model, plan: Plan, random: np.random.Generator, kind: type[State] = State, *, typical: bool = False
-    ) -> None:
-        """Unless `typical`, it favours the ends of the ranges."""
-        self._face_shares = (0,) if typical else FACE_SHARES
+    """Draws single states for the audit and for sizing a tolerance, favouring the ends of the ranges."""
+
+    def __init__(self, model: Model, plan: Plan, random: np.random.Generator, kind: type[State] = State) -> None:
         self._model, self._plan, self._random, self._kind = model, plan, random, kind
         self._limits = [limit for each in plan.requirements for limit in _limits(model.layout, plan, each)]
         self._fixed_box = self._within(
@@ -48,7 +46,7 @@ class Sampler:
         for _ in range(TRIES if len(self._plan.free) else 1):
             share = random.random(layout.size)
             share = np.where(
-                random.random(layout.size) < self._face_shares[random.integers(len(self._face_shares))],
+                random.random(layout.size) < FACE_SHARES[random.integers(len(FACE_SHARES))],
                 np.rint(share),
                 share,
             )

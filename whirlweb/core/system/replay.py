@@ -90,7 +90,10 @@ class State(Mapping[str, np.ndarray]):
 
 
 class RuntimeState(State):
-    """With onnxruntime running each network."""
+    """A state whose outputs are the file's own.
+
+    With onnxruntime running each network.
+    """
 
     @cached_property
     def tensors(self) -> Mapping[str, np.ndarray]:
@@ -101,6 +104,8 @@ class RuntimeState(State):
 
 
 class Execution:
+    """Consecutive states of a model, on numbers."""
+
     def __init__(self, model: Model, states: Sequence[State]) -> None:
         self.model, self.states = model, states
 
@@ -155,6 +160,7 @@ class Execution:
         return not len(inputs) or _agree(network, inputs, network.evaluate(inputs), network.reference(inputs))
 
     def trace(self, **marks: Any) -> Trace:
+        """The execution as a result holds it. `marks` point at its violation."""
         states = [state.as_shown() for state in self.states]
         # Past a range, a root or a table may have no value. What rests on that is shown as it last was.
         for name, value in states[-1].items() if len(states) > 1 else ():
@@ -235,6 +241,7 @@ def _filled(
 
 
 def values_of(assignment: Assignment, previous: State | None, state: State) -> np.ndarray:
+    """What an assignment computes, given the state so far."""
     return _picked(Evaluator(previous, state) if previous and assignment.in_step else Evaluator(state), assignment)
 
 

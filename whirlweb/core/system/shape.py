@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def shape_of(network: Network) -> NetworkShape:
+    """All that a spec needs to know of a network."""
     return NetworkShape(
         inputs=dict(network.inputs),
         output=network.output,
@@ -23,11 +24,13 @@ def shape_of(network: Network) -> NetworkShape:
 
 
 def shape_json(shape: NetworkShape) -> dict[str, Any]:
+    """A shape as plain data, for a child process or a cache."""
     others = {name: shape_json(other) for name, other in shape.others.items()}
     return vars(shape) | {"integer_tensors": sorted(shape.integer_tensors), "others": others}
 
 
 def shape_from_json(data: Mapping[str, Any]) -> NetworkShape:
+    """The inverse of `shape_json`."""
     inputs, tensors, unused = (
         {name: tuple(shape) for name, shape in data[key].items()} for key in ("inputs", "tensors", "unused_inputs")
     )

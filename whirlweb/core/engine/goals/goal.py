@@ -73,6 +73,7 @@ class Goal:
         raise NotImplementedError
 
     def start(self, k: int, tolerance: float) -> Start:
+        """What the induction step at k may assume of its first state."""
         return Start()
 
     def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
@@ -94,9 +95,11 @@ class Goal:
         return self.marks(execution) is not None
 
     def replay(self, guesses: np.ndarray) -> Execution | None:
+        """The execution with the guesses' choices, or None if the system has none such."""
         return Execution.replayed(self.model, guesses)
 
     def judge(self, guesses: np.ndarray) -> Trace | None:
+        """The guesses as a trace, if they replay as a counterexample."""
         with suppress(SpecError):  # an index out of bounds, in a state that the system does not have
             if len(guesses) <= (self.horizon or np.inf) and (execution := self.replay(guesses)):
                 return None if (marks := self.marks(execution)) is None else execution.trace(**marks)

@@ -101,6 +101,7 @@ class _SettlingWatch(Watch):
 
 
 def watch_for(goal: Goal) -> Watch:
+    """The rule that follows a goal through an episode."""
     if isinstance(goal, Safety):
         return _SafetyWatch(goal)
     if isinstance(goal, Wait):

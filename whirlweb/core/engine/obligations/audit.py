@@ -51,6 +51,8 @@ ALARMS = {
 
 @dataclass(frozen=True)
 class Objection:
+    """What a random execution holds against a proof."""
+
     kind: Literal["violation", "escape", "misread"]  # the last: the file computes something else than was proved
     trace: Trace | None = None
 

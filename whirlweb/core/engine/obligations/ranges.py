@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.goals.safety import Safety
@@ -98,7 +99,7 @@ def _decide(context: Context, progress: Progress, goal: StaysInRange, facts: Fac
     own = progress.toward(goal) if goal.model is progress.goal.model else Progress(goal)
     tasks: dict[Task[Result | None], float] = {decide(context, own, facts): 1}
     if goal.plan.pinned.any():  # a chain of equations under `or` is far quicker to follow than to solve
-        tasks[_by_sampling(goal, context.budget)] = 1
+        tasks[_by_sampling(goal, context.budget)] = shares.RANGE_AUDIT
     result = yield from first(tasks)
     assert result
     return result

@@ -103,6 +103,7 @@ class _Sweep:
 
 
 def check_each_value(context: Context, binder: Binder, claim: Property, sweep: Sweep) -> Task[Result]:
+    """A sweep's result, with a verdict for each value."""
     return _Sweep(context, binder, sweep).run(claim)
 
 

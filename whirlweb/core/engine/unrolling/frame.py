@@ -36,6 +36,7 @@ class Fact:
     denied: bool = False
 
     def formula(self, lowering: Lowering) -> Formula:
+        """The fact in one state."""
         holds = lowering.holds(self.condition, self.margin)
         return negate(holds) if self.denied else holds
 

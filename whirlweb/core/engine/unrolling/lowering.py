@@ -74,12 +74,15 @@ class Lowering:
         return {output.name: _picked(copy, output) for output in self.model.system.outputs}
 
     def inputs_of(self, call: Call) -> Affine:
+        """What a call feeds its network, flat."""
         return concatenate([self.number(part).ravel() for part in call.parts]).take(call.places)
 
     def holds(self, condition: Expr, margin: float = 0.0) -> Formula:
+        """That a condition holds in all its elements."""
         return all_of(self.truth(condition, margin).flat)
 
     def number(self, expr: Expr) -> Affine:
+        """An expression's value."""
         # A supposed value is compared with the real one, so what is written alike must be the same wires.
         key = self.model.sameness(expr) if self.model.system.recorded else expr
         if key not in self._numbers:
@@ -87,11 +90,13 @@ class Lowering:
         return self._numbers[key]
 
     def roundoff(self, expr: Expr) -> np.ndarray:
+        """How far rounding may have moved each element of that value."""
         if expr not in self._roundoffs:
             self._roundoffs[expr] = np.zeros(expr.shape) + (0 if expr.kind == "truth" else self._roundoff(expr))
         return self._roundoffs[expr]
 
     def truth(self, expr: Expr, margin: float = 0.0) -> np.ndarray:
+        """A formula for each element of a condition."""
         if (expr, margin) not in self._truths:
             self._truths[expr, margin] = np.asarray(self._truth(expr, margin), dtype=object)
         return self._truths[expr, margin]

@@ -32,6 +32,7 @@ Picked = TypeVar("Picked", Output, Call)
 def of_operator(
     circuit: Circuit, op: str, operands: Sequence[Affine], roundoffs: Sequence[np.ndarray], result: Affine
 ) -> np.ndarray:
+    """The roundoff of an operator's result, given that of its operands."""
     constants = [operand.constant for operand in operands]
     if all(operand.is_constant for operand in operands):
         return roundoff_of(op, constants, roundoffs, result.constant)
@@ -86,6 +87,7 @@ def of_outputs(
 
 
 def varies(x: Affine) -> np.ndarray:
+    """For each element: whether it depends on any wire."""
     return np.asarray(x.term_counts.reshape(x.shape) > 0)
 
 

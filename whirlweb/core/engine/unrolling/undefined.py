@@ -35,6 +35,7 @@ def trouble_with(node: Expr) -> str | None:
 
 
 def is_undefined(operation: Expr, lowering: Lowering) -> Formula:
+    """That some element of the operation has no value."""
     compare = lowering.circuit.compare
     if isinstance(operation, Lookup):
         index, count = lowering.number(operation.index), operation.table.shape[0]

@@ -63,9 +63,11 @@ class Unrolling:
             yield
 
     def frames(self, count: int) -> list[Frame]:
+        """The first so many frames."""
         return [self[index] for index in range(count)]
 
     def conditions(self, count: int) -> list[Formula]:
+        """What every query on those frames must assert."""
         return [frame.conditions for frame in self.frames(count) if frame.conditions is not True]
 
     def unranged(self, index: int) -> Frame:

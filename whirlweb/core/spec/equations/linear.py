@@ -33,7 +33,10 @@ class _NotLinear(Exception):
 
 
 def linear_form(layout: Layout, equation: Expr, unknown: np.ndarray, *, in_step: bool) -> LinearForm | None:
-    """`unknown` masks the elements of the state being made, which a step calls `next`."""
+    """An equation as a linear form, or None if it is not linear in the unknown elements.
+
+    `unknown` masks the elements of the state being made, which a step calls `next`.
+    """
     unknowns = np.flatnonzero(layout.reads(equation, of_successor=in_step)[:-1] & unknown)
     if not len(unknowns):
         return None

@@ -19,7 +19,10 @@ _MIRRORED = {"<": ">", "<=": ">=", "==": "==", "!=": "!=", ">=": "<=", ">": "<"}
 
 
 def is_partition(guards: Sequence[Expr], same: Sameness, ranges: Callable[[str], tuple[float, float]] | None) -> bool:
-    """By a truth table, in which different quantities vary independently. So False may mean only "not plainly"."""
+    """Whether exactly one of the conditions holds, in every state.
+
+    By a truth table, in which different quantities vary independently. So False may mean only "not plainly".
+    """
     thresholds: dict[Hashable, set[float]] = {}
     quantities: dict[Hashable, Expr | None] = {}
     tests: dict[Expr, tuple[Hashable, str, float]] = {}

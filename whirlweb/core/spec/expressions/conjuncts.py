@@ -6,7 +6,10 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Named, 
 
 
 def split(*conditions: Expr) -> tuple[Expr, ...]:
-    """Cuts at the outermost `and`s, through definitions, `all` and `next`. A part that recurs is given once."""
+    """The parts of a condition that must all hold.
+
+    Cuts at the outermost `and`s, through definitions, `all` and `next`. A part that recurs is given once.
+    """
     parts: list[Expr] = []
     seen: set[tuple[Expr, bool]] = set()
     pending = [(condition, False) for condition in reversed(conditions)]

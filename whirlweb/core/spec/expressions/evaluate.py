@@ -28,9 +28,13 @@ State = Mapping[str, Any]
 
 @runtime_checkable
 class RunsNetworks(Protocol):
-    """A state that does not is from a trace, and holds each call's value under its text."""
+    """A state that can run a network on other inputs.
 
-    def run(self, network: str, inputs: np.ndarray) -> Mapping[str, np.ndarray]: ...
+    A state that does not is from a trace, and holds each call's value under its text.
+    """
+
+    def run(self, network: str, inputs: np.ndarray) -> Mapping[str, np.ndarray]:
+        """The network's tensors for these inputs."""
 
 
 def _softmax(values: np.ndarray) -> np.ndarray:
@@ -111,6 +115,7 @@ class Evaluator:
         return self._values[expr]
 
     def inputs(self, call: Call) -> np.ndarray:
+        """What a call feeds its network, flat."""
         return np.concatenate([self(part).astype(float).ravel() for part in call.parts])[call.places]
 
     def _called(self, call: Call) -> np.ndarray:
@@ -162,5 +167,8 @@ class Evaluator:
 
 
 def evaluate(expr: Expr, state: State, successor: State | None = None) -> np.ndarray:
-    """A state maps the names of variables and outputs to arrays."""
+    """An expression's value in a state.
+
+    A state maps the names of variables and outputs to arrays.
+    """
     return Evaluator(state, successor)(expr)

@@ -37,15 +37,21 @@ _HINTS = (
 
 @dataclass(frozen=True)
 class Parsed:
+    """An expression's Python syntax tree, with its text."""
+
     root: ast.expr
     encoded: bytes  # the tree's offsets count UTF-8 bytes
 
     def text(self, node: ast.expr) -> str:
+        """A node as the user wrote it."""
         return self.encoded[node.col_offset : node.end_col_offset].decode()
 
 
 def parse(text: str, place: str, *, as_index: bool = False) -> Parsed:
-    """With `as_index`, the root is what would stand between the brackets of `x[…]`."""
+    """An expression's syntax, which is never executed.
+
+    With `as_index`, the root is what would stand between the brackets of `x[…]`.
+    """
     text = re.sub(r"(?<![\w.])(?<![\d.][eE][-+])0+(?=\d)", "", plain_signs(text))  # YAML reads 010 as ten
     if not text:
         raise SpecError("A value is missing.", place)

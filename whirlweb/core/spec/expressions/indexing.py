@@ -47,6 +47,7 @@ def select(builder: TypingRules, shape: tuple[int, ...], parts: Sequence[Part], 
 
 
 def subscript(builder: TypingRules, array: Expr, parts: Sequence[Part], text: str) -> Expr:
+    """`array[parts]`, whether the indexes are fixed or depend on the state."""
     what = quote(array.text)
     builder.require_one_shape(array)
     varying = {at: part for at, part in enumerate(parts) if isinstance(part, Expr) and not isinstance(part, Constant)}

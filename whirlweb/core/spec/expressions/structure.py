@@ -13,12 +13,14 @@ from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Kind, N
 
 
 def unnamed(expr: Expr) -> Expr:
+    """The expression that a definition stands for."""
     while isinstance(expr, Named):
         expr = expr.body
     return expr
 
 
 def size_of(expr: Expr) -> int:
+    """The number of its elements."""
     return int(np.prod(expr.shape, dtype=int))
 
 
@@ -28,26 +30,33 @@ def places_in(expr: Expr, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def taken(expr: Expr, positions: np.ndarray) -> Expr:
+    """Its elements at these flat positions."""
     return Take(expr, positions, shape=positions.shape, kind=expr.kind, text=expr.text, place=expr.place)
 
 
 def constant(value: ArrayLike, roundoff: np.ndarray | float = 0.0) -> Constant:
+    """A constant that the user did not write."""
     array = np.asarray(value)
     kind: Kind = "truth" if array.dtype == bool else "integer" if (array == np.rint(array)).all() else "real"
     return Constant(array, roundoff, shape=array.shape, kind=kind, text=str(array))
 
 
 def elementwise(op: str, args: Sequence[Expr], kind: Kind) -> Expr:
-    """It takes its words, for messages, from its last operand."""
+    """An operator applied to expressions that broadcast together.
+
+    It takes its words, for messages, from its last operand.
+    """
     shape = np.broadcast_shapes(*(arg.shape for arg in args))
     return Apply(op, tuple(args), shape=shape, kind=kind, text=args[-1].text, place=args[-1].place)
 
 
 def negated(condition: Expr) -> Expr:
+    """`not condition`."""
     return elementwise("not", [condition], "truth")
 
 
 def conjunction(conditions: Sequence[Expr]) -> Expr:
+    """The `and` of the conditions, or True if there are none."""
     return elementwise("and", conditions, "truth") if len(conditions) > 1 else [*conditions, constant(True)][0]
 
 

@@ -16,6 +16,8 @@ Kind = Literal["real", "integer", "truth"]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Expr:
+    """A node of an expression: an array of reals, integers or truths."""
+
     shape: tuple[int, ...]
     kind: Kind
     text: str  # as the user wrote it
@@ -36,11 +38,15 @@ class Constant(Expr):
 
 @dataclass(frozen=True, eq=False)
 class StateRef(Expr):
+    """A state variable."""
+
     name: str
 
 
 @dataclass(frozen=True, eq=False)
 class OutputRef(Expr):
+    """A named output of the policy."""
+
     name: str
 
 
@@ -57,6 +63,8 @@ class Named(Expr):
 
 
 class Change(NamedTuple):
+    """One value that a `suppose` replaces."""
+
     name: str  # of a variable or a parameter
     before: Expr
     after: Expr
@@ -112,6 +120,8 @@ class Call(Expr):
 
 @dataclass(frozen=True, eq=False)
 class Next(Expr):
+    """`next(operand)`: its value in the successor."""
+
     operand: Expr
 
     @property
@@ -177,6 +187,7 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 
 
 def uses_next(expr: Expr) -> bool:
+    """Whether the expression reads the successor."""
     return any(isinstance(node, Next) for node in walk(expr))
 
 

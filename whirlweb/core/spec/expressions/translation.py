@@ -61,6 +61,8 @@ _LONGEST_CHAIN = 16  # of additions; a longer one is halved, so that a generated
 
 
 class Reader:
+    """Turns Python syntax into checked expressions."""
+
     def __init__(
         self,
         parsed: Parsed,
@@ -77,6 +79,7 @@ class Reader:
         self._depth = 0
 
     def read(self, node: ast.expr) -> Expr:
+        """The expression for a node of syntax."""
         self._depth += 1
         if self._depth > limits.EXPRESSION_DEPTH:
             raise self._builder.too_deep()
@@ -89,6 +92,7 @@ class Reader:
         return expr
 
     def index(self, node: ast.expr) -> list[Part]:
+        """The parts of what stands between the brackets of `x[…]`."""
         return [self._index_part(part) for part in (node.elts if isinstance(node, ast.Tuple) else [node])]
 
     def _node(self, node: ast.expr, text: str) -> Expr:

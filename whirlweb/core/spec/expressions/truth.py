@@ -17,17 +17,22 @@ SLACK = 1e-13  # of the terms compared: some hundreds of roundings, which only a
 
 @runtime_checkable
 class WithTerms(Protocol):
+    """A state that knows how large the terms behind its outputs are, and so how much they may be rounded."""
+
     def size_of_terms(self, output: str) -> np.ndarray:
         """An output is a sum inside the network, and may be much smaller than its terms."""
 
-    def size_of_call(self, call: Call, inputs: np.ndarray) -> np.ndarray: ...
+    def size_of_call(self, call: Call, inputs: np.ndarray) -> np.ndarray:
+        """The same for a call on these inputs."""
 
 
 def shows(condition: Expr, wanted: bool, state: State, successor: State | None = None) -> bool:
+    """Whether the numbers show the condition to have the wanted truth."""
     return Truths(state, successor).shows(condition, wanted)
 
 
 def shown_elements(condition: Expr, wanted: bool, state: State, successor: State | None = None) -> np.ndarray:
+    """`shows`, for each element."""
     return Truths(state, successor).elements(condition, wanted)
 
 
@@ -89,6 +94,7 @@ class Truths:
         return False
 
     def at_least(self, larger: Expr, smaller: Expr, *, slack: bool) -> np.ndarray:
+        """For each element: whether one side is at least the other, with or without slack for rounding."""
         shortfall = self._number(smaller) - self._number(larger)
         holds = np.asarray(self._number(larger) >= self._number(smaller))
         if not slack or holds.all():

@@ -39,6 +39,8 @@ Node = TypeVar("Node", bound=Expr)
 
 @dataclass(frozen=True)
 class Facts:
+    """What is known of an expression's size, and of what it reads."""
+
     depth: int
     terms: int
     uses_next: bool
@@ -46,14 +48,17 @@ class Facts:
 
 
 def is_whole(values: np.ndarray) -> bool:
+    """Whether all the values are whole numbers."""
     return bool(np.all(values == np.rint(values)))
 
 
 def shape_words(shape: Sequence[int]) -> str:
+    """A shape as a message gives it."""
     return f"shape {list(shape)}" if shape else "a single value"
 
 
 def broadcast(*shapes: tuple[int, ...]) -> tuple[int, ...] | None:
+    """The shape that these broadcast to, or None if they do not."""
     if len(set(shapes)) == 1:
         return shapes[0]
     try:
@@ -63,7 +68,10 @@ def broadcast(*shapes: tuple[int, ...]) -> tuple[int, ...] | None:
 
 
 class TypingRules:
-    """`place` is where the expression being built stands in the file."""
+    """Builds expression nodes, and checks their kinds, shapes and sizes.
+
+    `place` is where the expression being built stands in the file.
+    """
 
     def __init__(self) -> None:
         self.place = ""
@@ -73,6 +81,7 @@ class TypingRules:
         self._elements = 0
 
     def error(self, message: str) -> SpecError:
+        """An error at the present place."""
         return SpecError(message, self.place)
 
     def reserve(self, shape: Sequence[int], text: str) -> None:
@@ -88,6 +97,7 @@ class TypingRules:
             raise self.error(f"The spec's arrays pass the limit of {limits.TOTAL_ELEMENTS:,} elements in all.")
 
     def add(self, node: Node) -> Node:
+        """The node, once it is within the limits on size and depth."""
         below = [self.facts[operand] for operand in node.operands]
         facts = self.facts[node] = Facts(
             depth=1 + max((fact.depth for fact in below), default=0),
@@ -102,26 +112,31 @@ class TypingRules:
         return node
 
     def too_deep(self) -> SpecError:
+        """The error for an expression that is nested too deeply."""
         return self.error(f"The expression is nested more than {limits.EXPRESSION_DEPTH} levels deep.")
 
     def constant(self, value: np.ndarray, text: str, roundoff: np.ndarray | float = 0.0) -> Constant:
+        """A number, a truth, or an array of them."""
         if not np.isfinite(value).all():
             raise self.error(f"{quote(text)} is not a finite number.")
         kind: Kind = "truth" if value.dtype == bool else "integer" if is_whole(value) else "real"
         return self.add(Constant(value, roundoff, shape=value.shape, kind=kind, text=text, place=self.place))
 
     def named(self, name: str, body: Expr) -> Expr:
+        """A use of a definition or an observation."""
         if isinstance(body, Constant):
             return self.constant(body.value, name, body.roundoff)
         return self._wrapping(Named(name, body, shape=body.shape, kind=body.kind, text=name, place=self.place), body)
 
     def supposed(self, supposition: Supposition, label: str, body: Expr, actual: Expr | None, text: str) -> Expr:
+        """An expression under a `suppose`."""
         if isinstance(body, Constant):
             return self.constant(body.value, text, body.roundoff)
         own = supposition.outside(label), body, supposition, label, actual
         return self._wrapping(Supposed(*own, shape=body.shape, kind=body.kind, text=text, place=self.place), body)
 
     def next(self, operand: Expr, text: str) -> Expr:
+        """`next(operand)`."""
         if self.facts[operand].uses_next:
             raise self.error(f"{quote(text)} looks two steps ahead. Keep the older value in a hidden variable instead.")
         if isinstance(operand, Constant):
@@ -135,6 +150,7 @@ class TypingRules:
         return self.add(node)
 
     def take(self, operand: Expr, positions: np.ndarray, text: str) -> Expr:
+        """The operand's elements at fixed positions."""
         self.require_one_shape(operand)
         if isinstance(operand, Constant):
             roundoff = (
@@ -144,11 +160,13 @@ class TypingRules:
         return self.add(Take(operand, positions, shape=positions.shape, kind=operand.kind, text=text, place=self.place))
 
     def lookup(self, table: Expr, index: Expr, text: str) -> Expr:
+        """`table[index]`, where the index depends on the state."""
         shape = index.shape + table.shape[1:]
         self.reserve(shape, text)
         return self.add(Lookup(table, index, shape=shape, kind=table.kind, text=text, place=self.place))
 
     def conjunction(self, parts: Sequence[Expr], text: str) -> Expr:
+        """The `and` of the parts."""
         shape = broadcast(*(part.shape for part in parts))
         if shape is not None and math.prod(shape) <= limits.ARRAY_ELEMENTS and self._ragged.isdisjoint(parts):
             return self.apply("and", parts, text)
@@ -158,10 +176,12 @@ class TypingRules:
         return node
 
     def require_one_shape(self, node: Expr) -> None:
+        """Raises SpecError if the node joins conditions whose shapes do not fit."""
         if node in self._ragged:
             raise self.error(f"The parts of {quote(node.text)} have different shapes. Write all(…) around it.")
 
     def require_truth(self, node: Expr) -> None:
+        """Raises SpecError unless the node is a condition."""
         if node.kind == "truth":
             return
         hint = "Compare it with something, as in 'x > 0'."
@@ -170,6 +190,7 @@ class TypingRules:
         raise self.error(f"{quote(node.text)} is a number, but a condition is needed. {hint}")
 
     def apply(self, op: str, args: Sequence[Expr], text: str) -> Expr:
+        """An operator or a built-in function on its arguments."""
         for arg in args if op != "all" else ():
             self.require_one_shape(arg)
         for arg in args if op in _LOGIC else args[:1] if op == "if" else ():

@@ -84,6 +84,8 @@ _OTHER_WORDS = {
 
 
 class Section(BaseModel):
+    """A mapping in a spec, in which an unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")

@@ -25,6 +25,8 @@ _TOO_DEEP = f"The spec is nested more than {limits.YAML_DEPTH} levels deep."
 
 @dataclass
 class Places:
+    """The line of each key in a spec's text."""
+
     source: str
     positions: dict[KeyPath, tuple[int, int]] = field(default_factory=dict)
 
@@ -37,6 +39,7 @@ class Places:
 
 
 def read_yaml(text: str, source: str) -> tuple[Any, Places]:
+    """A YAML text as dicts, lists and strings, with the line of each key."""
     from ruamel.yaml import YAML, YAMLError  # not needed for VNN-LIB files
     from ruamel.yaml.composer import MaxDepthExceededError
 
