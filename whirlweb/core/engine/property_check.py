@@ -66,9 +66,10 @@ def _with_episodes(context: Context, progress: Progress, result: Result, seconds
     episodes.limit_length(context.options.most_states)
     if seconds is not None and result.verdict != "vacuous":
         found = yield from glance(context, progress, seconds)
-        refutes_a_proof = result.verdict == "proved" and not result.tolerance
-        if found and (refutes_a_proof or (result.verdict == "unknown" and context.options.engine == "auto")):
-            alarms = (Caveat("solver", ALARMS["violation"]),) * refutes_a_proof
+        is_proved = result.verdict == "proved"
+        if found and (is_proved or (result.verdict == "unknown" and context.options.engine == "auto")):
+            # It outranks a proof with a tolerance too, though that proof was not wrong.
+            alarms = (Caveat("solver", ALARMS["violation"]),) * (is_proved and not result.tolerance)
             result = confirmed(goal, replace(Counterexample(found).result(), warnings=alarms))
     if result.verdict == "unknown" and not result.escape and episodes.has_begun and episodes.sampler.escape:
         result = with_escape(goal.model, result, episodes.sampler.escape)
