@@ -13,13 +13,14 @@ import numpy as np
 from whirlweb.core.environments.conformance import simulator
 from whirlweb.core.environments.conformance.binding import model_of
 from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.logs import conform_to_logs
 from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.environments.conformance.simulator import Action, Agent, Replay
 from whirlweb.core.environments.running import Runner
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
 from whirlweb.core.policies.lowering.network import Network
-from whirlweb.core.policies.recordings.episodes import Episode, read_episodes
+from whirlweb.core.policies.recordings.episodes import Log, read_log
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.document import Spec
 
@@ -55,9 +56,8 @@ class System:
             raise ValueError("episodes and steps must be above zero, and tolerance from 0 to below 1")
         if isinstance(source, str | os.PathLike | Sequence):
             paths = [source] if isinstance(source, str | os.PathLike) else source
-            found = [episode for path in paths for episode in self._recorded(Path(path))]
-        else:
-            found = simulator.run_episodes(Agent(self._model.network, source, action), episodes, steps, seed)
+            return conform_to_logs(self._model, [self._recorded(Path(path)) for path in paths], tolerance)
+        found = simulator.run_episodes(Agent(self._model.network, source, action), episodes, steps, seed)
         return conform(self._model, found, tolerance)
 
     def replay(
@@ -76,7 +76,7 @@ class System:
     def _runner(self) -> Runner:
         return Runner(self._model)
 
-    def _recorded(self, path: Path) -> list[Episode]:
+    def _recorded(self, path: Path) -> Log:
         with about(str(path)):
             content = from_path(path).content
-        return read_episodes(path.name, content, self._model.network.input_size)
+        return read_log(path.name, content, self._model.network.input_size)

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -177,3 +178,13 @@ def test_every_download_says_what_the_recordings_showed(checker, work):
     assert all("has not been checked against recorded episodes" in text for text in downloads())
     checker.check(FALLING)
     assert all("departs from episode 1 at step 1" in text for text in downloads())
+
+
+def test_the_page_takes_a_librarys_hdf5_and_episodes_of_a_policy_that_samples(client_of, owner, make_spec, upload):
+    logged = Path(__file__).parents[1] / "conformance/faults/recordings"
+    checker = Checker(
+        client_of(owner), owner, make_spec((logged / "spec.yaml").read_text(), upload(logged / "policy.onnx"))
+    )
+    for name in ("episodes.hdf5", "sampled_actions.npz"):
+        assert checker.check((logged / name).read_bytes()) == [("", "success")]
+    assert "checks the plant alone" in checker.client.get(checker.spec.get_absolute_url()).text

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from verification.environment.systems import document_for
 from whirlweb.core.environments.conformance.binding import model_of
-from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.logs import conform_to_logs
 from whirlweb.core.environments.conformance.results import Conformance
-from whirlweb.core.policies.recordings.episodes import read_episodes
+from whirlweb.core.policies.recordings.episodes import read_log
 from whirlweb.core.spec.document import parse_spec, spec_from_mapping
 from whirlweb.core.system.loading import network_for
 from whirlweb.core.system.other_files import OtherFiles
@@ -22,4 +22,4 @@ def check_recordings(
         spec = spec_from_mapping(document_for(spec, name))
     network = network_for(spec, path, output=spec.output_or(output), others=others)
     model = model_of(spec, network, None, {})
-    return conform(model, [episode for file in files for episode in read_episodes(*file, network.input_size)])
+    return conform_to_logs(model, [read_log(*file, network.input_size) for file in files])

@@ -43,12 +43,14 @@ def conform(model: Model, episodes: Sequence[Episode], tolerance: float = 0.0) -
                 if follow(replace(rest.part(slice(1)), ending="unknown")).misfit is None:
                     pending.append(rest)
                     admitted, misfit, restarts = cut, None, restarts + 1
+            noise.add(number, followed.states[:admitted])
             steps, starts = steps + max(admitted - 1, 0), starts + (admitted > 0 and episode.from_start)
             if misfit:
                 departure = Departure(number, admitted, **asdict(misfit))
-                return Conformance(steps, starts, endings, departure, _hints(departure, episode, sensors))
+                return Conformance(
+                    steps, starts, endings, departure, _hints(departure, episode, sensors), noise.fitted()
+                )
             endings += has_terminal and episode.ending in ("terminated", "soon")
-            noise.add(number, followed.states)
         notes = (*noise.notes(), *_notes(episodes, has_terminal, restarts))
         return Conformance(steps, starts, endings, noise.departure(), notes, noise.fitted())
 
@@ -71,6 +73,11 @@ def _hints(departure: Departure, episode: Episode, sensors: Sensors) -> tuple[st
         )
     if episode.may_restart and departure.kind in ("step", "ending"):
         hints.append("The recording marks no episodes. If a new one starts here, add a column called 'episode'.")
+    if episode.actions is not None:
+        hints.append(
+            "The recorded actions were used, since some are not the policy's. Each belongs on the row of the "
+            "observation that it was taken on."
+        )
     if sensors.leaves_doubt:
         hints.append("The values of hidden variables were searched for, and that search is not exhaustive.")
     return tuple(hints)

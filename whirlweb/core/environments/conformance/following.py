@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from whirlweb.core.environments.conformance.acting import with_action
 from whirlweb.core.environments.conformance.conditions import Demand, all_excesses, demands_of, excess_of_each
 from whirlweb.core.environments.conformance.exactness import Exactness
 from whirlweb.core.environments.conformance.explaining import Attempt, Explainer, Misfit
@@ -66,11 +67,13 @@ class Follower:
         return Followed([self._state(place, flat) for place, flat in enumerate(states)], misfit)
 
     def _state(self, place: int, flat: np.ndarray) -> State:
-        """A state whose outputs are the network's answer to what was seen, so a near tie falls as it really did."""
+        """A state whose output is the recorded action, or else the network's answer to what was really seen."""
         if place == len(self._seen):
             return State(self._model, flat)
         if place not in self._tensors:
             self._tensors[place] = self._model.template.evaluate(self._seen[place][None])
+            if (actions := self._episode.actions) is not None:
+                self._tensors[place] = with_action(self._model, self._tensors[place], actions[place])
         return State(self._model, flat, self._tensors[place])
 
     def _demands(self, place: int) -> list[Demand]:

@@ -54,6 +54,7 @@ class Conformance:
     departure: Departure | None = None
     notes: tuple[str, ...] = ()
     noise: tuple[Noise, ...] = ()
+    foreign_actions: int = 0  # recorded actions that are not the policy's, and were used in place of its own
 
     @property
     def conforms(self) -> bool:
@@ -70,7 +71,10 @@ class Conformance:
             return f"This spec departs from episode {found.episode:,} {where}: {found.message}"
         others = [counted(count, what) for count, what in ((self.starts, "start"), (self.endings, "ending")) if count]
         rest = f", with {' and '.join(others)}" if others else ""
-        return f"This spec explains all {counted(self.steps, 'recorded step')}{rest}."
+        whose = f" The policy would not take {self.foreign_actions:,} of the actions, so this checks the plant alone."
+        return (
+            f"This spec explains all {counted(self.steps, 'recorded step')}{rest}.{whose * bool(self.foreign_actions)}"
+        )
 
     def __bool__(self) -> bool:
         return self.conforms
@@ -93,4 +97,5 @@ class Conformance:
             departure=Departure(**document["departure"]) if document["departure"] else None,
             notes=tuple(document["notes"]),
             noise=tuple(Noise(**each) for each in document.get("noise", ())),
+            foreign_actions=document.get("foreign_actions", 0),
         )

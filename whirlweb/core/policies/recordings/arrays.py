@@ -17,19 +17,19 @@ from whirlweb.core.policies.recordings.windows import find_windows
 MAGIC = npy.MAGIC_PREFIX
 
 
-def read_npz(members: dict[str, bytes], inputs: int | None) -> Table:
-    """The table of the only array, or of the one whose name says that it holds observations."""
-    names = [name for name, content in members.items() if content.startswith(MAGIC)]
+def observations_among(names: list[str]) -> str:
+    """The name of the only array, or of the one whose name says that it holds observations."""
     chosen = names if len(names) == 1 else [name for name in names if OBSERVATION.match(name)]
     if len(chosen) != 1:
         found = listed([name.removesuffix(".npy") for name in names])
         raise NetworkError(f"it holds several arrays ({found}). Call just one of them 'observations'.")
-    return read_npy(members[chosen[0]], inputs)
+    return chosen[0]
 
 
-def read_npy(content: bytes, inputs: int | None) -> Table:
+def table_of(array: np.ndarray, inputs: int | None) -> Table:
     """The table of an array, with as many of its last axes joined as make `inputs` columns."""
-    array = read_array(content)
+    if not array.size:
+        raise NetworkError("it holds no observations.")
     if fields := array.dtype.names:
         sizes = {name: math.prod(array.dtype[name].shape) for name in fields}
         names = [name if size == 1 else f"{name}[{i}]" for name, size in sizes.items() for i in range(size)]

@@ -62,6 +62,8 @@ def _read_carefully(text: str, delimiter: str) -> Table:
     last = next(index for index in reversed(range(len(rows))) if _is_data(rows[index], numeric))
     if first and len(rows[first - 1].cells) == len(rows[first].cells) and _has_number(rows[first - 1], numeric):
         first -= 1  # a first row with a bad cell is a mistake to report, not a header
+    elif first > 1 and all(map(is_number, rows[first - 1].cells)) and _header(rows[: first - 1], numeric):
+        first -= 1  # the row of a reset, which has no action or reward yet
     if first < last and _is_numbered_header(rows[first].cells):
         first += 1
     header = _header(rows[:first], numeric)

@@ -3,29 +3,20 @@
 from __future__ import annotations
 
 import itertools
-import math
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from whirlweb.core.policies.errors import NetworkError, about
-from whirlweb.core.policies.recordings import arrays
+from whirlweb.core.policies.recordings import names
+from whirlweb.core.policies.recordings.columns import tables_of, tables_of_npz
 from whirlweb.core.policies.recordings.delimited import read_text
 from whirlweb.core.policies.recordings.files import unpacked
-from whirlweb.core.policies.recordings.table import OBSERVATION, RUN, Table, fitted, listed, plain_name
+from whirlweb.core.policies.recordings.table import OBSERVATION, Table, fitted, listed, plain_name
 from whirlweb.core.text import counted
 
-_STEP = r"t|(time_?)?steps?"
-_FIRST = r"episode_starts?|is_first"
-_TERMINATED = r"terminated|terminals?|terminations?"
-_OVER = rf"{_TERMINATED}|truncated|truncations?|timeouts?|dones?"
-_ACTION = r"(actions?|acts?)(_?\d+|\[\d+\])?"
-_REWARD = r"rewards?(_?\d+|\[\d+\])?"
-_ACTED = rf"{_ACTION}|{_REWARD}|acted"
-_NEXT = r"next_(obs|observations?|states?)(_?\d+|\[\d+\])?"
 # Fewer decimals than this are taken for exact values, such as counts. With more, float32 is the coarser.
 _DECIMALS = range(4, 10)
 
@@ -53,89 +44,109 @@ class Episode:
         return replace(self, observations=self.observations[rows], actions=actions, rewards=rewards)
 
 
-def read_episodes(name: str, content: bytes, inputs: int) -> list[Episode]:
+@dataclass(frozen=True, eq=False)
+class Log:
+    """The episodes of a file. A flag such as `done` is taken to stand on an episode's last row.
+
+    Vector environments put it on the next one's first row, since they have reset by then, and the file does not say
+    which it is. `if_flags_lead` has the episodes by that reading, where it is possible.
+    """
+
+    episodes: list[Episode]
+    if_flags_lead: list[Episode] | None = None
+
+
+def read_log(name: str, content: bytes, inputs: int) -> Log:
     """The episodes in a file that has a row for each state, as the network was given it. Raises NetworkError."""
-    with about(name):
-        files = unpacked(content)
-        tables = _array_tables(files, inputs) if isinstance(files, dict) else [read_text(files)]
-        episodes = [episode for table in tables for episode in _episodes(table, inputs)]
+    with about(name), np.errstate(invalid="ignore"):  # casting a signalling NaN warns
+        match unpacked(content):
+            case str(text):
+                tables = [read_text(text)]
+            case dict(members):
+                tables = tables_of_npz(members, inputs)
+            case groups:
+                tables = [table for arrays in groups for table in tables_of(arrays, inputs)]
+        logs = [_Rows(table, inputs) for table in tables]
+        episodes = [episode for rows in logs for episode in rows.episodes(flags_lead=False)]
         if all(len(episode.observations) < 2 for episode in episodes):
             raise NetworkError("it has no step: no episode in it has two observations.")
+        if not any(rows.may_flags_lead for rows in logs):
+            return Log(episodes)
+        return Log(episodes, [episode for rows in logs for episode in rows.episodes(flags_lead=True)])
+
+
+def read_episodes(name: str, content: bytes, inputs: int) -> list[Episode]:
+    """The episodes of `read_log`, by its first reading."""
+    return read_log(name, content, inputs).episodes
+
+
+class _Rows:
+    """A table's observations, and the columns that say where its episodes begin and end."""
+
+    def __init__(self, table: Table, inputs: int) -> None:
+        table = _in_numbered_order(replace(table, names=[plain_name(name) for name in table.names]))
+        self._seen, self._table = fitted(table, inputs), table
+        if not self._seen.kept:  # it has nothing but observations
+            if marks := [name for name in table.names if names.is_one_of(name, "episode|terminated|truncated|done")]:
+                left = counted(inputs - len(marks), "column")
+                raise NetworkError(
+                    f"beside {listed(marks)} it has {left}, and the network has {counted(inputs, 'input')}."
+                )
+            self._table = Table(self._seen.values, [""] * inputs)
+        elif (
+            runs := self._columns(names.RUN)
+        ).size:  # parallel environments log in turns; `fitted` has sorted its rows
+            self._table = Table(table.values[np.lexsort(runs.T)], table.names)
+        successors = self._columns(names.NEXT)
+        self._successors = successors if successors.shape[1] == inputs else None
+
+    @property
+    def may_flags_lead(self) -> bool:
+        """Whether some row is flagged as an end, and has another after it that could belong to a new episode."""
+        return self._successors is None and bool(self._flags(names.OVER)[:-1].any())
+
+    def episodes(self, *, flags_lead: bool) -> list[Episode]:
+        """With `flags_lead`, a flag on a row says that the episode before that row has ended."""
+        values, runs, clock = (
+            self._seen.values,
+            *(np.nan_to_num(self._columns(each)) for each in (names.RUN, names.STEP)),
+        )
+        first, over, terminated = map(self._flags, (names.FIRST, names.OVER, names.TERMINATED))
+        same_run, restarts = (runs[1:] == runs[:-1]).all(axis=1), (clock[1:] < clock[:-1]).any(axis=1)
+        starts = np.r_[True, ~same_run | restarts | first[1:] | (over[1:] if flags_lead else over[:-1])]
+        is_marked = starts[1:].any() or self._columns(names.RUN, names.FIRST, names.OVER).size > 0
+        from_start = starts & (~clock.any(axis=1) | ((np.arange(len(values)) > 0) & ~restarts.any()))
+        if flags_lead:  # each environment's rows may begin anywhere in an episode
+            from_start &= over | first | np.r_[False, restarts]
+        if self._successors is not None:  # a row that does not go on from the one before it, as in a sampled buffer
+            starts[1:] |= ~np.isclose(self._successors[:-1], values[1:], rtol=1e-6, atol=0).all(axis=1)
+        has_endings, acted = (
+            self._columns(names.TERMINATED).size > 0,
+            np.isfinite(self._columns(names.ACTED)).any(axis=1),
+        )
+        actions, rewards, rounding = self._columns(names.ACTION), self._columns(names.REWARD), _rounding(values)
+        episodes: list[Episode] = []
+        for start, end in itertools.pairwise([*np.flatnonzero(starts), len(values)]):
+            rows = values[start:end]
+            ending: Ending = "unknown" if not has_endings else "terminated" if terminated[end - 1] else "running"
+            if flags_lead:
+                ending = "soon" if end < len(values) and terminated[end] and same_run[end - 1] else "unknown"
+            elif self._successors is not None:
+                rows = np.vstack([rows, self._successors[end - 1]])
+            elif ending == "terminated" and acted[end - 1]:
+                ending = "soon"
+            if len(rows := _without_padding(rows, len(episodes) + 1, self._seen.names)):
+                done = (_beside(rows, own[start:end]) for own in (actions, rewards))
+                columns = tuple(self._seen.names)
+                episodes.append(Episode(rows, ending, bool(from_start[start]), not is_marked, rounding, columns, *done))
         return episodes
 
+    def _columns(self, *patterns: str) -> np.ndarray:
+        return self._table.values[:, [names.is_one_of(name, *patterns) for name in self._table.names]]
 
-def _array_tables(members: dict[str, bytes], inputs: int) -> list[Table]:
-    """One table for each episode or parallel environment that has an axis, with the other arrays as its columns."""
-    found = {name.removesuffix(".npy"): content for name, content in members.items()}
-    chosen = [*found] if len(found) == 1 else [name for name in found if OBSERVATION.match(name)]
-    seen = arrays.read_array(found[chosen[0]]) if len(chosen) == 1 else None
-    axes = next((n for n in (1, 2) if seen is not None and seen.ndim >= n and math.prod(seen.shape[n:]) == inputs), 0)
-    if seen is None or seen.dtype.names or not axes:
-        return [arrays.read_npz(members, inputs)]
-    columns = {"observation": seen}
-    for name, content in found.items():
-        if re.fullmatch(f"(?i){RUN}|{_STEP}|{_FIRST}|{_OVER}|{_NEXT}", name) and name not in chosen:
-            columns[name] = arrays.read_array(content)
-            size = seen.size if re.fullmatch(_NEXT, name) else seen.size // inputs
-            if columns[name].size != size or columns[name].dtype.names:
-                raise NetworkError(f"its array '{name[:40]}' does not have one entry for each observation.")
-        elif re.fullmatch(f"(?i){_ACTED}", name):
-            columns["acted"] = np.zeros(seen.shape[:axes])  # so much is known, even of an array that is of no use
-            with suppress(NetworkError):
-                if (array := arrays.read_array(content)).shape[:axes] == seen.shape[:axes] and not array.dtype.names:
-                    columns[name] = array
-    leading = (1, *seen.shape[:axes])[-2:]
-    blocks = {name: array.astype(float).reshape(*leading, -1) for name, array in columns.items()}
-    names = [
-        f"{name}[{i}]" if block.shape[2] > 1 else name for name, block in blocks.items() for i in range(block.shape[2])
-    ]
-    values = np.concatenate([*blocks.values()], axis=2)
-    if _roughness(blocks["observation"].swapaxes(0, 1)) < _roughness(blocks["observation"]):
-        values = values.swapaxes(0, 1)  # it was [step, environment]
-    return [Table(rows, names) for rows in values]
-
-
-def _roughness(observations: np.ndarray) -> float:
-    """How much they change along their second axis. Along time, that is least."""
-    with np.errstate(all="ignore"):
-        changes = np.abs(np.diff(observations, axis=1))
-    changes = changes[np.isfinite(changes)]
-    return float(changes.mean()) if changes.size else math.inf
-
-
-def _episodes(table: Table, inputs: int) -> list[Episode]:
-    def columns(pattern: str) -> np.ndarray:
-        return table.values[:, [bool(re.fullmatch(f"(?i){pattern}", name)) for name in table.names]]
-
-    table = _in_numbered_order(replace(table, names=[plain_name(name) for name in table.names]))
-    seen = fitted(table, inputs)
-    if not seen.kept:  # it has nothing but observations
-        if marks := [name for name in table.names if re.fullmatch("(?i)episode|terminated|truncated|done", name)]:
-            left = counted(inputs - len(marks), "column")
-            raise NetworkError(f"beside {listed(marks)} it has {left}, and the network has {counted(inputs, 'input')}.")
-        table = Table(seen.values, [""] * inputs)
-    elif (runs := columns(RUN)).size:  # parallel environments log in turns; `seen` is in this order already
-        table = Table(table.values[np.lexsort(runs.T)], table.names)
-    runs, clock, first, over = (np.nan_to_num(columns(pattern)) for pattern in (RUN, _STEP, _FIRST, _OVER))
-    terminated, successors, acted = np.nan_to_num(columns(_TERMINATED)), columns(_NEXT), columns(_ACTED)
-    starts = (runs[1:] != runs[:-1]).any(axis=1) | (clock[1:] < clock[:-1]).any(axis=1)
-    starts |= first[1:].any(axis=1) | over[:-1].any(axis=1)
-    marked, rounding = any(part.size for part in (runs, first, over)) or starts.any(), _rounding(seen.values)
-    actions, rewards = columns(_ACTION), columns(_REWARD)
-    counts_afresh = bool((clock[1:] < clock[:-1]).any())
-    episodes: list[Episode] = []
-    for start, end in itertools.pairwise([0, *np.flatnonzero(starts) + 1, len(seen.values)]):
-        rows = seen.values[start:end]
-        ending: Ending = "unknown" if not terminated.size else "terminated" if terminated[end - 1].any() else "running"
-        if successors.shape[1] == inputs:
-            rows = np.vstack([rows, successors[end - 1]])
-        elif ending == "terminated" and np.isfinite(acted[end - 1]).any():
-            ending = "soon"
-        from_start = not clock[start].any() or (start > 0 and not counts_afresh)
-        if len(rows := _without_padding(rows, len(episodes) + 1, seen.names)):
-            done = (_beside(rows, own[start:end]) for own in (actions, rewards))
-            episodes.append(Episode(rows, ending, from_start, not marked, rounding, tuple(seen.names), *done))
-    return episodes
+    def _flags(self, pattern: str) -> np.ndarray:
+        """For each row: whether any such column is set."""
+        return np.asarray(np.nan_to_num(self._columns(pattern)).any(axis=1))
 
 
 def _beside(observations: np.ndarray, values: np.ndarray) -> np.ndarray | None:
@@ -153,17 +164,17 @@ def _in_numbered_order(table: Table) -> Table:
             families.setdefault(numbered[1], []).append((int(numbered[2]), column))
     order = np.arange(len(table.names))
     for stem, members in families.items():
-        if OBSERVATION.match(stem.removeprefix("next_")) or re.fullmatch(f"(?i){_ACTION}", stem.rstrip("_[")):
+        if OBSERVATION.match(stem.removeprefix("next_")) or names.is_one_of(stem.rstrip("_["), names.ACTION):
             order[[column for _, column in members]] = [column for _, column in sorted(members)]
     return Table(table.values[:, order], [table.names[column] for column in order])
 
 
-def _without_padding(rows: np.ndarray, episode: int, names: list[str]) -> np.ndarray:
+def _without_padding(rows: np.ndarray, episode: int, labels: list[str]) -> np.ndarray:
     filled = np.flatnonzero(~np.isnan(rows).all(axis=1))
     rows = rows[: filled[-1] + 1 if len(filled) else 0]
     if len(lacking := np.argwhere(~(np.abs(rows) < np.finfo(np.float32).max))):
         step, column = lacking[0]
-        what = f"'{names[column][:40]}'" if names[column] else f"input {column}"
+        what = f"'{labels[column][:40]}'" if labels[column] else f"input {column}"
         raise NetworkError(f"{what} is missing or infinite in episode {episode}, at step {step}.")
     return rows
 

@@ -5,12 +5,12 @@ import re
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats.source import gunzip, unzip
-from whirlweb.core.policies.recordings import arrays
+from whirlweb.core.policies.recordings import arrays, hdf5
 from whirlweb.core.policies.text import plain_text
 
 
-def unpacked(content: bytes) -> str | dict[str, bytes]:
-    """Its text, or its NumPy files by name."""
+def unpacked(content: bytes) -> str | dict[str, bytes] | list[hdf5.Arrays]:
+    """The file's text, or its NumPy files by name, or the arrays of its episodes if it is HDF5."""
     limits.require_bytes(len(content), limits.RECORDING_BYTES)
     if content.startswith(b"\x1f\x8b"):
         content = gunzip(content, limits.RECORDING_BYTES)
@@ -25,7 +25,9 @@ def unpacked(content: bytes) -> str | dict[str, bytes]:
         (content,) = members.values()
     if content.startswith(arrays.MAGIC):
         return {"observations.npy": content}
+    if content.startswith(hdf5.MAGIC):
+        return hdf5.read_hdf5(content)
     text = plain_text(content)
     if re.search(r"[\0-\x08]", text[:4096]):
-        raise NetworkError("it is neither text nor a NumPy file. Save the observations as CSV or .npy.")
+        raise NetworkError("it is neither text nor a NumPy file. Save the observations as CSV, .npy or HDF5.")
     return text

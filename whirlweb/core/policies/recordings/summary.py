@@ -132,10 +132,17 @@ def _recording(table: Table) -> Recording:
 
 def _reader(content: bytes) -> Callable[[int | None], Table]:
     """The table for a number of inputs, which decides how an array is laid out. Text is parsed only once."""
-    if isinstance(found := unpacked(content), dict):
-        return partial(arrays.read_npz, found)
-    table = read_text(found)
-    return lambda inputs: table
+    match unpacked(content):
+        case str(text):
+            table = read_text(text)
+            return lambda inputs: table
+        case dict(members):
+            return partial(arrays.table_of, arrays.read_array(members[arrays.observations_among([*members])]))
+        case groups:
+            episodes = [group[arrays.observations_among([*group])] for group in groups]
+            if len({episode.shape[1:] for episode in episodes}) > 1:
+                raise NetworkError("the observations of its episodes differ in shape.")
+            return partial(arrays.table_of, np.concatenate(episodes))
 
 
 def _column(name: str, values: np.ndarray) -> Column:

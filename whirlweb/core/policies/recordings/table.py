@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.recordings.names import ACTED, FIRST, OVER, RUN
 
 OBSERVATION = re.compile(r"(?i)(obs|observations?|states?|inputs?)(?![a-z])")
 _CLOCK = r"|unnamed.*|index|idx|id|row|t|time|time_?stamp|(time_?|global_?)?steps?|frame|date"
-RUN = r"ep|(episode|env|run|worker|agent)(_?(id|index))?|seed"
-_OUTCOME = r"(actions?|rewards?|returns?|dones?|terminal|terminated|truncated|info|next_\w+)(_?\d+|\[\d+\])?"
+_OUTCOME = rf"({ACTED}|{FIRST}|{OVER}|returns?|info|next_\w+)(_?\d+|\[\d+\])?"
 
 
 @dataclass(frozen=True)
