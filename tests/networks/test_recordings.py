@@ -7,8 +7,9 @@ import pytest
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.recordings import delimited, read_recording
-from whirlweb.core.policies.recordings.plain import read_plain
+from whirlweb.core.policies.recordings import read_recording
+from whirlweb.core.policies.recordings.text import delimited
+from whirlweb.core.policies.recordings.text.plain import read_plain
 
 _generator = np.random.default_rng(0)
 _delay = _generator.uniform(-5, 5, 22).round(2)

@@ -10,7 +10,7 @@ import numpy as np
 from whirlweb.core.environments.conformance.following import Followed, Follower
 from whirlweb.core.environments.conformance.noise import NoiseSurvey
 from whirlweb.core.environments.conformance.results import Conformance, Departure
-from whirlweb.core.environments.conformance.sensing import FLOAT32_ERROR, Sensors
+from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR, Sensors
 from whirlweb.core.policies.recordings.episodes import Episode
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import counted

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.environments.conformance.conditions import Demand, excess_of_each
 from whirlweb.core.environments.conformance.noise import hidden_choices
 from whirlweb.core.environments.conformance.results import Kind
-from whirlweb.core.environments.conformance.sensing import FLOAT32_ERROR, Sensors
+from whirlweb.core.environments.conformance.states.conditions import Demand, excess_of_each
+from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR, Sensors
 from whirlweb.core.spec.plan import Plan
 from whirlweb.core.system.replay import State, computed
 from whirlweb.core.text import listing, quote

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from whirlweb.core.environments.conformance.acting import with_action
-from whirlweb.core.environments.conformance.conditions import Demand, all_excesses, demands_of, excess_of_each
-from whirlweb.core.environments.conformance.exactness import Exactness
 from whirlweb.core.environments.conformance.explaining import Attempt, Explainer, Misfit
-from whirlweb.core.environments.conformance.fitting import Fitter
-from whirlweb.core.environments.conformance.sensing import FLOAT32_ERROR, Sensors
+from whirlweb.core.environments.conformance.states.conditions import Demand, all_excesses, demands_of, excess_of_each
+from whirlweb.core.environments.conformance.states.exactness import Exactness
+from whirlweb.core.environments.conformance.states.fitting import Fitter
+from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR, Sensors
 from whirlweb.core.policies.recordings.episodes import Episode
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.plan import Plan

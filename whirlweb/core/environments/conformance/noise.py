@@ -14,7 +14,7 @@ import numpy as np
 
 from whirlweb.core.environments.conformance.dependence import dependence
 from whirlweb.core.environments.conformance.results import Departure, Noise
-from whirlweb.core.environments.conformance.sensing import Sensors
+from whirlweb.core.environments.conformance.states.sensing import Sensors
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.structure import constant, elementwise, size_of, unnamed

@@ -12,9 +12,9 @@ import numpy as np
 from whirlweb.core.policies.errors import NetworkError, about
 from whirlweb.core.policies.recordings import names
 from whirlweb.core.policies.recordings.columns import tables_of, tables_of_npz
-from whirlweb.core.policies.recordings.delimited import read_text
 from whirlweb.core.policies.recordings.files import unpacked
 from whirlweb.core.policies.recordings.table import OBSERVATION, Table, fitted, listed, plain_name
+from whirlweb.core.policies.recordings.text.delimited import read_text
 from whirlweb.core.text import counted
 
 # Fewer decimals than this are taken for exact values, such as counts. With more, float32 is the coarser.

@@ -15,9 +15,9 @@ import numpy as np
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError, about
 from whirlweb.core.policies.recordings import arrays
-from whirlweb.core.policies.recordings.delimited import read_text
 from whirlweb.core.policies.recordings.files import unpacked
 from whirlweb.core.policies.recordings.table import OBSERVATION, Table, fitted
+from whirlweb.core.policies.recordings.text.delimited import read_text
 from whirlweb.core.policies.recordings.windows import MOST_COLUMNS, find_windows
 
 MARGIN = 0.05  # of the span that was seen, on each side: a recording seldom holds the extremes

@@ -16,10 +16,10 @@ import numpy as np
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.recordings.numbers import NumberReader, is_missing, is_number
-from whirlweb.core.policies.recordings.plain import read_plain
-from whirlweb.core.policies.recordings.records import is_records, read_records
 from whirlweb.core.policies.recordings.table import Table, listed
+from whirlweb.core.policies.recordings.text.numbers import NumberReader, is_missing, is_number
+from whirlweb.core.policies.recordings.text.plain import read_plain
+from whirlweb.core.policies.recordings.text.records import is_records, read_records
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # the earlier wins a tie, as a comma may be a decimal mark
 _SAMPLE = 200  # rows that decide the delimiter and the kinds of column

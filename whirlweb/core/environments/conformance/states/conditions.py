@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from whirlweb.core.environments.conformance.excess import excesses
+from whirlweb.core.environments.conformance.states.excess import excesses
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.system.model import Model

@@ -1,0 +1,1 @@
+"""Recordings that are text: delimited tables, printed arrays and JSON."""
