@@ -26,6 +26,7 @@ def assert_open(result, cause):
     assert (result.verdict, result.limit, result.cleared, result.warnings) == ("unknown", "rounding", 0, ())
     assert cause in result.reason
     assert result.advice
+    assert result.simulation is None
 
 
 def assert_allowed_for(result):

@@ -1,5 +1,8 @@
 """Wherever a claim stands beside its verdict, so does what it takes for granted."""
 
+import os
+import subprocess
+import sys
 from html import unescape
 from xml.etree import ElementTree
 
@@ -75,3 +78,13 @@ def test_a_run_its_preview_and_its_table_carry_the_line(client, owner, upload, m
     page = client.get(batch.runs.get(property_name="when_high").get_absolute_url()).text
     assert f'<p class="given">{HIGH}</p>' in page
     assert f'og:description" content="In every state, y is above 0.25. {HIGH} It holds' in page
+
+
+def test_the_command_writes_the_line_into_a_report_without_djangos_settings(cases, tmp_path):
+    (tmp_path / "spec.yaml").write_text(TEXT)
+    command = [sys.executable, "-c", "import sys; from whirlweb.cli.main import main; main(sys.argv[1:])", "verify"]
+    command += ["spec.yaml", "--network", cases / "identity.onnx", "--html", "report.html"]
+    command += ["--property", "when_high", "--property", "when_low"]
+    plain = {key: value for key, value in os.environ.items() if key != "DJANGO_SETTINGS_MODULE"}
+    subprocess.run(command, cwd=tmp_path, env=plain, capture_output=True, check=True)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count(HIGH) == 2

@@ -101,7 +101,10 @@ def _allowance(excesses: Mapping[str, Excess]) -> str:
 
 
 def _left_open(proof: Result, again: Result | None, excesses: Mapping[str, Excess]) -> Result:
-    """The `unknown` in place of a proof over the reals. `again` is what the check with errors found."""
+    """The `unknown` in place of a proof over the reals. `again` is what the check with errors found.
+
+    What simulation saw is left out: it ran over the reals too, and the file may fail where it never did.
+    """
     is_coarse = any(excess.is_below_float32 for excess in excesses.values())
     ways = [
         "narrow the ranges",
@@ -121,7 +124,6 @@ def _left_open(proof: Result, again: Result | None, excesses: Mapping[str, Exces
         reason=f"It holds over the real numbers. {_cause(excesses)} {finding}",
         advice=wording.one_of(ways),
         warnings=tuple(each for each in proof.warnings if each.message != proof.reason),
-        simulation=proof.simulation,
         map=proof.map,
     )
     return _without_proved_starts(unknown)
