@@ -1,1 +1,1 @@
-"""A spec's YAML text: changing it in place, and merging two versions of it."""
+"""A spec's YAML text: changing it in place, and comparing two versions of it."""
