@@ -78,7 +78,7 @@ def test_a_closed_loop_counter_is_built_from_nothing(page, network):
     editor.new_property("Always", "stays_low")
     editor.condition("Claim", "x", "≤", "6.5")
     expect(page.locator("#preview")).to_contain_text("A sample already violates this, at step 7")
-    expect(page.get_by_role("img", name="x over time")).to_be_visible()
+    expect(page.get_by_role("img", name="Plot of x", exact=True)).to_be_visible()
     run = Run.objects.get(pk=editor.verify("violated"))
     assert np.allclose([state["x"] for state in run.result["trace"]["states"]], range(8))
 
@@ -194,7 +194,8 @@ properties:
         expect(page.locator("main")).to_contain_text(MARKUP)
         assert not page.locator("main img, main script").count()
     Editor(page).fill({"Description": f"again {MARKUP}"})
-    expect(page.locator("#preview")).to_contain_text(MARKUP)
+    plot = page.get_by_role("img", name=f"Plot of x ({MARKUP})", exact=True)
+    expect(plot).to_contain_text(MARKUP[:40])  # a long title is drawn shortened
     assert not page.locator("main img, main script").count()
 
 

@@ -49,7 +49,9 @@ class RunForm(forms.Form):
     def __init__(self, *arguments: Any, spec: StoredSpec, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.spec = spec
-        self.fields["networks"].offer(spec.team.networks.all(), spec.team.networks.exclude(pk=spec.network_id))  # type: ignore[attr-defined]
+        networks = spec.team.networks.all()
+        others = networks.exclude(pk=spec.network_id) if spec.network_id else networks
+        self.fields["networks"].offer(networks, others)  # type: ignore[attr-defined]
         self.fields["timeout"].widget.attrs["placeholder"] = f"{_DEFAULTS.timeout:g}"
         self.fields["max_k"].widget.attrs["placeholder"] = "automatic"
 
