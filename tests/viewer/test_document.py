@@ -90,6 +90,14 @@ def test_what_was_assumed_spells_out_its_definitions():
     assert "up_to_ten is min(y + 1, 10)" in text
 
 
+def test_a_failed_induction_from_a_start_is_not_said_to_need_a_lemma():
+    case = worked.counter("deep_violation", range(8))
+    trace = case.result.trace
+    from_later = replace(trace, states=trace.states[4:], bad_states=())
+    assert "add a lemma" in text_of(case, verdict="unknown", trace=None, failed_induction=from_later)
+    assert "A lemma cannot rule them out" in text_of(case, verdict="unknown", trace=None, failed_induction=trace)
+
+
 def test_a_name_may_be_one_that_templates_know():
     spec = parse_spec(
         "whirl: 1\nparameters: {items: 7}\nstate: {x: {inputs: 0, range: [0, 9]}}\noutputs: {y: 0}\n"
