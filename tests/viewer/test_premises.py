@@ -82,7 +82,7 @@ def test_a_run_its_preview_and_its_table_carry_the_line(client, owner, upload, m
 
 def test_the_command_writes_the_line_into_a_report_without_djangos_settings(cases, tmp_path):
     (tmp_path / "spec.yaml").write_text(TEXT)
-    command = [sys.executable, "-c", "import sys; from whirlweb.cli.main import main; main(sys.argv[1:])", "verify"]
+    command = [sys.executable, "-c", "import sys; from whirlweb.cli.main import main; main(sys.argv[1:])"]
     command += ["spec.yaml", "--network", cases / "identity.onnx", "--html", "report.html"]
     command += ["--property", "when_high", "--property", "when_low"]
     plain = {key: value for key, value in os.environ.items() if key != "DJANGO_SETTINGS_MODULE"}

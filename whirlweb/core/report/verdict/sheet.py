@@ -56,10 +56,12 @@ class Sheet:
 
     @property
     def heading(self) -> str:
+        """The verdict as a heading."""
         return "Needs checking again" if self.tone == "outdated" else self.tone.capitalize()
 
     @property
     def summary(self) -> str:
+        """The result in a sentence, marked as an earlier version's if it needs checking again."""
         if self.result is None:
             return "This run has not finished."
         return f"An earlier version said: “{self.result.summary}”" if self.outdated else self.result.summary
