@@ -66,6 +66,7 @@ def test_a_regions_steps_take_comments_and_its_download_shows_it(page, network, 
     page.get_by_role("link", name="Run again").wait_for()
     page.locator(".start-map").get_by_role("button", name="Show").click()
     title = page.get_by_role("heading", name="Counterexample from x").inner_text()
+    page.locator(".trace .state.current").wait_for()  # its script has loaded
     page.locator(".trace .stepper input").fill("1")
     page.get_by_label("Your comment").fill("It speeds up here.")
     page.get_by_label("About step 1").check()
