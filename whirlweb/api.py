@@ -19,7 +19,8 @@ from whirlweb.core.engine.provenance import library_versions, provenance
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.report.verdict.case import Case
 from whirlweb.core.results import result as results
-from whirlweb.core.results.events import Event, Finished, event_json
+from whirlweb.core.results.events import Decided, Event, Finished, event_json
+from whirlweb.core.results.findings import Findings
 from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import Spec, read_spec, spec_from_mapping
 from whirlweb.core.spec.errors import SpecError
@@ -215,6 +216,8 @@ class Verifier:
             result.case = Case(self.spec, self._shape, outcome, overrides, lines, history)
             return Finished(result)
 
+        events: Generator[Event | Decided, None, None]
+        findings = Findings()
         if run:
             events = run.events(cancelled)
         else:
@@ -222,11 +225,14 @@ class Verifier:
         try:
             with closing(events):
                 for event in events:
-                    if not isinstance(event, Finished):
+                    findings.note(event)
+                    if isinstance(event, Finished):
+                        yield finished(event.result)
+                    elif not isinstance(event, Decided):
                         history.append(event_json(event))
-                    yield finished(event.result) if isinstance(event, Finished) else event
+                        yield event
         except BrokenOff as stop:
-            yield finished(replace(stop.result, property=name))
+            yield finished(findings.kept_in(replace(stop.result, property=name), self._problem(name, overrides)))
 
 
 def spec_and_folder(spec: StrPath | Mapping[str, Any] | Spec) -> tuple[Spec, Path]:

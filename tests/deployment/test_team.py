@@ -5,9 +5,11 @@ import pytest
 
 from tests.deployment.workload import (
     NETWORK,
+    PENDULUM,
     QUICK,
     SHORT_LEASE,
     SPEC,
+    WINDY,
     expect_one_result_each,
     kill_and_expect_no_orphans,
     result_of,
@@ -66,3 +68,28 @@ def test_the_deployment_check_is_clean_for_a_team(tmp_path):
     )
     assert check.process.wait(120) == 0, check.log
     assert "no issues (0 silenced)" in check.log
+
+
+def test_what_workers_found_outlasts_a_kill_a_restart_and_a_cancel(database_url, redis, started, watch, tmp_path):
+    shared = {"DATABASE_URL": database_url, "REDIS_URL": redis.url, "WHIRL_SLOTS": 2, **SHORT_LEASE}
+    visitor = Visitor(started(Server(WHIRL_HOME=tmp_path / "web", **shared)))
+    values = "{parameter: top, from: 1.5, to: 999999.5, step: 499999}"  # the plain loop reaches only the first
+    counter = visitor.import_spec(NETWORK, f"{SPEC}  swept: {{always: x <= top, sweep: {values}}}\n")
+    sweep = watch(visitor, visitor.verify_plainly(counter, "swept", 600))
+    pendulum = visitor.import_spec(PENDULUM, WINDY)
+    mapped = watch(visitor, visitor.post(f"{pendulum}verify/", property="stays_up", **{"run-map": "on"}))
+
+    worker = started(Whirl("worker", WHIRL_HOME=tmp_path / "one", **shared))
+    wait_for(lambda: sweep.of_type("probed") and mapped.of_type("decided"), "their first findings")
+    kill_and_expect_no_orphans(worker)
+    visitor.post(f"{mapped.run}cancel/")
+    started(Whirl("worker", WHIRL_HOME=tmp_path / "two", **shared))
+    wait_for(lambda: len(sweep.of_type("started")) > 1 and sweep.events[-1]["type"] != "started", "the second attempt")
+    assert b"It is violated at 1 of them" in visitor.get(sweep.run)
+    visitor.post(f"{sweep.run}cancel/")
+
+    expect_one_result_each({sweep: "violated"})
+    assert [event["value"] for event in sweep.of_type("probed")].count(1.5) == 1
+    assert [point["verdict"] for point in result_of(visitor, sweep)["sweep"]] == ["violated", "unknown", "unknown"]
+    for result in (result_of(visitor, each) for each in (sweep, mapped)):
+        assert result["state"] == "violated" and result["trace"]["states"] and "cancelled" in result["reason"]

@@ -12,6 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 from tests.fixtures.processes import ROOT, alive, wait_for
 
 NETWORK = ROOT / "tests" / "cases" / "identity.onnx"
+PENDULUM = ROOT / "networks" / "examples" / "pendulum.onnx"
 SPEC = """\
 whirl: 1
 state:
@@ -24,6 +25,21 @@ properties:
   far_off: {always: x <= 999999}
   near: {always: x <= 2.5}
   holds: {always: x >= -1}
+"""
+# It is violated at once, and its map goes on filling for minutes.
+WINDY = """\
+whirl: 1
+state:
+  angle: {inputs: 0, range: [-4, 4]}
+  speed: {inputs: 1, range: [-10, 10]}
+  wind: {shape: [4], range: [-0.2, 0.2]}
+outputs: {command: 0}
+define:
+  new_speed: speed + 0.05 * (10 * sin(angle) + 6 * clip(command, -1, 1) + sum(wind))
+initial: abs(angle) <= 0.199 and abs(speed) <= 0.5
+transition: [next(speed) == new_speed, next(angle) == angle + 0.05 * new_speed, next(wind) == wind]
+properties:
+  stays_up: {always: abs(angle) <= 0.2, horizon: 30}
 """
 QUICK = {"near": "violated", "holds": "proved"}
 SHORT_LEASE = {"WHIRL_LEASE_SECONDS": 4}

@@ -8,7 +8,9 @@ from django.urls import reverse
 from tests.viewer.test_parameters import SPEC
 from verification import services
 from verification.models import Run
+from verification.runner import endings, queue
 from whirlweb.core.engine.options import Options
+from whirlweb.core.results.result import Result, as_json
 
 
 @pytest.fixture
@@ -63,3 +65,35 @@ def test_a_plain_loop_that_ran_out_of_time_offers_the_faster_method(signed_in, f
     assert 'name="engine" value="auto">Try the faster method' in signed_in.get(run.get_absolute_url()).text
     signed_in.post(reverse("run-again", args=[run.pk]), {"engine": "auto"})
     assert Run.objects.exclude(pk=run.pk).get().engine_options.engine == "auto"
+
+
+@pytest.fixture
+def proved_and_interrupted(finished_run):
+    """A run of "Find what mattered", taken back to the moment after its proof."""
+    text = f"{SPEC.text}\n  bounded: {{assume: x <= 1, always: y <= 1.5}}\n"
+    run = finished_run(text, "identity.onnx", "bounded", options=Options(explain=True))
+    [decided] = [event.number for event in run.events.all() if event.data["type"] == "decided"]
+    run.events.filter(number__gt=decided).delete()
+    Run.objects.filter(pk=run.pk).update(status="queued", verdict="", result=run.result | {"relevance": None})
+    return run
+
+
+def test_a_proof_outlasts_a_cancel_of_what_mattered(signed_in, proved_and_interrupted):
+    run = proved_and_interrupted
+    assert "<title>Proved, still finding what mattered" in signed_in.get(run.get_absolute_url()).text
+    services.cancel_run(run=run)
+    page = signed_in.get(run.get_absolute_url()).text
+    assert (
+        (run.state, run.cancelled) == ("proved", True) and "Why it holds" in page and "Run it again as it was" in page
+    )
+
+
+def test_a_proof_outlasts_a_second_attempt_that_runs_out_of_time(proved_and_interrupted):
+    late = as_json(Result(verdict="unknown", limit="timeout"))
+    assert endings.completed(queue.take().run, late)["verdict"] == "proved"
+
+
+def test_what_an_earlier_version_had_decided_is_not_taken_over(proved_and_interrupted, monkeypatch):
+    monkeypatch.setattr(endings, "__version__", "99.0")
+    services.cancel_run(run=proved_and_interrupted)
+    assert proved_and_interrupted.state == "cancelled"

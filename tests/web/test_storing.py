@@ -1,4 +1,5 @@
 import errno
+import json
 import multiprocessing
 import os
 import pickle
@@ -11,12 +12,13 @@ import pytest
 from django.contrib.sessions.backends.db import SessionStore
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
-from django.db import OperationalError
+from django.db import OperationalError, connection
 
 from networks import files, storage
 from networks import services as network_services
 from networks.models import FilePart, StoredNetwork
 from verification import services
+from verification.models import Run
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.policies.loading import load_network
@@ -166,3 +168,12 @@ def test_another_teams_network_cannot_be_used(owner, spec, upload, queue_run):
         queue_run(spec, "arrives", network=theirs)
     with pytest.raises(Refused, match="another team"):
         services.set_network(spec=spec, network=theirs)
+
+
+def test_a_long_result_is_stored_packed_and_reads_back_whole_and_in_order(run):
+    result = {"z": [step / 7 for step in range(5000)], "a": [float("inf"), "é"]}
+    Run.objects.update(result=result)
+    assert list(Run.objects.values_list("result", flat=True).get().items()) == list(result.items())
+    with connection.cursor() as cursor:
+        [(size,)] = cursor.execute("SELECT length(result) FROM verification_run")
+    assert size < len(json.dumps(result)) / 2

@@ -16,10 +16,9 @@ def mark_outdated_proofs(apps: Any, schema_editor: Any) -> None:
     beside_a_checkpoint = {run for run, network in pins if network in checkpoints}
 
     marks = {}
-    for run in runs.filter(status="finished").iterator(chunk_size=20):
-        if not run.result or not _has_proofs(run.result):
-            continue
-        if reasons := _reasons(run, has_checkpoint=run.network_id in checkpoints or run.pk in beside_a_checkpoint):
+    for run in runs.filter(status="finished", result__isnull=False).iterator(chunk_size=20):
+        reasons = _reasons(run, has_checkpoint=run.network_id in checkpoints or run.pk in beside_a_checkpoint)
+        if reasons and _has_proofs(run):
             marks[run.pk] = reasons
     for pk, reasons in marks.items():
         runs.filter(pk=pk).update(outdated=reasons)
@@ -27,13 +26,16 @@ def mark_outdated_proofs(apps: Any, schema_editor: Any) -> None:
     entries.filter(is_outdated=True, state="proved").update(state="outdated")
 
 
-def _has_proofs(result: dict[str, Any]) -> bool:
+def _has_proofs(run: Any) -> bool:
     """Of the claim, of a search's or a sweep's value, or of some of the starts."""
+    result = run.result
+    events = run.events.values_list("data", flat=True) if run.verdict == "unknown" else ()  # a stopped run shows these
     parts = [result, *(result.get("sweep") or ()), *((result.get("map") or {}).get("regions") or ())]
     return (
         any(part["verdict"] == "proved" for part in parts)
         or (result.get("search") or {}).get("proved_at") is not None
         or bool(result.get("proved_share"))
+        or any(event["type"] == "covered" and event["proved"] for event in events)
     )
 
 

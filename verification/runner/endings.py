@@ -1,5 +1,6 @@
 """The results of runs that the engine could not finish itself."""
 
+from functools import cache
 from typing import Any
 
 from django.utils import timezone
@@ -7,11 +8,15 @@ from pydantic import TypeAdapter
 
 from verification.models import Run
 from whirlweb.common import limits
-from whirlweb.core.results.events import Probed
-from whirlweb.core.results.findings import with_findings
+from whirlweb.core.results.events import Covered, Event, Probed, Simulated
+from whirlweb.core.results.findings import Findings
 from whirlweb.core.results.result import Limit, Result, as_json
+from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.version import __version__
+
+FINDINGS = {"probed": Probed, "covered": Covered, "simulated": Simulated}  # the events that a result is made from
 
 
 def cancelled(run: Run) -> dict[str, Any]:
@@ -72,18 +77,38 @@ def _unknown(run: Run, summary: str, reason: str, advice: str, limit: Limit | No
     return as_json(_with_findings(run, result))
 
 
-def _with_findings(run: Run, result: Result) -> Result:
-    """A search or a sweep keeps what it had found."""
-    probes: list[dict[str, Any]] = []
-    for event in run.events.values_list("data", flat=True) if run.started else ():
+def completed(run: Run, result: dict[str, Any]) -> dict[str, Any]:
+    """The engine's own result, unless an earlier attempt had a verdict and this one only ran out of time for it."""
+    is_late = result["verdict"] == "unknown" and result["limit"] == "timeout"
+    decided = findings_of(run).decided if run.attempts > 1 and result["verdict"] != "violated" else None
+    if decided and (is_late or decided.verdict == "violated"):  # a replayed counterexample stands, whatever else does
+        return _unknown(run, "", "The run was interrupted, and did not get as far again.", "")
+    return result
+
+
+def findings_of(run: Run) -> Findings:
+    """What the run has found over all its attempts. After an upgrade, those of the earlier version do not count."""
+    findings, is_current = Findings(), True
+    for event in run.events.values_list("data", flat=True):
         if event["type"] == "started":
-            probes = []
-        elif event["type"] == "probed":
-            probes.append(event)
-    if not probes or (shape := run.network_shape) is None:
+            is_current = event.get("version") == __version__
+        elif is_current and event["type"] == "decided":
+            findings.decided = result_from_json(run.result)
+        elif is_current and event["type"] in FINDINGS:
+            findings.note(_reader(event["type"]).validate_python(event))
+    return findings
+
+
+def _with_findings(run: Run, result: Result) -> Result:
+    if (shape := run.network_shape) is None:
         return result
     try:
-        claim = parse_spec(run.revision.text).problem(run.property_name, shape, run.overrides).property
+        problem = parse_spec(run.revision.text).problem(run.property_name, shape, run.overrides)
     except SpecError:  # an earlier version started it, and took a spec that this one refuses
         return result
-    return with_findings(result, claim, TypeAdapter(list[Probed]).validate_python(probes))
+    return findings_of(run).kept_in(result, problem)
+
+
+@cache
+def _reader(kind: str) -> TypeAdapter[Event]:
+    return TypeAdapter(FINDINGS[kind])

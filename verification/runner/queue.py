@@ -22,6 +22,7 @@ from verification.runner import endings, entries, live
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.teams.models import Team
+from whirlweb.version import __version__
 
 Message = dict[str, Any]
 
@@ -80,8 +81,16 @@ def take() -> Lease | None:
         unchanged = waiting().filter(pk=run.pk, attempts=run.attempts)
         run.attempts += 1
         run.started, run.cleared = timezone.now(), 0
-        fields = {"attempts": run.attempts, "started": run.started, "cleared": 0, "lease_expires": _expiry()}
-        if _change(unchanged, run, [{"type": "started", "attempt": run.attempts}], status=Run.Status.RUNNING, **fields):
+        fields: dict[str, Any] = {
+            "attempts": run.attempts,
+            "started": run.started,
+            "cleared": 0,
+            "lease_expires": _expiry(),
+        }
+        if run.versions.get("whirlweb") != __version__:  # what an earlier version had decided does not count
+            run.result = fields["result"] = None
+        event = {"type": "started", "attempt": run.attempts, "version": __version__}
+        if _change(unchanged, run, [event], status=Run.Status.RUNNING, **fields):
             return Lease(run)
     return None
 
@@ -96,7 +105,8 @@ def cancel(runs: QuerySet[Run]) -> None:
     """Ends them here and now. A runner learns of it at its next heartbeat, and kills the solvers."""
     unfinished = runs.exclude(status=Run.Status.FINISHED)
     with transaction.atomic():
-        for run in unfinished.order_by("position"):
+        # Locked, so that a run stores no finding between the making of its result and its end.
+        for run in unfinished.order_by("position").select_for_update(no_key=True, of=["self"]):
             _finish(unfinished.filter(pk=run.pk), run, endings.cancelled(run), cancelled=True)
 
 

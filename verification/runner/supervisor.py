@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from django.conf import settings
 from django.db import Error as DatabaseError
@@ -41,8 +42,9 @@ def supervise(lease: Lease, stopping: threading.Event) -> None:
     run = lease.run
     try:
         files = _fetch(lease)
-        arguments = (run.revision.text, *files, run.output, run.property_name, run.overrides, run.engine_options)
-        with Child(JOB, *arguments, megabytes=limits.RUN_MEGABYTES, niceness=settings.WHIRL_NICENESS) as child:
+        question = (run.revision.text, *files, run.output, run.property_name, run.overrides, run.engine_options)
+        earlier = endings.findings_of(run).probes
+        with Child(JOB, *question, earlier, megabytes=limits.RUN_MEGABYTES, niceness=settings.WHIRL_NICENESS) as child:
             _follow(lease, child, stopping)
     except (SpecError, NetworkError) as error:
         lease.finish(endings.bad_input(run, str(error)), Run.Failure.INPUT)
@@ -75,29 +77,59 @@ def _fetch(lease: Lease) -> tuple[Path, OtherFiles]:
 
 
 def _follow(lease: Lease, child: Child, stopping: threading.Event) -> None:
-    run = lease.run
-    pending: list[Message] = []
-    count, traces, renewed = 0, 0, time.monotonic()
-    while not stopping.is_set():
-        message = child.receive(FLUSH) or {}
+    run, journal = lease.run, _Journal(lease)
+    try:
+        while not stopping.is_set() and child.seconds <= run.engine_options.timeout + GRACE:
+            message = child.receive(FLUSH) or {}
+            if message.get("type") == "finished":
+                return lease.finish(endings.completed(run, message["result"]), events=journal.take())
+            journal.note(message)
+            if journal.is_due and not journal.store():
+                return None
+    finally:
+        if journal.pending:  # however it ends, nothing that was reported is lost
+            journal.store()
+    return lease.give_back() if stopping.is_set() else lease.finish(endings.out_of_time(run))
+
+
+class _Journal:
+    """What the child has reported, on its way to the database."""
+
+    def __init__(self, lease: Lease) -> None:
+        self._lease, self._stored_at = lease, time.monotonic()
+        self._events = self._traces = 0
+        self.pending: list[Message] = []
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() - self._stored_at >= (FLUSH if self.pending else HEARTBEAT)
+
+    def note(self, message: Message) -> None:
+        run = self._lease.run
         match message:
             case {"type": "loaded", "shape": shape, "versions": versions}:
                 run.shape = shape
-                lease.renew(shape=shape, versions=versions)
-            case {"type": "finished", "result": result}:
-                return lease.finish(result, events=pending)
+                self.store(shape=shape, versions=versions)
+            case {"type": "decided", "result": result}:
+                run.result = result
+                self.pending.append({"type": "decided", "verdict": result["verdict"]})
+                self.store(result=result)
             case {"type": kind}:
                 if kind == "cleared":
                     run.cleared = message["states"]
-                count += 1
-                if message.get("trace") and (traces := traces + 1) > limits.RUN_TRACES:
+                self._events += 1
+                self._traces += bool(message.get("trace"))
+                if message.get("trace") and self._traces > limits.RUN_TRACES:
                     message["trace"] = None
-                if count <= limits.RUN_EVENTS or kind == "probed":
-                    pending.append(message)
-        if time.monotonic() - renewed >= (FLUSH if pending else HEARTBEAT):
-            if not lease.renew(pending, cleared=run.cleared):
-                return None
-            pending, renewed = [], time.monotonic()
-        if child.seconds > run.engine_options.timeout + GRACE:
-            return lease.finish(endings.out_of_time(run))
-    return lease.give_back()
+                if self._events <= limits.RUN_EVENTS or kind in ("probed", "covered"):
+                    self.pending.append(message)
+
+    def take(self) -> list[Message]:
+        """The events that are not stored yet, for the caller to store."""
+        events, self.pending = self.pending, []
+        return events
+
+    def store(self, **fields: Any) -> bool:
+        """Also renews the lease. False means stop."""
+        self._stored_at = time.monotonic()
+        return self._lease.renew(self.take(), cleared=self._lease.run.cleared, **fields)

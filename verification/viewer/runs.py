@@ -1,6 +1,7 @@
 """A run's page, the same for a member and for whoever holds a share link."""
 
 import json
+import zlib
 from typing import Any
 from uuid import UUID
 
@@ -110,7 +111,8 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
     opening = viewing.query_opening
     with_point = f"{opening}point="
     trace_query = viewing.query if point is None else f"{with_point}{point}"
-    wants_map = run.engine_options.map
+    wants_map, is_stopped = run.engine_options.map, run.cancelled or bool(run.failure)
+    is_current = run.is_finished and not run.outdated
     has_starts_to_map = sheet.reach is not None and sheet.reach.has_several_starts
     return {
         "viewing": viewing,
@@ -128,16 +130,26 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "may_ask": viewing.may_download_network,
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
         "entry": getattr(run, "entry", None) if viewing.link is None or viewing.link.series_id else None,
-        "is_unsettled": run.is_finished
-        and not run.outdated
-        and (run.state not in ("proved", "violated") or run.cancelled or limit_reached(run)),
+        "is_unsettled": is_current and (run.state not in ("proved", "violated") or is_stopped or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
-        "offers_map": has_starts_to_map and not (sheet.varied or wants_map or run.outdated),
-        "lacks_map": wants_map and run.state in ("proved", "violated", "unknown") and sheet.map is None,
+        "offers_map": is_current and has_starts_to_map and not (sheet.varied or wants_map),
+        "lacks_map": wants_map and run.verdict not in ("", "vacuous") and not is_stopped and sheet.map is None,
+        "adding": "" if run.is_finished or not run.result else _what_is_added(run),
+        "traces_mark": _traces_mark(run),
         "finer_map": finer_map(run),
         "faster": run.engine_options.engine == "paper" and limit_reached(run) == "timeout",
-        "lemma": lemma_offer(run) if viewing.can_edit and not run.outdated else None,
+        "lemma": lemma_offer(run) if viewing.can_edit and is_current else None,
     }
+
+
+def _what_is_added(run: Run) -> str:
+    return "finding what mattered" if run.result["verdict"] == "proved" else "mapping the starts"
+
+
+def _traces_mark(run: Run) -> int:
+    """Changes with the traces. While it stays, a live page leaves their viewers alone, at the step that was chosen."""
+    result = run.result or {}
+    return zlib.crc32(json.dumps([result.get("trace"), result.get("sample")]).encode())
 
 
 def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
@@ -146,10 +158,14 @@ def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
     aside = sheet.progress.aside and f"Now asking: {sheet.progress.aside}"
     if sheet.result:
         summary = sheet.summary
+        heading += "" if run.is_finished else f", still {_what_is_added(run)}"
     elif run.state == "queued":
         summary = "Waiting in the queue." if place > 1 else "This run starts next."
     elif sheet.varied:
         summary = f"{counted(tried, 'value')} of {sheet.varied} checked so far."
+        violated = {probe.value for probe in sheet.progress.probes if probe.verdict == "violated"}
+        if violated and not sheet.bracket:
+            summary += f" It is violated at {len(violated):,} of them."
     elif share := sheet.standing.proved_share:
         heading = f"Running, {percent(share)} proved"
         rest = f" No counterexample in {first_states(cleared)}." if cleared else ""
@@ -162,4 +178,4 @@ def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
         summary = aside or "Looking for a counterexample, and for a proof."
     else:
         summary = "Loading the network."
-    return Tab(run.state, f"{heading}: {run.name}", summary)
+    return Tab(sheet.tone, f"{heading}: {run.name}", summary)

@@ -16,6 +16,7 @@ from whirlweb.core.report.verdict.case import Case
 from whirlweb.core.report.verdict.ladder import progress_of
 from whirlweb.core.report.verdict.premises import premises_of
 from whirlweb.core.report.verdict.sheet import Sheet
+from whirlweb.core.results.findings import with_map_so_far
 from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
@@ -32,10 +33,13 @@ def sheet_of(run: Run, sweep_point: int | None = None, region: int | None = None
         with suppress(SpecError):  # then the result says what is wrong
             spec = spec_of(run.revision.text)
             problem = spec.problem(run.property_name, shape, run.overrides)
+            if result and not run.is_finished:
+                result = with_map_so_far(result, progress.covered, problem.system)
             case = Case(spec, shape, result, run.overrides) if result else None
     sheet = Sheet(run.property_name, progress, problem, result, case, sweep_point, provenance_of(run), region)
     premises = premises_of(spec_of(run.revision.text), run.property_name, run.overrides) if problem else ""
-    return replace(sheet, premises=premises, state=run.state, outdated=run.reasons_to_check_again)
+    state = result.verdict if result and not run.is_finished else run.state
+    return replace(sheet, premises=premises, state=state, outdated=run.reasons_to_check_again)
 
 
 def chosen_point(request: HttpRequest, run: Run) -> int | None:

@@ -155,7 +155,7 @@ def read_run(request: HttpRequest, pk: UUID) -> object:
 
 @router.get("/runs/{uuid:pk}/events", response=answers(Events))
 def read_events(request: HttpRequest, pk: UUID, cursor: Query[Cursor]) -> object:
-    """Its progress, in order. A second `started` means that the run was interrupted and begins again."""
+    """Its progress, in order. A second `started` means that the run was interrupted and is taken up again."""
     run = get_run(request, pk)  # before the events, so that "finished" never comes without the last of them
     events = list(run.events.filter(number__gt=cursor.after)[: EVENTS_AT_ONCE + 1])
     items = [{"number": event.number, **event.data} for event in events[:EVENTS_AT_ONCE]]

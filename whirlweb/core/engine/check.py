@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.engine.relevance import find_relevance
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results import summaries
-from whirlweb.core.results.events import Event, Finished
+from whirlweb.core.results.events import Decided, Event, Finished, Probed
 from whirlweb.core.results.result import Caveat, Result
 from whirlweb.core.runtime.memory import keep_freed_memory
 from whirlweb.core.runtime.scheduler import Scheduler
@@ -38,8 +39,12 @@ def check(
     *,
     overrides: Mapping[str, Any] | None = None,
     cancelled: Callable[[], bool] = lambda: False,
-) -> Generator[Event, None, None]:
-    """Raises SpecError for a spec that makes no sense. Closing the generator stops its solvers."""
+    earlier: Sequence[Probed] = (),
+) -> Generator[Event | Decided, None, None]:
+    """The check's events. Raises SpecError for a spec that makes no sense. Closing the generator stops its solvers.
+
+    `earlier` are the probes of an interrupted attempt at this very check. A search or a sweep goes on from them.
+    """
     keep_freed_memory()
     options, started = options or Options(), time.monotonic()
     budget = Budget.of(options.timeout, cancelled)
@@ -50,36 +55,47 @@ def check(
         solver.trouble.append(wording.NO_MARABOU)
     binder = Binder(spec, network, name, overrides or {})
     model, claim = binder.at({})
-    result = yield from scheduler.drive(_check(Context(solver, budget, options), binder, model, claim))
-    if cancelled() and result.verdict != "violated":  # a proof may not have been vetted
-        stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
-        if result.search or result.sweep:  # each value's own verdict stands
-            stopped = replace(
-                stopped, search=result.search, sweep=result.sweep, trace=result.trace, warnings=result.warnings
-            )
-        seen = {key: getattr(result, key) for key in ("failed_induction", "simulation", "reach")}
-        if result.verdict == "unknown":
-            seen |= {"map": result.map, "proved_share": result.proved_share}
-        result = replace(stopped, **seen)
-    trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
-    result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
-    result = replace(result, summary=summaries.of_result(result, claim))
-    yield Finished(with_readings(result, spec, network))
+
+    def worded(result: Result) -> Result:
+        trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
+        result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
+        return with_readings(replace(result, summary=summaries.of_result(result, claim)), spec, network)
+
+    with closing(scheduler.drive(_check(Context(solver, budget, options), binder, model, claim, earlier))) as events:
+        for event in events:
+            yield type(event)(worded(event.result)) if isinstance(event, Decided | Finished) else event
 
 
-def _check(context: Context, binder: Binder, model: Model, claim: Property) -> Task[Result]:
-    started = time.monotonic()
+def _check(context: Context, binder: Binder, model: Model, claim: Property, earlier: Sequence[Probed]) -> Task[None]:
+    """Ends with `Finished`."""
+    started, cancelled = time.monotonic(), context.budget.cancelled
     if claim.sweep or claim.search:  # a map is of one system
         context = replace(context, options=replace(context.options, map=False))
-    if sweep := claim.sweep:
-        return (yield from check_each_value(context, binder, claim, sweep))
-    if search := claim.search:
-        result = yield from find_tipping_point(context, binder, search)
-        if result.search and result.search.proved_at is not None:
-            model, claim = binder.at({search.parameter: result.search.proved_at})
+    if claim.sweep:
+        result = yield from check_each_value(context, binder, claim, claim.sweep, earlier)
+    elif claim.search:
+        result = yield from find_tipping_point(context, binder, claim.search, earlier)
     else:
         result = yield from check_one(context, model, claim)
-    if context.options.explain and result.verdict == "proved":
+    if cancelled():
+        result = _after_cancel(result)
+    elif context.options.explain and result.verdict == "proved" and not claim.sweep:
+        yield Decided(result)
+        if result.search and result.search.proved_at is not None:
+            model, claim = binder.at({result.search.parameter: result.search.proved_at})
         relevance = yield from find_relevance(context, model, claim, time.monotonic() - started)
-        return replace(result, relevance=relevance)
-    return result
+        result = result if cancelled() else replace(result, relevance=relevance)
+    yield Finished(result)
+
+
+def _after_cancel(result: Result) -> Result:
+    """What stands of a result that a cancel cut short. A proof does not, as it may not have been vetted."""
+    if result.verdict == "violated":
+        return result
+    stopped = Result(verdict="unknown", limit="cancelled", reason=wording.CANCELLED, cleared=result.cleared)
+    kept = ["failed_induction", "simulation", "reach"]
+    if result.search or result.sweep:  # each value's own verdict stands
+        kept += ["search", "sweep", "trace", "warnings", "tolerance"]
+    if result.verdict == "unknown":
+        kept += ["map", "proved_share"]
+    return replace(stopped, **{key: getattr(result, key) for key in kept})

@@ -27,6 +27,7 @@ from whirlweb.core.engine.provers.simulation import glance
 from whirlweb.core.engine.reachability import charting
 from whirlweb.core.engine.start_map import map_the_starts
 from whirlweb.core.engine.unrolling.frame import Fact
+from whirlweb.core.results.events import Decided
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, within
@@ -56,12 +57,18 @@ def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sa
         result = yield from vet_proof(context, progress, result, facts, time.monotonic() - started, sample=sample)
     else:
         result = confirmed(progress.goal, result)
-    result = yield from _with_episodes(context, progress, result, time.monotonic() - started if sample else None)
-    return replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
+    result = yield from _after_simulation(context, progress, result, time.monotonic() - started if sample else None)
+    result = replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
+    if context.options.map:
+        if result.verdict == "violated":  # a proof is not final until the file's rounding is checked
+            yield Decided(_with_episodes(progress, result))
+        if chart := (yield from map_the_starts(context, progress, result, partial(is_confirmed, progress.goal))):
+            result = replace(result, map=chart, proved_share=chart.proved)
+    return _with_episodes(progress, result)
 
 
-def _with_episodes(context: Context, progress: Progress, result: Result, seconds: float | None) -> Task[Result]:
-    """Adds what simulation saw, and the map if one was asked for. Without `seconds`, nothing more is simulated."""
+def _after_simulation(context: Context, progress: Progress, result: Result, seconds: float | None) -> Task[Result]:
+    """The result, unless simulated episodes show otherwise. Without `seconds`, nothing more is simulated."""
     episodes, goal = progress.episodes, progress.goal
     episodes.limit_length(context.options.most_states)
     if seconds is not None and result.verdict != "vacuous":
@@ -73,11 +80,11 @@ def _with_episodes(context: Context, progress: Progress, result: Result, seconds
             result = confirmed(goal, replace(Counterexample(found).result(), warnings=alarms))
     if result.verdict == "unknown" and not result.escape and episodes.has_begun and episodes.sampler.escape:
         result = with_escape(goal.model, result, episodes.sampler.escape)
-    if context.options.map and (
-        chart := (yield from map_the_starts(context, progress, result, partial(is_confirmed, goal)))
-    ):
-        result = replace(result, map=chart, proved_share=chart.proved)
-    return replace(result, simulation=episodes.simulation, reach=_reach(progress))
+    return result
+
+
+def _with_episodes(progress: Progress, result: Result) -> Result:
+    return replace(result, simulation=progress.episodes.simulation, reach=_reach(progress))
 
 
 def _reach(progress: Progress) -> Reach | None:

@@ -61,6 +61,14 @@ class Probed:
     k: int | None = field(default=None, compare=False)
     trace: Trace | None = field(default=None, compare=False, repr=False)
     warnings: tuple[Caveat, ...] = field(default=(), compare=False)
+    tolerance: float = field(default=0.0, compare=False)
+
+    @property
+    def result(self) -> Result:
+        """As much of that value's result as this event keeps."""
+        return Result(
+            verdict=self.verdict, k=self.k, trace=self.trace, warnings=self.warnings, tolerance=self.tolerance
+        )
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,13 @@ class Covered:
 
 
 @dataclass(frozen=True)
+class Decided:
+    """The verdict is final, and the check goes on only to add a map or what mattered. The Python API hides this."""
+
+    result: Result
+
+
+@dataclass(frozen=True)
 class Finished:
     """The check is over, and this is its result."""
 
@@ -88,6 +103,6 @@ class Finished:
 Event = Checking | Answered | Cleared | Probed | Simulated | Covered | Finished
 
 
-def event_json(event: Event) -> dict[str, Any]:
+def event_json(event: Event | Decided) -> dict[str, Any]:
     """An event as plain JSON, with its class's name under `type`."""
     return {"type": type(event).__name__.lower(), **as_json(event)}

@@ -1,40 +1,113 @@
-"""What a search or a sweep has found, whether or not it came to its end."""
+"""What a check has found, whether or not it came to its end."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from whirlweb.core.results.events import Probed
-from whirlweb.core.results.result import Bracket, Caveat, Result, SweepPoint
-from whirlweb.core.spec.model import Property
+from whirlweb.core.results.events import Covered, Decided, Event, Probed, Simulated
+from whirlweb.core.results.evidence import Simulation
+from whirlweb.core.results.result import Bracket, Caveat, Result, StartMap, SweepPoint, Trace
+from whirlweb.core.spec.layout import Layout
+from whirlweb.core.spec.model import Problem, Property, Sweep, System
 
 PRECEDENCE = ("violated", "unknown", "vacuous", "proved")  # a sweep's verdict is the first that any value has
 
 
-def with_findings(stopped: Result, claim: Property, probes: Sequence[Probed]) -> Result:
-    """The `unknown` of a check that was stopped from outside, with what its events had already told."""
+@dataclass
+class Findings:
+    """What a check's events have told so far. Whoever stops the check from outside makes its result from these."""
+
+    decided: Result | None = None
+    probes: list[Probed] = field(default_factory=list)
+    covered: Covered | None = None  # the furthest that the sets got
+    simulation: Simulation | None = None
+
+    def note(self, event: Event | Decided) -> None:
+        """Takes in one event."""
+        match event:
+            case Decided():
+                self.decided = event.result
+            case Probed():
+                self.probes.append(event)
+            case Covered() if self.covered is None or event.proved >= self.covered.proved:
+                self.covered = event
+            case Simulated():
+                self.simulation = event.simulation
+
+    def kept_in(self, stopped: Result, problem: Problem) -> Result:
+        """The `unknown` of a check that was stopped, with all that had been found: perhaps even a verdict."""
+        claim = problem.property
+        if self.decided:
+            reason = f"{stopped.reason} The verdict was already final."
+            result = replace(self.decided, seconds=stopped.seconds, reason=reason)
+            return with_map_so_far(result, self.covered, problem.system)
+        if not (claim.search or claim.sweep):
+            return with_map_so_far(replace(stopped, simulation=self.simulation), self.covered, problem.system)
+        if not self.probes:
+            return stopped
+        result = _with_values(stopped, claim.sweep, self.probes) if claim.sweep else _with_bracket(stopped, self.probes)
+        return replace(result, cleared=0, summary=summary(result, claim) or stopped.summary)
+
+
+def with_map_so_far(result: Result, covered: Covered | None, system: System) -> Result:
+    """The result, with the starts that were proved by then. The region of its counterexample is red."""
+    if covered is None or result.verdict == "proved" or result.search:
+        return result
+    chart = covered.map
+    if chart and result.trace:
+        chart = _marked(chart, result.trace, Layout(system))
+    return replace(result, map=chart, proved_share=chart.proved if chart else covered.proved)
+
+
+def _marked(chart: StartMap, trace: Trace, layout: Layout) -> StartMap:
+    first = {layout.element_name(position): value for position, value in enumerate(layout.flat(trace.states[0]))}
+    start, regions = [first[name] for name in chart.variables], list(chart.regions)
+    for place, region in enumerate(regions):
+        holds_it = all(low <= value <= high for low, value, high in zip(region.low, start, region.high, strict=True))
+        if holds_it and region.verdict == "unknown":
+            regions[place] = replace(region, verdict="violated", trace=trace)
+            break
+    return replace(chart, regions=tuple(regions))
+
+
+def decided_values(probes: Sequence[Probed]) -> dict[float, Probed]:
+    """By value, the probes that were proved or violated. A check that is taken up again need not repeat them."""
+    return {probe.value: probe for probe in probes if probe.verdict in ("proved", "violated")}
+
+
+def bracket_ends(probes: Sequence[Probed]) -> list[Probed]:
+    """The probes at the ends of a search's latest bracket."""
+    decided, ends = decided_values(probes), (probes[-1].proved_at, probes[-1].violated_at) if probes else ()
+    return [decided[end] for end in ends if end is not None]
+
+
+def _with_bracket(stopped: Result, probes: Sequence[Probed]) -> Result:
+    ends, last = bracket_ends(probes), probes[-1]
+    return replace(
+        stopped,
+        search=Bracket(last.parameter, last.proved_at, last.violated_at),
+        trace=next((end.trace for end in ends if end.verdict == "violated"), None),
+        warnings=one_of_each_kind(end.warnings for end in ends),
+        tolerance=max((end.tolerance for end in ends), default=0.0),
+    )
+
+
+def _with_values(stopped: Result, sweep: Sweep, probes: Sequence[Probed]) -> Result:
     latest = {probe.value: probe for probe in probes}
-    if claim.search and probes:
-        bracket = Bracket(claim.search.parameter, probes[-1].proved_at, probes[-1].violated_at)
-        ends = [latest[end] for end in (bracket.proved_at, bracket.violated_at) if end is not None]
-        trace = next((end.trace for end in ends if end.verdict == "violated"), None)
-        result = replace(stopped, search=bracket, trace=trace, warnings=one_of_each_kind(end.warnings for end in ends))
-    elif claim.sweep and probes:
-        points = tuple(
-            SweepPoint(value, probe.verdict, probe.k, probe.trace)
-            if (probe := latest.get(value))
-            else SweepPoint(value, "unknown")
-            for value in claim.sweep.values
-        )
-        warnings = one_of_each_kind(probe.warnings for probe in latest.values())
-        result = replace(stopped, method="sweep", sweep=points, warnings=warnings)
-        if violations := [point for point in points if point.verdict == "violated"]:
-            shown = next((point for point in violations if point.trace), violations[0])
-            result = replace(result, verdict="violated", limit=None, advice=None, k=shown.k, trace=shown.trace)
-    else:
-        return stopped
-    return replace(result, cleared=0, summary=summary(result, claim) or stopped.summary)
+    points = tuple(
+        SweepPoint(value, probe.verdict, probe.k, probe.trace)
+        if (probe := latest.get(value))
+        else SweepPoint(value, "unknown")
+        for value in sweep.values
+    )
+    warnings = one_of_each_kind(probe.warnings for probe in latest.values())
+    tolerance = max(probe.tolerance for probe in latest.values())
+    result = replace(stopped, method="sweep", sweep=points, warnings=warnings, tolerance=tolerance)
+    if violations := [point for point in points if point.verdict == "violated"]:
+        shown = next((point for point in violations if point.trace), violations[0])
+        return replace(result, verdict="violated", limit=None, advice=None, k=shown.k, trace=shown.trace)
+    return result
 
 
 def one_of_each_kind(warnings: Iterable[Iterable[Caveat]]) -> tuple[Caveat, ...]:

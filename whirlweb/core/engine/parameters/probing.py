@@ -34,4 +34,12 @@ def check_values(
 
 def probed(parameter: str, value: float, result: Result) -> Probed:
     """The event that tells of one value's result."""
-    return Probed(parameter, value, result.verdict, k=result.k, trace=result.trace, warnings=result.warnings)
+    return Probed(
+        parameter,
+        value,
+        result.verdict,
+        k=result.k,
+        trace=result.trace,
+        warnings=result.warnings,
+        tolerance=result.tolerance,
+    )

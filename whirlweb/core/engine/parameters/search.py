@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 from whirlweb.core.engine import wording
@@ -16,6 +17,7 @@ from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.property_check import confirmed, flat_states
 from whirlweb.core.results.events import Probed
+from whirlweb.core.results.findings import bracket_ends
 from whirlweb.core.results.result import Bracket, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
@@ -46,8 +48,12 @@ class _Search:
         self._is_resumable = False  # splitting made the last proof, so a probe that is cut short helps easier ones
         self._too_hard: list[float] = []  # values that were not decided in their share of the time
 
-    def run(self) -> Task[Result]:
+    def run(self, earlier: Sequence[Probed]) -> Task[Result]:
+        known = [end for end in bracket_ends(earlier) if end.verdict == "proved" or end.trace]
+        self._found = {end.verdict: (end.value, end.result) for end in known}
         for end in self._search.between:
+            if len(self._found) == 2 or any(end == each.value for each in known):
+                continue
             if stuck := (yield from self._probe(end)):
                 return stuck
         if len(self._found) == 1:
@@ -179,6 +185,6 @@ class _Search:
         return float(round(value, min(digits, 0) if self._whole else digits))
 
 
-def find_tipping_point(context: Context, binder: Binder, search: Search) -> Task[Result]:
+def find_tipping_point(context: Context, binder: Binder, search: Search, earlier: Sequence[Probed]) -> Task[Result]:
     """The search's result: the proof and the counterexample at the two ends of its bracket, or how far it got."""
-    return _Search(context, binder, search).run()
+    return _Search(context, binder, search).run(earlier)

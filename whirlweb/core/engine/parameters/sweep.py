@@ -15,7 +15,8 @@ from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.obligations.vacuity import states_needed
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.progress import Progress
-from whirlweb.core.results.findings import PRECEDENCE, one_of_each_kind
+from whirlweb.core.results.events import Probed
+from whirlweb.core.results.findings import PRECEDENCE, decided_values, one_of_each_kind
 from whirlweb.core.results.result import Result, SweepPoint
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.target import Target
@@ -43,7 +44,12 @@ class _Sweep:
         self._put_off = deque[float]()  # values that ran out of their time
         self._patience = 0.0  # the most time that any of those has had
 
-    def run(self, claim: Property) -> Task[Result]:
+    def run(self, claim: Property, earlier: Sequence[Probed]) -> Task[Result]:
+        known = decided_values(earlier)
+        self._results |= {value: probe.result for value, probe in known.items()}
+        self._values = [value for value in self._values if value not in known]
+        if not self._values:
+            return _combined(self._parameter, self._results)
         first, *others = self._values
         seconds_each = yield from self._check(first, self._first_allowance(len(self._values)))
         if self._context.options.engine == "auto" and not (claim.abstract or claim.lemmas or claim.whenever):
@@ -102,9 +108,11 @@ class _Sweep:
                 yield probed(self._parameter, value, proof)
 
 
-def check_each_value(context: Context, binder: Binder, claim: Property, sweep: Sweep) -> Task[Result]:
-    """A sweep's result, with a verdict for each value."""
-    return _Sweep(context, binder, sweep).run(claim)
+def check_each_value(
+    context: Context, binder: Binder, claim: Property, sweep: Sweep, earlier: Sequence[Probed]
+) -> Task[Result]:
+    """A sweep's result, with a verdict for each value. Those that `earlier` decided are not checked again."""
+    return _Sweep(context, binder, sweep).run(claim, earlier)
 
 
 def _coarse_to_fine(values: Sequence[float]) -> list[float]:
@@ -154,7 +162,7 @@ def _not_vacuous(
 
 
 def _combined(parameter: str, results: dict[float, Result]) -> Result:
-    value = min(results, key=lambda value: PRECEDENCE.index(results[value].verdict))
+    value = min(results, key=lambda value: (PRECEDENCE.index(results[value].verdict), results[value].trace is None))
     deciding = results[value]
     proofs = [result for result in results.values() if result.verdict == "proved"]
     return replace(

@@ -18,6 +18,7 @@ from whirlweb.core.results.result import Region, StartMap
 SHOWN_EPISODES = 12
 SHOWN_STATES = 250  # of each; a longer one is thinned
 SHOWN_ELEMENTS = 12
+SHOWN_DIGITS = 4  # of the span of an element's values; that is finer than a pixel, and all seventeen would be stored
 
 
 def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach:
@@ -30,13 +31,19 @@ def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach
     lengths = np.minimum(batch.length[rows], len(states)).tolist()
     stride = math.ceil(max(lengths, default=1) / SHOWN_STATES)
     low, high = (tube.low[:, shown], tube.high[:, shown]) if tube and len(tube.low) else (None, None)
+    episodes = [states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)]
+    if episodes:
+        scale = _decimal_scale(np.vstack(episodes))
+        episodes = [np.round(points * scale) / scale for points in episodes]
+        if low is not None and high is not None:  # outward, and a step further for the rounding of this itself
+            low, high = np.floor(low * scale - 0.5) / scale, np.ceil(high * scale + 0.5) / scale
     invariant = None
     if certified:
         names = tuple(map(loop.model.layout.element_name, loop.varying[certified.elements]))
         invariant = InvariantSet(names, certified.centre, certified.axes, certified.rows, certified.extent)
     return Reach(
         variables=tuple(map(loop.model.layout.element_name, loop.varying[shown])),
-        episodes=tuple(states[[*range(0, n - 1, stride), n - 1], row] for row, n in zip(rows, lengths, strict=True)),
+        episodes=tuple(episodes),
         stride=stride,
         lengths=tuple(lengths),
         failed=tuple(batch.failed[rows].tolist()),
@@ -44,6 +51,14 @@ def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach
         high=high,
         invariant=invariant,
     )
+
+
+def _decimal_scale(points: np.ndarray) -> np.ndarray:
+    """For each column, the power of ten that makes whole numbers of its values, to `SHOWN_DIGITS`."""
+    finite = np.ma.masked_invalid(points)
+    span, size = finite.ptp(axis=0).filled(0), abs(finite).max(axis=0).filled(0)
+    digits = SHOWN_DIGITS - np.ceil(np.log10(np.where(span > 0, span, 1e-6 * size + 1e-12)))
+    return 10.0 ** np.clip(digits, 0, 22)  # float64 has these powers exactly
 
 
 def whole_map(loop: Loop, *, is_proved: bool) -> StartMap:

@@ -1,7 +1,7 @@
 """A check's events as a table, the ladder: a row for each depth k, and a column for each kind of query."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import groupby
 from typing import Any
@@ -129,11 +129,13 @@ class Progress:
 
 def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
     """The progress that a run's events add up to. Only the latest attempt counts."""
-    progress, is_over = Progress(), False
+    progress, is_over, version = Progress(), False, None
     for event in events:
         match event["type"]:
             case "started":
-                progress = Progress(resumed=event["attempt"] > 1)
+                earlier = progress if version and event.get("version") == version else Progress()
+                progress = replace(earlier, latest=Check(), aside="", cleared=0, resumed=event["attempt"] > 1)
+                version = event.get("version")  # what one version found, another does not take over
             case "checking" | "answered":
                 values = (ends[0], ends[1]) if (ends := event.get("values")) else None
                 if is_over or values != progress.latest.values:
