@@ -1,4 +1,4 @@
-"""The embedded server under load, and its lists as they grow."""
+"""The embedded server under load, its lists as they grow, and a series of thousands of checkpoints."""
 
 import gc
 import itertools
@@ -11,18 +11,23 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
+from uuid import UUID, uuid4
 
 import psutil
 
-from tests.deployment.workload import import_hard_spec
-from tests.fixtures.processes import ROOT, Server, alive, wait_for
+from tests.deployment.workload import NETWORK, SPEC, import_hard_spec, start_long_run
+from tests.fixtures.processes import ROOT, Server, Whirl, alive, wait_for
 from tests.fixtures.visitor import Visitor, Watcher
+from whirlweb import Verifier
+from whirlweb.remote.connection import Connection
 
 CASES = ROOT / "tests" / "cases"
 NETWORKS = {"counter.yaml": "identity.onnx", "toy.yaml": "toy.onnx"}
 RUNS, OPEN_PAGES = 200, 100
+CHECKPOINTS = 3000
 FEW, MANY = 100, 10_000
 LISTS = ("/", "/runs/", "/runs/?page=3", "/runs/?verdict=proved", "/runs/?q=counters", "/runs/?q=nothing", "/specs/")
 
@@ -172,8 +177,81 @@ def as_lists_grow(source: Path) -> bool:
     return max(ratios.values()) <= 1.5
 
 
+def with_a_long_series(home: Path) -> None:
+    """Repeats the one checkpoint of the installation's series, with its run and that run's events."""
+    with closing(sqlite3.connect(home / "whirl.sqlite3")) as database, database:
+        [(run, network)] = database.execute("SELECT id, network_id FROM verification_run")
+
+        def repeat(table: str, which: str, **changes: object) -> None:
+            columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+            values = ", ".join(f":{name}" if name in changes else f'"{name}"' for name in columns)
+            database.execute(f"INSERT INTO {table} SELECT {values} FROM {table} WHERE {which}", changes)
+
+        for step in range(1, CHECKPOINTS):
+            pk = uuid4()
+            folder = f"networks/{pk}"
+            shutil.copytree(home / "files" / "networks" / str(UUID(network)), home / "files" / folder)
+            files = {"original": f"{folder}/original", "onnx": f"{folder}/model.onnx"}
+            repeat("networks_storednetwork", f"id = '{network}'", id=pk.hex, sha256=pk.hex, **files)
+            repeat("verification_run", f"id = '{run}'", id=pk.hex, network_id=pk.hex)
+            repeat("verification_runevent", f"run_id = '{run}'", id=None, run_id=pk.hex)
+            repeat("verification_seriesentry", f"run_id = '{run}'", id=None, run_id=pk.hex, step=step)
+
+
+def seconds_to_run(*arguments: object, **environment: object) -> float:
+    began = time.perf_counter()
+    command = Whirl(*arguments, **environment)
+    assert command.process.wait() == 0, command.log
+    return time.perf_counter() - began
+
+
+def at_size(folder: Path) -> bool:
+    """A series of closed-loop proofs, each on a checkpoint of its own."""
+    small, large, example = folder / "small", folder / "large", ROOT / "networks" / "examples" / "cart_pole.yaml"
+    with Server(WHIRL_HOME=small) as server:
+        token = Whirl("token", "owner", WHIRL_HOME=small).wait_for_output(r"(?m)^whirl_\S+$")[0]
+        Verifier(example, server=server.url, token=token, series="long", step=0).verify("never_falls")
+        api = Connection(server.url, token)
+        [run], [series] = (api.get(kind)["items"] for kind in ("runs", "series"))
+        whole = len(json.dumps(api.get(f"runs/{run['id']}/result")))
+    with closing(sqlite3.connect(small / "whirl.sqlite3")) as database:
+        [(stored,)] = database.execute("SELECT length(result) FROM verification_run")
+    print(f"A closed-loop proof is stored in {stored / 1000:.0f} kB, {stored / whole:.2f}× its JSON")
+    with_a_long_series(shutil.copytree(small, large))
+
+    with Server(WHIRL_HOME=small) as few, Server(WHIRL_HOME=large) as many:
+        visitors, spec = (Visitor(few), Visitor(many)), f"/specs/{run['spec']}/"
+        pairs = [[seconds_to_load(visitor, spec) for visitor in visitors] for _ in range(20)]
+        with_one, with_all = map(statistics.median, zip(*pairs, strict=True))
+        print(f"A spec's page takes {with_all / with_one:.2f}× as long with {CHECKPOINTS:,} checkpoints as with one")
+
+        visitor = visitors[1]
+        idle = seconds_to_run("backup", folder / "idle", WHIRL_HOME=large)
+        other = Watcher(visitor, start_long_run(visitor, visitor.import_spec(NETWORK, SPEC), seconds=3600))
+        wait_for(lambda: other.of_type("cleared"), "progress")
+        busy = seconds_to_run("backup", folder / "busy", WHIRL_HOME=large)
+        print(f"A backup during a run takes {busy / idle:.2f}× the {idle:.1f} s of one on an idle server")
+
+        began, waits = time.perf_counter(), []
+        with ThreadPoolExecutor(1) as pool:
+            deletion = pool.submit(visitor.post, f"/series/{series['id']}/delete/", networks="on")
+            with closing(sqlite3.connect(large / "whirl.sqlite3", timeout=600, isolation_level=None)) as database:
+                while wait([deletion], 0.2).not_done:
+                    asked = time.perf_counter()
+                    database.executescript("BEGIN IMMEDIATE; COMMIT")
+                    waits.append(time.perf_counter() - asked)
+            deletion.result()
+        seconds, kept_its_lease = time.perf_counter() - began, len(other.of_type("started")) == 1
+        other.leave()
+    print(
+        f"Deleting the series and its networks takes {seconds:.0f} s. Another writer waits at most {max(waits):.1f} s, "
+        f"or {max(waits) / seconds:.2f}× that, and a run {'keeps' if kept_its_lease else 'loses'} its lease"
+    )
+    return kept_its_lease and with_all / with_one <= 2 and busy / idle <= 3 and max(waits) / seconds <= 0.2
+
+
 def measure() -> bool:
     gc.freeze()  # this process's own pauses would count as the server's
     sys.setswitchinterval(0.0005)
     with tempfile.TemporaryDirectory() as folder:
-        return all([under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home")])
+        return all([under_load(Path(folder) / "home"), as_lists_grow(Path(folder) / "home"), at_size(Path(folder))])
