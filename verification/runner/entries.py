@@ -5,7 +5,7 @@ from django.utils import timezone
 from verification.models import Run, SeriesEntry
 from whirlweb.core.results.figures import figures_of
 
-DECIDED = ("proved", "violated")
+DECIDED = ("proved", "likely", "violated")
 WITHOUT_VERDICT = ("", "cancelled", "failed")
 
 

@@ -49,6 +49,9 @@ COLUMNS = (
     "violated_at",
     "summary",
     "model_check",
+    "chance_estimate",
+    "chance_low",
+    "chance_high",
 )
 
 
@@ -169,6 +172,7 @@ def _names(run: Run) -> dict[str, str]:
 def _line(run: Run) -> dict[str, Any]:
     """Its verdict is the one that its badge shows."""
     line = {**run.result, **(run.result.get("search") or {}), **_names(run), "verdict": run.state}
+    line |= {f"chance_{key}": value for key, value in (run.result.get("chance") or {}).items()}
     line["model_check"] = _model_check(run).sentence
     if run.outdated:
         why = " ".join(run.reasons_to_check_again)

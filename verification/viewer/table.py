@@ -9,11 +9,13 @@ from verification.states import OUTDATED, words_for
 from verification.viewer.sheets import cleared_of, settings_of, spec_of
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.verdict.premises import premises_of
+from whirlweb.core.results.chance import of_bounds
+from whirlweb.core.results.result import HOLDING
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.
-STATES = ("running", "queued", "violated", OUTDATED, "failed", "unknown", "vacuous", "cancelled", "deleted", "proved")
+STATES = ("running", "queued", "violated", OUTDATED, "failed", "unknown", "vacuous", "cancelled", "deleted", "likely", "proved")
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,16 @@ class Cell:
         if any(warning["kind"] == "no-tipping-point" for warning in result.get("warnings", ())):
             return "No tipping point: both ends agree"
         if search := result.get("search"):
-            ends = {"proved": search["proved_at"], "violated": search["violated_at"]}
+            ends = {search.get("holds", "proved"): search["proved_at"], "violated": search["violated_at"]}
             known = (f"{verdict} at {text.exact(value)}" for verdict, value in ends.items() if value is not None)
             return f"{search['parameter']}: {', '.join(known) or 'no value decided'}"
         if sweep := result.get("sweep"):
             counts = Counter(point["verdict"] for point in sweep)
             undecided = f"; {counts['unknown']:,} undecided" if counts["unknown"] else ""
-            return f"Proved for {counts['proved']:,} of {counted(len(sweep), 'value')}{undecided}"
+            held = [f"{verdict} for {counts[verdict]:,}" for verdict in HOLDING if counts[verdict]] or ["proved for 0"]
+            return f"{' and '.join(held).capitalize()} of {counted(len(sweep), 'value')}{undecided}"
+        if (known := result.get("chance")) and (known["low"], known["high"]) != (0, 1):
+            return f"Chance of failing: {of_bounds(known['low'], known['high'])}"
         if self.run.state == "violated":
             loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
             return f"Fails in {counted(len(result['trace']['states']), 'state')}{loop}"
@@ -77,7 +82,7 @@ class Row:
     @property
     def differs(self) -> bool:
         states = {cell.run.state for cell in self.cells if cell} | {each.state for each in self.deleted if each}
-        return {"proved", "violated"} <= states
+        return "violated" in states and not states.isdisjoint(HOLDING)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from urllib.parse import quote
 
 from whirlweb.core.report.drawing.svg import AMBER, RED, tag
 
-GREEN, BLUE, GREY = "#1f9254", "#3f5bd5", "#79808c"
+GREEN, TEAL, BLUE, GREY = "#1f9254", "#0b7f9e", "#3f5bd5", "#79808c"
 QUESTION = "M11.5 12.5a4.5 4.5 0 1 1 6.7 3.9c-1.4.8-2.2 1.4-2.2 2.6M16 24v.1"
 ICONS = {
     "proved": (GREEN, "M9 16.5l5 5 9-10"),
+    "likely": (TEAL, "M9 13q3.5-4 7 0t7 0M9 20q3.5-4 7 0t7 0"),
     "violated": (RED, "M10.5 10.5l11 11M21.5 10.5l-11 11"),
     "failed": (RED, "M16 8v10M16 24v.1"),
     "unknown": (AMBER, QUESTION),

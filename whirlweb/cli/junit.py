@@ -21,6 +21,8 @@ def junit_report(results: Sequence[Result]) -> str:
         for result in own:
             name = printable(result.property)
             case = SubElement(suite, "testcase", name=name, classname=title, time=f"{result.seconds:.3f}")
+            if result.verdict == "likely":  # it passes, but a reader of the report must not take it for a proof
+                SubElement(SubElement(case, "properties"), "property", name="verdict", value=result.verdict)
             if result.verdict in _OUTCOMES:
                 message = printable(f"{result.summary} {result.case.premises}".rstrip())
                 details = SubElement(case, _OUTCOMES[result.verdict], type=result.verdict, message=message)

@@ -7,8 +7,8 @@ from rich.cells import cell_len
 
 from whirlweb.core.text import printable
 
-SIGNS = {"proved": "✓", "violated": "✗", "unknown": "?", "vacuous": "∅"}
-COLOURS = {"proved": "green", "violated": "red", "unknown": "yellow", "vacuous": "yellow"}
+SIGNS = {"proved": "✓", "likely": "≈", "violated": "✗", "unknown": "?", "vacuous": "∅"}
+COLOURS = {"proved": "green", "likely": "cyan", "violated": "red", "unknown": "yellow", "vacuous": "yellow"}
 _GAP = "  "
 
 

@@ -10,6 +10,7 @@ from whirlweb.cli.traces import trace_lines
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.trace.execution import Execution
 from whirlweb.core.report.trace.explanation import explain
+from whirlweb.core.results.chance import Chance, of_error, of_estimate
 from whirlweb.core.results.result import Bracket, Region, Relevance, StartMap, SweepPoint
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
@@ -45,7 +46,9 @@ def _details(result: Result, width: int) -> Iterator[Line]:
         yield Line(result.allowance)
     if result.reason and result.reason not in result.summary:
         yield Line(result.reason)
-    if result.simulation and result.simulation.summary not in result.summary and not (result.search or result.sweep):
+    if result.chance and result.chance.allowed is not None:
+        yield from _chance(result.chance, result)
+    elif result.simulation and result.simulation.summary not in result.summary and not (result.search or result.sweep):
         yield Line(result.simulation.summary)
     if result.map:
         yield from _map(result.map)
@@ -70,6 +73,24 @@ def _details(result: Result, width: int) -> Iterator[Line]:
             yield Line(f"Warning ({warning.kind}): {warning.message}", "yellow")
     if result.advice:
         yield Line(f"What to try: {result.advice}")
+
+
+def _chance(known: Chance, result: Result) -> Iterator[Line]:
+    if (result.search or result.sweep) and result.verdict == "likely":
+        yield Line(of_error(known))
+    if result.search or result.sweep:
+        return
+    if known.argument:
+        yield Line(known.argument)
+    if known.method == "splitting" and result.verdict != "unknown":  # else the summary has it
+        yield Line(of_estimate(known))
+    if result.simulation and result.simulation.escaped:
+        yield Line(f"The failures include {result.simulation.escaped:,} that left a variable's range.")
+    if returns := known.returns:
+        least, mean, most = map(text.number, (returns.least, returns.mean, returns.most))
+        yield Line(f"Returns: {mean} on average, from {least} to {most}.")
+    if known.episodes:
+        yield Line(f"{result.simulation.sampling if result.simulation else ''} Seed {known.seed}.".lstrip(), "dim")
 
 
 def _listed(title: str, items: Sequence[str]) -> Iterator[Line]:
@@ -97,7 +118,7 @@ def _map(chart: StartMap) -> Iterator[Line]:
 
 
 def _half_bracket(bracket: Bracket) -> Iterator[Line]:
-    for verdict, value in (("proved", bracket.proved_at), ("violated", bracket.violated_at)):
+    for verdict, value in ((bracket.holds, bracket.proved_at), ("violated", bracket.violated_at)):
         if value is not None:
             yield Line(f"It is {verdict} at {bracket.parameter} = {text.exact(value)}.")
 

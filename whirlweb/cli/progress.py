@@ -10,7 +10,9 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from whirlweb.core.report.drawing import text
-from whirlweb.core.results.events import Answered, Checking, Cleared, Covered, Event, Probed, Simulated
+from whirlweb.core.results.chance import in_a_line
+from whirlweb.core.results.events import Answered, Checking, Cleared, Covered, Estimated, Event, Probed, Simulated
+from whirlweb.core.results.result import HOLDING
 from whirlweb.core.text import counted, first_states, percent, printable
 
 _QUERIES = {
@@ -37,7 +39,7 @@ class _Display:
         self._spinner = Spinner("dots")
         self._queries: dict[str, str] = {}
         self._cleared = self._probed = self._simulated = self._covered = ""
-        self._probes = 0
+        self._probes, self._holds = 0, "proved"
 
     def update(self, event: Event) -> None:
         match event:
@@ -51,11 +53,14 @@ class _Display:
                 self._cleared = f"no counterexample in {first_states(event.states)}"
             case Simulated():
                 self._simulated = event.simulation.summary
+            case Estimated():
+                self._simulated = in_a_line(event.chance)
             case Covered():
                 self._covered = f"proved for {percent(event.proved)} of the starts"
             case Probed():
                 self._probes += 1
-                ends = {"proved": event.proved_at, "violated": event.violated_at}
+                self._holds = event.verdict if event.verdict in HOLDING else self._holds
+                ends = {self._holds: event.proved_at, "violated": event.violated_at}
                 bracket = [f"{end} at {text.number(at, 8)}" for end, at in ends.items() if at is not None]
                 latest = ", ".join(bracket) or f"{event.verdict} at {text.number(event.value, 8)}"
                 self._probed = f"{event.parameter}: {latest} ({counted(self._probes, 'value')} tried)"

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from enum import IntEnum
 
+from whirlweb.core.results.result import HOLDING
+
 
 class Status(IntEnum):
-    PROVED = 0
+    PROVED = 0  # or likely
     VIOLATED = 1
     BAD_INPUT = 2
     UNDECIDED = 3
@@ -17,4 +19,4 @@ class Status(IntEnum):
 def status_of(verdicts: Collection[str]) -> Status:
     if "violated" in verdicts:
         return Status.VIOLATED
-    return Status.PROVED if all(verdict == "proved" for verdict in verdicts) else Status.UNDECIDED
+    return Status.PROVED if all(verdict in HOLDING for verdict in verdicts) else Status.UNDECIDED

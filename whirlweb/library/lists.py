@@ -29,6 +29,7 @@ MOST_WORDS = 10  # of a search
 STATES = {
     "proved": Q(verdict="proved", outdated__isnull=True),
     OUTDATED: Q(outdated__isnull=False),  # also a sweep that is violated, and has such proofs of other values
+    "likely": Q(verdict="likely"),
     "violated": Q(verdict="violated"),
     "unknown": Q(verdict="unknown", cancelled=False, failure=""),
     "vacuous": Q(verdict="vacuous"),

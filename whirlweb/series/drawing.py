@@ -8,10 +8,12 @@ from verification.states import OUTDATED, words_for
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.drawing.svg import Markup, percent, tag
 from whirlweb.core.report.trace.plots import tick_labels
+from whirlweb.core.results.result import HOLDING
 from whirlweb.series.history import History, Point, Row
 
 SIGNS = {
     "proved": "✓",
+    "likely": "≈",
     "violated": "✕",
     "unknown": "?",
     "vacuous": "∅",
@@ -55,7 +57,7 @@ def strip(history: History, row: Row, address: Callable[[list[Point]], str | Non
 def _blocks(tally: Counter[str], left: float, width: float, *, signed: bool) -> Iterator[Markup]:
     """A column of several checkpoints is shared out among their verdicts, equally, so that a rare one shows."""
     height = CELL_HEIGHT / len(tally)
-    for place, state in enumerate(sorted(tally, key=lambda state: (state == "proved", state))):
+    for place, state in enumerate(sorted(tally, key=lambda state: (state in HOLDING, state))):
         top = MARK_HEIGHT + place * height
         yield tag("rect", class_=state, x=percent(left), width=percent(width), y=top, height=height)
     if signed and len(tally) == 1:

@@ -15,7 +15,7 @@ from verification.states import OUTDATED, words_for
 
 MOST_COLUMNS = 100  # each is then still wide enough to click
 NOT_PROVED = ("violated", "unknown", "vacuous")
-VERDICTS = ("proved", *NOT_PROVED)
+VERDICTS = ("proved", "likely", *NOT_PROVED)
 
 
 class Point(NamedTuple):
@@ -39,10 +39,11 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Loss:
-    """A property that had been proved, and at `point` is not."""
+    """A property that had been proved or likely, and at `point` is not."""
 
     point: Point
     last_proved: int
+    was: str = "proved"  # the verdict at that step
 
 
 @dataclass(frozen=True)
@@ -123,18 +124,18 @@ def _row(points: list[Point], first: int, column_of: dict[int, int], columns: in
 
 
 def losses_in(points: Sequence[Point]) -> Iterator[Loss]:
-    """After a proof: the first checkpoint without one, and the first with a counterexample.
+    """After a proof or a `likely`: the first checkpoint with neither, and the first with a counterexample.
 
     A run that was cancelled, failed or has not finished, or whose proof needs checking again, says nothing either way.
     """
-    last_proved, is_in_doubt = None, False
+    last_proved, was, is_in_doubt = None, "", False
     for point in points:
         state = point.shown_state
-        if state == "proved":
-            last_proved, is_in_doubt = point.step, False
+        if state in ("proved", "likely"):
+            last_proved, was, is_in_doubt = point.step, state, False
         elif last_proved is not None and state == "violated":
-            yield Loss(point, last_proved)
+            yield Loss(point, last_proved, was)
             last_proved = None
         elif last_proved is not None and state in VERDICTS and not is_in_doubt:
-            yield Loss(point, last_proved)
+            yield Loss(point, last_proved, was)
             is_in_doubt = True

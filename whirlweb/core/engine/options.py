@@ -19,6 +19,7 @@ class Options:
     engine: Literal["auto", "paper"] = "auto"
     explain: bool = False  # after a proof, find what it does not need
     map: bool = False  # go on past the verdict, and divide the starts into those that are proved and the rest
+    seed: int = 0  # of the episodes that test a claim about chance
     max_k_was_set: bool = False  # by the user, though perhaps to its usual value
 
     @property

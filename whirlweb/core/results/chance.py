@@ -58,32 +58,32 @@ class Chance:
     returns: Returns | None = None
 
 
-def odds(chance: float, rounding: Rounding = "nearest") -> str:
+def odds(chance: float, rounding: Rounding = "nearest", digits: int = 3) -> str:
     """A chance as `8.6%` or `1 in 480`. A bound is rounded outward, so that it stays true."""
     if not 0 < chance < 1:
         return "100%" if chance else "0"
     if chance >= LEAST_PERCENTAGE:
-        digits = 3 + max(0, -math.floor(math.log10(1 - chance)) - 2)  # enough to tell it from 100%
+        digits += max(0, -math.floor(math.log10(1 - chance)) - 2)  # enough to tell it from 100%
         return f"{_rounded(100 * chance, rounding, digits):.15g}%"
-    return f"1 in {rough_count(1 / chance, _OPPOSITE[rounding])}"
+    return f"1 in {rough_count(1 / chance, _OPPOSITE[rounding], digits)}"
 
 
-def rough_count(count: float, rounding: Rounding = "nearest") -> str:
-    """A large number to three digits, such as `4,800` or `120 million`."""
-    count = _rounded(count, rounding, 3)
+def rough_count(count: float, rounding: Rounding = "nearest", digits: int = 3) -> str:
+    """A large number to a few digits, such as `4,800` or `120 million`."""
+    count = _rounded(count, rounding, digits)
     if count >= LARGEST_IN_WORDS:
         return f"{count:.3g}".replace("e+", "e")
     return next((f"{count / size:.3g} {word}" for size, word in LARGE_NUMBERS if count >= size), f"{count:,.0f}")
 
 
-def of_bounds(chance: Chance) -> str:
-    """Where the chance of failing lies, as the end of a sentence."""
-    low, high = odds(chance.low, "down"), odds(chance.high, "up")
-    if chance.low == chance.high:
-        return odds(chance.low)
-    if chance.high == 1:
-        return f"at least {low}"
-    return f"between {low} and {high}" if chance.low else f"at most {high}"
+def of_bounds(low: float, high: float) -> str:
+    """Where a chance lies, as the end of a sentence."""
+    least, most = odds(low, "down"), odds(high, "up")
+    if low == high:
+        return odds(low)
+    if high == 1:
+        return f"at least {least}"
+    return f"between {least} and {most}" if low else f"at most {most}"
 
 
 def of_counts(chance: Chance) -> str:
@@ -95,19 +95,25 @@ def of_counts(chance: Chance) -> str:
 
 def of_error(chance: Chance) -> str:
     """How far the test can be trusted, in a sentence."""
-    return f"That is a statistical test, not a proof: it errs at most {odds(chance.error, 'up')} times."
+    return f"That is a statistical test, not a proof: its chance of error is at most {odds(chance.error, 'up')}."
 
 
 def in_a_line(chance: Chance) -> str:
     """The bounds and the counts, for a run that is under way or has no verdict."""
     if (chance.low, chance.high) == (0, 1):
         return "Nothing is known yet of the chance that an episode fails."
-    sentences = [f"The chance that an episode fails is {of_bounds(chance)}."]
+    sentences = [f"The chance that an episode fails is {of_bounds(chance.low, chance.high)}."]
     if chance.episodes:
         sentences.append(of_counts(chance))
     if chance.method == "splitting" and chance.estimate:
-        sentences.append(f"An estimate for such rare failures, which is no bound, is {odds(chance.estimate)}.")
+        sentences.append(of_estimate(chance))
     return " ".join(sentences)
+
+
+def of_estimate(chance: Chance) -> str:
+    """What splitting found, in a sentence."""
+    rate = odds(chance.estimate or 0, digits=2)
+    return f"Following the closest calls puts it near {rate}, which is an estimate and no bound."
 
 
 def _rounded(value: float, rounding: Rounding, digits: int) -> float:

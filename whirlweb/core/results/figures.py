@@ -15,4 +15,6 @@ def figures_of(result: Mapping[str, Any]) -> dict[str, float | None]:
     rate = None
     if simulation and has_rate:
         rate = (simulation["failed"] + simulation.get("undecided", 0)) / simulation["executions"]
+    if has_rate and (chance := result.get("chance")) and chance["episodes"]:
+        rate = (chance["failed"] + chance["undecided"]) / chance["episodes"]
     return {"limit": search["proved_at"] if search else None, "failure_rate": rate}

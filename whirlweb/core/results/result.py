@@ -8,10 +8,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from whirlweb.core.results.chance import Chance
 from whirlweb.core.results.evidence import Array, Reach, Simulation
 
-Verdict = Literal["proved", "violated", "unknown", "vacuous"]
-Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "search", "sweep"]
+Verdict = Literal["proved", "likely", "violated", "unknown", "vacuous"]
+HOLDING = ("proved", "likely")  # the verdicts that pass: by a proof, or by a statistical test
+Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "bound", "search", "sweep"]
 Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "range-check", "rounding", "probe"]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
@@ -62,6 +64,7 @@ class Bracket:
     parameter: str
     proved_at: float | None
     violated_at: float | None
+    holds: Literal["proved", "likely"] = "proved"  # the verdict at `proved_at`
 
 
 @dataclass(frozen=True)
@@ -143,6 +146,8 @@ class Result:
     proved_share: float | None = None  # beside `unknown` or a map: the share of the starts that sets have proved
     map: StartMap | None = None
     reach: Reach | None = None  # for a closed loop
+    chance: Chance | None = None  # of failing: for a claim with `probability`, and beside a closed loop's `unknown`
+    rare_failure: Trace | None = None  # a failing episode of a claim about chance that is not `violated`
 
 
 def as_json(value: Any) -> Any:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from whirlweb.core.results import findings
+from whirlweb.core.results import chance, findings
 from whirlweb.core.results.evidence import Simulation
-from whirlweb.core.results.result import Result, Trace
+from whirlweb.core.results.result import Result, Trace, Verdict
 from whirlweb.core.spec.model import Property
 from whirlweb.core.text import counted, first_states, percent
 
@@ -13,13 +13,16 @@ def of_result(result: Result, claim: Property) -> str:
     """The verdict in a sentence. For an `unknown`, also what is known."""
     if of_parameter := findings.summary(result, claim):
         return of_parameter
+    if result.chance and result.chance.allowed is not None:
+        return _of_chance(result.verdict, result.chance, result.chance.allowed)
     if result.verdict == "proved":
         return _of_proof(result, claim)
     if result.trace:
         return _of_violation(result.trace, claim)
     if result.verdict == "vacuous":
         return "Nothing was checked, because the conditions leave no execution to check."
-    return " ".join(filter(None, ["Neither proved nor violated.", *_what_is_known(result, claim)]))
+    earned = result.chance and result.simulation and _of_earned_bound(result.chance, result.simulation)
+    return " ".join(filter(None, [earned, "Neither proved nor violated.", *_what_is_known(result, claim)]))
 
 
 def of_simulation(seen: Simulation, *, may_fail_later: bool) -> str:
@@ -76,6 +79,24 @@ def _what_is_known(result: Result, claim: Property) -> list[str]:
     if result.cleared >= (claim.within or 1):  # before that, a wait cannot have run out
         known.append(f"There is no counterexample in {first_states(result.cleared)}.")
     return known
+
+
+def _of_earned_bound(known: chance.Chance, seen: Simulation) -> str:
+    within, bounds = counted(seen.states, "state"), chance.of_bounds(known.low, known.high)
+    return f"By a statistical test, the chance that an episode fails within {within} is {bounds}."
+
+
+def _of_chance(verdict: Verdict, known: chance.Chance, allowed: float) -> str:
+    limit = chance.odds(allowed)
+    if verdict not in ("proved", "likely", "violated"):
+        return f"{chance.in_a_line(known)} The claim allows {limit}, and is neither shown nor refuted."
+    found = f"chance that an episode fails is {chance.of_bounds(known.low, known.high)}"
+    if verdict == "proved":
+        return f"The {found}, and it is proved to be within the {limit} that the claim allows."
+    counts = chance.of_counts(known) if known.episodes else ""
+    if verdict == "violated":
+        return f"The {found}, which is more than the {limit} that the claim allows. {counts}".rstrip()
+    return f"The {found}, within the {limit} that the claim allows. {counts} {chance.of_error(known)}"
 
 
 def _of_proof(result: Result, claim: Property) -> str:

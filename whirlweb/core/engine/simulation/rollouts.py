@@ -24,7 +24,7 @@ class Rollouts(Generic[S]):
     """
 
     def __init__(self, source: S, watch: Watch, *, episodes: int, depth: int, seed: int) -> None:
-        self.source, self.watch, self.depth = source, watch, depth
+        self.source, self.watch, self.depth, self.seed = source, watch, depth, seed
         starts = source.reset(episodes, seed)
         count = len(starts.states)
         self.admitted = starts.admitted
@@ -38,6 +38,7 @@ class Rollouts(Generic[S]):
         self.margin = np.full(count, np.inf)  # the least by which the condition held
         self.nearest = np.zeros((count, 0))  # [episode, comparison]: the comparisons' margins there
         self.recorded: list[np.ndarray] = []  # for each state, [episode, element]; NaN once an episode is over
+        self.returns = np.full(count, np.nan)  # in the last state, if the source has rewards
         self.was_cut_short = False
         self.count = 0  # states so far
         self._running = np.flatnonzero(self.admitted)
@@ -60,6 +61,16 @@ class Rollouts(Generic[S]):
             lasted = self.longest_wait / LATE_SHARE if is_settling else self.waited / (1 - LATE_SHARE)
             waiting[self._running] = lasted[self._running] > self.count
         return waiting
+
+    @property
+    def undecided(self) -> np.ndarray:
+        """Which episodes were stuck, or were cut off while the claim was still open."""
+        goal, is_open = self.watch.goal, self.stuck.copy()
+        if self.depth < min(goal.complete_at or np.inf, goal.horizon or np.inf):
+            is_open[self._running] = True
+        elif goal.is_endless:
+            is_open[self._running] = self.waited[self._running] > 0
+        return is_open
 
     @property
     def danger(self) -> np.ndarray:
@@ -89,6 +100,8 @@ class Rollouts(Generic[S]):
         fails, waited = self.watch.standing(np.full(len(rows), self.count), self.waited[rows], holds)
         self._measure(rows, step.conditions, waited)
         self.waited[rows] = waited
+        if step.returns is not None:
+            self.returns[rows] = step.returns
         has_room = self.count < self.depth  # otherwise the successor lies past the last state, and does not count
         goes_on = step.continues & ~fails
         if self.watch.ends_when_met:
@@ -97,7 +110,8 @@ class Rollouts(Generic[S]):
         escaped = goes_on & step.escaped & has_room
         self.length[rows[bad_step]] += 1
         self.failed[rows], self.escaped[rows] = fails | bad_step, escaped
-        self.stuck[rows] = ~step.continues & ~step.ended
+        is_over = step.ended | (self.watch.ends_when_met & ~holds("unmet")) | (not has_room)
+        self.stuck[rows] = ~step.continues & ~is_over
         goes_on &= ~bad_step & ~escaped
         self._running = rows[goes_on]
         if has_room:

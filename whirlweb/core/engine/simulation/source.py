@@ -42,6 +42,7 @@ class Transition:
     continues: np.ndarray  # [episode]: there is a successor
     ended: np.ndarray  # [episode]: the state that the step left is terminal
     escaped: np.ndarray  # [episode]: the successor is out of range, or is not a number
+    returns: np.ndarray | None = None  # [episode]: the sum of the rewards up to the state that the step left
 
 
 class Source(Protocol):

@@ -16,11 +16,12 @@ from whirlweb.core.results.evidence import Simulation
 class Tally:
     """The counts over batches of one depth. Each episode has failed, is undecided, or has met the claim.
 
-    One that leaves a range has failed, since nothing shows that it would have met the claim.
+    One that leaves a range has failed, since nothing shows that it would have met the claim. A tally
+    that `is_exact` takes an episode to have met it only if nothing later could change that.
     """
 
-    def __init__(self, watch: Watch) -> None:
-        self._watch = watch
+    def __init__(self, watch: Watch, *, is_exact: bool = False) -> None:
+        self._watch, self._is_exact = watch, is_exact
         self.executions = self.failed = self.escaped = self.undecided = self.states = 0
         self._earliest, self._closest, self._longest, self._unit = np.inf, np.inf, 0, ""
         self._sampling, self._has_one_episode, self._has_unfinished = "", False, False
@@ -31,7 +32,8 @@ class Tally:
         endless = np.zeros_like(counts) if trapped is None else counts & trapped
         breaks, escapes = counts & rollouts.failed, counts & rollouts.escaped
         fails = breaks | escapes | endless
-        waits = counts & ~fails & (rollouts.still_waiting | (rollouts.stuck & (rollouts.waited > 0)))
+        is_open = rollouts.still_waiting | (rollouts.stuck & (rollouts.waited > 0))
+        waits = counts & ~fails & (rollouts.undecided if self._is_exact else is_open)
         self.executions += int(counts.sum())
         self.failed += int(fails.sum())
         self.escaped += int(escapes.sum())

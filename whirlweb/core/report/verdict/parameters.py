@@ -13,11 +13,12 @@ from whirlweb.core.results.result import Bracket
 from whirlweb.core.spec.model import Search, Sweep
 from whirlweb.core.text import counted
 
-SIGNS = {"proved": "✓", "violated": "✕", "unknown": "?", "vacuous": "∅"}
+SIGNS = {"proved": "✓", "likely": "≈", "violated": "✕", "unknown": "?", "vacuous": "∅"}
 AXIS = 34
 ZOOM_DROP = 92
 MOST_BARS = 120  # of a sweep's strip, so that each is still a few pixels wide on a phone
-BAR_PRECEDENCE = ("violated", "unknown", "vacuous", "queued", "proved")  # a bar is proved only if all its values are
+# A bar is proved only if all its values are.
+BAR_PRECEDENCE = ("violated", "unknown", "vacuous", "queued", "likely", "proved")
 ROOM_FOR_A_SIGN = 0.02  # as a share of the strip
 ZOOM_BELOW = 0.06  # a bracket under this share of the line gets a magnified line of its own
 
@@ -25,7 +26,7 @@ ZOOM_BELOW = 0.06  # a bracket under this share of the line gets a magnified lin
 def number_line(search: Search, bracket: Bracket, probes: Sequence[Probed]) -> str:
     """The SVG of the values that a search tried, with a magnified line if the bracket is narrow."""
     verdicts: dict[float, str] = {probe.value: probe.verdict for probe in probes}
-    ends = {"proved": bracket.proved_at, "violated": bracket.violated_at}
+    ends = {bracket.holds: bracket.proved_at, "violated": bracket.violated_at}
     found = {value: verdict for verdict, value in ends.items() if value is not None}
     verdicts |= found
     low, high = min(*search.between, *verdicts), max(*search.between, *verdicts)
