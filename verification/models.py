@@ -250,6 +250,7 @@ class Run(TeamOwned):
             *([] if options.goes_deeper else [("max-k", str(options.max_k))]),
             ("solver", options.solver),
             ("engine", options.engine),
+            *([("seed", str(options.seed))] if options.seed else []),
         ]
         words = ["whirl", "verify", self.revision.filename]
         for flag, value in flags:

@@ -14,7 +14,17 @@ if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
     from whirlweb.core.environments.gallery.files import new_spec
     from whirlweb.core.policies.errors import NetworkError
-    from whirlweb.core.results.events import Answered, Checking, Cleared, Covered, Estimated, Event, Finished, Probed, Simulated
+    from whirlweb.core.results.events import (
+        Answered,
+        Checking,
+        Cleared,
+        Covered,
+        Estimated,
+        Event,
+        Finished,
+        Probed,
+        Simulated,
+    )
     from whirlweb.core.results.result import Trace
     from whirlweb.core.spec.document import parse_spec
     from whirlweb.core.spec.errors import SpecError

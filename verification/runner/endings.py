@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 
 from verification.models import Run
 from whirlweb.common import limits
-from whirlweb.core.results.events import Covered, Event, Probed, Simulated
+from whirlweb.core.results.events import Covered, Estimated, Event, Probed, Simulated
 from whirlweb.core.results.findings import Findings
 from whirlweb.core.results.result import Limit, Result, as_json
 from whirlweb.core.results.stored import result_from_json
@@ -16,7 +16,8 @@ from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.version import __version__
 
-FINDINGS = {"probed": Probed, "covered": Covered, "simulated": Simulated}  # the events that a result is made from
+# The events that a result is made from.
+FINDINGS = {"probed": Probed, "covered": Covered, "simulated": Simulated, "estimated": Estimated}
 
 
 def cancelled(run: Run) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from verification.models import Revision, Run
 from verification.picking import NetworkField, NetworksField
 from verification.viewer.sheets import spec_of
 from whirlweb.common import limits
-from whirlweb.core.engine.options import USUAL_MAX_K, Options
+from whirlweb.core.engine.options import LARGEST_SEED, USUAL_MAX_K, Options
 from whirlweb.core.report.drawing import text
 from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.spec.document import parse_value
@@ -79,6 +79,9 @@ class AgainForm(forms.Form):
         widget=forms.NumberInput({"placeholder": "automatic"}),
     )
     map = forms.BooleanField(label="Map the starts: which are proved, and which fail", required=False)
+    seed = forms.IntegerField(
+        label="Seed, for claims about chance", required=False, min_value=0, max_value=LARGEST_SEED
+    )
     solver = forms.ChoiceField(required=False, choices=SOLVER_CHOICES)
     engine = forms.ChoiceField(
         label="Method",
@@ -132,7 +135,7 @@ class AgainForm(forms.Form):
         return [self[f"with-{name}"] for name in self.earlier.others]
 
     def limit_fields(self) -> list[forms.BoundField]:
-        return [self[name] for name in ("timeout", "max_k", "solver", "engine")]
+        return [self[name] for name in ("timeout", "max_k", "solver", "engine", "seed")]
 
     def clean(self) -> None:
         self.overrides = dict(self.earlier.overrides)
@@ -164,6 +167,8 @@ class AgainForm(forms.Form):
         changes = {name: value for name, value in given.items() if value}
         if "max_k" in self.data:
             changes |= {"max_k": given["max_k"] or USUAL_MAX_K, "max_k_was_set": bool(given["max_k"])}
+        if given["seed"] is not None:
+            changes["seed"] = given["seed"]
         if "map" in self.data:
             changes["map"] = self.cleaned_data["map"]
         return replace(self.earlier.engine_options, **changes)

@@ -35,6 +35,8 @@ from whirlweb.common.errors import Refused
 from whirlweb.core.report.trace import whatif
 from whirlweb.core.report.trace.panel import Panel
 from whirlweb.core.report.verdict.sheet import Sheet
+from whirlweb.core.results.chance import in_a_line
+from whirlweb.core.results.result import HOLDING
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, first_states, percent
@@ -130,7 +132,7 @@ def _context(request: HttpRequest, pk: UUID) -> dict[str, Any]:
         "may_ask": viewing.may_download_network,
         "sees_batch": run.batch_id and (viewing.link is None or viewing.link.batch_id),
         "entry": getattr(run, "entry", None) if viewing.link is None or viewing.link.series_id else None,
-        "is_unsettled": is_current and (run.state not in ("proved", "violated") or is_stopped or limit_reached(run)),
+        "is_unsettled": is_current and (run.state not in (*HOLDING, "violated") or is_stopped or limit_reached(run)),
         "longer": longer_limit(run) if viewing.can_edit else None,
         "offers_map": is_current and has_starts_to_map and not (sheet.varied or wants_map),
         "lacks_map": wants_map and run.verdict not in ("", "vacuous") and not is_stopped and sheet.map is None,
@@ -166,6 +168,8 @@ def _tab(run: Run, sheet: Sheet, place: int) -> Tab:
         violated = {probe.value for probe in sheet.progress.probes if probe.verdict == "violated"}
         if violated and not sheet.bracket:
             summary += f" It is violated at {len(violated):,} of them."
+    elif sheet.chance and sheet.chance.chance.allowed is not None:
+        summary = in_a_line(sheet.chance.chance)
     elif share := sheet.standing.proved_share:
         heading = f"Running, {percent(share)} proved"
         rest = f" No counterexample in {first_states(cleared)}." if cleared else ""

@@ -15,7 +15,19 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, first_states, percent
 
 # The first that any run is in speaks for the whole table.
-STATES = ("running", "queued", "violated", OUTDATED, "failed", "unknown", "vacuous", "cancelled", "deleted", "likely", "proved")
+STATES = (
+    "running",
+    "queued",
+    "violated",
+    OUTDATED,
+    "failed",
+    "unknown",
+    "vacuous",
+    "cancelled",
+    "deleted",
+    "likely",
+    "proved",
+)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,6 @@ from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import counted, percent
 
 _TITLES = {
-    "counterexample": "Counterexample",
     "escape": "An execution that leaves the range",
     "induction": "Where induction fails (possibly unreachable: not a counterexample)",
 }
@@ -66,7 +65,7 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     if result.relevance:
         yield from _relevance(result.relevance)
     for role, execution in result.case.executions().items():
-        if role in _TITLES and (result.limit != "cancelled" or role == "counterexample"):
+        if role == "counterexample" or (role in _TITLES and result.limit != "cancelled"):
             yield from _execution(execution, result, width)
     for warning in result.warnings:
         if warning.message != result.reason:
@@ -143,7 +142,8 @@ def _execution(execution: Execution, result: Result, width: int) -> Iterator[Lin
     prop = result.case.problem.property
     varied = prop.search or prop.sweep
     at = f" at {varied.parameter} = {text.exact(execution.trace.parameters[varied.parameter])}" if varied else ""
-    yield Line(f"{_TITLES[execution.role]}{at}, {counted(len(execution), 'state')}:")
+    title = result.case.failure_title if execution.role == "counterexample" else _TITLES[execution.role]
+    yield Line(f"{title}{at}, {counted(len(execution), 'state')}:")
     yield from indented(trace_lines(execution, width))
     if execution.role == "counterexample" and prop.form in SAFETY_FORMS:
         yield from _failure(execution)

@@ -18,7 +18,7 @@ from whirlweb.common import limits
 from whirlweb.common.addresses import public_url
 from whirlweb.common.errors import Refused
 from whirlweb.common.requests import api_error
-from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.options import LARGEST_SEED, Options
 from whirlweb.core.results.result import Verdict
 from whirlweb.core.solvers.available import SolverChoice
 from whirlweb.core.spec.document import parse_spec
@@ -44,6 +44,7 @@ class RunOptions(Body):
     engine: Literal["auto", "paper"] = "auto"
     explain: bool = False
     map: bool = False
+    seed: int = Field(default=0, ge=0, le=LARGEST_SEED)
 
     def for_engine(self) -> Options:
         return Options(**self.model_dump(exclude_none=True), max_k_was_set=self.max_k is not None)

@@ -79,7 +79,7 @@ def _check(context: Context, binder: Binder, model: Model, claim: Property, earl
         result = yield from check_one(context, model, claim)
     if cancelled():
         result = _after_cancel(result)
-    elif context.options.explain and result.verdict == "proved" and not claim.sweep:
+    elif context.options.explain and result.verdict == "proved" and not (claim.sweep or result.chance):
         yield Decided(result)
         if result.search and result.search.proved_at is not None:
             model, claim = binder.at({result.search.parameter: result.search.proved_at})
@@ -97,5 +97,5 @@ def _after_cancel(result: Result) -> Result:
     if result.search or result.sweep:  # each value's own verdict stands
         kept += ["search", "sweep", "trace", "warnings", "tolerance"]
     if result.verdict == "unknown":
-        kept += ["map", "proved_share"]
+        kept += ["map", "proved_share", "chance", "rare_failure"]
     return replace(stopped, **{key: getattr(result, key) for key in kept})

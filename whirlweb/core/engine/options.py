@@ -6,6 +6,7 @@ from typing import Literal
 from whirlweb.core.solvers.available import SolverChoice
 
 USUAL_MAX_K = 1000
+LARGEST_SEED = 2**32 - 1
 LONGEST_EPISODE = 100_000  # states
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from whirlweb.core.results.chance import Chance
 from whirlweb.core.results.evidence import Simulation
 from whirlweb.core.results.result import Caveat, Result, StartMap, Trace, Verdict, as_json
 
@@ -79,6 +80,13 @@ class Simulated:
 
 
 @dataclass(frozen=True)
+class Estimated:
+    """What is known so far of the chance that an episode fails."""
+
+    chance: Chance
+
+
+@dataclass(frozen=True)
 class Covered:
     """This share of the starts is proved so far. If a map was asked for, here is a coarse one."""
 
@@ -100,7 +108,7 @@ class Finished:
     result: Result
 
 
-Event = Checking | Answered | Cleared | Probed | Simulated | Covered | Finished
+Event = Checking | Answered | Cleared | Probed | Simulated | Estimated | Covered | Finished
 
 
 def event_json(event: Event | Decided) -> dict[str, Any]:

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from whirlweb.core.results.events import Covered, Decided, Event, Probed, Simulated
+from whirlweb.core.results.chance import Chance, in_a_line
+from whirlweb.core.results.events import Covered, Decided, Estimated, Event, Probed, Simulated
 from whirlweb.core.results.evidence import Simulation
-from whirlweb.core.results.result import Bracket, Caveat, Result, StartMap, SweepPoint, Trace
+from whirlweb.core.results.result import HOLDING, Bracket, Caveat, Result, StartMap, SweepPoint, Trace, Verdict
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem, Property, Sweep, System
 
-PRECEDENCE = ("violated", "unknown", "vacuous", "proved")  # a sweep's verdict is the first that any value has
+# A sweep's verdict is the first of these that any value has.
+PRECEDENCE = ("violated", "unknown", "vacuous", "likely", "proved")
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Findings:
     probes: list[Probed] = field(default_factory=list)
     covered: Covered | None = None  # the furthest that the sets got
     simulation: Simulation | None = None
+    chance: Chance | None = None
 
     def note(self, event: Event | Decided) -> None:
         """Takes in one event."""
@@ -34,6 +37,8 @@ class Findings:
                 self.covered = event
             case Simulated():
                 self.simulation = event.simulation
+            case Estimated():
+                self.chance = event.chance
 
     def kept_in(self, stopped: Result, problem: Problem) -> Result:
         """The `unknown` of a check that was stopped, with all that had been found: perhaps even a verdict."""
@@ -43,7 +48,9 @@ class Findings:
             result = replace(self.decided, seconds=stopped.seconds, reason=reason)
             return with_map_so_far(result, self.covered, problem.system)
         if not (claim.search or claim.sweep):
-            return with_map_so_far(replace(stopped, simulation=self.simulation), self.covered, problem.system)
+            words = " ".join(filter(None, [stopped.summary, self.chance and in_a_line(self.chance)]))
+            result = replace(stopped, simulation=self.simulation, chance=self.chance, summary=words)
+            return with_map_so_far(result, self.covered, problem.system)
         if not self.probes:
             return stopped
         result = _with_values(stopped, claim.sweep, self.probes) if claim.sweep else _with_bracket(stopped, self.probes)
@@ -72,8 +79,8 @@ def _marked(chart: StartMap, trace: Trace, layout: Layout) -> StartMap:
 
 
 def decided_values(probes: Sequence[Probed]) -> dict[float, Probed]:
-    """By value, the probes that were proved or violated. A check that is taken up again need not repeat them."""
-    return {probe.value: probe for probe in probes if probe.verdict in ("proved", "violated")}
+    """By value, the probes that have a verdict. A check that is taken up again need not repeat them."""
+    return {probe.value: probe for probe in probes if probe.verdict in (*HOLDING, "violated")}
 
 
 def bracket_ends(probes: Sequence[Probed]) -> list[Probed]:
@@ -82,11 +89,23 @@ def bracket_ends(probes: Sequence[Probed]) -> list[Probed]:
     return [decided[end] for end in ends if end is not None]
 
 
+def bracket_of(probes: Sequence[Probed]) -> Bracket:
+    """A search's bracket after these probes, of which there is at least one."""
+    last = probes[-1]
+    held = next((probe.verdict for probe in reversed(probes) if probe.value == last.proved_at), None)
+    return bracket(last.parameter, last.proved_at, last.violated_at, held)
+
+
+def bracket(parameter: str, proved_at: float | None, violated_at: float | None, held: Verdict | None) -> Bracket:
+    """`held` is the verdict at `proved_at`."""
+    return Bracket(parameter, proved_at, violated_at, "likely" if held == "likely" else "proved")
+
+
 def _with_bracket(stopped: Result, probes: Sequence[Probed]) -> Result:
-    ends, last = bracket_ends(probes), probes[-1]
+    ends = bracket_ends(probes)
     return replace(
         stopped,
-        search=Bracket(last.parameter, last.proved_at, last.violated_at),
+        search=bracket_of(probes),
         trace=next((end.trace for end in ends if end.verdict == "violated"), None),
         warnings=one_of_each_kind(end.warnings for end in ends),
         tolerance=max((end.tolerance for end in ends), default=0.0),
@@ -121,7 +140,8 @@ def summary(result: Result, claim: Property) -> str | None:
         return _of_sweep(result.sweep, claim.sweep.parameter)
     if result.search is None:
         return None
-    ends = {"holds": result.search.proved_at, "fails": result.search.violated_at}
+    holds = "holds" if result.search.holds == "proved" else "is likely to hold"
+    ends = {holds: result.search.proved_at, "fails": result.search.violated_at}
     found = [f"{verb} at {result.search.parameter} = {_exact(end)}" for verb, end in ends.items() if end is not None]
     if result.verdict == "unknown":
         so_far = f"So far it {' and '.join(found)}." if found else "No value is decided."

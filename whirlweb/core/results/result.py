@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -64,7 +64,7 @@ class Bracket:
     parameter: str
     proved_at: float | None
     violated_at: float | None
-    holds: Literal["proved", "likely"] = "proved"  # the verdict at `proved_at`
+    holds: Literal["proved", "likely"] = field(default="proved", metadata={"optional": True})  # at `proved_at`
 
 
 @dataclass(frozen=True)
@@ -151,9 +151,17 @@ class Result:
 
 
 def as_json(value: Any) -> Any:
-    """A result, an event or any part of one, as plain lists, dicts and numbers."""
+    """A result, an event or any part of one, as plain lists, dicts and numbers.
+
+    An optional field is left out while it has its default.
+    """
     if is_dataclass(value):
-        return {field.name: as_json(getattr(value, field.name)) for field in fields(value)}
+        items = ((each, getattr(value, each.name)) for each in fields(value))
+        return {
+            each.name: as_json(item)
+            for each, item in items
+            if not ("optional" in each.metadata and item == each.default)
+        }
     if isinstance(value, Mapping):
         return {key: as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -40,7 +40,9 @@ def _undecided(result: Result, chance: Chance, options: Options, trace: Trace | 
         reason = f"{chance.undecided:,} of the episodes neither met the claim nor broke it, which is too many."
         ways = ["give the property a 'horizon'", "make sure that every state has a successor"]
     elif chance.estimate and chance.allowed / NEAR_FACTOR < chance.estimate < chance.allowed * NEAR_FACTOR:
-        reason += " The chance of failing is close to what the claim allows, and telling them apart takes many episodes."
+        reason += (
+            " The chance of failing is close to what the claim allows, and telling them apart takes many episodes."
+        )
         ways.append("move the 'probability' further from the estimate")
     elif not chance.allowed:
         reason += " No number of episodes shows a probability of 1."

@@ -18,7 +18,6 @@ from whirlweb.core.spec.expressions.syntax import uses_next
 from whirlweb.core.text import counted, shorten
 
 TITLES = {
-    "counterexample": "Counterexample",
     "escape": "An execution that leaves its range",
     "induction": "Where the proof gets stuck",
     "sample": "A sample execution",
@@ -46,6 +45,7 @@ class Panel:
     varied: str = ""  # the parameter that a search or sweep varies
     region: str = ""  # the bounds of the map's region that it starts in
     is_brief: bool = False  # shown as plots, and only its first view explained, whatever its length
+    failure_title: str = "Counterexample"
 
     @property
     def role(self) -> str:
@@ -59,7 +59,7 @@ class Panel:
             return f"Counterexample from {self.region}"
         parameters = self.execution.problem.parameters
         value = parameters.get(self.varied)
-        return TITLES[self.role] + (
+        return (self.failure_title if self.role == "counterexample" else TITLES[self.role]) + (
             f" at {self.varied} = {text.exact(value)}" if isinstance(value, int | float) else ""
         )
 

@@ -38,6 +38,15 @@ class Case:
         """What the claim takes for granted, in a line."""
         return premises_of(self.spec, self.result.property, self.overrides)
 
+    @property
+    def failure_title(self) -> str:
+        """What the failing episode is called. One failure is no counterexample to a claim about chance."""
+        known = self.result.chance
+        if known is None or known.allowed is None:
+            return "Counterexample"
+        is_likeliest = self.result.rare_failure is not None and known.method == "splitting"
+        return "The likeliest way to fail" if is_likeliest else "A typical failing episode"
+
     def problem_at(self, parameters: Mapping[str, Any]) -> Problem:
         """The property, bound at other values of some parameters."""
         return self.spec.problem(self.result.property, self.shape, {**self.overrides, **parameters})
@@ -48,7 +57,7 @@ class Case:
         With a sweep's value or a map's region, the counterexample is that one's own.
         """
         result = self.result
-        counterexample = result.trace
+        counterexample = result.trace or result.rare_failure
         if result.map and region is not None:
             counterexample = result.map.regions[region].trace
         elif result.sweep and sweep_point is not None:

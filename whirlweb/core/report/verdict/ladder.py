@@ -9,7 +9,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from whirlweb.core.report.drawing import text
-from whirlweb.core.results.events import Covered, Probed, Simulated, Values
+from whirlweb.core.results.chance import Chance
+from whirlweb.core.results.events import Covered, Estimated, Probed, Simulated, Values
 from whirlweb.core.results.evidence import Simulation
 from whirlweb.core.text import counted
 
@@ -107,13 +108,19 @@ class Progress:
     aside: str = ""  # the side question of the latest query, if it had one
     resumed: bool = False
     cleared: int = 0
-    news: dict[str, EventJson] = field(default_factory=dict)  # the latest "simulated" and "covered" events
+    news: dict[str, EventJson] = field(default_factory=dict)  # the latest "simulated", "estimated" and "covered"
 
     @cached_property
     def simulation(self) -> Simulation | None:
         """What simulation has seen so far, if anything."""
         event = self.news.get("simulated")
         return _reader(Simulated).validate_python(event).simulation if event else None
+
+    @cached_property
+    def chance(self) -> Chance | None:
+        """What is known so far of the chance of failing, if that was reported."""
+        event = self.news.get("estimated")
+        return _reader(Estimated).validate_python(event).chance if event else None
 
     @cached_property
     def covered(self) -> Covered | None:
@@ -144,7 +151,7 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                 progress.aside = "" if event["scope"] == "property" else SCOPES.get(event["scope"], "")
             case "cleared":
                 progress.cleared = event["states"]
-            case "simulated" | "covered":
+            case "simulated" | "estimated" | "covered":
                 progress.news[event["type"]] = event
             case "probed":
                 keys = ("parameter", "value", "verdict", "proved_at", "violated_at")
@@ -152,6 +159,7 @@ def progress_of(events: Iterable[EventJson], *, running: bool) -> Progress:
                 if (span := progress.latest.values) and span[0] <= probe.value <= span[1]:
                     progress.by_value[probe.value] = progress.latest
                 is_over = True
+                progress.news.pop("estimated", None)  # it was about that value
     progress.latest.running = running and not is_over
     return progress
 

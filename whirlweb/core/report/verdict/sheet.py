@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from whirlweb.core.report.drawing import text
+from whirlweb.core.report.episodes.chance import ChanceView
 from whirlweb.core.report.episodes.reach import ReachView
 from whirlweb.core.report.episodes.standing import Standing, telling_states
 from whirlweb.core.report.episodes.start_map import MapView
@@ -15,7 +16,8 @@ from whirlweb.core.report.verdict import parameters
 from whirlweb.core.report.verdict.case import Case, varied_parameter
 from whirlweb.core.report.verdict.claim import Claim, claim_of, invariant_of
 from whirlweb.core.report.verdict.ladder import Check, Progress, progress_of
-from whirlweb.core.results.result import Bracket, Result, SweepPoint
+from whirlweb.core.results.findings import bracket_of
+from whirlweb.core.results.result import HOLDING, Bracket, Result, SweepPoint
 from whirlweb.core.spec.model import Problem
 
 SET_METHODS = ("reachability", "invariant")
@@ -91,7 +93,11 @@ class Sheet:
         """A panel for each of the result's executions."""
         executions = self.case.executions(self.sweep_point, self.region).values() if self.case else ()
         region = self.map.bounds(self.map.chart.regions[self.region]) if self.map and self.region is not None else ""
-        return [Panel(each, self.varied, region if each.role == "counterexample" else "") for each in executions]
+        title = self.case.failure_title if self.case else ""
+        return [
+            Panel(each, self.varied, region if each.role == "counterexample" else "", failure_title=title)
+            for each in executions
+        ]
 
     @cached_property
     def standing(self) -> Standing:
@@ -102,6 +108,8 @@ class Sheet:
         result, progress = self.result, self.progress
         if self.problem is None or (self.varied and not self._is_proved_limit):
             return Standing()
+        if self.chance and self.chance.chance.allowed is not None:  # its own drawing says it all
+            return Standing()
         if result and result.verdict != "unknown":
             return Standing(result.simulation)
         so_far = progress.covered.proved if progress.covered and self._is_unfinished else None
@@ -111,6 +119,19 @@ class Sheet:
             cleared=telling_states(result.cleared if result else progress.cleared, self.problem.property),
             horizon=self.problem.property.horizon,
         )
+
+    @cached_property
+    def chance(self) -> ChanceView | None:
+        """The chance of failing, from the result or from the latest event. A sweep has one for each value, so none."""
+        known = self.result.chance if self.result else self.progress.chance
+        if known is None or (self.result and self.varied and not self.chance_at):
+            return None
+        return ChanceView(known)
+
+    @property
+    def chance_at(self) -> str:
+        """The value at which a finished search holds, which is the one that its `chance` is about."""
+        return self.ends.get(self.result.verdict, "") if self.result and self.result.verdict in HOLDING else ""
 
     @cached_property
     def map(self) -> MapView | None:
@@ -175,13 +196,12 @@ class Sheet:
             return None
         if self.result and self.result.search:
             return self.result.search
-        latest = self.progress.probes[-1] if self.progress.probes else None
-        return Bracket(self.varied, latest.proved_at if latest else None, latest.violated_at if latest else None)
+        return bracket_of(self.progress.probes) if self.progress.probes else Bracket(self.varied, None, None)
 
     @property
     def ends(self) -> dict[str, str]:
         """The bracket's known ends, by verdict."""
-        ends = {"proved": self.bracket.proved_at, "violated": self.bracket.violated_at} if self.bracket else {}
+        ends = {own.holds: own.proved_at, "violated": own.violated_at} if (own := self.bracket) else {}
         return {verdict: text.exact(value) for verdict, value in ends.items() if value is not None}
 
     def invariant(self) -> str:
