@@ -98,6 +98,8 @@ properties:
   a_guard_keeps_it_in: {description: proved warns=none, transition: next(x) == (x + z if x <= 9 else x), always: x >= 0}
   a_guard_on_the_sum: {description: proved warns=none, transition: next(x) == (x + z if 2 * (x + z) <= 20 else 0), always: x >= 0}
   an_ending_keeps_it_in: {description: proved warns=none, transition: next(x) == x + z, terminal: x + z > 10, always: x >= 0}
+  a_counter_that_is_not_declared_one: {description: proved warns=none, initial: x == 0, transition: next(x) == (0 if x >= 10 else x + 1), always: x >= 0}
+  one_that_steps_over_the_end: {description: unknown warns=range-escape, initial: x == 0, transition: next(x) == (0 if x >= 10 else x + 3), always: x >= 0}
   a_scaled_clip: {description: proved warns=none, transition: "next(x) == 5 * clip(9 * z - y, -1, 1) + 5", always: x >= 0}
   a_product: {description: proved warns=none, transition: next(x) == (1 - z * z) * x, always: x >= 0}
   by_a_billionth_in_a_narrow_band: {description: unknown warns=range-escape, transition: next(x) == (10.000000001 if 0.71 <= z <= 0.71001 else x), always: x <= 10}

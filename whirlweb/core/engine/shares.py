@@ -15,6 +15,7 @@ from whirlweb.core.engine.reachability.forward import Reachability
 BMC = 1.0  # the unit
 BMC_NEARLY_DONE = 200.0  # bounds are settling one length after another, so it will finish before simulation could
 RANGE_AUDIT = 1.0  # in a range check with pins, beside all the provers: it follows what they would have to solve
+RANGE_OF_COUNTERS = 2.0  # a second range check, with real counters taken as integers: it is quick if it helps at all
 INDUCTION_BESIDE_SETS = 6.0  # in a range check; induction settles most of those, so sets must not crowd it out
 WHOLE_HORIZON = 2.0  # its one query stands for all of BMC's
 END_OF_EXECUTIONS = 0.5  # few systems end every execution early

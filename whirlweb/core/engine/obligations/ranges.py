@@ -17,8 +17,9 @@ from whirlweb.core.engine.portfolio import decide
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.results.result import Caveat, Result, Trace
-from whirlweb.core.runtime.tasks import Budget, Task, first
+from whirlweb.core.runtime.tasks import Budget, Task, after, first
 from whirlweb.core.spec.equations.suspects import Hidden
+from whirlweb.core.spec.equations.wholeness import whole_valued
 from whirlweb.core.spec.expressions.structure import elementwise
 from whirlweb.core.spec.layout import OUTPUTS
 from whirlweb.core.system.model import Model
@@ -100,9 +101,27 @@ def _decide(context: Context, progress: Progress, goal: StaysInRange, facts: Fac
     tasks: dict[Task[Result | None], float] = {decide(context, own, facts): 1}
     if goal.plan.pinned.any():  # a chain of equations under `or` is far quicker to follow than to solve
         tasks[_by_sampling(goal, context.budget)] = shares.RANGE_AUDIT
+    if not isinstance(goal, StartsInRange) and (counting := _with_counters_as_integers(goal)):
+        tasks[after(shares.HEAD_START_SECONDS, _proof_of(context, counting, facts))] = shares.RANGE_OF_COUNTERS
     result = yield from first(tasks)
     assert result
     return result
+
+
+def _with_counters_as_integers(goal: StaysInRange) -> StaysInRange | None:
+    """The same goal, if induction would otherwise stumble on a counter at 2.5 that no execution has."""
+    model, plans = goal.model, (goal.model.initial_state, goal.model.next_state)
+    assignments = [assignment for plan in plans for assignment in plan.assignments]
+    counters = whole_valued(model.layout, assignments, plans[0].computed & plans[1].computed)
+    if not counters.intersection(model.layout.variable_names(goal.suspects)):
+        return None
+    variables = tuple(replace(each, integer=each.integer or each.name in counters) for each in model.system.variables)
+    return replace(goal, model=model.changed(variables=variables))
+
+
+def _proof_of(context: Context, goal: StaysInRange, facts: Facts) -> Task[Result | None]:
+    result = yield from decide(context, Progress(goal), facts)
+    return result if result.verdict == "proved" else None
 
 
 def _by_sampling(goal: StaysInRange, budget: Budget) -> Task[Result | None]:
