@@ -17,8 +17,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any, NoReturn
@@ -106,6 +108,28 @@ class ForkServer:
         self._lock, self._requests = threading.RLock(), None
 
 
+def fork_this_process(main: Callable[[Connection], None]) -> Fork:
+    """A copy of this very process that runs `main`, for work that needs what cannot be sent to the server's children.
+
+    It ends as they do. The caller is its parent, and must wait for it once it is killed.
+    """
+    connection, theirs = Pipe()
+    watched, lifeline = Pipe(duplex=False)
+    with theirs, watched, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # of other threads, whose locks the child does not take
+        if (pid := os.fork()) == 0:
+            connection.close()
+            lifeline.close()
+            for number in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM):
+                signal.signal(number, signal.SIG_DFL)
+            _live(partial(main, theirs), watched.fileno())
+    with suppress(ProcessLookupError, PermissionError):
+        os.setpgid(pid, pid)  # the child does so too, but may be killed before it gets that far
+    fork = Fork(connection, lifeline)
+    fork.pid = pid
+    return fork
+
+
 def _serve(requests: socket.socket) -> None:
     children: dict[int, int] = {}  # lifeline → process id
     try:
@@ -142,12 +166,20 @@ def _end(pid: int) -> None:
 
 
 def _work(connection: Connection, lifeline: int) -> NoReturn:
-    try:
-        os.setpgid(0, 0)  # not setsid, which on Linux would void the niceness by starting a scheduling group
-        _die_with(lifeline)
+    def take_orders() -> None:
         connection.send(os.getpid())
         main, arguments = connection.recv()
         main(connection, *arguments)
+
+    _live(take_orders, lifeline)
+
+
+def _live(main: Callable[[], None], lifeline: int) -> NoReturn:
+    """A child's whole life, in a process group of its own."""
+    try:
+        os.setpgid(0, 0)  # not setsid, which on Linux would void the niceness by starting a scheduling group
+        _die_with(lifeline)
+        main()
     finally:
         os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)

@@ -67,7 +67,7 @@ class Scheduler:
 
     def __init__(self, budget: Budget, pool: Pool) -> None:
         self._budget, self._pool = budget, pool
-        self.cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.cores = usable_cores()
         self._jobs: list[Job] = []
         self._claims: list[Callable[[], bool]] = []
         self._charged_at = self._rested_at = time.monotonic()
@@ -179,3 +179,8 @@ class Scheduler:
         job.done = True
         if job.worker:
             self._pool.give_back(job.worker) if reuse else job.worker.kill()
+
+
+def usable_cores() -> int:
+    """How many cores this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

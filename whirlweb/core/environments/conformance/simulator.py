@@ -49,7 +49,7 @@ class Agent:
 
     def __init__(self, network: Network, environment: Any, action: Action | None = None) -> None:
         self._network, self._environment = network, environment
-        self._action = action or _action_for(network, environment.action_space)
+        self._action = action or action_for(network, environment.action_space)
         network.origin.require_observations_of(environment)
 
     def reset(self, seed: int) -> np.ndarray:
@@ -63,23 +63,30 @@ class Agent:
         return self._flat(observation), bool(terminated), bool(truncated)
 
     def _flat(self, observation: Any) -> np.ndarray:
-        parts = [observation]
-        if isinstance(observation, Mapping):
-            by_name = self._network.inputs.keys() <= observation.keys()
-            parts = [observation[key] for key in (self._network.inputs if by_name else observation)]
-        try:
-            flat = np.concatenate([np.asarray(part, dtype=float).ravel() for part in parts])
-        except (TypeError, ValueError):
-            raise NetworkError("The simulator's observations are not arrays of numbers.") from None
-        if len(flat) != self._network.input_size:
-            values, inputs = counted(len(flat), "value"), counted(self._network.input_size, "input")
-            raise NetworkError(f"The simulator's observations have {values}, but the network has {inputs}.")
+        flat = flat_observation(self._network, observation)
         if not np.isfinite(flat).all():
             raise NetworkError("The simulator gave an observation that is NaN or infinite.")
         return flat
 
 
-def _action_for(network: Network, space: Any) -> Action:
+def flat_observation(network: Network, observation: Any) -> np.ndarray:
+    """A simulator's observation as the network's input. Raises NetworkError if it does not fit."""
+    parts = [observation]
+    if isinstance(observation, Mapping):
+        by_name = network.inputs.keys() <= observation.keys()
+        parts = [observation[key] for key in (network.inputs if by_name else observation)]
+    try:
+        flat = np.concatenate([np.asarray(part, dtype=float).ravel() for part in parts])
+    except (TypeError, ValueError):
+        raise NetworkError("The simulator's observations are not arrays of numbers.") from None
+    if len(flat) != network.input_size:
+        values, inputs = counted(len(flat), "value"), counted(network.input_size, "input")
+        raise NetworkError(f"The simulator's observations have {values}, but the network has {inputs}.")
+    return flat
+
+
+def action_for(network: Network, space: Any) -> Action:
+    """How the network's own output acts in this space. Raises NetworkError if it does not fit."""
     size, whole = network.tensors[network.output].size, network.output in network.integer_tensors
     wanted = math.prod(space.shape or ())
     if hasattr(space, "low") and size == wanted:
