@@ -127,8 +127,11 @@ class Exact(Explicit):
     def edges(self):
         return {state: self._ranged(state) for state in self.states}
 
-    def escapes(self):
-        return not all(self._in_range(after) for state in self.states for after in self._unranged(state))
+    def escapes(self, while_undecided=False):
+        states = self.states
+        if while_undecided and "eventually" in self.claim:
+            states = distances(dict.fromkeys(filter(self._waits, self.initial), 1), self._still_waiting)
+        return not all(self._in_range(after) for state in states for after in self._unranged(state))
 
     def meets_a_tie(self, text):
         """Whether x lands exactly on a number in the text, where float64 may fall on either side."""

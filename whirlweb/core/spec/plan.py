@@ -112,7 +112,8 @@ class Plan:
         """`0 <= x <= 1` in `initial` says that x is chosen, whichever side of an equation it stands on."""
         initial = set(self._layout.system.initial)
         of_initial = [demand for demand in self._demands if initial.intersection(demand.clause.sources)]
-        spread = np.isfinite(stated_bounds(self._layout, of_initial)).all(axis=0)
+        low, high = stated_bounds(self._layout, of_initial)
+        spread = np.isfinite(low) & np.isfinite(high)
         for demand in self._demands:
             if not demand.in_step:
                 demand.independent = spread if demand in of_initial else spread | carried

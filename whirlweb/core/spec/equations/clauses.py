@@ -129,7 +129,7 @@ class Unfolding:
         places: dict[Hashable, int] = {}
         for clause in clauses:
             if isinstance(part := clause.part, Apply) and part.op in ("<=", ">=", "=="):
-                terms = terms_of_difference(*(part.args[::-1] if part.op == "<=" else part.args), self._same)
+                terms = terms_of_difference(part.args[::-1] if part.op == "<=" else part.args, self._same)
                 setting = part.op == "==", part.shape, tuple(map(self._same, clause.guards))
                 own = setting, direction(terms, self._same)
                 opposite = setting, direction({term: -weight for term, weight in terms.items()}, self._same)

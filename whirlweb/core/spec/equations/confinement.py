@@ -44,7 +44,7 @@ def keeps_all_in_range(layout: Layout, equation: Demand) -> bool:
 
     It reads sums of single elements, their squares and their sizes.
     """
-    terms = terms_of_difference(*equation.clause.sides, Sameness())
+    terms = terms_of_difference(equation.clause.sides, Sameness())
     offset = float(terms.pop(None, 0))
     spans, allowed = [], []
     for term, weight in terms.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import cache
 
@@ -17,8 +17,9 @@ def next_of(expr: Expr) -> Expr:
     return Next(expr, shape=expr.shape, kind=expr.kind, text=f"next({expr.text})", place=expr.place)
 
 
-def terms_of_difference(left: Expr, right: Expr, same: Sameness) -> Terms:
-    """`left - right`, with the terms that are written alike added up, and numbers read as exact decimals."""
+def terms_of_difference(sides: Sequence[Expr], same: Sameness) -> Terms:
+    """The first side less the second, with the terms that are written alike added up, in exact decimals."""
+    left, right = sides
     first_of_its_kind: dict[int, Expr] = {}
 
     @cache
