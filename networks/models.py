@@ -34,7 +34,9 @@ class StoredNetwork(TeamOwned):
 
     @property
     def reading(self) -> str:
-        """For a checkpoint, whether it is read with its statistics: the same file is another policy without them."""
+        """What tells apart the policies that one file can be: a checkpoint's statistics, or what was declared."""
+        if declared := self.description.get("origin", {}).get("declared"):
+            return ", ".join(filter(None, declared.values()))
         if not self.description.get("format", "").startswith(CHECKPOINT):
             return ""
         origin = self.description.get("origin")  # version 0.2 stored none

@@ -16,6 +16,7 @@ from networks.files import is_intact, names_of, new_upload, on_disk, remove, unu
 from networks.models import StoredNetwork
 from whirlweb.common import limits, sandbox
 from whirlweb.common.errors import Refused
+from whirlweb.core.policies.declaration import UNDECLARED, Declaration, Question
 from whirlweb.core.policies.description import CONVERSION, Description
 from whirlweb.core.runtime.deferred import Deferred
 from whirlweb.teams.models import Team, User
@@ -24,12 +25,34 @@ if TYPE_CHECKING:
     from whirlweb.core.policies.uploads import Upload
 
 
-def store_network(*, team: Team, user: User, files: Sequence[File], name: str = "") -> StoredNetwork:
-    """One file, or a model with its external data. What the team already has is returned, with its files mended."""
-    if sum(file.size for file in files) > limits.UPLOAD_BYTES:
+class Undeclared(Refused):
+    """The upload is weights without a graph, and what was declared of them does not yet make a network."""
+
+    def __init__(self, question: Question) -> None:
+        super().__init__(question.fault)
+        self.question = question
+
+
+def store_network(
+    *,
+    team: Team,
+    user: User,
+    files: Sequence[File],
+    name: str = "",
+    weights: Declaration = UNDECLARED,
+    recordings: Sequence[File] = (),
+) -> StoredNetwork:
+    """Stores one file, or several that belong together. What the team already has is returned, with its files mended.
+
+    `weights` declares a state dict's policy, which must then give the actions in any `recordings`.
+    """
+    if sum(file.size for file in (*files, *recordings)) > limits.UPLOAD_BYTES:
         raise Refused(f"An upload may hold at most {limits.UPLOAD_BYTES // limits.MEGABYTE} MB.")
     contents = [(PurePosixPath(file.name or "network").name, file.read()) for file in files]
-    upload = _read(contents)
+    recorded = [(file.name or "The recording", file.read()) for file in recordings]
+    upload = _read([*contents, weights.as_file()] if weights else contents, recorded)
+    if (weights or recordings) and upload.description.origin.declared is None:
+        raise Refused(f"{upload.title} has a graph of its own, so there are no layers or activations to declare.")
     stored = team.networks.filter(sha256=upload.sha256)
     if existing := stored.first():
         _mend(existing, upload)
@@ -37,7 +60,7 @@ def store_network(*, team: Team, user: User, files: Sequence[File], name: str = 
     network = StoredNetwork(
         team=team,
         uploaded_by=user,
-        name=(name or upload.name)[: limits.NAME_LENGTH],
+        name=(name or upload.title)[: limits.NAME_LENGTH],
         filename=upload.name[-255:],
         sha256=upload.sha256,
         size=len(upload.original),
@@ -78,8 +101,11 @@ def _described_anew(name: str, original: Path) -> Description:
     return _read([(name, original.read_bytes())]).description
 
 
-def _read(contents: Sequence[tuple[str, bytes]]) -> Upload:
-    return sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents)
+def _read(contents: Sequence[tuple[str, bytes]], recordings: Sequence[tuple[str, bytes]] = ()) -> Upload:
+    upload = sandbox.call(Deferred("whirlweb.core.policies.uploads", "read_upload"), contents, recordings)
+    if isinstance(upload, Question):
+        raise Undeclared(upload)
+    return upload
 
 
 def store_with(*, network: StoredNetwork, user: User, files: Sequence[File]) -> StoredNetwork:

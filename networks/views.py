@@ -1,5 +1,4 @@
 from dataclasses import replace
-from textwrap import dedent
 from typing import Any
 from uuid import UUID
 
@@ -13,11 +12,14 @@ from django.views.decorators.http import require_GET, require_http_methods, requ
 from networks import services
 from networks.access import get_network
 from networks.picture import draw_layers
+from networks.questions import passages, question_context
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
 from whirlweb.core.environments.gallery.writing import fitting, near_misses
 from whirlweb.core.policies import limits as file_limits
+from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.description import Description
+from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats.checkpoints.statistics import HOW_TO_GIVE, NONE_MARKER
 from whirlweb.teams.access import can_edit, current_team, user_of
 
@@ -33,18 +35,31 @@ def upload(request: HttpRequest) -> HttpResponse:
     if request.method == "GET":
         return render(request, "networks/upload.html", context)
     from_script = "X-Requested-With" in request.headers
+    files, recordings = (request.FILES.getlist(key) for key in ("files", "recording"))
     try:
-        if not (files := request.FILES.getlist("files")):
+        if not files:
             raise Refused("Choose a network's file.")
-        network = services.store_network(team=team, user=user_of(request), files=files)
-    except Refused as refusal:
+        weights = Declaration.of(*(request.POST.get(key) for key in ("layers", "activation", "output_activation")))
+        network = services.store_network(
+            team=team,
+            user=user_of(request),
+            files=[*files, ContentFile(b"", NONE_MARKER)] if "unnormalised" in request.POST else files,
+            weights=weights,
+            recordings=recordings,
+        )
+    except services.Undeclared as undeclared:
+        context |= question_context(undeclared.question, request.POST, has_recording=bool(recordings))
+        return render(request, "networks/question.html" if from_script else "networks/upload.html", context)
+    except (Refused, NetworkError) as refusal:
         message = str(refusal)
         if from_script and message.endswith(HOW_TO_GIVE):  # the page offers both ways as buttons
             message, context["none_marker"] = message.removesuffix(HOW_TO_GIVE), NONE_MARKER
-        context["refusal"] = _passages(message)
+        context["refusal"] = passages(message)
         return render(request, "networks/refusal.html" if from_script else "networks/upload.html", context)
     if network.created < began:
         messages.info(request, "Your team already has this network. Here it is.")
+    if recordings:
+        messages.success(request, "As declared, it gives the actions in your recording.")
     return (
         HttpResponse(status=201, headers={"Location": network.get_absolute_url()}) if from_script else redirect(network)
     )
@@ -62,7 +77,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "network": network,
         "description": description,
         "output": output,
-        "refusal": _passages(refusal.removesuffix(HOW_TO_GIVE)) if refusal else [],
+        "refusal": passages(refusal.removesuffix(HOW_TO_GIVE)) if refusal else [],
         "lacks_statistics": refusal.endswith(HOW_TO_GIVE),
         "environments": [] if refusal else fitting(description, output.name),
         "near_misses": near_misses(description, output.name),
@@ -90,14 +105,3 @@ def give_statistics(request: HttpRequest, pk: UUID) -> HttpResponse:
     except Refused as refusal:
         messages.error(request, str(refusal))
         return redirect(network)
-
-
-def _passages(message: str) -> list[tuple[bool, str]]:
-    """A refusal's paragraphs, each with whether it is code to be copied."""
-    passages: list[tuple[bool, str]] = []
-    for paragraph in message.split("\n\n"):
-        is_code = paragraph.startswith("    ")
-        if is_code and passages and passages[-1][0]:
-            paragraph = f"{passages.pop()[1]}\n\n{paragraph}"
-        passages.append((is_code, paragraph))
-    return [(is_code, dedent(text)) for is_code, text in passages]

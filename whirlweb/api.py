@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 import os
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from whirlweb.core.engine.counterexamples import many_counterexamples
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.provenance import library_versions, provenance
+from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.report.verdict.case import Case
 from whirlweb.core.results import result as results
@@ -28,7 +29,8 @@ from whirlweb.core.spec.model import Problem
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.system.binder import Binder
 from whirlweb.core.system.loading import network_for
-from whirlweb.core.system.named_files import other_files, policy_file
+from whirlweb.core.system.named_files import other_files, paths_of, policy_file
+from whirlweb.core.system.queries import matched
 from whirlweb.core.system.shape import shape_of
 from whirlweb.core.text import listing
 from whirlweb.version import __version__
@@ -106,6 +108,10 @@ class Verifier:
         output: str | None = None,
         statistics: StrPath | None = None,
         normalise: bool | None = None,
+        layers: str | None = None,
+        activation: str | None = None,
+        output_activation: str | None = None,
+        recording: StrPath | Sequence[StrPath] | None = None,
         networks: Mapping[str, StrPath] | None = None,
         server: str | None = None,
         token: str | None = None,
@@ -115,13 +121,21 @@ class Verifier:
     ) -> None:
         filing = _filing(server, series, step, reward)
         spec, folder = spec_and_folder(spec)
-        self.spec = spec
         self.properties = spec.property_names
         self.network_path, self.statistics = policy_file(spec, folder, network, statistics)
+        weights = Declaration.of(layers, activation, output_activation)
+        self.spec = spec = matched(spec, self.network_path, output, weights)
         others = other_files(spec, folder, networks or {})
         self.network_paths = {name: file.path for name, file in others.items()}
         self._network = network_for(
-            spec, self.network_path, output=output, statistics=self.statistics, normalise=normalise, others=others
+            spec,
+            self.network_path,
+            output=output,
+            statistics=self.statistics,
+            normalise=normalise,
+            weights=weights,
+            recordings=paths_of(recording),
+            others=others,
         )
         self._shape = shape_of(self._network)
         self._remote: RemoteChecks | None = None

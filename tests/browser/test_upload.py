@@ -2,6 +2,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 from tests.browser.editor import Editor
+from tests.checkpoints.files import zipped
 
 
 def test_a_refused_file_gets_its_recipe_and_a_dropped_one_its_summary(page, cases):
@@ -9,7 +10,7 @@ def test_a_refused_file_gets_its_recipe_and_a_dropped_one_its_summary(page, case
     pickled = {
         "name": "policy.pt",
         "mimeType": "application/octet-stream",
-        "buffer": b"\x80\x02\x8a\nl\xfc\x9cF\xf9 j\xa8P\x19.",
+        "buffer": zipped({"policy/data.pkl": b"\x80\x02}."}),
     }
     page.set_input_files("input[type=file]", pickled)
     expect(page.get_by_role("alert")).to_contain_text("policy.pt")

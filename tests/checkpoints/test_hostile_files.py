@@ -9,7 +9,7 @@ import pytest
 
 from tests.checkpoints.files import SAVED, members_of, serialized, unzipped, with_settings, with_weights_pickle, zipped
 from whirlweb import NetworkError
-from whirlweb.core.policies.formats.checkpoints import pickles
+from whirlweb.core.policies.formats.pytorch import pickles
 from whirlweb.core.policies.formats.reading import read_model
 from whirlweb.core.policies.formats.source import from_member
 from whirlweb.core.policies.uploads import read_upload

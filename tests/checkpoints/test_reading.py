@@ -16,8 +16,8 @@ from tests.checkpoints.files import (
     zipped,
 )
 from whirlweb import NetworkError, SpecError, Verifier
-from whirlweb.core.policies.formats.checkpoints import pickles
-from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS
+from whirlweb.core.policies.formats.pytorch import pickles
+from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.uploads import read_upload
 
@@ -38,10 +38,6 @@ def test_a_checkpoint_acts_as_the_library_predicts(name):
 @pytest.mark.parametrize(
     ("name", "cause", "algorithm"),
     [
-        ("dict", "MultiInputActorCriticPolicy", "stable_baselines3 import PPO"),
-        ("dict_sac", "MultiInputPolicy", "stable_baselines3 import SAC"),
-        ("recurrent", "RecurrentActorCriticPolicy", "sb3_contrib import RecurrentPPO"),
-        ("maskable", "MaskableActorCriticPolicy", "sb3_contrib import MaskablePPO"),
         ("extractor", "a features extractor of its own", "stable_baselines3 import DQN"),
         ("leakier", "activation_fn is your own, or has arguments", "stable_baselines3 import A2C"),
         ("images", "observations are images", "stable_baselines3 import PPO"),
@@ -50,7 +46,13 @@ def test_a_checkpoint_acts_as_the_library_predicts(name):
 def test_what_is_not_understood_is_refused_with_a_recipe_whose_export_is_right(name, cause, algorithm):
     with pytest.raises(NetworkError, match=rf"(?s){cause}.*from {algorithm}\n.*torch\.onnx\.export"):
         load_network(SAVED / f"{name}.zip")
-    assert_predicts(SAVED / f"{name}.onnx", PREDICTIONS["refused"][name])
+    assert_predicts(SAVED / f"{name}.onnx", PREDICTIONS["exported"][name])
+
+
+@pytest.mark.parametrize("name", ["dict", "dict_sac", "recurrent", "maskable"])
+def test_the_recipe_exports_dict_observations_a_memory_and_a_mask_as_we_read_them(name):
+    assert_predicts(SAVED / f"{name}.onnx", PREDICTIONS["exported"][name])
+    assert_predicts(SAVED / f"{name}.zip", PREDICTIONS["exported"][name], statistics=statistics_of(name))
 
 
 def test_every_checkpoint_of_the_zoo_matches_its_twin(shared):

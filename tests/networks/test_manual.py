@@ -27,5 +27,9 @@ def test_the_table_lists_exactly_what_is_read():
 
 def test_the_recipes_in_messages_are_those_of_the_manual():
     for name, recipe in vars(recipes).items():
-        if name.isupper() and not name.startswith("_") and name != "SAFETENSORS":
+        if name in recipes.LOADING:  # the manual has their common end once
+            assert recipes.LOADING[name].removesuffix(recipes.ACT).strip() in MANUAL
+        elif name in ("ACT", "EXPORT"):
+            assert recipe.strip() in MANUAL
+        elif name.isupper() and not name.startswith("_") and name != "LOADING":
             assert textwrap.dedent(recipe.partition("\n\n")[2]) in MANUAL

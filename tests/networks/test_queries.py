@@ -103,3 +103,47 @@ def test_version_2_reads_hidden_tensors_and_several_outputs_and_answers_in_its_o
 def test_a_result_file_is_for_a_query_only(cases, tmp_path, capsys):
     assert main([str(cases / "toy.yaml"), "--result-file", str(tmp_path / "result.txt")]) == 2
     assert "needs a .vnnlib file" in capsys.readouterr().err
+
+
+TWO_INPUTS = """(declare-network f
+    (declare-input A float32 [1, 1]) (declare-input B float32 [1] {}) (declare-output Y float32 [1]))"""
+WITH_DEFAULT = "(float[N, 1] a, float[1] b) => (float[] y) <float[1] b = {5}> { y = Add(a, b) }"
+
+
+@pytest.mark.parametrize(
+    ("graph", "option", "assertions", "answer"),
+    [
+        ("(float[N, 1] a, float[1] b) => (float[] y) { y = Neg(a) }", "", "(> Y[0] -1)", "unsat"),
+        ("(float[N, 1] a, float[1] b) => (float[] y) { y = Neg(a) }", "", "(== B[0] 7) (< Y[0] B[0])", "7.0 -1.0"),
+        ("(float[N, 1] a, float[1] b) => (float[] y) { y = Neg(b) }", "", "(== B[0] 7) (< Y[0] 0)", "7.0 -7.0"),
+        (WITH_DEFAULT, "initialized", "(>= Y[0] 6)", "5.0 6.0"),
+        (WITH_DEFAULT, "initialized", "(> Y[0] (+ B[0] 1.5))", "unsat"),
+        (WITH_DEFAULT, "initialized", "(== B[0] 7)", "unsat"),
+        (WITH_DEFAULT, "", "(== B[0] 7) (> Y[0] 7)", "7.0 8.0"),
+    ],
+)
+def test_version_2_takes_an_unused_input_and_one_with_a_default(run, write, graph, option, assertions, answer):
+    query = f"{TWO_INPUTS.format(option)} (assert (and (== A[0,0] 1) {assertions}))"
+    lines = run(query, write(graph))[1].splitlines()
+    assert " ".join(lines[4::2] if lines[0] == "sat" else lines) == answer
+
+
+@pytest.mark.parametrize(
+    ("graph", "option", "cause"),
+    [
+        ("(float[N, 1] a, float[1] b) => (float[] y) { y = Add(a, b) }", "initialized", "no value for its 'b'"),
+        ("(float[N, 1] a, float[2] b) => (float[] y) { y = Neg(a) }", "", r"declares B with the shape \[1\]"),
+        ("(float[N, 1] a) => (float[] y) { y = Neg(a) }", "", "declares 2 input tensors"),
+        (WITH_DEFAULT, "", r"B\[0\] needs a lower bound"),
+    ],
+)
+def test_an_input_that_does_not_match_the_networks_is_refused(write, tmp_path, graph, option, cause):
+    (tmp_path / "query.vnnlib").write_text(f"{TWO_INPUTS.format(option)} (assert (== A[0,0] 1))")
+    with pytest.raises(SpecError, match=cause):
+        Verifier(tmp_path / "query.vnnlib", write(graph))
+
+
+def test_a_network_whose_only_input_is_initialized_has_one_answer(run, write):
+    query = "(declare-network f (declare-input A Real [1] initialized) (declare-output Y Real [1])) (assert (< Y[0] 0))"
+    network = write("(float[1] a) => (float[] y) <float[1] a = {5}> { y = Neg(a) }")
+    assert run(query, network)[1].splitlines() == ["sat", "A Real [1]", "5.0", "Y Real [1]", "-5.0"]

@@ -44,6 +44,7 @@ def parser() -> ArgumentParser:
     add = command.add_argument_group("what to check").add_argument
     add("--network", metavar="FILE", type=Path, action="append", help="instead of the spec's own; repeat to compare")
     add_reading_options(add)
+    add_recording_option(add)
     help_text = "apply a .nnet file's own clipping and scaling, as is the default, or leave them out"
     add("--normalise", action=BooleanOptionalAction, help=help_text)
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
@@ -75,8 +76,22 @@ def parser() -> ArgumentParser:
 def add_reading_options(add: Callable[..., object]) -> None:
     add("--output", metavar="TENSOR", help="the network's output, where it has no obvious one")
     add("--statistics", metavar="FILE", action="append", help="a checkpoint's VecNormalize file, or none")
+    add("--layers", metavar="PREFIX", help="in a state dict or safetensors file, the policy's layers")
+    add("--activation", metavar="NAME", help="what stands between those layers, such as tanh")
+    add("--output-activation", metavar="NAME", help="what follows the last of them (nothing)")
     help_text = "instead of one under 'networks'; may be repeated"
     add("--with", dest="others", metavar="NAME=FILE", type=_assignment, action="append", help=help_text)
+
+
+def add_recording_option(add: Callable[..., object]) -> None:
+    """Adds --recording, as a check of what is declared of a state dict."""
+    help_text = "episodes whose actions those layers must give; may be repeated"
+    add("--recording", metavar="FILE", type=Path, action="append", help=help_text)
+
+
+def weights_of(request: Namespace) -> dict[str, Any]:
+    """What the options declare of a state dict, as keywords for `Verifier`."""
+    return {key: getattr(request, key) for key in ("layers", "activation", "output_activation")}
 
 
 def add_set_option(add: Callable[..., object]) -> None:

@@ -6,6 +6,7 @@ import textwrap
 from argparse import Namespace, RawDescriptionHelpFormatter
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,10 @@ from whirlweb.cli.arguments import (
     networks_of,
     parameters_of,
     statistics_of,
+    weights_of,
     whole_number,
 )
+from whirlweb.core.policies.errors import RecordingUnused
 from whirlweb.core.text import printable
 
 _EPILOG = """\
@@ -60,13 +63,19 @@ def run(arguments: Sequence[str]) -> int:
 
     if request.seed < 0 or not 0 <= request.tolerance < 1:
         raise UsageError("--seed cannot be negative, and --tolerance is a share from 0 to below 1, such as 0.001.")
-    verifier = Verifier(
+    load = partial(
+        Verifier,
         request.spec,
         request.network,
         output=request.output,
         statistics=statistics_of(request)[0],
         networks=networks_of(request),
+        **weights_of(request),
     )
+    try:
+        verifier = load(recording=request.recording)
+    except RecordingUnused:  # the episodes of a sampling or another policy still check the environment
+        verifier = load()
     system = verifier.system(request.property, parameters=parameters_of(request))
     settings = {key: getattr(request, key) for key in ("episodes", "steps", "seed", "tolerance")}
     with _episodes_of(request) as source:

@@ -2,10 +2,18 @@
 
 from collections.abc import Sequence
 
-from whirlweb.cli.arguments import Parser, UsageError, add_reading_options, statistics_of
+from whirlweb.cli.arguments import (
+    Parser,
+    UsageError,
+    add_reading_options,
+    add_recording_option,
+    statistics_of,
+    weights_of,
+)
 
 
 def parser() -> Parser:
+    """The options of `whirl new`."""
     command = Parser(
         prog="whirl new",
         description="Print a complete spec for a well-known environment. Without one, list the environments.",
@@ -15,21 +23,27 @@ def parser() -> Parser:
     command.add_argument("environment", metavar="ENVIRONMENT", nargs="?", help="its name, or its id in Gymnasium")
     command.add_argument("--network", metavar="FILE", help="the policy to write it for")
     add_reading_options(command.add_argument)
+    add_recording_option(command.add_argument)
     return command
 
 
 def run(arguments: Sequence[str]) -> int:
+    """Runs the command, and returns its exit status."""
     request = parser().parse_args(arguments)
-    from whirlweb.core.environments.gallery.catalogue import environments
+    from whirlweb.core.environments.gallery.catalogue import Environment, environments
     from whirlweb.core.environments.gallery.files import environments_for, new_spec
+    from whirlweb.core.policies.declaration import Declaration
 
-    if not request.network and (request.output or request.statistics):
-        raise UsageError("--output and --statistics are about a network. Name it with --network.")
-    [statistics] = statistics_of(request)
+    [statistics], weights = statistics_of(request), weights_of(request)
+    if not request.network and any([request.output, statistics, request.recording, *weights.values()]):
+        raise UsageError("--output, --statistics and the like are about a network. Name it with --network.")
     if request.environment is not None:
-        print(new_spec(request.environment, request.network, output=request.output, statistics=statistics), end="")
+        options = {"output": request.output, "statistics": statistics, "recording": request.recording, **weights}
+        print(new_spec(request.environment, request.network, **options), end="")
         return 0
-    listed = environments_for(request.network, request.output, statistics) if request.network else environments()
+    listed: Sequence[Environment] = environments()
+    if request.network:
+        listed = environments_for(request.network, request.output, statistics, Declaration.of(**weights))
     if not listed:
         raise UsageError(f"No environment has the spaces of {request.network}. `whirl new` lists them all.")
     width = max(len(entry.name) for entry in listed)

@@ -9,7 +9,7 @@ from itertools import product
 
 from whirlweb.api import Parameters, Result, Verifier
 from whirlweb.cli import files
-from whirlweb.cli.arguments import UsageError, networks_of, parameters_of, statistics_of
+from whirlweb.cli.arguments import UsageError, networks_of, parameters_of, statistics_of, weights_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.results.events import Event, Finished
@@ -21,7 +21,10 @@ from whirlweb.remote.errors import ServerError
 
 def run(request: Namespace) -> Status:
     verifiers, names, parameters = _load(request)
-    files.require_writable(request, [request.spec, *(path for verifier in verifiers for path in verifier.files)])
+    files.require_writable(
+        request,
+        [request.spec, *(path for verifier in verifiers for path in verifier.files), *(request.recording or ())],
+    )
     checks = list(product(names, verifiers))
     comparing = len(verifiers) > 1
     results: list[Result] = []
@@ -67,6 +70,8 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
             output=request.output,
             statistics=statistics,
             normalise=request.normalise,
+            **weights_of(request),
+            recording=request.recording,
             networks=networks_of(request),
             server=request.server,
             series=request.series,

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from whirlweb.core.engine.options import Options
+from whirlweb.core.policies.declaration import UNDECLARED
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Result
 from whirlweb.core.spec.document import Spec
-from whirlweb.core.system.loading import network_for
+from whirlweb.core.system.loading import declaration_in, network_for
 from whirlweb.core.system.other_files import OtherFiles
 from whirlweb.core.system.readings import with_units
-from whirlweb.core.text import printable
+from whirlweb.core.text import listing, printable
 from whirlweb.remote.connection import Connection
 from whirlweb.remote.errors import ServerError
 from whirlweb.remote.runs import RemoteRun
@@ -47,11 +48,14 @@ class RemoteChecks:
         return with_units(result, self.spec, self.network)
 
     def _send(self) -> dict[str, Any]:
+        if inputs := self.spec.overridden_inputs:
+            raise ServerError(f"A server would keep the network's default for {listing(inputs)}. Verify this one here.")
         name = f"{self.filing['name']} at step {self.filing['step']:,}" if self.filing else ""
         network = send_network(self.connection, self.network, name=name)["id"]
         others = {key: self._send_other(key) for key in self.network.others}
         networks = {"network": network} | ({"networks": others} if others else {})
-        spec = send_spec(self.connection, self.spec, networks, normalise=self.normalise)
+        own_weights = self.network.origin.is_declared_as(declaration_in(self.spec.document.weights, ""))
+        spec = send_spec(self.connection, self.spec, networks, normalise=self.normalise, own_weights=own_weights)
         # The output is always named, as someone may have chosen another default for this file on the server.
         return {"spec": spec["id"], "revision": spec["revision"], "output": self.network.output, **networks}
 
@@ -73,6 +77,7 @@ class RemoteChecks:
             output=self.network.output,
             statistics=self.statistics,
             normalise=self.normalise,
+            weights=self.network.origin.declared or UNDECLARED,
             others={name: self.others[name]._replace(output=default)},
         )
         return reading.others[name].output

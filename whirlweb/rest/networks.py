@@ -11,6 +11,7 @@ from networks.access import get_network
 from networks.models import StoredNetwork
 from networks.services import store_network
 from whirlweb.common.addresses import public_url
+from whirlweb.core.policies.declaration import Declaration
 from whirlweb.library.actions import download_network
 from whirlweb.rest.common import Name, Page, Paging, answers, page_of
 from whirlweb.teams.access import current_team, user_of
@@ -24,7 +25,7 @@ class Network(BaseModel):
     filename: str
     sha256: str = Field(description="Of the file, or of the zip in which several files are kept.")
     size: int
-    reading: str = Field(description="For a checkpoint, `with statistics` or `no statistics`. Otherwise empty.")
+    reading: str = Field(description="A checkpoint's `with statistics` or `no statistics`, or what was declared.")
     output: str = Field(description="The tensor that a run reads unless it or its spec names another.")
     created: datetime
     url: str = Field(description="Its page.")
@@ -34,8 +35,11 @@ class NetworkFilters(Paging):
     sha256: Annotated[str, Field(pattern="^[0-9a-f]{64}$")] | None = None
 
 
-class Naming(BaseModel):
+class Details(BaseModel):
     name: Name = Field("", description="By default, the file's.")
+    layers: str = Field("", description="In a state dict or safetensors file, the prefix of the policy's layers.")
+    activation: str = Field("", description="What stands between those layers, such as `tanh`.")
+    output_activation: str = Field("", description="What follows the last of them. By default, nothing.")
 
 
 @router.get("/networks", response=answers(Page[Network]))
@@ -46,10 +50,25 @@ def list_networks(request: HttpRequest, filters: Query[NetworkFilters]) -> objec
 
 
 @router.post("/networks", response=answers(Network, 200, 201))
-def upload_network(request: HttpRequest, files: File[list[UploadedFile]], naming: Form[Naming]) -> object:
-    """One file, or a model with its external data or statistics. One that the team has is answered with 200."""
+def upload_network(
+    request: HttpRequest,
+    files: File[list[UploadedFile]],
+    details: Form[Details],
+    recording: File[list[UploadedFile] | None] = None,
+) -> object:
+    """One file, or a model with its external data or statistics. One that the team has is answered with 200.
+
+    A state dict needs its `activation`, and must then give the actions in any `recording`.
+    """
     team, before = current_team(request, edit=True), timezone.now()
-    network = store_network(team=team, user=user_of(request), files=files, name=" ".join(naming.name.split()))
+    network = store_network(
+        team=team,
+        user=user_of(request),
+        files=files,
+        name=" ".join(details.name.split()),
+        weights=Declaration.of(details.layers, details.activation, details.output_activation),
+        recordings=recording or (),
+    )
     return Status(201 if network.created >= before else 200, _present(request, network))
 
 

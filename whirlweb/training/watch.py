@@ -9,11 +9,14 @@ import sys
 import tempfile
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self, Unpack
 
 from whirlweb.api import Parameters, Settings, StrPath, options_of, spec_and_folder
+from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.formats.source import NO_STATISTICS
+from whirlweb.core.policies.formats.weights.files import TIANSHOU_FILE
 from whirlweb.core.policies.loading import statistics_file
 from whirlweb.core.results.result import as_json
 from whirlweb.core.spec.document import Spec
@@ -41,6 +44,9 @@ class TrainingWatch:
         properties: Sequence[str] | None = None,
         parameters: Parameters | None = None,
         output: str | None = None,
+        layers: str | None = None,
+        activation: str | None = None,
+        output_activation: str | None = None,
         networks: Mapping[str, StrPath] | None = None,
         server: str | None = None,
         token: str | None = None,
@@ -59,12 +65,13 @@ class TrainingWatch:
             raise ValueError("a series needs a name and a server")
         remote = {} if server is None else {"server": checked_address(server), "token": checked_token(token)}
         others = {name: str(file.path.absolute()) for name, file in other_files(spec, folder, networks or {}).items()}
+        weights = asdict(Declaration.of(layers, activation, output_activation))
         self._spec, self._log = spec, log
         self._longest_check = len(names) * (options_of(settings).timeout + SLACK_SECONDS)
         self._settings = {
             "properties": names,
             "spec_folder": str(folder.absolute()),
-            "verifier": {"output": output, "networks": others, "series": series, **remote},
+            "verifier": {"output": output, "networks": others, "series": series, **weights, **remote},
             "check": as_json({"parameters": values, **settings}),
             "keep": None if keep is None else str(Path(keep).absolute()),
         }
@@ -184,6 +191,8 @@ class TrainingWatch:
 
 def _copied_statistics(statistics: StrPath, policy: Path) -> Path:
     """A copy where it is found without being named, so that a checkpoint that is kept has it too."""
+    if Path(statistics).name == TIANSHOU_FILE:
+        return Path(shutil.copyfile(statistics, policy.with_name(TIANSHOU_FILE)))
     (folder := policy.with_name(policy.stem)).mkdir(exist_ok=True)
     return Path(shutil.copyfile(statistics, folder / "vecnormalize.pkl"))
 

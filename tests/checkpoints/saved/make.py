@@ -1,9 +1,9 @@
 """Writes the checkpoints here, and what the library's own `predict` says of each.
 
     pip install torch stable-baselines3 sb3-contrib onnx
-    PYTHONPATH=. python tests/checkpoints/saved/make.py
+    PYTHONPATH=. python tests/checkpoints/saved/make.py [NAME...]
 
-What we must read is in `READ`. What we must refuse is in `REFUSED`, and is exported by the recipe in the refusal.
+What we must read is in `READ`. What is in `EXPORTED` is also exported, by the recipe that a refusal prints.
 """
 
 import contextlib
@@ -11,6 +11,7 @@ import functools
 import io
 import json
 import shutil
+import sys
 import tempfile
 import textwrap
 import warnings
@@ -24,11 +25,11 @@ import stable_baselines3 as sb3
 import torch
 from doubled import Doubled
 from gymnasium import spaces
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from torch import nn
 
 from whirlweb.core.policies.formats import recipes
-from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS
+from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS
 
 FOLDER = Path(__file__).parent
 SAMPLES = 12
@@ -38,6 +39,7 @@ PUSH = spaces.Box(np.float32([-1, 0.5]), np.float32([3, 2]))
 EVEN = spaces.Box(-2, 2, (2,))
 THREE = spaces.Discrete(3)
 BOTH = spaces.Dict({"near": SEEN, "far": spaces.Box(-1, 1, (2,))})
+MIXED = spaces.Dict([("near", SEEN), ("gear", spaces.Discrete(4)), ("grid", spaces.Box(0, 1, (2, 2)))])
 ON_POLICY = {sb3.PPO: {"n_steps": 8, "batch_size": 8, "n_epochs": 1}, sb3.A2C: {}}
 ON_POLICY |= dict.fromkeys([contrib.RecurrentPPO, contrib.MaskablePPO], ON_POLICY[sb3.PPO])
 ON_POLICY |= {contrib.TRPO: {"n_steps": 8, "batch_size": 8}, contrib.ARS: {"n_delta": 2}}
@@ -95,9 +97,17 @@ READ = {
     "ars_discrete": case(contrib.ARS, THREE),
     "ars_linear": case(contrib.ARS, PUSH, policy="LinearPolicy"),
     "ars_linear_squashed": case(contrib.ARS, PUSH, policy="LinearPolicy", squash_output=True, with_bias=True),
+    "ppo_stacked": case(sb3.PPO, PUSH, SEEN, statistics={"clip_obs": 1.2}, frames=3),
+    "dqn_dict": case(sb3.DQN, THREE, MIXED, policy="MultiInputPolicy", statistics={"norm_obs_keys": ["near"]}),
+    "a2c_dict_stacked": case(sb3.A2C, PUSH, BOTH, policy="MultiInputPolicy", statistics={}, frames=2),
+    "recurrent_deep": case(contrib.RecurrentPPO, PUSH, policy="MlpLstmPolicy", lstm_hidden_size=3, n_lstm_layers=2),
+    "recurrent_dict": case(
+        contrib.RecurrentPPO, THREE, BOTH, policy="MultiInputLstmPolicy", lstm_hidden_size=2, enable_critic_lstm=False
+    ),
+    "maskable_dict": case(contrib.MaskablePPO, THREE, BOTH, policy="MultiInputPolicy"),
     **{f"activation_{name.lower()}": case(sb3.PPO, THREE, activation_fn=getattr(nn, name)) for name in ACTIVATIONS},
 }
-REFUSED = {
+EXPORTED = {
     "dict": case(sb3.PPO, PUSH, BOTH, policy="MultiInputPolicy", statistics={"norm_obs_keys": ["near"]}),
     "dict_sac": case(sb3.SAC, PUSH, BOTH, policy="MultiInputPolicy"),
     "recurrent": case(contrib.RecurrentPPO, THREE, policy="MlpLstmPolicy", lstm_hidden_size=3),
@@ -112,6 +122,8 @@ def trained(algorithm, policy, observations, actions, statistics, settings, opti
     environment = DummyVecEnv([lambda: Noise(observations, actions)])
     if statistics is not None:
         environment = VecNormalize(environment, **statistics)
+    if frames := options.pop("frames", None):
+        environment = VecFrameStack(environment, frames)
     settings |= ON_POLICY.get(algorithm, {"buffer_size": 32, "learning_starts": 8, "batch_size": 4})
     model = algorithm(policy, environment, policy_kwargs=options, seed=0, **settings).learn(16)
     with torch.no_grad():  # so short a training leaves the outputs too small to reach any clip, and targets like actors
@@ -140,12 +152,29 @@ def without_schedules(data):
     return json.dumps(values)
 
 
+def stacked(environment):
+    """The raw frames of a full stack, and what the wrappers make of them."""
+    statistics, frames = environment.venv, []
+    statistics.training = False
+    environment.reset()
+    while len(frames) < environment.stacked_obs.n_stack:
+        seen = environment.step(np.zeros((1, 2)))[0]
+        frames.append(statistics.get_original_obs())
+    if isinstance(seen, dict):
+        raw = {key: np.concatenate([frame[key][0] for frame in frames]) for key in seen}
+        return raw, {key: part[0] for key, part in seen.items()}
+    return np.concatenate([frame[0] for frame in frames]), seen[0]
+
+
 def predictions(model):
     """The inputs of the ONNX form, flattened and joined, with the outputs that it must give."""
     rows, generator, statistics = [], np.random.default_rng(0), model.get_vec_normalize_env()
     for _ in range(SAMPLES):
         observation, extra, given = model.observation_space.sample(), {}, []
-        seen = statistics.normalize_obs(observation) if statistics else observation
+        if isinstance(model.get_env(), VecFrameStack):
+            observation, seen = stacked(model.get_env())
+        else:
+            seen = statistics.normalize_obs(observation) if statistics else observation
         if isinstance(model, contrib.RecurrentPPO):
             given = list(generator.uniform(-1, 1, (2, *model.policy.lstm_hidden_state_shape)).astype(np.float32))
             extra = {"state": tuple(given), "episode_start": np.array([False])}
@@ -181,15 +210,17 @@ def export(model, name):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    expected = {"read": {}, "refused": {}}
-    for group, cases in (("read", READ), ("refused", REFUSED)):
+    expected = json.loads((FOLDER / "predictions.json").read_text())
+    for group, cases in (("read", READ), ("exported", EXPORTED)):
         for name, settings in cases.items():
+            if sys.argv[1:] and name not in sys.argv:
+                continue
             model = trained(*settings)
             save(model, name)
             expected[group][name] = predictions(model)
             if name == "ppo_discrete":
                 torch.save(model.policy.state_dict(), FOLDER / f"{name}.old.pth", _use_new_zipfile_serialization=False)
-            if group == "refused":
+            if group == "exported":
                 export(model, name)
                 expected[group][name].pop("scores", None)
     (FOLDER / "predictions.json").write_text(json.dumps(expected))

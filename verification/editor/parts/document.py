@@ -12,7 +12,7 @@ Tree = dict[str, Any]
 
 SECTIONS = ("networks", "parameters", "state", "observe", "outputs", "define")  # whose keys are names in expressions
 _ORDER = (
-    *("whirl", "name", "description", "network", "statistics", "output_tensor", "spaces"),
+    *("whirl", "name", "description", "network", "statistics", "weights", "output_tensor", "spaces"),
     *("input_shape", "normalise", "other_inputs"),
     *SECTIONS,
     *("initial", "transition", "assume", "terminal", "abstract", "lemmas", "whenever"),
@@ -21,7 +21,7 @@ _ORDER = (
 )
 _NOT_EXPRESSIONS = (
     *("name", "description", "unit", "tensor", "network", "output_tensor"),
-    *("window", "integer", "normalise", "statistics", "spaces"),
+    *("window", "integer", "normalise", "statistics", "spaces", "layers", "activation", "output_activation"),
 )
 
 

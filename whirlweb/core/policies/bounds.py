@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ UNBOUNDED = float(np.finfo(np.float32).max)  # some environments write this for 
 _ROUNDING = 1e-4  # relative: a bound such as 4 pi is written to a few digits
 _UNIT_INTERVALS = ((-1.0, 1.0), (0.0, 1.0))  # what `RescaleAction` is used for
 _SHOWN = 6
+_MOST_FRAMES = 100
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,21 @@ class Bounds:
 
     @staticmethod
     def of_space(space: Any) -> Bounds | None:
-        """The bounds of a live Box or Discrete space. None for any other kind."""
+        """The bounds of a live Box or Discrete space, or of a Dict of them. None for any other kind."""
+        if isinstance(getattr(space, "spaces", None), Mapping):
+            parts = [part for part in map(Bounds.of_space, space.spaces.values()) if part]
+            return Bounds.joined(parts) if len(parts) == len(space.spaces) else None
         if hasattr(space, "low"):
             return Bounds.between(space.low, space.high)
         if hasattr(space, "n") and space.shape == ():
             start = int(getattr(space, "start", 0))
             return Bounds.between(start, start + int(space.n) - 1)
         return None
+
+    @staticmethod
+    def joined(parts: Sequence[Bounds]) -> Bounds:
+        """The bounds of several spaces, one after the other."""
+        return Bounds(sum((part.low for part in parts), ()), sum((part.high for part in parts), ()))
 
     @property
     def is_unbounded(self) -> bool:
@@ -47,6 +57,13 @@ class Bounds:
         if len({len(self.low), len(other.low)} - {1}) > 1:
             return False
         return all(np.allclose(*ends, _ROUNDING, 0) for ends in ((self.low, other.low), (self.high, other.high)))
+
+    def stacks(self, frames: Bounds) -> bool:
+        """Whether these are `VecFrameStack`'s bounds for a stack of like frames: it lists them element by element."""
+        ends, size = np.array([frames.low, frames.high]), len(frames.low)
+        stacks = (ends.reshape(2, count, -1) for count in range(2, min(size, _MOST_FRAMES) + 1) if size % count == 0)
+        like = (stack for stack in stacks if (stack == stack[:, :1]).all())
+        return any(self.matches(Bounds.between(*stack.swapaxes(1, 2))) for stack in like)
 
     def rescaling_to(self, real: Bounds) -> tuple[np.ndarray, np.ndarray] | None:
         """The scale and offset with which `RescaleAction` turns these actions into the environment's `real` ones.

@@ -12,6 +12,19 @@ class StatisticsUnknown(NetworkError):
     """A checkpoint does not show whether it was trained with VecNormalize, and the user has not said."""
 
 
+class RecordingUnused(NetworkError):
+    """A recording cannot say which declaration of a file's weights is right."""
+
+
+class NotUnderstood(NetworkError):
+    """A checkpoint is sound, but has something that we do not read. Exporting it to ONNX may help."""
+
+
+def damaged(part: str) -> NetworkError:
+    """The error for a part of a file that cannot be decoded."""
+    return NetworkError(f"its {part} is cut short or damaged. Copy or save it again.")
+
+
 @contextmanager
 def about(file: str) -> Iterator[None]:
     """Starts the message of any failure inside with the file's name."""

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from whirlweb.core.policies.bounds import Bounds
+from whirlweb.core.policies.declaration import NONE, Declaration
 from whirlweb.core.policies.errors import NetworkError
 
 KEY = "whirlweb.origin"
@@ -26,10 +27,13 @@ class Origin:
     """How a file was read, and the spaces that its policy was trained in. All is empty for a plain ONNX file."""
 
     note: str = ""  # what stands in front of the policy; every result repeats it
-    statistics: Literal["applied", "absent", "declined"] | None = None  # of VecNormalize; the user declines them
+    statistics: Literal["applied", "absent", "declined"] | None = None  # "declined" by the user
     observations: Bounds | None = None
     actions: Bounds | None = None
     expects_normalised: bool = False  # it was trained on normalised observations, and nothing here normalises them
+    declared: Declaration | None = None  # for weights without a graph
+    layers: tuple[str, ...] = ()  # the names of the layers that this chose
+    memory: tuple[str, ...] = ()  # the outputs that the policy is fed again in the next step
 
     def as_text(self) -> str:
         """The value of `KEY` in the metadata."""
@@ -40,9 +44,21 @@ class Origin:
         """The origin back from plain dicts and lists. Raises ValueError if they are not one."""
         return _adapter().validate_python(document)
 
+    def is_declared_as(self, other: Declaration) -> bool:
+        """Whether nothing in another declaration contradicts the one that these weights were read by."""
+        if (own := self.declared) is None:
+            return True
+        prefixes = [f".{prefix}." for prefix in other.layers.split(",") if prefix]
+        held = [[prefix in f".{layer}." for prefix in prefixes] for layer in self.layers]  # [layer, prefix]
+        return (
+            (not prefixes or (all(map(any, held)) and all(map(any, zip(*held, strict=True)))))
+            and (len(self.layers) == 1 or other.activation in ("", own.activation))
+            and other.output_activation in ("", own.output_activation or NONE)
+        )
+
     def other_observations(self, real: Bounds, whose: str) -> str | None:
         """Why the policy cannot be fed observations within `real` as they are, if its file shows that."""
-        if self.observations is None or self.observations.matches(real):
+        if self.observations is None or self.observations.matches(real) or self.observations.stacks(real):
             return None
         cause = (
             "NormalizeObservation does that, and its statistics are not in the checkpoint."

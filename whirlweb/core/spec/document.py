@@ -6,7 +6,7 @@ import gzip
 import json
 import re
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,14 +24,14 @@ from whirlweb.core.spec.reading.schema import Document, PropertyEntry
 from whirlweb.core.spec.reading.text import decode, repair_layout
 from whirlweb.core.spec.reading.tree import Places, as_text_tree, read_yaml
 from whirlweb.core.spec.reading.vnnlib.declarations import INPUT
-from whirlweb.core.spec.reading.vnnlib.query import read_query
+from whirlweb.core.spec.reading.vnnlib.query import Feed, read_query
 from whirlweb.core.spec.scope import ParseCache, Scope
 from whirlweb.core.spec.system import SystemBinder
 from whirlweb.core.text import choices, quote
 
 Overrides = Mapping[str, Any]
 _Parameters = dict[str, tuple[np.ndarray, Place]]
-_NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras")
+_NETWORK_SUFFIXES = (".onnx", ".pb", ".nnet", ".h5", ".keras", ".pt", ".pth", ".safetensors")
 
 
 class Spec:
@@ -53,6 +53,7 @@ class Spec:
         self.property_names = tuple(self.document.properties)
         self.extra_tensors = tuple(dict.fromkeys(out.tensor for out in self.document.outputs.values() if out.tensor))
         self.names_every_tensor = all(out.tensor for out in self.document.outputs.values())
+        self.overridden_inputs: tuple[str, ...] = ()  # that the spec feeds, though the network's file has a default
         self.place = places.at
         self._places = places
         self._parsed: ParseCache = {}
@@ -234,10 +235,15 @@ class VnnlibSpec(Spec):
     Its keys are ours, not the user's, so a mismatch with the network is told in the file's own terms.
     """
 
-    def __init__(self, content: bytes, name: str, source: str) -> None:
-        self.query = read_query(content, name, source)
+    def __init__(self, content: bytes, name: str, source: str, feeds: Sequence[Feed] | None = None) -> None:
+        self.query = read_query(content, name, source, feeds)
         tree = as_text_tree(self.query.document, source)
         super().__init__(tree, Places(source), json.dumps(tree, indent=2, ensure_ascii=False), content)
+        self.overridden_inputs = tuple(feed.overrides for feed in self.query.feeds if feed.overrides)
+
+    def with_feeds(self, feeds: Sequence[Feed]) -> VnnlibSpec:
+        """The same query, for a network that takes its inputs in these ways."""
+        return VnnlibSpec(self.content, self.property_names[0], self.source, feeds)
 
     def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
         read = [tensor.source or shape.output for tensor in self.query.tensors if tensor.variable != INPUT]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from whirlweb.core.policies.formats.source import NO_STATISTICS
@@ -45,6 +45,11 @@ def other_files(spec: Spec, folder: Path, given: Mapping[str, StrPath]) -> dict[
         path = Path(given[name]) if name in given else _existing(folder, entry.file or "", option, place)
         files[name] = OtherFile(path, statistics=_statistics(folder, entry.file, entry.statistics, path, place))
     return files
+
+
+def paths_of(given: StrPath | Sequence[StrPath] | None) -> list[Path]:
+    """One path, several or none, as a list."""
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(path) for path in given or ()]
 
 
 def _statistics(folder: Path, network: str | None, statistics: str | None, used: Path, place: str) -> str | None:

@@ -7,24 +7,8 @@ def _recipe(introduction: str, code: str) -> str:
     return f"{introduction}\n\n{indent(code.strip(), '    ')}"
 
 
-PYTORCH = _recipe(
-    "Export it to ONNX where its class is defined (pip install onnx onnxscript):",
-    """
-import torch
-
-policy = Policy()  # your own class
-policy.load_state_dict(torch.load("policy.pt", map_location="cpu"))
-observation = torch.zeros(1, 4)  # the shape of your observations
-torch.onnx.export(policy.eval(), (observation,), "policy.onnx", external_data=False)
-""",
-)
-
-SAFETENSORS = PYTORCH.replace("import torch", "import safetensors.torch, torch").replace(
-    'torch.load("policy.pt", map_location="cpu")', 'safetensors.torch.load_file("policy.safetensors")'
-)
-
 # An export freezes whatever a module keeps between calls, and so makes another policy of one that has a memory.
-_EXPORT_WITH_MEMORY = """
+EXPORT = """
 observations = torch.randn(8, 1, 4)  # 8 steps of your observations' shape
 
 def buffers():
@@ -62,13 +46,82 @@ for observation, wanted in zip(observations, expected):
 pathlib.Path("policy.onnx").write_bytes(file.getvalue())
 """
 
-TORCHSCRIPT = _recipe(
-    "Export it to ONNX (pip install onnx onnxruntime):",
-    """
-import io, pathlib, numpy as np, onnxruntime, torch
+ACT = """
+def act(observation):  # the deterministic action: change this to suit your class
+    if hasattr(policy, "act_inference"):  # rsl_rl
+        return policy.act_inference(observation)
+    if type(policy).forward is torch.nn.Module.forward:  # CleanRL's agents have none
+        return (policy.actor_mean if hasattr(policy, "actor_mean") else policy.actor)(observation)
+    return policy(observation)
+"""
 
-act = policy = torch.jit.load("policy.pt", map_location="cpu").eval()"""
-    + _EXPORT_WITH_MEMORY,
+
+def _from_pytorch(introduction: str, loading: str) -> str:
+    imports = "import io, pathlib, numpy as np, onnxruntime, torch\n"
+    return _recipe(f"{introduction} (pip install onnx onnxruntime):", imports + loading + EXPORT)
+
+
+_WHERE_DEFINED = "Export it to ONNX where its class is defined"
+LOADING = {
+    "PYTORCH": """
+policy, saved = Policy().eval(), torch.load("policy.pt", map_location="cpu", weights_only=False)  # your own class
+nested = [key for key in ("model_state_dict", "state_dict", "model", "policy") if key in saved]
+if nested and any(word in key for key in saved for word in ("norm", "rms", "mean", "preprocessor")):
+    raise RuntimeError("A normaliser is stored beside the weights. Apply it in act(), and remove this line.")
+policy.load_state_dict(saved[nested[0]] if nested else saved)
+"""
+    + ACT,
+    "SAFETENSORS": """
+from safetensors.torch import load_file
+
+policy = Policy().eval()  # your own class
+policy.load_state_dict(load_file("policy.safetensors"))
+"""
+    + ACT,
+    "PYTORCH_MODULE": """
+policy = torch.load("policy.pt", map_location="cpu", weights_only=False).eval()
+"""
+    + ACT,
+    "TORCHSCRIPT": """
+act = policy = torch.jit.load("policy.pt", map_location="cpu").eval()
+""",
+}
+PYTORCH = _from_pytorch(_WHERE_DEFINED, LOADING["PYTORCH"])
+SAFETENSORS = _from_pytorch(_WHERE_DEFINED, LOADING["SAFETENSORS"])
+PYTORCH_MODULE = _from_pytorch(_WHERE_DEFINED, LOADING["PYTORCH_MODULE"])
+TORCHSCRIPT = _from_pytorch("Export it to ONNX", LOADING["TORCHSCRIPT"])
+
+_THEN_DECLARE = (
+    "Save its layers as safetensors (pip install safetensors), and give that file with --activation. Any clipping or "
+    "scaling of the action, and any normalising of the observation, then belongs in the spec:"
+)
+
+SBX = _recipe(
+    _THEN_DECLARE,
+    """
+import numpy as np, safetensors.numpy, sbx
+from flax.traverse_util import flatten_dict
+
+policy = sbx.PPO.load("model.zip").policy  # your own algorithm
+state = policy.actor_state if hasattr(policy, "actor_state") else policy.qf_state
+arrays = flatten_dict(state.params["params"], sep=".")
+tensors = {name.replace("kernel", "weight"): np.asarray(array).T.copy() for name, array in arrays.items()}
+safetensors.numpy.save_file(tensors, "policy.safetensors")
+""",
+)
+
+FIRST_STABLE_BASELINES = _recipe(
+    _THEN_DECLARE,
+    """
+import io, zipfile, numpy as np, safetensors.numpy
+
+arrays = np.load(io.BytesIO(zipfile.ZipFile("model.zip").read("parameters")))
+kinds, tensors = {"w": "weight", "kernel": "weight", "weights": "weight", "b": "bias", "biases": "bias"}, {}
+for name, array in arrays.items():
+    *layer, kind = name.removesuffix(":0").split("/")
+    tensors[".".join([*layer, kinds.get(kind, kind)])] = array.T.copy()
+safetensors.numpy.save_file(tensors, "policy.safetensors")
+""",
 )
 
 STABLE_BASELINES = _recipe(

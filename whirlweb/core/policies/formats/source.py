@@ -4,13 +4,14 @@ import io
 import posixpath
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Final, Literal
 
 from whirlweb.core.policies import limits
+from whirlweb.core.policies.declaration import UNDECLARED, Declaration
 from whirlweb.core.policies.errors import NetworkError
 
 NO_STATISTICS: Final = "none"  # in place of a file: the user says that a checkpoint has no VecNormalize statistics
@@ -25,6 +26,7 @@ class Source:
     name: str = ""  # without its folder
     files_nearby: Callable[[], list[str]] = list  # relative paths, up to one folder down, of what may hold statistics
     statistics: "Source | Literal['none'] | None" = None  # for a checkpoint, as the user gave them
+    weights: Declaration = UNDECLARED  # for weights without a graph, likewise
     used: dict[str, bytes] = field(default_factory=dict)  # the files that `beside` has given
 
     def beside(self, location: str) -> bytes | None:
@@ -48,7 +50,7 @@ class Source:
 
 
 def from_path(path: Path) -> Source:
-    """A file on disk."""
+    """A file on disk, or the folder of an unpacked checkpoint."""
     return Source(_read(path), partial(_read_inside, path.parent), path.name, partial(_files_in, path.parent))
 
 
@@ -75,7 +77,7 @@ def _files_in(folder: Path) -> list[str]:
 def _read(path: Path) -> bytes:
     try:
         if path.is_dir():
-            raise NetworkError("it is a folder. Name the network file inside it.")
+            return _read_checkpoint_folder(path)
         limits.require_bytes(path.stat().st_size)
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)  # a pipe or a device states no size
@@ -85,6 +87,14 @@ def _read(path: Path) -> bytes:
         raise NetworkError(f"it cannot be read: {getattr(error, 'strerror', error)}.") from None
     limits.require_bytes(len(content))
     return content
+
+
+def _read_checkpoint_folder(folder: Path) -> bytes:
+    """The zip that an unpacked Stable-Baselines3 checkpoint came from, as far as we read it."""
+    files = {name: _read_inside(folder, name) for name in ("data", "policy.pth", "_stable_baselines3_version")}
+    if files["data"] is None or files["policy.pth"] is None:
+        raise NetworkError("it is a folder. Name the network file inside it.")
+    return zipped([(name, content) for name, content in files.items() if content is not None])
 
 
 def _read_inside(folder: Path, location: str) -> bytes | None:
@@ -99,10 +109,22 @@ def _read_inside(folder: Path, location: str) -> bytes | None:
     return _read(path)
 
 
+def zipped(files: Sequence[tuple[str, bytes]]) -> bytes:
+    """A zip of the files that is the same whenever, and from whatever order, it is made."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in sorted(files):
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return buffer.getvalue()
+
+
 def unzip(content: bytes, limit: int = limits.FILE_BYTES) -> dict[str, bytes]:
     """The files of a zip, in memory: no name in it ever reaches the file system."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # Where the end is missing, the directory that is found may be that of a zip inside this one.
+            if min((entry.header_offset for entry in archive.infolist()), default=0):
+                raise zipfile.BadZipFile
             entries = [entry for entry in archive.infolist() if not entry.is_dir() and not _is_litter(entry.filename)]
             limits.require(len(entries), limits.FILES, "files")
             if sum(entry.file_size for entry in entries) > limit:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats.protos import Message
-from whirlweb.core.text import suggestion
+from whirlweb.core.text import listing, suggestion
 
 RANDOM = frozenset(
     {"RandomNormal", "RandomNormalLike", "RandomUniform", "RandomUniformLike", "Multinomial", "Bernoulli"}
@@ -75,8 +75,9 @@ class Dataflow:
             return self.outputs[int(numbered[1])]  # as VNN-LIB refers to them
         named = [node.output[0] for node in self.nodes if node.name == name and node.output]
         hint = f" That is a node, whose tensor is '{named[0]}'." if named else ""
-        known = [tensor for tensor in (*self._made_by, *self.inputs) if "#" not in tensor]
-        raise NetworkError(f"it has no tensor called '{name}'.{hint or suggestion(name, known)}")
+        known = [tensor for tensor in dict.fromkeys((*self.outputs, *self._made_by, *self.inputs)) if "#" not in tensor]
+        hint = hint or suggestion(name, known)
+        raise NetworkError(f"it has no tensor called '{name}'.{hint} Its tensors are: {listing(known, 20)}.")
 
     def needed(self, names: Iterable[str], reads: Callable[[Message], Sequence[str]] = operands) -> list[Message]:
         """The nodes that compute these tensors, each after those that it reads."""

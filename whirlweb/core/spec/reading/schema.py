@@ -53,6 +53,7 @@ Index = Annotated[str, BeforeValidator(_expression), _accepts("integer", "string
 Reals = Annotated[
     list[float], BeforeValidator(_one_or_many), Field(min_length=1), _accepts("number", "string", "array")
 ]
+Prefixes = Annotated[list[str], BeforeValidator(_one_or_many), _accepts("string", "number", "array")]
 Expression = Annotated[str, BeforeValidator(_expression), _accepts("string", "number", "boolean", "array")]
 Condition = Annotated[str, BeforeValidator(_condition), _accepts("string", "boolean")]
 Conditions = Annotated[
@@ -155,9 +156,18 @@ class SpacesEntry(Section):
     action: BoundsEntry | None = _key("The bounds of the action space.")
 
 
+class WeightsEntry(Section):
+    """What a PyTorch state dict or a safetensors file does not say."""
+
+    layers: Prefixes | None = _key("The prefix of the policy's layers, or several in the order of their use.")
+    activation: Text | None = _key("What stands between the layers, such as tanh or relu.")
+    output_activation: Text | None = _key("What follows the last layer. By default, nothing.")
+
+
 class NetworkEntry(Section):
     file: Text | None = _key("The network's file, relative to this one.")
     statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
+    weights: WeightsEntry = _key("For a file of weights without a graph.", WeightsEntry())
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
     normalise: bool | None = _key("Apply a .nnet file's own normalisation. By default, as for the policy.")
 
@@ -216,6 +226,7 @@ class Document(Environment):
     name: Text = _key("Free text.", "")
     network: Text | None = _key("The network's file, relative to this one.")
     statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
+    weights: WeightsEntry = _key("For a file of weights without a graph.", WeightsEntry())
     spaces: SpacesEntry = _key("A checkpoint that was trained in other spaces than these is refused.", SpacesEntry())
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
     networks: dict[

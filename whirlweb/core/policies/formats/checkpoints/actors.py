@@ -10,15 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS
-from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood, damaged
-from whirlweb.core.policies.formats.checkpoints.pickles import Name, as_number
+from whirlweb.core.policies.errors import NetworkError, NotUnderstood, damaged
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
-from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space
-from whirlweb.core.text import quote, shorten
+from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Flags, Space
+from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS
+from whirlweb.core.policies.formats.pytorch.pickles import Name, as_number
+from whirlweb.core.text import listing, quote, shorten
 
-_FLATTEN = Name("stable_baselines3.common.torch_layers.FlattenExtractor")
+_EXTRACTORS = [Name(f"stable_baselines3.common.torch_layers.{kind}Extractor") for kind in ("Flatten", "Combined")]
 # The `policy_kwargs` that bear only on training or exploration, or on sizes, which the weights show.
 _HARMLESS = frozenset(
     {"optimizer_class", "optimizer_kwargs", "ortho_init", "device", "n_critics", "share_features_extractor"}
@@ -37,6 +36,19 @@ class Dense:
     slope: np.ndarray | None = None  # of the PReLU after it
 
 
+@dataclass(frozen=True, eq=False)
+class Lstm:
+    """One layer of an LSTM. Its gates are in PyTorch's order: input, forget, cell, output."""
+
+    from_input: Dense
+    from_hidden: Dense
+
+    @property
+    def size(self) -> int:
+        """The number of its units."""
+        return self.from_hidden.weights.shape[1]
+
+
 @dataclass(frozen=True)
 class Actor:
     """The layers from the observation's features to the action, and what is done to their result."""
@@ -46,26 +58,28 @@ class Actor:
     clip_mean: float | None = None  # the last layer is held within this of zero
     squashed: bool = False  # a continuous action goes through tanh and is scaled to its space, instead of clipped
     quantiles: int = 1  # each score is the mean of this many
+    memory: tuple[Lstm, ...] = ()  # before the other layers
+    masked: bool = False  # it is told which actions it may take
 
 
 class _Parts:
     """What an actor is built from. Each tensor is handed out once, so those left over were not understood."""
 
     def __init__(self, settings: Settings, options: dict[str, Any], tensors: dict[str, np.ndarray]) -> None:
-        self.options, self.unused = options, dict(tensors)
+        self.options, self.unused, self._names = options, dict(tensors), list(tensors)
         self.uses_sde = bool(settings.value("use_sde"))
         self.has_slopes = _activation(options, "") == "PReLU"
 
     def take(self, name: str) -> np.ndarray:
         if name not in self.unused:
-            raise NotUnderstood(f"it has no tensor {quote(name)}")
+            raise NotUnderstood(f"it has no tensor {quote(name)} (it has {listing(self._names, 30)})")
         if not np.isfinite(self.unused[name]).all():
             raise NetworkError(f"its tensor {quote(name)} holds NaN or infinity: the training has diverged.")
         return self.unused.pop(name)
 
-    def dense(self, name: str) -> Dense:
-        weights = self.take(f"{name}.weight")
-        bias = self.take(f"{name}.bias") if f"{name}.bias" in self.unused else np.zeros(weights.shape[:1], np.float32)
+    def dense(self, name: str, suffix: str = "") -> Dense:
+        weights, bias_name = self.take(f"{name}.weight{suffix}"), f"{name}.bias{suffix}"
+        bias = self.take(bias_name) if bias_name in self.unused else np.zeros(weights.shape[:1], np.float32)
         if weights.ndim != 2 or bias.shape != weights.shape[:1]:
             raise NotUnderstood(f"its layer {quote(name)} is not a linear one")
         return Dense(name, weights, bias)
@@ -97,6 +111,16 @@ def _actor_critic(parts: _Parts) -> Actor:
     return Actor([*hidden, parts.dense("action_net")], squashed=squashed)
 
 
+def _recurrent_actor(parts: _Parts) -> Actor:
+    settings = parts.options.get("lstm_kwargs") or {}
+    if not isinstance(settings, dict) or settings.keys() - {"dropout", "bias"}:
+        raise NotUnderstood("it has lstm_kwargs that change the LSTM")
+    layers: list[Lstm] = []
+    while not layers or f"lstm_actor.weight_ih_l{len(layers)}" in parts.unused:
+        layers.append(Lstm(*(parts.dense("lstm_actor", f"_{source}_l{len(layers)}") for source in ("ih", "hh"))))
+    return replace(_actor_critic(parts), memory=tuple(layers))
+
+
 def _soft_actor(parts: _Parts) -> Actor:
     clip_mean = parts.number("clip_mean", 2.0)
     clipped = parts.flag("use_sde", parts.uses_sde) and clip_mean > 0
@@ -125,10 +149,16 @@ class _Kind:
 
 
 _SOFT = r"(critic|critic_target|actor\.log_std|actor\.sde_features_extractor)\b"
+_CRITIC = r"(log_std|(mlp_extractor\.)?value_net|sde_features_extractor)\b"
+_LSTM = frozenset({"lstm_hidden_size", "n_lstm_layers", "shared_lstm", "enable_critic_lstm", "lstm_kwargs"})
 _SQUASH = frozenset({"squash_output"})
 _KINDS = {
-    "stable_baselines3.common.policies.ActorCriticPolicy": _Kind(
-        _actor_critic, "Tanh", None, r"(log_std|(mlp_extractor\.)?value_net|sde_features_extractor)\b", _SQUASH
+    "stable_baselines3.common.policies.ActorCriticPolicy": _Kind(_actor_critic, "Tanh", None, _CRITIC, _SQUASH),
+    "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy": _Kind(
+        lambda parts: replace(_actor_critic(parts), masked=True), "Tanh", (Choices,), _CRITIC
+    ),
+    "sb3_contrib.common.recurrent.policies.RecurrentActorCriticPolicy": _Kind(
+        _recurrent_actor, "Tanh", None, rf"{_CRITIC}|(lstm_)?critic\b", _SQUASH | _LSTM
     ),
     "stable_baselines3.dqn.policies.DQNPolicy": _Kind(
         lambda parts: Actor(parts.sequence("q_net.q_net")), "ReLU", (Choices,), r"q_net_target\b"
@@ -155,6 +185,16 @@ _KINDS = {
 }
 
 
+def _with_dict_observations(path: str) -> str:
+    """The subclass of a policy that differs only in joining the features of a Dict's keys."""
+    module, _, name = path.rpartition(".")
+    is_on_policy = name.endswith("ActorCriticPolicy")
+    return f"{module}.{name.replace('ActorCritic', 'MultiInputActorCritic') if is_on_policy else 'MultiInputPolicy'}"
+
+
+_KINDS |= {_with_dict_observations(path): kind for path, kind in _KINDS.items() if ".ars." not in path}
+
+
 def policy_class(settings: Settings) -> str:
     """The module and name of the policy's class. Empty for one that is pickled whole, as a user's own is."""
     value = settings.value("policy_class", any_name=True)
@@ -175,7 +215,7 @@ def read_actor(settings: Settings, tensors: dict[str, np.ndarray], observations:
     actor = replace(kind.build(parts), activation=_activation(options, kind.activation))
     if strange := [name for name in parts.unused if not re.match(kind.beside, name)]:
         raise NotUnderstood(f"it has a tensor {quote(strange[0])} that the library's own policy lacks")
-    if kind.actions and not isinstance(actions, kind.actions):
+    if not isinstance(actions, kind.actions or (Box, Choices, Flags)):
         raise NotUnderstood("its action space is not one that its algorithm takes")
     _require_fit(actor, observations, actions)
     return actor
@@ -187,7 +227,8 @@ def _options(settings: Settings, kind: _Kind) -> dict[str, Any]:
         raise damaged("policy_kwargs")
     if unknown := [key for key in options if key not in _HARMLESS | _COMMON | kind.options]:
         raise NotUnderstood(f"its policy_kwargs have {quote(str(unknown[0]))}")
-    if options.get("features_extractor_class", _FLATTEN) != _FLATTEN or options.get("features_extractor_kwargs"):
+    extractor = options.get("features_extractor_class", _EXTRACTORS[0])
+    if extractor not in _EXTRACTORS or options.get("features_extractor_kwargs"):
         raise NotUnderstood("it has a features extractor of its own")
     return options
 
@@ -205,6 +246,11 @@ def _activation(options: Mapping[str, Any], default: str) -> str:
 
 def _require_fit(actor: Actor, observations: Space, actions: Space) -> None:
     width = observations.width
+    for lstm in actor.memory:
+        shapes = (lstm.from_input.weights.shape, lstm.from_hidden.weights.shape)
+        if shapes != ((4 * lstm.size, width), (4 * lstm.size, actor.memory[0].size)):
+            raise NotUnderstood("its LSTM does not fit its observations")
+        width = lstm.size
     for layer in actor.layers:
         if layer.weights.shape[1] != width:
             raise NotUnderstood(f"its layer {quote(layer.name)} takes {layer.weights.shape[1]} values, not {width}")

@@ -5,22 +5,25 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Mapping
 
+import numpy as np
+
 from whirlweb.core.policies import origin
 from whirlweb.core.policies.description import CHECKPOINT
-from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.policies.errors import NetworkError, NotUnderstood
 from whirlweb.core.policies.formats import recipes
 from whirlweb.core.policies.formats.builder import GraphBuilder
-from whirlweb.core.policies.formats.checkpoints import actors, weights
+from whirlweb.core.policies.formats.checkpoints import actors
 from whirlweb.core.policies.formats.checkpoints import settings as data
-from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood
-from whirlweb.core.policies.formats.checkpoints.graph import write_policy
+from whirlweb.core.policies.formats.checkpoints.graph import MEMORY, write_policy
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
-from whirlweb.core.policies.formats.checkpoints.spaces import Box, bounds_of
+from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space, bounds_of, parts_of
 from whirlweb.core.policies.formats.checkpoints.statistics import statistics_for
 from whirlweb.core.policies.formats.protos import Message
+from whirlweb.core.policies.formats.pytorch import saved
 from whirlweb.core.policies.formats.source import Source
 from whirlweb.core.text import listing, printable
 
+WEIGHTS = "policy.pth"
 # A checkpoint does not name its algorithm. The policy's module does, or else a setting that only one of them has.
 _BY_MODULE = {
     ".recurrent.": "sb3_contrib.RecurrentPPO",
@@ -44,7 +47,7 @@ _BY_SETTING = {
 
 def folders_in(members: Mapping[str, bytes]) -> list[str]:
     """The folders of a zip that hold a checkpoint. One that was unpacked and zipped again is below the top."""
-    folders = [posixpath.dirname(name) for name in members if posixpath.basename(name) == weights.FILE]
+    folders = [posixpath.dirname(name) for name in members if posixpath.basename(name) == WEIGHTS]
     return [folder for folder in folders if posixpath.join(folder, data.FILE) in members]
 
 
@@ -67,22 +70,36 @@ def read(members: Mapping[str, bytes], source: Source) -> Message:
 def _model(settings: Settings, files: Mapping[str, bytes], source: Source) -> Message:
     actors.require_known_policy(settings)
     observations, actions = settings.space("observation_space"), settings.space("action_space")
-    if isinstance(observations, Box) and observations.is_image:
+    if any(isinstance(space, Box) and space.is_image for space in parts_of(observations).values()):
         raise NotUnderstood("its observations are images")
-    actor = actors.read_actor(settings, weights.read_weights(files[weights.FILE]), observations, actions)
+    actor = actors.read_actor(settings, _tensors(files[WEIGHTS]), observations, actions)
     statistics = statistics_for(source, settings, observations)
     algorithm = _algorithm(settings)[1].replace("TD3", "TD3 or DDPG")
     graph = GraphBuilder(f"{CHECKPOINT} ({algorithm})", f"Stable-Baselines3 {settings.version}".strip())
-    write_policy(graph, actor, statistics.scaling, observations, actions)
+    write_policy(graph, actor, statistics.scalings, observations, actions)
     facts = origin.Origin(
-        note=printable(statistics.note),
+        note=printable(statistics.note + _counting_note(observations, actions)),
         statistics=statistics.state,
         observations=bounds_of(observations),
         actions=bounds_of(actions),
         expects_normalised=statistics.are_lacking,
+        memory=tuple(f"{name}_out" for name in MEMORY if actor.memory),
     )
     graph.note(origin.KEY, facts.as_text())
     return graph.model
+
+
+def _tensors(content: bytes) -> dict[str, np.ndarray]:
+    """The policy's tensors in float32, as they are once it has loaded them."""
+    with np.errstate(all="ignore"):
+        return {name: array.astype(np.float32) for name, array in saved.read_file(content, WEIGHTS).arrays.items()}
+
+
+def _counting_note(observations: Space, actions: Space) -> str:
+    spaces = (*parts_of(observations).values(), actions)
+    if any(isinstance(space, Choices) and any(space.starts) for space in spaces):
+        return " A discrete space of it does not start at 0. Like Stable-Baselines3, we count from 0 all the same."
+    return ""
 
 
 def _algorithm(settings: Settings) -> tuple[str, str]:

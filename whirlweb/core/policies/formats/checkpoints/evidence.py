@@ -17,7 +17,7 @@ from enum import Enum, auto
 import numpy as np
 
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
-from whirlweb.core.policies.formats.checkpoints.spaces import Box, Space
+from whirlweb.core.policies.formats.checkpoints.spaces import Box, Space, parts_of
 
 _EPSILON = float(np.finfo(np.float32).eps)
 _TIME_STEPS = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.04, 0.025, 0.02, 0.01, 0.005, 0.001, 1 / 30, 1 / 60)  # in seconds
@@ -38,16 +38,23 @@ class Training(Enum):
 
 def training_of(settings: Settings, observations: Space) -> Training:
     """What the checkpoint's last observations show."""
-    if not isinstance(observations, Box):
+    boxes = _boxes(observations)
+    if not boxes:
         return Training.PLAIN  # VecNormalize scales no other space
-    is_off_policy = "buffer_size" in settings
     if not settings.is_set("_last_original_obs"):
         has_run = settings.is_set("_last_obs") or bool(settings.value("num_timesteps"))
         return Training.PLAIN if has_run and "_last_original_obs" in settings else Training.UNKNOWN
+    seen = settings.arrays("_last_obs") if settings.is_set("_last_obs") else {}  # none, if it was loaded and saved
+    original, nothing = settings.arrays("_last_original_obs"), np.zeros(())
+    shown = {_shown(settings, box, original.get(key, nothing), seen.get(key, nothing)) for key, box in boxes.items()}
+    # Under VecNormalize no key of a Dict takes a plain step, not even one that it leaves alone.
+    order = (Training.NORMALISED, Training.PLAIN, Training.UNKNOWN, Training.WRAPPED)
+    return min(shown, key=order.index)
+
+
+def _shown(settings: Settings, observations: Box, original: np.ndarray, seen: np.ndarray) -> Training:
+    is_off_policy = "buffer_size" in settings
     undecided = Training.UNKNOWN if is_off_policy else Training.WRAPPED
-    if not settings.is_set("_last_obs"):  # it was loaded and saved again
-        return undecided
-    seen, original = settings.array("_last_obs"), settings.array("_last_original_obs")
     if seen.shape[1:] != observations.shape or not seen.ndim:
         return undecided
     if seen.shape != original.shape:  # frames were stacked after VecNormalize
@@ -67,10 +74,14 @@ def training_of(settings: Settings, observations: Space) -> Training:
 
 def saw_beyond_its_space(settings: Settings, observations: Space) -> bool:
     """Whether the policy's last observation lies outside its own space, as normalised ones often do."""
-    if not isinstance(observations, Box) or not settings.is_set("_last_obs"):
-        return False
-    seen = settings.array("_last_obs")
-    return seen.shape[1:] == observations.shape and not observations.contains(seen)
+    boxes = _boxes(observations)
+    seen = settings.arrays("_last_obs") if boxes and settings.is_set("_last_obs") else {}
+    pairs = [(box, seen[key]) for key, box in boxes.items() if key in seen]
+    return any(points.shape[1:] == box.shape and not box.contains(points) for box, points in pairs)
+
+
+def _boxes(observations: Space) -> dict[str, Box]:
+    return {key: space for key, space in parts_of(observations).items() if isinstance(space, Box)}
 
 
 def _is_beyond_float32(seen: np.ndarray) -> bool:

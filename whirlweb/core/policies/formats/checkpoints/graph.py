@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Mapping
 
 import numpy as np
 
+from whirlweb.core.policies.bounds import UNBOUNDED
+from whirlweb.core.policies.errors import NotUnderstood
 from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.builder import GraphBuilder
-from whirlweb.core.policies.formats.checkpoints.activations import ACTIVATIONS, single
-from whirlweb.core.policies.formats.checkpoints.actors import Actor
-from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood
-from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space
-from whirlweb.core.policies.formats.checkpoints.vec_normalize import Scaling
+from whirlweb.core.policies.formats.checkpoints.actors import Actor, Lstm
+from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space, parts_of
+from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS, single
+from whirlweb.core.policies.formats.scaling import Scaling
+from whirlweb.core.text import quote
 
-_LARGEST = float(np.finfo(np.float32).max)
+MASK = "action_mask"
+MEMORY = ("hidden", "cell")  # each is an input, NAME_in, and an output, NAME_out
+_RESERVED = {"action", "scores", MASK, *(f"{name}_{way}" for name in MEMORY for way in ("in", "out"))}
 
 
 def write_policy(
-    graph: GraphBuilder, actor: Actor, scaling: Scaling | None, observations: Space, actions: Space
+    graph: GraphBuilder, actor: Actor, scalings: Mapping[str, Scaling], observations: Space, actions: Space
 ) -> None:
-    """Adds the input `observation`, the output `action`, and for discrete actions the output `scores`."""
-    x = _features(graph, observations, scaling)
+    """Adds the input `observation` or one for each key, the output `action`, and for discrete actions `scores`."""
+    parts = parts_of(observations)
+    if taken := _RESERVED.intersection(parts):
+        raise NotUnderstood(f"its observations have a key {quote(min(taken))}, which is the name of another tensor")
+    features = [_features(graph, key or "observation", space, scalings.get(key)) for key, space in parts.items()]
+    x, memory = _joined(graph, features), list[str]()
+    if actor.memory:
+        x, memory = _remembered(graph, x, actor.memory)
     for layer in actor.layers:
         graph.scope = layer.name
         x = graph.add("Gemm", x, layer.weights, layer.bias, transB=1)
@@ -30,51 +41,69 @@ def write_policy(
         if layer is not actor.layers[-1]:
             x = ACTIVATIONS[actor.activation](graph, x)
     if isinstance(actions, Box):
-        graph.output(graph.name(_continuous_action(graph, x, actor, actions), "action"))
-        return
-    if actor.quantiles > 1:
-        x = graph.add("ReduceMean", graph.add("Reshape", x, [-1, actor.quantiles, actions.width]), [1], keepdims=0)
-    scores = graph.name(x, "scores")
-    if isinstance(actions, Choices):
-        parts = _split(graph, scores, actions.counts)
-        action = _joined(graph, [graph.add("ArgMax", part, axis=1, keepdims=1) for part in parts])
+        outputs = [graph.name(_continuous_action(graph, x, actor, actions), "action")]
     else:
-        action = graph.add("Cast", graph.add("Greater", scores, single(0)), to=protos.code_of(np.int64))
-    graph.output(graph.name(action, "action"))
-    graph.output(scores)
+        outputs = _discrete_action(graph, x, actor, actions)
+    for name in (*outputs, *memory):
+        graph.output(name)
 
 
-def _features(graph: GraphBuilder, space: Space, scaling: Scaling | None) -> str:
-    graph.scope = "observation"
+def _features(graph: GraphBuilder, name: str, space: Space, scaling: Scaling | None) -> str:
+    graph.scope = name
     if isinstance(space, Choices):
-        values = _split(graph, graph.input("observation", [None, *space.shape], np.int64), [1] * len(space.counts))
+        values = _split(graph, graph.input(name, [None, *space.shape], np.int64), [1] * len(space.counts))
         flags = [
             graph.add("Flatten", graph.add("OneHot", value, np.array(count), single([0, 1])))
             for value, count in zip(values, space.counts, strict=True)
         ]
         return _joined(graph, flags)
-    x = graph.input("observation", [None, *space.shape])
+    x = graph.input(name, [None, *space.shape])
     if scaling:
-        x = _normalised(graph, x, scaling)
+        graph.scope = "VecNormalize"
+        x = scaling.write(graph, x)
     return x if len(space.shape) == 1 else graph.add("Reshape", x, [-1, space.width])
 
 
-def _normalised(graph: GraphBuilder, x: str, scaling: Scaling) -> str:
-    graph.scope = "VecNormalize"
-    # The library subtracts in float64. Two float32 terms keep that precision, which a small deviation would magnify.
-    mean = single(scaling.mean)
-    x = graph.add("Sub", graph.add("Sub", x, mean), single(scaling.mean - mean))
-    x = graph.add("Div", x, single(scaling.deviation))
-    if scaling.limit < _LARGEST:
-        x = graph.add("Clip", x, single(-scaling.limit), single(scaling.limit))
-    return x
+def _remembered(graph: GraphBuilder, x: str, layers: tuple[Lstm, ...]) -> tuple[str, list[str]]:
+    """One step of the LSTM: its result, and the names of its next state."""
+    graph.scope, size = "lstm_actor", layers[0].size
+    starts = [graph.input(f"{name}_in", [None, len(layers) * size]) for name in MEMORY]  # one layer after the other
+    order = np.arange(4 * size).reshape(4, size)[[0, 3, 1, 2]].ravel()  # ONNX has input, output, forget, cell
+    x, ends = graph.add("Unsqueeze", x, [0]), []
+    for at, layer in enumerate(layers):
+        sources = (layer.from_input, layer.from_hidden)
+        weights = [source.weights[None, order] for source in sources]
+        bias = np.concatenate([source.bias[order] for source in sources])[None]
+        state = [graph.add("Slice", start, [at * size], [(at + 1) * size], [1]) for start in starts]
+        state = [graph.add("Unsqueeze", part, [0]) for part in state]
+        _, x, cell = graph.add_several("LSTM", 3, x, *weights, bias, "", *state, hidden_size=size)
+        ends.append((x, cell))
+    names = [
+        graph.name(graph.add("Squeeze", graph.add("Concat", *parts, axis=2), [0]), f"{name}_out")
+        for name, parts in zip(MEMORY, zip(*ends, strict=True), strict=True)
+    ]
+    return graph.add("Squeeze", x, [0]), names
+
+
+def _discrete_action(graph: GraphBuilder, x: str, actor: Actor, space: Space) -> list[str]:
+    if actor.quantiles > 1:
+        x = graph.add("ReduceMean", graph.add("Reshape", x, [-1, actor.quantiles, space.width]), [1], keepdims=0)
+    if actor.masked:
+        x = graph.add("Where", graph.input(MASK, [None, space.width], np.bool_), x, single(-np.inf))
+    scores = graph.name(x, "scores")
+    if isinstance(space, Choices):
+        parts = _split(graph, scores, space.counts)
+        action = _joined(graph, [graph.add("ArgMax", part, axis=1, keepdims=1) for part in parts])
+    else:
+        action = graph.add("Cast", graph.add("Greater", scores, single(0)), to=protos.code_of(np.int64))
+    return [graph.name(action, "action"), scores]
 
 
 def _continuous_action(graph: GraphBuilder, x: str, actor: Actor, space: Box) -> str:
     low, high = space.low.astype(float).ravel(), space.high.astype(float).ravel()
-    if not (np.abs([low, high]) <= _LARGEST).all():
+    if not (np.abs([low, high]) <= UNBOUNDED).all():
         raise NotUnderstood("its action space is unbounded")
-    if actor.clip_mean is not None and actor.clip_mean < _LARGEST:
+    if actor.clip_mean is not None and actor.clip_mean < UNBOUNDED:
         x = graph.add("Clip", x, single(-actor.clip_mean), single(actor.clip_mean))
     if actor.squashed:
         x = graph.add("Mul", graph.add("Tanh", x), single((high - low) / 2))

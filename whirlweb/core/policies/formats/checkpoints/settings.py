@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from whirlweb.core.policies.formats.checkpoints import pickles
-from whirlweb.core.policies.formats.checkpoints.errors import damaged
-from whirlweb.core.policies.formats.checkpoints.spaces import Space, read_space
+from whirlweb.core.policies.errors import damaged
+from whirlweb.core.policies.formats.checkpoints.spaces import Space, read_observations, read_space
+from whirlweb.core.policies.formats.pytorch import pickles
 
 FILE = "data"
 
@@ -51,6 +51,6 @@ class Settings:
         """The attribute as a space."""
         return read_space(self.value(key), key)
 
-    def array(self, key: str) -> np.ndarray:
-        """The attribute as an array."""
-        return pickles.as_array(self.value(key), key)
+    def arrays(self, key: str) -> dict[str, np.ndarray]:
+        """The attribute as a batch of observations."""
+        return read_observations(self.value(key), key)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from whirlweb.core.policies import limits
 from whirlweb.core.policies.bounds import Bounds
-from whirlweb.core.policies.formats.checkpoints.errors import NotUnderstood, damaged
-from whirlweb.core.policies.formats.checkpoints.pickles import Call, as_array
+from whirlweb.core.policies.errors import NotUnderstood, damaged
+from whirlweb.core.policies.formats.pytorch.pickles import Call, as_array
 from whirlweb.core.text import shorten
+
+_MOST_KEYS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Box:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of one of its values."""
         return self.low.shape
 
     @property
@@ -47,13 +51,16 @@ class Choices:
     """Discrete or MultiDiscrete: whole numbers, each from 0 to below its count."""
 
     counts: tuple[int, ...]
+    starts: tuple[int, ...] = (0,)  # as the space states them. The library pays no heed, and counts from 0.
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of one of its values."""
         return (len(self.counts),)
 
     @property
     def width(self) -> int:
+        """How many units stand for it in a network: one for each choice."""
         return sum(self.counts)
 
 
@@ -65,10 +72,45 @@ class Flags:
 
     @property
     def width(self) -> int:
+        """How many units stand for it in a network."""
         return math.prod(self.shape)
 
 
-Space = Box | Choices | Flags
+@dataclass(frozen=True)
+class Keyed:
+    """Dict: a space under each key, in the order in which the policy joins them."""
+
+    parts: Mapping[str, Box | Choices | Flags]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of its parts, flattened and joined."""
+        return (sum(math.prod(part.shape) for part in self.parts.values()),)
+
+    @property
+    def width(self) -> int:
+        """How many units stand for it in a network."""
+        return sum(part.width for part in self.parts.values())
+
+
+Space = Box | Choices | Flags | Keyed
+
+
+def parts_of(space: Space) -> Mapping[str, Box | Choices | Flags]:
+    """A Dict's spaces by their keys, or any other space under the empty key."""
+    return space.parts if isinstance(space, Keyed) else {"": space}
+
+
+def by_key(value: Any) -> dict[str, Any]:
+    """A pickled mapping's values by their keys, or any other value under the empty key."""
+    if isinstance(value, Call) and value.path == "collections.OrderedDict":
+        value = value.items
+    return {str(key): part for key, part in value.items()} if isinstance(value, dict) else {"": value}
+
+
+def read_observations(value: Any, part: str) -> dict[str, np.ndarray]:
+    """A pickled batch of observations, by key as `parts_of` has their spaces."""
+    return {key: as_array(array, part) for key, array in by_key(value).items()}
 
 
 def bounds_of(space: Space) -> Bounds:
@@ -77,7 +119,9 @@ def bounds_of(space: Space) -> Bounds:
         case Box():
             return Bounds.between(space.low, space.high)
         case Choices():
-            return Bounds.between(0, np.array(space.counts) - 1)
+            return Bounds.between(space.starts, np.add(space.starts, space.counts, dtype=float) - 1)
+        case Keyed():
+            return Bounds.joined([bounds_of(part) for part in space.parts.values()])
         case Flags():
             limits.require(space.width, limits.INPUTS, "elements in a space")
             return Bounds.between(0, np.ones(space.width))
@@ -85,12 +129,26 @@ def bounds_of(space: Space) -> Bounds:
 
 def read_space(value: Any, part: str) -> Space:
     """The space that a pickle describes. `part` is its name in messages."""
+    if _kind_of(value, part) != "Dict":
+        return _plain_space(value, part)
+    parts = by_key(value.state.get("spaces"))
+    if not parts or "" in parts:
+        raise damaged(part)
+    limits.require(len(parts), _MOST_KEYS, f"keys in its {part}")
+    return Keyed({key: _plain_space(space, part) for key, space in parts.items()})
+
+
+def _kind_of(value: Any, part: str) -> str:
     if not isinstance(value, Call) or not isinstance(value.state, dict):
         raise damaged(part)
     package, _, kind = value.path.rpartition(".")
     if not package.startswith(("gym.spaces.", "gymnasium.spaces.")):
         raise damaged(part)
-    fields = value.state
+    return kind
+
+
+def _plain_space(value: Any, part: str) -> Box | Choices | Flags:
+    kind, fields = _kind_of(value, part), value.state
     match kind:
         case "Box":
             low, high = (as_array(fields.get(end), part) for end in ("low", "high"))
@@ -98,9 +156,11 @@ def read_space(value: Any, part: str) -> Space:
                 raise damaged(part)
             return Box(low, high)
         case "Discrete" | "MultiDiscrete":
-            if as_array(fields.get("start", 0), part).any():
-                raise NotUnderstood(f"its {part} does not count from 0")
-            return Choices(_counts(fields.get("n" if kind == "Discrete" else "nvec"), part))
+            counts = _counts(fields.get("n" if kind == "Discrete" else "nvec"), part)
+            starts = as_array(fields.get("start", 0), part)
+            if starts.dtype.kind not in "iu" or starts.size not in (1, len(counts)):
+                raise damaged(part)
+            return Choices(counts, tuple(starts.ravel().tolist()))
         case "MultiBinary":
             sizes = fields.get("n")
             sizes = sizes if isinstance(sizes, tuple | list) else [sizes]

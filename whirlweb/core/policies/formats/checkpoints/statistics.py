@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from whirlweb.core.policies.errors import NetworkError, StatisticsUnknown
-from whirlweb.core.policies.formats.checkpoints import vec_normalize
 from whirlweb.core.policies.formats.checkpoints.evidence import Training, saw_beyond_its_space, training_of
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
 from whirlweb.core.policies.formats.checkpoints.spaces import Space
-from whirlweb.core.policies.formats.checkpoints.vec_normalize import Scaling, VecNormalize
+from whirlweb.core.policies.formats.checkpoints.vec_normalize import VecNormalize
+from whirlweb.core.policies.formats.scaling import Scaling
 from whirlweb.core.policies.formats.source import NO_STATISTICS, Source, from_member
 from whirlweb.core.text import listing
 
@@ -31,18 +31,21 @@ _MOST_TRIED = 20  # files nearby
 class Statistics:
     """What stands in front of a checkpoint's policy, and why."""
 
-    scaling: Scaling | None
+    scalings: Mapping[str, Scaling]  # by the key of a Dict observation, or else under ""
     state: Literal["applied", "absent", "declined"]
     note: str  # for the user
     are_lacking: bool = False  # none are applied, though the policy saw observations in other units
 
 
+def recognises(content: bytes) -> bool:
+    """Whether a file opens as a pickle of statistics does: `VecNormalize`'s, or Tianshou's."""
+    return content.startswith(b"\x80") and bool(re.search(rb"VecNormalize|tianshou\.utils\.statistics", content[:256]))
+
+
 def bundled(members: Mapping[str, bytes], folder: str) -> Source | Literal["none"] | None:
     """The statistics that were uploaded or zipped with a checkpoint in `folder`: beside it, or at the top."""
     files = [
-        name
-        for name, content in members.items()
-        if posixpath.dirname(name) in ("", folder) and vec_normalize.recognises(content)
+        name for name, content in members.items() if posixpath.dirname(name) in ("", folder) and recognises(content)
     ]
     if not files and NONE_MARKER in members:
         return NO_STATISTICS
@@ -56,13 +59,13 @@ def statistics_for(source: Source, settings: Settings, observations: Space) -> S
         note = "No VecNormalize statistics are applied, as you asked."
         if training is Training.NORMALISED:
             note += " The policy was trained with them, so its inputs here are normalised observations."
-        return Statistics(None, "declined", note, strays)
+        return Statistics({}, "declined", note, strays)
     if isinstance(source.statistics, Source):
         return _from_file(VecNormalize(source.statistics.name, source.statistics.content, observations), training)
     if name := _named_after(source):
         return _from_file(VecNormalize(name, source.beside(name) or b"", observations), training)
     if training is Training.PLAIN:
-        return Statistics(None, "absent", "The checkpoint was trained without VecNormalize statistics.", strays)
+        return Statistics({}, "absent", "The checkpoint was trained without VecNormalize statistics.", strays)
     nearby = [name for name in source.files_nearby() if re.search(r"(?i)vec.?norm[^/]*\.pkl$", name)]
     if name := _saved_together(source, nearby, settings, observations) or _of_the_zoo_run(source, nearby):
         return _from_file(VecNormalize(name, source.beside(name) or b"", observations), training)
@@ -78,21 +81,26 @@ def statistics_for(source: Source, settings: Settings, observations: Space) -> S
 
 
 def _from_file(file: VecNormalize, training: Training) -> Statistics:
-    if file.scaling is None:
+    if not file.scalings:
         if training is Training.NORMALISED:
             raise NetworkError(
                 f"it was trained on normalised observations, but the VecNormalize in {file.name} scales only rewards. "
                 f"That file is another run's, or the outer of two such wrappers. {HOW_TO_GIVE}"
             )
         note = f"The VecNormalize in {file.name} scales only rewards, so observations go in as they are."
-        return Statistics(None, "absent", note)
+        return Statistics({}, "absent", note)
     if training is Training.PLAIN:
         raise NetworkError(
             f"it was trained without VecNormalize, so the statistics in {file.name} are another policy's. "
             f"Leave them out, or say --statistics {NO_STATISTICS}."
         )
     note = f"The VecNormalize statistics in {file.name} are applied (SHA-256 {file.sha256[:8]})."
-    return Statistics(file.scaling, "applied", note)
+    if file.frames > 1:
+        note += (
+            f" Each of its {file.frames} stacked frames is normalised alike. VecFrameStack fills an episode's first "
+            "stack with zeros after that, which here are frames equal to the statistics' mean."
+        )
+    return Statistics(file.scalings, "applied", note)
 
 
 def _named_after(source: Source) -> str | None:
@@ -108,7 +116,7 @@ def _saved_together(source: Source, nearby: list[str], settings: Settings, obser
     """The file nearby whose last observation is the checkpoint's own."""
     for name in nearby[:_MOST_TRIED] if settings.is_set("_last_obs") else ():
         with suppress(NetworkError):
-            if VecNormalize(name, source.peek(name) or b"", observations).gave(settings.array("_last_obs")):
+            if VecNormalize(name, source.peek(name) or b"", observations).gave(settings.arrays("_last_obs")):
                 return name
     return None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import Place, SpecError
@@ -28,6 +28,7 @@ class Tensor:
     variable: str  # the spec's variable or output that holds it, from position `start` on
     start: int = 0
     source: str | None = None  # the network's tensor, unless it is the default output
+    is_initialized: bool = False  # an input that has the value which the network's file gives it
 
     @property
     def size(self) -> int:
@@ -65,9 +66,10 @@ class Declarations:
         outputs = [part for part in parts if part.head == "declare-output"]
         for part in parts:
             match part.items:
-                case ["declare-input", str(name), str(layout)]:
+                case ["declare-input", str(name), str(layout), *options] if options in ([], ["initialized"]):
                     start = sum(tensor.size for tensor in self._tensors.values() if tensor.variable == INPUT)
                     self._add(name, layout, part.line, INPUT, start)
+                    self._tensors[name] = replace(self._tensors[name], is_initialized=bool(options))
                 case ["declare-hidden", str(name), str(layout), str(tensor)] if tensor.startswith('"'):
                     self._add(name, layout, part.line, f"H{len(self._tensors)}", source=tensor.strip('"'))
                 case ["declare-output", str(name), str(layout)] if len(outputs) == 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from whirlweb.core.spec import limits
@@ -25,6 +26,11 @@ class Form:
     def head(self) -> str:
         """Its first word, or nothing."""
         return self.items[0] if self.items and isinstance(self.items[0], str) else ""
+
+    def words(self) -> Iterator[str]:
+        """Every word inside it, however deep."""
+        for item in self.items:
+            yield from item.words() if isinstance(item, Form) else [item]
 
 
 def read_forms(text: str, source: str) -> list[Form]:

@@ -16,8 +16,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.policies import limits
-from whirlweb.core.policies.errors import NetworkError
-from whirlweb.core.policies.formats.checkpoints.errors import damaged
+from whirlweb.core.policies.errors import NetworkError, damaged
 from whirlweb.core.text import shorten
 
 MOST_INSTRUCTIONS = 200_000  # a layer takes about fifty
@@ -35,7 +34,7 @@ _ALLOWED = re.compile(
     re.VERBOSE,
 )
 _LITERALS = frozenset(
-    {"BININT", "BININT1", "BININT2", "LONG1", "BINFLOAT"}
+    {"BININT", "BININT1", "BININT2", "LONG1", "LONG4", "BINFLOAT", "BINSTRING", "SHORT_BINSTRING"}
     | {"BINUNICODE", "SHORT_BINUNICODE", "BINUNICODE8", "BINBYTES", "SHORT_BINBYTES", "BINBYTES8", "BYTEARRAY8"}
 )
 _CONSTANTS = {"NONE": None, "NEWTRUE": True, "NEWFALSE": False, "EMPTY_TUPLE": ()}
@@ -65,9 +64,14 @@ class Reference:
     key: Any
 
 
-def load(content: bytes | io.BytesIO, part: str, *, any_name: bool = False) -> Any:
-    """The next pickle, with `part` for its name in messages. With `any_name`, the caller judges the names in it."""
-    machine = _Machine(part, any_name)
+def load(
+    content: bytes | io.BytesIO, part: str, *, any_name: bool = False, references: list[Reference] | None = None
+) -> Any:
+    """The next pickle, with `part` for its name in messages.
+
+    With `any_name`, the caller judges the names in it. Each `Reference` in it is added to `references`.
+    """
+    machine = _Machine(part, any_name, [] if references is None else references)
     try:
         for count, (instruction, argument, _) in enumerate(pickletools.genops(content)):
             if count > MOST_INSTRUCTIONS:
@@ -81,11 +85,11 @@ def load(content: bytes | io.BytesIO, part: str, *, any_name: bool = False) -> A
 class _Machine:
     """The pickle machine of protocols 2 to 5, with `Name` and `Call` in place of importing and calling."""
 
-    def __init__(self, part: str, any_name: bool) -> None:
+    def __init__(self, part: str, any_name: bool, references: list[Reference]) -> None:
         self.stack: list[Any] = []
         self._below_marks: list[list[Any]] = []
         self._memo: dict[int, Any] = {}
-        self._part, self._any_name = part, any_name
+        self._part, self._any_name, self._references = part, any_name, references
 
     def follow(self, instruction: str, argument: Any) -> None:
         stack = self.stack
@@ -124,11 +128,14 @@ class _Machine:
                 stack.append(self._name(argument.split(" ") if argument else self._top(2)))
             case "REDUCE" | "NEWOBJ":
                 stack.append(self._call(*self._top(2)))
+            case "NEWOBJ_EX":
+                stack.append(self._call(*self._top(3)[:2]))
             case "BUILD" if isinstance(stack[-2], Call):
                 state = stack.pop()
                 stack[-1].state = state
             case "BINPERSID":
                 stack.append(Reference(stack.pop()))
+                self._references.append(stack[-1])
             case _:
                 raise ValueError(instruction)
 
@@ -140,16 +147,23 @@ class _Machine:
         return items
 
     def _extend(self, items: list[Any]) -> None:
-        if not isinstance(self.stack[-1], list):
+        if isinstance(target := self.stack[-1], Call):  # such as a deque
+            target.items.update(enumerate(items, len(target.items)))
+        elif isinstance(target, list):
+            target.extend(items)
+        else:
             raise ValueError("not a list")
-        self.stack[-1].extend(items)
 
     def _update(self, items: list[Any]) -> None:
         target, keys = self.stack[-1], items[::2]
         mapping = target.items if isinstance(target, Call) else target
-        if not isinstance(mapping, dict) or not all(isinstance(key, str) or is_count(key) for key in keys):
-            raise ValueError("not a mapping with plain keys")
-        mapping.update(zip(keys, items[1::2], strict=True))
+        if not isinstance(mapping, dict):
+            raise ValueError("not a mapping")
+        for key, value in zip(keys, items[1::2], strict=True):
+            if not (is_plain := isinstance(key, str) or is_count(key)) and not self._any_name:
+                raise ValueError("not a plain key")
+            # Any other key is replaced by its position, as hashing a deeply nested one overflows the stack.
+            mapping[key if is_plain else f"#{len(mapping)}"] = value
 
     def _name(self, parts: list[Any]) -> Name:
         if not all(isinstance(part, str) and len(part) < 1000 for part in parts):
