@@ -73,6 +73,7 @@ properties:
   a_constant_past_the_range: {description: unknown warns=range-escape, initial: push == 3 or push == 0, always: push <= 0, horizon: 1}
   as_a_premise: {description: unknown warns=range-escape, initial: "implies(push != 4 * x, x < 0.1)", always: x <= 0.3}
   two_inequalities_spelt_apart: {description: unknown warns=range-escape, initial: push >= 4 * x and push / 4 - x <= 0, always: x <= 0.3}
+  the_larger_of_two_differences: {description: unknown warns=range-escape, initial: "max(push - 4 * y, 4 * y - push) <= 0", always: x <= 0.3}
   a_square_of_zero: {description: unknown warns=range-escape, initial: (push - 4 * x) ** 2 <= 0, always: x <= 0.3}
   in_a_cube: {description: unknown limit=range-check, initial: push ** 3 == 4 * y * y * push, always: x <= 0.6}
   in_a_cube_that_is_assumed_to_stay: {description: proved warns=none, initial: push ** 3 == 4 * y ** 3 and abs(push) <= 1, always: x <= 0.6}

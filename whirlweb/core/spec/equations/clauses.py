@@ -172,7 +172,19 @@ def _plain(condition: Expr) -> Expr:
             if not limit.value.any() and is_never_negative(size := unnamed(size)):
                 is_of_one = isinstance(size, Apply) and size.op in ("abs", "**")
                 return replace(inner, op="==", args=(size.operands[0] if is_of_one else size, limit))
-    return inner
+    return _by_parts(inner) or inner
+
+
+def _by_parts(comparison: Expr) -> Expr | None:
+    """`max(a, b) <= c` as `a <= c and b <= c`, and the same for `min`: two such parts may be an equation."""
+    if isinstance(comparison, Apply) and comparison.op in ("<=", ">="):
+        for place, side in enumerate(map(unnamed, comparison.args)):
+            is_smaller = (place == 0) == (comparison.op == "<=")
+            if isinstance(side, Apply) and side.op == ("maximum" if is_smaller else "minimum"):
+                other = comparison.args[1 - place]
+                pairs = [(other, part) if place else (part, other) for part in side.args]
+                return conjunction([elementwise(comparison.op, pair, "truth") for pair in pairs])
+    return None
 
 
 def _denied(condition: Expr) -> Expr | None:
