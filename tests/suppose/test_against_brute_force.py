@@ -75,6 +75,9 @@ def test_every_form_agrees_with_an_explicit_search(form, tmp_path):
         if result.limit == "max-k":
             assert not truth.shortest or truth.shortest > 10, document
             continue
+        if result.limit == "range-check":  # a random condition is an equation on a network's output
+            assert "its form hides" in result.reason and not truth.shortest, document
+            continue
         assert truth.escapes() if result.limit == "range-escape" else result.verdict == truth.verdict(), document
         if result.trace:
             path = [tuple(map(int, (*state["w"], state["x"], state["h"]))) for state in result.trace.states]
