@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args, get
 from whirlweb.core.engine.check import check
 from whirlweb.core.engine.counterexamples import many_counterexamples
 from whirlweb.core.engine.goals.forms import goal_of
-from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.options import LARGEST_SEED, Options
 from whirlweb.core.engine.provenance import library_versions, provenance
 from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.lowering.network import Network
@@ -52,6 +52,7 @@ class Settings(TypedDict, total=False):
     engine: Literal["auto", "paper"]
     explain: bool
     map: bool
+    seed: int
 
 
 class Result(results.Result):
@@ -290,7 +291,9 @@ def options_of(settings: Settings) -> Options:
     options = Options(**settings, max_k_was_set="max_k" in settings)
     if not 0 < options.timeout < math.inf or options.max_k < 1:
         raise ValueError("timeout and max_k must be finite and above zero")
+    if not 0 <= (seed := operator.index(options.seed)) <= LARGEST_SEED:
+        raise ValueError(f"seed must be from 0 to {LARGEST_SEED}")
     for key in ("solver", "engine"):
         if getattr(options, key) not in (allowed := get_args(get_type_hints(Options)[key])):
             raise ValueError(f"{key} must be one of {', '.join(allowed)}, not {getattr(options, key)!r}")
-    return options
+    return replace(options, seed=seed)  # a NumPy integer cannot be stored as JSON

@@ -114,6 +114,7 @@ def provenance_of(run: Run) -> dict[str, str]:
         "Parameters set": ", ".join(settings_of(run)),
         "Options": (
             f"time limit {options.timeout:g} s, {depth}solver {options.solver}, engine {options.engine}"
+            + (f", seed {options.seed}" if options.seed else "")
             + (", with a map of the starts" if options.map else "")
         ),
         "Versions": ", ".join(f"{name} {version}" for name, version in run.versions.items()),

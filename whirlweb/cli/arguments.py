@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.options import LARGEST_SEED, Options
 from whirlweb.core.solvers.available import SOLVER_CHOICES
 from whirlweb.core.text import counted, shorten, suggestion
 
 _EPILOG = """\
 exit status:
-  0  every property is proved
+  0  every property is proved, or likely by a statistical test
   1  a property is violated
   2  bad input, or a server that refuses or stays away
   3  none is violated, but one is unknown or vacuous"""
@@ -61,6 +61,7 @@ def parser() -> ArgumentParser:
     add("--engine", choices=("auto", "paper"), default=defaults.engine, help="paper is plain BMC and k-induction")
     add("--explain", action="store_true", help="after a proof, find the conditions that it does not need")
     add("--map", action="store_true", help="go on past the verdict, and find which starts are proved")
+    add("--seed", metavar="N", type=_seed, default=defaults.seed, help="of the episodes that test a probability (0)")
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON document instead of text")
     add("--junit", metavar="FILE", type=Path, help="also write a JUnit XML report")
@@ -152,6 +153,12 @@ def _seconds(text: str) -> float:
 def _step(text: str) -> int:
     if not (text.isdecimal() and len(text) < 19):
         raise ArgumentTypeError(f"expected a whole number, not {text!r}")
+    return int(text)
+
+
+def _seed(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 19 and int(text) <= LARGEST_SEED):
+        raise ArgumentTypeError(f"expected a whole number from 0 to {LARGEST_SEED}, not {text!r}")
     return int(text)
 
 

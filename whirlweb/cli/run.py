@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
 
-from whirlweb.api import Parameters, Result, Verifier
+from whirlweb.api import Parameters, Result, Settings, Verifier
 from whirlweb.cli import files
 from whirlweb.cli.arguments import UsageError, networks_of, parameters_of, statistics_of, weights_of
 from whirlweb.cli.status import Status, status_of
@@ -112,7 +112,7 @@ def _check_filing(request: Namespace, networks: int) -> None:
 def _check(
     verifier: Verifier, name: str, parameters: Parameters, request: Namespace, label: str, stop: Callable[[], bool]
 ) -> Result:
-    settings = {key: getattr(request, key) for key in ("timeout", "max_k", "solver", "engine", "explain", "map")}
+    settings = {key: getattr(request, key) for key in Settings.__annotations__}
     settings = {key: value for key, value in settings.items() if value is not None}
     events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
     # A server keeps the time itself, and a wait in its queue does not count.

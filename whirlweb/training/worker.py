@@ -19,7 +19,7 @@ from whirlweb.api import Result, Verifier
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.events import Finished
 from whirlweb.core.results.figures import figures_of
-from whirlweb.core.results.result import as_json
+from whirlweb.core.results.result import HOLDING, as_json
 from whirlweb.core.spec.document import read_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.remote.errors import ServerError
@@ -48,7 +48,7 @@ def main() -> None:
         report = _verify(settings, job, orphaned) if jobs.empty() else None  # else a later checkpoint is waiting
         if orphaned.is_set():
             break
-        if report and report.is_proved and settings["keep"]:
+        if report and _holds(report) and settings["keep"]:
             report = _keep(report, Path(job["policy"]), Path(settings["keep"]))
         shutil.rmtree(Path(job["policy"]).parent, ignore_errors=True)
         print(json.dumps(report and asdict(report)), file=reports)
@@ -81,6 +81,11 @@ def _verify(settings: Json, job: Json, orphaned: threading.Event) -> Report:
     except Exception as error:
         return replace(report, error=f"whirlweb itself failed: {error!r}")
     return report
+
+
+def _holds(report: Report) -> bool:
+    """Whether every property was checked, and is proved or likely."""
+    return report.error is None and bool(report.verdicts) and set(report.verdicts.values()) <= set(HOLDING)
 
 
 def _keep(report: Report, policy: Path, keep: Path) -> Report:
