@@ -20,6 +20,15 @@ NORMALISED = (
     "its last observation lies outside its own space, so it was trained on normalised ones, and it has no statistics "
     "in front of it."
 )
+MEAN, DEVIATION = "mean", "deviation"  # a checkpoint's tensors, for an action before it is clipped or squashed
+
+# How a policy samples: by the softmax of its scores, epsilon-greedily, or from a normal that is clipped or squashed.
+Sampling = Literal["softmax", "greedy", "clipped", "squashed", "gsde", "never", "other"]
+_NOT_SAMPLED = {
+    "gsde": "it was trained with gSDE, whose noise lasts for many steps, so a draw in each would be a wrong model.",
+    "never": "it acts the same whether or not it is asked to be deterministic.",
+    "other": "it samples in a way that we cannot write for you. Draw its action with `random` in the spec.",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class Origin:
     declared: Declaration | None = None  # for weights without a graph
     layers: tuple[str, ...] = ()  # the names of the layers that this chose
     memory: tuple[str, ...] = ()  # the outputs that the policy is fed again in the next step
+    sampling: Sampling | None = None  # None if the file does not say
+    exploration: float = 0.0  # the chance that an epsilon-greedy policy takes any action at random
 
     def as_text(self) -> str:
         """The value of `KEY` in the metadata."""
@@ -72,6 +83,16 @@ class Origin:
         real = Bounds.of_space(getattr(simulator, "observation_space", None))
         if real and (reason := self.other_observations(real, "the simulator's")):
             raise NetworkError(f"The policy does not fit: {reason} Wrap the simulator as in training.")
+
+    def require_sampling(self, *, is_discrete: bool) -> None:
+        """Refuses a policy whose sampling is not one draw in each step, from a distribution that its file gives."""
+        if self.sampling in _NOT_SAMPLED:
+            raise NetworkError(f"The policy cannot be taken as sampled: {_NOT_SAMPLED[self.sampling]}")
+        if self.sampling is None and not is_discrete:
+            raise NetworkError(
+                "The policy cannot be taken as sampled: only a Stable-Baselines3 checkpoint says how a continuous "
+                'action is drawn. Name its mean and deviation under `outputs`, and add `random: "normal(…)"`.'
+            )
 
     def action_scaling(self, space: Any) -> tuple[np.ndarray, np.ndarray]:
         """The scale and offset that take the policy's action to a live Box space, as RescaleAction did in training."""

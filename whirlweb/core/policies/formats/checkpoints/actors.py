@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.policies.errors import NetworkError, NotUnderstood, damaged
+from whirlweb.core.policies.formats.checkpoints.deviations import Deviation, read_deviation
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
 from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Flags, Space
 from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS
@@ -60,6 +61,7 @@ class Actor:
     quantiles: int = 1  # each score is the mean of this many
     memory: tuple[Lstm, ...] = ()  # before the other layers
     masked: bool = False  # it is told which actions it may take
+    deviation: Deviation | None = None  # of a continuous action, when it is sampled
 
 
 class _Parts:
@@ -218,7 +220,10 @@ def read_actor(settings: Settings, tensors: dict[str, np.ndarray], observations:
     if not isinstance(actions, kind.actions or (Box, Choices, Flags)):
         raise NotUnderstood("its action space is not one that its algorithm takes")
     _require_fit(actor, observations, actions)
-    return actor
+    if not isinstance(actions, Box):
+        return actor
+    uses_sde, shape = bool(options.get("use_sde", parts.uses_sde)), actor.layers[-1].weights.shape
+    return replace(actor, deviation=read_deviation(tensors, options, shape, uses_sde=uses_sde))
 
 
 def _options(settings: Settings, kind: _Kind) -> dict[str, Any]:

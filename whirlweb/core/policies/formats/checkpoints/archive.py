@@ -14,7 +14,7 @@ from whirlweb.core.policies.formats import recipes
 from whirlweb.core.policies.formats.builder import GraphBuilder
 from whirlweb.core.policies.formats.checkpoints import actors
 from whirlweb.core.policies.formats.checkpoints import settings as data
-from whirlweb.core.policies.formats.checkpoints.graph import MEMORY, write_policy
+from whirlweb.core.policies.formats.checkpoints.graph import MEMORY, names_its_distribution, write_policy
 from whirlweb.core.policies.formats.checkpoints.settings import Settings
 from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space, bounds_of, parts_of
 from whirlweb.core.policies.formats.checkpoints.statistics import statistics_for
@@ -84,9 +84,30 @@ def _model(settings: Settings, files: Mapping[str, bytes], source: Source) -> Me
         actions=bounds_of(actions),
         expects_normalised=statistics.are_lacking,
         memory=tuple(f"{name}_out" for name in MEMORY if actor.memory),
+        sampling=_sampling(settings, actor, observations, actions),
+        exploration=_exploration(settings),
     )
     graph.note(origin.KEY, facts.as_text())
     return graph.model
+
+
+def _sampling(settings: Settings, actor: actors.Actor, observations: Space, actions: Space) -> origin.Sampling:
+    """What `predict` does unless it is told to be deterministic."""
+    policy = actors.policy_class(settings)
+    if ".td3." in policy or ".ars." in policy:
+        return "never"
+    if "dqn." in policy:
+        return "greedy" if _exploration(settings) else "never"
+    if isinstance(actions, Choices) and len(actions.counts) == 1:
+        return "softmax"
+    if not actor.deviation or not names_its_distribution(observations):
+        return "other"
+    return "gsde" if actor.deviation.gives == "variance" else "squashed" if actor.squashed else "clipped"
+
+
+def _exploration(settings: Settings) -> float:
+    rate = settings.value("exploration_rate") if "dqn." in actors.policy_class(settings) else 0
+    return min(float(rate), 1.0) if isinstance(rate, int | float) and 0 < rate < np.inf else 0.0
 
 
 def _tensors(content: bytes) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ from whirlweb.core.policies.formats.checkpoints.actors import Actor, Lstm
 from whirlweb.core.policies.formats.checkpoints.spaces import Box, Choices, Space, parts_of
 from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS, single
 from whirlweb.core.policies.formats.scaling import Scaling
+from whirlweb.core.policies.origin import DEVIATION, MEAN
 from whirlweb.core.text import quote
 
 MASK = "action_mask"
@@ -25,7 +26,10 @@ _RESERVED = {"action", "scores", MASK, *(f"{name}_{way}" for name in MEMORY for 
 def write_policy(
     graph: GraphBuilder, actor: Actor, scalings: Mapping[str, Scaling], observations: Space, actions: Space
 ) -> None:
-    """Adds the input `observation` or one for each key, the output `action`, and for discrete actions `scores`."""
+    """Adds the input `observation` or one for each key, the output `action`, and for discrete actions `scores`.
+
+    Continuous actions have the tensors `mean` and `deviation`. They are no outputs, since neither is ever the action.
+    """
     parts = parts_of(observations)
     if taken := _RESERVED.intersection(parts):
         raise NotUnderstood(f"its observations have a key {quote(min(taken))}, which is the name of another tensor")
@@ -34,18 +38,29 @@ def write_policy(
     if actor.memory:
         x, memory = _remembered(graph, x, actor.memory)
     for layer in actor.layers:
-        graph.scope = layer.name
-        x = graph.add("Gemm", x, layer.weights, layer.bias, transB=1)
+        graph.scope, hidden = layer.name, x
+        x = graph.add("Gemm", hidden, layer.weights, layer.bias, transB=1)
         if layer.slope is not None:
             x = graph.add("PRelu", x, layer.slope)
         if layer is not actor.layers[-1]:
             x = ACTIVATIONS[actor.activation](graph, x)
     if isinstance(actions, Box):
+        if actor.clip_mean is not None and actor.clip_mean < UNBOUNDED:
+            x = graph.add("Clip", x, single(-actor.clip_mean), single(actor.clip_mean))
         outputs = [graph.name(_continuous_action(graph, x, actor, actions), "action")]
+        if names_its_distribution(observations):
+            graph.node("Identity", [x], [MEAN])
+            if actor.deviation:
+                graph.name(actor.deviation.write(graph, hidden), DEVIATION)
     else:
         outputs = _discrete_action(graph, x, actor, actions)
     for name in (*outputs, *memory):
         graph.output(name)
+
+
+def names_its_distribution(observations: Space) -> bool:
+    """Whether the names `mean` and `deviation` are free. A key of a Dict may have taken one."""
+    return not {MEAN, DEVIATION}.intersection(parts_of(observations))
 
 
 def _features(graph: GraphBuilder, name: str, space: Space, scaling: Scaling | None) -> str:
@@ -103,8 +118,6 @@ def _continuous_action(graph: GraphBuilder, x: str, actor: Actor, space: Box) ->
     low, high = space.low.astype(float).ravel(), space.high.astype(float).ravel()
     if not (np.abs([low, high]) <= UNBOUNDED).all():
         raise NotUnderstood("its action space is unbounded")
-    if actor.clip_mean is not None and actor.clip_mean < UNBOUNDED:
-        x = graph.add("Clip", x, single(-actor.clip_mean), single(actor.clip_mean))
     if actor.squashed:
         x = graph.add("Mul", graph.add("Tanh", x), single((high - low) / 2))
         x = graph.add("Add", x, single((high + low) / 2))
