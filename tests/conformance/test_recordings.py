@@ -130,7 +130,7 @@ def test_the_commands_lead_from_a_network_to_a_checked_spec(tmp_path, monkeypatc
     assert departure["actual"] == pytest.approx(EPISODES[0][1, 1]) != departure["expected"]
     for arguments, cause in [
         (["conform", "car.yaml"], "--gym"),
-        (["conform", "car.yaml", "--gym", "MountainCart-v0"], "Gymnasium cannot make"),
+        (["conform", "car.yaml", "--gym", "MountainCart-v0"], "Cannot make MountainCart-v0"),
         (["conform", "car.yaml", "--recording", "lost.csv"], "no such file"),
         (["conform", "car.yaml", "--gym", "MountainCar-v0", "--set", "gravty=1"], "Did you mean 'gravity'"),
         (["new", "Pendulum", "--network", MOUNTAIN_CAR], "It fits MountainCar"),

@@ -1,8 +1,11 @@
 """The options of `whirl verify`, and those that other commands share with it."""
 
+import ast
+import json
 import math
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -93,6 +96,25 @@ def add_recording_option(add: Callable[..., object]) -> None:
 def weights_of(request: Namespace) -> dict[str, Any]:
     """What the options declare of a state dict, as keywords for `Verifier`."""
     return {key: getattr(request, key) for key in ("layers", "activation", "output_activation")}
+
+
+def add_argument_option(add: Callable[..., object]) -> None:
+    """Adds --argument, for making the user's environment."""
+    help_text = "passed to the environment: size=5 or 'goal=[1, 2]'; may be repeated"
+    add("--argument", metavar="NAME=VALUE", type=_assignment, action="append", help=help_text)
+
+
+def arguments_of(request: Namespace) -> dict[str, Any]:
+    """The environment's arguments. A value is a literal of Python or JSON, or else text."""
+    arguments = {}
+    for name, text in request.argument or ():
+        if name in arguments:
+            raise UsageError(f"--argument gives {name} twice.")
+        arguments[name] = text
+        for read in (json.loads, ast.literal_eval):
+            with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+                arguments[name] = read(text.strip())
+    return arguments
 
 
 def add_set_option(add: Callable[..., object]) -> None:

@@ -13,8 +13,10 @@ from typing import Any
 from whirlweb.cli.arguments import (
     Parser,
     UsageError,
+    add_argument_option,
     add_reading_options,
     add_set_option,
+    arguments_of,
     networks_of,
     parameters_of,
     statistics_of,
@@ -34,7 +36,7 @@ exit status:
 def parser() -> Parser:
     command = Parser(
         prog="whirl conform",
-        usage="%(prog)s SPEC (--gym ID | --recording FILE) [options]",
+        usage="%(prog)s SPEC (--gym SOURCE | --recording FILE) [options]",
         description="Check that a spec admits what the policy really does in its environment.",
         epilog=_EPILOG,
         formatter_class=RawDescriptionHelpFormatter,
@@ -42,13 +44,14 @@ def parser() -> Parser:
     )
     command.add_argument("spec", metavar="SPEC", type=Path, help="a YAML or JSON file")
     add = command.add_mutually_exclusive_group(required=True).add_argument
-    add("--gym", metavar="ID", help="run the policy in this Gymnasium environment; MODULE:ID imports your own")
+    add("--gym", metavar="SOURCE", help="run the policy in it: a Gymnasium id, MODULE:NAME or FILE.py:NAME")
     add("--recording", metavar="FILE", type=Path, action="append", help="logged episodes; may be repeated")
     add = command.add_argument
     add("--network", metavar="FILE", type=Path, help="instead of the spec's own")
     add_reading_options(add)
     add("--property", metavar="NAME", help="also hold the episodes to this property's parameters and conditions")
     add_set_option(add)
+    add_argument_option(add)
     add("--episodes", metavar="N", type=whole_number, default=10, help="how many to run (%(default)s)")
     add("--steps", metavar="N", type=whole_number, default=1000, help="the most in each of them (%(default)s)")
     add("--seed", metavar="N", type=int, default=0, help="of the first of them (%(default)s)")
@@ -92,16 +95,12 @@ def run(arguments: Sequence[str]) -> int:
 @contextmanager
 def _episodes_of(request: Namespace) -> Iterator[Any]:
     if request.recording:
+        if request.argument:
+            raise UsageError("--argument is for the environment of --gym.")
         yield request.recording
         return
-    try:
-        import gymnasium
-    except ImportError:
-        raise UsageError("--gym needs Gymnasium: pip install gymnasium") from None
-    with redirect_stdout(sys.stderr):  # what a simulator prints must not get into the JSON
-        try:
-            environment = gymnasium.make(request.gym)
-        except Exception as error:  # an environment's own code may raise anything
-            raise UsageError(f"Gymnasium cannot make {request.gym}: {error}") from None
-        with closing(environment):
-            yield environment
+    from whirlweb.core.environments.sources.loading import make_environment
+
+    # What a simulator prints must not get into the JSON.
+    with redirect_stdout(sys.stderr), closing(make_environment(request.gym, arguments_of(request))) as environment:
+        yield environment

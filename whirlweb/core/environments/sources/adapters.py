@@ -1,0 +1,62 @@
+"""Gives an environment of old Gym's API, or of no library at all, the interface of Gymnasium."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import gymnasium
+
+_OPTIONAL = ("seed", "options")  # arguments of `reset` to which some give no default
+
+
+class Modernised:
+    """An environment whose `reset` may take no seed and give no info, and whose `step` may give four values."""
+
+    def __init__(self, env: Any) -> None:
+        self.env = env
+        names = inspect.signature(env.reset).parameters
+        self.takes_seed = "seed" in names or isinstance(env, gymnasium.Wrapper)
+        self.needs = {name: None for name, own in names.items() if name in _OPTIONAL and own.default is own.empty}
+        self.observation_space = getattr(env, "observation_space", None)
+        self.action_space = getattr(env, "action_space", None)
+        self.unwrapped = getattr(env, "unwrapped", env)
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "env":  # while it is being copied
+            raise AttributeError(name)
+        return getattr(self.env, name)
+
+    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, Any]:
+        """The first observation of a new episode, and the info."""
+        if seed is None:
+            result = self.env.reset(**self.needs)
+        elif self.takes_seed:
+            result = self.env.reset(**self.needs | {"seed": seed})
+        else:
+            if callable(getattr(self.env, "seed", None)) and inspect.signature(self.env.seed).parameters:
+                self.env.seed(seed)
+            result = self.env.reset()
+        if isinstance(result, tuple) and len(result) == 2 and (isinstance(result[1], dict) or result[1] is None):
+            return result
+        return result, {}
+
+    def step(self, action: Any) -> tuple[Any, ...]:
+        """The observation, the reward, `terminated`, `truncated` and the info."""
+        result = self.env.step(action)
+        if len(result) == 5:
+            return tuple(result)
+        observation, reward, done, info = result
+        if isinstance(info, dict) and info.get("TimeLimit.truncated", False):
+            return observation, reward, False, done, info
+        return observation, reward, done, False, info
+
+    def close(self) -> None:
+        """Closes the environment, if it can be."""
+        if callable(close := getattr(self.env, "close", None)):
+            close()
+
+
+def modernised(environment: Any) -> Modernised:
+    """The environment behind Gymnasium's interface. Many that inherit from its `Env` still answer in the old way."""
+    return environment if isinstance(environment, Modernised) else Modernised(environment)
