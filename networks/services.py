@@ -11,6 +11,7 @@ from django.core.files import File
 from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.db import IntegrityError, transaction
+from django.db.models import QuerySet
 
 from networks.files import is_intact, names_of, new_upload, on_disk, remove, unusable, write
 from networks.models import StoredNetwork
@@ -126,16 +127,18 @@ def choose_output(*, network: StoredNetwork, output: str) -> None:
     network.save(update_fields=["output"])
 
 
-def delete_network(*, network: StoredNetwork) -> None:
-    """The row and its files. Specs stay, without a network."""
-    files, cached = [str(network.original), str(network.onnx)], _cached(network)
-    network.delete()
+def delete_networks(*, networks: QuerySet[StoredNetwork]) -> int:
+    """Deletes their rows and files, and returns how many. Specs stay, without a network."""
+    doomed = list(networks)
+    StoredNetwork.objects.filter(pk__in=[network.pk for network in doomed]).delete()
 
     def remove_files() -> None:
-        remove(*files)
-        cached.unlink(missing_ok=True)
+        for network in doomed:
+            remove(str(network.original), str(network.onnx))
+            _cached(network).unlink(missing_ok=True)
 
     transaction.on_commit(remove_files)
+    return len(doomed)
 
 
 def local_path(network: StoredNetwork) -> Path:

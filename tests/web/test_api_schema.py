@@ -32,5 +32,5 @@ def test_no_request_makes_the_server_fail_or_break_its_schema(transactional_db, 
         command += ["--phases", "fuzzing" if EXAMPLES == 4 else "coverage,fuzzing,stateful"]
         command += ["--max-examples", str(EXAMPLES), "--suppress-health-check", "all", "--request-timeout", "120"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-        assert done.returncode == 0 and "Tested: 23" in done.stdout, done.stdout + done.stderr + server.log
+        assert done.returncode == 0 and "Tested: 24" in done.stdout, done.stdout + done.stderr + server.log
         assert "Traceback" not in server.log and secret not in server.log

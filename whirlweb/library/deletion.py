@@ -9,7 +9,7 @@ from django.db.models import Model, Q, QuerySet
 from django.template.defaultfilters import pluralize
 
 from networks.models import StoredNetwork
-from networks.services import delete_network
+from networks.services import delete_networks
 from verification.bindings import bound_in_text
 from verification.models import Batch, Run, Series, StoredSpec
 from verification.runner import queue
@@ -95,17 +95,17 @@ def delete(subject: Deletable) -> None:
         queue.delete(_runs_of(subject))  # those that were started meanwhile
         match subject:
             case Team():
-                _delete_networks(subject.networks.all())
+                delete_networks(networks=subject.networks.all())
                 subject.delete()
             case StoredNetwork():
-                delete_network(network=subject)
+                delete_networks(networks=StoredNetwork.objects.filter(pk=subject.pk))
             case StoredSpec() | Series():
                 subject.delete()
 
 
 def delete_unused(networks: QuerySet[StoredNetwork]) -> int:
     """Deletes those of the networks that nothing uses, a few at a time. Returns how many."""
-    counts = _in_turns(unused(networks), lambda few: _delete_networks(unused(few)))
+    counts = _in_turns(unused(networks), lambda few: delete_networks(networks=unused(few)))
     return sum(counts)
 
 
@@ -126,12 +126,6 @@ def _in_turns(rows: QuerySet[Row], delete_few: Callable[[QuerySet[Row]], Outcome
         if waiting:
             time.sleep(PAUSE_SECONDS)
     return outcomes
-
-
-def _delete_networks(networks: QuerySet[StoredNetwork]) -> int:
-    for network in networks:
-        delete_network(network=network)
-    return len(networks)
 
 
 def _runs_of(subject: Deletable) -> QuerySet[Run]:

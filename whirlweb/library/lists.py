@@ -63,7 +63,9 @@ class Filters(forms.Form):
         return any(value for name, value in self.cleaned_data.items() if name != "page")
 
     def page_of(self, rows: QuerySet[Any]) -> Page:
-        return Paginator(rows, PAGE_SIZE).get_page(self.cleaned_data.get("page") or 1)
+        """The page that is asked for. Rows are counted only as far as the next one, so a long list is as quick."""
+        number = self.cleaned_data.get("page") or 1
+        return Paginator(rows[: number * PAGE_SIZE + 1], PAGE_SIZE).get_page(number)
 
 
 def networks_named(team: Team, words: list[str]) -> QuerySet[StoredNetwork]:

@@ -53,7 +53,8 @@ class Connection:
             self._request(path, b"{}", JSON, Retry(0), PARTING_SECONDS)
 
     def upload(self, path: str, files: Sequence[tuple[str, bytes]], name: str) -> Any:
-        fields = [("name", name.encode(errors="replace")), *(("files", file) for file in files)]
+        fields: list[tuple[str, bytes | tuple[str, bytes]]] = [("name", name.encode(errors="replace"))]
+        fields += [("files", file) for file in files]
         return self._send(path, *encode_multipart_formdata(fields))
 
     def check_token(self) -> None:

@@ -85,7 +85,7 @@ def _gaps(series: Series) -> dict[str, Any]:
     """What the strips cannot be trusted for: results that were deleted, are being repeated, or need checking again."""
     outdated = series.entries.filter(is_outdated=True, run__isnull=False)
     runs = series.team.runs.filter(outdated__isnull=False, pk__in=outdated.values("run"))
-    keys = {key for each in runs.values_list("outdated", flat=True).distinct() for key in each}
+    keys = {key for each in runs.values_list("outdated", flat=True).distinct() for key in each or ()}
     return {
         "deleted": series.entries.filter(run=None).count(),
         "repeating": series.entries.exclude(successors=None).count(),
