@@ -173,6 +173,7 @@ class Run(TeamOwned):
             models.Index(fields=["team", "verdict", "-created", "outdated"], name="runs_by_verdict"),
             models.Index(fields=["team", "-created"], condition=Q(outdated__isnull=False), name="outdated_runs"),
             models.Index(fields=["status", "turn", "created"], name="runs_by_turn"),
+            models.Index(fields=["revision", "network"], name="runs_by_question"),  # a series has thousands a revision
         ]
 
     def get_absolute_url(self) -> str:
