@@ -26,7 +26,7 @@ def test_our_specs_fit_the_schema(path):
 
 @pytest.mark.parametrize(
     "spec",
-    [{"whirl": 2}, {"stat": {}}, {"state": {"x": {"inputs": 0}}}, {"properties": {"a": {"never": ["x", "y"]}}}],
+    [{"whirl": 2}, {"stat": {}}, {"state": {"x": {"range": [0]}}}, {"properties": {"a": {"never": ["x", "y"]}}}],
 )
 def test_the_schema_catches_mistakes(spec):
     assert not VALIDATOR.is_valid(spec)

@@ -80,7 +80,7 @@ def test_an_integers_range_shrinks_to_whole_numbers():
         ({"range": [0, ".inf"]}, "must be finite"),
         ({"range": [0, 1, 2]}, "Expected two ends"),
         ({"range": [0, "v"]}, "Only numbers and parameters"),
-        ({"range": None}, "'range' is missing"),
+        ({"range": None}, "'v' needs a 'range'"),
         ({"range": [0.2, 0.8], "integer": True}, "holds no whole number"),
         ({"inputs": ":", "range": [0, [1, 2]]}, "does not fit"),
         ({"inputs": 4}, "state.v.inputs: Index 4 is out of bounds"),

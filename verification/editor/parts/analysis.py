@@ -169,7 +169,7 @@ class Analysis:
     def _fill_blank_ranges(self, tree: Tree, written: Spec) -> None:
         """All at once, since one step can make hundreds of them."""
         for name, entry in written.document.state.items():
-            if BLANK in entry.range:
+            if BLANK in (entry.range or ""):
                 self._note(("state", name, "range"), SpecError("", code="blank"), written)
                 put(tree, ("state", name, "range"), ["0", "1"])
 

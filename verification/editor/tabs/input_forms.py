@@ -46,7 +46,7 @@ class VariableForm(Entry):
         entry = self.tab.analysis.spec.document.state[self.key]
         if len(self.grid.panels) == 1 and entry.tensor is None:
             del self.fields["tensor"]
-        low, high = ends_of(entry.range)
+        low, high = ends_of(entry.range) if entry.range else ("", "")
         direction = "first" if self.patch and is_newest_first(self.patch.cells) else "last"
         own = {"low": low, "high": high, "window": direction if entry.window else "", "integer": entry.integer}
         return super().read(tree) | own

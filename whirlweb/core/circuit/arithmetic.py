@@ -55,6 +55,18 @@ def rounded(circuit: Circuit, x: Affine) -> Affine:
     return result
 
 
+def floored(circuit: Circuit, x: Affine) -> Affine:
+    """The next integer downward."""
+    low, high = circuit.interval(x)
+    first, last = np.floor(low - NEARLY_WHOLE), np.floor(high + NEARLY_WHOLE)
+    if not np.all(last - first <= MOST_COMPARED_STEPS) or x.size > MOST_COMPARED_ELEMENTS or circuit.is_whole(x).all():
+        return circuit.function("floor", x)
+    result = Affine.of(first)
+    for step in range(1, int((last - first).max(initial=0)) + 1):
+        result += circuit.where(circuit.compare(x, first + step), 1, 0)
+    return result
+
+
 def truncated(circuit: Circuit, x: Affine) -> Affine:
     """The next integer toward zero."""
     return circuit.function("floor", circuit.relu(x)) - circuit.function("floor", circuit.relu(-x))

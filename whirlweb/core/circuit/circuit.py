@@ -111,6 +111,16 @@ class Circuit(Graph):
         node = Alias((x.take(renamed),), len(renamed), low.ravel()[renamed], high.ravel()[renamed])
         return x.put(renamed, self.add(node))
 
+    def unaliased(self, x: Affine) -> Affine:
+        """The flat `x`, with each element that is just an alias's wire written as what the alias stands for."""
+        x = x.ravel()
+        is_alone = (x.term_counts[x.rows] == 1) & (x.weights == 1) & (x.constant[x.rows] == 0)
+        rows, wires = x.rows[is_alone], x.wires[is_alone]
+        for owner in np.unique(owners := self.wire["node"][wires]).tolist():
+            if isinstance(node := self.nodes[owner], Alias):
+                x = x.put(rows[owners == owner], node.operands[0].take(wires[owners == owner] - node.start))
+        return x
+
     def choose(self, cases: Sequence[Formula]) -> Affine:
         """1 for the case that holds and 0 for the others. Exactly one must hold."""
         none = np.zeros(len(cases))

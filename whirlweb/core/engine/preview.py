@@ -14,6 +14,8 @@ from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.preparation.widening import states_that_matter
+from whirlweb.core.engine.preparation.working_ranges import with_working_ranges
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Trace
@@ -23,6 +25,7 @@ from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.model import Problem
+from whirlweb.core.system.binder import model_for
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution
 
@@ -41,7 +44,7 @@ class Preview:
 
 def preview(problem: Problem, network: Network, *, runs: int = 5, steps: int = 20, timeout: float = 3.0) -> Preview:
     """A few executions, and any plain fault. Finding none promises nothing. Raises SpecError as a check would."""
-    model = Model(problem.system, network, Template(network.circuit, network.tensors), problem.parameters)
+    model = model_for(problem, network, Template(network.circuit, network.tensors))
     budget = Budget.of(timeout)
     scheduler = Scheduler(budget, pool)
     context = Context(Solver(scheduler, installed()[:1]), budget, Options(timeout=timeout))
@@ -54,7 +57,8 @@ def _look(context: Context, model: Model, problem: Problem, runs: int, steps: in
     """Yields a better preview whenever it has one."""
     solver, progress = context.solver, Progress(goal_of(model, problem.property))
     run = progress.executions
-    yield from check_domains(solver, model, problem.property)
+    visited = yield from with_working_ranges(model, states_that_matter(problem.property), generosity=0)
+    yield from check_domains(solver, visited, problem.property)
     for count in (1, 2) if model.system.transition and problem.property.horizon != 1 else (1,):
         if isinstance((yield from solver.solve(Query(run.circuit, run.conditions(count)))), Unsat):
             yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])

@@ -121,6 +121,10 @@ class Progress:
             self._ranges_are_settled = True
             self.clear(self.goal.complete_at or 0)
 
+    def settle_ranges(self) -> None:
+        """The caller has shown that no step leaves a range while the property is still undecided."""
+        self._ranges_are_settled = True
+
     def leave_gap(self, reason: str) -> None:
         """Notes that BMC could neither clear nor refute the next length."""
         self._gap = self._gap or reason

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from whirlweb.core.engine import wording
+from whirlweb.core.engine import shares, wording
 from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
@@ -17,11 +17,14 @@ from whirlweb.core.engine.goals.safety import Safety
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
-from whirlweb.core.engine.obligations.ranges import with_escape
+from whirlweb.core.engine.obligations.ranges import check_ranges, with_escape
 from whirlweb.core.engine.obligations.rounding import check_rounding
 from whirlweb.core.engine.obligations.vetting import vet_proof
 from whirlweb.core.engine.portfolio import decide
-from whirlweb.core.engine.progress import Progress
+from whirlweb.core.engine.preparation import slicing
+from whirlweb.core.engine.preparation.stronger_claims import Stronger, stronger_claim
+from whirlweb.core.engine.preparation.widening import leaves_a_working_range, within_working_ranges
+from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Counterexample, SetProof
 from whirlweb.core.engine.provers.simulation import glance
 from whirlweb.core.engine.reachability import charting
@@ -30,7 +33,8 @@ from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.results.events import Decided
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
-from whirlweb.core.runtime.tasks import Task, within
+from whirlweb.core.runtime.tasks import Task, first, until, within
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
@@ -39,8 +43,19 @@ from whirlweb.core.system.replay import Execution, State
 
 def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
     """The checked verdict on one property. Without `sample`, it has no example execution and no further simulation."""
-    own = _check_over_the_reals(context, model, claim, sample=sample)
-    return (yield from check_rounding(context, model, claim, own, partial(_check_over_the_reals, sample=False)))
+    if claim.probability is not None:
+        raise SpecError("Claims with 'probability' cannot be checked yet.", claim.conditions[0].place)
+
+    def check(ranged: Model) -> Task[Result]:
+        own = _check_over_the_reals(context, ranged, claim, sample=sample)
+        return check_rounding(context, ranged, claim, own, partial(_check_over_the_reals, sample=False))
+
+    # A range that the user wrote is itself a claim, so only a variable without one can be left out.
+    rangeless = [variable.name for variable in model.system.variables if not variable.has_range]
+    if not (left_out := slicing.unneeded(model, (*claim.claimed, *claim.lemmas), rangeless)):
+        return (yield from within_working_ranges(context, model, claim, check))
+    result = yield from within_working_ranges(context, slicing.without(model, left_out), claim, check)
+    return slicing.restored(model, left_out, result)
 
 
 def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sample: bool) -> Task[Result]:
@@ -51,7 +66,7 @@ def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sa
     progress = Progress(goal_of(model, claim))
     facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
     result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)
-    result = result or (yield from decide(context, progress, facts))
+    result = result or (yield from _decide_by_either_claim(context, progress, claim, facts))
     if result.verdict == "proved":
         result = replace(result, lemmas=lemmas)
         result = yield from vet_proof(context, progress, result, facts, time.monotonic() - started, sample=sample)
@@ -83,8 +98,43 @@ def _after_simulation(context: Context, progress: Progress, result: Result, seco
     return result
 
 
+def _decide_by_either_claim(context: Context, progress: Progress, claim: Property, facts: Facts) -> Task[Result]:
+    """The portfolio's verdict, or a stronger claim's proof. It stops early if simulation leaves a working range."""
+    episodes, model = progress.episodes, progress.goal.model
+    outgrows = cache(lambda escape: bool(leaves_a_working_range(model, escape).any()))
+    undecided = [Result(verdict="unknown")]
+
+    def own_verdict() -> Task[Result | None]:
+        undecided[0] = yield from decide(context, progress, facts)
+        return None if undecided[0].verdict == "unknown" else undecided[0]
+
+    tasks = {own_verdict(): 1.0}
+    if context.options.engine == "auto" and episodes.suit_sets and (stronger := stronger_claim(model, claim)):
+        tasks[_by_stronger_claim(context, progress, stronger)] = shares.STRONGER_CLAIM
+    result = yield from until(lambda: episodes.has_begun and outgrows(episodes.sampler.escape), first(tasks))
+    return result or undecided[0]
+
+
+def _by_stronger_claim(context: Context, progress: Progress, stronger: Stronger) -> Task[Result | None]:
+    """The proof of a stronger claim, with the ranges settled for the user's own."""
+    aside, own = replace(context, scope="abstraction"), Progress(stronger.goal)
+    proof = yield from decide(aside, own)
+    if proof.verdict != "proved" or proof.tolerance:
+        return None
+    goal, aside = progress.goal, context.aside("range", context.budget.left)
+    # What was left out cannot matter to the claim, but a range that the user gave it must still hold.
+    is_claimed = any(each.has_range for each in goal.model.system.variables if each.name in stronger.left_out)
+    unchecked = stronger.left_out if is_claimed else set()
+    rest = goal.model.changed(stay_in_range=frozenset(goal.model.layout.positions.keys() - unchecked))
+    for ranges in (own, Progress(Goal(rest, goal.horizon))):
+        if (yield from check_ranges(aside, ranges, proof)).verdict != "proved":
+            return None
+    progress.settle_ranges()
+    return replace(proof, invariants=(*stronger.shown, *proof.invariants), reach=_reach(own))
+
+
 def _with_episodes(progress: Progress, result: Result) -> Result:
-    return replace(result, simulation=progress.episodes.simulation, reach=_reach(progress))
+    return replace(result, simulation=progress.episodes.simulation, reach=result.reach or _reach(progress))
 
 
 def _reach(progress: Progress) -> Reach | None:

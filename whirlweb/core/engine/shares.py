@@ -110,3 +110,6 @@ def of_carrying(reachability: Reachability | None) -> float:
 def of_learning(search: InvariantSetSearch | None) -> float:
     """Within the sets' time, the share for learning an invariant set."""
     return LEARNING_HOPEFUL if search and (search.attempts <= 1 or search.is_promising) else LEARNING_IN_VAIN
+
+
+STRONGER_CLAIM = 6.0  # times the user's own claim's share. It ends at once where simulation breaks it.

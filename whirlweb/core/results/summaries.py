@@ -118,6 +118,8 @@ def _of_violation(trace: Trace, claim: Property) -> str:
         if trace.trapped:
             return f"{lead} execution can be trapped for ever near the same {repeated}, and {fault}."
         return f"{lead} execution can repeat the same {repeated} for ever, and {fault}."
+    if claim.form == "at_end":
+        return f"An episode can end without it, after {counted(count, 'state')}."
     if trace.ends_episode:
         return f"An episode can end after {counted(count, 'state')} while it is still waiting."
     return (

@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from whirlweb.core.spec import limits
+from whirlweb.core.spec.chance.freedom import check_freedom
 from whirlweb.core.spec.errors import Place, SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.model import NetworkShape, ParameterValue, Problem, Search, Sweep, System
@@ -93,7 +94,8 @@ class Spec:
     def system(self, shape: NetworkShape, overrides: Overrides | None = None, *, complete: bool = True) -> System:
         """The system alone. Unless `complete`, inputs may be left uncovered."""
         scope = self._scope(self._system_parameters(overrides or {}))
-        return SystemBinder(self.document, self._places, shape, scope).bind(complete=complete)
+        binder = SystemBinder(self.document, self._places, shape, scope)
+        return binder.finished(binder.bind(complete=complete))
 
     def meanings(self, shape: NetworkShape) -> dict[str, Expr]:
         """What each name of the system stands for, with its shape and kind."""
@@ -107,8 +109,10 @@ class Spec:
         self.check_overrides(overrides or {}, self.property_names if overrides else ())
         parameters, varied = self._varied(name, overrides or {})
         scope = self._scope(parameters)
-        system = SystemBinder(self.document, self._places, shape, scope).bind((entry, ("properties", name)))
+        binder = SystemBinder(self.document, self._places, shape, scope)
+        system = binder.bind((entry, ("properties", name)))
         bound = bind_property(name, entry, self._places, scope, system, varied)
+        system = binder.finished(system, *bound.claimed, *bound.lemmas)
         if varied and not scope.is_used(varied.parameter):
             hint = choices(varied.parameter, self._default_parameters(name), "parameters")
             if varied.parameter in self._default_parameters(name):
@@ -116,7 +120,9 @@ class Spec:
             raise SpecError(
                 f"Nothing uses a parameter {quote(varied.parameter)}.{hint}", parameters[varied.parameter][1]
             )
-        return Problem(system, bound, _plain(parameters))
+        problem = Problem(system, bound, _plain(parameters))
+        check_freedom(problem, self._places)
+        return problem
 
     def _entry(self, name: str) -> PropertyEntry:
         if name not in self.document.properties:

@@ -2,9 +2,9 @@
 
 from typing import Literal, get_args
 
-Form = Literal["always", "never", "eventually", "repeatedly", "settles"]
+Form = Literal["always", "never", "eventually", "repeatedly", "settles", "at_end"]
 
 FORMS: tuple[Form, ...] = get_args(Form)
 SAFETY_FORMS: tuple[Form, ...] = ("always", "never")  # one state or one step can break these; they may use `next`
 WAITING_FORMS: tuple[Form, ...] = ("eventually", "repeatedly")  # these wait for their condition
-TIMED_FORMS = tuple(form for form in FORMS if form not in SAFETY_FORMS)  # these take `within`
+TIMED_FORMS: tuple[Form, ...] = (*WAITING_FORMS, "settles")  # these take `within`

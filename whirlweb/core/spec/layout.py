@@ -10,7 +10,7 @@ import numpy as np
 
 from whirlweb.core.circuit.floats import FEW_ULPS
 from whirlweb.core.spec.expressions.syntax import Apply, Call, Expr, Named, Next, OutputRef, StateRef, Take, uses_next
-from whirlweb.core.spec.model import System
+from whirlweb.core.spec.model import System, Variable
 
 OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
 
@@ -35,8 +35,10 @@ class Layout:
             variable.name: np.arange(start, start + variable.low.size).reshape(variable.shape)
             for variable, start in zip(variables, ends, strict=False)
         }
-        self.integer = np.repeat([variable.integer for variable in variables], np.diff(ends)).astype(bool)
-        self.is_input = np.repeat([v.inputs is not None for v in variables], np.diff(ends)).astype(bool)
+        self.system = system
+        self.integer = self.elements_of(lambda variable: variable.integer)
+        self.is_input = self.elements_of(lambda variable: variable.inputs is not None)
+        self.has_range = self.elements_of(lambda variable: variable.has_range)
         low, high = _flat(v.low for v in variables), _flat(v.high for v in variables)
         self.low = np.where(self.integer, np.ceil(_unrounded(low)), low)
         self.high = np.where(self.integer, np.floor(_unrounded(high)), high)
@@ -44,7 +46,11 @@ class Layout:
         self.older = _flat(window[:-1] for window in windows).astype(np.int64)  # each takes the value of its `newer`
         self.newer = _flat(window[1:] for window in windows).astype(np.int64)
         self.uses_next = cache(uses_next)
-        self.system = system
+
+    def elements_of(self, is_marked: Callable[[Variable], bool]) -> np.ndarray:
+        """For each element: whether its variable is marked."""
+        variables = self.system.variables
+        return np.repeat(list(map(is_marked, variables)), [variable.low.size for variable in variables]).astype(bool)
 
     def named(self, state: np.ndarray) -> dict[str, np.ndarray]:
         """A flat state as an array for each variable."""

@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
-from whirlweb.core.spec.expressions.syntax import Call, Expr, OutputRef, Supposed, calls_and_supposes, walk
+from whirlweb.core.spec.distributions import Distribution, Law
+from whirlweb.core.spec.expressions.syntax import Call, Constant, Expr, OutputRef, Supposed, calls_and_supposes, walk
 from whirlweb.core.spec.forms import Form
 
 ParameterValue = float | list  # a number, or nested lists of numbers
 POLICY = ""  # where the name of a network is expected
+REWARD, TOTAL_REWARD, STEP = "reward", "total_reward", "step"
+WIDE = 1e9  # either side of zero: what stands in for a range that the user left out, until the engine has found one
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,62 @@ class Variable:
     unit: str = ""
     description: str = ""
     written_range: str = ""  # which may name parameters
+    has_range: bool = True  # if not, `low` and `high` are the engine's to choose
+    drawn: Literal["", "once", "afresh"] = ""  # in the first state, or in every one. No equation computes it there.
+    is_internal: bool = False  # the engine's own, and never shown
+
+    def without_range(self, low: np.ndarray | float = -WIDE, high: np.ndarray | float = WIDE) -> Variable:
+        """The variable with a range that the user did not write."""
+        low, high = (np.asarray(np.clip(np.zeros(self.shape) + end, -WIDE, WIDE)) for end in (low, high))
+        return replace(self, low=low, high=high, has_range=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Draw:
+    """A variable's `random` or `starts`. Its expressions are about the state that the draw is in."""
+
+    name: str  # of the variable
+    distribution: Distribution
+    arguments: tuple[Expr, ...]
+    every_state: bool
+    text: str  # as written
+    place: str
+    valid: Expr  # truths: the arguments are ones that the distribution has
+    limits: tuple[Expr, ...]  # truths: what a drawn value must meet, beside lying within `support`
+    source: str  # the name of the internal variable that these two read
+    formula: Expr  # the value, if that variable follows the distribution's law
+    reach: Expr | None  # every value that can be drawn, as it goes from 0 to 1
+
+    @cached_property
+    def support(self) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that each element can be, whatever the state. They may be infinite."""
+        values = (each.value if isinstance(each, Constant) else np.full(each.shape, np.nan) for each in self.arguments)
+        low, high = (np.zeros(self.formula.shape) + end for end in self.distribution.support(*values))
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+    @property
+    def has_fixed_ends(self) -> bool:
+        """Whether `support` is finite."""
+        return bool(np.isfinite(self.support).all())
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether there are ends, if only ones that depend on the state."""
+        return self.has_fixed_ends or self.reach is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """An internal variable whose elements are drawn independently from a fixed law, and the draw that it decides."""
+
+    name: str
+    law: Law
+    draw: Draw
+    value: Expr  # of the drawn variable
+
+    @property
+    def every_state(self) -> bool:
+        return self.draw.every_state
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +155,12 @@ class System:
     calls: tuple[Call, ...] = ()  # those of them that a condition reads
     reads_outputs: bool = True  # whether a condition reads the policy's own call
     ranges_are_assumed: bool = False  # as in VNN-LIB, whose bounds are assertions like any other
+    draws: tuple[Draw, ...] = ()
+    sources: tuple[Source, ...] = ()  # only in a system that the engine checks
+    reward: Expr | None = None  # one number for each step
+    counts: tuple[str, ...] = ()  # the variables that are the built-in `step` and `total_reward`
+    shows_reward: bool = False  # whether anything reads it, so that traces hold it
+    stay_in_range: frozenset[str] = frozenset()  # the variables that no step can be the first to take out of range
 
     @property
     def conditions(self) -> tuple[Expr, ...]:
@@ -101,7 +168,7 @@ class System:
 
     def with_calls(self, *claimed: Expr) -> System:
         """With the calls that its own conditions make, and the claimed ones."""
-        roots = (*claimed, *self.conditions)
+        roots = (*claimed, *self.conditions, *(each for draw in self.draws for each in draw.arguments))
         read, recorded = set(walk(*roots)), calls_and_supposes(*roots)
         calls = tuple(node for node in recorded if isinstance(node, Call) and node in read)
         reads_outputs = any(isinstance(node, OutputRef) for node in read)
@@ -137,6 +204,8 @@ class Property:
     horizon: int | None = None
     within_text: str = ""  # as written, which may name a parameter
     horizon_text: str = ""
+    probability: float | None = None  # the least chance that an episode meets it. None: every episode must.
+    probability_text: str = ""
     description: str = ""
     abstract: Mapping[str, np.ndarray] = field(default_factory=dict)  # variable → mask of its abstracted elements
     lemmas: tuple[Expr, ...] = ()  # one per list entry, not split

@@ -49,7 +49,10 @@ class Plan:
         self._layout = layout
         self._shifted = np.zeros(layout.size, dtype=bool)
         self._shifted[layout.older] = transition is not None
-        self.computed = self._shifted.copy()  # for each element: whether it is assigned, or shifted along a window
+        kinds = ("once", "afresh") if transition is None else ("afresh",)
+        self.drawn = layout.elements_of(lambda variable: variable.drawn in kinds)
+        # For each element: whether it is assigned, or shifted along a window. A draw counts while equations are solved.
+        self.computed = self._shifted | self.drawn
         self._unfoldings = {in_step: Unfolding(layout, in_step=in_step) for in_step in (True, False)}
         self._demands = [
             Demand(clause, in_step, np.zeros(layout.size, dtype=bool))
@@ -61,8 +64,19 @@ class Plan:
         self.assignments: list[Assignment] = []  # each after those whose targets it reads
         while self._assign_forced() or self._assign_together() or self._assign_by_cases() or self._assign_one_more():
             self._demands = [demand for demand in self._demands if len(demand.unmet)]
+        self.computed &= ~self.drawn
         self.requirements = list(map(self._requirement, self._demands))
         self.free = np.flatnonzero(~self.computed)
+
+    @property
+    def chosen(self) -> np.ndarray:
+        """The elements that the environment chooses with no distribution."""
+        return ~self.computed & ~self.drawn
+
+    @property
+    def stated_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds that plain comparisons put on each element. They are infinite where there are none."""
+        return stated_bounds(self._layout, self._demands)
 
     @cached_property
     def carried(self) -> np.ndarray:

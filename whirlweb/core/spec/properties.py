@@ -36,6 +36,8 @@ def bind_property(
     horizon = None if entry.horizon is None else scope.count(entry.horizon, at("horizon"))
     if within and horizon and horizon < within:
         raise SpecError(f"The horizon, {horizon}, must be at least 'within', {within}.", at("horizon"))
+    if form == "at_end" and horizon is None and system.terminal is None:
+        raise SpecError("No episode has a last state. Give the property a 'horizon', or add 'terminal'.", at(form))
     return Property(
         name=name,
         form=form,
@@ -45,6 +47,8 @@ def bind_property(
         horizon=horizon,
         within_text=entry.within or "",
         horizon_text=entry.horizon or "",
+        probability=_probability(entry, at("probability"), scope),
+        probability_text=entry.probability or "",
         description=entry.description,
         abstract=_abstracted(entry.abstract, at("abstract"), scope, system),
         lemmas=tuple(read_conditions(scope, entry.lemmas, places, "properties", name, "lemmas")),
@@ -72,6 +76,17 @@ def _form(name: str, entry: PropertyEntry, places: Places) -> Form:
     if entry.horizon is not None and waits and entry.within is None:
         raise SpecError(f"With '{forms[0]}', a 'horizon' needs 'within' too: how long may the wait be?", at("horizon"))
     return forms[0]
+
+
+def _probability(entry: PropertyEntry, place: str, scope: Scope) -> float | None:
+    if entry.probability is None:
+        return None
+    if not 0 < (probability := scope.number(entry.probability, place)) < 1:
+        hint = "For a claim about every episode, leave it out." if probability == 1 else "Write 0.999 for 99.9%."
+        raise SpecError(f"A probability lies between 0 and 1, and {probability:.15g} does not. {hint}", place)
+    if entry.horizon is None and entry.within is None:
+        raise SpecError("A claim with 'probability' needs a 'horizon' or 'within': how long is an episode?", place)
+    return probability
 
 
 def _one_of(forms: tuple[Form, ...]) -> str:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from decimal import Decimal
 
 import numpy as np
 
+from whirlweb.core.spec.chance.freedom import plans_of
 from whirlweb.core.spec.expressions.syntax import uses_next
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.layout import Layout
-from whirlweb.core.spec.model import Problem, Property, System
+from whirlweb.core.spec.model import Problem, Property, System, Variable
 from whirlweb.core.spec.plan import Plan
 from whirlweb.core.spec.sentences import contrast_of
 from whirlweb.core.spec.wording import Wording, spelt_out
-from whirlweb.core.text import counted
+from whirlweb.core.text import counted, joined, listing
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Readback:
     terminal: str | None
     free: tuple[str, ...]
     definitions: tuple[str, ...] = ()  # of the names in all those, and of what the network is fed
+    draws: tuple[str, ...] = ()
+    reward: str | None = None  # as written, where anything reads it
 
 
 def read_back(problem: Problem) -> Readback:
@@ -40,7 +44,7 @@ def read_back(problem: Problem) -> Readback:
     varied = prop.search or prop.sweep
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
     words = Readback(
-        claim=_claim(prop, wording, _goal(problem, wording)),
+        claim=f"{_claim(prop, wording, _goal(problem, wording), system)}{_extent(problem, wording)}.",
         violation=_violation(prop, wording, ends=system.terminal is not None),
         initial=wording.clauses(system.initial),
         transition=wording.clauses(system.transition),
@@ -48,6 +52,8 @@ def read_back(problem: Problem) -> Readback:
         lemmas=tuple(map(wording.clause, prop.lemmas)),
         terminal=None if system.terminal is None else wording.clause(system.terminal),
         free=free_choices(system),
+        draws=draws_of(system),
+        reward=system.reward.text if system.reward and system.shows_reward else None,
     )
     said = (words.claim, *words.initial, *words.transition, *words.assume, *words.lemmas, words.terminal or "")
     return replace(words, definitions=spelt_out(problem, said))
@@ -71,7 +77,7 @@ def _goal(problem: Problem, wording: Wording) -> str:
     return wording.clause(*prop.conditions)
 
 
-def _claim(prop: Property, wording: Wording, goal: str) -> str:
+def _claim(prop: Property, wording: Wording, goal: str, system: System) -> str:
     within = _states(prop.within, prop.within_text, wording)
     horizon = _states(prop.horizon, prop.horizon_text, wording)
     at_first = f"in the first {horizon.removeprefix('1 ')}, " if horizon else ""
@@ -100,7 +106,44 @@ def _claim(prop: Property, wording: Wording, goal: str) -> str:
             claim = f"within {within} it comes about that {goal}, and that stays so {until}"
         case "settles":
             claim = f"sooner or later it comes about that {goal}, and that stays so for ever"
-    return f"{claim[0].upper()}{claim[1:]}."
+        case "at_end":
+            either = "when an episode ends, or else " if system.terminal else ""
+            last = f"{either}in the last of the first {horizon.removeprefix('1 ')}"
+            claim = f"{last if horizon else 'when an episode ends'}, {goal}"
+    return f"{claim[0].upper()}{claim[1:]}"
+
+
+def _extent(problem: Problem, wording: Wording) -> str:
+    """Which episodes the claim is about, where chance has a part in them."""
+    system, prop = problem.system, problem.property
+    if prop.probability is None:
+        variables = {variable.name: variable for variable in system.variables}
+        cut = [_kept_to_range(variables[draw.name]) for draw in system.draws if not draw.is_bounded]
+        proviso = f" as long as {joined(cut)}" if cut else ""
+        return f", whatever is drawn{',' * bool(cut)}{proviso}" if system.draws else ""
+    share = f"{(100 * Decimal(repr(prop.probability))).normalize():f}% of"
+    if wording.may_vary(prop.probability_text):
+        share = f"the share {prop.probability_text} of"
+    layout = Layout(system)
+    names = layout.variable_names(plans_of(layout)[0].chosen & (layout.low < layout.high))
+    where = "among the initial states" if system.initial else "in range"
+    starts = f", where {listing(names)} {'starts' if len(names) == 1 else 'start'} uniformly {where}" if names else ""
+    return f", in at least {share} episodes{starts}"
+
+
+def _kept_to_range(variable: Variable) -> str:
+    unit = f" {variable.unit}".rstrip()
+    if np.ptp(variable.low) or np.ptp(variable.high):
+        return f"{variable.name} is drawn within {variable.written_range}{unit}"
+    return f"{variable.name} is drawn between {variable.low.flat[0]:.10g} and {variable.high.flat[0]:.10g}{unit}"
+
+
+def draws_of(system: System) -> tuple[str, ...]:
+    """A clause for each variable that is drawn."""
+    return tuple(
+        f"{draw.name} is drawn from {draw.text} {'in every state' if draw.every_state else 'at the start'}"
+        for draw in system.draws
+    )
 
 
 def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
@@ -108,6 +151,8 @@ def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
     if prop.form in SAFETY_FORMS:
         moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
         how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
+    elif prop.form == "at_end":
+        how = "ends without it"
     elif prop.form == "settles":
         how = f"has {within} or more and ends without it" if within else "loops for ever and keeps losing it"
         ending = ", or one whose episode ends without it" if ends else ""
@@ -129,7 +174,7 @@ def free_choices(system: System) -> tuple[str, ...]:
     """What no window shift, assignment or one-point range decides about the next state."""
     layout = Layout(system)
     plan = Plan(layout, (), system.transition)
-    open_elements = layout.named(~plan.stepped & (layout.low < layout.high))
+    open_elements = layout.named(~plan.stepped & ~plan.drawn & (layout.low < layout.high))
     restricted = layout.named(np.any([np.zeros(layout.size + 1), *(each.reads for each in plan.requirements)], axis=0))
     choices = []
     for variable in system.variables:

@@ -67,6 +67,10 @@ class Scope:
         """What kind of thing a name stands for, or None if it is not declared."""
         return self._roles.get(key_of(name))
 
+    def is_taken(self, name: str) -> bool:
+        """Whether the spec has the name anywhere, if only as another property's parameter."""
+        return name in self._roles or name in self._foreign
+
     @property
     def given_names(self) -> list[str]:
         return [name for name, role in self._roles.items() if role in GIVEN]
@@ -150,6 +154,8 @@ class Scope:
             )
         if name.lower() in ("inf", "infinity", "nan"):
             return self.builder.error(f"{quote(name)} is not a finite number. Give the widest value that can occur.")
+        if name in ("reward", "total_reward"):
+            return self.builder.error(f"{quote(name)} needs a reward. Add one to the spec, as in 'reward: 1'.")
         if name in FUNCTIONS:
             return self.builder.error(f"{name} is a function: write {name}(…).")
         return self.builder.error(f"Unknown name {quote(name)}.{suggestion(name, self._roles)}")

@@ -19,7 +19,7 @@ from whirlweb.core.spec.expressions.grammar import Parsed
 from whirlweb.core.spec.expressions.structure import Sameness
 from whirlweb.core.spec.expressions.syntax import Change, Expr, Supposition
 from whirlweb.core.spec.expressions.typing_rules import broadcast, shape_words
-from whirlweb.core.spec.model import POLICY
+from whirlweb.core.spec.model import POLICY, REWARD
 from whirlweb.core.spec.reading.schema import Document
 from whirlweb.core.spec.scope import GIVEN, NETWORK, Scope, key_of
 from whirlweb.core.text import choices, quote, suggestion
@@ -130,7 +130,9 @@ class Supposer:
     def _anew(self, outer: Scope, inner: Scope, key: str) -> Expr:
         """An output, observation or definition. One that the supposition does not touch stays the node that it was."""
         assert inner.supposition
-        name, actual = self._written[key], outer.values.get(key)
+        if key not in self._written and key != REWARD:  # a count of what has happened so far
+            return outer.resolve(key)
+        name, actual = self._written.get(key, key), outer.values.get(key)
         if name in self._document.outputs:
             body: Expr = self._calls.of_output(inner, inner.supposition.network, name, inner.outside(name))
             network = outer.supposition.network if outer.supposition else POLICY

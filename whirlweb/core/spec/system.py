@@ -10,12 +10,14 @@ from functools import partial
 import numpy as np
 
 from whirlweb.core.spec import limits
+from whirlweb.core.spec.bookkeeping import Bookkeeper
 from whirlweb.core.spec.calls import CallBinder
+from whirlweb.core.spec.chance.draws import bind_draw, read_call
 from whirlweb.core.spec.errors import KeyPath, SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.expressions.syntax import Constant, Expr, Kind, Named, OutputRef, StateRef
 from whirlweb.core.spec.expressions.typing_rules import broadcast, is_whole, shape_words
-from whirlweb.core.spec.model import NetworkShape, Observation, Output, System, Variable
+from whirlweb.core.spec.model import WIDE, Draw, NetworkShape, Observation, Output, System, Variable
 from whirlweb.core.spec.reading.schema import Document, Environment, ObservationEntry, VariableEntry
 from whirlweb.core.spec.reading.tree import Places
 from whirlweb.core.spec.scope import NETWORK, ForeignParameterError, Scope, spread
@@ -40,6 +42,8 @@ class SystemBinder:
     The scope must hold the parameters; this adds every other name.
     """
 
+    _bookkeeper: Bookkeeper
+
     def __init__(self, document: Document, places: Places, network: NetworkShape, scope: Scope) -> None:
         self._document = document
         self._places = places
@@ -58,7 +62,7 @@ class SystemBinder:
         self._definition_order = {name: position for position, name in enumerate(document.define)}
 
     def bind(self, *extensions: tuple[Environment, KeyPath], complete: bool = True) -> System:
-        """The system. Raises SpecError if the document does not fit the network."""
+        """The system, which has yet to be `finished`. Raises SpecError if the document does not fit the network."""
         document, scope = self._document, self._scope
         roles = {"state": "a variable", "observe": "an observation", "outputs": "an output", "define": "a definition"}
         if len(document.networks) > limits.NETWORKS:
@@ -66,6 +70,7 @@ class SystemBinder:
         for section, role in (roles | {"networks": NETWORK}).items():
             for name in getattr(document, section):
                 scope.declare(name, role, self._at(section, name))
+        self._bookkeeper = Bookkeeper(scope, document.reward, self._at("reward"))
         if complete and not document.state:
             raise SpecError("The spec has no variables. Name the network's inputs under 'state'.", self._at("state"))
         variables = tuple(self._variable(name, entry) for name, entry in document.state.items())
@@ -79,8 +84,10 @@ class SystemBinder:
                 scope.resolve(name, is_use=False)
         observations = self._observations()
         environments = [(document, ()), *extensions]
+        draws = {variable.name: self._draw(variable) for variable in variables if variable.drawn}
         return System(
-            variables=variables,
+            variables=tuple(_within_support(each, draws.get(each.name)) for each in variables),
+            draws=tuple(draws.values()),
             observations=observations,
             outputs=outputs,
             input_shape=self._input_shape,
@@ -89,7 +96,33 @@ class SystemBinder:
             transition=self._conditions(environments, "transition"),
             assume=self._conditions(environments, "assume"),
             terminal=self._terminal(environments),
-        ).with_calls()
+        )
+
+    def finished(self, system: System, *claimed: Expr) -> System:
+        """The system with its reward, and with `step` and `total_reward` if it or the claimed expressions read them."""
+        return self._bookkeeper.kept_in(system, *claimed).with_calls()
+
+    def _draw(self, variable: Variable) -> Draw:
+        key = "random" if variable.drawn == "afresh" else "starts"
+        reference = self._scope.resolve(variable.name, is_use=False)
+        assert isinstance(reference, StateRef)
+        text, place = getattr(self._document.state[variable.name], key), self._at("state", variable.name, key)
+        return bind_draw(self._scope, reference, text, place, every_state=key == "random")
+
+    def _with_kind_of_draw(self, name: str, entry: VariableEntry) -> VariableEntry:
+        """The entry, as an integer if it is drawn from whole numbers."""
+        key, at = "starts" if entry.random is None else "random", partial(self._at, "state", name)
+        if (text := getattr(entry, key)) is None:
+            return entry
+        if entry.random is not None and entry.starts is not None:
+            raise SpecError("A variable is drawn in every state ('random') or once ('starts'), not both.", at("starts"))
+        if entry.random is not None and entry.window:
+            message = "A window cannot be drawn afresh. Draw another variable, and feed it in under 'transition'."
+            raise SpecError(message, at(key))
+        is_whole = read_call(self._scope, text, at(key))[0].is_whole
+        if entry.integer and not is_whole:
+            raise SpecError(f"The variable is an integer, but {quote(text)} draws fractions too.", at(key))
+        return entry.model_copy(update={"integer": True}) if is_whole else entry
 
     def _conditions(self, environments: list[tuple[Environment, KeyPath]], key: str) -> tuple[Expr, ...]:
         conditions = []
@@ -107,7 +140,7 @@ class SystemBinder:
 
     def _variable(self, name: str, entry: VariableEntry) -> Variable:
         scope, at = self._scope, partial(self._at, "state", name)
-        inputs = None
+        entry, inputs = self._with_kind_of_draw(name, entry), None
         if entry.inputs is not None:
             inputs, seen = self._cover("state", name, entry.inputs, entry.tensor)
             shape = inputs.shape if entry.shape is None else scope.shape(entry.shape, at("shape"), inputs.size)
@@ -133,10 +166,14 @@ class SystemBinder:
             integer=entry.integer,
             unit=entry.unit,
             description=entry.description,
-            written_range=entry.range,
+            written_range=entry.range or "",
+            has_range=entry.range is not None,
+            drawn="afresh" if entry.random is not None else "once" if entry.starts is not None else "",
         )
 
     def _range(self, entry: VariableEntry, shape: tuple[int, ...], place: str) -> tuple[np.ndarray, np.ndarray]:
+        if entry.range is None:
+            return np.full(shape, -WIDE), np.full(shape, WIDE)
         low, high = (spread(end, shape, place) for end in self._scope.pair(entry.range, place))
         if (backwards := low > high).any():
             ends = f"its low end, {low[backwards][0]:g}, is above its high end, {high[backwards][0]:g}"
@@ -227,7 +264,9 @@ class SystemBinder:
     def _body(self, scope: Scope, name: str) -> Expr:
         if name in self._document.define:
             return self._definition(scope, name, self._document.define[name])
-        return self._observed_value(scope, name, self._document.observe[name])
+        if name in self._document.observe:
+            return self._observed_value(scope, name, self._document.observe[name])
+        return self._bookkeeper.read_reward(scope)
 
     def _definition(self, scope: Scope, name: str, text: str) -> Expr:
         place, order = self._at("define", name), self._definition_order
@@ -269,3 +308,8 @@ class SystemBinder:
                 )
             inputs = inputs.reshape(value.shape)
         return Observation(name, inputs, value) if seen else None
+
+
+def _within_support(variable: Variable, draw: Draw | None) -> Variable:
+    """A variable that is drawn afresh, and has no range, takes its distribution's."""
+    return variable.without_range(*draw.support) if draw and draw.every_state and not variable.has_range else variable

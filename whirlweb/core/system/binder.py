@@ -7,10 +7,13 @@ from typing import Any
 
 from whirlweb.core.circuit.inline import Template
 from whirlweb.core.policies.lowering.network import Network
+from whirlweb.core.spec.chance.realising import realised
 from whirlweb.core.spec.document import Spec, spec_from_mapping
-from whirlweb.core.spec.model import Property
+from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.model import Problem, Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.shape import shape_of
+from whirlweb.core.text import quote
 
 
 class Binder:
@@ -43,4 +46,15 @@ class Binder:
 
     def _bound(self, spec: Spec, overrides: Mapping[str, Any]) -> tuple[Model, Property]:
         problem = spec.problem(self._name, self._shape, overrides)
-        return Model(problem.system, self._network, self._template, problem.parameters), problem.property
+        return model_for(problem, self._network, self._template), problem.property
+
+
+def model_for(problem: Problem, network: Network, template: Template) -> Model:
+    """The model on which the engine checks a problem. Raises SpecError if some equation would decide a draw."""
+    model = Model(realised(problem), network, template, problem.parameters, problem.system)
+    for source in model.system.sources:
+        for plan in (model.initial_state, model.next_state)[: 1 + source.every_state]:
+            if not any(assignment.value is source.value for assignment in plan.assignments):
+                message = f"{quote(source.draw.name)} is drawn, but an equation ties it to what its draw depends on."
+                raise SpecError(f"{message} Write each equation with what it computes on the left.", source.draw.place)
+    return model

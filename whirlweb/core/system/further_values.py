@@ -9,15 +9,15 @@ import numpy as np
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import Evaluator, State
 from whirlweb.core.spec.expressions.syntax import Call, Constant, Expr, uses_next
-from whirlweb.core.spec.model import System
+from whirlweb.core.spec.model import REWARD, System
 
 
 def further_values(system: System, state: State, successor: State | None) -> dict[str, np.ndarray]:
-    """The value in a state of each network call and each `suppose`.
+    """The value in a state of each network call, each `suppose`, and the reward of the step out of it.
 
     Each key is an expression that has this value in the state. One that has none there is left out.
     """
-    wanted: dict[str, Expr] = {}
+    wanted: dict[str, Expr] = {REWARD: system.reward} if system.reward and system.shows_reward else {}
     for node in system.recorded:
         if isinstance(node, Call):
             wanted[node.text] = node

@@ -27,6 +27,12 @@ class Model:
     network: Network
     template: Template
     parameters: Mapping[str, Any]
+    as_written: System | None = None  # where `system` was made from it for the engine
+
+    @property
+    def declared(self) -> System:
+        """The system as the user wrote it: it has no internal variables, and a drawn one is a free choice."""
+        return self.as_written or self.system
 
     def changed(self, **conditions: Any) -> Model:
         """The model with some of its system's conditions replaced."""

@@ -165,12 +165,25 @@ class Execution:
         # Past a range, a root or a table may have no value. What rests on that is shown as it last was.
         for name, value in states[-1].items() if len(states) > 1 else ():
             states[-1][name] = np.where(np.isnan(value), states[-2][name], value) if np.isnan(value).any() else value
-        if self.model.system.recorded:
+        if self.model.system.recorded or self.model.system.shows_reward:
             after_last = None if marks.get("loop_start") is None else self.states[marks["loop_start"]]
             for shown, state, successor in zip(states, self.states, [*self.states[1:], after_last], strict=True):
                 for name, value in further_values(self.model.system, state, successor).items():
                     shown.setdefault(name, value)
+        if internal := [variable.name for variable in self.model.system.variables if variable.is_internal]:
+            states = [_Shown(state, internal) for state in states]
         return Trace(self.model.parameters, tuple(states), **marks)
+
+
+class _Shown(dict[str, np.ndarray]):
+    """A state that lists and stores no internal variable. A replay can still ask for one by its name."""
+
+    def __init__(self, values: Mapping[str, np.ndarray], internal: Sequence[str] = ()) -> None:
+        super().__init__(values)
+        self._internal = {name: self.pop(name) for name in internal}
+
+    def __missing__(self, name: str) -> np.ndarray:
+        return self._internal[name]
 
 
 def _agree(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.goals.safety import Safety
-from whirlweb.core.engine.goals.settling import Settles
+from whirlweb.core.engine.goals.settling import AtEnd, Settles
 from whirlweb.core.engine.goals.waiting import Wait
+from whirlweb.core.spec.expressions.structure import elementwise
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
@@ -15,6 +16,11 @@ def goal_of(model: Model, claim: Property) -> Goal:
     """What the provers must show for a property to hold."""
     if claim.form in SAFETY_FORMS:
         return Safety(model, claim.horizon, claim.conditions, denied=claim.form == "never")
+    if claim.form == "at_end" and claim.horizon:
+        return AtEnd(model, claim.horizon, claim.conditions[0], claim.horizon)
+    if claim.form == "at_end":
+        assert model.system.terminal
+        return Safety(model, None, (elementwise("implies", [model.system.terminal, claim.conditions[0]], "truth"),))
     if claim.form == "settles":
         return Settles(model, claim.horizon, claim.conditions[0], claim.within)
     return Wait(model, claim.horizon, claim.conditions[0], claim.form == "repeatedly", claim.whenever, claim.within)

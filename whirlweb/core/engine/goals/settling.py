@@ -1,4 +1,4 @@
-"""`settles`: a condition that comes to hold for good."""
+"""`settles` and `at_end`: a condition that comes to hold for good, or by the episode's end."""
 
 from __future__ import annotations
 
@@ -79,3 +79,8 @@ class Settles(Goal):
             if may_recur[at]:
                 loops.append(all_of([run[k].same_as(run[at]), somewhere]))
         return any_of(loops)
+
+
+@dataclass(frozen=True, eq=False)
+class AtEnd(Settles):
+    """`at_end` with a horizon. That is to settle within the horizon, after which nothing counts."""

@@ -48,7 +48,9 @@ class StaysInRange(Goal):
             np.minimum.at(least, each.targets, low.ravel()[each.sources])
             np.maximum.at(most, each.targets, high.ravel()[each.sources])
         lowest, highest = with_rounding(layout.low, layout.high, 0.0, layout.integer)
-        return np.array([least < lowest, most > highest]) & (plan.computed | plan.pinned)
+        is_known = layout.elements_of(lambda variable: variable.name in self.model.system.stay_in_range)
+        may_leave = (plan.computed | plan.pinned) & ~(is_known & (plan is self.model.next_state))
+        return np.array([least < lowest, most > highest]) & may_leave
 
     @property
     def suspects(self) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from whirlweb.core.circuit.formula import Formula, Junction, all_of, any_of, negate
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.goals.safety import Safety
-from whirlweb.core.engine.goals.settling import Settles
+from whirlweb.core.engine.goals.settling import AtEnd, Settles
 from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.solvers.simplify import simplify
@@ -38,6 +38,7 @@ class Watch:
     within: int | None = None  # the states that a wait may last
     waits: bool = False  # it is judged by how long it takes, not by how near it comes
     ends_when_met: bool = False  # once the condition holds, nothing that follows matters
+    judges_last_state: bool = False  # so its margin is that in the episode's last state, and not the least of all
 
     def conditions(self, now: Frame, successor: Frame) -> dict[str, Formula]:
         """`unmet`, `triggered` and `cut_short` are about the state; `bad_step` is about the step out of it."""
@@ -106,4 +107,6 @@ def watch_for(goal: Goal) -> Watch:
         return _SafetyWatch(goal)
     if isinstance(goal, Wait):
         return _WaitWatch(goal, goal.within, waits=True, ends_when_met=goal.once)
+    if isinstance(goal, AtEnd):
+        return _SettlingWatch(goal, goal.within, judges_last_state=True)
     return _SettlingWatch(goal, goal.within, waits=True) if isinstance(goal, Settles) else Watch(goal)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from whirlweb.core.circuit.formula import negate
 from whirlweb.core.engine.unrolling.undefined import is_undefined, trouble_with
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.cascade import Solver
-from whirlweb.core.solvers.query import Query, Sat, Unsat
+from whirlweb.core.solvers.query import Boundary, Query, Sat, Unsat
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import Expr, OutputRef, walk
 from whirlweb.core.spec.model import Property
@@ -22,8 +23,10 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
     observed = [observation.value for observation in system.observations]
     everywhere = [*observed, *system.assume, *system.transition, *claim.conditions, *claim.lemmas]
     everywhere += [condition for condition in (system.terminal, claim.whenever) if condition]
+    everywhere += [argument for draw in system.draws if draw.every_state for argument in draw.arguments]
+    at_first = [*system.initial, *(argument for draw in system.draws for argument in draw.arguments)]
     in_any_state = set(walk(*everywhere))
-    pending = [node for node in _inside_out([*everywhere, *system.initial]) if trouble_with(node)]
+    pending = [node for node in _inside_out([*everywhere, *at_first]) if trouble_with(node)]
     while pending:
         # A condition can vouch for an operation only once its own operations are known to be safe.
         doubtful = set(pending)
@@ -43,6 +46,27 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
             raise SpecError(f"In {quote(operation.text)}, {trouble_with(operation)}. {fix}", operation.place)
         if not isinstance(answer, Unsat):
             return f"In {quote(operation.text)}, {trouble_with(operation)} or come arbitrarily close to that."
+    return (yield from _check_draws(solver, model))
+
+
+def _check_draws(solver: Solver, model: Model) -> Task[str | None]:
+    """The same for the arguments of each distribution."""
+    for draw in model.system.draws:
+        # What a draw asks of its own value cannot vouch for its arguments.
+        kept = {
+            key: tuple(condition for condition in getattr(model.system, key) if condition.place != draw.place)
+            for key in ("initial", "assume")
+        }
+        run = Unrolling(model.changed(**kept), from_initial=not draw.every_state)
+        if (happens := negate(run[0].now.holds(draw.valid))) is False:
+            continue
+        answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(1), happens))
+        trouble = f"In {quote(draw.text)}, {draw.distribution.rule}"
+        if isinstance(answer, Sat):
+            fix = "Narrow a range, add an assumption that rules it out, or clip the argument."
+            raise SpecError(f"{trouble}, but some state breaks that. {fix}", draw.place)
+        if not isinstance(answer, Unsat | Boundary):
+            return f"{trouble}, and that could not be shown of every state."
     return None
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, stack
-from whirlweb.core.circuit.arithmetic import absolute, divide, matrix_product, power, rounded
+from whirlweb.core.circuit.arithmetic import absolute, divide, floored, matrix_product, power, rounded
 from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
+from whirlweb.core.circuit.quantiles import QUANTILES, add_quantile
 
 MOST_PAIRS = 400  # of cases, in a comparison of two choices that is written out
 
@@ -62,6 +63,7 @@ OPERATORS: dict[str, Callable[..., Affine]] = {
     "neg": lambda _, x: -x,
     "abs": absolute,
     "round": rounded,
+    "floor": floored,
     "sum": lambda _, x: x.sum(),
     "mean": lambda _, x: x.sum() / x.size,
     "max": lambda circuit, x: circuit.largest(x.ravel()),
@@ -72,4 +74,5 @@ OPERATORS: dict[str, Callable[..., Affine]] = {
     "softmax": lambda circuit, x: circuit.softmax(x.ravel()).reshape(x.shape),
     "stack": lambda _, *items: stack(items),
     **{name: _smooth(name) for name in ("sin", "cos", "tanh", "exp", "log", "sqrt")},
+    **{name: partial(add_quantile, name) for name in QUANTILES},
 }

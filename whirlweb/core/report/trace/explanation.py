@@ -70,6 +70,8 @@ def explain(problem: Problem, state: State, successor: State | None) -> list[Cla
 
 
 def _demand(prop: Property) -> str:
+    if prop.form == "at_end":
+        return "Must hold in the last state"
     if prop.form == "settles":
         return f"Must hold from step {prop.within - 1} on" if prop.within else "Must come to hold for good"
     return "Waiting for" if prop.form in WAITING_FORMS else f"Must {prop.form} hold"

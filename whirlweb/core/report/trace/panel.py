@@ -163,6 +163,8 @@ class Panel:
         awaited = f"“{shorten(prop.conditions[0].text, 80)}”" if prop.conditions else ""
         if trace.loop_start is not None:
             return trigger + self._lasso(trace.loop_start, awaited)
+        if prop.form == "at_end":
+            return f"The episode ends at step {self.last}, where {awaited} does not hold."
         if prop.form == "settles":
             if trace.ends_episode:
                 return f"The episode ends at step {self.last}, where {awaited} does not hold."

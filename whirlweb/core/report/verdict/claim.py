@@ -28,6 +28,8 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         "At the start": words.initial or ("any state",),
         "In every state": words.assume,
         "From step to step": words.transition,
+        "Drawn at random": words.draws,
+        "The reward of a step": (words.reward,) if words.reward else (),
         "Free at each step": (f"{', '.join(words.free)}, within these conditions and the ranges",)
         if words.free
         else (),
@@ -52,6 +54,8 @@ def invariant_of(problem: Problem, parameter: str, value: float) -> str:
 
 
 def _range(variable: Variable) -> str:
+    if not variable.has_range:
+        return "any whole number" if variable.integer else f"any value{' in ' * bool(variable.unit)}{variable.unit}"
     low, high = (
         text.array(end.flat[0] if end.min() == end.max() else end, 10) for end in (variable.low, variable.high)
     )

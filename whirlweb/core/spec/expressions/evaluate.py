@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from whirlweb.core.circuit.quantiles import QUANTILES, quantile
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
@@ -71,7 +72,9 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "if": np.where,
     "stack": lambda *items: np.stack(items),
     **{name: getattr(np, name) for name in ("abs", "round", "sin", "cos", "tanh", "exp", "log", "sqrt", "clip")},
+    "floor": np.floor,
     **{name: getattr(np, name) for name in _REDUCTIONS},
+    **{name: partial(quantile, name) for name in QUANTILES},
 }
 
 

@@ -21,7 +21,7 @@ _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow:
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!=", ast.GtE: ">=", ast.Gt: ">"}
 # Each function's number of arguments; None for one or more.
 FUNCTIONS: dict[str, int | None] = {
-    **dict.fromkeys(("next", "abs", "round", "sum", "mean", "argmax", "argmin", "all", "any"), 1),
+    **dict.fromkeys(("next", "abs", "round", "floor", "sum", "mean", "argmax", "argmin", "all", "any"), 1),
     **dict.fromkeys(("sin", "cos", "tanh", "exp", "log", "sqrt", "softmax"), 1),
     "suppose": 1,
     "implies": 2,

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from whirlweb.core.circuit.quantiles import QUANTILES
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import compute
@@ -245,7 +246,7 @@ class TypingRules:
 def _kind(op: str, args: Sequence[Expr]) -> Kind:
     if op in COMPARISONS or op in _LOGIC:
         return "truth"
-    if op in ("argmax", "argmin", "round"):
+    if op in ("argmax", "argmin", "round", "floor", *QUANTILES):
         return "integer"
     kinds = {arg.kind for arg in (args[1:] if op == "if" else args)}
     if op in ("if", "stack") and kinds == {"truth"}:

@@ -55,6 +55,7 @@ Reals = Annotated[
 ]
 Prefixes = Annotated[list[str], BeforeValidator(_one_or_many), _accepts("string", "number", "array")]
 Expression = Annotated[str, BeforeValidator(_expression), _accepts("string", "number", "boolean", "array")]
+Draw = Annotated[str, BeforeValidator(_expression), _accepts("string")]
 Condition = Annotated[str, BeforeValidator(_condition), _accepts("string", "boolean")]
 Conditions = Annotated[
     list[Condition],
@@ -81,6 +82,8 @@ _OTHER_WORDS = {
     "model": "network",
     "normalize": "normalise",
     "done": "terminal",
+    "distribution": "random",
+    "chance": "probability",
 }
 
 
@@ -112,7 +115,9 @@ def _key(description: str, default: Any = None, **keywords: Any) -> Any:
 class VariableEntry(Section):
     inputs: Index | None = _key("NumPy index into the network's input. Without it the variable is hidden.")
     tensor: Text | None = _key("The input tensor that `inputs` indexes, where the network has several.")
-    range: Pair = _key("[low, high] in your units; either end may be a list.", ...)
+    range: Pair | None = _key("[low, high]; either end may be a list. Needed where the environment chooses freely.")
+    random: Draw | None = _key("The distribution that it is drawn from in every state, such as normal(0, 0.5).")
+    starts: Draw | None = _key("The distribution that it is drawn from in the first state.")
     window: bool = _key("A sliding window along the first axis, oldest first.", False)
     shape: Index | None = _key("Reshapes the selected inputs, or sizes a hidden array.")
     scale: Numbers = _key("The network sees value × scale + offset.", "1")
@@ -208,11 +213,13 @@ class PropertyEntry(Environment):
     eventually: Condition | None = _key("Holds at some point of every execution.")
     repeatedly: Condition | None = _key("Holds again and again in every endless execution.")
     settles: Condition | None = _key("Holds for good, from some point of every execution on.")
+    at_end: Condition | None = _key("Holds in each episode's last state, which is terminal or the horizon's last.")
     whenever: Condition | None = _key("Each state with this condition starts a wait for `eventually`.")
     within: Number | None = _key(
         "The wait lasts at most this many states, counting the first; for `settles`, the state from which it holds."
     )
     horizon: Number | None = _key("Consider only this many states from the start.")
+    probability: Number | None = _key("The least chance that an episode meets it. Without this, every one must.")
     abstract: Conditions = _key("Variables or slices whose conditions to try doing without.", [])
     lemmas: Conditions = _key("Conditions to prove first, and then assume.", [])
     search: SearchEntry | None = _key("Find the value of a parameter where the verdict changes.")
@@ -241,6 +248,7 @@ class Document(Environment):
         _key("Names for the network's outputs.", {})
     )
     define: dict[str, Expression] = _key("Named expressions. Each may use earlier ones.", {})
+    reward: Number | None = _key("The reward of a step. It may use next(…).")
     properties: dict[str, PropertyEntry] = _key("The claims to check.", {})
 
 
