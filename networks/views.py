@@ -58,8 +58,6 @@ def upload(request: HttpRequest) -> HttpResponse:
         return render(request, "networks/refusal.html" if from_script else "networks/upload.html", context)
     if network.created < began:
         messages.info(request, "Your team already has this network. Here it is.")
-    if recordings:
-        messages.success(request, "As declared, it gives the actions in your recording.")
     return (
         HttpResponse(status=201, headers={"Location": network.get_absolute_url()}) if from_script else redirect(network)
     )

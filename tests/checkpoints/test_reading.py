@@ -1,9 +1,11 @@
 import pickle
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from ruamel.yaml import YAML
 
 from tests.checkpoints.files import (
     PREDICTIONS,
@@ -16,6 +18,7 @@ from tests.checkpoints.files import (
     zipped,
 )
 from whirlweb import NetworkError, SpecError, Verifier
+from whirlweb.core.policies.bounds import Bounds
 from whirlweb.core.policies.formats.pytorch import pickles
 from whirlweb.core.policies.formats.pytorch.activations import ACTIVATIONS
 from whirlweb.core.policies.loading import load_network
@@ -138,3 +141,52 @@ def test_arrays_come_out_of_every_pickle_protocol(protocol):
 
 def test_the_manual_lists_the_activations():
     assert ", ".join(ACTIVATIONS) in (Path(__file__).parents[2] / "docs" / "checkpoints.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["a2c", "sac_normalised"])
+def test_a_checkpoint_that_is_cut_anywhere_is_called_cut_short(name):
+    content = zipped(members_of(name))  # uncompressed, as the library writes it, so the zip inside it shows
+    for end in range(2, len(content), 97):
+        with pytest.raises(NetworkError, match="cut short"):
+            read_upload([("model.zip", content[:end])])
+
+
+def test_a_missing_tensors_message_lists_those_that_exist():
+    with pytest.raises(NetworkError, match=r"no tensor called 'logits'.* Its tensors are: action, scores"):
+        load_network(SAVED / "ppo_discrete.zip", output="logits")
+
+
+def test_stacked_statistics_are_found_and_their_space_fits_a_simulator_that_stacks(tmp_path):
+    shutil.copy(SAVED / "ppo_stacked.pkl", tmp_path / "vec_normalize.pkl")
+    origin = load_network(shutil.copy(SAVED / "ppo_stacked.zip", tmp_path)).origin
+    assert "Each of its 3 stacked frames is normalised alike" in origin.note
+    low, high = np.array([-2, 0, 10]), np.array([2, 0.5, 14])
+    assert origin.other_observations(Bounds.between(np.tile(low, 3), np.tile(high, 3)), "") is None
+    assert origin.other_observations(Bounds.between(np.tile(low[::-1], 3), np.tile(high[::-1], 3)), "")
+
+
+def test_a_recurrent_policy_needs_its_memory_carried_and_the_message_says_how():
+    spec = {
+        "state": {"seen": {"tensor": "observation", "inputs": ":", "range": [1, 1]}},
+        "outputs": {"push": 0},
+        "properties": {"shows": {"repeatedly": "push > 1000", "within": 4}},
+    }
+    with pytest.raises(NetworkError, match="it has a memory") as refusal:
+        Verifier(spec | {"other_inputs": 0}, SAVED / "recurrent_deep.zip")
+    for key, lines in YAML(typ="safe").load(str(refusal.value).partition("\n\n")[2]).items():
+        spec[key] = spec[key] | lines if key in spec else lines
+    states = Verifier(spec, SAVED / "recurrent_deep.zip").verify().trace.arrays
+    assert len(states["cell"]) == 4 and not states["cell"][0].any() and states["cell"][1].all()
+    np.testing.assert_allclose(states["cell"][1:], states["new_cell"][:-1])
+
+
+def test_a_masked_action_is_proved_never_to_be_taken():
+    state = {
+        "seen": {"tensor": "observation", "inputs": ":", "range": [-2, 2]},
+        "mask": {"tensor": "action_mask", "inputs": ":", "range": [0, 1], "integer": True},
+    }
+    claims = {"allowed": {"assume": "sum(mask) >= 1", "always": "mask[action] == 1"}, "any": {"never": "action == 2"}}
+    results = Verifier(
+        {"state": state, "outputs": {"action": 0}, "properties": claims}, SAVED / "maskable.zip"
+    ).verify_all()
+    assert [result.verdict for result in results.values()] == ["proved", "violated"]

@@ -1,6 +1,7 @@
-"""Checkpoints that were trained under a wrapper which changes the spaces, and those that lack their statistics."""
+"""Files that were once read as another policy, or refused; and checkpoints whose spaces show a wrapper."""
 
 import json
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import gymnasium
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 
 from whirlweb import NetworkError, Verifier, new_spec, parse_spec
-from whirlweb.cli.main import main
+from whirlweb.cli import new
+from whirlweb.cli.main import guarded, main
 from whirlweb.core.environments.gallery.catalogue import environments
 from whirlweb.core.policies.bounds import Bounds
 
@@ -21,12 +23,14 @@ RESCALED, NORMALISED = FAULTS / "rescaled_action/model.zip", FAULTS / "normalise
 def test_the_verdict_is_a_right_one(row, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(FAULTS)
     options = [f"--{key}={row[key]}" for key in ("network", "statistics", "property") if key in row]
-    status, spec = 0, row.get("spec")
+    status, spec = 0, row.get("spec", tmp_path / "spec.yaml")
     if "new" in row:
-        status = main(["new", row["new"], "--network", row["network"]])
-        (spec := tmp_path / "spec.yaml").write_text(capsys.readouterr().out)
+        with spec.open("w") as file, redirect_stdout(file):
+            status = guarded(new.run, [row["new"], "--network", row["network"]])
     status = status or main([str(spec), *options, *row.get("args", [])])
-    assert {0: "proved", 1: "violated", 2: "refused"}.get(status) in row["right"], capsys.readouterr()
+    printed = capsys.readouterr()
+    assert {0: "proved", 1: "violated", 2: "refused"}.get(status) in row["right"], printed
+    assert row["cause"] in printed.err if "cause" in row else not printed.err
 
 
 def test_a_policy_with_its_own_statistics_is_found_to_fall():

@@ -48,6 +48,21 @@ def test_the_torchscript_recipe_stops_at_a_memory_that_it_cannot_carry(folder, o
     assert not (folder / "attribute/policy.onnx").exists()
 
 
+@pytest.mark.parametrize("layout", ["cleanrl", "rsl_rl", "safetensors", "module"])
+def test_the_pytorch_recipes_export_each_layout_as_it_acts(folder, outcomes, layout):
+    actions = load_network(folder / layout / "policy.onnx").evaluate(np.eye(4))["action"]
+    np.testing.assert_allclose(actions, outcomes["exports"]["expected"], atol=1e-5)
+
+
+def test_the_pytorch_recipe_stops_at_a_normaliser_that_it_would_leave_out(outcomes):
+    assert "A normaliser is stored beside the weights" in outcomes["exports"]["normalised"]
+
+
+def test_the_recipe_for_stable_baselines_exports_what_it_predicts(folder, outcomes):
+    actions = load_network(folder / "checkpoint/policy.onnx").evaluate(np.eye(3))["action"]
+    np.testing.assert_allclose(actions, outcomes["exports"]["predicted"], atol=1e-6)
+
+
 def test_the_callback_finds_an_inner_wrapper_and_refuses_what_it_cannot_save(outcomes):
     inner, twice, by_gymnasium = outcomes["callbacks"]
     assert "statistics in policy/vecnormalize.pkl are applied" in inner

@@ -5,9 +5,11 @@ import json
 import shutil
 import textwrap
 import warnings
+from functools import partial
 from pathlib import Path
 
 import gymnasium
+import safetensors.torch
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
@@ -38,6 +40,20 @@ class MemoryOutsideBuffers(torch.nn.Module):
         return self.total
 
 
+class CleanRlAgent(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.actor_mean = torch.nn.Sequential(torch.nn.Linear(4, 3), torch.nn.LayerNorm(3), torch.nn.Linear(3, 2))
+
+
+class RslRlActorCritic(CleanRlAgent):
+    def forward(self):
+        raise NotImplementedError
+
+    def act_inference(self, observation):
+        return self.actor_mean(observation)
+
+
 def follow(recipe, folder, save, inputs=4, **names):
     """In a folder of its own, as a user would. Returns the error that stops it, if any."""
     script = textwrap.dedent(recipe.partition("\n\n")[2]).replace("(8, 1, 4)", f"(8, 1, {inputs})")
@@ -59,7 +75,24 @@ def exports():
     def copy():
         shutil.copy(FAULTS / "torchscript_memory/policy.pt", "policy.pt")
 
+    def saving(content):
+        return lambda: torch.save(content, "policy.pt")
+
+    agent, ppo = (
+        CleanRlAgent(),
+        PPO("MlpPolicy", "Pendulum-v1", policy_kwargs={"activation_fn": partial(torch.nn.ELU, 2)}),
+    )
+    weights, nested = agent.state_dict(), {"model_state_dict": agent.state_dict(), "iter": 1}
+    as_safetensors = partial(safetensors.torch.save_file, weights, "policy.safetensors")
     return {
+        "expected": agent.actor_mean(torch.eye(4)).tolist(),
+        "cleanrl": follow(recipes.PYTORCH, "cleanrl", saving(weights), Policy=CleanRlAgent),
+        "rsl_rl": follow(recipes.PYTORCH, "rsl_rl", saving(nested), Policy=RslRlActorCritic),
+        "normalised": follow(recipes.PYTORCH, "normalised", saving(nested | {"obs_norm": 0}), Policy=CleanRlAgent),
+        "safetensors": follow(recipes.SAFETENSORS, "safetensors", as_safetensors, Policy=CleanRlAgent),
+        "module": follow(recipes.PYTORCH_MODULE, "module", saving(agent)),
+        "predicted": ppo.predict(torch.eye(3).numpy(), deterministic=True)[0].tolist(),
+        "checkpoint": follow(recipes.STABLE_BASELINES, "checkpoint", partial(ppo.save, "model.zip")),
         "buffers": follow(recipes.TORCHSCRIPT, "buffers", copy, inputs=1),
         "forgetful": follow(recipes.TORCHSCRIPT, "forgetful", scripted(Forgetful(4, 2))),
         "attribute": follow(recipes.TORCHSCRIPT, "attribute", scripted(MemoryOutsideBuffers())),

@@ -8,9 +8,13 @@ from django.core.files.base import ContentFile
 from django.urls import reverse
 
 from networks.files import write
-from networks.services import store_network
+from networks.services import local_path, store_network
 from tests.checkpoints.files import SAVED
+from tests.weights.files import SAVED as WEIGHTS
+from tests.weights.files import SPEC
 from verification.models import StoredSpec
+from whirlweb import NetworkError, Verifier
+from whirlweb.core.policies.declaration import Declaration
 
 FAULTS = Path(__file__).parents[1] / "faults"
 
@@ -54,3 +58,12 @@ def test_a_stored_checkpoint_that_does_not_show_its_statistics_is_settled_with_o
     assert "No VecNormalize statistics are applied, as you asked" in page.text
     spec.refresh_from_db()
     assert spec.network == upload
+
+
+def test_a_spec_whose_weights_contradict_the_upload_is_refused(team, owner):
+    file = ContentFile((WEIGHTS / "rsl_rl_2.pt").read_bytes(), "model.pt")
+    path = local_path(store_network(team=team, user=owner, files=[file], weights=Declaration("actor", "elu")))
+    assert Verifier(SPEC | {"weights": {"layers": "model_state_dict.actor", "activation": "ELU"}}, path).meaning()
+    for other in ({"layers": "critic"}, {"layers": "actor.0"}, {"activation": "relu"}, {"output_activation": "tanh"}):
+        with pytest.raises(NetworkError, match="was uploaded with --layers actor --activation elu"):
+            Verifier(SPEC | {"weights": other}, path)

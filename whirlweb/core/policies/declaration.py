@@ -90,6 +90,7 @@ class Option:
     sizes: tuple[int, ...]  # of its input, and of each layer's result
     remarks: tuple[str, ...] = ()
     obstacle: str = ""  # why it cannot be read, whatever is declared
+    is_followed: bool = False  # the file shows that something follows its last layer
 
     @property
     def label(self) -> str:
@@ -105,4 +106,4 @@ class Question:
     options: tuple[Option, ...]
     answer: Declaration  # so far
     fault: str  # why that answer does not do
-    reproducing: tuple[Declaration, ...] = ()  # the answers that give a recording's actions
+    reproducing: tuple[tuple[Declaration, float], ...] = ()  # the answers that, times a factor, give recorded actions

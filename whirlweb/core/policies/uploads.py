@@ -59,17 +59,18 @@ def read_upload(files: Sequence[tuple[str, bytes]], recordings: Sequence[Recordi
 
 
 def _settled(weights: Weights, name: str, recordings: Sequence[Recording]) -> Message | Question:
+    """The declared policy, with what the recordings say of it; or else the question to ask."""
     matches: list[Match] = []
     try:
         with about(name):
-            if recordings:
-                confirmation(weights, matches := find_matches(weights, recordings))
-            return weights.model()
+            evidence = confirmation(weights, matches := find_matches(weights, recordings)) if recordings else ""
+            return weights.model(evidence)
     except NetworkError as error:
         options = weights.options()
         if all(option.obstacle for option in options):
             raise NetworkError(f"{name}: {options[0].obstacle} {weights.recipe}") from None
-        return Question(name, options, weights.declared, str(error), tuple(each.declared for each in matches))
+        reproducing = tuple((match.declared, match.factor) for match in matches)
+        return Question(name, options, weights.declared, str(error), reproducing)
 
 
 def _prominence(file: tuple[str, bytes]) -> tuple[bool, ...]:

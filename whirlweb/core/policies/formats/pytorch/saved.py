@@ -28,7 +28,9 @@ _LENGTH_BYTES = 8  # there, each storage starts with its number of elements
 _ELEMENTS = {"Half": "<f2", "Float": "<f4", "Double": "<f8", "BFloat16": "<u2", "Bool": "?", "Byte": "u1", "Char": "i1"}
 _ELEMENTS |= {"Short": "<i2", "Int": "<i4", "Long": "<i8"}
 _MOST_DEPTH = 40
-_MOST_VALUES = 500_000  # a pickle can refer to one dict from many places, and so describe far more than it holds
+# A pickle can refer to one dict from many places, and so describe far more than it holds.
+_MOST_VALUES = pickles.MOST_INSTRUCTIONS
+_LONGEST_KEY = 200
 
 
 @dataclass
@@ -93,7 +95,7 @@ def flattened(root: Any, storages: Mapping[str, bytes], part: str) -> Saved:
 
 def plain_name(name: str) -> str:
     """A tensor's name without the prefix that `torch.compile` adds."""
-    return re.sub(r"(?<![^.])_orig_mod(\.|$)", "", name).removesuffix(".")
+    return ".".join(part for part in name.split(".") if part != "_orig_mod")
 
 
 def from_bfloat16(bits: np.ndarray) -> np.ndarray:
@@ -111,7 +113,7 @@ class _Walk:
 
     def visit(self, value: Any, name: str, around: tuple[int, ...]) -> None:
         """`around` has the identities of the containers that this value lies in."""
-        self._values += 1
+        self._values += 1 + (len(value) // 2 if isinstance(value, list) else 0)
         limits.require(self._values, _MOST_VALUES, "values or more")
         if id(value) in around or len(around) > _MOST_DEPTH:
             return
@@ -153,8 +155,9 @@ class _Walk:
                 return UNREADABLE
             case [_, *_] if len(value) < limits.INPUTS and all(type(each) is float for each in value):
                 return np.array(value)
-        with suppress(NetworkError):  # it is something else, such as a text
-            return pickles.as_array(value, self._part)
+            case Call() | float() | int():
+                with suppress(NetworkError):  # it is some other object
+                    return pickles.as_array(value, self._part)
         return None
 
     def _tensor(self, tensor: Call, name: str) -> np.ndarray:
@@ -181,7 +184,7 @@ class _Walk:
 
 
 def _joined(name: str, key: Any) -> str:
-    return plain_name(f"{name}.{key}" if name else str(key))
+    return ".".join(filter(None, (name, plain_name(str(key)[:_LONGEST_KEY]))))
 
 
 def _is_named(pair: Any) -> bool:

@@ -130,8 +130,10 @@ def _option(policy: Policy) -> Option:
             remarks.append(f"behind {policy.normaliser.library}'s normaliser")
     if policy.chain.has_open_order:
         remarks.append("check the order of its layers")
-    if policy.module_after or policy.rescaling:
+    if is_followed := bool(policy.module_after or policy.rescaling):
         remarks.append("an activation follows its last layer")
     if policy.left_out:
         remarks.append(printable(f"leaves out {listing(policy.left_out, 3)}"))
-    return Option(printable(policy.chain.name), policy.chain.sizes, tuple(remarks), printable(policy.obstacle))
+    return Option(
+        printable(policy.chain.name), policy.chain.sizes, tuple(remarks), printable(policy.obstacle), is_followed
+    )
