@@ -118,8 +118,10 @@ class _CallErrors:
         return gauge_of(self._network).values(np.nan_to_num(rows))
 
 
-def excess_rounding(solver: Solver, model: Model, claim: Property) -> Task[dict[str, Excess]]:
-    """For each network that rounds by too much, by its name: the errors to allow for."""
+def excess_rounding(
+    solver: Solver, model: Model, claim: Property, *, however_small: bool = False
+) -> Task[dict[str, Excess]]:
+    """For each network that rounds by too much, or `however_small`, by its name: the errors to allow for."""
     plain, measured, causes = without_networks(model), dict[str, list[Errors]](), dict[str, str]()
     readings = _readings(model, claim)
     for call, own in readings.items():
@@ -133,6 +135,8 @@ def excess_rounding(solver: Solver, model: Model, claim: Property) -> Task[dict[
         if name not in causes and (cause := _cause(found, own)):
             causes[name] = cause
         yield
+    if however_small:
+        causes = dict.fromkeys(measured, "move its outputs a little") | causes
     excesses = {}
     for name, cause in causes.items():
         read = [each for call, own in readings.items() if (call.network if call else POLICY) == name for each in own]
