@@ -1,0 +1,1 @@
+"""Provers of sound bounds on the chance that an episode fails."""

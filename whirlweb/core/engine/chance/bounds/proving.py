@@ -1,0 +1,41 @@
+"""Runs the provers of bounds on one claim."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from whirlweb.core.engine.chance.bounds.markov import follow_the_distribution
+from whirlweb.core.engine.chance.bounds.noisy_sets import carry_a_cloud
+from whirlweb.core.engine.chance.bounds.phases import Unsuited
+from whirlweb.core.engine.chance.bounds.question import Question, question_of
+from whirlweb.core.engine.chance.bounds.worst_case import prove_for_every_draw, prove_most_starts
+from whirlweb.core.engine.chance.progress import ChanceProgress
+from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.episodes import MOST_NETWORK_TERMS
+from whirlweb.core.runtime.tasks import Task, first
+from whirlweb.core.spec.model import Property
+from whirlweb.core.system.model import Model
+
+Prover = Callable[[Question, ChanceProgress], Task[None]]
+
+# With their shares of the time. The first two soon end where they cannot help.
+PROVERS: dict[Prover, float] = {
+    follow_the_distribution: 8,
+    carry_a_cloud: 4,
+    prove_for_every_draw: 1,
+    prove_most_starts: 1,
+}
+
+
+def prove_bounds(context: Context, model: Model, claim: Property, progress: ChanceProgress) -> Task[None]:
+    """Gives `progress` the bounds that any prover finds."""
+    if model.network.circuit.terms <= MOST_NETWORK_TERMS and (
+        question := (yield from question_of(context, model, claim))
+    ):
+        yield from first({_if_suited(prover, question, progress): share for prover, share in PROVERS.items()})
+
+
+def _if_suited(prover: Prover, question: Question, progress: ChanceProgress) -> Task[None]:
+    with suppress(Unsuited):
+        yield from prover(question, progress)
