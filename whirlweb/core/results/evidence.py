@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
@@ -29,6 +30,38 @@ class Simulation:
     summary: str = ""  # all of this, in words
     escaped: int = 0  # those of the failed that left a range
     sampling: str = ""  # how the episodes were drawn, in a sentence
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An episode in which a real simulator crashed, hung or gave something that is no number."""
+
+    seed: int
+    step: int
+    what: str  # completes "The simulator …"
+    was_searched: bool = False  # the search had varied its errors or arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatorRun:
+    """What a check in a real simulator has beside its counts. The last four are about the counterexample."""
+
+    name: str
+    premises: tuple[tuple[str, str], ...] = ()  # how the episodes came about, as headings with their sentences
+    searched: int = 0  # the episodes of the search for failures, which no rate counts
+    faults: tuple[Fault, ...] = ()  # the first few
+    was_searched: bool = False  # the search found it
+    arguments: Mapping[str, float] = field(default_factory=dict)  # those of the spec's that it was made with
+    actions: tuple[Any, ...] = ()  # as the simulator was sent them
+    script: str = ""  # plays it again
+
+
+@dataclass(frozen=True)
+class Film:
+    """A counterexample as the simulator renders it, or else why it could not."""
+
+    image: str = ""  # a `data:` address
+    problem: str = ""
 
 
 @dataclass(frozen=True, eq=False)

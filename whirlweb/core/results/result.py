@@ -9,12 +9,23 @@ from typing import Any, Literal
 import numpy as np
 
 from whirlweb.core.results.chance import Chance
-from whirlweb.core.results.evidence import Array, Reach, Simulation
+from whirlweb.core.results.evidence import Array, Reach, Simulation, SimulatorRun
 
 Verdict = Literal["proved", "likely", "violated", "unknown", "vacuous"]
 HOLDING = ("proved", "likely")  # the verdicts that pass: by a proof, or by a statistical test
 Method = Literal["bmc", "induction", "ranking", "simulation", "reachability", "invariant", "bound", "search", "sweep"]
-Limit = Literal["timeout", "max-k", "cancelled", "numerical", "range-escape", "range-check", "rounding", "probe"]
+Limit = Literal[
+    "timeout",
+    "max-k",
+    "cancelled",
+    "numerical",
+    "range-escape",
+    "range-check",
+    "rounding",
+    "probe",
+    "tested",
+    "simulator",
+]
 AbstractionOutcome = Literal["held", "violated", "spurious"]
 WarningKind = Literal[
     "range-escape",
@@ -26,6 +37,10 @@ WarningKind = Literal[
     "lemma-unproved",
     "no-tipping-point",
     "solver",
+    "no-dynamics",
+    "simulator-fault",
+    "unrepeatable",
+    "truncated",
     "statistics",
 ]
 
@@ -41,6 +56,7 @@ class Trace:
     trigger: int | None = None  # the `whenever` state that goes unanswered
     ends_episode: bool = False  # the last state is terminal while the property still waits
     trapped: bool = False  # the loop comes back near its first state, not to it; bounds show that it always will
+    seed: int | None = field(default=None, metadata={"optional": True})  # of the episode, if a real simulator ran it
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
@@ -65,6 +81,8 @@ class Bracket:
     proved_at: float | None
     violated_at: float | None
     holds: Literal["proved", "likely"] = field(default="proved", metadata={"optional": True})  # at `proved_at`
+    # In place of `proved_at`, where a real simulator showed no failure of a claim about every episode.
+    tested_at: float | None = field(default=None, metadata={"optional": True})
 
 
 @dataclass(frozen=True)
@@ -146,6 +164,7 @@ class Result:
     proved_share: float | None = None  # beside `unknown` or a map: the share of the starts that sets have proved
     map: StartMap | None = None
     reach: Reach | None = None  # for a closed loop
+    simulator: SimulatorRun | None = None  # if a real one took the place of the spec's equations
     chance: Chance | None = None  # of failing: for a claim with `probability`, and beside a closed loop's `unknown`
     rare_failure: Trace | None = None  # a failing episode of a claim about chance that is not `violated`
 

@@ -41,6 +41,8 @@ class Spec:
     Its keys and their types are checked. Expressions are checked when they are bound.
     """
 
+    is_black_box = False  # whether a real simulator takes the place of its equations
+
     def __init__(self, tree: Any, places: Places, text: str, content: bytes | None = None) -> None:
         self.document = _validated(tree, places)
         self.text = text
@@ -56,7 +58,7 @@ class Spec:
         self.names_every_tensor = all(out.tensor for out in self.document.outputs.values())
         self.overridden_inputs: tuple[str, ...] = ()  # that the spec feeds, though the network's file has a default
         self.place = places.at
-        self._places = places
+        self.places = places
         self._parsed: ParseCache = {}
         self._defaults: dict[str | None, _Parameters] = {}
         self._owners = {
@@ -94,24 +96,27 @@ class Spec:
     def system(self, shape: NetworkShape, overrides: Overrides | None = None, *, complete: bool = True) -> System:
         """The system alone. Unless `complete`, inputs may be left uncovered."""
         scope = self._scope(self._system_parameters(overrides or {}))
-        binder = SystemBinder(self.document, self._places, shape, scope)
+        binder = SystemBinder(self.document, self.places, shape, scope)
         return binder.finished(binder.bind(complete=complete))
 
     def meanings(self, shape: NetworkShape) -> dict[str, Expr]:
         """What each name of the system stands for, with its shape and kind."""
         scope = self._scope(self._system_parameters({}))
-        SystemBinder(self.document, self._places, shape, scope).bind(complete=False)
+        SystemBinder(self.document, self.places, shape, scope).bind(complete=False)
         return scope.values
 
     def problem(self, name: str, shape: NetworkShape, overrides: Overrides | None = None) -> Problem:
         """A searched or swept parameter that is not overridden takes the first of its values."""
         entry = self._entry(name)
+        if entry.simulator or self.document.simulator:
+            message = "These bounds are for a real simulator. Name one with --gym, or in Python with `env`."
+            raise SpecError(message, self.place(*(("properties", name) if entry.simulator else ()), "simulator"))
         self.check_overrides(overrides or {}, self.property_names if overrides else ())
         parameters, varied = self._varied(name, overrides or {})
         scope = self._scope(parameters)
-        binder = SystemBinder(self.document, self._places, shape, scope)
-        system = binder.bind((entry, ("properties", name)))
-        bound = bind_property(name, entry, self._places, scope, system, varied)
+        binder = SystemBinder(self.document, self.places, shape, scope)
+        system = replace(binder.bind((entry, ("properties", name))), is_black_box=self.is_black_box)
+        bound = bind_property(name, entry, self.places, scope, system, varied)
         system = binder.finished(system, *bound.claimed, *bound.lemmas)
         if varied and not scope.is_used(varied.parameter):
             hint = choices(varied.parameter, self._default_parameters(name), "parameters")
@@ -121,7 +126,8 @@ class Spec:
                 f"Nothing uses a parameter {quote(varied.parameter)}.{hint}", parameters[varied.parameter][1]
             )
         problem = Problem(system, bound, _plain(parameters))
-        check_freedom(problem, self._places)
+        if not self.is_black_box:
+            check_freedom(problem, self.places)
         return problem
 
     def _entry(self, name: str) -> PropertyEntry:
@@ -188,7 +194,7 @@ class Spec:
             return parameters | {key: (self.override(key, overrides[key]), place)}, None
         if key in parameters and parameters[key][0].shape:
             raise SpecError(f"{quote(key)} is a list, and only a single number can be varied.", place)
-        varied = bind_variation(name, variation, self._places, self._scope(parameters))
+        varied = bind_variation(name, variation, self.places, self._scope(parameters))
         first = varied.between[0] if isinstance(varied, Search) else varied.values[0]
         return parameters | {key: (np.array(first), place)}, varied
 

@@ -154,6 +154,7 @@ class System:
     recorded: tuple[Call | Supposed, ...] = ()  # what a trace holds beside variables and outputs; the property's too
     calls: tuple[Call, ...] = ()  # those of them that a condition reads
     reads_outputs: bool = True  # whether a condition reads the policy's own call
+    is_black_box: bool = False  # a real simulator gives its states, so it has no equations and no choices
     ranges_are_assumed: bool = False  # as in VNN-LIB, whose bounds are assertions like any other
     draws: tuple[Draw, ...] = ()
     sources: tuple[Source, ...] = ()  # only in a system that the engine checks

@@ -47,7 +47,7 @@ def bind_property(
         horizon=horizon,
         within_text=entry.within or "",
         horizon_text=entry.horizon or "",
-        probability=_probability(entry, at("probability"), scope),
+        probability=_probability(entry, at("probability"), scope, system),
         probability_text=entry.probability or "",
         description=entry.description,
         abstract=_abstracted(entry.abstract, at("abstract"), scope, system),
@@ -78,13 +78,13 @@ def _form(name: str, entry: PropertyEntry, places: Places) -> Form:
     return forms[0]
 
 
-def _probability(entry: PropertyEntry, place: str, scope: Scope) -> float | None:
+def _probability(entry: PropertyEntry, place: str, scope: Scope, system: System) -> float | None:
     if entry.probability is None:
         return None
     if not 0 < (probability := scope.number(entry.probability, place)) < 1:
         hint = "For a claim about every episode, leave it out." if probability == 1 else "Write 0.999 for 99.9%."
         raise SpecError(f"A probability lies between 0 and 1, and {probability:.15g} does not. {hint}", place)
-    if entry.horizon is None and entry.within is None:
+    if entry.horizon is None and entry.within is None and not system.is_black_box:
         raise SpecError("A claim with 'probability' needs a 'horizon' or 'within': how long is an episode?", place)
     return probability
 

@@ -124,6 +124,8 @@ def _extent(problem: Problem, wording: Wording) -> str:
     share = f"{(100 * Decimal(repr(prop.probability))).normalize():f}% of"
     if wording.may_vary(prop.probability_text):
         share = f"the share {prop.probability_text} of"
+    if system.is_black_box:
+        return f", in at least {share} episodes"
     layout = Layout(system)
     names = layout.variable_names(plans_of(layout)[0].chosen & (layout.low < layout.high))
     where = "among the initial states" if system.initial else "in range"

@@ -36,11 +36,13 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
         "The episode ends when": (words.terminal,) if words.terminal else (),
         "Where": words.definitions,
     }
+    if is_black_box := problem.system.is_black_box:  # the simulator decides the rest, and the result says how
+        premises = {"Only starts where": words.initial, "In every state": words.assume, "Where": words.definitions}
     return Claim(
         description=problem.property.description,
         sentence=words.claim,
         premises={heading: clauses for heading, clauses in premises.items() if clauses},
-        ranges=[(variable.name, _range(variable)) for variable in problem.system.variables],
+        ranges=[(variable.name, _range(variable)) for variable in problem.system.variables if not is_black_box],
         parameters=[(name, text.array(value, 10)) for name, value in problem.parameters.items() if name != varied],
         abstracted=[name + text.elements(mask) for name, mask in problem.property.abstract.items() if mask.any()],
     )

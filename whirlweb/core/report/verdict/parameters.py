@@ -26,7 +26,7 @@ ZOOM_BELOW = 0.06  # a bracket under this share of the line gets a magnified lin
 def number_line(search: Search, bracket: Bracket, probes: Sequence[Probed]) -> str:
     """The SVG of the values that a search tried, with a magnified line if the bracket is narrow."""
     verdicts: dict[float, str] = {probe.value: probe.verdict for probe in probes}
-    ends = {bracket.holds: bracket.proved_at, "violated": bracket.violated_at}
+    ends = {bracket.holds: bracket.proved_at, "unknown": bracket.tested_at, "violated": bracket.violated_at}
     found = {value: verdict for verdict, value in ends.items() if value is not None}
     verdicts |= found
     low, high = min(*search.between, *verdicts), max(*search.between, *verdicts)

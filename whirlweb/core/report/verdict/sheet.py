@@ -16,6 +16,7 @@ from whirlweb.core.report.verdict import parameters
 from whirlweb.core.report.verdict.case import Case, varied_parameter
 from whirlweb.core.report.verdict.claim import Claim, claim_of, invariant_of
 from whirlweb.core.report.verdict.ladder import Check, Progress, progress_of
+from whirlweb.core.results.evidence import Film
 from whirlweb.core.results.findings import bracket_of
 from whirlweb.core.results.result import HOLDING, Bracket, Result, SweepPoint
 from whirlweb.core.spec.model import Problem
@@ -134,6 +135,11 @@ class Sheet:
         return self.ends.get(self.result.verdict, "") if self.result and self.result.verdict in HOLDING else ""
 
     @cached_property
+    def film(self) -> Film | None:
+        """The counterexample as its simulator renders it."""
+        return None
+
+    @cached_property
     def map(self) -> MapView | None:
         """The map of the starts, from the result or from the latest event."""
         covered = self.progress.covered if self._is_unfinished else None
@@ -201,7 +207,8 @@ class Sheet:
     @property
     def ends(self) -> dict[str, str]:
         """The bracket's known ends, by verdict."""
-        ends = {own.holds: own.proved_at, "violated": own.violated_at} if (own := self.bracket) else {}
+        own = self.bracket
+        ends = {own.holds: own.proved_at, "tested": own.tested_at, "violated": own.violated_at} if own else {}
         return {verdict: text.exact(value) for verdict, value in ends.items() if value is not None}
 
     def invariant(self) -> str:

@@ -118,6 +118,7 @@ class VariableEntry(Section):
     range: Pair | None = _key("[low, high]; either end may be a list. Needed where the environment chooses freely.")
     random: Draw | None = _key("The distribution that it is drawn from in every state, such as normal(0, 0.5).")
     starts: Draw | None = _key("The distribution that it is drawn from in the first state.")
+    info: Text | None = _key("With --gym: the key of the simulator's `info` that gives its value.")
     window: bool = _key("A sliding window along the first axis, oldest first.", False)
     shape: Index | None = _key("Reshapes the selected inputs, or sizes a hidden array.")
     scale: Numbers = _key("The network sees value × scale + offset.", "1")
@@ -194,6 +195,12 @@ class SweepEntry(Section):
     step: Number = _key("The distance between values.", ...)
 
 
+class SimulatorEntry(Section):
+    sensor_error: Numbers | None = _key("Each reading may be off by this much, at each step.")
+    action_error: Numbers | None = _key("A continuous action may be off by this much, at each step.")
+    arguments: dict[str, Numbers] = _key("What the simulator is made with: each a number, or [low, high].", {})
+
+
 class Environment(Section):
     """What both the system and a property may state."""
 
@@ -203,6 +210,7 @@ class Environment(Section):
     transition: Conditions = _key("Conditions between a state and next(…). What they leave open is free.", [])
     assume: Conditions = _key("Conditions on every state; executions that break them are not considered.", [])
     terminal: Condition | None = _key("A condition that ends the episode.")
+    simulator: SimulatorEntry | None = _key("With --gym: the bounds within which failures are searched for.")
 
 
 class PropertyEntry(Environment):
