@@ -13,6 +13,7 @@ from whirlweb.version import __version__ as __version__
 if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
     from whirlweb.core.environments.gallery.files import new_spec
+    from whirlweb.core.environments.importing.api import import_spec
     from whirlweb.core.policies.errors import NetworkError
     from whirlweb.core.results.events import (
         Answered,
@@ -48,6 +49,7 @@ __all__ = [
     "Trace",
     "TrainingWatch",
     "Verifier",
+    "import_spec",
     "new_spec",
     "parse_spec",
 ]
@@ -59,6 +61,7 @@ _HOMES = {
     "Trace": "whirlweb.core.results.result",
     "TrainingWatch": "whirlweb.training.watch",
     "Verifier": "whirlweb.api",
+    "import_spec": "whirlweb.core.environments.importing.api",
     "new_spec": "whirlweb.core.environments.gallery.files",
     "parse_spec": "whirlweb.core.spec.document",
 }

@@ -11,6 +11,7 @@ from whirlweb.version import __version__
 USAGE = """\
 usage: whirl COMMAND [options]
 
+  import SOURCE print a spec for your own environment
   new NAME      print a spec for a well-known environment
   verify SPEC   check a spec's properties against a network
   conform SPEC  check a spec against the real simulator
@@ -36,10 +37,14 @@ def main() -> int:
             from whirlweb.cli.main import main as verify
 
             return verify(["--help"] if sys.argv[1] == "help" else arguments)
-        case [("new" | "conform") as name, *arguments] | ["help", ("new" | "conform") as name, *arguments]:
+        case [("new" | "conform" | "import") as name, *arguments] | [
+            "help",
+            ("new" | "conform" | "import") as name,
+            *arguments,
+        ]:
             from whirlweb.cli.main import guarded
 
-            command = import_module(f"whirlweb.cli.{name}").run
+            command = import_module(f"whirlweb.cli.{'importing' if name == 'import' else name}").run
             return guarded(command, ["--help"] if sys.argv[1] == "help" else arguments)
         case ["schema", *_]:
             from whirlweb.core.spec.reading.schema import json_schema

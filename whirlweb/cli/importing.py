@@ -1,0 +1,57 @@
+"""`whirl import`: prints the user's own environment as a spec."""
+
+import sys
+from collections.abc import Sequence
+
+from whirlweb.cli.arguments import (
+    Parser,
+    add_argument_option,
+    add_reading_options,
+    add_recording_option,
+    arguments_of,
+    statistics_of,
+    weights_of,
+    whole_number,
+)
+from whirlweb.core.text import printable
+
+
+def parser() -> Parser:
+    """The command's options."""
+    command = Parser(
+        prog="whirl import",
+        usage="%(prog)s SOURCE --network FILE [options]",
+        description="Print your own environment as a spec, after checking it against the real one. This runs its code.",
+        epilog="example: whirl import my_env.py:MyEnv --network model.zip > my_env.yaml",
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("source", metavar="SOURCE", help="a Gymnasium id, MODULE:NAME or FILE.py:NAME")
+    add("--network", metavar="FILE", required=True, help="the policy that acts in it")
+    add_argument_option(add)
+    add_reading_options(add)
+    add_recording_option(add)
+    add("--sampled", action="store_true", help="the policy samples its actions, as in training")
+    add("--delay", metavar="N", type=whole_number, default=0, help="actions take effect this many steps late")
+    return command
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Runs the command, and returns its exit status."""
+    request = parser().parse_args(arguments)
+    from whirlweb.core.environments.sources.loading import require_gymnasium
+
+    require_gymnasium()
+    from whirlweb.core.environments.importing.importer import import_environment
+    from whirlweb.core.environments.importing.system.network_file import NetworkFile
+    from whirlweb.core.policies.declaration import Declaration
+
+    [statistics], weights = statistics_of(request), Declaration.of(**weights_of(request))
+    network = NetworkFile(request.network, request.output, statistics, weights, request.recording)
+    imported = import_environment(
+        request.source, network, arguments=arguments_of(request), sampled=request.sampled, delay=request.delay
+    )
+    print(imported.text, end="")
+    for line in (f"✓ {imported.summary}", *(f"  {note}" for note in imported.notes)):
+        print(printable(line), file=sys.stderr)
+    return 0

@@ -1,0 +1,1 @@
+"""Holds the written spec against the real environment, on the same draws."""

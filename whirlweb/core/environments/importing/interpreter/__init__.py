@@ -1,0 +1,1 @@
+"""Runs the source of `reset` and `step` on formulas."""

@@ -1,0 +1,150 @@
+"""Runs `for` and `while`, by writing out their turns."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import count
+from typing import Any
+
+from whirlweb.core.environments.importing.errors import Gap, NotUnderstood, Refusal
+from whirlweb.core.environments.importing.interpreter.expressions import Expressions
+from whirlweb.core.environments.importing.memory import contents
+from whirlweb.core.environments.importing.memory.events import Drawing, Overrun, Rejection
+from whirlweb.core.environments.importing.memory.world import DeadEnd
+from whirlweb.core.environments.importing.operations.operators import own_method
+from whirlweb.core.environments.importing.terms.term import Term, apply, as_kind, as_term, is_number, unknown
+
+MOST_TURNS = 24  # of a loop whose end depends on the state
+MOST_REDRAWS = 12  # turns of a loop that draws until it likes the result
+_UNKNOWN_TURNS = 4  # enough for what one turn makes unknown to reach all that later turns compute from it
+
+
+class Loops(Expressions):
+    """The part of the interpreter that repeats."""
+
+    def run(self, statements: Sequence[ast.stmt]) -> None:
+        """Runs a block."""
+        raise NotImplementedError
+
+    def run_for(self, node: ast.For) -> None:
+        """A `for` statement."""
+
+        def turn(value: Any) -> None:
+            self.assign(node.target, value)
+            self.gather("continue", lambda: self.run(node.body))
+
+        def over(turns: Callable[[], Any]) -> None:
+            self.gather("break", lambda: (turns(), self.run(node.orelse))[1])
+
+        if (counted := self._varying_range(node.iter)) is not None:
+            return over(lambda: self._count(*counted, turn))
+        source = self.evaluate(node.iter)
+        if method := own_method(source, "__iter__"):
+            source = self.call(method, source)
+        try:
+            values = contents.items(self, source)
+        except NotUnderstood as error:
+            return over(partial(self._unknown_turns, error.gap(self.line), turn))
+
+        def each_value() -> None:
+            before = self.read(source) if isinstance(source, list) else None
+            for value in values:
+                turn(value)
+                if before is not None and self.read(source) is not before and self.read(source) != before:
+                    self._require_same_length(source, len(values), node)
+
+        return over(each_value)
+
+    def run_while(self, node: ast.While) -> None:
+        """A `while` statement."""
+        if self._wraps_round(node):
+            return
+        line, mark = self.line, len(self.events)
+
+        def turns() -> None:
+            open_turns = 0
+            while True:
+                self.line, path = line, self.path
+                holds = self.condition(node.test)
+                self.branch(holds, lambda: None, lambda: self.leave("break", self.run(node.orelse)))
+                is_redrawing = any(isinstance(event, Drawing) for event in self.events[mark:])
+                if open_turns >= (MOST_REDRAWS if is_redrawing else MOST_TURNS) or (holds.gap and open_turns > 3):
+                    self.line = line
+                    self._stop(Rejection(self.path, line) if is_redrawing else None)
+                self.gather("continue", lambda: self.run(node.body))
+                open_turns += self.path != path
+
+        self.gather("break", turns)
+
+    def _stop(self, event: Rejection | None = None) -> None:
+        if not any(condition.gap for condition in self.path):  # or else all that the loop writes is unknown already
+            self.events.append(event or Overrun(self.path, self.line, f"more than {MOST_TURNS} turns of a loop"))
+        raise DeadEnd
+
+    def _varying_range(self, node: ast.expr) -> tuple[Term, Term] | None:
+        """The ends of `range(...)` without a step, if one of them depends on the state."""
+        if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and len(node.args) in (1, 2)):
+            return None
+        if self.load(node.func.id) is not range or any(isinstance(arg, ast.Starred) for arg in node.args):
+            return None
+        ends = [0, *map(self.evaluate, node.args)][-2:]
+        if not all(map(is_number, ends)):
+            raise NotUnderstood("This range is not given numbers.")
+        return as_term(ends[0]), as_term(ends[1])
+
+    def _count(self, start: Term, stop: Term, turn: Callable[[Any], None]) -> None:
+        if gap := start.gap or stop.gap:
+            return self._unknown_turns(gap, turn)
+        if start.value is not None and stop.value is not None:
+            for value in range(self.fixed(start), self.fixed(stop)):
+                turn(value)
+            return None
+        line = self.line
+
+        def turns() -> None:
+            for offset in count():
+                self.line = line
+                self.branch(apply("<", start + offset, stop), lambda: None, lambda: self.leave("done"))
+                if offset >= MOST_TURNS:
+                    self._stop()
+                turn(start + offset)
+
+        return self.gather("done", turns)
+
+    def _unknown_turns(self, gap: Gap, turn: Callable[[Any], None]) -> None:
+        for _ in range(_UNKNOWN_TURNS):
+            self.branch(unknown(gap, "truth"), lambda: turn(unknown(gap)), lambda: None)
+
+    def _require_same_length(self, source: list[Any], length: int, node: ast.For) -> None:
+        if any(len(entries) != length for entries in contents.alternatives(self.settled(self.read(source)))):
+            line = type(self.line)(self.line.file, node.lineno)
+            raise Refusal(
+                Gap("This loop changes the length of the list that it goes through.", line, "Loop over a copy.")
+            )
+
+    def _wraps_round(self, node: ast.While) -> bool:
+        """Runs `while x > high: x -= period`, or its mirror image, in one go. False for any other loop."""
+        match node:
+            case ast.While(ast.Compare(left, [sign], [limit]), [ast.AugAssign(target, op, period)], []):
+                pass
+            case ast.While(ast.Compare(left, [sign], [limit]), [ast.Assign([target], ast.BinOp(own, op, period))], []):
+                if ast.unparse(own) != ast.unparse(target):
+                    return False
+            case _:
+                return False
+        name, falls = ast.unparse(left), isinstance(sign, ast.Gt | ast.GtE)
+        is_pure = not any(isinstance(each, ast.Call) for part in (left, limit, period) for each in ast.walk(part))
+        reads_itself = any(ast.unparse(each) == name for part in (limit, period) for each in ast.walk(part))
+        goes_back = isinstance(op, ast.Sub) if falls else isinstance(op, ast.Add) and isinstance(sign, ast.Lt | ast.LtE)
+        if name != ast.unparse(target) or reads_itself or not (is_pure and goes_back):
+            return False
+        value, end, size = (self.evaluate(each) for each in (left, limit, period))
+        if not (isinstance(value, Term) and is_number(end) and is_number(size) and (as_term(size).value or 0) > 0):
+            return False
+        excess = (value - end if falls else end - value) / size
+        turns = -apply("floor", -excess) if isinstance(sign, ast.Gt | ast.Lt) else apply("floor", excess) + 1
+        shift = size * apply("max", turns, 0)
+        self.assign(target, as_kind(value - shift if falls else value + shift, (value + size).kind))
+        return True

@@ -1,0 +1,1 @@
+"""What operators, indexes and attributes do to values that hold formulas."""

@@ -1,0 +1,1 @@
+"""A system as the text of a spec, with the names that the code has."""
