@@ -21,7 +21,7 @@ def document(claim, state, **keys):
 
 
 def verify(claim, state, **keys):
-    return Verifier(document(claim, state, **keys), IDENTITY).verify(timeout=120)
+    return Verifier(document(claim, state, **keys), IDENTITY).verify(timeout=20)
 
 
 def bound(claim, state, **keys):

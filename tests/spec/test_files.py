@@ -134,7 +134,7 @@ def test_a_file_past_a_limit_is_refused(content, message):
         ({"assume": "-" * 50_000 + "x > 0"}, "nested"),
         ({"assume": "x" + " * x" * 20_000 + " > 0"}, "nested"),
         ({"define": doubling("x", "{0} + 1", 500)}, "nested more than"),
-        ({"define": doubling("x", "{0} + {0}", 40)}, "terms"),
+        ({"define": doubling("x > 0", "{0} or {0}", 40)}, "terms"),
         ({"define": doubling("[1, 1, 1, 1, 1, 1, 1, 1]", "[{0}, {0}]", 40)}, "too large"),
         ({"state": STATE | {"big": {"shape": [10**6, 10**6], "range": [0, 1]}}}, "too large"),
         ({"state": STATE | {"v": {"shape": 10**5, "range": [0, 1]}}, "assume": "v[:, None] < v"}, "too large"),

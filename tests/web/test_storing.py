@@ -158,8 +158,8 @@ def test_the_second_of_two_saves_from_one_revision_is_a_conflict(owner, team, sp
 
 
 def test_a_spec_past_the_limit_is_refused(make_spec):
-    with pytest.raises(Refused, match="at most 512 KiB"):
-        make_spec("#\n" * 300_000)
+    with pytest.raises(Refused, match="at most 2,048 KiB"):
+        make_spec("#\n" * 1_100_000)
 
 
 def test_another_teams_network_cannot_be_used(owner, spec, upload, queue_run):

@@ -379,7 +379,7 @@ class Choice(Node):
 
     def value(self, *operands: np.ndarray) -> np.ndarray:
         truths = np.where(self.comparisons.strict, operands[0] > 0, operands[0] >= -0.5 * self.comparisons.whole)
-        return np.eye(self.size)[self._holding(truths).argmax(axis=1)]
+        return self.flags(self._holding(truths).argmax(axis=1))
 
     def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
         return ()
@@ -396,6 +396,10 @@ class Choice(Node):
             rows = np.flatnonzero((kinds.strict == strict) & (kinds.whole == whole))
             atoms[rows] = circuit.compare(margins.take(rows), 0, strict=strict, whole=whole)
         return circuit.choose([clause.rebuilt(atoms) for clause in kinds.clauses])
+
+    def flags(self, cases: np.ndarray) -> np.ndarray:
+        """Its wires, `[batch, case]`, where these cases hold."""
+        return (np.asarray(cases)[..., None] == np.arange(self.size)).astype(float)
 
     def _holding(self, truths: np.ndarray) -> np.ndarray:
         return np.stack([clause.holds(truths) for clause in self.comparisons.clauses], axis=1)

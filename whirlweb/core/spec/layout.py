@@ -14,7 +14,7 @@ from whirlweb.core.spec.model import System, Variable
 
 OUTPUTS = -1  # in a mask of reads, one place past the elements stands for the network's outputs
 
-_OF_WHOLE_ARRAYS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any", "softmax", "@")
+_OF_WHOLE_ARRAYS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any", "softmax", "@", "interp")
 
 
 class Elements(NamedTuple):
@@ -46,6 +46,7 @@ class Layout:
         self.older = _flat(window[:-1] for window in windows).astype(np.int64)  # each takes the value of its `newer`
         self.newer = _flat(window[1:] for window in windows).astype(np.int64)
         self.uses_next = cache(uses_next)
+        self.elements = cache(self._elements)
 
     def elements_of(self, is_marked: Callable[[Variable], bool]) -> np.ndarray:
         """For each element: whether its variable is marked."""
@@ -77,7 +78,7 @@ class Layout:
         name, own = next((name, own) for name, own in self.positions.items() if position <= own.max())
         return f"{name}[{', '.join(map(str, np.argwhere(own == position)[0]))}]" if own.ndim else name
 
-    def elements(self, expr: Expr) -> Elements | None:
+    def _elements(self, expr: Expr) -> Elements | None:
         """If the expression is just some elements of one state: which."""
         match expr:
             case StateRef():

@@ -1,12 +1,13 @@
 """Every limit on a spec. Each is far above real use, and input past it is refused before the work is done."""
 
-SPEC_BYTES = 512 * 1024
+SPEC_BYTES = 2 * 1024 * 1024  # a year of quarter hours fits, at full precision
 VNNLIB_BYTES = 16 * 1024 * 1024
 YAML_DEPTH = 30
 YAML_VALUES = 200_000  # with every alias written out
 YAML_CHARACTERS = 16 * 1024 * 1024  # likewise
-EXPRESSION_DEPTH = 120  # through definitions too
-EXPRESSION_TERMS = 1_000_000  # with every definition written out
+EXPRESSION_NESTING = 120  # in one text
+EXPRESSION_DEPTH = 400  # through definitions too
+EXPRESSION_TERMS = 1_000_000  # with every definition of a condition written out
 ARRAY_ELEMENTS = 1_000_000
 ARRAY_AXES = 8
 TOTAL_ELEMENTS = 50_000_000  # in all the variables and sub-expressions of one property

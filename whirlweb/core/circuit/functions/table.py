@@ -34,6 +34,11 @@ def _atan_tangents(slope: np.ndarray, *_: np.ndarray) -> list[np.ndarray]:
     return [point, -point]
 
 
+def _asin_tangents(slope: np.ndarray, *_: np.ndarray) -> list[np.ndarray]:
+    point = np.sqrt(np.maximum(1 - 1 / slope**2, 0))
+    return [point, -point]
+
+
 def _erf(x: np.ndarray) -> np.ndarray:
     from scipy.special import erf  # slow to import, and only GELU networks get here
 
@@ -133,6 +138,14 @@ FUNCTIONS: dict[str, Function] = {
     "sin": _wave(np.sin, np.cos, 0),
     "cos": _wave(np.cos, lambda x: -np.sin(x), np.pi / 2),
     "atan": Function(np.arctan, lambda x: 1 / (1 + x * x), _atan_tangents, image=(-1.5708, 1.5708)),
+    "asin": Function(
+        np.arcsin,
+        lambda x: 1 / np.sqrt(1 - x * x),
+        _asin_tangents,
+        domain=(-1, 1),
+        image=(-1.5708, 1.5708),
+        error=INEXACT_TANGENT_ERROR,
+    ),
     "floor": Rounding(np.floor, np.ones_like, lambda *_: []),
     "round": Rounding(np.rint, np.ones_like, lambda *_: [], offset=0.5),  # a tie goes to the even side
     "sqrt": _power(0.5),

@@ -10,7 +10,7 @@ from whirlweb.core.engine import wording
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.goal import Ending, Goal, Start
 from whirlweb.core.engine.goals.safety import Safety
-from whirlweb.core.engine.goals.settling import Settles
+from whirlweb.core.engine.goals.settling import AtEnd, Settles
 from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.options import USUAL_MAX_K
@@ -58,6 +58,8 @@ def states_needed(progress: Progress) -> int | None:
     """How long an execution must be to show that the property is tested. None: it must be endless."""
     goal = progress.goal
     if isinstance(goal, Safety) and len(goal.parts) > len(goal.about_steps):
+        return 1
+    if isinstance(goal, AtEnd) and not goal.model.next_state.requirements:  # so every episode goes on to its end
         return 1
     if goal.span:
         return goal.span

@@ -188,7 +188,7 @@ class Enclosure:
         rows, case = np.nonzero(np.column_stack([clause.holds(may_hold) for clause in node.comparisons.clauses]))
         if not np.array_equal(rows, np.arange(len(self))):
             case = self._divide(node, margins)
-        flags = np.eye(node.size)[case]
+        flags = node.flags(case)
         self._forms[node.index] = _Form(flags[:, None], np.zeros_like(flags), flags)
 
     def _divide(self, node: Choice, margins: _Margins) -> np.ndarray:

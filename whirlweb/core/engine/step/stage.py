@@ -115,4 +115,4 @@ def _leaning_choice(node: Choice, margins: np.ndarray, leaning: np.ndarray) -> n
     margins = margins + 0.5 * node.comparisons.whole
     scores = np.column_stack([clause.score(margins) for clause in node.comparisons.clauses])
     own = leaning[:, np.arange(node.size) % leaning.shape[1]]
-    return np.eye(node.size)[(scores + own * scores.std(axis=0).mean()).argmax(axis=1)]
+    return node.flags((scores + own * scores.std(axis=0).mean()).argmax(axis=1))

@@ -12,7 +12,7 @@ from whirlweb.core.circuit.circuit import Circuit
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.inline import Copy, Template
 from whirlweb.core.engine.unrolling import roundoffs
-from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up
+from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up, quotient, remainder
 from whirlweb.core.engine.unrolling.copies import Copies
 from whirlweb.core.engine.unrolling.tolerance import allowed_tolerance
 from whirlweb.core.spec.expressions.evaluate import compute
@@ -135,6 +135,9 @@ class Lowering:
                 operands = [self.number(arg) for arg in expr.args]
                 if all(operand.is_constant for operand in operands):
                     return Affine.of(compute(expr.op, [operand.constant for operand in operands], truth=False))
+                if expr.op in ("//", "%"):
+                    whole = all(arg.kind != "real" for arg in expr.args)
+                    return (quotient if expr.op == "//" else remainder)(self.circuit, *operands, whole=whole)
                 return OPERATORS[expr.op](self.circuit, *operands)
         raise TypeError(f"cannot lower {expr.text} here")
 

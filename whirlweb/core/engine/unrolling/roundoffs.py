@@ -40,6 +40,8 @@ def of_operator(
         return np.asarray(roundoffs[0].max())
     if op in (*EXTREMES, "abs"):
         return np.asarray(reduce(np.maximum, roundoffs))
+    if op in ("floor", "//", "%"):
+        return _of_a_staircase(op, operands, roundoffs, result)
     roundoff = roundoff_of(op, constants, roundoffs, compute(op, constants, truth=False))
     if op == "/":
         return np.where(varies(operands[1]), 0, roundoff)
@@ -89,6 +91,14 @@ def of_outputs(
 def varies(x: Affine) -> np.ndarray:
     """For each element: whether it depends on any wire."""
     return np.asarray(x.term_counts.reshape(x.shape) > 0)
+
+
+def _of_a_staircase(op: str, operands: Sequence[Affine], roundoffs: Sequence[np.ndarray], result: Affine) -> np.ndarray:
+    """Where an operand varies, bounds settle the step only if it is clear, and a remainder keeps the roundoff."""
+    constants = [operand.constant for operand in operands]
+    is_fixed = ~reduce(np.logical_or, map(varies, operands))
+    of_fixed = roundoff_of(op, constants, roundoffs, result.constant) if is_fixed.any() else 0.0
+    return np.where(is_fixed, of_fixed, roundoffs[0] * (op == "%"))
 
 
 def _of_cancelled_terms(circuit: Circuit, op: str, operands: Sequence[Affine], result: Affine) -> np.ndarray | float:

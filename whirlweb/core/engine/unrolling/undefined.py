@@ -9,6 +9,7 @@ import numpy as np
 from whirlweb.core.circuit.floats import UNDERFLOW
 from whirlweb.core.circuit.formula import Formula, all_of, any_of
 from whirlweb.core.engine.unrolling.lowering import Lowering
+from whirlweb.core.spec.expressions.rounding import DIVISIONS
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, Lookup, Next
 
 BELOW_ZERO = 1e-9  # of its size, if that is under 1: a root's argument must be able to pass this to count as negative
@@ -23,9 +24,9 @@ def trouble_with(node: Expr) -> str | None:
             return None
         case Lookup():
             return "the index can be out of bounds"
-        case Apply(op="/", args=(_, divisor)) if not isinstance(divisor, Constant):
+        case Apply(op="/" | "//" | "%", args=(_, divisor)) if not isinstance(divisor, Constant):
             return "the divisor can be zero"
-        case Apply(op="log" | "sqrt"):
+        case Apply(op="log" | "sqrt" | "asin" | "acos"):
             return f"the argument can be outside the domain of {node.op}"
         case Apply(op="**", args=(_, Constant(value=power))) if ((power >= 0) & (power == np.rint(power))).all():
             return None
@@ -41,9 +42,13 @@ def is_undefined(operation: Expr, lowering: Lowering) -> Formula:
         index, count = lowering.number(operation.index), operation.table.shape[0]
         return any_of([*compare(index, count, whole=True).flat, *compare(-count - 1, index, whole=True).flat])
     assert isinstance(operation, Apply)
-    operand = operation.args[1 if operation.op == "/" else 0]
+    divides = operation.op in DIVISIONS
+    operand = operation.args[1 if divides else 0]
     x = lowering.number(operand).broadcast_to(operation.shape)
-    no_zero, no_negative = np.array(operation.op != "sqrt"), np.array(operation.op != "/")
+    if operation.op in ("asin", "acos"):  # as for a root, a hair beyond the end is read as the end
+        end = 1 + BELOW_ZERO + lowering.roundoff(operand)
+        return any_of([*compare(x, end, roundoff=0).flat, *compare(-x, end, roundoff=0).flat])
+    no_zero, no_negative = np.array(operation.op != "sqrt"), np.array(not divides)
     if operation.op == "**" and isinstance(power := operation.args[1], Constant):
         no_zero, no_negative = power.value < 0, power.value != np.rint(power.value)
     no_zero, no_negative = np.broadcast_to(no_zero, x.shape), np.broadcast_to(no_negative, x.shape)

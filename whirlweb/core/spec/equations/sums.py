@@ -51,20 +51,26 @@ def direction(terms: Terms, same: Sameness) -> Hashable:
 
 def is_never_negative(expr: Expr) -> bool:
     """Whether its form shows that, as with a square, a size, or a sum of those."""
-    match inner := unnamed(expr):
-        case Constant():
-            return bool((inner.value >= 0).all())
-        case Next():
-            return is_never_negative(inner.operand)
-        case Apply(op="abs" | "sqrt"):
-            return True
-        case Apply(op="**", args=(_, Constant() as power)):
-            return bool(((power.value > 0) & (power.value % 2 == 0)).all())
-        case Apply(op="*", args=(a, b)) if (same := Sameness())(a) == same(b):
-            return True
-        case Apply(op="+" | "*" | "/" | "sum" | "mean" | "max" | "maximum" | "stack"):
-            return all(map(is_never_negative, inner.args))
-    return False
+    same = Sameness()
+
+    @cache
+    def shows_it(node: Expr) -> bool:
+        match inner := unnamed(node):
+            case Constant():
+                return bool((inner.value >= 0).all())
+            case Next():
+                return shows_it(inner.operand)
+            case Apply(op="abs" | "sqrt"):
+                return True
+            case Apply(op="**", args=(_, Constant() as power)):
+                return bool(((power.value > 0) & (power.value % 2 == 0)).all())
+            case Apply(op="*", args=(a, b)) if same(a) == same(b):
+                return True
+            case Apply(op="+" | "*" | "/" | "sum" | "mean" | "max" | "maximum" | "stack"):
+                return all(map(shows_it, inner.args))
+        return False
+
+    return shows_it(expr)
 
 
 def _added(first: Terms, second: Terms, factor: Fraction | int) -> Terms:

@@ -42,6 +42,9 @@ def plain_ends(expr: Expr, ranges: Callable[[str], tuple[float, float]] | None) 
                 return 0.0, size_of(node.args[0]) - 1.0
             case Apply(op="abs"):
                 return 0.0, np.maximum(*np.abs(ends(node.args[0])))
+            case Apply(op="%"):
+                (low, high), step = ends(node.args[1]), node.kind == "integer"
+                return np.minimum(low + step, 0), np.maximum(high - step, 0)
             case Apply(op="neg"):
                 return -ends(node.args[0])[1], -ends(node.args[0])[0]
             case Apply(op="if", args=(_, then, otherwise)):

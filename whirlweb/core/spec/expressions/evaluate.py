@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
+from whirlweb.core.circuit.angles import angle_of
 from whirlweb.core.circuit.quantiles import QUANTILES, quantile
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import (
@@ -53,6 +54,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
+    "//": np.floor_divide,
+    "%": np.mod,
     "**": np.power,
     "@": np.matmul,
     "<": np.less,
@@ -73,6 +76,11 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "stack": lambda *items: np.stack(items),
     **{name: getattr(np, name) for name in ("abs", "round", "sin", "cos", "tanh", "exp", "log", "sqrt", "clip")},
     "floor": np.floor,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "atan2": angle_of,
+    "interp": np.interp,
     **{name: getattr(np, name) for name in _REDUCTIONS},
     **{name: partial(quantile, name) for name in QUANTILES},
 }
@@ -90,6 +98,8 @@ def _compute_batch(expr: Apply, operands: Sequence[np.ndarray]) -> np.ndarray:
     truth = expr.kind == "truth"
     if expr.op in _REDUCTIONS:
         return np.asarray(_FUNCTIONS[expr.op](operands[0].reshape(len(operands[0]), -1), axis=1))
+    if expr.op == "interp":
+        return compute(expr.op, [operands[0], operands[1][0], operands[2][0]], truth=False)
     if expr.op == "stack":
         return np.stack(np.broadcast_arrays(*operands), axis=1)
     if expr.op in ("softmax", "@"):  # NumPy would take the states for one more axis of the operand

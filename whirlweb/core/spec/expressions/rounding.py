@@ -20,20 +20,24 @@ MOST_DECIMALS = 256  # elements; a larger array gets a bound on its error, which
 SLOPE_STEP = 1e-8  # relative: wide enough that a difference of two values shows a function's slope
 
 SUMS = ("+", "-", "sum", "mean", "@")  # whose terms may cancel
-CURVES = ("sin", "cos", "tanh", "exp", "log", "sqrt", "**", "softmax")
+CURVES = ("sin", "cos", "asin", "acos", "atan", "atan2", "tanh", "exp", "log", "sqrt", "**", "softmax", "interp")
+DIVISIONS = ("/", "//", "%")
 EXTREMES = ("min", "max", "minimum", "maximum", "clip")
 
 _ROOMY = decimal.Context(prec=700, traps=[])  # digits enough for the sum of the largest float and the smallest
+_floor = np.frompyfunc(lambda value: value.to_integral_value(decimal.ROUND_FLOOR), 1, 1)
 _IN_DECIMALS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
+    "//": lambda a, b: _floor(a / b),
+    "%": lambda a, b: a - b * _floor(a / b),
     "@": np.dot,
     "sum": np.sum,
     "mean": lambda values: values.sum() / values.size,
 }
-_EXACT_AT = {"sin": 0, "cos": 0, "tanh": 0, "exp": 0, "log": 1}
+_EXACT_AT = {"sin": 0, "cos": 0, "tanh": 0, "exp": 0, "log": 1, "asin": 0, "acos": 1, "atan": 0}
 
 Arrays = Sequence[np.ndarray]
 
@@ -80,9 +84,17 @@ def carried(op: str, operands: Arrays, errors: Arrays, result: np.ndarray) -> np
             return np.asarray((errors[0] + np.abs(result) * errors[1]) / np.maximum(np.abs(operands[1]) - errors[1], 0))
         case "softmax":
             return np.asarray(result * np.expm1(2 * errors[0].max()))
+        case "interp":
+            return _of_interpolating(operands, errors)
         case _ if op in EXTREMES:
             return _of_the_contenders(op, operands, errors, result)
     return reduce(np.add, (_by_trial(op, operands, place, error, result) for place, error in enumerate(errors)))
+
+
+def _of_interpolating(operands: Arrays, errors: Arrays) -> np.ndarray:
+    """The errors of the point and of the table's places count at the steepest slope."""
+    steepest = np.abs(np.diff(operands[2]) / np.diff(operands[1])).max(initial=0)
+    return np.asarray(steepest * (errors[0] + errors[1].max()) + errors[2].max())
 
 
 def _of_the_contenders(op: str, operands: Arrays, errors: Arrays, result: np.ndarray) -> np.ndarray:
@@ -111,10 +123,10 @@ def _own_error(op: str, operands: Arrays, result: np.ndarray) -> np.ndarray | fl
         return np.where(_is_exact_curve(op, operands, result), 0, _of_a_curve(op, operands, result))
     if op not in _IN_DECIMALS or (op in ("+", "-", "*") and not all(operand.any() for operand in operands)):
         return 0.0
-    terms = compute("+" if op == "-" else op, [np.abs(operand) for operand in operands], truth=False)
+    terms = compute("+" if op in ("-", "//", "%") else op, [np.abs(operand) for operand in operands], truth=False)
     if all((array == np.rint(array)).all() for array in (*operands, result)) and (terms < LARGEST_WHOLE).all():
         return 0.0
-    if max(array.size for array in (*operands, result)) > MOST_DECIMALS:
+    if max(array.size for array in (*operands, result)) > MOST_DECIMALS and op not in ("//", "%"):  # these jump
         return np.asarray(FEW_ULPS * terms + UNDERFLOW)
     with decimal.localcontext(_ROOMY):
         gaps = _IN_DECIMALS[op](*map(_decimals, operands)) - _decimals(result)
@@ -131,7 +143,7 @@ def _of_a_curve(op: str, operands: Arrays, result: np.ndarray) -> np.ndarray:
 def _is_exact_curve(op: str, operands: Arrays, result: np.ndarray) -> np.ndarray | bool:
     if op in _EXACT_AT:
         return np.asarray(operands[0] == _EXACT_AT[op])
-    if op == "softmax" or result.size > MOST_DECIMALS:
+    if op not in ("sqrt", "**") or result.size > MOST_DECIMALS:
         return False
     with decimal.localcontext(_ROOMY):
         if op == "sqrt":

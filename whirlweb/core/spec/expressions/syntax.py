@@ -157,11 +157,12 @@ class Lookup(Expr):
 class Apply(Expr):
     """An operator or built-in function, with NumPy's meaning and broadcasting.
 
-    Two operands:     + - * / ** @ < <= == != >= > implies
-    One, elementwise: neg not abs round sin cos tanh exp log sqrt
+    Two operands:     + - * / // % ** @ < <= == != >= > implies atan2
+    One, elementwise: neg not abs round floor sin cos asin acos atan tanh exp log sqrt
     One, whole array: sum mean min max argmax argmin all any softmax
     Two or more:      and or minimum maximum   (a chain of comparisons is an `and`)
     Others:           clip(x, low, high)  if(condition, then, otherwise)  stack(items of one shape)
+                      interp(x, xs, ys), with fixed lists; and the quantiles that a draw's formula uses
 
     A truth may stand where a number is expected, as 0 or 1; a number never stands for a truth.
     """

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import math
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
+from whirlweb.core.spec.expressions.derived import DERIVED, derived
 from whirlweb.core.spec.expressions.grammar import Parsed
 from whirlweb.core.spec.expressions.indexing import Part, subscript
 from whirlweb.core.spec.expressions.syntax import Constant, Expr
@@ -18,11 +18,15 @@ from whirlweb.core.spec.expressions.typing_rules import TypingRules
 from whirlweb.core.text import listing, quote, suggestion
 
 _ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.MatMult: "@"}
+_ARITHMETIC |= {ast.Mod: "%", ast.FloorDiv: "//"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!=", ast.GtE: ">=", ast.Gt: ">"}
 # Each function's number of arguments; None for one or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("next", "abs", "round", "floor", "sum", "mean", "argmax", "argmin", "all", "any"), 1),
     **dict.fromkeys(("sin", "cos", "tanh", "exp", "log", "sqrt", "softmax"), 1),
+    **dict.fromkeys(("asin", "acos", "atan", *DERIVED), 1),
+    "atan2": 2,
+    "interp": 3,
     "suppose": 1,
     "implies": 2,
     "clip": 3,
@@ -37,7 +41,10 @@ _INSTEAD_OF_FUNCTION = {
     "where": "a if condition else b",
     "pow": "x ** n",
     "dot": "a @ b",
-    "tan": "sin(x) / cos(x)",
+    "int": "trunc(x)",
+    "mod": "a % b",
+    "hypot": "norm([a, b])",
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2")},
     "sigmoid": "1 / (1 + exp(-x))",
     "ln": "log(x)",
     "avg": "mean(x)",
@@ -47,8 +54,6 @@ _UNSUPPORTED: dict[type, str] = {
     ast.BitAnd: "Write 'and' for '&'.",
     ast.BitOr: "Write 'or' for '|'.",
     ast.Invert: "Write 'not' for '~'.",
-    ast.Mod: "There is no remainder operator. To wrap a counter, write '0 if n == last else n + 1'.",
-    ast.FloorDiv: "There is no whole-number division. Use '/'.",
     ast.In: "Write 'low <= x <= high' for an interval, or any(x == [a, b]) for a choice.",
     ast.Is: "Write '==' to compare.",
     ast.IsNot: "Write '!=' to compare.",
@@ -81,8 +86,8 @@ class Reader:
     def read(self, node: ast.expr) -> Expr:
         """The expression for a node of syntax."""
         self._depth += 1
-        if self._depth > limits.EXPRESSION_DEPTH:
-            raise self._builder.too_deep()
+        if self._depth > limits.EXPRESSION_NESTING:
+            raise self._builder.too_deep(limits.EXPRESSION_NESTING)
         try:
             expr = self._node(node, self._text(node))
         except SpecError as error:
@@ -184,6 +189,8 @@ class Reader:
         args = list(map(self.read, node.args))
         if name == "next":
             return build.next(args[0], text)
+        if name in DERIVED:
+            return derived(build, name, args[0], text)
         return build.apply(f"{name}imum" if wanted is None and given > 1 else name, args, text)
 
     def _index_part(self, node: ast.expr) -> Part:
@@ -220,8 +227,8 @@ def _binds_loosely(node: ast.expr) -> bool:
 
 def _decimal(node: ast.expr) -> float | None:
     match node:
-        case ast.Constant(value=float() as number) if math.isfinite(number):
-            return number
-        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=float() as number)) if math.isfinite(number):
-            return -number
+        case ast.Constant(value=float() | int() as number) if abs(number) < 2**1023 and not isinstance(number, bool):
+            return float(number)
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant() as inner) if (size := _decimal(inner)) is not None:
+            return -size
     return None

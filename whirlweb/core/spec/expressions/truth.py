@@ -148,6 +148,8 @@ class Truths:
                 return np.asarray(self.slack(expr.table)[np.rint(self.value(expr.index)).astype(np.intp)])
             case Apply(op="/", args=(dividend, divisor)):
                 return np.asarray(self.slack(dividend) / np.abs(self._number(divisor)))
+            case Apply(op="%", args=(dividend, _)):  # and not the size of the jump that may lie beside it
+                return self.slack(dividend)
             case Apply():
                 slacks = [self.slack(arg) for arg in expr.args]
                 passed = carried(expr.op, [self._number(arg) for arg in expr.args], slacks, self._number(expr))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -13,7 +14,7 @@ from whirlweb.core.circuit.quantiles import QUANTILES
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import compute
-from whirlweb.core.spec.expressions.rounding import is_in_roundoff, roundoff_of
+from whirlweb.core.spec.expressions.rounding import DIVISIONS, is_in_roundoff, roundoff_of
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
     Call,
@@ -33,7 +34,8 @@ from whirlweb.core.text import quote
 COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
 _LOGIC = ("and", "or", "not", "implies", "all", "any")
 _REDUCTIONS = ("sum", "mean", "min", "max", "argmax", "argmin", "all", "any")
-_KEEP_WHOLE = ("+", "-", "*", "@", "neg", "abs", "sum", "min", "max", "minimum", "maximum", "clip", "stack")
+FRAMES_PER_LEVEL = 12  # of Python's stack, at most, that a pass over an expression takes
+_KEEP_WHOLE = ("+", "-", "*", "%", "@", "neg", "abs", "sum", "min", "max", "minimum", "maximum", "clip", "stack")
 
 Node = TypeVar("Node", bound=Expr)
 
@@ -100,21 +102,25 @@ class TypingRules:
     def add(self, node: Node) -> Node:
         """The node, once it is within the limits on size and depth."""
         below = [self.facts[operand] for operand in node.operands]
+        # Every pass works out a defined number once, however often it is used.
+        is_shared = isinstance(node, Named) and node.kind != "truth"
         facts = self.facts[node] = Facts(
             depth=1 + max((fact.depth for fact in below), default=0),
-            terms=1 + sum(fact.terms for fact in below),
+            terms=1 if is_shared else 1 + sum(fact.terms for fact in below),
             uses_next=isinstance(node, Next) or any(fact.uses_next for fact in below),
             uses_output=isinstance(node, OutputRef | Call) or any(fact.uses_output for fact in below),
         )
         if facts.depth > limits.EXPRESSION_DEPTH:
             raise self.too_deep()
+        if facts.depth > limits.EXPRESSION_NESTING:
+            sys.setrecursionlimit(max(sys.getrecursionlimit(), FRAMES_PER_LEVEL * limits.EXPRESSION_DEPTH))
         if facts.terms > limits.EXPRESSION_TERMS:
             raise self.error(f"With its definitions written out, this has more than {limits.EXPRESSION_TERMS:,} terms.")
         return node
 
-    def too_deep(self) -> SpecError:
+    def too_deep(self, most: int = limits.EXPRESSION_DEPTH) -> SpecError:
         """The error for an expression that is nested too deeply."""
-        return self.error(f"The expression is nested more than {limits.EXPRESSION_DEPTH} levels deep.")
+        return self.error(f"The expression is nested more than {most} levels deep.")
 
     def constant(self, value: np.ndarray, text: str, roundoff: np.ndarray | float = 0.0) -> Constant:
         """A number, a truth, or an array of them."""
@@ -212,6 +218,9 @@ class TypingRules:
         shapes = [arg.shape for arg in args]
         if op in _REDUCTIONS:
             return ()
+        if op == "interp":
+            self._check_table(*args[1:], text)
+            return shapes[0]
         if op == "stack":
             shape = (len(args), *shapes[0]) if len(set(shapes)) == 1 else None
         elif op == "@":
@@ -226,6 +235,12 @@ class TypingRules:
             raise self.error(f"The shapes in {quote(text)} do not fit: {sizes}.")
         return shape
 
+    def _check_table(self, xs: Expr, ys: Expr, text: str) -> None:
+        if not (isinstance(xs, Constant) and isinstance(ys, Constant) and len(xs.shape) == 1 and xs.shape == ys.shape):
+            raise self.error(f"In {quote(text)}, the last two arguments must be fixed lists of the same length.")
+        if not (np.diff(xs.value.astype(float)) > 0).all():
+            raise self.error(f"In {quote(text)}, each of {quote(xs.text)} must be above the one before.")
+
     def _check_domain(self, op: str, args: Sequence[Expr], text: str) -> None:
         last = args[-1]
         if op in ("argmax", "argmin") and isinstance(last, OutputRef) and (last.kind, last.shape) == ("integer", (1,)):
@@ -235,8 +250,10 @@ class TypingRules:
             )
         if not isinstance(last, Constant):
             return
-        if op == "/" and not last.value.all():
+        if op in DIVISIONS and not last.value.all():
             raise self.error(f"{quote(text)} divides by zero.")
+        if op in ("asin", "acos") and (np.abs(last.value) > 1).any():
+            raise self.error(f"{quote(text)} is outside the domain of {op}.")
         if (op == "log" and (last.value <= 0).any()) or (op == "sqrt" and (last.value < 0).any()):
             raise self.error(f"{quote(text)} is outside the domain of {op}.")
         if op == "**" and not isinstance(args[0], Constant) and (np.abs(last.value) > limits.EXPONENT).any():
@@ -246,7 +263,7 @@ class TypingRules:
 def _kind(op: str, args: Sequence[Expr]) -> Kind:
     if op in COMPARISONS or op in _LOGIC:
         return "truth"
-    if op in ("argmax", "argmin", "round", "floor", *QUANTILES):
+    if op in ("argmax", "argmin", "round", "floor", "//", *QUANTILES):
         return "integer"
     kinds = {arg.kind for arg in (args[1:] if op == "if" else args)}
     if op in ("if", "stack") and kinds == {"truth"}:
