@@ -18,6 +18,9 @@ SPEED_PARTS = [
     "stretch",
     "suppose",
     "hard",
+    "chance",
+    "gallery",
+    "simulation",
 ]
 SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline, episodes, hard, suppose
+from benchmarks import baseline, chance, episodes, hard, suppose
 from benchmarks.command import CASES, SPECS, Row, Run, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -107,6 +107,15 @@ class Bench:
 
     def hard(self) -> Iterator[Row]:
         return hard.measure(self.shared)
+
+    def chance(self) -> Iterator[Row]:
+        return chance.known_answers()
+
+    def gallery(self) -> Iterator[Row]:
+        return chance.gallery(self.shared)
+
+    def simulation(self) -> Iterator[Row]:
+        return chance.simulation(self.shared)
 
     def startup(self) -> Iterator[Row]:
         run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)

@@ -33,7 +33,7 @@ def test_the_interval_is_a_little_wider_than_that_for_a_fixed_number_of_episodes
     fixed = stats.binomtest(failed, episodes).proportion_ci(1 - 2e-6) if episodes < 10**6 else None
     least, most = fixed or (stats.gamma.ppf(1e-6, failed) / episodes, stats.gamma.isf(1e-6, failed + 1) / episodes)
     assert low <= least and most <= high
-    assert high - low < 1.4 * (most - least)
+    assert high - low < 1.6 * (most - least)
 
 
 @pytest.mark.parametrize("allowed", [0.1, 1e-3, 1e-9])

@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.DOTALL | re.MULTILINE)
-VERDICT = re.compile(r"^[✓✗?∅] .*?: (?:proved|violated|unknown|vacuous)", re.MULTILINE)
+VERDICT = re.compile(r"^[✓≈✗?∅] .*?: (?:proved|likely|violated|unknown|vacuous)", re.MULTILINE)
 WHIRL = re.compile(r"(?:^|\s)(?:\S*whirl|\S*python3? manage\.py) ([a-z]+)([^|>&;#]*)")
 
 

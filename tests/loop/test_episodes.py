@@ -195,7 +195,8 @@ def test_an_unknown_leads_with_what_simulation_saw_and_what_share_is_proved():
     events = []
     for event in claim.events(cancelled=lambda: any(isinstance(each, Covered) and each.proved for each in events)):
         events.append(event)
-    assert events[-1].result.summary.startswith("Neither proved nor violated. None of")
+    lead, _, rest = events[-1].result.summary.partition("Neither proved nor violated. ")
+    assert rest.startswith("None of") and bool(lead) == bool(events[-1].result.chance)  # if it has earned a bound yet
     assert "of the starts" in events[-1].result.summary and "no counterexample in" not in events[-1].result.summary
     assert events[-1].result.failed_induction is None and any(isinstance(each, Simulated) for each in events)
 

@@ -11,7 +11,7 @@ from whirlweb.core.report.drawing import text
 from whirlweb.core.report.trace.execution import Execution
 from whirlweb.core.report.trace.explanation import explain
 from whirlweb.core.results.chance import Chance, of_error, of_estimate
-from whirlweb.core.results.result import Bracket, Region, Relevance, StartMap, SweepPoint
+from whirlweb.core.results.result import HOLDING, Bracket, Region, Relevance, StartMap, SweepPoint
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import counted, percent
@@ -64,7 +64,9 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     yield from _listed("Invariants that the proof used", result.invariants)
     if result.relevance:
         yield from _relevance(result.relevance)
-    for role, execution in result.case.executions().items():
+    # A claim about chance that holds may have a failing episode too, which is left to the page.
+    is_quiet = result.chance and result.verdict in HOLDING and not result.search
+    for role, execution in () if is_quiet else result.case.executions().items():
         if role == "counterexample" or (role in _TITLES and result.limit != "cancelled"):
             yield from _execution(execution, result, width)
     for warning in result.warnings:

@@ -10,6 +10,9 @@ import numpy as np
 
 from whirlweb.core.engine import shares, wording
 from whirlweb.core.engine.abstraction import abstracted
+from whirlweb.core.engine.chance.deciding import check_chance
+from whirlweb.core.engine.chance.earning import with_earned_bound
+from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
@@ -34,17 +37,24 @@ from whirlweb.core.results.events import Decided
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, first, until, within
-from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution, State
 
 
-def check_one(context: Context, model: Model, claim: Property, *, sample: bool = True) -> Task[Result]:
-    """The checked verdict on one property. Without `sample`, it has no example execution and no further simulation."""
+def check_one(
+    context: Context, model: Model, claim: Property, *, sample: bool = True, stake: Stake | None = None
+) -> Task[Result]:
+    """The checked verdict on one property. Without `sample`, it has no example execution and no further simulation.
+
+    A claim about chance takes the whole chance of error, unless it is given a `stake`.
+    """
     if claim.probability is not None:
-        raise SpecError("Claims with 'probability' cannot be checked yet.", claim.conditions[0].place)
+        result = yield from check_chance(context, model, claim, stake or Stake())
+        if result.escape:
+            return result
+        return replace(confirmed(goal_of(model, claim), result), chance=result.chance, simulation=result.simulation)
 
     def check(ranged: Model) -> Task[Result]:
         own = _check_over_the_reals(context, ranged, claim, sample=sample)
@@ -66,7 +76,9 @@ def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sa
     progress = Progress(goal_of(model, claim))
     facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
     result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)
-    result = result or (yield from _decide_by_either_claim(context, progress, claim, facts))
+    if result is None:
+        proving = _decide_by_either_claim(context, progress, claim, facts)
+        result = yield from (with_earned_bound(context, progress, claim, proving) if sample else proving)
     if result.verdict == "proved":
         result = replace(result, lemmas=lemmas)
         result = yield from vet_proof(context, progress, result, facts, time.monotonic() - started, sample=sample)
@@ -134,7 +146,9 @@ def _by_stronger_claim(context: Context, progress: Progress, stronger: Stronger)
 
 
 def _with_episodes(progress: Progress, result: Result) -> Result:
-    return replace(result, simulation=progress.episodes.simulation, reach=result.reach or _reach(progress))
+    return replace(
+        result, simulation=result.simulation or progress.episodes.simulation, reach=result.reach or _reach(progress)
+    )
 
 
 def _reach(progress: Progress) -> Reach | None:

@@ -27,6 +27,15 @@ SETS_GAINING = 20.0  # no other prover finishes a long episode
 SETS_STALLED = 2.0  # they may yet recover, but so may the others
 SETS_OF_ONE_EPISODE = 200.0  # no other prover can follow a system's only execution sooner
 
+# Shares of the time, for simulation beside the whole portfolio, whose own share is 1.
+EARNING_AT_FIRST = 0.5  # for one small batch, so that every `unknown` has a bound
+EARNING_IN_HOPE = 0.05  # while a proof is still likely
+EARNING_WHEN_STALLED = 3.0  # a bound on the chance of failing is then the best that can be hoped for
+
+# Shares of the time, for a claim with `probability`.
+CHANCE_TEST = 1.0  # the unit
+CHANCE_BOUNDS = 1.0  # for all the provers of bounds, since it is not known beforehand which of the two will decide
+
 # Shares of the time, within a prover.
 INDUCTION = 1.0  # the unit, among the provers that start from any state
 RANKING = 4.0  # a wait that needs a ranking function is beyond induction
@@ -47,6 +56,8 @@ RANKING_CORES = 12.0  # its one exact query is the proof, so that should have a 
 HEAD_START_SECONDS = 0.25  # for BMC and plain induction alone, which settle most goals
 RANKING_DELAY_SECONDS = 0.05  # enough for the first induction queries
 INFERENCE_DELAY_SECONDS = 0.25  # plain induction settles most goals sooner
+EARNING_DELAY_SECONDS = 2.0  # most goals are decided sooner, and need not load their network's file again
+PROOF_GRACE_SECONDS = 1.0  # that a `likely` waits for a proved bound
 SHORTENING_SECONDS = 3.0  # at least, for BMC to find a shorter counterexample than one that is known
 PAPER_INDUCTION_SECONDS = 1.0  # that an induction query of the paper's loop gets before BMC goes on beside it
 
@@ -56,6 +67,8 @@ BMC_TRIAL_SECONDS = 0.02  # in all, before its pace is judged
 BMC_STALL_SECONDS = 0.1  # for one length, after which it is no longer racing along
 BMC_SOON_SECONDS = 0.4  # to the horizon at its present pace, for it to count as nearly done
 FEW_EPISODES = 1000  # about the first batch
+STALLED_SECONDS = 15.0  # of CPU time after the sets' last gain, which is longer than most invariant sets take to learn
+STALLED_SHARE = 1 / 3  # of the time limit, if that is less
 SETS_FRESH_SECONDS = 6.0  # of CPU time after their last gain, in which sets still count as gaining
 
 
@@ -93,6 +106,11 @@ def of_sets(progress: Progress) -> float:
     is_under_way = episodes.reachability is not None and not episodes.reachability.has_failed
     is_alone = is_under_way and progress.goal.complete_at and episodes.loop.has_one_execution
     return SETS_OF_ONE_EPISODE if is_alone else SETS_GAINING
+
+
+def of_earning(*, is_stalled: bool, has_bound: bool) -> float:
+    """The share of the simulation that earns a bound on the chance of failing."""
+    return EARNING_WHEN_STALLED if is_stalled else EARNING_IN_HOPE if has_bound else EARNING_AT_FIRST
 
 
 def sets_keep_a_core(progress: Progress) -> bool:

@@ -16,6 +16,27 @@ from whirlweb.core.results.chance import Chance, Look
 from whirlweb.core.results.result import Verdict
 
 LOOK_GROWTH = 1.25  # of the episodes from one look that is kept for the drawing to the next, so that there are few
+SEED_STRIDE = 2_654_435_761  # a prime near 2³² over the golden ratio: neighbouring seeds begin far apart
+SEED_SPAN = 2**31  # which leaves room below 2³², the most that some simulators take
+STREAM_STRIDE = 2**40  # more episodes than any test can draw
+
+
+@dataclass(frozen=True)
+class Stake:
+    """One test's part of a check's chance of error. Tests with different streams share no episode."""
+
+    error: float = confidence.ERROR
+    stream: int = 0
+
+    @staticmethod
+    def one_of(tests: int) -> Stake:
+        """For one of a number of tests that were chosen in advance."""
+        return Stake(confidence.ERROR / tests)
+
+    @staticmethod
+    def in_turn(number: int) -> Stake:
+        """For the tests of a search, from 1 on. Each is chosen by the earlier ones' episodes, so it needs its own."""
+        return Stake(confidence.ERROR / (number * (number + 1)), number)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +58,14 @@ def allowed_by(probability: float) -> float:
 class ChanceProgress:
     """The episodes counted and the bounds proved so far. It changes only through "Transitions"."""
 
-    def __init__(self, watch: Watch, allowed: float, *, seed: int = 0, error: float = confidence.ERROR) -> None:
-        self.watch, self.allowed, self.seed, self.error = watch, allowed, seed, error
+    def __init__(
+        self, watch: Watch, allowed: float | None, *, seed: int = 0, error: float = confidence.ERROR, stream: int = 0
+    ) -> None:
+        """Without `allowed` there is no claim to decide, and only bounds to earn."""
+        self.first_seed = seed * SEED_STRIDE % SEED_SPAN + stream * STREAM_STRIDE  # of the first episode
+        self.drawn = 0  # episodes that were asked for, of which some may not have been admitted
+        self.watch, self.allowed, self.seed, self.error = watch, allowed or 0.0, seed, error
+        self._has_claim = allowed is not None
         self.tally = Tally(watch, is_exact=True)
         self._tested = 0.0, 1.0
         self._looks: list[Look] = []
@@ -53,6 +80,8 @@ class ChanceProgress:
     def verdict(self) -> Verdict:
         """`violated` here still needs a replayed episode."""
         low, high = self.interval
+        if not self._has_claim:
+            return "unknown"
         if low > self.allowed:
             return "violated"
         if self._upper and self._upper.high <= self.allowed:
@@ -92,11 +121,12 @@ class ChanceProgress:
             failed=tally.failed,
             seed=self.seed,
             method=bound.method if bound else method,
-            allowed=self.allowed,
+            allowed=self.allowed if self._has_claim else None,
             error=self.error,
             undecided=tally.undecided,
             argument=bound.argument if bound else "",
             looks=tuple(self._looks),
+            returns=tally.returns.returns(),
         )
 
     @property
@@ -114,6 +144,7 @@ class ChanceProgress:
     def count(self, batch: Rollouts[Any]) -> None:
         """Counts a whole finished batch. Batches must come in the order of their seeds, however they fared."""
         tally = self.tally
+        self.drawn += batch.asked
         tally.add(batch)
         if (batch.failed | batch.escaped).any():
             self._failures = batch

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from whirlweb.core.engine.chance import confidence
 from whirlweb.core.engine.chance.progress import ChanceProgress
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.engine.simulation.source import Source
@@ -18,30 +20,41 @@ FIRST_BATCH_EPISODES = 250
 BATCH_SHARE = 0.5  # of the episodes so far, so that the test overshoots what it needs by little
 NEWS_SECONDS = 0.5  # at least, between two events
 NEWS_SHARE = 0.05  # of the time so far, on top of that, so that a long run stores few
-SEED_STRIDE = 2_654_435_761  # a prime near 2³² over the golden ratio: neighbouring seeds begin far apart
-SEED_SPAN = 2**31  # which leaves room below 2³², the most that some simulators take
+MOST_FRUITLESS_EPISODES = 20_000  # asked of a source that has yet to give one
 
 
 def sample_until_decided(
-    progress: ChanceProgress, new_source: Callable[[], Source], *, depth: int, most_at_once: int
+    progress: ChanceProgress,
+    new_source: Callable[[], Source],
+    *,
+    depth: int,
+    most_at_once: int,
+    enough: Callable[[], bool] = lambda: False,
 ) -> Task[None]:
-    """Counts batch after batch, until `progress` has a verdict or the source gives no episode.
+    """Counts batch after batch, until `progress` has a verdict, there are `enough`, or the source gives no episode.
 
     It may be closed at any time. A batch's size depends only on the counts, so a seed gives the same batches. Each
     source is reset once, with the seed of its batch's first episode.
     """
-    started, told, drawn = time.monotonic(), -np.inf, 0
-    while progress.verdict == "unknown" or not drawn:
-        count = min(max(FIRST_BATCH_EPISODES, int(BATCH_SHARE * drawn)), most_at_once)
-        seed = progress.seed * SEED_STRIDE % SEED_SPAN + drawn
-        batch = yield from Rollouts(new_source(), progress.watch, episodes=count, depth=depth, seed=seed).run()
-        progress.count(batch)
-        drawn += count
-        if not progress.tally.executions:
+    started, told = time.monotonic(), -np.inf
+    while not progress.drawn or (progress.verdict == "unknown" and not enough()):
+        count, seed = min(_next_size(progress), most_at_once), progress.first_seed + progress.drawn
+        progress.count(
+            (yield from Rollouts(new_source(), progress.watch, episodes=count, depth=depth, seed=seed).run())
+        )
+        if not progress.tally.executions and progress.drawn >= MOST_FRUITLESS_EPISODES:
             return
-        if (now := time.monotonic()) - told >= NEWS_SECONDS + NEWS_SHARE * (now - started):
-            told = now
-            yield Estimated(progress.chance())
+        is_news = (now := time.monotonic()) - told >= NEWS_SECONDS + NEWS_SHARE * (now - started)
+        told = now if is_news else told
+        yield Estimated(progress.chance()) if is_news else None
+
+
+def _next_size(progress: ChanceProgress) -> int:
+    """While none has failed, no more than it takes to finish."""
+    tally = progress.tally
+    missing = confidence.episodes_needed(progress.allowed, progress.error / 2) - tally.executions
+    is_clean = 0 < tally.executions == progress.drawn and not (tally.failed or tally.undecided)
+    return max(FIRST_BATCH_EPISODES, math.ceil(min(BATCH_SHARE * progress.drawn, missing if is_clean else math.inf)))
 
 
 def typical_failures(batch: Rollouts[Any]) -> list[int]:

@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from whirlweb.core.engine import wording
+from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.property_check import check_one
 from whirlweb.core.results.events import Answered, Checking, Probed
@@ -16,10 +17,17 @@ from whirlweb.core.system.model import Model
 
 
 def check_values(
-    context: Context, model: Model, claim: Property, low: float, high: float, *, sample: bool = True
+    context: Context,
+    model: Model,
+    claim: Property,
+    low: float,
+    high: float,
+    *,
+    sample: bool = True,
+    stake: Stake | None = None,
 ) -> Task[Result]:
     """`check_one` of a model that stands for the values from `low` to `high`."""
-    with closing(check_one(context, model, claim, sample=sample)) as task:
+    with closing(check_one(context, model, claim, sample=sample, stake=stake)) as task:
         while True:
             try:
                 signal = next(task)

@@ -12,13 +12,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from whirlweb.core.engine import wording
+from whirlweb.core.engine.chance.confidence import ERROR
+from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.parameters.probing import check_values, probed
 from whirlweb.core.engine.property_check import confirmed, flat_states
 from whirlweb.core.results.events import Probed
-from whirlweb.core.results.findings import bracket_ends
-from whirlweb.core.results.result import Bracket, Caveat, Result, Trace
+from whirlweb.core.results.findings import bracket, bracket_ends
+from whirlweb.core.results.result import HOLDING, Bracket, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.model import Property, Search
 from whirlweb.core.system.binder import Binder
@@ -28,6 +30,7 @@ from whirlweb.core.system.model import Model
 PROBE_SHARE = 1 / 4  # for the middle of the bracket
 GUESS_SHARE = 1 / 16  # for the value just past a counterexample that has moved, which is only a guess
 LEAP_SHARE = 1 / 2  # for that same value where proofs are slow, since a proof there ends the search
+TEST_SHARE = 1 / 16  # for a statistical test, which is quick unless the value is very near the tipping point
 
 WORTHWHILE_GAIN_SHARE = 0.15  # of the bracket: if easier values can gain less, the hard one gets all the time
 SLOW_PROOF_SECONDS = 0.2  # quicker proofs may as well halve the bracket all the way
@@ -41,6 +44,8 @@ class _Search:
     """The bracket so far, and what its probes took."""
 
     def __init__(self, context: Context, binder: Binder, search: Search) -> None:
+        self._is_by_chance = binder.at({})[1].probability is not None
+        self._tests = 0  # that have had a part of the chance of error
         self._context, self._binder, self._search = context, binder, search
         self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
@@ -49,8 +54,9 @@ class _Search:
         self._too_hard: list[float] = []  # values that were not decided in their share of the time
 
     def run(self, earlier: Sequence[Probed]) -> Task[Result]:
-        known = [end for end in bracket_ends(earlier) if end.verdict == "proved" or end.trace]
-        self._found = {end.verdict: (end.value, end.result) for end in known}
+        known = [end for end in bracket_ends(earlier) if end.verdict in HOLDING or end.trace]
+        self._found = {_side(end.verdict): (end.value, end.result) for end in known}
+        self._tests = len(earlier)
         for end in self._search.between:
             if len(self._found) == 2 or any(end == each.value for each in known):
                 continue
@@ -60,16 +66,20 @@ class _Search:
             (_, result), *_ = self._found.values()
             caveat = Caveat("no-tipping-point", wording.no_tipping_point(self._search, result.verdict))
             return replace(result, search=self._bracket, warnings=(*result.warnings, caveat))
-        if stuck := (yield from self._narrow()):
+        if stuck := (yield from self._narrow_by_tests() if self._is_by_chance else self._narrow()):
             return stuck
         proof, refutation = self._found["proved"][1], self._found["violated"][1]
         warnings = tuple(dict.fromkeys(proof.warnings + refutation.warnings))
-        return replace(proof, method="search", search=self._bracket, trace=refutation.trace, warnings=warnings)
+        result = replace(proof, method="search", search=self._bracket, trace=refutation.trace, warnings=warnings)
+        if proof.chance:  # the error is that of all the values together
+            return replace(result, chance=replace(proof.chance, error=ERROR), rare_failure=None, escape=None)
+        return result
 
     @property
     def _bracket(self) -> Bracket:
         proved, violated = (self._found.get(verdict, (None,))[0] for verdict in ("proved", "violated"))
-        return Bracket(self._search.parameter, proved, violated)
+        held = self._found["proved"][1].verdict if "proved" in self._found else None
+        return bracket(self._search.parameter, proved, violated, held)
 
     def _bind(self, value: float) -> tuple[Model, Property]:
         return self._binder.at({self._search.parameter: value})
@@ -99,15 +109,43 @@ class _Search:
             if stuck := (yield from self._probe(value, share, is_a_guess=guessing_end)):
                 return stuck
 
+    def _narrow_by_tests(self) -> Task[Result | None]:
+        """`_narrow`, for a claim about chance. No test decides the tipping point, so it closes in from each side."""
+        precision = self._search.precision
+        while True:
+            low, high = sorted(value for value, _ in self._found.values())
+            if high - low <= precision:
+                return None
+            value, share = self._middle(low, high), TEST_SHARE
+            if hard := sorted(value for value in self._too_hard if low < value < high):
+                centre, side = (
+                    (hard[0] + hard[-1]) / 2,
+                    precision if self._whole else (1 - LEEWAY_SHARE) * precision / 2,
+                )
+                end, edge = max((low, hard[0]), (high, hard[-1]), key=lambda pair: abs(pair[0] - pair[1]))
+                value = self._middle(end, edge)
+                if hard[-1] - hard[0] < side or abs(end - edge) <= side:  # one test on each side may end the search
+                    value, share = self._tidy(centre + math.copysign(side, end - edge), side * LEEWAY_SHARE / 2), 1 / 2
+                if not low < value < high or value in hard:
+                    value, share = min(hard, key=lambda each: abs(each - end)), 1
+            if value in (low, high):  # the precision is finer than floating point
+                return None
+            if stuck := (yield from self._probe(value, share)):
+                return stuck
+
     def _probe(self, value: float, share: float = 1, *, is_a_guess: bool = False) -> Task[Result | None]:
         """Checks one value, in a share of the time left. Returns a result only if the search is stuck."""
         whole, started = self._context.budget, time.monotonic()
         budget = whole.at_most(share * whole.left) if share < 1 else whole
         proofs_before = self._context.solver.archive.proofs
-        result = yield from check_values(replace(self._context, budget=budget), *self._bind(value), value, value)
+        self._tests += 1
+        own, stake = replace(self._context, budget=budget), Stake.in_turn(self._tests)
+        result = yield from check_values(own, *self._bind(value), value, value, stake=stake)
         # With no time left, a proof has not been checked for range escape and vacuity.
         is_cut_short = budget.spent and not whole.spent and result.verdict != "violated"
-        is_proved = result.verdict == "proved" and not is_cut_short
+        if self._is_by_chance:  # its verdicts need no further checks, and a test may give up before its time is spent
+            is_cut_short = result.limit == "timeout" and share < 1 and not whole.spent
+        is_proved = result.verdict in HOLDING and not is_cut_short
         self._is_resumable = self._context.solver.archive.proofs > proofs_before
         self._proof_seconds = self._proof_seconds[1], is_proved * (time.monotonic() - started)
         if is_proved or result.verdict == "violated":
@@ -125,12 +163,13 @@ class _Search:
             limit=result.limit or "probe",
             reason=wording.probe_undecided(self._search.parameter, value, result),
             search=self._bracket,
+            rare_failure=None,
             trace=refutation[1].trace if refutation else None,
             warnings=tuple(dict.fromkeys(warnings)),
         )
 
     def _record(self, value: float, result: Result) -> Probed:
-        self._found[result.verdict] = value, result
+        self._found[_side(result.verdict)] = value, result
         return self._event(value, result)
 
     def _event(self, value: float, result: Result) -> Probed:
@@ -183,6 +222,11 @@ class _Search:
         """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
         digits = -math.floor(math.log10(leeway)) if leeway > 0 else ALL_DIGITS
         return float(round(value, min(digits, 0) if self._whole else digits))
+
+
+def _side(verdict: str) -> str:
+    """The end of the bracket that a verdict moves."""
+    return "proved" if verdict in HOLDING else verdict
 
 
 def find_tipping_point(context: Context, binder: Binder, search: Search, earlier: Sequence[Probed]) -> Task[Result]:

@@ -10,6 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from whirlweb.core.engine import wording
+from whirlweb.core.engine.chance.confidence import ERROR
+from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.obligations.vacuity import states_needed
@@ -40,6 +42,7 @@ class _Sweep:
         unchecked = Result(verdict="unknown", limit="timeout", reason=reason, advice=advice)
         self._results = dict.fromkeys(sweep.values, unchecked)
         self._values = list(self._results)
+        self._stake = Stake.one_of(len(self._values))  # a value that is tried again gets the same episodes again
         self._least = min(LEAST_SECONDS, context.budget.left / COARSEST)
         self._put_off = deque[float]()  # values that ran out of their time
         self._patience = 0.0  # the most time that any of those has had
@@ -52,7 +55,8 @@ class _Sweep:
             return _combined(self._parameter, self._results)
         first, *others = self._values
         seconds_each = yield from self._check(first, self._first_allowance(len(self._values)))
-        if self._context.options.engine == "auto" and not (claim.abstract or claim.lemmas or claim.whenever):
+        is_plain = claim.probability is None and not (claim.abstract or claim.lemmas or claim.whenever)
+        if self._context.options.engine == "auto" and is_plain:
             yield from self._prove_stretches(others, seconds_each)
         untried = [value for value in _coarse_to_fine(self._values)[1:] if self._results[value].verdict == "unknown"]
         yield from self._try_each(untried)
@@ -68,9 +72,13 @@ class _Sweep:
         """Returns the seconds that it took."""
         started, (model, claim) = time.monotonic(), self._binder.at({self._parameter: value})
         own = replace(self._context, budget=self._budget.at_most(seconds))
-        result = yield from check_values(own, model, claim, value, value, sample=value == self._values[0])
+        result = yield from check_values(
+            own, model, claim, value, value, sample=value == self._values[0], stake=self._stake
+        )
+        # A test of chance gives up early if its time is too short. The second time, it has had all that it can get.
+        has_given_up = result.chance and self._results[value].chance and not own.budget.spent
         self._results[value] = result
-        if result.limit == "timeout":
+        if result.limit == "timeout" and not has_given_up:
             self._put_off.append(value)
             self._patience = max(self._patience, seconds)
         yield probed(self._parameter, value, result)
@@ -168,6 +176,7 @@ def _combined(parameter: str, results: dict[float, Result]) -> Result:
     return replace(
         deciding,
         method="sweep",
+        chance=deciding.chance and replace(deciding.chance, error=ERROR),  # that of all the values together
         k=max(proof.k or 1 for proof in proofs) if deciding.verdict == "proved" else deciding.k,
         tolerance=max((proof.tolerance for proof in proofs), default=0.0),
         sweep=tuple(SweepPoint(value, each.verdict, each.k, each.trace) for value, each in results.items()),

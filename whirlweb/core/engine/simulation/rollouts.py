@@ -25,7 +25,7 @@ class Rollouts(Generic[S]):
 
     def __init__(self, source: S, watch: Watch, *, episodes: int, depth: int, seed: int) -> None:
         self.source, self.watch, self.depth, self.seed = source, watch, depth, seed
-        starts = source.reset(episodes, seed)
+        self.asked, starts = episodes, source.reset(episodes, seed)
         count = len(starts.states)
         self.admitted = starts.admitted
         self.last = starts.states.copy()  # [episode, element]
@@ -41,7 +41,9 @@ class Rollouts(Generic[S]):
         self.returns = np.full(count, np.nan)  # in the last state, if the source has rewards
         self.was_cut_short = False
         self.count = 0  # states so far
-        self._running = np.flatnonzero(self.admitted)
+        if starts.escaped is not None:
+            self.escaped = starts.escaped & self.admitted
+        self._running = np.flatnonzero(self.admitted & ~self.escaped)
         self._shortfall = np.zeros(count)
 
     def __len__(self) -> int:
@@ -66,7 +68,7 @@ class Rollouts(Generic[S]):
     def undecided(self) -> np.ndarray:
         """Which episodes were stuck, or were cut off while the claim was still open."""
         goal, is_open = self.watch.goal, self.stuck.copy()
-        if self.depth < min(goal.complete_at or np.inf, goal.horizon or np.inf):
+        if self.depth < min(goal.horizon or np.inf, (self.watch.ends_when_met and self.watch.within) or np.inf):
             is_open[self._running] = True
         elif goal.is_endless:
             is_open[self._running] = self.waited[self._running] > 0
@@ -131,5 +133,5 @@ class Rollouts(Generic[S]):
         if self.count == 1:
             self.nearest = np.zeros((len(self), conditions.margins.shape[1]))
         margin = -np.maximum(shortfall, conditions.score("bad_step"))
-        closer = margin < self.margin[rows]
+        closer = (margin < self.margin[rows]) | self.watch.judges_last_state
         self.margin[rows[closer]], self.nearest[rows[closer]] = margin[closer], conditions.margins[closer]

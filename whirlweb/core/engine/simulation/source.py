@@ -31,6 +31,7 @@ class Starts:
 
     states: np.ndarray  # [episode, element]
     admitted: np.ndarray  # [episode]: False for a start that the system does not have, which is never stepped
+    escaped: np.ndarray | None = None  # [episode]: it is out of range already, so the episode has failed
 
 
 @dataclass(frozen=True, eq=False)

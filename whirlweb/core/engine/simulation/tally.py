@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.engine.goals.watches import Watch
+from whirlweb.core.engine.simulation.returns import ReturnHistogram
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.results import summaries
 from whirlweb.core.results.evidence import Simulation
@@ -23,6 +24,7 @@ class Tally:
     def __init__(self, watch: Watch, *, is_exact: bool = False) -> None:
         self._watch, self._is_exact = watch, is_exact
         self.executions = self.failed = self.escaped = self.undecided = self.states = 0
+        self.returns = ReturnHistogram()
         self._earliest, self._closest, self._longest, self._unit = np.inf, np.inf, 0, ""
         self._sampling, self._has_one_episode, self._has_unfinished = "", False, False
 
@@ -38,6 +40,7 @@ class Tally:
         self.failed += int(fails.sum())
         self.escaped += int(escapes.sum())
         self.undecided += int(waits.sum())
+        self.returns.add(rollouts.returns[counts])
         has_run_out = len(rollouts.unfinished) or not (rollouts.stuck | rollouts.escaped).any()
         self.states = max(self.states, rollouts.depth if has_run_out else rollouts.count + int(escapes.any()))
         self._earliest = min(self._earliest, rollouts.length[breaks].min(initial=np.iinfo(np.int64).max))

@@ -58,6 +58,8 @@ class Case:
         """
         result = self.result
         counterexample = result.trace or result.rare_failure
+        if result.chance and result.escape and result.verdict == "violated":
+            counterexample = None  # its failing episode is the one that leaves a range
         if result.map and region is not None:
             counterexample = result.map.regions[region].trace
         elif result.sweep and sweep_point is not None:
