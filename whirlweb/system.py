@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,11 @@ import numpy as np
 from whirlweb.core.environments.conformance import simulator
 from whirlweb.core.environments.conformance.binding import model_of
 from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.draws.policy import policy_draw
 from whirlweb.core.environments.conformance.logs import conform_to_logs
 from whirlweb.core.environments.conformance.results import Conformance
-from whirlweb.core.environments.conformance.simulator import Action, Agent, Replay
+from whirlweb.core.environments.conformance.simulator import Action, Agent
+from whirlweb.core.environments.replaying.replay import Replay, replay
 from whirlweb.core.environments.running import Runner
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
@@ -57,7 +59,8 @@ class System:
         if isinstance(source, str | os.PathLike | Sequence):
             paths = [source] if isinstance(source, str | os.PathLike) else source
             return conform_to_logs(self._model, [self._recorded(Path(path)) for path in paths], tolerance)
-        found = simulator.run_episodes(Agent(self._model.network, source, action), episodes, steps, seed)
+        agent = Agent(self._model.network, source, action)
+        found = simulator.run_episodes(agent, episodes, steps, seed, policy_draw(self._model))
         return conform(self._model, found, tolerance)
 
     def replay(
@@ -68,9 +71,11 @@ class System:
         place: Callable[[Values], None] | None = None,
         action: Action | None = None,
     ) -> Replay:
-        """Starts a `gymnasium.Env` in the trace's first state, by `place(state)` if given, and lets the policy act."""
-        place = place or partial(simulator.place_by_state_attribute, self._model, environment)
-        return simulator.replay(self._model, trace, Agent(self._model.network, environment, action), place)
+        """Starts a `gymnasium.Env` in the trace's first state, by `place(state)` if given, and lets the policy act.
+
+        The simulator is given the trace's draws wherever it asks for the same distribution.
+        """
+        return replay(self._model, trace, environment, Agent(self._model.network, environment, action), place)
 
     @cached_property
     def _runner(self) -> Runner:

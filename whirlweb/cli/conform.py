@@ -28,7 +28,7 @@ from whirlweb.core.text import printable
 
 _EPILOG = """\
 exit status:
-  0  the spec admits every start, step and ending
+  0  the spec admits every start, step, reward, draw and ending
   1  it does not
   2  bad input"""
 

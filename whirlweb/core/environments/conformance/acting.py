@@ -35,7 +35,7 @@ def compare_actions(model: Model, episodes: Sequence[Episode]) -> Acted:
     if len({own.shape[1] for own in recorded}) > 1 or not _fits(model, np.vstack(recorded)):
         return Acted([*episodes], unusable=True)
     # A log has each action beside the observation that it was taken on, or else beside the one that it led to.
-    early, late = np.vstack(recorded), np.vstack([_one_row_up(own) for own in recorded])
+    early, late = np.vstack(recorded), np.vstack([one_row_up(own) for own in recorded])
     outputs = _outputs(model, np.vstack([episode.observations for episode in logged]))
     own = outputs.argmax(axis=1)[:, None] if _chooses_a_score(model, early) else outputs
     is_late = all(np.isnan(each[0]).all() for each in recorded) or (
@@ -44,7 +44,7 @@ def compare_actions(model: Model, episodes: Sequence[Episode]) -> Acted:
     actions = late if is_late else early
     if is_late:
         episodes = [
-            each if each.actions is None else replace(each, actions=_one_row_up(each.actions)) for each in episodes
+            each if each.actions is None else replace(each, actions=one_row_up(each.actions)) for each in episodes
         ]
     rounding = max(float(np.max(episode.rounding)) for episode in logged)
     actions, own = _known(actions, own)
@@ -92,8 +92,9 @@ def _outputs(model: Model, observations: np.ndarray) -> np.ndarray:
     return np.vstack([model.template.evaluate(rows)[model.network.output].reshape(len(rows), -1) for rows in batches])
 
 
-def _one_row_up(actions: np.ndarray) -> np.ndarray:
-    return np.vstack([actions[1:], np.full_like(actions[:1], np.nan)])
+def one_row_up(rows: np.ndarray) -> np.ndarray:
+    """The rows from the second on, and then one of NaN."""
+    return np.vstack([rows[1:], np.full_like(rows[:1], np.nan)])
 
 
 def _known(actions: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

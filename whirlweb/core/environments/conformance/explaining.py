@@ -40,6 +40,7 @@ class Attempt:
     expected: State
     actual: np.ndarray
     seen: np.ndarray
+    is_as_seen: bool  # the two states agree
     fits: bool
     broken: Demand | None  # the condition that fails, if the two states agree
 

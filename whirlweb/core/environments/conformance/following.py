@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from whirlweb.core.environments.conformance.acting import with_action
+from whirlweb.core.environments.conformance.draws.guessing import Guesser
+from whirlweb.core.environments.conformance.evidence import Evidence
 from whirlweb.core.environments.conformance.explaining import Attempt, Explainer, Misfit
 from whirlweb.core.environments.conformance.states.conditions import Demand, all_excesses, demands_of, excess_of_each
 from whirlweb.core.environments.conformance.states.exactness import Exactness
 from whirlweb.core.environments.conformance.states.fitting import Fitter
 from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR, Sensors
-from whirlweb.core.policies.recordings.episodes import Episode
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.plan import Plan
-from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import State, computed
 
 NEARBY = 3  # states that are moved to mend one step, before the whole episode is
@@ -31,18 +30,16 @@ class Followed:
 
 
 class Follower:
-    """Follows one episode. `tolerance` is the error allowed in each input of the network."""
+    """Follows one episode. A spec with draws needs a `guesser`."""
 
-    def __init__(self, model: Model, sensors: Sensors, episode: Episode, tolerance: np.ndarray) -> None:
-        self._model, self._sensors, self._episode, self._tolerance = model, sensors, episode, tolerance
-        self._seen = episode.observations
+    def __init__(self, evidence: Evidence, sensors: Sensors, guesser: Guesser | None) -> None:
+        self._evidence, self._sensors, self._guesser = evidence, sensors, guesser
+        self._model, self._episode = evidence.model, evidence.episode
+        self._seen, self._tolerance = evidence.seen, evidence.tolerance
         self._mends = 0
         self._reach = len(self._seen)  # a fit of more states than this has failed
-        self._tensors: dict[int, dict[str, np.ndarray]] = {}
-        self._exactness = Exactness(model.layout, sensors.elements)
+        self._exactness = Exactness(self._model.layout, sensors.elements)
         self._exact: dict[int, np.ndarray] = {}  # for each state, the elements that no rounding has touched
-        # The state in which the episode terminated, if that is known. It may be one past the last that was seen.
-        self._terminal_at = len(self._seen) - 1 if episode.ending == "terminated" else None
 
     def follow(self) -> Followed:
         """The episode's states, as far as the spec admits them."""
@@ -54,6 +51,8 @@ class Follower:
                 states.append(attempt.kept)
             elif (mended := self._mended([*states, attempt.kept])) is not None:
                 states = list(mended)
+            elif attempt.is_as_seen and not attempt.broken:
+                misfit = self._wrong_reward(len(states), attempt)
             else:
                 rounding = self._sensors.rounding(
                     np.array([attempt.expected.flat, attempt.actual]), self._seen, self._tolerance
@@ -64,31 +63,30 @@ class Follower:
                 "ending", "the episode ended, but the terminal condition holds neither here nor one step later."
             )
             states.pop()
-        return Followed([self._state(place, flat) for place, flat in enumerate(states)], misfit)
+        return Followed([self._evidence.state(place, flat) for place, flat in enumerate(states)], misfit)
 
-    def _state(self, place: int, flat: np.ndarray) -> State:
-        """A state whose output is the recorded action, or else the network's answer to what was really seen."""
-        if place == len(self._seen):
-            return State(self._model, flat)
-        if place not in self._tensors:
-            self._tensors[place] = self._model.template.evaluate(self._seen[place][None])
-            if (actions := self._episode.actions) is not None:
-                self._tensors[place] = with_action(self._model, self._tensors[place], actions[place])
-        return State(self._model, flat, self._tensors[place])
+    def _wrong_reward(self, place: int, attempt: Attempt) -> Misfit:
+        assert attempt.previous
+        real, own = self._evidence.reward(place), self._evidence.reward_by_spec(attempt.previous, attempt.expected)
+        message = f"the reward is {real:.8g}, but the spec makes it {own:.8g}."
+        return Misfit("reward", message, "reward", own if np.isfinite(own) else None, real)
 
     def _demands(self, place: int) -> list[Demand]:
-        terminal = None if self._terminal_at is None else place == self._terminal_at
-        if place < len(self._seen) - 1 or self._episode.ending == "running":
-            terminal = False
         starts = not place and self._episode.from_start
-        return demands_of(self._model, starts=starts, follows=place > 0, terminal=terminal)
+        return demands_of(self._model, starts=starts, follows=place > 0, terminal=self._evidence.is_terminal(place))
 
     def _next(self, states: list[np.ndarray]) -> Attempt:
-        """The likeliest next state. Each step sets out from what was seen, so errors do not add up."""
+        """The likeliest next state. Each step sets out from what was seen, so errors do not add up.
+
+        The last of the `states` is given the draws that explain the step.
+        """
         model, layout, place = self._model, self._model.layout, len(states)
-        seen, previous = self._seen[place], self._state(place - 1, states[-1]) if place else None
+        seen, previous = self._seen[place], self._evidence.state(place - 1, states[-1]) if place else None
         plan = model.next_state if place else model.initial_state if self._episode.from_start else model.any_state
         guess = np.clip(0, layout.low, layout.high)  # for what the environment chooses: no noise, if that may be
+        if self._guesser:
+            previous, guess = self._with_draws(self._guesser, place, plan, guess, previous)
+            states[-1:] = [previous.flat] if previous else []
         if self._sensors.has_hidden:
             guess = computed(model, plan, guess, previous).flat
         expected, actual = guess, self._sensors.nearest(guess, seen, self._tolerance, afresh=not place)
@@ -97,10 +95,25 @@ class Follower:
             expected = computed(model, plan, actual, previous).flat
             actual = self._sensors.nearest(expected, seen, self._tolerance, afresh=not place)
         self._exact[place] = self._exactness.of_state(plan, self._exact.get(place - 1), actual == expected)
-        state, reading = self._state(place, expected), self._sensors.reading(np.clip(expected, layout.low, layout.high))
+        state, reading = (
+            self._evidence.state(place, expected),
+            self._sensors.reading(np.clip(expected, layout.low, layout.high)),
+        )
         is_as_seen = self._is_in_range(expected) and bool((np.abs(reading - seen) <= self._tolerance).all())
         broken = self._broken_demand(place, plan, previous, state) if is_as_seen else None
-        return Attempt(plan, previous, state, actual, seen, fits=is_as_seen and not broken, broken=broken)
+        fits = is_as_seen and not broken and abs(self._evidence.reward_miss(place, previous, state)) <= 1
+        return Attempt(plan, previous, state, actual, seen, is_as_seen, fits, broken)
+
+    def _with_draws(
+        self, guesser: Guesser, place: int, plan: Plan, guess: np.ndarray, previous: State | None
+    ) -> tuple[State | None, np.ndarray]:
+        evidence, seen, is_start = self._evidence, self._seen[place], not place and self._episode.from_start
+        guess = self._sensors.with_direct_inputs(computed(self._model, plan, guess, previous).flat, seen)
+        guess = guesser.typical(guess, evidence.state(place, guess), is_start=is_start)
+        guess = computed(self._model, plan, self._sensors.with_direct_inputs(guess, seen), previous).flat
+        if not place:
+            guess = self._sensors.nearest(guess, seen, self._tolerance, afresh=True)
+        return guesser.explain(evidence, place, plan, evidence.with_given(place, guess), previous)
 
     def _is_in_range(self, flat: np.ndarray) -> bool:
         """Whether each value is in its range, and is whole if it must be."""
@@ -136,14 +149,17 @@ class Follower:
 
     def _fitted(self, states: np.ndarray, first: int) -> np.ndarray | None:
         def constraints(place: int, before: np.ndarray | None, flat: np.ndarray) -> np.ndarray:
-            previous = None if before is None else self._state(place - 1, before)
-            own = all_excesses(self._model, self._demands(place), previous, self._state(place, flat))
+            previous = None if before is None else self._evidence.state(place - 1, before)
+            state = self._evidence.state(place, flat)
+            own = all_excesses(self._model, self._demands(place), previous, state)
             if place == len(self._seen):
                 return own
             miss = self._sensors.reading(flat) - self._seen[place]
-            return np.concatenate([own, miss - self._tolerance, -miss - self._tolerance])
+            reward = self._evidence.reward_miss(place, previous, state)
+            rewards = [] if self._evidence.reward(place) is None else [reward - 1, -reward - 1]
+            return np.concatenate([own, miss - self._tolerance, -miss - self._tolerance, rewards])
 
-        exact = np.array([self._exact[place] for place in range(len(states))])
+        exact = np.array([self._exact[place] | self._evidence.is_given(place) for place in range(len(states))])
         rounding = self._sensors.rounding(states, self._seen, self._tolerance)
         try:
             return Fitter(self._model.layout, constraints, rounding, exact).fit(states, first)
@@ -155,17 +171,17 @@ class Follower:
         model, layout, last = self._model, self._model.layout, len(states) - 1
         if model.system.terminal is None:
             return True
-        state = self._state(last, states[-1])
+        state = self._evidence.state(last, states[-1])
         successor = computed(model, model.next_state, states[-1], state)
         if (excess_of_each([Demand("terminal", model.system.terminal)], None, state)[0] <= 0).all():
             return True
-        self._terminal_at = last + 1
+        self._evidence.terminal_at = last + 1
         if self._is_in_range(successor.flat) and not self._broken_demand(last + 1, model.next_state, state, successor):
             return True
         computes = Exactness(layout, np.zeros(0, int))  # nothing of the successor was seen
         self._exact[last + 1] = computes.of_state(model.next_state, self._exact[last], np.ones(layout.size, bool))
         for run in (np.array([*states, successor.flat]), np.array(states)):
-            self._terminal_at = len(run) - 1
+            self._evidence.terminal_at = len(run) - 1
             if self._fitted(run, max(0, len(run) - NEARBY)) is not None:
                 return True
             if self._sensors.leaves_doubt and len(run) > NEARBY and self._fitted(run, 0) is not None:

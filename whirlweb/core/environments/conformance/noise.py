@@ -6,7 +6,7 @@ real effect and a wrong one does.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -68,6 +68,9 @@ class NoiseSurvey:
         for band in self._bands:
             size = size_of(band.offset)
             self._names += [f"in {quote(band.text)}" + f" [{index}]" * (size > 1) for index in range(size)]
+        self._positions = [*map(int, self._before), *map(int, self._now)]
+        self._positions += [-1] * (len(self._names) - len(self._positions))  # a band's noise is no element
+        self._drawn = set(np.flatnonzero(model.next_state.drawn))
         self._widest = np.zeros(len(self._names) - len(self._before) - len(self._now))  # of each band's distances
         self._noise: list[np.ndarray] = []  # for each episode: [step, term]
         self._acted: list[np.ndarray] = []  # and [step, action]
@@ -99,17 +102,24 @@ class NoiseSurvey:
             Noise(
                 name, float(own.min()), float(own.max()), float(own.mean()), float(own.std()), [float(low), float(high)]
             )
-            for name, own, low, high in zip(self._names, np.vstack(self._noise).T, lows, highs, strict=False)
-            if own.any()
+            for name, at, own, low, high in zip(
+                self._names, self._positions, np.vstack(self._noise).T, lows, highs, strict=False
+            )
+            if own.any() and at not in self._drawn
         )
 
-    def departure(self) -> Departure | None:
-        """A departure if some noise follows the action. Its place is the step that shows this most."""
-        if not self._noise or not self._actions:
+    def departure(self, skipped: Collection[int]) -> Departure | None:
+        """A departure if some noise follows the action, other than the `skipped` elements.
+
+        Its place is the step that shows this most.
+        """
+        terms = [term for term, position in enumerate(self._positions[:MOST_TERMS]) if position not in skipped]
+        if not self._noise or not self._actions or not terms:
             return None
-        if not (found := dependence(self._noise, self._acted, is_ambiguous=self._is_ambiguous)):
+        noise = [own[:, terms] for own in self._noise]
+        if not (found := dependence(noise, self._acted, is_ambiguous=self._is_ambiguous)):
             return None
-        name, steps = self._names[found.term], len(self._places)
+        name, steps = self._names[terms[found.term]], len(self._places)
         message = (
             f"its noise {name} follows the action (correlation {found.correlation:.2f} over {steps:,} steps), so it "
             "stands in for an effect that the spec has wrong. Check the action's sign and scale. If the real noise "

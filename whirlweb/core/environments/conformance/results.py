@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from whirlweb.core.text import counted
+from whirlweb.core.text import counted, listing
 
-Kind = Literal["start", "step", "ending", "range", "assumption", "observation", "noise"]
+Kind = Literal["start", "step", "ending", "range", "assumption", "observation", "reward", "noise", "draw"]
+OF_ALL_STEPS = ("noise", "draw")  # the kinds of departure that no one step shows
+FALSE_ALARMS = 1e-6  # the chance that true draws are said not to follow their distributions
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,16 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class Draws:
+    """How many draws of one variable were held against its distribution."""
+
+    name: str
+    distribution: str
+    count: int
+    tested: int  # those that the observations tell apart from all else that is hidden
+
+
+@dataclass(frozen=True)
 class Conformance:
     """The outcome of a check. Its counts are of what the spec admitted, up to any departure."""
 
@@ -55,6 +67,8 @@ class Conformance:
     notes: tuple[str, ...] = ()
     noise: tuple[Noise, ...] = ()
     foreign_actions: int = 0  # recorded actions that are not the policy's, and were used in place of its own
+    rewards: int = 0
+    draws: tuple[Draws, ...] = ()
 
     @property
     def conforms(self) -> bool:
@@ -64,16 +78,20 @@ class Conformance:
     @property
     def summary(self) -> str:
         """The outcome in a sentence."""
-        if (found := self.departure) and found.kind == "noise":
+        if (found := self.departure) and found.kind in OF_ALL_STEPS:
             return f"This spec departs from the episodes: {found.message}"
         if found:
             where = f"at step {found.step:,}" if found.step else "at the start"
             return f"This spec departs from episode {found.episode:,} {where}: {found.message}"
-        others = [counted(count, what) for count, what in ((self.starts, "start"), (self.endings, "ending")) if count]
-        rest = f", with {' and '.join(others)}" if others else ""
+        counts = {"start": self.starts, "ending": self.endings, "reward": self.rewards}
+        counts["draw"] = sum(each.tested for each in self.draws)
+        *others, last = [counted(count, what) for what, count in counts.items() if count] or [""]
+        rest = f", with {', '.join(others)}{' and ' * bool(others)}{last}" * bool(last)
         whose = f" The policy would not take {self.foreign_actions:,} of the actions, so this checks the plant alone."
+        untested = [each.name for each in self.draws if not each.tested]
         return (
             f"This spec explains all {counted(self.steps, 'recorded step')}{rest}.{whose * bool(self.foreign_actions)}"
+            + (f" The draws of {listing(untested, 4)} could not be tested." if untested else "")
         )
 
     def __bool__(self) -> bool:
@@ -84,7 +102,7 @@ class Conformance:
 
     def as_json(self) -> dict[str, Any]:
         """What `whirl conform --json` prints."""
-        lists = {"notes": list(self.notes), "noise": [asdict(each) for each in self.noise]}
+        lists = {"notes": list(self.notes), "noise": [*map(asdict, self.noise)], "draws": [*map(asdict, self.draws)]}
         return {"conforms": self.conforms, "summary": self.summary, **asdict(self), **lists}
 
     @staticmethod
@@ -98,4 +116,6 @@ class Conformance:
             notes=tuple(document["notes"]),
             noise=tuple(Noise(**each) for each in document.get("noise", ())),
             foreign_actions=document.get("foreign_actions", 0),
+            rewards=document.get("rewards", 0),
+            draws=tuple(Draws(**each) for each in document.get("draws", ())),
         )

@@ -4,44 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from whirlweb.core.environments.conformance.acting import one_row_up
+from whirlweb.core.environments.conformance.draws.policy import PolicyDraw
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.recordings.episodes import Episode
-from whirlweb.core.results.result import Trace
-from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.system.model import Model
-from whirlweb.core.system.replay import State
 from whirlweb.core.text import counted, quote
 
 STARTS_PER_EPISODE = 20  # further resets: they cost little, and a few episodes would not reach the edge of `initial`
-FOLLOWS_WITHIN = 1e-3  # of the largest value that an input takes in a trace
 
 Action = Callable[[np.ndarray], Any]  # from the network's flat output to what `env.step` takes
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Replay:
-    """A trace, played again in a simulator from its first state."""
+class Step(NamedTuple):
+    """What a simulator answered."""
 
-    observations: np.ndarray  # [step, input]: the simulator's, after each step
-    terminated: bool  # the simulator ended the episode, at the last of them
-    departs_at: int | None  # the first step at which they are not the trace's
-
-    @property
-    def follows(self) -> bool:
-        """Whether the simulator kept to the trace all the way."""
-        return self.departs_at is None
-
-    def __repr__(self) -> str:
-        if self.departs_at is not None:
-            return f"<The simulator leaves the trace at step {self.departs_at:,}.>"
-        ending = ", and ends the episode there" if self.terminated else ""
-        return f"<The simulator follows the trace for all {counted(len(self.observations), 'step')}{ending}.>"
+    seen: np.ndarray
+    reward: float  # NaN if it is not one number
+    terminated: bool
+    truncated: bool
 
 
 class Agent:
@@ -52,15 +37,20 @@ class Agent:
         self._action = action or action_for(network, environment.action_space)
         network.origin.require_observations_of(environment)
 
-    def reset(self, seed: int) -> np.ndarray:
+    def reset(self, seed: int | None) -> np.ndarray:
         """The first observation of a new episode."""
         return self._flat(self._environment.reset(seed=seed)[0])
 
-    def step(self, seen: np.ndarray) -> tuple[np.ndarray, bool, bool]:
-        """The next observation, and whether the episode has terminated or is truncated."""
-        output = self._network.evaluate(seen[None])[self._network.output].ravel()
-        observation, _, terminated, truncated, _ = self._environment.step(self._action(output))
-        return self._flat(observation), bool(terminated), bool(truncated)
+    def step(self, seen: np.ndarray, output: np.ndarray | None = None) -> Step:
+        """Acts on an observation. A policy that samples gives what it drew, as the network's `output`."""
+        if output is None:
+            output = self._network.evaluate(seen[None])[self._network.output].ravel()
+        observation, reward, terminated, truncated, _ = self._environment.step(self._action(output))
+        rewards = np.ravel(reward)
+        is_number = rewards.size == 1 and rewards.dtype.kind in "biuf"
+        return Step(
+            self._flat(observation), float(rewards[0]) if is_number else np.nan, bool(terminated), bool(truncated)
+        )
 
     def _flat(self, observation: Any) -> np.ndarray:
         flat = flat_observation(self._network, observation)
@@ -109,39 +99,25 @@ def _member(space: Any, action: Any) -> Any:
     return action
 
 
-def run_episodes(agent: Agent, episodes: int, steps: int, seed: int) -> list[Episode]:
-    """Episodes of at most `steps` steps, followed by further starts that are episodes of one state."""
+def run_episodes(agent: Agent, episodes: int, steps: int, seed: int, policy: PolicyDraw | None = None) -> list[Episode]:
+    """Episodes of at most `steps` steps, followed by further starts that are episodes of one state.
+
+    With `policy`, the actions are sampled.
+    """
     found = []
+    generator = np.random.default_rng([seed, 1])  # no simulator that is seeded with a number draws the same
     for number in range(episodes * (1 + STARTS_PER_EPISODE)):
-        seen, terminated, truncated = [agent.reset(seed + number)], False, False
-        while number < episodes and len(seen) <= steps and not (terminated or truncated):
-            observation, terminated, truncated = agent.step(seen[-1])
-            seen.append(observation)
+        taken, drawn = [Step(agent.reset(seed + number), np.nan, False, False)], []
+        while number < episodes and len(taken) <= steps and not (taken[-1].terminated or taken[-1].truncated):
+            if policy:
+                drawn.append(policy.sample(taken[-1].seen, generator))
+            taken.append(agent.step(taken[-1].seen, policy and policy.as_output(drawn[-1])))
         found.append(
-            Episode(np.array(seen), "unknown" if len(seen) == 1 else "terminated" if terminated else "running")
+            Episode(
+                np.array([step.seen for step in taken]),
+                "unknown" if len(taken) == 1 else "terminated" if taken[-1].terminated else "running",
+                rewards=one_row_up(np.array([[step.reward] for step in taken])),
+                draws={policy.draw.name: np.array(drawn)} if policy and drawn else {},
+            )
         )
     return found
-
-
-def replay(model: Model, trace: Trace, agent: Agent, place: Callable[[Mapping[str, np.ndarray]], None]) -> Replay:
-    """The trace, replayed: `place` puts the simulator in its first state, and the policy acts past any time limit."""
-    traced = np.array([State(model, model.layout.flat(state)).inputs for state in trace.states])
-    agent.reset(0)
-    place(trace.states[0])
-    seen, terminated = [traced[0]], False
-    while len(seen) < len(traced) and not terminated:
-        observation, terminated, _ = agent.step(seen[-1])
-        seen.append(observation)
-    allowed = FOLLOWS_WITHIN * np.abs(traced).max(axis=0) + np.finfo(np.float32).eps
-    apart = (np.abs(np.array(seen) - traced[: len(seen)]) > allowed).any(axis=1)
-    departs_at = int(apart.argmax()) if apart.any() else len(seen) if len(seen) < len(traced) else None
-    return Replay(np.array(seen)[1:], terminated, departs_at)
-
-
-def place_by_state_attribute(model: Model, environment: Any, state: Mapping[str, np.ndarray]) -> None:
-    """Sets the simulator's `state` array to the spec's first variables, as suits Gymnasium's classic control tasks."""
-    inner, flat = getattr(environment, "unwrapped", environment), model.layout.flat(state)
-    current = getattr(inner, "state", None)
-    if not isinstance(current, np.ndarray | tuple | list) or np.size(current) > len(flat):
-        raise SpecError("This simulator has no `state` that the spec's variables fit. Pass a function as `place=`.")
-    inner.state = flat[: np.size(current)].reshape(np.shape(current))

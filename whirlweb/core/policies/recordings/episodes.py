@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -37,11 +38,13 @@ class Episode:
     # [state, element], as each observation's row has them, with NaN where it has none. None if the file has none.
     actions: np.ndarray | None = None
     rewards: np.ndarray | None = None
+    draws: Mapping[str, np.ndarray] = field(default_factory=dict)  # likewise, those of a spec's that are known
 
     def part(self, rows: slice) -> Episode:
         """The episode with only these states."""
         actions, rewards = (None if own is None else own[rows] for own in (self.actions, self.rewards))
-        return replace(self, observations=self.observations[rows], actions=actions, rewards=rewards)
+        draws = {name: own[rows] for name, own in self.draws.items()}
+        return replace(self, observations=self.observations[rows], actions=actions, rewards=rewards, draws=draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +127,7 @@ class _Rows:
             self._columns(names.TERMINATED).size > 0,
             np.isfinite(self._columns(names.ACTED)).any(axis=1),
         )
-        actions, rewards, rounding = self._columns(names.ACTION), self._columns(names.REWARD), _rounding(values)
+        actions, rewards, rounding = self._columns(names.ACTION), self._columns(names.REWARD), printed_rounding(values)
         episodes: list[Episode] = []
         for start, end in itertools.pairwise([*np.flatnonzero(starts), len(values)]):
             rows = values[start:end]
@@ -179,7 +182,7 @@ def _without_padding(rows: np.ndarray, episode: int, labels: list[str]) -> np.nd
     return rows
 
 
-def _rounding(values: np.ndarray) -> np.ndarray:
+def printed_rounding(values: np.ndarray) -> np.ndarray:
     """Half a unit of the last decimal place in each column, or of the sixth digit, as `%g` prints."""
     values = np.where(np.abs(values) < 1e30, values, 0)
 

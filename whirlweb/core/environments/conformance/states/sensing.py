@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from whirlweb.core.spec.model import WIDE
 from whirlweb.core.spec.policy import network_input
 from whirlweb.core.system.model import Model
 
@@ -15,6 +16,7 @@ ROUNDS = 8  # of Newton's method, which doubles the digits in each
 CLOSE_ENOUGH = 0.1  # of the tolerance
 FRESH_TRIES = 30  # from other places, for an observation such as a cosine, which has flat spots
 _NUDGE = 1e-7  # of a range, for a derivative
+_UNSEEN = 1e-5  # in a direction of unit length, a part that is smaller than this is rounding
 
 
 class Sensors:
@@ -39,10 +41,38 @@ class Sensors:
         # What is seen is first put down to the state that the steps compute, and only then to noise as well.
         stages = [inferred & model.next_state.stepped, inferred]
         self._stages = [np.flatnonzero(stage) for stage in stages[np.array_equal(*stages) :] if stage.any()]
+        # Where the user gave no range, a start is looked for within what `initial` states.
+        self._is_wide = layout.high - layout.low >= WIDE
+        stated = np.clip(model.initial_state.stated_bounds, layout.low, layout.high)
+        self._first_ends = np.where(self._is_wide, stated, [layout.low, layout.high])
 
     def reading(self, flat: np.ndarray) -> np.ndarray:
         """The network's input in this state."""
         return network_input(self._model.system, self._model.layout.named(flat))
+
+    def with_direct_inputs(self, guess: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """The guess, with the values that this observation gives to the variables that feed the network directly."""
+        flat = guess.copy()
+        flat[self.elements] = (seen[self.inputs] - self._offset[self.elements]) / self._scale[self.elements]
+        return np.where(self._model.layout.integer, np.rint(flat), flat)
+
+    def error_of(self, element: int, tolerance: np.ndarray) -> float:
+        """The error allowed in an element that feeds the network directly. It is zero for any other."""
+        return float((tolerance[self.inputs[self.elements == element]] / abs(self._scale[element])).max(initial=0))
+
+    def revealed(self, flat: np.ndarray) -> np.ndarray:
+        """A mask of the elements that a reading fixes by itself, near this state."""
+        from scipy.linalg import null_space  # slow to import
+
+        layout, elements, revealed = self._model.layout, np.flatnonzero(self.inferred), ~self.hidden
+        if len(elements):
+            steps = np.where(layout.integer, 1, 10 * _NUDGE * self._widths(flat))
+            steps = np.where(flat + steps <= layout.high, steps, -steps)
+            nudged = flat + np.eye(layout.size)[elements] * steps
+            slopes = np.nan_to_num([self.reading(row) - self.reading(flat) for row in nudged]).T
+            slopes = np.nan_to_num(slopes / np.abs(slopes).max(axis=0))
+            revealed[elements] = np.linalg.norm(null_space(slopes, rcond=_UNSEEN), axis=1) < _UNSEEN
+        return revealed
 
     def misplaced(self, columns: Sequence[str]) -> tuple[str, int, int] | None:
         """A variable after which a column is named, that column, and the other input that the variable feeds."""
@@ -79,28 +109,32 @@ class Sensors:
 
     def nearest(self, guess: np.ndarray, seen: np.ndarray, tolerance: np.ndarray, *, afresh: bool) -> np.ndarray:
         """The state near the guess whose reading is closest to `seen`. With `afresh`, the guess may be far off."""
-        layout, flat = self._model.layout, guess.copy()
-        flat[self.elements] = (seen[self.inputs] - self._offset[self.elements]) / self._scale[self.elements]
-        flat = np.where(layout.integer, np.rint(flat), flat)
+        layout, flat = self._model.layout, self.with_direct_inputs(guess, seen)
         if not self._stages:
             return flat
-        found = []
+        found, (low, high) = [], self._first_ends if afresh else (layout.low, layout.high)
         for reached in self._starts(flat, FRESH_TRIES if afresh else 0):
             for elements in self._stages:
                 miss, reached = self._descended(reached, elements, seen, tolerance)
-                beyond = np.maximum(reached - layout.high, layout.low - reached)[elements]
-                outside = (beyond / (layout.high - layout.low)[elements]).max()
+                outside = (np.maximum(reached - high, low - reached) / self._widths(reached))[elements].max()
                 if miss <= 1 and outside <= 0:
                     return reached
                 found.append((max(miss, 1), outside, reached))
         return min(found, key=lambda entry: entry[:2])[2]
 
+    def _widths(self, flat: np.ndarray) -> np.ndarray:
+        """The width of each range. For an element that has none, the size of its value stands in."""
+        layout = self._model.layout
+        return np.where(self._is_wide, np.maximum(np.abs(flat), 1), layout.high - layout.low)
+
     def _starts(self, flat: np.ndarray, others: int) -> Iterator[np.ndarray]:
         yield flat
-        layout, elements, generator = self._model.layout, self._stages[0], np.random.default_rng(0)
+        elements, generator, (low, high) = self._stages[0], np.random.default_rng(0), self._first_ends
+        near = np.pi * self._widths(flat)
+        low, high = np.where(high - low >= WIDE, np.clip([flat - near, flat + near], low, high), [low, high])
         for _ in range(others):
             start = flat.copy()
-            start[elements] = generator.uniform(layout.low[elements], layout.high[elements])
+            start[elements] = generator.uniform(low[elements], high[elements])
             yield start
 
     def _descended(
@@ -108,7 +142,7 @@ class Sensors:
     ) -> tuple[float, np.ndarray]:
         """By moving these elements: the largest miss that is left, in tolerances, and the state that has it."""
         best, flat = (np.inf, flat), flat.copy()
-        widths = (self._model.layout.high - self._model.layout.low)[elements]
+        widths = self._widths(flat)[elements]
         for _ in range(ROUNDS):
             reading = self.reading(flat)
             miss = (seen - reading) / tolerance

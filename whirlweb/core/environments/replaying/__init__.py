@@ -1,0 +1,1 @@
+"""Plays a trace again in a real simulator."""
