@@ -15,7 +15,8 @@ from networks.picture import draw_layers
 from networks.questions import passages, question_context
 from whirlweb.common import limits
 from whirlweb.common.errors import Refused
-from whirlweb.core.environments.gallery.writing import fitting, near_misses
+from whirlweb.core.environments.gallery.deployment import MOST_DELAY
+from whirlweb.core.environments.gallery.writing import can_be_sampled, fitting, near_misses
 from whirlweb.core.policies import limits as file_limits
 from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.description import Description
@@ -71,13 +72,18 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
     except Refused as error:
         description, refusal = replace(Description.from_json(network.description), notes=()), str(error)
     output = description.candidate(network.output) or description.candidates[0]
+    environments = [] if refusal else fitting(description, output.name)
+    loops = [entry for entry in environments if entry.is_closed_loop]
     context = {
         "network": network,
         "description": description,
         "output": output,
         "refusal": passages(refusal.removesuffix(HOW_TO_GIVE)) if refusal else [],
         "lacks_statistics": refusal.endswith(HOW_TO_GIVE),
-        "environments": [] if refusal else fitting(description, output.name),
+        "environments": environments,
+        "may_delay": bool(loops),
+        "may_sample": any(can_be_sampled(description, output.name, entry) for entry in loops),
+        "most_delay": MOST_DELAY,
         "near_misses": near_misses(description, output.name),
         "picture": draw_layers(output.layers),
         "specs": network.specs.order_by("-updated")[:LISTED_SPECS],

@@ -20,7 +20,7 @@ CONSTANTS = {"gravity", "cart_mass", "pole_mass", "half_length", "push", "dt", "
 def test_an_environment_conforms_to_gymnasium(system_of, name):
     found = system_of(name).conform(gymnasium.make(name), episodes=2, steps=300)
     assert found.conforms and found.steps > 150 and found.starts > 40, found
-    assert found.endings == (0 if name in ("CartPole-v1", "Pendulum-v1") else 2)
+    assert found.rewards == found.steps and found.endings == (0 if name in ("CartPole-v1", "Pendulum-v1") else 2)
 
 
 @pytest.mark.parametrize(("policy", "limit", "wider"), [("falling", "12 *", "16 *"), ("drifting", "2.4", "2.496")])

@@ -24,6 +24,10 @@ def parser() -> Parser:
     command.add_argument("--network", metavar="FILE", help="the policy to write it for")
     add_reading_options(command.add_argument)
     add_recording_option(command.add_argument)
+    command.add_argument(
+        "--sampled", action="store_true", help="for the policy as it samples, with claims about chance"
+    )
+    command.add_argument("--delay", metavar="N", type=int, default=0, help="its actions take effect N steps late")
     return command
 
 
@@ -39,7 +43,10 @@ def run(arguments: Sequence[str]) -> int:
         raise UsageError("--output, --statistics and the like are about a network. Name it with --network.")
     if request.environment is not None:
         options = {"output": request.output, "statistics": statistics, "recording": request.recording, **weights}
-        print(new_spec(request.environment, request.network, **options), end="")
+        print(
+            new_spec(request.environment, request.network, sampled=request.sampled, delay=request.delay, **options),
+            end="",
+        )
         return 0
     listed: Sequence[Environment] = environments()
     if request.network:

@@ -2,6 +2,10 @@
 
 A file has two YAML documents: the facts of `Environment`, and a spec in which `$network` and `$action` stand for the
 lines that depend on the network. `$action` opens the section `define`, and gives the name `action` its meaning.
+
+A closed loop has a third, with the properties of a policy that samples. Its spec also has `$state`, `$initial` and
+`$transition`, for what sampling or a delay adds to those, and `$noise`, `$disturbance` and `$errors`, which say whether
+its two errors are free or drawn.
 """
 
 from __future__ import annotations
@@ -34,6 +38,12 @@ class Environment:
     tensor: str = ""  # the output to take where a file has several, as the published network does
     observations: Bounds | None = None  # of its space in Gymnasium
     actions: Bounds | None = None
+    sampled_properties: str = ""
+
+    @property
+    def is_closed_loop(self) -> bool:
+        """Whether its equations say all that happens, so that a policy can be sampled or delayed in it."""
+        return bool(self.sampled_properties)
 
     @property
     def shape(self) -> str:
@@ -47,10 +57,10 @@ def environments() -> tuple[Environment, ...]:
     """The whole gallery, with Gymnasium's environments first."""
     found = []
     for path in FOLDER.glob("*.yaml"):
-        facts, _, template = path.read_text(encoding="utf-8").partition("\n---\n")
+        facts, template, *sampled = re.split(r"(?m)^---\n", path.read_text(encoding="utf-8"))
         fields = YAML(typ="safe").load(facts)
         spaces = {key: Bounds.between(**fields[key]) for key in ("observations", "actions") if key in fields}
-        found.append(Environment(template=template, **fields | spaces))
+        found.append(Environment(template=template, sampled_properties="".join(sampled), **fields | spaces))
     return tuple(sorted(found, key=lambda entry: (not entry.gym, entry.name)))
 
 

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from whirlweb.core.environments.gallery.catalogue import Environment, environment_named
+from whirlweb.core.environments.gallery.deployment import Deployment, Head
 from whirlweb.core.environments.gallery.writing import fitting, scalar, spec_for, spec_text
 from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.describing import describe
@@ -33,11 +34,16 @@ def new_spec(
     activation: str | None = None,
     output_activation: str | None = None,
     recording: StrPath | Sequence[StrPath] | None = None,
+    sampled: bool = False,
+    delay: int = 0,
 ) -> str:
-    """The text of a complete spec for one of the gallery's environments, fitted to the network."""
-    entry = environment_named(environment)
+    """The text of a complete spec for one of the gallery's environments, fitted to the network.
+
+    With `sampled`, the policy draws its actions as in training. They take effect `delay` steps late.
+    """
+    entry, deployment = environment_named(environment), Deployment(sampled, delay)
     if network is None:
-        return spec_text(entry, "# network: policy.onnx")
+        return spec_text(entry, "# network: policy.onnx", Head(), deployment)
     read = partial(_model, network, Declaration.of(layers, activation, output_activation), recording)
     lines = f"network: {scalar(os.fspath(network))}"
     if statistics is not None:
@@ -53,7 +59,7 @@ def new_spec(
             keys = ", ".join(f"{key}: {scalar(value)}" for key, value in asdict(declared).items() if value)
             lines += f"\nweights: {{{keys}}}"
         usual = entry.tensor if description.candidate(entry.tensor) else ""
-        return spec_for(entry, description, output or usual or default_output(Dataflow(model)), lines)
+        return spec_for(entry, description, output or usual or default_output(Dataflow(model)), lines, deployment)
 
 
 def environments_for(

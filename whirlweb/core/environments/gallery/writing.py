@@ -7,19 +7,15 @@ import re
 from string import Template
 
 from whirlweb.core.environments.gallery.catalogue import Environment, environments
-from whirlweb.core.policies.bounds import Bounds, written
+from whirlweb.core.environments.gallery.deployment import Deployment, Head, lines_for
+from whirlweb.core.policies.bounds import written
 from whirlweb.core.policies.description import CHECKPOINT, Candidate, Description
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.origin import NORMALISED
+from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import counted, quote
 
-_SCORES = 'outputs:\n  scores: ":"  # one for each action, and the highest wins\ndefine:\n  action: argmax(scores)'
-_CHOSEN = "outputs:\n  action: 0  # the network has chosen it already\ndefine:"
-_CONTINUOUS = "outputs:\n  action: {index}  # in the environment's units; if it is not, give it a scale\ndefine:"
-_RESCALED = (
-    "outputs:\n  # It was trained on actions {trained}, as under RescaleAction, and is scaled as that would.\n"
-    "  action: {{index: {index}, scale: {scale}, offset: {offset}}}\ndefine:"
-)
+AS_TRAINED = Deployment()
 
 
 def fitting(description: Description, output: str) -> list[Environment]:
@@ -33,7 +29,13 @@ def near_misses(description: Description, output: str) -> dict[str, str]:
     return {name: reason for name, reason in reasons.items() if reason}
 
 
-def spec_for(environment: Environment, description: Description, output: str, network_lines: str) -> str:
+def spec_for(
+    environment: Environment,
+    description: Description,
+    output: str,
+    network_lines: str,
+    deployment: Deployment = AS_TRAINED,
+) -> str:
     """The text of the environment's spec for one network. Raises NetworkError if the two do not fit."""
     action = _action(description, output)
     if not _has_sizes(environment, action):
@@ -47,30 +49,48 @@ def spec_for(environment: Environment, description: Description, output: str, ne
         raise NetworkError(reason)
     if len(description.candidates) > 1:
         network_lines += f"\noutput_tensor: {scalar(action.name)}"
-    return spec_text(environment, network_lines, chosen=action.integer, trained=description.origin.actions)
+    activations = [action.layers[source].activation.split(", ")[-1] for source in action.layers[-1].sources]
+    head = Head(description.origin, is_chosen=action.integer, is_softmax=activations == ["softmax"])
+    return spec_text(environment, network_lines, head, deployment)
 
 
-def spec_text(
-    environment: Environment, network_lines: str, *, chosen: bool = False, trained: Bounds | None = None
-) -> str:
-    """The text of the environment's spec.
-
-    With `chosen`, the network gives the number of a discrete action instead of scores. `trained` are the actions that
-    it was trained on, if its file says.
-    """
-    actions, index = environment.actions, 0 if environment.values == 1 else '":"'
-    if environment.choices:
-        action = _CHOSEN if chosen else _SCORES
-    elif actions and trained and not trained.matches(actions) and (rescaling := trained.rescaling_to(actions)):
-        scale, offset = (written(tuple(values)) for values in rescaling)
-        actions, action = trained, _RESCALED.format(trained=trained, index=index, scale=scale, offset=offset)
-    else:
-        action = _CONTINUOUS.format(index=index)
-    if environment.observations and actions:
+def spec_text(environment: Environment, network_lines: str, head: Head, deployment: Deployment) -> str:
+    """The text of the environment's spec."""
+    deployment.require_possible_in(environment)
+    lines, template = lines_for(environment, head, deployment), environment.template
+    if environment.observations and lines.trained:
         network_lines += "\nspaces:  # a checkpoint that was trained in other spaces is refused"
-        for key, bounds in (("observation", environment.observations), ("action", actions)):
+        for key, bounds in (("observation", environment.observations), ("action", lines.trained)):
             network_lines += f"\n  {key}: {{low: {written(bounds.low)}, high: {written(bounds.high)}}}"
-    return "whirl: 1\n" + Template(environment.template).substitute(network=network_lines, action=action)
+    if deployment.sampled:  # its claims are about chance, which needs a distribution for all that can vary
+        template = template[: template.index("\nproperties:") + 1] + environment.sampled_properties
+        errors, bounded = "These two are drawn afresh at every step.", 'random: "uniform(-{0}, {0})"'
+    else:
+        errors = "No transition sets these two, so they may take any value in their range at every step."
+        bounded = "range: [-{0}, {0}]"
+    text = Template(template).substitute(
+        network=network_lines,
+        action=f"outputs:\n{_indented(lines.outputs)}\ndefine:\n{_indented(lines.define)}",
+        state=_indented(lines.state),
+        initial=lines.initial,
+        transition=_indented(lines.transition),
+        errors=errors,
+        **{name: bounded.format(name) for name in ("noise", "disturbance")},
+    )
+    return "whirl: 1\n" + re.sub(r"\n+", "\n", text)
+
+
+def can_be_sampled(description: Description, output: str, environment: Environment) -> bool:
+    """Whether `spec_for` can write the policy as it samples."""
+    try:
+        spec_for(environment, description, output, "", Deployment(sampled=True))
+    except (NetworkError, SpecError):
+        return False
+    return True
+
+
+def _indented(lines: list[str]) -> str:
+    return "\n".join(f"  {line}" for line in lines)
 
 
 def scalar(text: str) -> str:

@@ -21,9 +21,10 @@ state:
   elbow: {range: [-3.1416, 3.1416], unit: rad, description: "The lower link, from in line with the upper."}
   shoulder_spin: {range: [-4 * pi, 4 * pi], unit: rad/s}
   elbow_spin: {range: [-9 * pi, 9 * pi], unit: rad/s}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [6], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance], unit: N m}
+  # $errors
+  error: {shape: [6], $noise}
+  gust: {$disturbance, unit: N m}
+$state
 observe:
   readings:
     inputs: "0:6"
@@ -68,14 +69,16 @@ $action
   a: shoulder + dt / 6 * (v1 + 2 * v2 + 2 * v3 + v4)
   b: elbow + dt / 6 * (w1 + 2 * w2 + 2 * w3 + w4)
   above_the_line: -cos(shoulder) - cos(shoulder + elbow) > 1
-initial: abs([shoulder, elbow, shoulder_spin, elbow_spin]) <= start
+initial: abs([shoulder, elbow, shoulder_spin, elbow_spin]) <= start$initial
 transition:
   # At speed, a link can turn several times in one step.
   - next(shoulder) == a - 2 * pi * round(a / (2 * pi))
   - next(elbow) == b - 2 * pi * round(b / (2 * pi))
   - next(shoulder_spin) == clip(shoulder_spin + dt / 6 * (dv1 + 2 * dv2 + 2 * dv3 + dv4), -4 * pi, 4 * pi)
   - next(elbow_spin) == clip(elbow_spin + dt / 6 * (dw1 + 2 * dw2 + 2 * dw3 + dw4), -9 * pi, 9 * pi)
+$transition
 terminal: above_the_line
+reward: 0 if next(above_the_line) else -1
 properties:
   arrives_in_time:
     description: From every start, the tip gets above the line before the episode is cut off. The motion is chaotic, so a counterexample is likelier than a proof.
@@ -86,3 +89,10 @@ properties:
   #   eventually: above_the_line
   #   within: states
   #   search: {parameter: noise, between: [0, 1], precision: 0.05}
+---
+properties:
+  arrives_in_time:
+    description: As it samples, the tip nearly always gets above the line before the episode is cut off.
+    eventually: above_the_line
+    within: states
+    probability: 0.999

@@ -25,9 +25,10 @@ state:
   speed: {range: [-10, 10], unit: m/s}
   angle: {range: [-0.42, 0.42], unit: rad, description: From upright.}
   spin: {range: [-10, 10], unit: rad/s}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [4], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance], unit: N}
+  # $errors
+  error: {shape: [4], $noise}
+  gust: {$disturbance, unit: N}
+$state
 observe:
   readings: {inputs: "0:4", value: "[position, speed, angle, spin] + error"}
 $action
@@ -37,13 +38,15 @@ $action
   angular_acceleration: (gravity * sin(angle) - drive * cos(angle)) / effective_length
   acceleration: drive - pole_mass * half_length * angular_acceleration * cos(angle) / (cart_mass + pole_mass)
   balanced: abs(position) <= 2.4 and abs(angle) <= 12 * pi / 180
-initial: abs([position, speed, angle, spin]) <= start
+initial: abs([position, speed, angle, spin]) <= start$initial
 transition:
   - next(position) == position + dt * speed
   - next(speed) == speed + dt * acceleration
   - next(angle) == angle + dt * spin
   - next(spin) == spin + dt * angular_acceleration
+$transition
 terminal: not balanced
+reward: 1
 properties:
   lasts_an_episode:
     description: From every start, it earns the full return of 500.
@@ -56,3 +59,10 @@ properties:
   # noise_it_takes:
   #   always: balanced
   #   search: {parameter: noise, between: [0, 0.1], precision: 0.005}
+---
+properties:
+  lasts_an_episode:
+    description: As it samples, it earns the full return of 500 in nearly every episode.
+    always: balanced
+    horizon: states
+    probability: 0.999

@@ -19,19 +19,22 @@ parameters:
 state:
   position: {range: [-1.2, 0.6]}
   velocity: {range: [-0.07, 0.07]}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [2], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance]}
+  # $errors
+  error: {shape: [2], $noise}
+  gust: {$disturbance}
+$state
 observe:
   readings: {inputs: "0:2", value: "[position, velocity] + [1, 0.1] * error"}
 $action
   new_velocity: clip(velocity + power * (clip(action, -1, 1) + gust) - gravity * cos(3 * position), -0.07, 0.07)
   at_the_flag: position >= flag and velocity >= 0
-initial: -0.6 <= position <= -0.4 and velocity == 0
+initial: -0.6 <= position <= -0.4 and velocity == 0$initial
 transition:
   - next(position) == clip(position + new_velocity, -1.2, 0.6)
   - next(velocity) == (0 if position + new_velocity <= -1.2 else new_velocity)  # the left wall stops it dead
+$transition
 terminal: at_the_flag
+reward: (100 if next(at_the_flag) else 0) - 0.1 * clip(action, -1, 1)**2
 properties:
   arrives_in_time:
     description: From every start, it reaches the flag before the episode is cut off.
@@ -42,3 +45,10 @@ properties:
   #   eventually: at_the_flag
   #   within: states
   #   search: {parameter: noise, between: [0, 0.2], precision: 0.01}
+---
+properties:
+  arrives_in_time:
+    description: As it samples, it nearly always reaches the flag before the episode is cut off.
+    eventually: at_the_flag
+    within: states
+    probability: 0.999

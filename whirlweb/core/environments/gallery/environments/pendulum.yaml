@@ -21,9 +21,10 @@ parameters:
 state:
   angle: {range: [-3.1416, 3.1416], unit: rad, description: "From upright, within one turn."}
   spin: {range: [-8, 8], unit: rad/s}
-  # No transition sets these two, so they may take any value in their range at every step.
-  error: {shape: [3], range: [-noise, noise]}
-  gust: {range: [-disturbance, disturbance], unit: N m}
+  # $errors
+  error: {shape: [3], $noise}
+  gust: {$disturbance, unit: N m}
+$state
 observe:
   readings: {inputs: "0:3", value: "[cos(angle), sin(angle), spin] + error"}
 $action
@@ -31,10 +32,12 @@ $action
   new_spin: clip(spin + dt * (1.5 * gravity / length * sin(angle) + 3 / (mass * length**2) * torque), -8, 8)
   turned: angle + dt * new_spin
   upright: abs(angle) <= 0.35
-initial: abs(angle) <= tilt and abs(spin) <= 1
+initial: abs(angle) <= tilt and abs(spin) <= 1$initial
 transition:
   - next(spin) == new_spin
   - next(angle) == (turned - 2 * pi if turned > pi else turned + 2 * pi if turned < -pi else turned)
+$transition
+reward: -(angle**2 + 0.1 * spin**2 + 0.001 * clip(action, -2, 2)**2)
 properties:
   stays_up:
     description: Once it is near the top and slow, it never falls.
@@ -49,3 +52,16 @@ properties:
   #   initial: abs(angle) <= 0.1 and abs(spin) <= 0.3
   #   always: upright
   #   search: {parameter: noise, between: [0, 0.5], precision: 0.02}
+---
+properties:
+  stays_up:
+    description: Once it is near the top and slow, it seldom falls within an episode.
+    initial: abs(angle) <= 0.1 and abs(spin) <= 0.3
+    always: upright
+    horizon: states
+    probability: 0.999
+  swings_up:
+    description: As it samples, it nearly always gets to the top within the episode.
+    eventually: upright
+    within: states
+    probability: 0.999
