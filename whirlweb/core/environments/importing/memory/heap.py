@@ -19,6 +19,7 @@ from whirlweb.core.environments.importing.memory.values import (
     ABSENT,
     MISSING,
     Choice,
+    Earlier,
     alternatives,
     has_earlier,
     mapped,
@@ -162,6 +163,8 @@ def _merged_memory(selector: Term, memories: Sequence[Any]) -> np.ndarray:
 
 def by_length(content: Any) -> Any:
     """A list's content with one option for each length, so that many branches do not make many options."""
+    if lost := [each for each in alternatives(content) if isinstance(each, Term)]:
+        return (Earlier(lost[0], lost[0].gap),)
     if not isinstance(content, Choice):
         return content
 

@@ -56,6 +56,8 @@ def tuple_like(model: tuple[Any, ...], items: Sequence[Any]) -> tuple[Any, ...]:
 
 def select(selector: Term, options: Sequence[Any]) -> Any:
     """The option at `selector`, as one value: a term for numbers, a tuple for tuples, and otherwise a `Choice`."""
+    if selector.op == "constant":
+        return options[selector.value]
     present = [option for option in options if option is not ABSENT]
     if not present or all(is_same(present[0], option) for option in present):
         return present[0] if present else ABSENT

@@ -25,6 +25,7 @@ from whirlweb.core.environments.importing.terms.term import (
     apply,
     as_term,
     negation,
+    parts_of,
     unknown,
 )
 
@@ -104,6 +105,10 @@ class World(Heap):
         if self._facts[0] is not self.path:
             self._facts = self.path, implied_bounds(self.path)
         low, high = self._facts[1].get(term, term.bounds)
+        if term.sole is not None and self.path:
+            known = [part.cases for each in self.path for part in parts_of(each, "and") if part.sole is term.sole]
+            cases = [case for case, *holds in zip(term.cases, *known, strict=True) if all(holds)] or term.cases
+            return max(low, min(cases)), min(high, max(cases))
         if depth and term.args and self.path and low < high and term.op != "pick":
             inner = enclosed(term.op, [self.bounds(arg, depth - 1) for arg in term.args], term.about)
             low, high = max(low, inner[0]), min(high, inner[1])

@@ -74,6 +74,11 @@ def formula(world: World, name: str, *operands: Any) -> Term:
     terms = [as_term(world.settled(operand)) for operand in operands]
     if name not in FORMULAS:
         raise NotUnderstood(f"The function {name} has no counterpart in a spec.")
+    if any(term.sole is not None and term.sole.op == "variable" for term in terms):
+        # What is compared with the length of a list decides which lengths there are.
+        terms = [
+            as_term(world.fixed(term)) if term.value is not None and term.kind != "real" else term for term in terms
+        ]
     last = terms[-1]
     if name in ("power", "pow") and last.value is not None and last.op != "constant" and terms[0].value is None:
         terms[-1] = as_term(world.fixed(last))

@@ -21,6 +21,7 @@ from whirlweb.core.environments.importing.terms.arithmetic import (
 
 Kind = Literal["truth", "integer", "real"]
 KINDS: tuple[Kind, ...] = ("truth", "integer", "real")
+MOST_CASES = 70
 _LOGIC = ("not", "and", "or")
 _WHOLE = ("floor", "trunc", "round", "count", "index", "argmax", "argmin")
 
@@ -48,6 +49,11 @@ class Term:
         self.bounds = (max(bounds[0], 0), min(bounds[1], 1)) if kind == "truth" else bounds  # for any parameters
         self.value: Any = None  # known if it is made of constants and parameters alone
         self.gap: Gap | None = about if op == "unknown" else next((arg.gap for arg in args if arg.gap), None)
+        # If it depends on nothing but one leaf with few values: that leaf, and the term's value for each of those.
+        self.sole: Term | None = None
+        self.cases: tuple[Any, ...] = ()
+        if op in ("variable", "action") and kind == "integer" and bounds[1] - bounds[0] < MOST_CASES:
+            self.sole, self.cases = self, tuple(range(int(bounds[0]), int(bounds[1]) + 1))
 
     __add__, __radd__ = _operator("+"), _operator("+", reflected=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", reflected=True)
@@ -150,10 +156,21 @@ def apply(op: str, *operands: Any, about: Any = None) -> Term:
         term.value = {"truth": bool, "integer": int, "real": float}[kind](value) if math.isfinite(value) else value
         if all(arg.op == "constant" for arg in args):
             return as_term(term.value)
+    _tabulate(term)
     if kind != "real" and term.bounds[0] == term.bounds[1] and math.isfinite(term.bounds[0]):
         return as_term(bool(term.bounds[0]) if kind == "truth" else int(term.bounds[0]))
     _made[key] = term
     return term
+
+
+def _tabulate(term: Term) -> None:
+    """Gives exact bounds to a term of one leaf with few values, such as the action or the length of a list."""
+    soles = {arg.sole for arg in term.args if arg.op != "constant"}
+    if len(soles) == 1 and (sole := soles.pop()) is not None:
+        columns = [arg.cases or (arg.value,) * len(sole.cases) for arg in term.args]
+        cases = tuple(computed(term.op, row, term.about) for row in zip(*columns, strict=True))
+        if all(map(math.isfinite, cases)):
+            term.sole, term.cases, term.bounds = sole, cases, (min(cases), max(cases))
 
 
 def negation(condition: Term) -> Term:
