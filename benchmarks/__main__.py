@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-from benchmarks import training, web
+from benchmarks import simulators, training, web
 
 SPEED_PARTS = [
     "startup",
@@ -22,7 +22,12 @@ SPEED_PARTS = [
     "gallery",
     "simulation",
 ]
-SERVER_PARTS = {"web": web.measure, "series": training.as_a_series_grows, "callback": training.callback_cost}
+SERVER_PARTS = {
+    "web": web.measure,
+    "series": training.as_a_series_grows,
+    "callback": training.callback_cost,
+    "simulators": simulators.measure,
+}
 PARTS = [*SPEED_PARTS, *SERVER_PARTS]
 
 

@@ -12,6 +12,7 @@ from whirlweb.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from whirlweb.api import Result, Verifier
+    from whirlweb.core.environments.black_box.simulator import start_episode
     from whirlweb.core.environments.gallery.files import new_spec
     from whirlweb.core.environments.importing.api import import_spec
     from whirlweb.core.policies.errors import NetworkError
@@ -52,6 +53,7 @@ __all__ = [
     "import_spec",
     "new_spec",
     "parse_spec",
+    "start_episode",
 ]
 _HOMES = {
     "NetworkError": "whirlweb.core.policies.errors",
@@ -64,6 +66,7 @@ _HOMES = {
     "import_spec": "whirlweb.core.environments.importing.api",
     "new_spec": "whirlweb.core.environments.gallery.files",
     "parse_spec": "whirlweb.core.spec.document",
+    "start_episode": "whirlweb.core.environments.black_box.simulator",
 }
 
 

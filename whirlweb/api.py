@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args, get_type_hints
 
@@ -36,11 +37,15 @@ from whirlweb.core.text import listing
 from whirlweb.version import __version__
 
 if TYPE_CHECKING:
+    from whirlweb.core.environments.black_box.claims.question import Questions
+    from whirlweb.core.environments.black_box.simulator import RealSimulator
     from whirlweb.remote.checks import RemoteChecks
     from whirlweb.system import System
 
 StrPath = str | os.PathLike[str]
 Parameters = Mapping[str, Any]
+
+NO_SIMULATOR_ON_A_SERVER = "a server never runs your code, so it cannot check claims in your simulator"
 
 
 class Settings(TypedDict, total=False):
@@ -158,8 +163,17 @@ class Verifier:
         """Every file that was read for the networks, statistics and external weights too."""
         return [path for network in (self._network, *self._network.others.values()) for path in network.files]
 
-    def meaning(self, name: str | None = None, *, parameters: Parameters | None = None) -> str:
+    def meaning(
+        self,
+        name: str | None = None,
+        *,
+        parameters: Parameters | None = None,
+        env: Any = None,
+        arguments: Parameters | None = None,
+    ) -> str:
         """The property in a sentence. This finds the spec's faults without solving anything."""
+        if simulator := _simulator(env, arguments):
+            return read_back(self._questions(name, parameters, simulator, Options()).problem).claim
         return read_back(self._problem(name, parameters)).claim
 
     def events(
@@ -167,25 +181,48 @@ class Verifier:
         name: str | None = None,
         *,
         parameters: Parameters | None = None,
+        env: Any = None,
+        arguments: Parameters | None = None,
         cancelled: Callable[[], bool] = lambda: False,
         **settings: Unpack[Settings],
     ) -> Generator[Event, None, None]:
         """The check as it happens; the last event is `Finished`. Closing the generator stops the solvers."""
+        options = options_of(settings)
+        if simulator := _simulator(env, arguments):
+            return self._stream_of(self._questions(name, parameters, simulator, options), simulator, options, cancelled)
         name = self._problem(name, parameters).property.name
-        return self._stream(name, dict(parameters or {}), options_of(settings), cancelled)
+        return self._stream(name, dict(parameters or {}), options, cancelled)
 
     def verify(
-        self, name: str | None = None, *, parameters: Parameters | None = None, **settings: Unpack[Settings]
+        self,
+        name: str | None = None,
+        *,
+        parameters: Parameters | None = None,
+        env: Any = None,
+        arguments: Parameters | None = None,
+        **settings: Unpack[Settings],
     ) -> Result:
-        """The name may be left out where the spec has only one property."""
-        *_, finished = self.events(name, parameters=parameters, **settings)
+        """The name may be left out where the spec has only one property.
+
+        With `env`, a real simulator takes the place of the spec's equations, and nothing is proved. It is a Gymnasium
+        id, `MODULE:NAME`, `FILE.py:NAME`, or a class or function that is called with the `arguments`.
+        """
+        *_, finished = self.events(name, parameters=parameters, env=env, arguments=arguments, **settings)
         assert isinstance(finished, Finished) and isinstance(finished.result, Result)
         return finished.result
 
-    def verify_all(self, *, parameters: Parameters | None = None, **settings: Unpack[Settings]) -> dict[str, Result]:
+    def verify_all(
+        self,
+        *,
+        parameters: Parameters | None = None,
+        env: Any = None,
+        arguments: Parameters | None = None,
+        **settings: Unpack[Settings],
+    ) -> dict[str, Result]:
+        simulator = _simulator(env, arguments)
         for name in self.properties:  # a fault in the last one should not wait for the others' proofs
-            self._problem(name, parameters)
-        return {name: self.verify(name, parameters=parameters, **settings) for name in self.properties}
+            self.meaning(name, parameters=parameters, env=simulator)
+        return {name: self.verify(name, parameters=parameters, env=simulator, **settings) for name in self.properties}
 
     def counterexamples(
         self,
@@ -208,12 +245,54 @@ class Verifier:
         return System(self.spec, self._network, name, parameters or {})
 
     def _problem(self, name: str | None, parameters: Parameters | None) -> Problem:
+        return self.spec.problem(self._chosen(name), self._shape, parameters)
+
+    def _chosen(self, name: str | None) -> str:
         if name is None:
             if len(self.properties) != 1:
                 known = f"Name one of: {listing(self.properties)}." if self.properties else "It needs one."
                 raise SpecError(f"The spec has {len(self.properties)} properties. {known}", self.spec.place())
             name = self.properties[0]
-        return self.spec.problem(name, self._shape, parameters)
+        return name
+
+    def _questions(
+        self, name: str | None, parameters: Parameters | None, simulator: RealSimulator, options: Options
+    ) -> Questions:
+        from whirlweb.core.environments.black_box.check import questions_of
+
+        if self._remote:
+            raise ValueError(NO_SIMULATOR_ON_A_SERVER)
+        if options.map or options.explain:
+            raise ValueError("map and explain are about proofs, and a simulator gives none")
+        return questions_of(self.spec, self._network, self._chosen(name), parameters or {}, simulator, options)
+
+    def _stream_of(
+        self, questions: Questions, simulator: RealSimulator, options: Options, cancelled: Callable[[], bool]
+    ) -> Generator[Event, None, None]:
+        """The events of a check in a real simulator."""
+        from whirlweb.core.environments.black_box.check import check_in_simulator
+        from whirlweb.core.environments.black_box.film import film_of
+
+        history: list[dict[str, Any]] = []
+        with closing(check_in_simulator(questions, simulator, options, cancelled)) as events:
+            for event in events:
+                if isinstance(event, Finished):
+                    result = self._result(event.result, questions.overrides, options, history)
+                    film = cache(partial(film_of, event.result, simulator))
+                    result.case = replace(result.case, spec=questions.spec, film=film)
+                    yield Finished(result)
+                else:
+                    history.append(event_json(event))
+                    yield event
+
+    def _result(
+        self, outcome: results.Result, overrides: Parameters, options: Options, history: list[dict[str, Any]]
+    ) -> Result:
+        result, lines = Result(**vars(outcome)), {"Network": str(self.network_path)}
+        lines |= {f"Network {key}": str(path) for key, path in self.network_paths.items()}
+        result._provenance = _provenance(self.spec, self._network, overrides, options)
+        result.case = Case(self.spec, self._shape, outcome, overrides, lines, history)
+        return result
 
     def _stream(
         self, name: str, overrides: Parameters, options: Options, cancelled: Callable[[], bool]
@@ -222,13 +301,11 @@ class Verifier:
         run = self._remote.prepare(name, overrides, options, cancelled) if self._remote else None
 
         def finished(outcome: results.Result) -> Finished:
-            result, lines = Result(**vars(outcome)), {"Network": str(self.network_path)}
-            lines |= {f"Network {key}": str(path) for key, path in self.network_paths.items()}
-            result._provenance = _provenance(self.spec, self._network, overrides, options)
+            result = self._result(outcome, overrides, options, history)
             if run:
-                result.url = lines["On the server"] = run.url
+                result.url = run.url
                 result._provenance |= run.provenance
-            result.case = Case(self.spec, self._shape, outcome, overrides, lines, history)
+                result.case = replace(result.case, provenance={**result.case.provenance, "On the server": run.url})
             return Finished(result)
 
         events: Generator[Event | Decided, None, None]
@@ -255,6 +332,16 @@ def spec_and_folder(spec: StrPath | Mapping[str, Any] | Spec) -> tuple[Spec, Pat
     if isinstance(spec, Mapping):
         return spec_from_mapping(spec), Path()
     return (spec, Path()) if isinstance(spec, Spec) else (read_spec(Path(spec)), Path(spec).parent)
+
+
+def _simulator(env: Any, arguments: Parameters | None) -> RealSimulator | None:
+    if env is None:
+        if arguments:
+            raise ValueError("arguments are for the simulator, and need env")
+        return None
+    from whirlweb.core.environments.black_box.simulator import RealSimulator  # a proof should not wait for these
+
+    return RealSimulator.of(env, arguments)
 
 
 def _filing(server: str | None, series: str | None, step: int | None, reward: float | None) -> dict[str, Any] | None:

@@ -52,6 +52,9 @@ def parser() -> ArgumentParser:
     add("--normalise", action=BooleanOptionalAction, help=help_text)
     add("--property", metavar="NAME", action="append", help="only this one; may be repeated")
     add_set_option(add)
+    add = command.add_argument_group("in a real simulator, which tests claims and never proves them").add_argument
+    add("--gym", metavar="SOURCE", help="in place of the spec's equations: a Gymnasium id, MODULE:NAME or FILE.py:NAME")
+    add_argument_option(add)
     add = command.add_argument_group("how").add_argument
     add("--timeout", metavar="SECONDS", type=_seconds, default=defaults.timeout, help="per property (%(default)g)")
     add(

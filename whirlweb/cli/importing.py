@@ -1,10 +1,15 @@
 """`whirl import`: prints the user's own environment as a spec."""
 
+from __future__ import annotations
+
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from whirlweb.cli.arguments import (
     Parser,
+    UsageError,
     add_argument_option,
     add_reading_options,
     add_recording_option,
@@ -14,6 +19,9 @@ from whirlweb.cli.arguments import (
     whole_number,
 )
 from whirlweb.core.text import printable
+
+if TYPE_CHECKING:
+    from whirlweb.core.environments.importing.system.network_file import NetworkFile
 
 
 def parser() -> Parser:
@@ -33,6 +41,7 @@ def parser() -> Parser:
     add_recording_option(add)
     add("--sampled", action="store_true", help="the policy samples its actions, as in training")
     add("--delay", metavar="N", type=whole_number, default=0, help="actions take effect this many steps late")
+    add("--black-box", action="store_true", help="write no equations, for `whirl verify --gym`; any simulator will do")
     return command
 
 
@@ -48,6 +57,9 @@ def run(arguments: Sequence[str]) -> int:
 
     [statistics], weights = statistics_of(request), Declaration.of(**weights_of(request))
     network = NetworkFile(request.network, request.output, statistics, weights, request.recording)
+    if request.black_box:
+        print(_black_box_spec(request, network), end="")
+        return 0
     imported = import_environment(
         request.source, network, arguments=arguments_of(request), sampled=request.sampled, delay=request.delay
     )
@@ -55,3 +67,13 @@ def run(arguments: Sequence[str]) -> int:
     for line in (f"✓ {imported.summary}", *(f"  {note}" for note in imported.notes)):
         print(printable(line), file=sys.stderr)
     return 0
+
+
+def _black_box_spec(request: Namespace, file: NetworkFile) -> str:
+    from whirlweb.core.environments.black_box.simulator import RealSimulator
+    from whirlweb.core.environments.black_box.template import black_box_spec
+
+    if request.sampled or request.delay:
+        raise UsageError("--sampled and --delay change the equations, and --black-box writes none.")
+    network = file.load(sampled=False)
+    return black_box_spec(RealSimulator(request.source, arguments_of(request)), network, "\n".join(file.lines(network)))

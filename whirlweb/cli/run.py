@@ -1,15 +1,18 @@
 """What `whirl verify` does: load everything, check each property on each network, report."""
 
+from __future__ import annotations
+
 import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
 from itertools import product
+from typing import TYPE_CHECKING
 
-from whirlweb.api import Parameters, Result, Settings, Verifier
+from whirlweb.api import NO_SIMULATOR_ON_A_SERVER, Parameters, Result, Settings, Verifier
 from whirlweb.cli import files
-from whirlweb.cli.arguments import UsageError, networks_of, parameters_of, statistics_of, weights_of
+from whirlweb.cli.arguments import UsageError, arguments_of, networks_of, parameters_of, statistics_of, weights_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
 from whirlweb.core.results.events import Event, Finished
@@ -18,9 +21,13 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.text import printable
 from whirlweb.remote.errors import ServerError
 
+if TYPE_CHECKING:
+    from whirlweb.core.environments.black_box.simulator import RealSimulator
+
 
 def run(request: Namespace) -> Status:
-    verifiers, names, parameters = _load(request)
+    simulator = _simulator(request)
+    verifiers, names, parameters = _load(request, simulator)
     files.require_writable(
         request,
         [request.spec, *(path for verifier in verifiers for path in verifier.files), *(request.recording or ())],
@@ -35,7 +42,7 @@ def run(request: Namespace) -> Status:
             label = f"{name} on {verifier.network_path}" if comparing else name
             counted = f"{label} ({number} of {len(checks)})" if len(checks) > 1 else label
             try:
-                results.append(_check(verifier, name, parameters, request, counted, interrupted))
+                results.append(_check(verifier, name, parameters, simulator, request, counted, interrupted))
             except ServerError as error:
                 if not interrupted():
                     raise
@@ -55,7 +62,23 @@ def run(request: Namespace) -> Status:
     return Status.INTERRUPTED if interrupted() else status_of([result.verdict for result in results])
 
 
-def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
+def _simulator(request: Namespace) -> RealSimulator | None:
+    if request.gym is None:
+        if request.argument:
+            raise UsageError("--argument is for the environment of --gym.")
+        return None
+    if request.server is not None:
+        raise UsageError(
+            f"--gym does not go with --server: {NO_SIMULATOR_ON_A_SERVER}. Use --html to share the result."
+        )
+    if request.map or request.explain:
+        raise UsageError("--map and --explain are about proofs, and --gym gives none.")
+    from whirlweb.core.environments.black_box.simulator import RealSimulator
+
+    return RealSimulator(request.gym, arguments_of(request))
+
+
+def _load(request: Namespace, simulator: RealSimulator | None) -> tuple[list[Verifier], list[str], Parameters]:
     """Finds all bad input before any solver starts."""
     parameters = parameters_of(request)
     paths = request.network or [None]
@@ -88,7 +111,7 @@ def _load(request: Namespace) -> tuple[list[Verifier], list[str], Parameters]:
     spec.check_overrides(parameters, names)
     for verifier, name in product(verifiers, names):
         try:
-            verifier.meaning(name, parameters=parameters)
+            verifier.meaning(name, parameters=parameters, env=simulator)
         except SpecError as error:
             if len(verifiers) == 1:
                 raise
@@ -110,13 +133,19 @@ def _check_filing(request: Namespace, networks: int) -> None:
 
 
 def _check(
-    verifier: Verifier, name: str, parameters: Parameters, request: Namespace, label: str, stop: Callable[[], bool]
+    verifier: Verifier,
+    name: str,
+    parameters: Parameters,
+    simulator: RealSimulator | None,
+    request: Namespace,
+    label: str,
+    stop: Callable[[], bool],
 ) -> Result:
     settings = {key: getattr(request, key) for key in Settings.__annotations__}
     settings = {key: value for key, value in settings.items() if value is not None}
-    events = verifier.events(name, parameters=parameters, cancelled=stop, **settings)
-    # A server keeps the time itself, and a wait in its queue does not count.
-    deadline = backstop(events, request.timeout, stop) if request.server is None else nullcontext()
+    events = verifier.events(name, parameters=parameters, env=simulator, cancelled=stop, **settings)
+    # A server keeps the time itself, and a wait in its queue does not count. A simulator runs in other processes.
+    deadline = backstop(events, request.timeout, stop) if request.server is None and not simulator else nullcontext()
     with closing(events), _progress(label, request.timeout) as show, deadline:
         while not isinstance(event := next(events), Finished):
             show(event)

@@ -13,7 +13,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self, Unpack
 
-from whirlweb.api import Parameters, Settings, StrPath, options_of, spec_and_folder
+from whirlweb.api import NO_SIMULATOR_ON_A_SERVER, Parameters, Settings, StrPath, options_of, spec_and_folder
+from whirlweb.core.environments.black_box.sending import packed
+from whirlweb.core.environments.black_box.simulator import RealSimulator
 from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.formats.source import NO_STATISTICS
 from whirlweb.core.policies.formats.weights.files import TIANSHOU_FILE
@@ -48,6 +50,8 @@ class TrainingWatch:
         activation: str | None = None,
         output_activation: str | None = None,
         networks: Mapping[str, StrPath] | None = None,
+        env: Any = None,
+        arguments: Parameters | None = None,
         server: str | None = None,
         token: str | None = None,
         series: str | None = None,
@@ -63,6 +67,8 @@ class TrainingWatch:
         values = {name: spec.override(name, value).tolist() for name, value in (parameters or {}).items()}
         if series is not None and (server is None or not series.strip()):
             raise ValueError("a series needs a name and a server")
+        if env is not None and server is not None:
+            raise ValueError(NO_SIMULATOR_ON_A_SERVER)
         remote = {} if server is None else {"server": checked_address(server), "token": checked_token(token)}
         others = {name: str(file.path.absolute()) for name, file in other_files(spec, folder, networks or {}).items()}
         weights = asdict(Declaration.of(layers, activation, output_activation))
@@ -73,6 +79,7 @@ class TrainingWatch:
             "spec_folder": str(folder.absolute()),
             "verifier": {"output": output, "networks": others, "series": series, **weights, **remote},
             "check": as_json({"parameters": values, **settings}),
+            "simulator": None if env is None else packed(RealSimulator(env, arguments)),
             "keep": None if keep is None else str(Path(keep).absolute()),
         }
         if server is not None:

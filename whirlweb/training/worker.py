@@ -16,6 +16,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from whirlweb.api import Result, Verifier
+from whirlweb.core.environments.black_box.sending import unpacked
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.events import Finished
 from whirlweb.core.results.figures import figures_of
@@ -61,8 +62,9 @@ def _verify(settings: Json, job: Json, orphaned: threading.Event) -> Report:
     try:
         spec = read_spec(settings["spec"])
         verifier = Verifier(spec, job["policy"], statistics=job["statistics"], **settings["verifier"], **filing)
+        env = unpacked(settings["simulator"]) if settings["simulator"] else None
         for name in settings["properties"]:
-            *_, finished = verifier.events(name, cancelled=orphaned.is_set, **settings["check"])
+            *_, finished = verifier.events(name, env=env, cancelled=orphaned.is_set, **settings["check"])
             assert isinstance(finished, Finished) and isinstance(finished.result, Result)
             result = finished.result
             figures = figures_of(as_json(result)) | {"url": result.url}

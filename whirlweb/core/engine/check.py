@@ -27,6 +27,7 @@ from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.binder import Binder
+from whirlweb.core.system.dynamics import with_word_of_dynamics
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.readings import with_readings
 
@@ -59,6 +60,7 @@ def check(
     def worded(result: Result) -> Result:
         trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
         result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
+        result = with_word_of_dynamics(result, spec, model.declared, claim)
         return with_readings(replace(result, summary=summaries.of_result(result, claim)), spec, network)
 
     with closing(scheduler.drive(_check(Context(solver, budget, options), binder, model, claim, earlier))) as events:

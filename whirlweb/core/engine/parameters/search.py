@@ -47,7 +47,7 @@ class _Search:
         self._is_by_chance = binder.at({})[1].probability is not None
         self._tests = 0  # that have had a part of the chance of error
         self._context, self._binder, self._search = context, binder, search
-        self._whole = all(float(number).is_integer() for number in (*search.between, search.precision))
+        self._whole = _is_whole(search)
         self._found: dict[str, tuple[float, Result]] = {}  # the nearest value with each verdict
         self._proof_seconds = 0.0, 0.0  # of the last two probes; zero for one that was not proved
         self._is_resumable = False  # splitting made the last proof, so a probe that is cut short helps easier ones
@@ -202,7 +202,7 @@ class _Search:
         return goal_of(model, claim).judge(flat_states(model, trace))
 
     def _middle(self, start: float, end: float) -> float:
-        return self._tidy((start + end) / 2, abs(end - start) * LEEWAY_SHARE)
+        return middle(self._search, start, end)
 
     @property
     def _is_worth_a_leap(self) -> bool:
@@ -219,9 +219,22 @@ class _Search:
         return self._tidy(start + step, precision * LEEWAY_SHARE)
 
     def _tidy(self, value: float, leeway: float) -> float:
-        """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
-        digits = -math.floor(math.log10(leeway)) if leeway > 0 else ALL_DIGITS
-        return float(round(value, min(digits, 0) if self._whole else digits))
+        return _tidy(self._search, value, leeway)
+
+
+def middle(search: Search, start: float, end: float) -> float:
+    """A round value about half way between two others."""
+    return _tidy(search, (start + end) / 2, abs(end - start) * LEEWAY_SHARE)
+
+
+def _tidy(search: Search, value: float, leeway: float) -> float:
+    """A round number within the leeway. Whole ends and precision give whole values, as `within` needs."""
+    digits = -math.floor(math.log10(leeway)) if leeway > 0 else ALL_DIGITS
+    return float(round(value, min(digits, 0) if _is_whole(search) else digits))
+
+
+def _is_whole(search: Search) -> bool:
+    return all(float(number).is_integer() for number in (*search.between, search.precision))
 
 
 def _side(verdict: str) -> str:

@@ -52,18 +52,18 @@ class _Sweep:
         self._results |= {value: probe.result for value, probe in known.items()}
         self._values = [value for value in self._values if value not in known]
         if not self._values:
-            return _combined(self._parameter, self._results)
+            return combined(self._parameter, self._results)
         first, *others = self._values
         seconds_each = yield from self._check(first, self._first_allowance(len(self._values)))
         is_plain = claim.probability is None and not (claim.abstract or claim.lemmas or claim.whenever)
         if self._context.options.engine == "auto" and is_plain:
             yield from self._prove_stretches(others, seconds_each)
-        untried = [value for value in _coarse_to_fine(self._values)[1:] if self._results[value].verdict == "unknown"]
+        untried = [value for value in coarse_to_fine(self._values)[1:] if self._results[value].verdict == "unknown"]
         yield from self._try_each(untried)
         while self._put_off and not self._budget.spent:
             share = self._budget.left / len(self._put_off)
             yield from self._check(self._put_off.popleft(), max(share, self._patience))
-        return _combined(self._parameter, self._results)
+        return combined(self._parameter, self._results)
 
     def _first_allowance(self, values_left: int) -> float:
         return max(self._least, self._budget.left * FAIR_SHARES / (FAIR_SHARES + values_left - 1))
@@ -123,7 +123,7 @@ def check_each_value(
     return _Sweep(context, binder, sweep).run(claim, earlier)
 
 
-def _coarse_to_fine(values: Sequence[float]) -> list[float]:
+def coarse_to_fine(values: Sequence[float]) -> list[float]:
     """So that a sweep that is cut short has covered its whole range, as a coarser one would have."""
     stride = 2 ** max(0, (len(values) // COARSEST).bit_length() - 1)
     order = [*values[::stride], values[-1]]
@@ -169,7 +169,8 @@ def _not_vacuous(
     return [value for value, is_admitted in zip(values, admitted, strict=True) if is_admitted]
 
 
-def _combined(parameter: str, results: dict[float, Result]) -> Result:
+def combined(parameter: str, results: dict[float, Result]) -> Result:
+    """A sweep's result, from that of each value."""
     value = min(results, key=lambda value: (PRECEDENCE.index(results[value].verdict), results[value].trace is None))
     deciding = results[value]
     proofs = [result for result in results.values() if result.verdict == "proved"]

@@ -174,6 +174,8 @@ class Panel:
         if prop.within:
             wait = text.steps(max(0, self.last - prop.within + 1), self.last)
             return f"{trigger}{awaited} should hold within {counted(prop.within, 'state')}, yet fails in {wait}."
+        if trace.seed is not None:
+            return f"With seed {trace.seed}, the property fails at {text.steps(min(trace.bad_states), self.last)}."
         if self.last == 0:
             return "The property fails in this one state, which your conditions allow as a start."
         marked = self.execution.marked

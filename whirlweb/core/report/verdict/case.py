@@ -1,12 +1,13 @@
 """All that there is to show of one property's check."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from whirlweb.core.report.trace.execution import Execution, Role
 from whirlweb.core.report.verdict.premises import premises_of
+from whirlweb.core.results.evidence import Film
 from whirlweb.core.results.result import Result, Trace
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.model import NetworkShape, Problem
@@ -22,6 +23,7 @@ class Case:
     overrides: Mapping[str, Any] = field(default_factory=dict)
     provenance: Mapping[str, str] = field(default_factory=dict)  # label → text, shown as given
     events: Sequence[Mapping[str, Any]] = ()  # as `event_json` gives them
+    film: Callable[[], Film | None] | None = None  # renders the counterexample in its simulator, which takes a while
 
     @cached_property
     def problem(self) -> Problem:

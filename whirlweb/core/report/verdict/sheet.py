@@ -137,7 +137,7 @@ class Sheet:
     @cached_property
     def film(self) -> Film | None:
         """The counterexample as its simulator renders it."""
-        return None
+        return self.case.film() if self.case and self.case.film else None
 
     @cached_property
     def map(self) -> MapView | None:

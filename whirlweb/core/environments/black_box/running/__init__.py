@@ -1,0 +1,1 @@
+"""Episodes of a real simulator, in worker processes."""
