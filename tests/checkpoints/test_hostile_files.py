@@ -72,7 +72,8 @@ def mutated(content, generator):
 
 
 def mutated_upload(generator):
-    name = generator.choice(["ppo_normalised", "sac_normalised", "ppo_grids", "ppo_multi_discrete", "qrdqn", "tqc"])
+    plain = ["ppo_normalised", "sac_normalised", "ppo_grids", "ppo_multi_discrete", "qrdqn", "tqc"]
+    name = generator.choice([*plain, "dqn_dict", "a2c_dict_stacked", "recurrent_deep", "maskable_dict"])
     members, files = members_of(name), {path.name: path.read_bytes() for path in SAVED.glob(f"{name}.pkl")}
     settings, answer = json.loads(members["data"]), {"no-statistics": b""}
     key = generator.choice(["policy_class", "policy_kwargs", "observation_space", "action_space", *LAST_SEEN])

@@ -136,6 +136,17 @@ def test_statistics_in_a_file_of_their_own_are_found_or_given(tmp_path):
         assert_answers(path, "tianshou.pt", statistics=CHECKPOINTS / "ppo_normalised.pkl")
 
 
+def test_a_normaliser_that_skrl_stored_separately_is_found_beside_its_policy_or_in_its_upload(tmp_path):
+    policy, scaler = (SAVED / f"skrl_{part}.pt" for part in ("policy", "scaler"))
+    shutil.copy(scaler, tmp_path / "best_observation_preprocessor.pt")
+    declared, expected = declaration("net_container,policy_layer", "elu"), ANSWERS["skrl.pt"]
+    network = load_network(shutil.copy(policy, tmp_path / "best_policy.pt"), weights=declared)
+    np.testing.assert_allclose(network.evaluate(expected["observation"])["action"], expected["action"], 1e-4, 1e-5)
+    files = [(path.name, path.read_bytes()) for path in (policy, scaler)]
+    upload = read_upload([*files, declared.as_file()])
+    assert "The normaliser skrl_scaler.pt is applied" in upload.description.origin.note
+
+
 def test_the_weights_of_an_unpacked_checkpoint_are_not_read_without_the_rest(tmp_path):
     for name, content in members_of("a2c").items():
         (tmp_path / name).write_bytes(content)

@@ -198,7 +198,7 @@ class TrainingWatch:
 
 def _copied_statistics(statistics: StrPath, policy: Path) -> Path:
     """A copy where it is found without being named, so that a checkpoint that is kept has it too."""
-    if Path(statistics).name == TIANSHOU_FILE:
+    if b"VecNormalize" not in Path(statistics).read_bytes():  # a state dict's, which is found under this name
         return Path(shutil.copyfile(statistics, policy.with_name(TIANSHOU_FILE)))
     (folder := policy.with_name(policy.stem)).mkdir(exist_ok=True)
     return Path(shutil.copyfile(statistics, folder / "vecnormalize.pkl"))

@@ -164,6 +164,8 @@ def skrl(path):
     scaler(HISTORY, train=True)
     parts = {"policy": scrambled(model), "value": model, "observation_preprocessor": scaler}
     torch.save({name: part.state_dict() for name, part in (parts | {"value_preprocessor": values}).items()}, path)
+    torch.save(model.state_dict(), FOLDER / "skrl_policy.pt")
+    torch.save(scaler.state_dict(), FOLDER / "skrl_scaler.pt")
     action = model.act({"observations": scaler(POINTS)}, role="policy")[1]["mean_actions"]
     return action, {"layers": "policy.net_container,policy.policy_layer", "activation": "elu"}
 

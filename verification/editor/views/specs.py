@@ -165,7 +165,7 @@ def _listed(spec: StoredSpec, analysis: Analysis, others: Others, overview: Over
         return []
     runs = Run.objects.filter(revision__spec=spec, revision__number=spec.head, network=spec.network, overrides={})
     if spec.network:
-        runs = runs.filter(output=analysis.spec.output_tensor or spec.network.output)
+        runs = runs.filter(output=analysis.spec.output_or(spec.network.output))
     for name, other in others.items():
         runs = runs.filter(pins__name=name, pins__network=other, pins__output=other.output)
     latest = {run.property_name: run for run in runs.defer("result", "shape").order_by("created")}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import zipfile
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +16,7 @@ from whirlweb.core.policies.formats import nnet, protos
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.reading import open_network
 from whirlweb.core.policies.formats.source import NO_STATISTICS, Source, from_path
+from whirlweb.core.policies.formats.weights import files as weights_files
 from whirlweb.core.policies.formats.weights.declared import Weights
 from whirlweb.core.policies.lowering.building import build_network
 from whirlweb.core.policies.lowering.dataflow import Dataflow, value_operands
@@ -151,9 +151,9 @@ def _model(opened: Message | Weights, recordings: Sequence[str | Path]) -> Messa
 
 def statistics_file(path: Path) -> Path | None:
     """The file of statistics that is found for a checkpoint or state dict without being named, if there is one."""
-    if not zipfile.is_zipfile(path):
-        return None
     source = _source(path)
+    if not (source.content.startswith(b"PK") or weights_files.recognises(source.content)):
+        return None
     with about(path.name):
         open_network(source)
     return next((path.parent / location for location in source.used), None)

@@ -119,7 +119,8 @@ arrays = np.load(io.BytesIO(zipfile.ZipFile("model.zip").read("parameters")))
 kinds, tensors = {"w": "weight", "kernel": "weight", "weights": "weight", "b": "bias", "biases": "bias"}, {}
 for name, array in arrays.items():
     *layer, kind = name.removesuffix(":0").split("/")
-    tensors[".".join([*layer, kinds.get(kind, kind)])] = array.T.copy()
+    if kind != "logstd":  # which only explores
+        tensors[".".join([*layer, kinds.get(kind, kind)])] = array.T.copy()
 safetensors.numpy.save_file(tensors, "policy.safetensors")
 """,
 )
@@ -132,6 +133,8 @@ from stable_baselines3 import PPO
 
 model = PPO.load("model.zip", device="cpu")
 statistics = None  # with VecNormalize: pickle.load(open("vecnormalize.pkl", "rb"))
+if statistics is None and model._last_original_obs is not None and not hasattr(model, "replay_buffer"):
+    raise RuntimeError("It was trained with VecNormalize, so load its statistics in the line above.")
 
 policy, space = model.policy, model.action_space
 sample, _ = policy.obs_to_tensor(model.observation_space.sample())

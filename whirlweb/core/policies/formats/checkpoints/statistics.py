@@ -38,7 +38,9 @@ class Statistics:
 
 
 def recognises(content: bytes) -> bool:
-    """Whether a file opens as a pickle of statistics does: `VecNormalize`'s, or Tianshou's."""
+    """Whether a file holds statistics alone: `VecNormalize`'s, Tianshou's, or a normaliser's state dict."""
+    if content.startswith(b"PK") and b"/data.pkl" in content[:256]:  # which PyTorch does not compress
+        return b"_mean" in content and b"weight" not in content
     return content.startswith(b"\x80") and bool(re.search(rb"VecNormalize|tianshou\.utils\.statistics", content[:256]))
 
 

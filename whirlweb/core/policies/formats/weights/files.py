@@ -50,8 +50,8 @@ def _opened(content: Saved, source: Source, kind: str, recipe: str) -> Weights:
     normalisers = find_normalisers(content)
     if isinstance(source.statistics, Source):
         normalisers = _normalisers_in(source.statistics.name, source.statistics.content)
-    elif source.statistics is None and (beside := source.beside(TIANSHOU_FILE)):
-        normalisers += _normalisers_in(TIANSHOU_FILE, beside)
+    elif source.statistics is None:
+        normalisers += _normalisers_beside(source)
     weights = Weights(content, kind, recipe, normalisers, source.weights, source.statistics == NO_STATISTICS)
     if not weights.chains:
         cause = "no tensors that can be read without running its code"
@@ -61,6 +61,15 @@ def _opened(content: Saved, source: Source, kind: str, recipe: str) -> Weights:
             cause = f"no dense layer among its tensors ({listing(sorted(content.tensors), 6)})"
         raise NetworkError(f"it holds {cause}. {recipe}")
     return weights
+
+
+def _normalisers_beside(source: Source) -> list[Normaliser]:
+    """From the file that Tianshou writes beside a policy, or that skrl does when it stores each module separately."""
+    roles = ("observation_preprocessor", "state_preprocessor") if "policy" in source.name else ()
+    for name in (TIANSHOU_FILE, *(source.name.replace("policy", role) for role in roles)):
+        if content := source.beside(name):
+            return _normalisers_in(name, content)
+    return []
 
 
 def _normalisers_in(name: str, content: bytes) -> list[Normaliser]:
