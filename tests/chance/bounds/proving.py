@@ -12,7 +12,7 @@ from whirlweb.core.engine.goals.watches import watch_for
 from whirlweb.core.engine.options import Options
 from whirlweb.core.runtime.scheduler import Scheduler
 from whirlweb.core.runtime.tasks import Budget, until
-from whirlweb.core.solvers.available import installed
+from whirlweb.core.solvers.available import installed, pool
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.spec.document import spec_from_mapping
 from whirlweb.core.system.binder import Binder
@@ -26,7 +26,7 @@ def chance_by(prover, document, claim, network=IDENTITY):
     spec = spec_from_mapping(document | {"properties": {"claim": claim}})
     model, bound_claim = Binder(spec, network_for(spec, network), "claim", {}).at({})
     progress = ChanceProgress(watch_for(goal_of(model, bound_claim)), allowed_by(bound_claim.probability))
-    scheduler = Scheduler(budget := Budget.of(Options.timeout), None)
+    scheduler = Scheduler(budget := Budget.of(Options.timeout), pool)
     context = Context(Solver(scheduler, installed()), budget, Options())
 
     def prove():

@@ -33,6 +33,7 @@ class Linearised:
     passed: Cloud | None  # in the episodes that go on; None if none does
     chances: dict[str, float]  # at least that of each condition
     outside: float
+    looseness: float  # the cells' own errors, which smaller cells would lessen, as a share of the cloud's width
 
 
 class Lineariser:
@@ -41,7 +42,6 @@ class Lineariser:
     def __init__(self, phase: Phase) -> None:
         self._phase, self._kinds = phase, Comparisons.of(list(phase.conditions.values()))
         self.stage = phase.stage(self._kinds.margins)  # so the comparisons get a linear map too
-        self.has_split = False  # so far
 
     @np.errstate(all="ignore")
     def run(self, cloud: Cloud, fresh_reach: np.ndarray, chance: float, most_cells: int) -> Linearised:
@@ -64,7 +64,7 @@ class Lineariser:
         if "goes_on" in found:
             goes_on, domain = enclosure.where("goes_on")
         passed = _image(enclosure, domain, cloud.centre, moved, slice(size), goes_on) if goes_on.any() else None
-        return Linearised(passed, found, outside + float(chances[left_out].sum()))
+        return Linearised(passed, found, outside + float(chances[left_out].sum()), _looseness(enclosure))
 
     def _region(self, cloud: Cloud, fresh_reach: np.ndarray, chance: float) -> tuple[np.ndarray, float, Cloud]:
         """The region's axes, `[side, variable]`; the chance of being outside it; and the cloud as weights on them."""
@@ -102,7 +102,6 @@ class Lineariser:
         while scores.max() > LEAST_SPLIT_SCORE and 2 ** (halvings.sum() + 1) <= most_cells:
             halvings[side := scores.argmax()] += 1
             scores[side] /= GAIN_BY_HALVING
-            self.has_split = True
         return halvings
 
     def _enclosed(self, centre: np.ndarray, axes: np.ndarray, low: np.ndarray, high: np.ndarray) -> Enclosure:
@@ -111,6 +110,13 @@ class Lineariser:
             return Enclosure(self.stage, cells, MOST_BRANCHES * max(len(cells), MOST_BRANCHES))
         except TooManyBranches:
             raise Unsuited from None
+
+
+def _looseness(enclosure: Enclosure) -> float:
+    states, errors = enclosure.state_on(enclosure.domain)
+    low, high = states.box
+    width = high.max(axis=0) - low.min(axis=0) + LEAST_SCALE**0.5 * np.abs(high).max(axis=0)
+    return float(np.nan_to_num(2 * spread(errors) / width, nan=0).max(initial=0))
 
 
 def _shape(cloud: Cloud, chance: float) -> np.ndarray:

@@ -14,17 +14,25 @@ import numpy as np
 from whirlweb.core.engine.chance.bounds.clouds import Cloud
 from whirlweb.core.engine.chance.bounds.linearising import Linearised, Lineariser
 from whirlweb.core.engine.chance.bounds.phases import Phase, Phases, Unsuited
+from whirlweb.core.engine.chance.bounds.pooling import Pooled, can_be_pooled, pooled, with_direct_sources
 from whirlweb.core.engine.chance.bounds.question import Question, sources_of
 from whirlweb.core.engine.chance.bounds.tails import cut_of
 from whirlweb.core.engine.chance.progress import Bound, ChanceProgress
 from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.distributions import NORMAL, UNIFORM
+from whirlweb.core.spec.model import Source
 
 MOST_VARIABLES = 60  # in a round; with more, its region is too loose
 MOST_CELL_NUMBERS = 6_000_000  # cells times the stage's cost, which is done without a yield
 WAIT_SHARE = 0.2  # of the allowed chance: for calling a wait over before its deadline
 SUM_ROOM = 1e-9  # relative: for adding up the chances
+LEAST_LOOSENESS = 0.002  # of the cloud's width: if the cells' own errors add less at a step, more cells cannot help
+ARGUMENT = (
+    "Each state was written as a linear function of the draws so far, give or take a bounded error. Independent draws "
+    "partly cancel, so each state has a known spread. The bound adds up, over all the steps, the chance of straying "
+    "far enough to fail, or to leave the region where that error was bounded."
+)
 
 
 class _Effort(NamedTuple):
@@ -40,37 +48,46 @@ FURTHER_EFFORTS = (_Effort(0.5, 512), _Effort(0.5, 4096))  # each only if the on
 def carry_a_cloud(question: Question, progress: ChanceProgress) -> Task[None]:
     """Gives `progress` an upper bound, if it finds one that the claim allows."""
     model = question.model
-    if not (model.system.sources and progress.allowed) or model.layout.size > 2 * MOST_VARIABLES:
+    if not model.system.sources or model.layout.size > 2 * MOST_VARIABLES:
         return
-    phases = Phases(question.with_rounding(model), question.depth)
-    if len(phases.round.fed) + len(phases.round.drawn) > MOST_VARIABLES:
-        return
-    start, step = Lineariser(phases.start), Lineariser(phases.round)
-    has_uniform_noise = any(source.law is UNIFORM and source.every_state for source in model.system.sources)
-    for pools_uniforms in (True, False) if has_uniform_noise else (False,):
-        furthest = 0
-        for effort in (*FIRST_EFFORTS, *FURTHER_EFFORTS):
-            cells = min(effort.cells, max(MOST_CELL_NUMBERS // step.stage.cost, 1))
-            flight = _Flight(phases, progress.allowed, effort._replace(cells=cells), pools_uniforms)
-            if bound := (yield from flight.fly(start, step)):
-                progress.prove(bound)
-                return
-            is_stalled = effort in FURTHER_EFFORTS and flight.count <= furthest
-            if is_stalled or not (start.has_split or step.has_split or effort is FIRST_EFFORTS[0]):
-                break
-            furthest = flight.count
+    afresh = [source for source in model.system.sources if source.every_state]
+    can_pool = any(can_be_pooled(source) or source.law is UNIFORM for source in afresh)
+    # Pooling costs the normal draws their exact tails, so beside those the others are also tried at their worst.
+    is_mixed = any(source.draw.distribution.name == "normal" for source in model.system.sources)
+    for pools in [True] * can_pool + [False] * (is_mixed or not can_pool):
+        phases = Phases(question.with_rounding(with_direct_sources(model) if pools else model), question.depth)
+        if len(phases.round.fed) + len(phases.round.drawn) > MOST_VARIABLES:
+            return
+        if bound := (yield from _with_more_and_more_cells(phases, progress.allowed, pools=pools)):
+            progress.prove(bound)
+            return
+
+
+def _with_more_and_more_cells(phases: Phases, allowed: float, *, pools: bool) -> Task[Bound | None]:
+    start, step, furthest = Lineariser(phases.start), Lineariser(phases.round), 0
+    for effort in (*FIRST_EFFORTS, *FURTHER_EFFORTS):
+        cells = min(effort.cells, max(MOST_CELL_NUMBERS // step.stage.cost, 1))
+        flight = _Flight(phases, allowed, effort._replace(cells=cells), pools)
+        if bound := (yield from flight.fly(start, step)):
+            return bound
+        is_stalled = effort in FURTHER_EFFORTS and flight.count <= furthest
+        if is_stalled or (effort is not FIRST_EFFORTS[0] and flight.looseness < LEAST_LOOSENESS):
+            break
+        furthest = flight.count
+    return None
 
 
 @dataclass(eq=False)
 class _Flight:
-    """One attempt. If it `pools_uniforms`, uniform draws add up as noise does, and not as their worst cases."""
+    """One attempt. Unless it `pools`, the draws that are not normal add up as their worst cases."""
 
     phases: Phases
     allowed: float
     effort: _Effort
-    pools_uniforms: bool
+    pools: bool
     count: int = 0  # states so far
     spent: float = 0.0  # the chance so far
+    looseness: float = 0.0  # the most in any step
     waited: int = 0  # at most, up to the state before
 
     def fly(self, start: Lineariser, step: Lineariser) -> Task[Bound | None]:
@@ -80,7 +97,7 @@ class _Flight:
         except Unsuited:
             return None
         high = self.spent * (1 + SUM_ROOM)
-        return Bound(high=high, method="noisy-sets", argument=self._argument()) if high <= self.allowed else None
+        return Bound(high=high, method="noisy-sets", argument=ARGUMENT) if high <= self.allowed else None
 
     def _follow(self, start: Lineariser, step: Lineariser) -> Task[None]:
         phases, found = self.phases, self._through(self.phases.start, start, None)
@@ -128,34 +145,34 @@ class _Flight:
         if fed:
             cloud += fed @ np.eye(len(cloud.centre))[phase.fed]
         found = lineariser.run(cloud, reach, 3 * chance / 4, self.effort.cells)
-        self.spent += found.outside
+        self.spent, self.looseness = self.spent + found.outside, max(self.looseness, found.looseness)
         return found
 
     def _draws(self, phase: Phase, lineariser: Lineariser, chance: float) -> tuple[Cloud, np.ndarray]:
         """The phase's own draws, and how far each reaches from its centre. It pays for their reaching further."""
-        stage, sources = lineariser.stage, sources_of(self.phases.model)
-        centre, deviation, slack, reach = np.zeros((4, len(stage.low)))
-        is_gaussian = True
+        stage, draws = lineariser.stage, np.zeros((len(Pooled._fields), len(lineariser.stage.low)))
+        sources, is_gaussian = sources_of(self.phases.model), True
         for variable, element in zip(phase.drawn.tolist(), phase.drawn_elements.tolist(), strict=True):
-            low, high, source = stage.low[variable], stage.high[variable], sources.get(element)
-            if source:
-                if (low, high) != source.law.box:  # a condition has cut it, so it no longer follows its law
-                    raise Unsuited
-                low, high, beyond = cut_of(source, chance / len(phase.drawn))
-                self.spent += beyond
-            centre[variable], reach[variable] = (low + high) / 2, (high - low) / 2
-            if source and source.law is NORMAL:
-                deviation[variable] = 1
-            elif source and source.law is UNIFORM and source.every_state and self.pools_uniforms:
-                deviation[variable], is_gaussian = 12**-0.5, False
-            else:
-                slack[variable] = reach[variable]
+            box, source = (stage.low[variable], stage.high[variable]), sources.get(element)
+            draws[:, variable] = own = self._draw(source, element, box, chance / len(phase.drawn))
+            is_normal = source is not None and source.law is NORMAL and not (self.pools and can_be_pooled(source))
+            is_gaussian &= is_normal or not own.deviation
+        centre, deviation, slack, reach, beyond = draws
+        self.spent += float(beyond.sum())
         cloud = Cloud(centre, np.diag(deviation)[deviation > 0], np.diag(slack)[slack > 0], is_gaussian)
         return cloud, reach[phase.drawn]
 
-    def _argument(self) -> str:
-        return (
-            "Each state was written as a linear function of the draws so far, give or take a bounded error. "
-            "Independent draws partly cancel, so each state has a known spread. The bound adds up, over all the steps, "
-            "the chance of straying far enough to fail, or to leave the region where that error was bounded."
-        )
+    def _draw(self, source: Source | None, element: int, box: tuple[float, float], chance: float) -> Pooled:
+        low, high, beyond = *box, 0.0
+        if source and self.pools and can_be_pooled(source):
+            return pooled(source, element - self.phases.model.layout.positions[source.name].min(), box, chance)
+        if source:
+            if box != source.law.box:  # a condition has cut it, so it no longer follows its law
+                raise Unsuited
+            low, high, beyond = cut_of(source, chance)
+        centre, reach = (low + high) / 2, (high - low) / 2
+        if source and source.law is NORMAL:
+            return Pooled(0.0, 1.0, 0.0, reach, beyond)
+        if source and source.law is UNIFORM and source.every_state and self.pools:
+            return Pooled(0.5, 12**-0.5, 0.0, reach, beyond)
+        return Pooled(centre, 0.0, reach, reach, beyond)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from whirlweb.core.engine.chance.bounds.phases import Unsuited
+from whirlweb.core.engine.chance.bounds.tails import LEAST_TAIL, cut_of, with_limits
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
@@ -16,6 +17,7 @@ from whirlweb.core.engine.obligations.rounding_model import with_free_errors
 from whirlweb.core.engine.preparation.widening import states_that_matter
 from whirlweb.core.engine.preparation.working_ranges import with_working_ranges
 from whirlweb.core.runtime.tasks import Task
+from whirlweb.core.spec.distributions import UNIFORM
 from whirlweb.core.spec.model import Property, Source
 from whirlweb.core.system.model import Model
 
@@ -25,6 +27,7 @@ class Question:
     """The model has working ranges. They are guesses, so an episode that leaves one counts against an upper bound."""
 
     context: Context
+    given: Model  # without them
     model: Model
     claim: Property
     depth: int  # the states that matter
@@ -34,7 +37,6 @@ class Question:
         """The goal for a view of the model. The files' rounding errors are its last variables, free at every step."""
         if not all(excess.is_bounded for excess in self.rounding.values()):
             raise Unsuited
-        model = model.changed(stay_in_range=frozenset())
         return goal_of(*(with_free_errors(model, self.claim, self.rounding) if self.rounding else (model, self.claim)))
 
 
@@ -43,10 +45,13 @@ def question_of(context: Context, model: Model, claim: Property) -> Task[Questio
     goal, depth = goal_of(model, claim), min(filter(None, (states_that_matter(claim), claim.horizon)), default=None)
     if depth is None or depth < min(goal.complete_at or np.inf, goal.horizon or np.inf):
         return None
-    ranged = yield from with_working_ranges(model, depth)
+    sources = [source for source in model.system.sources if source.law is not UNIFORM]
+    trimmed = with_limits(model, {source.name: cut_of(source, LEAST_TAIL)[:2] for source in sources})
+    ranged = yield from with_working_ranges(trimmed, depth)
     errors = yield from excess_rounding(context.solver, ranged, claim, however_small=True)
     rounding = {name: own for name, own in errors.items() if any(each.any() for each in own.bounds.values())}
-    return Question(context, ranged, claim, depth, rounding)
+    ranged = with_limits(ranged, {source.name: source.law.box for source in sources})
+    return Question(context, model, ranged.changed(stay_in_range=frozenset()), claim, depth, rounding)
 
 
 def sources_of(model: Model) -> dict[int, Source]:

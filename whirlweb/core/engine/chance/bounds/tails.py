@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
 from math import log
 from typing import NamedTuple
 
+import numpy as np
+
 from whirlweb.core.spec.distributions import EXPONENTIAL, NORMAL
 from whirlweb.core.spec.model import Source
+from whirlweb.core.system.model import Model
 
 UNIFORM_STEP = 1e-15  # of a uniform draw: how far off the place may be at which a count takes its next value
-LEAST_TAIL = 1e-100  # the laws' boxes reach further than this
+LEAST_TAIL = 1e-30  # no limits are wider than these, so ranges need hold only within them
 
 
 class Cut(NamedTuple):
@@ -34,3 +39,14 @@ def cut_of(source: Source, chance: float) -> Cut:
     tail = max(chance / 2, UNIFORM_STEP)
     # A source that is drawn once is 0 from then on.
     return Cut(tail if source.every_state else 0.0, 1 - tail, 2 * (tail + UNIFORM_STEP))
+
+
+def with_limits(model: Model, limits: Mapping[str, tuple[float, float]]) -> Model:
+    """The model with these ranges for the sources that are named."""
+    variables = tuple(
+        replace(each, low=np.full(each.shape, own[0]), high=np.full(each.shape, own[1]))
+        if (own := limits.get(each.name))
+        else each
+        for each in model.system.variables
+    )
+    return model.changed(variables=variables)

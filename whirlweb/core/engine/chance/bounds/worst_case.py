@@ -11,13 +11,14 @@ import numpy as np
 from whirlweb.core.engine.chance.bounds.phases import Unsuited
 from whirlweb.core.engine.chance.bounds.question import Question
 from whirlweb.core.engine.chance.bounds.starts import Starts
-from whirlweb.core.engine.chance.bounds.tails import cut_of
+from whirlweb.core.engine.chance.bounds.tails import cut_of, with_limits
 from whirlweb.core.engine.chance.progress import Bound, ChanceProgress
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.staying_in_range import sets_see_every_escape
 from whirlweb.core.engine.obligations.rounding_limits import excess_rounding
 from whirlweb.core.engine.obligations.vetting import vet_proof
 from whirlweb.core.engine.portfolio import decide
+from whirlweb.core.engine.preparation.working_ranges import with_working_ranges
 from whirlweb.core.engine.progress import Progress
 from whirlweb.core.engine.provers.sets import MOST_ELEMENTS, MOST_START_ELEMENTS
 from whirlweb.core.engine.provers.simulation import first_batch
@@ -60,9 +61,9 @@ def prove_for_every_draw(question: Question, progress: ChanceProgress) -> Task[N
     if all(source.draw.is_bounded for source in sources):
         chances.append(0.0)
     if any(cut_of(source, 1).chance for source in sources):
-        chances += [share * progress.allowed for share in TAIL_SHARES if progress.allowed]
+        chances += [share * progress.allowed for share in TAIL_SHARES]
     for chance in chances:
-        trimmed = _trimmed(question, chance)
+        trimmed = yield from _trimmed(question, chance)
         verdict = yield from until(lambda: progress.tally.failed > 0, _quietly(_verdict(question, trimmed.model)))
         if verdict == "proved":
             high = trimmed.bound(0, (yield from Starts(trimmed.model).least_admitted()) if chance else 1)
@@ -74,9 +75,10 @@ def prove_for_every_draw(question: Question, progress: ChanceProgress) -> Task[N
 def prove_most_starts(question: Question, progress: ChanceProgress) -> Task[None]:
     """Gives `progress` the chance of the starts that sets have not proved as its upper bound, while that falls."""
     context, is_bounded = question.context, all(source.draw.is_bounded for source in question.model.system.sources)
-    if not progress.allowed:
+    first, later = question.given.initial_state, question.given.next_state
+    if not np.setdiff1d(first.free, later.free).size:  # every episode has the same start
         return
-    trimmed = _trimmed(question, 0 if is_bounded else TAIL_SHARE_BESIDE_STARTS * progress.allowed)
+    trimmed = yield from _trimmed(question, 0 if is_bounded else TAIL_SHARE_BESIDE_STARTS * progress.allowed)
     starts, reachability = Starts(trimmed.model), (yield from _quietly(_sets(question, trimmed.model)))
     least_admitted = yield from starts.least_admitted()
     seconds = max(PATIENCE_SECONDS, PATIENCE_SHARE * context.options.timeout)
@@ -92,24 +94,18 @@ def prove_most_starts(question: Question, progress: ChanceProgress) -> Task[None
             patience, at_last_gain = Budget.of(seconds), high
 
 
-def _trimmed(question: Question, chance: float) -> _Trimmed:
+def _trimmed(question: Question, chance: float) -> Task[_Trimmed]:
     """With limits that leave out about this chance in all, or with none if it is 0."""
-    model, system = question.model, question.model.system
+    model, system = question.given, question.given.system
     if model.next_state.requirements:  # a draw that is refused is made again, which may favour the tails
         raise Unsuited
     sizes = {source: model.layout.positions[source.name].size for source in system.sources}
     repeats = {source: size * (question.depth if source.every_state else 1) for source, size in sizes.items()}
     cuts = {source: cut_of(source, chance / sum(repeats.values())) for source in system.sources if chance}
-    by_name = {source.name: cut for source, cut in cuts.items()}
-    variables = tuple(
-        replace(each, low=np.full(each.shape, cut.low), high=np.full(each.shape, cut.high))
-        if (cut := by_name.get(each.name))
-        else each
-        for each in system.variables
-    )
+    trimmed = with_limits(model, {source.name: cut[:2] for source, cut in cuts.items()})
     at_start = sum(cut.chance * sizes[source] for source, cut in cuts.items())
     later = sum(cut.chance * (repeats[source] - sizes[source]) for source, cut in cuts.items())
-    return _Trimmed(model.changed(variables=variables), at_start, later)
+    return _Trimmed((yield from with_working_ranges(trimmed, question.depth)), at_start, later)
 
 
 def _verdict(question: Question, model: Model) -> Task[str]:
