@@ -160,7 +160,7 @@ def test_a_bend_that_only_rare_noise_reaches_is_not_overlooked():
         ("binomial(10, 0.3)", 95, stats.binom.sf(95, 200, 0.3)),
         ("poisson(5)", 165, stats.poisson.sf(165, 100)),
         ("bernoulli(0.4)", 17, stats.binom.sf(17, 20, 0.4)),
-        ("integers(0, 1)", 18, stats.binom.sf(18, 20, 0.5)),
+        ("integers(0, 1)", 19, 0.5**20),
         ("exponential(1)", 80, stats.gamma.sf(80, 20)),
         ("uniform(0, 1)", 16, stats.irwinhall.sf(16, 20)),
     ],

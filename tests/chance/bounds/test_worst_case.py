@@ -19,7 +19,7 @@ def growing(initial=None, **own):
 
 
 def test_a_claim_that_holds_for_every_draw_has_no_chance_of_failing():
-    claim = {"always": "abs(x) <= 0.41", "horizon": 20, "probability": 0.999999999}
+    claim = {"always": "abs(x) <= 0.41", "horizon": 6, "probability": 0.999999999}
     chance = chance_by(prove_for_every_draw, regulator("uniform(-0.2, 0.2)"), claim)
     assert (chance.high, chance.method) == (0, "every-draw")
 

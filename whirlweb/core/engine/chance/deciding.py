@@ -12,6 +12,7 @@ import numpy as np
 
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.chance import confidence
+from whirlweb.core.engine.chance.bounds.proving import prove_bounds
 from whirlweb.core.engine.chance.progress import ChanceProgress, Stake, allowed_by
 from whirlweb.core.engine.chance.sampling import sample_until_decided, typical_failures
 from whirlweb.core.engine.chance.simulating import (
@@ -41,7 +42,7 @@ from whirlweb.core.system.model import Model
 
 # A prover gives `progress` sound bounds on the chance of failing, and returns once it has no more to offer.
 BoundProver = Callable[[Context, Model, Property, ChanceProgress], Task[None]]
-BOUND_PROVERS: tuple[tuple[BoundProver, float], ...] = ()  # each with its share of the provers' time
+BOUND_PROVERS: tuple[tuple[BoundProver, float], ...] = ((prove_bounds, 1.0),)  # each with its share of their time
 
 RARE_AFTER_EPISODES = 20_000  # with fewer than FEW_FAILURES among them, failures count as rare
 FEW_FAILURES = 10

@@ -44,10 +44,14 @@ class Lineariser:
         self.stage = phase.stage(self._kinds.margins)  # so the comparisons get a linear map too
 
     @np.errstate(all="ignore")
-    def run(self, cloud: Cloud, fresh_reach: np.ndarray, chance: float, most_cells: int) -> Linearised:
-        """About `chance` is left outside. The drawn variables are within `fresh_reach`, which the caller pays for."""
-        axes, outside, weights = self._region(cloud, fresh_reach, chance / 2)
-        low, high = _grid(self._halvings(cloud.centre, axes, most_cells))
+    def run(self, cloud: Cloud, limits: np.ndarray, chance: float, most_cells: int) -> Linearised:
+        """About `chance` is left outside. The drawn variables keep to `limits`, which the caller pays for."""
+        offsets = limits - cloud.centre[self._phase.drawn]
+        reach = np.abs(offsets).max(axis=0) * (1 + SKEW_ROOM)
+        axes, outside, weights = self._region(cloud, reach, chance / 2)
+        drawn_ends = offsets[:, reach > 0] / reach[reach > 0] * (1 + SKEW_ROOM)
+        ends = np.hstack([np.outer([-1, 1], np.ones(len(self._phase.fed))), drawn_ends])
+        low, high = _grid(ends, self._halvings(cloud.centre, axes, ends, most_cells))
         chances = _chances_of_cells(weights, low, high)
         order = np.argsort(chances)
         left_out, kept = np.split(order, [np.searchsorted(chances[order].cumsum(), chance / 2)])
@@ -87,13 +91,13 @@ class Lineariser:
         sides = np.concatenate([fed, drawn])
         return axes[sides], outside, cloud.centred @ forms[:, sides]
 
-    def _halvings(self, centre: np.ndarray, axes: np.ndarray, most_cells: int) -> np.ndarray:
+    def _halvings(self, centre: np.ndarray, axes: np.ndarray, ends: np.ndarray, most_cells: int) -> np.ndarray:
         """How often to halve each side. A side's score is how much looser the enclosure is for having it."""
         halvings = np.zeros(len(axes), dtype=np.int64)
         if not (self.stage.nodes and len(axes)):
             return halvings
         widths = np.vstack([np.ones(len(axes)), 1 - np.eye(len(axes))])
-        enclosure = self._enclosed(centre, axes, -widths, widths)
+        enclosure = self._enclosed(centre, axes, ends[0] * widths, ends[1] * widths)
         states, errors = enclosure.state_on(enclosure.domain)
         scale = (states.radius + spread(errors) + LEAST_SCALE**0.5 * np.abs(states.centre)).max(axis=0)
         shares = np.nan_to_num(spread(errors) / scale, nan=0).sum(axis=1) + BRANCH_SCORE
@@ -131,12 +135,13 @@ def _shape(cloud: Cloud, chance: float) -> np.ndarray:
     return np.linalg.cholesky(moments).T
 
 
-def _grid(halvings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells of the box from -1 to 1, as their low and high corners, `[cell, side]`."""
+def _grid(ends: np.ndarray, halvings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of a box, as their low and high corners, `[cell, side]`."""
     counts = 2**halvings
     strides = np.cumprod(np.append(1, counts))
     places = np.arange(strides[-1])[:, None] // strides[:-1] % counts
-    return 2 * places / counts - 1, 2 * (places + 1) / counts - 1
+    width = (ends[1] - ends[0]) / counts
+    return ends[0] + places * width, ends[0] + (places + 1) * width
 
 
 def _chances_of_cells(weights: Cloud, low: np.ndarray, high: np.ndarray) -> np.ndarray:

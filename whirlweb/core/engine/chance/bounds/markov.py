@@ -25,7 +25,7 @@ from whirlweb.core.text import counted
 MOST_STATES = 100_000  # at one step; the least likely of any more are unsure
 MOST_OUTCOME_NUMBERS = 12_000_000  # outcomes of one round, times the variables of each
 SLICE_NUMBERS = 400_000  # outcomes times the stage's cost, between two yields
-NEGLIGIBLE_SHARE = 1e-4  # of the allowed chance: what may be left out in all, to keep the states few
+NEGLIGIBLE_SHARE = 1e-6  # of the allowed chance: what may be left out in all, to keep the states few
 NEGLIGIBLE_RANGE = (1e-18, 1e-9)  # and the least and the most that that is
 SAME_STATE = 2.0**-30  # values this close differ by rounding alone, and are kept as one ball
 WIDEST_RADIUS = 1e-3  # a wider ball comes of a tie or of a real draw, and would blur the states that it joins

@@ -96,7 +96,7 @@ class _Flight:
             yield from self._follow(start, step)
         except Unsuited:
             return None
-        high = self.spent * (1 + SUM_ROOM)
+        high = float(self.spent) * (1 + SUM_ROOM)
         return Bound(high=high, method="noisy-sets", argument=ARGUMENT) if high <= self.allowed else None
 
     def _follow(self, start: Lineariser, step: Lineariser) -> Task[None]:
@@ -141,15 +141,15 @@ class _Flight:
 
     def _through(self, phase: Phase, lineariser: Lineariser, fed: Cloud | None) -> Linearised:
         chance = self.effort.outside_share * self.allowed / (self.phases.depth + 1)
-        cloud, reach = self._draws(phase, lineariser, chance / 4)
+        cloud, limits = self._draws(phase, lineariser, chance / 4)
         if fed:
             cloud += fed @ np.eye(len(cloud.centre))[phase.fed]
-        found = lineariser.run(cloud, reach, 3 * chance / 4, self.effort.cells)
+        found = lineariser.run(cloud, limits, 3 * chance / 4, self.effort.cells)
         self.spent, self.looseness = self.spent + found.outside, max(self.looseness, found.looseness)
         return found
 
     def _draws(self, phase: Phase, lineariser: Lineariser, chance: float) -> tuple[Cloud, np.ndarray]:
-        """The phase's own draws, and how far each reaches from its centre. It pays for their reaching further."""
+        """The phase's own draws, and their limits, `[low and high, draw]`. It pays for their passing those."""
         stage, draws = lineariser.stage, np.zeros((len(Pooled._fields), len(lineariser.stage.low)))
         sources, is_gaussian = sources_of(self.phases.model), True
         for variable, element in zip(phase.drawn.tolist(), phase.drawn_elements.tolist(), strict=True):
@@ -157,10 +157,10 @@ class _Flight:
             draws[:, variable] = own = self._draw(source, element, box, chance / len(phase.drawn))
             is_normal = source is not None and source.law is NORMAL and not (self.pools and can_be_pooled(source))
             is_gaussian &= is_normal or not own.deviation
-        centre, deviation, slack, reach, beyond = draws
+        centre, deviation, slack, low, high, beyond = draws
         self.spent += float(beyond.sum())
         cloud = Cloud(centre, np.diag(deviation)[deviation > 0], np.diag(slack)[slack > 0], is_gaussian)
-        return cloud, reach[phase.drawn]
+        return cloud, np.array([low, high])[:, phase.drawn]
 
     def _draw(self, source: Source | None, element: int, box: tuple[float, float], chance: float) -> Pooled:
         low, high, beyond = *box, 0.0
@@ -170,9 +170,8 @@ class _Flight:
             if box != source.law.box:  # a condition has cut it, so it no longer follows its law
                 raise Unsuited
             low, high, beyond = cut_of(source, chance)
-        centre, reach = (low + high) / 2, (high - low) / 2
         if source and source.law is NORMAL:
-            return Pooled(0.0, 1.0, 0.0, reach, beyond)
+            return Pooled(0.0, 1.0, 0.0, low, high, beyond)
         if source and source.law is UNIFORM and source.every_state and self.pools:
-            return Pooled(0.5, 12**-0.5, 0.0, reach, beyond)
-        return Pooled(centre, 0.0, reach, reach, beyond)
+            return Pooled(0.5, 12**-0.5, 0.0, low, high, beyond)
+        return Pooled((low + high) / 2, 0.0, (high - low) / 2, low, high, beyond)

@@ -26,12 +26,13 @@ CHANCE_ROOM = 1e-6  # relative: for SciPy's chances
 
 
 class Pooled(NamedTuple):
-    """But for `chance`, a draw is within `reach` of `mean`, and is that plus noise, give or take `slack`."""
+    """But for `chance`, a draw is from `low` to `high`, and is `mean` plus noise, give or take `slack`."""
 
     mean: float
     deviation: float
     slack: float
-    reach: float
+    low: float
+    high: float
     chance: float
 
 
@@ -80,16 +81,15 @@ def _pooled(name: str, arguments: tuple[float, ...], box: tuple[float, float], t
     low, high = np.clip(ends, *box)
     beyond = float(law.cdf(low - is_whole) + law.sf(high)) * (1 + CHANCE_ROOM)
     if not (low < high and beyond <= 1):
-        return Pooled(float(low), 0.0, 0.0, 0.0, beyond if low == high else 1.0)
+        return Pooled(low, 0.0, 0.0, low, low, beyond if low == high else 1.0)
     is_exact = is_whole and high - low < GRID_POINTS
     values = np.arange(low, high + 1) if is_exact else np.linspace(low, high, GRID_POINTS)
     edges = (values[:-1] + values[1:]) / 2
     below, above = np.hstack([0, law.cdf(edges), 1]), np.hstack([1, law.sf(edges), 0])
     chances = np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0)  # each from its smaller tail
     mean = float(chances @ values / chances.sum())
-    reach = max(high - mean, mean - low)
-    slack = (values[1] - values[0]) / 2 * (not is_exact) + ROUNDING * (abs(mean) + reach)
-    return Pooled(mean, deviation_of(values - mean, chances), slack, reach + ROUNDING * (abs(mean) + reach), beyond)
+    slack = (values[1] - values[0]) / 2 * (not is_exact) + ROUNDING * max(-low, high)
+    return Pooled(mean, deviation_of(values - mean, chances), slack, low, high, beyond)
 
 
 def deviation_of(values: np.ndarray, chances: np.ndarray) -> float:

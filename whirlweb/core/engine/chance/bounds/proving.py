@@ -13,29 +13,32 @@ from whirlweb.core.engine.chance.bounds.worst_case import prove_for_every_draw, 
 from whirlweb.core.engine.chance.progress import ChanceProgress
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.episodes import MOST_NETWORK_TERMS
-from whirlweb.core.runtime.tasks import Task, first
+from whirlweb.core.runtime.tasks import Task, after, first
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 
 Prover = Callable[[Question, ChanceProgress], Task[None]]
 
-# With their shares of the time. The first two soon end where they cannot help.
-PROVERS: dict[Prover, float] = {
-    follow_the_distribution: 8,
-    carry_a_cloud: 4,
-    prove_for_every_draw: 1,
-    prove_most_starts: 1,
-}
+# With their shares of the time. The quick ones soon end where they cannot help, so the others wait a while for that.
+QUICK_PROVERS: dict[Prover, float] = {follow_the_distribution: 8, carry_a_cloud: 4}
+SLOW_PROVERS: dict[Prover, float] = {prove_for_every_draw: 1, prove_most_starts: 1}
+HEAD_START_SECONDS = 5.0
 
 
 def prove_bounds(context: Context, model: Model, claim: Property, progress: ChanceProgress) -> Task[None]:
     """Gives `progress` the bounds that any prover finds."""
-    if model.network.circuit.terms <= MOST_NETWORK_TERMS and (
-        question := (yield from question_of(context, model, claim))
-    ):
-        yield from first({_if_suited(prover, question, progress): share for prover, share in PROVERS.items()})
+    if model.network.circuit.terms > MOST_NETWORK_TERMS:
+        return
+    question, running = (yield from question_of(context, model, claim)), set(QUICK_PROVERS)
+    if question is None:
+        return
 
+    def run(prover: Prover) -> Task[None]:
+        with suppress(Unsuited):
+            yield from prover(question, progress)
+        running.discard(prover)
 
-def _if_suited(prover: Prover, question: Question, progress: ChanceProgress) -> Task[None]:
-    with suppress(Unsuited):
-        yield from prover(question, progress)
+    tasks = {run(prover): share for prover, share in QUICK_PROVERS.items()}
+    for prover, share in SLOW_PROVERS.items():
+        tasks[after(HEAD_START_SECONDS, run(prover), unless=lambda: not running)] = share
+    yield from first(tasks)

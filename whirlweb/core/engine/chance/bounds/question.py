@@ -47,11 +47,20 @@ def question_of(context: Context, model: Model, claim: Property) -> Task[Questio
         return None
     sources = [source for source in model.system.sources if source.law is not UNIFORM]
     trimmed = with_limits(model, {source.name: cut_of(source, LEAST_TAIL)[:2] for source in sources})
-    ranged = yield from with_working_ranges(trimmed, depth)
+    ranged = _roomier((yield from with_working_ranges(trimmed, depth)))
     errors = yield from excess_rounding(context.solver, ranged, claim, however_small=True)
     rounding = {name: own for name, own in errors.items() if any(each.any() for each in own.bounds.values())}
     ranged = with_limits(ranged, {source.name: source.law.box for source in sources})
-    return Question(context, model, ranged.changed(stay_in_range=frozenset()), claim, depth, rounding)
+    return Question(context, model, ranged, claim, depth, rounding)
+
+
+def _roomier(model: Model) -> Model:
+    """With wider working ranges. A rounding error or a cloud may pass an end that no episode over the reals does."""
+    variables, drawn = [], {draw.name for draw in model.system.draws if draw.every_state}
+    for each in model.system.variables:
+        width, is_kept = each.high - each.low, each.has_range or each.is_internal or each.name in drawn
+        variables.append(each if is_kept else each.without_range(each.low - width, each.high + width))
+    return model.changed(variables=tuple(variables), stay_in_range=frozenset())
 
 
 def sources_of(model: Model) -> dict[int, Source]:
