@@ -161,3 +161,34 @@ def test_bounds_for_a_simulator_are_never_passed_over_by_a_proof(idle):
 def test_a_server_is_never_asked_to_run_a_simulator(verify, idle):
     outcome = verify("counter.yaml", "--gym", "CartPole-v1", "--server", "http://127.0.0.1:9")
     assert outcome.status == 2 and "never runs" in outcome.err
+
+
+def test_a_policy_that_samples_does_so_in_the_simulator(put):
+    spec = {
+        "state": {"action": {"random": "uniform(mean - 0.25, mean + 0.75)"}, "x": {"inputs": 0}},
+        "outputs": {"mean": 0},
+    }
+    result = put(Drift, {"always": "next(x) > x", "horizon": 2, "probability": 0.9}, spec=spec)
+    assert result.verdict == "violated" and not result.warnings and result.chance.low < 0.25 < result.chance.high < 0.6
+    arrays = result.trace.arrays
+    assert np.diff(arrays["x"]) == pytest.approx(arrays["action"][0]) and -0.25 <= arrays["action"][0] <= 0
+
+
+TELEPORTING = {"state": {"x": {"inputs": 0, "range": [0, 1]}}, "outputs": {"y": 0}}
+
+
+@pytest.mark.parametrize(
+    ("claim", "is_told"),
+    [
+        ({"never": "x + y > 0.9", "initial": "x < 0.1"}, True),
+        ({"never": "x > 0.9"}, True),
+        ({"eventually": "x + y > 0.9", "within": 3}, True),
+        ({"never": "x + y > 0.9"}, False),
+        ({"never": "x > 0.9", "initial": "x < 0.1", "transition": "next(x) >= x"}, False),
+    ],
+    ids=str,
+)
+def test_a_claim_about_episodes_in_a_spec_without_steps_is_told_so(idle, claim, is_told):
+    result = whirlweb.Verifier(TELEPORTING | {"properties": {"claim": claim}}, idle).verify()
+    assert result.verdict == "violated"
+    assert ("`whirl import`" in (result.advice or "") and "verify --gym" in result.as_html()) == is_told

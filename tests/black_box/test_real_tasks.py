@@ -103,6 +103,12 @@ def test_the_gallerys_noise_reaches_the_policy_in_the_simulator(wobbly, verify, 
     json.dumps(outcome.results, allow_nan=False)
 
 
+def test_a_spec_that_delays_its_actions_is_not_checked_without_the_delay(wobbly):
+    spec = whirlweb.parse_spec(whirlweb.new_spec("CartPole", wobbly, delay=2))
+    with pytest.raises(whirlweb.SpecError, match="delays its actions"):
+        whirlweb.Verifier(spec).verify("never_falls", env="CartPole-v1")
+
+
 def test_an_angle_is_worked_out_from_its_cosine_and_sine(tmp_path):
     network, _ = dense_policy(tmp_path / "idle.onnx", [(np.zeros((3, 1)), [0])])
     text = whirlweb.new_spec("Pendulum", network) + "  stays_up: {always: upright}\n"

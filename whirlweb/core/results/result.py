@@ -37,7 +37,6 @@ WarningKind = Literal[
     "lemma-unproved",
     "no-tipping-point",
     "solver",
-    "no-dynamics",
     "simulator-fault",
     "unrepeatable",
     "truncated",

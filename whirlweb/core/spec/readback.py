@@ -120,7 +120,7 @@ def _extent(problem: Problem, wording: Wording) -> str:
         variables = {variable.name: variable for variable in system.variables}
         cut = [_kept_to_range(variables[draw.name]) for draw in system.draws if not draw.is_bounded]
         proviso = f" as long as {joined(cut)}" if cut else ""
-        return f", whatever is drawn{',' * bool(cut)}{proviso}" if system.draws else ""
+        return f", whatever is drawn{',' * bool(cut)}{proviso}" if system.draws and not system.is_black_box else ""
     share = f"{(100 * Decimal(repr(prop.probability))).normalize():f}% of"
     if wording.may_vary(prop.probability_text):
         share = f"the share {prop.probability_text} of"

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from whirlweb.core.results.result import Caveat, Result
+from whirlweb.core.results.result import Result
 from whirlweb.core.spec.document import Spec, VnnlibSpec
 from whirlweb.core.spec.expressions.syntax import uses_next
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.model import Property, System
 
 NO_DYNAMICS = (
-    "This spec has no 'transition', so any state may follow any other, and the result says little about real episodes. "
-    "`whirl import` writes the equations from your environment's code, and `whirl verify --gym` puts the claim to the "
-    "simulator itself."
+    "Say how states follow each other. With no 'transition', any state may follow any other, so this result says "
+    "little about real episodes. `whirl import` writes the equations from your environment's code, and "
+    "`whirl verify --gym` puts the claim to the simulator itself."
 )
 
 
 def with_word_of_dynamics(result: Result, spec: Spec, system: System, claim: Property) -> Result:
-    """The result, with a warning if the claim is about several states and nothing says how they follow each other.
+    """The result, with advice if the claim is about several states and nothing says how they follow each other.
 
     A claim that holds needs none, since it holds however they do.
     """
@@ -26,7 +26,7 @@ def with_word_of_dynamics(result: Result, spec: Spec, system: System, claim: Pro
         return result
     if _has_dynamics(spec, system, claim) or not _is_about_episodes(system, claim):
         return result
-    return replace(result, warnings=(*result.warnings, Caveat("no-dynamics", NO_DYNAMICS)))
+    return replace(result, advice=" ".join(filter(None, [NO_DYNAMICS, result.advice])))
 
 
 def _has_dynamics(spec: Spec, system: System, claim: Property) -> bool:

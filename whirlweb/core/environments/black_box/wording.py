@@ -82,10 +82,11 @@ def premises(question: Question, simulator: RealSimulator, depth: int) -> tuple[
         if own.flat[0] in question.errors and layout.range_of(name) != (0, 0)
     ]
     held = listing(question.attributes)
+    acts = "samples its action" if question.model.system.draws else "takes its deterministic action"
     said = {
         "Simulator": simulator.name + (f", made with {joined(fixed + ranged)}" if fixed or ranged else ""),
         "Episodes": f"each from its own seed, until the simulator ends it, for up to {counted(depth, 'state')}",
-        "The policy": "is fed the simulator's observation as it is, and takes its deterministic action",
+        "The policy": f"is fed the simulator's observation as it is, and {acts}",
         "Errors at each step": joined(errors) if errors else "",
         "Read from its attributes": held,
     }

@@ -14,7 +14,7 @@ from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.watches import Watch, watch_for
 from whirlweb.core.environments.black_box.claims.observing import Inverse, inverse_of
-from whirlweb.core.environments.black_box.claims.restating import Restatement
+from whirlweb.core.environments.black_box.claims.restating import PENDING, Restatement
 from whirlweb.core.environments.black_box.running.probing import Interface
 from whirlweb.core.environments.black_box.running.trials import Freedom
 from whirlweb.core.policies.lowering.network import Network
@@ -121,7 +121,7 @@ class Questions:
         return {
             name: own.size
             for name, own in Layout(problem.system).positions.items()
-            if name not in restatement.added.values() and "info" not in restatement.state[name]
+            if name not in (*restatement.added.values(), *restatement.sampled) and "info" not in restatement.state[name]
             if not np.isin(own, known).all()
         }
 
@@ -132,7 +132,8 @@ class Questions:
 
     def _own_action(self, overrides: Mapping[str, Any]) -> Expr | None:
         """None where the spec's `action` is something else, such as the scores or the last action as an input."""
-        if not any("action" in self._restatement.tree.get(part, ()) for part in ("outputs", "define")):
+        tree = self._restatement.tree
+        if "action" not in (*tree.get("outputs", ()), *tree["define"], *self._restatement.sampled):
             return None
         action = self.spec.meaning("action", self.name, self._shape, overrides)
         has_size = math.prod(action.shape) == math.prod(self.interface.action_shape)
@@ -144,6 +145,12 @@ class Questions:
                 "A simulator cannot be made to follow a property's own 'transition'. Use 'assume', or leave this "
                 "property out with --property.",
                 self._place("properties", self.name, "transition"),
+            )
+        if self._restatement.is_delayed and PENDING not in self.interface.attributes:
+            raise SpecError(
+                "This spec delays its actions, and the simulator would not. Write the spec without --delay, and give "
+                "a simulator with a wrapper that delays them.",
+                self._place("state", PENDING),
             )
         if ("action_error",) in self._restatement.bounds and self.interface.has_whole_actions:
             path = self._restatement.bounds["action_error",][1]

@@ -18,12 +18,13 @@ from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.errors import KeyPath, Place, SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.model import NetworkShape
-from whirlweb.core.spec.reading.tree import Places
+from whirlweb.core.spec.reading.tree import Places, as_text_tree
 from whirlweb.core.spec.scope import Scope
 from whirlweb.core.spec.system import SystemBinder
 
 Tree = dict[str, Any]
 
+PENDING = "pending"  # the actions on their way, in a spec that was written with --delay
 _NAME = re.compile(r"[^\W\d]\w*")
 _EQUATIONS = ("transition", "reward", "flow")
 _PROOF_AIDS = ("lemmas", "abstract")
@@ -70,6 +71,7 @@ class Restatement:
         self._taken |= {*spec.parameters(name), *spec.document.networks}
         self._places = _Places(spec.source, spec.places.positions)
         self.once_used = self.used_by(self.tree | {"define": {}, "parameters": {}, "properties": {}}, self._claimed)
+        self.is_delayed = PENDING in self.state and bool(self.tree.get("transition"))
         self.free = self._free_variables()
         self.bounds = self._bounds()
         # Without equations, `initial` and `terminal` can only be the user's own conditions on the episodes.
@@ -78,14 +80,17 @@ class Restatement:
             self.tree.pop(key, None)
         for key in _PROOF_AIDS:
             self.claim.pop(key, None)
-        for entry in self.state.values():
-            entry.pop("random", None)
+        self.sampled = self._draws_of_the_policy()
+        for variable, entry in self.state.items():
             entry.pop("starts", None)
+            if variable not in self.sampled:
+                entry.pop("random", None)
         self.tree["other_inputs"] = "0"  # the simulator gives every input, named or not
 
     def spec(self) -> BlackBoxSpec:
         """The spec as it now stands."""
-        return BlackBoxSpec(self.tree, self._places, self.original.text, self.original.content)
+        tree = as_text_tree(self.tree, self.original.source)
+        return BlackBoxSpec(tree, self._places, self.original.text, self.original.content)
 
     @property
     def used(self) -> set[str]:
@@ -166,6 +171,11 @@ class Restatement:
     @property
     def _claimed(self) -> Tree:
         return {key: item for key, item in self.claim.items() if key not in ("parameters", "search", "sweep")}
+
+    def _draws_of_the_policy(self) -> Collection[str]:
+        """The variables that are drawn by the outputs, and decide the action. All other draws are the simulator's."""
+        draws = {name: self.state[name].get("random") for name in self.used_by("action") & self.state.keys()}
+        return [name for name, text in draws.items() if self.used_by(text) & self.tree.get("outputs", {}).keys()]
 
     def _free_variables(self) -> Collection[str]:
         """Those that a spec with equations lets take any value in their range, at every step."""

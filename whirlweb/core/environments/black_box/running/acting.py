@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from whirlweb.core.environments.black_box.claims.conditions import Judge, States
 from whirlweb.core.environments.black_box.claims.question import Question
 from whirlweb.core.environments.conformance.simulator import action_for
 from whirlweb.core.policies.errors import NetworkError
+from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.syntax import OutputRef
 
 _WIDE_TYPES = {"float32", "float64"}
@@ -18,9 +20,10 @@ _WIDE_TYPES = {"float32", "float64"}
 class Actor:
     """Turns observations into what the simulator's `step` takes."""
 
-    def __init__(self, question: Question, space: Any) -> None:
+    def __init__(self, question: Question, space: Any, seeds: Sequence[int]) -> None:
         self._question, self._space, self._is_box = question, space, hasattr(space, "low")
         model, action = question.model, question.action
+        self._generators = [np.random.default_rng([seed, 4]) for seed in seeds] if model.system.draws else []
         self._by_output = None if action else action_for(model.network, space)
         self._scale, self._offset = np.ones(()), np.zeros(())
         if action and self._is_box:
@@ -32,13 +35,16 @@ class Actor:
         self._runs_the_file = not set(model.network.arithmetic) <= _WIDE_TYPES
 
     @np.errstate(all="ignore")
-    def act(self, flat: np.ndarray, observations: np.ndarray) -> tuple[dict[str, np.ndarray], list[Any]]:
+    def act(
+        self, episodes: np.ndarray, flat: np.ndarray, observations: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], list[Any]]:
         """The network's tensors, and each episode's action, or None for one that is not a number.
 
         `flat[episode, element]` has the errors, and is given the actions as they are before those.
         """
         question, added = self._question, self._question.added
         tensors = self._tensors(self._as_sensed(flat, observations))
+        self._sample(episodes, States(question.model, flat, tensors))
         if question.action:
             values = Judge(States(question.model, flat, tensors)).value(question.action)
             values = np.broadcast_to(values.reshape(len(values), -1), (len(flat), values[0].size)).astype(float)
@@ -52,6 +58,15 @@ class Actor:
             actions = self._clipped(np.reshape(actions, (len(actions), -1)) + flat[is_number][:, added["action_error"]])
         remaining = iter(actions)
         return tensors, [next(remaining) if known else None for known in is_number.tolist()]
+
+    def _sample(self, episodes: np.ndarray, states: States) -> None:
+        """Fills in the draws of a policy that samples, each episode's from its own seed."""
+        model = self._question.model
+        for draw in model.system.draws:
+            law, shape = draw.distribution.law, draw.formula.shape
+            source = np.array([law.sample(self._generators[episode], shape) for episode in episodes.tolist()])
+            drawn = Evaluator({**states, draw.source: source}, batched=True)(draw.formula)
+            states.flat[:, model.layout.positions[draw.name].ravel()] = drawn.reshape(len(drawn), -1)
 
     def _as_sensed(self, flat: np.ndarray, observations: np.ndarray) -> np.ndarray:
         question, inverse = self._question, self._question.inverse

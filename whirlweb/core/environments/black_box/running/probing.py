@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -151,7 +152,7 @@ def _numbers_in(mapping: Any) -> dict[str, tuple[int, ...]]:
     """The shape of each value that is a number, a truth, or an array of them."""
     found = {}
     for key, value in mapping.items() if isinstance(mapping, Mapping) else ():
-        if isinstance(key, str) and isinstance(value, int | float | list | tuple | np.ndarray | np.generic):
+        if isinstance(key, str) and isinstance(value, int | float | list | tuple | deque | np.ndarray | np.generic):
             with suppress(ValueError, TypeError):  # a ragged list
                 if (array := np.asarray(value)).dtype.kind in "biuf" and array.size:
                     found[key] = array.shape

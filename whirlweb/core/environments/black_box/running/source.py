@@ -220,8 +220,10 @@ class LiveSource:
                 for episode in episodes.tolist():
                     self._errors[episode] = question.freedom.errors_of(self._trials[episode], self._steps)
             flat[:, question.errors] = self._errors[episodes, self._steps % NOISE_STEPS]
-        self._actor = self._actor or Actor(question, self._copies[int(episodes[0])].action_space)
-        tensors, actions = self._actor.act(flat, seen)
+        if self._actor is None:
+            space = self._copies[int(episodes[0])].action_space
+            self._actor = Actor(question, space, [trial.seed for trial in self._trials])
+        tensors, actions = self._actor.act(episodes, flat, seen)
         for episode, action in zip(episodes.tolist(), actions, strict=True):
             self._chosen[episode] = action
             if action is None:
