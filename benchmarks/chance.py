@@ -81,7 +81,7 @@ def _by_chance(network: Path, probability: float, folder: Path) -> tuple[Path, l
     document = YAML(typ="safe").load(new_spec(network.stem.split("_")[1], network))
     claims = {name: claim for name, claim in document["properties"].items() if claim.keys() & {"horizon", "within"}}
     document["properties"] = {name: claim | {"probability": probability} for name, claim in claims.items()}
-    YAML(typ="safe").dump(document, spec := folder / "spec.yaml")
+    YAML().dump(document, spec := folder / "spec.yaml")  # which keeps the order of the definitions
     return spec, list(claims)
 
 
