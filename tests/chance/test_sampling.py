@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import onnx
 import pytest
 from scipy import stats
 
@@ -16,6 +17,7 @@ from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.simulation.drawing import DrawnLoop, DrawnSimulator
+from whirlweb.core.policies.lowering.batching import BatchedFile
 from whirlweb.core.results.result import as_json
 from whirlweb.core.results.stored import result_from_json
 from whirlweb.core.runtime.tasks import finished
@@ -91,7 +93,7 @@ def test_the_failing_episode_is_a_typical_one():
 def test_leaving_a_range_that_the_user_gave_is_a_failure():
     result = sampled(walk({"always": "x < 100", "horizon": 2, "probability": 0.9}, place={"range": [-1, 1]}))
     assert result.verdict == "violated" and result.chance.low < 2 * stats.norm.cdf(-1) < result.chance.high
-    assert abs(result.trace.states[-1]["x"]) > 1 and "left a variable's range" in result.simulation.summary
+    assert abs(result.trace.states[-1]["x"]) > 1 and "left a variable's range" in result.summary
 
 
 def test_no_range_cuts_a_start():
@@ -126,6 +128,25 @@ def test_the_episodes_have_the_rounding_of_the_networks_file(tmp_path):
         timeout=20
     )
     assert result.verdict == "unknown" and result.chance.low < 3 / 8 < result.chance.high
+
+
+def test_a_file_that_takes_no_batch_is_still_tested(tmp_path):
+    network, _ = dense_policy(tmp_path / "single.onnx", [(np.full((1, 1), 2), np.zeros(1))])
+    model = onnx.load(network)
+    model.graph.initializer.append(onnx.numpy_helper.from_array(np.array([1, 1]), "one_row"))
+    model.graph.node.insert(0, onnx.helper.make_node("Reshape", ["input", "one_row"], ["row"]))
+    model.graph.node[1].input[0] = "row"
+    onnx.save(model, network)
+    system = {"state": {"x": {"inputs": 0, "random": "uniform(0, 1)"}}}
+    own = verifier(system, {"always": "seen < 1.5", "horizon": 1, "probability": 0.7}, network)
+    result = sampled(own)
+    assert not BatchedFile(own._network).takes_batches
+    assert result.verdict == "likely" and result.chance.low < 0.25 < result.chance.high
+
+
+def test_failing_episodes_to_train_on_follow_the_distributions():
+    traces = walk({"always": "x < 1", "horizon": 2, "probability": 0.9}).counterexamples(count=30)
+    assert len(traces) == 30 and all(1 <= trace.states[-1]["x"] < 5 for trace in traces)
 
 
 def test_the_returns_of_a_claim_that_does_not_read_them_are_counted_too():

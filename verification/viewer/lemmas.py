@@ -57,6 +57,8 @@ def save_lemma(run: Run, target: str, user: User) -> Revision:
 
 def _finding(run: Run) -> Finding | None:
     value = ((run.result or {}).get("search") or {}).get("proved_at")
+    if value is not None and run.result.get("chance"):  # what most episodes do is no fact about every state
+        return None
     return None if value is None else Finding(run.revision.text, run.property_name, value, run.overrides)
 
 

@@ -85,8 +85,6 @@ def _chance(known: Chance, result: Result) -> Iterator[Line]:
         yield Line(known.argument)
     if known.method == "splitting" and result.verdict != "unknown":  # else the summary has it
         yield Line(of_estimate(known))
-    if result.simulation and result.simulation.escaped:
-        yield Line(f"The failures include {result.simulation.escaped:,} that left a variable's range.")
     if returns := known.returns:
         least, mean, most = map(text.number, (returns.least, returns.mean, returns.most))
         yield Line(f"Returns: {mean} on average, from {least} to {most}.")

@@ -14,7 +14,9 @@ def of_result(result: Result, claim: Property) -> str:
     if of_parameter := findings.summary(result, claim):
         return of_parameter
     if result.chance and result.chance.allowed is not None:
-        return _of_chance(result.verdict, result.chance, result.chance.allowed)
+        escaped = result.simulation.escaped if result.simulation else 0
+        ranges = f" The failures include {escaped:,} that left a variable's range." if escaped else ""
+        return _of_chance(result.verdict, result.chance, result.chance.allowed) + ranges
     if result.verdict == "proved":
         return _of_proof(result, claim)
     if result.trace:

@@ -16,6 +16,7 @@ from whirlweb.core.engine.proofs import Counterexample
 from whirlweb.core.engine.provers.simulation import USUAL_DEPTH_STATES
 from whirlweb.core.engine.simulation.simulator import Simulator
 from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, within
 from whirlweb.core.spec.model import Property
@@ -68,6 +69,13 @@ class _Earning:
 
     def _simulate(self) -> Task[Result | None]:
         """Returns a result only if an episode fails, and replays."""
+        try:
+            return (yield from self._sample())
+        except NetworkError:  # the file may refuse a state that is out of range, which the provers report in their way
+            self._known = None
+            return None
+
+    def _sample(self) -> Task[Result | None]:
         goal, options = self._progress.goal, self._context.options
         depth = min(goal.complete_at or USUAL_DEPTH_STATES, options.most_states)
         files = yield from deployed(

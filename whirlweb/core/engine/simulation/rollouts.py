@@ -45,6 +45,7 @@ class Rollouts(Generic[S]):
             self.escaped = starts.escaped & self.admitted
         self._running = np.flatnonzero(self.admitted & ~self.escaped)
         self._shortfall = np.zeros(count)
+        self._is_cut_off = np.zeros(count, dtype=bool)  # it was stuck while its successor could still matter
 
     def __len__(self) -> int:
         return len(self.admitted)
@@ -67,7 +68,7 @@ class Rollouts(Generic[S]):
     @property
     def undecided(self) -> np.ndarray:
         """Which episodes were stuck, or were cut off while the claim was still open."""
-        goal, is_open = self.watch.goal, self.stuck.copy()
+        goal, is_open = self.watch.goal, self._is_cut_off.copy()
         if self.depth < min(goal.horizon or np.inf, (self.watch.ends_when_met and self.watch.within) or np.inf):
             is_open[self._running] = True
         elif goal.is_endless:
@@ -113,7 +114,7 @@ class Rollouts(Generic[S]):
         self.length[rows[bad_step]] += 1
         self.failed[rows], self.escaped[rows] = fails | bad_step, escaped
         is_over = step.ended | (self.watch.ends_when_met & ~holds("unmet")) | (not has_room)
-        self.stuck[rows] = ~step.continues & ~is_over
+        self.stuck[rows], self._is_cut_off[rows] = ~step.continues & ~step.ended, ~step.continues & ~is_over
         goes_on &= ~bad_step & ~escaped
         self._running = rows[goes_on]
         if has_room:

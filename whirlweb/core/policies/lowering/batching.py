@@ -33,7 +33,10 @@ class BatchedFile:
         """All the tensors, flattened and joined, for each row of inputs."""
         if not self.takes_batches or not len(batch):
             return self._row_by_row(batch)
-        parts = [self._at_once(batch[start : start + self._rows]) for start in range(0, len(batch), self._rows)]
+        try:
+            parts = [self._at_once(batch[start : start + self._rows]) for start in range(0, len(batch), self._rows)]
+        except Exception:  # such as an index past a table, which a single row then explains
+            return self._row_by_row(batch)
         return np.concatenate(parts, dtype=float)
 
     def _open(self) -> None:

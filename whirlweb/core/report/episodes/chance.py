@@ -34,7 +34,7 @@ class ChanceView:
         known, facts = self.chance, []
         if known.allowed is not None:
             facts.append(("The claim allows", odds(known.allowed)))
-        facts.append(("It is", of_bounds(known.low, known.high)))
+        facts.append(("Bounds", of_bounds(known.low, known.high)))
         if known.estimate:
             facts.append(("Estimate", odds(known.estimate, digits=2)))
         if known.episodes:
