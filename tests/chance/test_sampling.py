@@ -17,6 +17,7 @@ from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.simulation.drawing import DrawnLoop, DrawnSimulator
+from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.lowering.batching import BatchedFile
 from whirlweb.core.results.result import as_json
 from whirlweb.core.results.stored import result_from_json
@@ -142,6 +143,15 @@ def test_a_file_that_takes_no_batch_is_still_tested(tmp_path):
     result = sampled(own)
     assert not BatchedFile(own._network).takes_batches
     assert result.verdict == "likely" and result.chance.low < 0.25 < result.chance.high
+
+
+def test_a_large_batch_gives_what_the_file_gives_row_by_row(tmp_path):
+    random = np.random.default_rng(0)
+    layers = [(random.normal(size=(a, b)) / a**0.5, np.zeros(b)) for a, b in [(3, 200), (200, 200), (200, 2)]]
+    network = load_network(dense_policy(tmp_path / "wide.onnx", layers)[0])
+    file, rows = BatchedFile(network), random.normal(size=(3000, 3))
+    assert file.takes_batches
+    assert file(rows)[::37] == pytest.approx(network.reference(rows[::37])[network.output], abs=1e-5)
 
 
 def test_failing_episodes_to_train_on_follow_the_distributions():

@@ -63,8 +63,8 @@ class Cell:
             undecided = f"; {counts['unknown']:,} undecided" if counts["unknown"] else ""
             held = [f"{verdict} for {counts[verdict]:,}" for verdict in HOLDING if counts[verdict]] or ["proved for 0"]
             return f"{' and '.join(held).capitalize()} of {counted(len(sweep), 'value')}{undecided}"
-        if (known := result.get("chance")) and (known["low"], known["high"]) != (0, 1):
-            return f"Chance of failing: {of_bounds(known['low'], known['high'])}"
+        if (chance := result.get("chance")) and (chance["low"], chance["high"]) != (0, 1):
+            return f"Chance of failing: {of_bounds(chance['low'], chance['high'])}"
         if self.run.state == "violated":
             loop = ", in a loop" if result["trace"]["loop_start"] is not None else ""
             return f"Fails in {counted(len(result['trace']['states']), 'state')}{loop}"

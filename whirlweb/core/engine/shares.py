@@ -35,6 +35,7 @@ EARNING_WHEN_STALLED = 3.0  # a bound on the chance of failing is then the best 
 # Shares of the time, for a claim with `probability`.
 CHANCE_TEST = 1.0  # the unit
 CHANCE_BOUNDS = 1.0  # for all the provers of bounds, since it is not known beforehand which of the two will decide
+CHANCE_BOUNDS_LATE = 0.15  # once quick proofs have had their turn, if the test alone can finish in time
 
 # Shares of the time, within a prover.
 INDUCTION = 1.0  # the unit, among the provers that start from any state
@@ -57,6 +58,7 @@ HEAD_START_SECONDS = 0.25  # for BMC and plain induction alone, which settle mos
 RANKING_DELAY_SECONDS = 0.05  # enough for the first induction queries
 INFERENCE_DELAY_SECONDS = 0.25  # plain induction settles most goals sooner
 EARNING_DELAY_SECONDS = 2.0  # most goals are decided sooner, and need not load their network's file again
+QUICK_BOUND_SECONDS = 4.0  # of CPU time, for the test and the provers of bounds together
 PROOF_GRACE_SECONDS = 1.0  # that a `likely` waits for a proved bound
 SHORTENING_SECONDS = 3.0  # at least, for BMC to find a shorter counterexample than one that is known
 PAPER_INDUCTION_SECONDS = 1.0  # that an induction query of the paper's loop gets before BMC goes on beside it

@@ -73,19 +73,25 @@ class _Check:
         self._needed = confidence.episodes_needed(self._progress.allowed, stake.error / 2)
         self._rare: RareFailures | None = None
         self._likeliest: Failure | None = None
-        self._started = time.monotonic()
+        self._started, self._cpu_at_start = time.monotonic(), time.process_time()
 
     def run(self) -> Task[Result]:
         context, progress = self._context, self._progress
         work: dict[Task[None], Weight] = {self._test(): shares.CHANCE_TEST}
         if BOUND_PROVERS and context.options.engine == "auto":
-            work[self._prove_bounds()] = shares.CHANCE_BOUNDS
+            work[self._prove_bounds()] = self._share_of_bounds
         yield from within(context.budget, until(self._is_settled(), first(work)))
         failure = yield from self._failure()
-        result = result_of(progress, context.options, failure and failure.trace, is_late=context.budget.spent)
+        result = result_of(progress, context.options, failure.trace if failure else None, is_late=context.budget.spent)
         if failure and failure.leaves_a_range:
             return replace(result, escape=failure.trace, rare_failure=None)
         return result
+
+    def _share_of_bounds(self) -> float:
+        episodes, seconds = self._progress.tally.executions, time.monotonic() - self._started
+        is_late = time.process_time() - self._cpu_at_start > shares.QUICK_BOUND_SECONDS
+        can_finish = episodes * (1 + OPTIMISM * self._context.budget.left / seconds) > self._needed
+        return shares.CHANCE_BOUNDS_LATE if is_late and can_finish else shares.CHANCE_BOUNDS
 
     def _is_settled(self) -> Callable[[], bool]:
         """A `likely` waits a little for the provers, so that a quick proof takes its place."""

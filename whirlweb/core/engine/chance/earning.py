@@ -18,7 +18,7 @@ from whirlweb.core.engine.simulation.simulator import Simulator
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.result import Result
-from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, within
+from whirlweb.core.runtime.tasks import Budget, Task, Weight, after, first, until, within
 from whirlweb.core.spec.model import Property
 
 ENOUGH = 1e-6  # a chance of failing: once the bound is this low, the provers get all the time again
@@ -38,7 +38,7 @@ class _Earning:
         started, delay = time.monotonic(), min(shares.EARNING_DELAY_SECONDS, self._patience)
         simulating = after(delay, self._simulate(), unless=lambda: self._verdict is not None)
         simulating = within(self._context.budget, simulating)
-        tasks = {
+        tasks: dict[Task[Result | None], Weight] = {
             self._prove(proving): 1.0,
             until(partial(self._is_over, started, []), simulating): self._share,
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,21 @@ import numpy as np
 from whirlweb.core.policies.formats.protos import dtype_of, onnx
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.lowering.partial import MINUS_INFINITY
+from whirlweb.core.runtime.scheduler import usable_cores
 
 PROBE_ROWS = 7  # a number that no layer's width is likely to be
 PROBE_TOLERANCE = 1e-5  # of the largest value: a batch may add in another order, but must not mix its rows
 CACHED_NUMBERS = 65_536  # rows times the widest layer: more no longer fit the processor's cache
 LEAST_ROWS = 128
+THREAD_PRODUCTS = 30_000_000  # rows times weights: about a millisecond, which is worth starting a thread for
+MOST_THREADS = 4
 
 
 class BatchedFile:
     """A network's tensors in the file's own precision. Where the file cannot take a batch, it runs row by row."""
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self._network, self._most_threads = network, min(usable_cores(), MOST_THREADS)
         self._rows = max(CACHED_NUMBERS // network.circuit.widest, LEAST_ROWS)
         try:
             self._open()
@@ -33,8 +37,14 @@ class BatchedFile:
         """All the tensors, flattened and joined, for each row of inputs."""
         if not self.takes_batches or not len(batch):
             return self._row_by_row(batch)
+        chunks = [batch[start : start + self._rows] for start in range(0, len(batch), self._rows)]
+        threads = min(len(batch) * self._network.circuit.terms // THREAD_PRODUCTS, len(chunks), self._most_threads)
         try:
-            parts = [self._at_once(batch[start : start + self._rows]) for start in range(0, len(batch), self._rows)]
+            if threads > 1:  # they end with the call, so that a fork of this process never lacks them
+                with ThreadPoolExecutor(threads) as pool:
+                    parts = list(pool.map(self._at_once, chunks))
+            else:
+                parts = list(map(self._at_once, chunks))
         except Exception:  # such as an index past a table, which a single row then explains
             return self._row_by_row(batch)
         return np.concatenate(parts, dtype=float)
