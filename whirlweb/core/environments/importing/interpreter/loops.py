@@ -11,6 +11,7 @@ from typing import Any
 from whirlweb.core.environments.importing.errors import Gap, NotUnderstood, Refusal
 from whirlweb.core.environments.importing.interpreter.expressions import Expressions
 from whirlweb.core.environments.importing.memory import contents
+from whirlweb.core.environments.importing.memory.carry import Carry
 from whirlweb.core.environments.importing.memory.events import Drawing, Overrun, Rejection
 from whirlweb.core.environments.importing.memory.world import DeadEnd
 from whirlweb.core.environments.importing.operations.operators import own_method
@@ -61,7 +62,7 @@ class Loops(Expressions):
         """A `while` statement."""
         if self._wraps_round(node):
             return
-        line, mark = self.line, len(self.events)
+        line, mark, carry = self.line, len(self.events), Carry(self)
 
         def turns() -> None:
             open_turns = 0
@@ -72,13 +73,22 @@ class Loops(Expressions):
                 is_redrawing = any(isinstance(event, Drawing) for event in self.events[mark:])
                 if open_turns >= (MOST_REDRAWS if is_redrawing else MOST_TURNS) or (holds.gap and open_turns > 3):
                     self.line = line
-                    self._stop(Rejection(self.path, line) if is_redrawing else None)
-                self.gather("continue", lambda: self.run(node.body))
+                    self._stop(self._cut(is_redrawing, carry))
+                with carry.turn():
+                    self.gather("continue", lambda: self.run(node.body))
                 open_turns += self.path != path
 
         self.gather("break", turns)
 
-    def _stop(self, event: Rejection | None = None) -> None:
+    def _cut(self, is_redrawing: bool, carry: Carry) -> Rejection | Overrun | None:
+        """Turns that only try again can be left out, since they lead nowhere new. Those that build on the last do."""
+        if not is_redrawing:
+            return None
+        if carry.builds_up:
+            return Overrun(self.path, self.line, "a dozen turns of a loop that draws")
+        return Rejection(self.path, self.line)
+
+    def _stop(self, event: Rejection | Overrun | None = None) -> None:
         if not any(condition.gap for condition in self.path):  # or else all that the loop writes is unknown already
             self.events.append(event or Overrun(self.path, self.line, f"more than {MOST_TURNS} turns of a loop"))
         raise DeadEnd

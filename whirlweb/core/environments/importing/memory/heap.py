@@ -7,7 +7,7 @@ of terms is a real array, which gives the shape and the dtype, with the terms as
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import CellType, FunctionType, MemberDescriptorType
 from typing import Any
 
@@ -76,10 +76,12 @@ class Heap:
         self.holders: dict[int, Any] = {}  # keeps each object alive, so that its id stays its own
         self.born: set[int] = set()  # the objects that interpreted code has made
         self.written: set[Cell] = set()  # on any path of this run
+        self.watchers: list[Callable[[Cell, bool], None]] = []  # told of each cell that is used, and if it is written
 
     def read(self, holder: Any, name: str = CONTENT) -> Any:
         """The cell's value, or MISSING."""
         cell = id(holder), name
+        self._tell(cell, is_written=False)
         return self.store[cell] if cell in self.store else self._original(holder, name)
 
     def write(self, holder: Any, name: str, value: Any) -> None:
@@ -87,6 +89,11 @@ class Heap:
         self.holders[id(holder)] = holder
         self.store[id(holder), name] = value
         self.written.add((id(holder), name))
+        self._tell((id(holder), name), is_written=True)
+
+    def _tell(self, cell: Cell, *, is_written: bool) -> None:
+        for watcher in self.watchers:
+            watcher(cell, is_written)
 
     def new(self, holder: Any, content: Any = MISSING) -> Any:
         """Takes in an object that the code has just made, and returns it."""
@@ -99,6 +106,7 @@ class Heap:
     def elements(self, array: np.ndarray) -> np.ndarray:
         """The array's elements as they are now. Do not write to the result."""
         root = id(root_of(array))
+        self._tell((root, CONTENT), is_written=False)
         content = self.store.get((root, CONTENT), self.named_arrays.get(root))
         return array if content is None else content[positions_of(array).ravel()].reshape(array.shape)
 
