@@ -76,12 +76,12 @@ def test_a_pendulum_in_mujoco_stays_up_until_it_is_pushed(verify, capfd, tmp_pat
 @pytest.fixture
 def wobbly(tmp_path):
     """It minds only the angle and a little of the spin, and so falls in some episodes."""
-    gains = np.array([0, 0, 1, 0.03])
+    gains = np.array([0, 0, 1, 0.01])
     return dense_policy(tmp_path / "wobbly.onnx", [(np.column_stack([-gains, gains]), [0, 0])])[0]
 
 
 def test_cartpole_fails_as_often_in_gymnasium_as_by_the_gallerys_equations(wobbly):
-    text = whirlweb.new_spec("CartPole", wobbly) + "  often: {always: balanced, horizon: 150, probability: share}\n"
+    text = whirlweb.new_spec("CartPole", wobbly) + "  often: {always: balanced, horizon: 70, probability: share}\n"
     verifier = whirlweb.Verifier(whirlweb.parse_spec(text.replace("parameters:\n", "parameters:\n  share: 0.5\n")))
     modelled = verifier.verify("often", parameters={"share": 0.999}).chance
     assert 0.05 < modelled.estimate < 0.6
@@ -99,7 +99,7 @@ def test_the_gallerys_noise_reaches_the_policy_in_the_simulator(wobbly, verify, 
     errors = np.array([state["error"] for state in states])
     assert 0.3 < np.abs(errors).max() <= 0.5
     for state, error in zip(states, errors, strict=True):
-        assert state["scores"][1] == pytest.approx(state["angle"] + error[2] + 0.03 * (state["spin"] + error[3]))
+        assert state["scores"][1] == pytest.approx(state["angle"] + error[2] + 0.01 * (state["spin"] + error[3]))
     json.dumps(outcome.results, allow_nan=False)
 
 
@@ -111,7 +111,7 @@ def test_a_spec_that_delays_its_actions_is_not_checked_without_the_delay(wobbly)
 
 def test_an_angle_is_worked_out_from_its_cosine_and_sine(tmp_path):
     network, _ = dense_policy(tmp_path / "idle.onnx", [(np.zeros((3, 1)), [0])])
-    text = whirlweb.new_spec("Pendulum", network) + "  stays_up: {always: upright}\n"
-    trace = whirlweb.Verifier(whirlweb.parse_spec(text)).verify("stays_up", env="Pendulum-v1").trace
+    text = whirlweb.new_spec("Pendulum", network) + "  is_up: {always: upright}\n"
+    trace = whirlweb.Verifier(whirlweb.parse_spec(text)).verify("is_up", env="Pendulum-v1").trace
     env, _ = whirlweb.start_episode("Pendulum-v1", seed=trace.seed)
     assert trace.states[0]["angle"] == pytest.approx(env.unwrapped.state[0], abs=1e-6)

@@ -28,8 +28,9 @@ from whirlweb.core.text import choices, quote
 
 USUAL_STATES = 10_000  # of an episode that nothing else limits
 ENOUGH_CHANCE = 1e-4  # a claim without `probability` is tested until it is shown to fail more seldom than this
-RATE_EPISODES = 200  # sampled for the failure rate beside a counterexample
-RATE_SECONDS = 5.0  # at most, for those
+RATE_EPISODES = 250  # are sampled before a counterexample ends the test, so that a failure rate stands beside it
+RATE_SECONDS = 10.0  # unless that takes longer than this
+RATE_SHARE = 0.25  # or than this share of the time
 BATCH_SHARE = 1 / 8  # of the episodes so far, so that little is lost with the batches that are under way at the end
 MOST_FAULTS = 20  # that are listed, and after which a claim that they keep from holding is given up
 MOST_UNREPEATED = 10  # failures that do not fail again, after which no more are tried
@@ -73,18 +74,16 @@ class ClaimTest:
 
     def run(self, budget: Budget, *, wants_rate: bool = True) -> Task[Result]:
         """The verdict. Unless it `wants_rate`, it stops at a counterexample."""
-        started, told, rate_budget = time.monotonic(), -np.inf, None
+        started, told = time.monotonic(), -np.inf
+        rate_budget = budget.at_most(min(RATE_SECONDS, RATE_SHARE * budget.left) * wants_rate)
         with closing(self._bench.workers.stream(self._requests(), budget)) as jobs:
             for job in jobs:
                 if job:
                     self._take(job)
-                if not self._is_about_chance or self._progress.verdict == "violated":
-                    self._replay_failures(budget)
-                if self.witness and rate_budget is None:
-                    rate_budget = budget.at_most(RATE_SECONDS if wants_rate and not self._is_about_chance else 0)
-                if rate_budget and (rate_budget.spent or self._progress.tally.executions >= RATE_EPISODES):
-                    break
-                if not self.witness and self._is_over:
+                has_rate = rate_budget.spent or self._progress.tally.executions >= RATE_EPISODES
+                if has_rate and (not self._is_about_chance or self._progress.verdict == "violated"):
+                    self._replay_failures()
+                if self.witness or self._is_over:
                     break
                 if (now := time.monotonic()) - told >= NEWS_SECONDS + NEWS_SHARE * (now - started):
                     told = now
@@ -98,7 +97,7 @@ class ClaimTest:
             count = min(max(int(BATCH_SHARE * drawn), 1), self._bench.questions.interface.habits.copies)
             yield Request(self._values, [Trial(first + drawn + row) for row in range(count)], self._depth)
             drawn += count
-            if self._search.can_propose and not (self._is_about_chance or self.witness):
+            if self._search.can_propose and not (self._is_about_chance or self._failures):
                 yield Request(self._values, self._search.propose(count), self._depth, is_search=True)
 
     def _take(self, job: Job[Request, Batch]) -> None:
@@ -126,7 +125,7 @@ class ClaimTest:
         if self._unseen_info and self._progress.tally.executions - self._fault_count >= INFO_EPISODES:
             raise self._no_such_info(min(self._unseen_info))
 
-    def _replay_failures(self, budget: Budget) -> None:
+    def _replay_failures(self) -> None:
         """Runs failing seeds again in a new process, until one fails again."""
         while self._failures and not (self.witness or self._unseen_info) and self._unrepeated < MOST_UNREPEATED:
             request = Request(self._values, [self._failures[0].trial], self._depth)
@@ -140,6 +139,8 @@ class ClaimTest:
     def _is_over(self) -> bool:
         """Whether more episodes would not change the verdict, though no counterexample is in hand."""
         progress, tally = self._progress, self._progress.tally
+        if self._failures and not (self._is_about_chance or self._unseen_info or self._unrepeated):
+            return False  # they have yet to be run again
         if progress.verdict == "likely" or (not self._is_about_chance and progress.interval[1] <= ENOUGH_CHANCE):
             return not self._unseen_info
         if not tally.executions:

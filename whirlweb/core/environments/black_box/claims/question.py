@@ -80,6 +80,11 @@ class Questions:
         observations = problem.system.observations
         restatement.take_as_given([each.name for each in observations if _variables_in(each.value) & set(unknown)])
         self.problem = self._bound()
+        if not (self.problem.property.search or self.problem.property.sweep):
+            variables = self.problem.system.variables
+            restatement.drop_errors([each.name for each in variables if not (each.low.any() or each.high.any())])
+            self.spec = restatement.spec()
+            self.problem = self.spec.problem(self.name, self._shape, self.overrides)
         self._require_answerable()
         if interface.action_misfit and self.at({}).action is None:
             raise interface.action_misfit

@@ -148,6 +148,13 @@ class Restatement:
             if value in definitions:
                 definitions[value] = name
 
+    def drop_errors(self, always_zero: Collection[str]) -> None:
+        """Leaves out those of our errors that would only fill a trace with zeros, unless the claim reads them."""
+        read = self.used_by(self._claimed, self.tree["define"], self.tree.get("assume"))
+        for key in ("sensor_error", "action_error"):
+            if self.added.get(key) in always_zero and self.added[key] not in read:
+                del self.state[self.added.pop(key)]
+
     def prune(self) -> None:
         """Drops the variables and definitions that only the equations used."""
         used = self.used

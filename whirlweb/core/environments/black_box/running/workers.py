@@ -6,6 +6,7 @@ notebook, an id that was registered a moment ago. The simulator itself never run
 
 from __future__ import annotations
 
+import gc
 import mmap
 import os
 import signal
@@ -181,6 +182,7 @@ def _serve(connection: Connection, work: Callable[[Job[Any, Any], Pulse], Any], 
     sys.stdout = sys.stderr = nowhere = open(os.devnull, "w")  # noqa: PTH123, SIM115
     os.dup2(nowhere.fileno(), 1)
     os.dup2(nowhere.fileno(), 2)
+    gc.freeze()  # or each collection would touch, and so copy, all of the owner's objects
     reply: tuple[Any, Exception | None]
     while True:
         job = connection.recv()
