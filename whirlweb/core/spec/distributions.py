@@ -71,6 +71,10 @@ class Distribution:
     is_whole: bool = False
     in_scipy: Callable[..., Any] | None = None
 
+    def __reduce__(self) -> tuple[Callable[[str], Distribution], tuple[str]]:
+        """It goes to another process by its name, since its functions cannot be pickled."""
+        return _named, (self.name,)
+
     def cdf(self, x: np.ndarray, *arguments: np.ndarray) -> np.ndarray:
         """The chance of a draw of at most `x`. The arguments broadcast with it, and weights have one more axis."""
         if self.in_scipy is None:
@@ -199,3 +203,7 @@ _ALL = (
     ),
 )
 DISTRIBUTIONS = {distribution.name: distribution for distribution in _ALL}
+
+
+def _named(name: str) -> Distribution:
+    return DISTRIBUTIONS[name]
