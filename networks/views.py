@@ -1,4 +1,5 @@
-from dataclasses import replace
+import shlex
+from dataclasses import asdict, replace
 from typing import Any
 from uuid import UUID
 
@@ -11,9 +12,11 @@ from django.views.decorators.http import require_GET, require_http_methods, requ
 
 from networks import services
 from networks.access import get_network
+from networks.models import StoredNetwork
 from networks.picture import draw_layers
 from networks.questions import passages, question_context
 from whirlweb.common import limits
+from whirlweb.common.addresses import public_url
 from whirlweb.common.errors import Refused
 from whirlweb.core.environments.gallery.deployment import MOST_DELAY
 from whirlweb.core.environments.gallery.writing import can_be_sampled, fitting, near_misses
@@ -83,6 +86,7 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "environments": environments,
         "may_delay": bool(loops),
         "may_sample": any(can_be_sampled(description, output.name, entry) for entry in loops),
+        "import_command": _import_command(request, network, description),
         "most_delay": MOST_DELAY,
         "near_misses": near_misses(description, output.name),
         "picture": draw_layers(output.layers),
@@ -90,6 +94,16 @@ def detail(request: HttpRequest, pk: UUID) -> HttpResponse:
         "may_edit": can_edit(request, network.team),
     }
     return render(request, "networks/network.html", context)
+
+
+def _import_command(request: HttpRequest, network: StoredNetwork, description: Description) -> str:
+    """The command that imports an environment for this network, and reads its file as it was read here."""
+    words, origin = ["whirl", "import", "my_env.py:MyEnv", "--network", network.filename], description.origin
+    words += ["--statistics", "none"] * (origin.statistics == "declined")
+    for key, value in asdict(origin.declared).items() if origin.declared else ():
+        words += [f"--{key.replace('_', '-')}", value] * bool(value)
+    words += ["--output", network.output] * (network.output != description.candidates[0].name)
+    return shlex.join([*words, "--server", public_url(request, "/").rstrip("/")])
 
 
 @require_POST

@@ -34,12 +34,19 @@ class Conflict(Refused):
 
 @transaction.atomic
 def create_spec(
-    *, team: Team, user: User, name: str, text: str, network: StoredNetwork | None = None, others: Others | None = None
+    *,
+    team: Team,
+    user: User,
+    name: str,
+    text: str,
+    network: StoredNetwork | None = None,
+    others: Others | None = None,
+    note: str = "",
 ) -> StoredSpec:
     _check_text(text)
     _check_team(network, team)
     spec = StoredSpec.objects.create(team=team, name=_name(name) or "Untitled spec", network=network)
-    spec.revisions.create(number=spec.head, text=text, author=user)
+    spec.revisions.create(number=spec.head, text=text, author=user, note=note)
     if others:
         _bind_all(spec, _parsed(text), others)
     return spec

@@ -49,5 +49,6 @@ API_ROUTES = {
     **_rows("GET", MEMBERS, "read_run read_events read_result"),
     **_rows("GET", EDITORS, "list_run_links list_series_links"),
     **_rows("POST", EDITORS, "revise_spec start_run cancel_run check_run_again share_run share_series"),
+    **_rows("POST", EDITORS, "import_spec"),
     **_rows("DELETE", EDITORS, "revoke_link"),
 }

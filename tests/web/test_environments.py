@@ -30,6 +30,21 @@ def test_only_the_environments_that_fit_are_offered_or_made(client_of, owner, ba
     assert "Acrobot has 6 inputs" in refusal.text and not balancer.specs.exists()
 
 
+def test_the_gallerys_ticks_give_the_spec_as_deployed(client_of, owner, balancer):
+    client, address = client_of(owner), reverse("network-environment", args=[balancer.pk])
+    assert 'name="sampled"' in client.get(balancer.get_absolute_url()).text
+    assert "from 0 to 100" in client.post(address, {"environment": "CartPole", "delayed": "on", "delay": "x"}).text
+    client.post(address, {"environment": "CartPole", "sampled": "on", "delayed": "on", "delay": "2"})
+    spec = balancer.specs.get()
+    assert spec.name == "CartPole-v1, sampled, 2 steps late"
+    assert new_spec("CartPole", CART_POLE, sampled=True, delay=2).endswith(spec.latest.text.partition("\nspaces")[2])
+
+
+def test_a_network_that_nothing_fits_is_shown_the_command_that_imports(client_of, owner, network):
+    page = client_of(owner).get(network.get_absolute_url()).text
+    assert f"whirl import my_env.py:MyEnv --network {network.filename} --server http" in page
+
+
 def test_a_check_speaks_for_the_revisions_that_have_the_same_system(client_of, owner, balancer):
     client = client_of(owner)
     client.post(reverse("network-environment", args=[balancer.pk]), {"environment": "CartPole"})

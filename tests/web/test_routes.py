@@ -189,6 +189,7 @@ def test_the_api_serves_the_tokens_it_should_and_no_session_or_link(world, team,
     bodies = {
         "create_spec": {"text": SPEC.replace(SECRET, "another")},
         "revise_spec": {"text": SPEC + "# Taken\n", "base": 1},
+        "import_spec": {"name": "env.py", "text": SPEC, "network": world.objects["networks"].pk},
         "start_run": {"spec": world.objects["specs"].pk, "property": SECRET},
     }
     faults = []

@@ -14,6 +14,7 @@ from networks.services import local_path
 from verification import services
 from verification.bindings import Others, bound_in_text, files_of
 from verification.editor.parts.analysis import Analysis
+from verification.environment.checks import Standing, standings_of_spec
 from verification.models import Revision, StoredSpec
 from whirlweb.common import sandbox
 from whirlweb.common.errors import Refused
@@ -112,6 +113,11 @@ class Workspace:
         if self._analysis is None or self._analysis.text != self.text:
             self._analysis = analyse(self.text, self.spec.network, bound_in_text(self.spec, self.text))
         return self._analysis
+
+    @property
+    def standings(self) -> list[Standing]:
+        """What the checks against the real environment say of the spec, and of this user's draft."""
+        return standings_of_spec(self.spec, self.user)
 
     def forget_analysis(self) -> None:
         self._analysis = None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -18,7 +17,7 @@ from whirlweb.cli.arguments import (
     weights_of,
     whole_number,
 )
-from whirlweb.core.text import printable
+from whirlweb.cli.filing import Filing, add_filing_options
 
 if TYPE_CHECKING:
     from whirlweb.core.environments.importing.system.network_file import NetworkFile
@@ -42,6 +41,7 @@ def parser() -> Parser:
     add("--sampled", action="store_true", help="the policy samples its actions, as in training")
     add("--delay", metavar="N", type=whole_number, default=0, help="actions take effect this many steps late")
     add("--black-box", action="store_true", help="write no equations, for `whirl verify --gym`; any simulator will do")
+    add_filing_options(add)
     return command
 
 
@@ -57,15 +57,17 @@ def run(arguments: Sequence[str]) -> int:
 
     [statistics], weights = statistics_of(request), Declaration.of(**weights_of(request))
     network = NetworkFile(request.network, request.output, statistics, weights, request.recording)
+    filing = Filing(request, network)
     if request.black_box:
-        print(_black_box_spec(request, network), end="")
+        filing.file(_black_box_spec(request, network))
         return 0
     imported = import_environment(
         request.source, network, arguments=arguments_of(request), sampled=request.sampled, delay=request.delay
     )
-    print(imported.text, end="")
-    for line in (f"✓ {imported.summary}", *(f"  {note}" for note in imported.notes)):
-        print(printable(line), file=sys.stderr)
+    remarks = [f"✓ {imported.summary}", *(f"  {note}" for note in imported.notes)]
+    filing.file(
+        imported.text, remarks, {"steps": imported.steps, "episodes": imported.episodes, "notes": imported.notes}
+    )
     return 0
 
 

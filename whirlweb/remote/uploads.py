@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,14 @@ def send_spec(
     name = spec.name or Path(spec.source).stem
     body = {"text": _text(spec, normalise, own_weights), "name": name[:NAME_LENGTH], **networks}
     return connection.post("specs?revise=true", body)
+
+
+def send_import(
+    connection: Connection, name: str, text: str, network: Network, check: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """Files an imported spec and its network. The server keeps the properties of the last import of that name."""
+    body = {"name": name[-NAME_LENGTH:], "text": text, "network": send_network(connection, network)["id"]}
+    return connection.post("specs/imports", body | {"check": check})
 
 
 def _text(spec: Spec, normalise: bool, own_weights: bool) -> str:

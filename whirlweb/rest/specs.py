@@ -3,14 +3,17 @@ from uuid import UUID
 
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
 from ninja import Query, Router, Status
 from pydantic import BaseModel, Field
 
 from networks.access import get_network
 from verification import services
 from verification.access import get_spec
+from verification.environment.imports import file_import
 from verification.models import Revision, StoredSpec
 from whirlweb.common.addresses import public_url
+from whirlweb.core.environments.conformance.results import Conformance
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.rest.common import Body, Error, Name, Number, Page, Paging, Text, answers, page_of
 from whirlweb.teams.access import current_team, user_of
@@ -37,6 +40,24 @@ class NewSpec(Body):
     name: Name = Field("", description="By default, the one in the text.")
     network: UUID | None = Field(None, description="The one that its page and its runs use by default.")
     networks: dict[Text, UUID] = Field({}, description="Likewise, for the names under its `networks`.")
+
+
+class ImportCheck(Body):
+    steps: int = Field(ge=0)
+    episodes: int = Field(ge=0)
+    notes: list[Text] = Field([], max_length=100)
+
+
+class NewImport(Body):
+    name: Name = Field(min_length=1, description="What was imported. The same name again makes the next revision.")
+    text: Text
+    network: UUID
+    check: ImportCheck | None = Field(None, description="In what the spec agreed with the real environment.")
+
+
+class Import(SpecText):
+    editor: str = Field(description="The editor's page.")
+    notes: list[str] = Field(description="On the properties that were kept.")
 
 
 class Revising(BaseModel):
@@ -75,6 +96,19 @@ def create_spec(request: HttpRequest, body: NewSpec, revising: Query[Revising]) 
         revise=revising.revise,
     )
     return Status(201 if is_new else 200, _present_text(request, revision))
+
+
+@router.post("/specs/imports", response=answers(Import))
+def import_spec(request: HttpRequest, body: NewImport) -> object:
+    """Files what `whirl import` has written. A later revision keeps the properties of the one before."""
+    team, found = current_team(request, edit=True), body.check
+    check = found and Conformance(found.steps, found.episodes, 0, notes=tuple(found.notes), imported_from=body.name)
+    network = get_network(request, body.network)
+    revision, notes = file_import(
+        team=team, user=user_of(request), name=body.name, text=body.text, network=network, check=check
+    )
+    editor = public_url(request, reverse("spec-edit", args=[revision.spec_id, "properties"]))
+    return Import(**_present_text(request, revision).model_dump(), editor=editor, notes=list(notes))
 
 
 @router.get("/specs/{uuid:pk}", response=answers(SpecText))

@@ -69,6 +69,7 @@ class Conformance:
     foreign_actions: int = 0  # recorded actions that are not the policy's, and were used in place of its own
     rewards: int = 0
     draws: tuple[Draws, ...] = ()
+    imported_from: str = ""  # the source, if this is the check that `whirl import` made
 
     @property
     def conforms(self) -> bool:
@@ -83,6 +84,11 @@ class Conformance:
         if found:
             where = f"at step {found.step:,}" if found.step else "at the start"
             return f"This spec departs from episode {found.episode:,} {where}: {found.message}"
+        if self.imported_from:
+            return (
+                f"Imported from {self.imported_from}. This spec agrees with that code in {counted(self.steps, 'step')} "
+                f"of {counted(self.starts, 'episode')}, on the same draws."
+            )
         counts = {"start": self.starts, "ending": self.endings, "reward": self.rewards}
         counts["draw"] = sum(each.tested for each in self.draws)
         *others, last = [counted(count, what) for what, count in counts.items() if count] or [""]
@@ -118,4 +124,5 @@ class Conformance:
             foreign_actions=document.get("foreign_actions", 0),
             rewards=document.get("rewards", 0),
             draws=tuple(Draws(**each) for each in document.get("draws", ())),
+            imported_from=document.get("imported_from", ""),
         )

@@ -38,6 +38,8 @@ class Imported:
     text: str
     summary: str  # what the check has covered
     notes: tuple[str, ...]
+    steps: int
+    episodes: int
 
 
 def import_environment(
@@ -114,7 +116,7 @@ def _finished(document: Document, title: str, outcome: Outcome) -> Imported:
     spec = parse_spec(text, "the imported spec")
     for name in spec.property_names:
         spec.problem(name, shape_of(document.policy.network))
-    return Imported(text, summary, tuple(notes))
+    return Imported(text, summary, tuple(notes), outcome.steps, outcome.episodes)
 
 
 def _places(lines: list[Line]) -> str:
