@@ -143,6 +143,17 @@ EXAMPLES = (
         lambda result: result.map is not None and result.map.proved > 0,
         map=True,
     ),
+    Example(
+        "cruise-control",
+        "A cruise controller gets too close",
+        "Imported, with noise",
+        "This spec was imported from an environment's own Python, Gaussian noise and all. The car should stay seven "
+        "metres back in 99.9% of episodes. The result says how often it does not, and shows a typical such episode.",
+        *_files("cruise"),
+        "keeps_its_distance",
+        "violated",
+        lambda result: result.chance is not None,
+    ),
 )
 
 

@@ -11,6 +11,7 @@ from django.core.management import get_commands
 from ruamel.yaml import YAML
 
 from whirlweb import Verifier, parse_spec
+from whirlweb.cli import importing
 from whirlweb.cli.arguments import parser
 from whirlweb.cli.main import main
 from whirlweb.core.spec.document import read_spec
@@ -50,6 +51,9 @@ def follow_command(line, shown, capfd):
     if command[1] in ("new", "conform"):
         follow_model_command(command[1], shlex.split(command[2]), shown, capfd)
         return
+    if command[1] == "import":
+        follow_import(shlex.split(command[2]), shown, capfd)
+        return
     assert command[1] in {"verify", "schema", "help", *get_commands()}, line
     if command[1] != "verify" or "--help" in line:
         return
@@ -70,6 +74,15 @@ def follow_model_command(name, arguments, shown, capfd):
     if all(Path(path).exists() for path in (request.network, getattr(request, "spec", None)) if path):
         assert module.run(arguments) == int(shown.startswith("✗"))
         assert shown.strip() in capfd.readouterr().out
+
+
+def follow_import(arguments, shown, capfd):
+    """Only one that names the file to write, for the commands after it."""
+    request = importing.parser().parse_args(arguments)
+    if request.update and not request.server and Path(request.network).exists():
+        assert importing.run(arguments) == 0
+        said = capfd.readouterr().err
+        assert all(line.removesuffix("…") in said for line in shown.splitlines())
 
 
 def commands(block):

@@ -6,6 +6,7 @@ import pytest
 
 from networks.examples import training
 from networks.examples.catalogue import EXAMPLES, FOLDER, example
+from networks.examples.cruise_env import CruiseEnv
 from whirlweb import Verifier
 from whirlweb.core.engine.check import check
 from whirlweb.core.engine.options import Options
@@ -25,6 +26,7 @@ SHOWN = {
     "Closed loop": lambda result: result.k == 30,
     "Invariant set": lambda result: result.method == "invariant",
     "Map of the starts": lambda result: 0.2 < result.map.proved < 0.3 and result.map.regions[-1].verdict == "proved",
+    "Imported, with noise": lambda result: 0.001 < result.chance.low < 0.0057 < result.chance.high,
 }
 
 
@@ -42,7 +44,7 @@ def test_an_example_gives_its_verdict_in_the_way_that_it_promises(entry):
 
 
 @pytest.mark.parametrize(
-    ("name", "outputs"), [("congestion", 1), ("video", 4), ("scheduler", 4), ("pendulum", 1)], ids=str
+    ("name", "outputs"), [("congestion", 1), ("video", 4), ("scheduler", 4), ("pendulum", 1), ("cruise", 1)], ids=str
 )
 def test_a_shipped_policy_beats_untrained_ones_on_its_simulator(name, outputs):
     simulate = importlib.import_module(f"networks.examples.{name}").simulate
@@ -61,6 +63,12 @@ def test_a_shipped_policy_beats_untrained_ones_on_its_simulator(name, outputs):
 def test_an_example_on_one_of_gymnasiums_tasks_conforms_to_it(name, environment):
     system = Verifier(FOLDER / f"{name}.yaml").system()
     assert system.conform(gymnasium.make(environment), episodes=1, steps=200).conforms
+
+
+def test_the_imported_example_conforms_to_its_code_and_not_to_one_with_other_noise():
+    system = Verifier(FOLDER / "cruise.yaml").system()
+    assert system.conform(CruiseEnv(), episodes=1, steps=40).conforms
+    assert system.conform(CruiseEnv(lead_noise=0.1), episodes=1, steps=60).departure.variable == "whim"
 
 
 def test_training_is_seeded_and_what_it_saves_is_what_it_trained(tmp_path):
