@@ -30,7 +30,8 @@ def chance_by(prover, document, claim, network=IDENTITY):
     context = Context(Solver(scheduler, installed()), budget, Options())
 
     def prove():
-        question = yield from question_of(context, model, bound_claim)
+        if not (question := (yield from question_of(context, model, bound_claim))):
+            return
         with suppress(Unsuited):
             yield from until(lambda: progress.verdict != "unknown", prover(question, progress))
 

@@ -191,3 +191,15 @@ def test_a_draw_that_moves_the_state_by_any_amount_gives_no_bound():
     drifting = walk("coin")
     drifting["state"] = {"x": {"inputs": 0}, "coin": {"random": "uniform(0, 1)"}}
     assert bounds(drifting, {"always": "x <= 4", "horizon": 6}) == (0, 1)
+
+
+def test_a_table_that_is_indexed_by_a_variable_without_a_range_is_followed():
+    steps = [1, 1, 2, 0, 1]
+    looked_up = walk(transition=f"next(x) == min(x + coin * {steps}[x], 4)")
+    del looked_up["state"]["x"]["range"]
+    exact = failing({0: 1}, lambda x: [(x, 0.5), (min(x + steps[x], 4), 0.5)], lambda x, _: x == 4, 6)
+    assert_tight(bounds(looked_up, {"always": "x <= 3", "horizon": 6}), exact)
+
+
+def test_an_operation_that_an_episode_finds_without_a_value_gives_no_bound():
+    assert bounds(walk(), {"always": "sqrt(x + 3) <= 9", "horizon": 6}) == (0, 1)

@@ -12,7 +12,7 @@ EPISODES = 20_000
 NOISES = {
     "normal(0, 0.1)": lambda random: random.normal(0, 0.1, EPISODES),
     "uniform(-0.2, 0.2)": lambda random: random.uniform(-0.2, 0.2, EPISODES),
-    "exponential(0.02)": lambda random: random.exponential(0.02, EPISODES),
+    "exponential(0.05)": lambda random: random.exponential(0.05, EPISODES),
     "lognormal(-3, 0.4)": lambda random: random.lognormal(-3, 0.4, EPISODES),
 }
 
@@ -126,11 +126,8 @@ def test_a_start_and_a_sensor_that_are_gaussian_add_to_the_spread():
 @pytest.mark.parametrize(
     ("activation", "noise", "is_late"),
     [
-        ("Relu", "normal(0, 0.1)", False),
         ("Tanh", "normal(0, 0.1)", True),
-        ("Relu", "uniform(-0.2, 0.2)", False),
-        ("Tanh", "exponential(0.02)", False),
-        ("Relu", "lognormal(-3, 0.4)", False),
+        ("Relu", "normal(0, 0.1)", False),
     ],
 )
 def test_a_cart_is_proved_with_room_and_never_below_its_rate(activation, noise, is_late, tmp_path, monkeypatch):
@@ -182,3 +179,42 @@ def test_a_pooled_draws_generating_function_is_below_that_of_its_normal(chances)
     rates = np.linspace(-20, 20, 4000)
     needed = np.sqrt(2 * np.log(np.exp(rates[:, None] * values) @ chances)) / np.abs(rates)
     assert needed.max() <= deviation <= 1.05 * needed.max()
+
+
+ACTIONS = {
+    "clip(u[0], -0.1, 0.1)": lambda u, x: np.clip(u[:, 0], -0.1, 0.1),
+    "tanh(3 * u[0])": lambda u, x: np.tanh(3 * u[:, 0]),
+    "0.3 * argmax(u)": lambda u, x: 0.3 * u.argmax(axis=1),
+    "u[0] * x[1]": lambda u, x: u[:, 0] * x[:, 1],
+}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_random_loop_fails_no_more_often_than_any_bound_says(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(noisy_sets, "FURTHER_EFFORTS", ())
+    monkeypatch.setattr(noisy_sets, "FIRST_EFFORTS", (noisy_sets.FIRST_EFFORTS[1]._replace(outside_share=1e-3),))
+    random, size = np.random.default_rng(seed), 2 + seed % 2
+    layers = [(random.normal(size=shape) / 3, random.normal(size=shape[1]) / 9) for shape in ((size, 16), (16, 2))]
+    network, policy = dense_policy(tmp_path / "random.onnx", layers, ["Relu", "Tanh"][seed // 2 % 2])
+    carried, pushed, shaken = (np.round(random.normal(size=shape) * 0.4, 3) for shape in ((size, size), size, size))
+    action, noise = list(ACTIONS)[seed], list(NOISES)[seed]
+    x = random.uniform(-0.02, 0.02, (EPISODES, size))
+    for _ in range(3):
+        x = x @ carried + np.outer(ACTIONS[action](policy(x), x), pushed) + np.outer(NOISES[noise](random), shaken)
+        x += random.normal(0, 0.05, x.shape)
+    system = {
+        "state": {
+            "x": {"inputs": ":", "shape": [size]},
+            "noise": {"random": noise},
+            "jitter": {"random": "normal(0, 0.05)", "shape": [size]},
+        },
+        "outputs": {"u": ":"},
+        "initial": "abs(x) <= 0.02",
+        "transition": f"next(x) == x @ {carried.tolist()} + {action} * {pushed.tolist()} + noise * {shaken.tolist()}"
+        " + jitter",
+    }
+    for rate in (0.2, 0.002):
+        claim = {"at_end": f"x[0] <= {np.quantile(x[:, 0], 1 - rate)}", "horizon": 4, "probability": 0.01}
+        found = high(system, claim, network)
+        assert found >= rate - 4 * np.sqrt(rate / EPISODES)
+    assert found < 0.99

@@ -28,8 +28,6 @@ from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
-from whirlweb.core.engine.obligations.domains import check_domains
-from whirlweb.core.engine.obligations.hazards import check_hazards
 from whirlweb.core.engine.preparation.widening import states_that_matter
 from whirlweb.core.engine.simulation.drawing import DrawnLoop, DrawnSimulator
 from whirlweb.core.engine.simulation.rollouts import Rollouts
@@ -39,10 +37,6 @@ from whirlweb.core.runtime.tasks import Budget, Task, Weight, first, until, with
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
-
-# A prover gives `progress` sound bounds on the chance of failing, and returns once it has no more to offer.
-BoundProver = Callable[[Context, Model, Property, ChanceProgress], Task[None]]
-BOUND_PROVERS: tuple[tuple[BoundProver, float], ...] = ((prove_bounds, 1.0),)  # each with its share of their time
 
 RARE_AFTER_EPISODES = 20_000  # with fewer than FEW_FAILURES among them, failures count as rare
 FEW_FAILURES = 10
@@ -78,7 +72,7 @@ class _Check:
     def run(self) -> Task[Result]:
         context, progress = self._context, self._progress
         work: dict[Task[None], Weight] = {self._test(): shares.CHANCE_TEST}
-        if BOUND_PROVERS and context.options.engine == "auto":
+        if context.options.engine == "auto":
             work[self._prove_bounds()] = self._share_of_bounds
         yield from within(context.budget, until(self._is_settled(), first(work)))
         failure = yield from self._failure()
@@ -140,16 +134,11 @@ class _Check:
             self._likeliest = yield from replayed_failure(batch, np.flatnonzero(batch.failed | batch.escaped))
 
     def _prove_bounds(self) -> Task[None]:
-        """Bounds are over the reals, so none is sought unless every operation has a value and the files agree."""
+        """No bound is sought unless the files compute what their circuits do."""
         context, model, claim = self._context, self._goal.model, self._claim
         with suppress(SpecError):  # in a state that no episode may ever reach; the test says if one does
-            for check in (check_domains, check_hazards):
-                if (yield from check(context.solver, model, claim)):
-                    return
             if not (yield from rounding_too_much(context, model, claim)):
-                yield from first(
-                    {prover(context, model, claim, self._progress): share for prover, share in BOUND_PROVERS}
-                )
+                yield from prove_bounds(context, model, claim, self._progress)
 
     def _failure(self) -> Task[Failure | None]:
         """The episode to show: a typical one, unless failures are rare and the claim is not violated."""

@@ -17,6 +17,7 @@ from whirlweb.core.runtime.tasks import Task, after, first
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 
+# A prover gives `progress` sound bounds, and returns or raises Unsuited once it has no more to offer.
 Prover = Callable[[Question, ChanceProgress], Task[None]]
 
 # With their shares of the time. The quick ones soon end where they cannot help, so the others wait a while for that.

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from whirlweb.core.engine.chance.bounds.phases import Unsuited
-from whirlweb.core.engine.chance.bounds.question import Question
+from whirlweb.core.engine.chance.bounds.question import Question, is_defined
 from whirlweb.core.engine.chance.bounds.starts import Starts
 from whirlweb.core.engine.chance.bounds.tails import cut_of, with_limits
 from whirlweb.core.engine.chance.progress import Bound, ChanceProgress
@@ -105,7 +105,10 @@ def _trimmed(question: Question, chance: float) -> Task[_Trimmed]:
     trimmed = with_limits(model, {source.name: cut[:2] for source, cut in cuts.items()})
     at_start = sum(cut.chance * sizes[source] for source, cut in cuts.items())
     later = sum(cut.chance * (repeats[source] - sizes[source]) for source, cut in cuts.items())
-    return _Trimmed((yield from with_working_ranges(trimmed, question.depth)), at_start, later)
+    trimmed = yield from with_working_ranges(trimmed, question.depth)
+    if not (yield from is_defined(question.context, trimmed, question.claim)):
+        raise Unsuited
+    return _Trimmed(trimmed, at_start, later)
 
 
 def _verdict(question: Question, model: Model) -> Task[str]:
