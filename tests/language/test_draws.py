@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.language.helpers import bound, refusal, verify
+from tests.language.helpers import IDENTITY, bound, document, refusal, verify
+from whirlweb import Verifier
+from whirlweb.core.circuit.quantiles import quantile
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.results.result import as_json
@@ -46,8 +48,6 @@ def test_a_draw_is_scipys_quantile_of_its_source_in_the_batched_step_and_in_repl
 
 
 def test_counts_whose_arguments_differ_across_a_batch_are_scipys_too():
-    from whirlweb.core.circuit.quantiles import quantile
-
     random = np.random.default_rng(0)
     share, rate, trials = random.random(300), 10 ** random.uniform(-2, 4, 300), random.integers(0, 500, 300)
     assert (quantile("poisson_quantile", share, rate) == stats.poisson.ppf(share, rate)).all()
@@ -127,3 +127,11 @@ def test_the_sentence_says_which_draws_and_starts_the_claim_is_about():
     assert sentence(claim, state, **keys).endswith(", whatever is drawn, as long as d is drawn between -4 and 4 N.")
     ending = ", in at least 99.99% of episodes, where x starts uniformly in range."
     assert sentence(claim | {"probability": 0.9999}, state, **keys).endswith(ending)
+
+
+def test_a_system_is_simulated_with_draws_that_follow_their_distributions():
+    state = {"x": {"starts": "uniform(4, 5)"}, "d": {"random": "normal(seen + e, 0.1)"}, "e": {"random": "poisson(3)"}}
+    system = Verifier(document(BY_CHANCE, state, transition="next(x) == x"), IDENTITY).system()
+    arrays = system.simulate(steps=200, seed=0).arrays
+    assert 4 <= arrays["x"][0] <= 5 and arrays["e"].mean() == pytest.approx(3, abs=0.4)
+    assert stats.kstest(arrays["d"] - arrays["x"] - arrays["e"], stats.norm(0, 0.1).cdf).pvalue > 0.001

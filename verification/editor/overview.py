@@ -10,7 +10,7 @@ from verification.editor.parts.expressions import as_text, names_in
 from whirlweb.core.report.drawing import text
 from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.expressions.syntax import Apply, Expr, OutputRef, Supposed, walk
-from whirlweb.core.spec.model import Problem, System, Variable
+from whirlweb.core.spec.model import Draw, Problem, System, Variable
 from whirlweb.core.spec.readback import Readback, free_choices
 from whirlweb.core.spec.wording import Wording
 from whirlweb.core.text import joined
@@ -70,14 +70,18 @@ class Overview:
         observed = [Line(f"{each.name} = {as_text(document.observe[each.name].value)}") for each in system.observations]
         windows = [variable.name for variable in system.variables if variable.window]
         sliding = [f"the oldest value drops out of {joined(windows)}, and a new one comes in"] if windows else []
+        is_drawn = any(not draw.every_state for draw in system.draws)
+        anywhere = "as drawn, and otherwise anywhere within the ranges" if is_drawn else "anywhere within the ranges"
         rows = {
             "Parameters": _settings(document.parameters),
             "State": [Line(variable.name, _described(variable)) for variable in system.variables],
-            "At the start": defined(_in_words(wording.clauses(system.initial) or ["anywhere within the ranges"])),
+            "At the start": defined(_in_words(wording.clauses(system.initial) or [anywhere])),
+            "Drawn at random": defined([_draw_line(draw) for draw in system.draws]),
             "Chosen freely at each step": _in_words(self.free),
             "The policy sees": ([Line(", ".join(self._fed))] if self._fed else []) + defined(observed),
             "It answers": [Line(output.name, output.unit) for output in system.outputs],
             "The next state": _in_order(defined(_step_lines(system.transition, wording))) + _in_words(sliding),
+            "The reward of a step": defined([Line(as_text(document.reward))] if document.reward else []),
             "Assumed in every state": defined(_in_words(wording.clauses(system.assume))),
             "The episode ends when": defined(_in_words([wording.clause(system.terminal)] if system.terminal else [])),
         }
@@ -92,6 +96,10 @@ class Overview:
         new = [name for name in self._definitions if name in used and name not in shown]
         shown.update(new)
         return [Line(f"{name} = {self._definitions[name]}") for name in new]
+
+
+def _draw_line(draw: Draw) -> Line:
+    return Line(f"{draw.name} ~ {draw.text}", "in every state" if draw.every_state else "at the start")
 
 
 def _settings(parameters: Mapping[str, str]) -> list[Line]:
@@ -144,4 +152,8 @@ def _described(variable: Variable) -> str:
     # A property may set the parameters that a range names, so their names say more than their values.
     ends = f"in {variable.written_range}" if names_in(variable.written_range) else f"from {low} to {high}"
     span = f"{count}{'whole numbers ' if variable.integer else ''}{ends} {variable.unit}".strip()
+    if not variable.has_range:
+        span = (
+            f"{count}any {'whole number' if variable.integer else 'value'}{' in ' * bool(variable.unit)}{variable.unit}"
+        )
     return f"{span}. {variable.description}" if variable.description else span

@@ -28,6 +28,7 @@ class Samples:
         self.has_property = name is not None
         self.contradiction: str | None = found.contradiction
         self.violation: Trace | None = found.violation
+        self.allows_failures = problem.property.probability is not None
         self.count = len(found.executions)
         self.states = max((len(trace.states) for trace in traces), default=0)
         executions = [

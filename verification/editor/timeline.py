@@ -40,6 +40,8 @@ def timeline_of(form: str, within: int | None = None) -> Timeline:
     """`form` is a property's, or "whenever"."""
     if form in SAFETY_FORMS:
         return Timeline(("good",) * 4 + ("bad",), "it fails once" if form == "always" else "it happens once")
+    if form == "at_end":
+        return Timeline(("any", "any", "gap", "any", "bad"), "it fails in the last state")
     if form == "settles":
         return _unsettled(within)
     opening = {"eventually": (), "repeatedly": ("good", "any", "good"), "whenever": ("any", "any")}[form]

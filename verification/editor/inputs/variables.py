@@ -14,7 +14,8 @@ def place(tree: Tree, path: KeyPath, grid: Grid, cells: np.ndarray, *, keep_shap
 
 
 def set_range(tree: Tree, name: str, low: str, high: str) -> None:
-    put(tree, ("state", name, "range"), [as_value(low or BLANK), as_value(high or BLANK)])
+    """With both ends empty it has none, which will do for a variable that is computed or drawn."""
+    put(tree, ("state", name, "range"), [as_value(low or BLANK), as_value(high or BLANK)] if low or high else None)
 
 
 def add_variable(

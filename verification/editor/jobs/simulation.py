@@ -25,7 +25,8 @@ def simulate(files: Files, name: str | None) -> tuple[Problem, Preview]:
     shape = shape_of(network)
     if name is None:
         nothing = Constant(np.array(True), shape=(), kind="truth", text="True")
-        problem = Problem(spec.system(shape), Property("", "always", (nothing,)), spec.parameters())
+        claim = Property("", "always", (nothing,), probability=0.5)  # any probability has draws follow their laws
+        problem = Problem(spec.system(shape), claim, spec.parameters())
         return problem, preview(problem, network, runs=RUNS, steps=STEPS, timeout=SECONDS)
     prop, problem = spec.problem(name, shape).property, spec.problem(name, shape, spec.parameters(name))
     steps = prop.horizon or max(STEPS, 2 * (prop.within or 0))

@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from verification.editor.parts.document import SECTIONS, Tree, get, put
+from verification.editor.parts.document import SECTIONS, Tree, get, mentions, put, taken_names
 from verification.editor.parts.expressions import BLANK
 from verification.editor.text.yaml_style import load
 from whirlweb.common.errors import Refused
+from whirlweb.core.spec.chance.freedom import lacking_ranges
 from whirlweb.core.spec.document import Spec, parse_spec, spec_from_mapping
 from whirlweb.core.spec.errors import KeyPath, SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.forms import FORMS
-from whirlweb.core.spec.model import NetworkShape, Problem, System
+from whirlweb.core.spec.model import REWARD, STEP, TOTAL_REWARD, NetworkShape, Problem, System
 
 MOST_RETRIES = 60
 CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORMS)
@@ -26,6 +27,7 @@ CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORM
 _TABS = {
     **dict.fromkeys(("state", "observe", "other_inputs", "input_shape"), "inputs"),
     "outputs": "outputs",
+    "reward": "environment",
     **dict.fromkeys(("networks", "parameters", "define", "initial", "transition", "assume", "terminal"), "environment"),
     "properties": "properties",
 }
@@ -116,7 +118,9 @@ class Analysis:
         windows = {variable.name for variable in self.system.variables if variable.window}
         units = {variable.name: variable.unit for variable in self.system.variables}
         units |= {output.name: output.unit for output in self.system.outputs}
-        return {
+        built_in = [STEP] if self.tree.get(REWARD) is None else [TOTAL_REWARD, STEP]
+        counts = {name: Term("counts", (), is_integer=name == STEP) for name in built_in}
+        own = {
             name: Term(
                 role,
                 meaning.shape,
@@ -129,6 +133,7 @@ class Analysis:
             for name in self.tree.get(role) or ()
             if (meaning := self.meanings.get(name))
         }
+        return own | {name: term for name, term in counts.items() if name not in taken_names(self.tree)}
 
     def _others(self, spec: Spec, find_others: OthersFinder) -> dict[str, NetworkShape]:
         try:
@@ -148,6 +153,8 @@ class Analysis:
         for _ in range(MOST_RETRIES + len(waiting)):
             try:
                 spec = spec_from_mapping(tree) if self.faults else written
+                if waiting and waiting[0] is None and self._fill_missing_ranges(tree, spec, shape, written):
+                    continue
                 while waiting:
                     self._bind_part(spec, shape, waiting[0])
                     waiting.pop(0)
@@ -172,6 +179,18 @@ class Analysis:
             if BLANK in (entry.range or ""):
                 self._note(("state", name, "range"), SpecError("", code="blank"), written)
                 put(tree, ("state", name, "range"), ["0", "1"])
+
+    def _fill_missing_ranges(self, tree: Tree, spec: Spec, shape: NetworkShape, written: Spec) -> bool:
+        """Whether any were needed. A variable that a property has conditions on is judged with that property."""
+        if all(entry.range for entry in spec.document.state.values()):
+            return False
+        properties = (tree.get("properties") or {}).values()
+        own = mentions([get(entry, key) for entry in properties for key in ("initial", "transition", "assume")])
+        names = [name for name in lacking_ranges(spec.system(shape, complete=False)) if name not in own]
+        for name in names:
+            self._note(("state", name, "range"), SpecError("", code="blank"), written)
+            put(tree, ("state", name, "range"), ["0", "1"])
+        return bool(names)
 
     def _note(self, path: KeyPath, error: SpecError, written: Spec) -> None:
         is_waiting = error.code == "unchosen" and bool(self.faults_at("networks"))  # it is mended there
@@ -198,6 +217,10 @@ def _stand_in(tree: Tree, path: KeyPath) -> bool:
             path, value = ("other_inputs",), "0"
         case ("state", _, "range"):
             value = ["0", "1"]
+        case ("state", _, "random" | "starts"):
+            value = "integers(0, 1)"
+        case ("reward",):
+            value = "0"
         case ("parameters", _) | ("properties", _, "parameters", _) | ("observe", _, "value") | ("outputs", _):
             value = "1" if path[0] != "outputs" else "0"
         case ("define", _) | (*_, int()):

@@ -96,7 +96,7 @@ def _kind_of_step(tree: Tree, step: str, moved: str, terms: Mapping[str, Term]) 
         return None
     if entry.get("inputs") is not None or terms[step].window or terms[step].is_integer != terms[moved].is_integer:
         return None
-    low, high = ends_of(entry["range"])
+    low, high = ends_of(entry.get("range"))
     if not high.isidentifier() or low not in ("0", f"-{high}"):
         return None
     return "rise" if low == "0" else "error", high

@@ -15,9 +15,9 @@ _ORDER = (
     *("whirl", "name", "description", "network", "statistics", "weights", "output_tensor", "spaces"),
     *("input_shape", "normalise", "other_inputs"),
     *SECTIONS,
-    *("initial", "transition", "assume", "terminal", "abstract", "lemmas", "whenever"),
+    *("initial", "transition", "assume", "terminal", "reward", "abstract", "lemmas", "whenever"),
     *FORMS,
-    *("within", "horizon", "search", "sweep", "properties"),
+    *("within", "horizon", "probability", "search", "sweep", "properties"),
 )
 _NOT_EXPRESSIONS = (
     *("name", "description", "unit", "tensor", "network", "output_tensor"),

@@ -57,7 +57,9 @@ def as_list(value: Any) -> list[Any]:
 
 
 def ends_of(pair: Any) -> tuple[str, str]:
-    text = as_text(pair)
+    """The texts of a pair's two ends. Each is empty if it is blank, or if there is no pair."""
+    if not (text := as_text(pair)):
+        return "", ""
     node = parse(text)
     if isinstance(node, ast.List | ast.Tuple) and len(node.elts) == 2:
         low, high = (source_of(text, end) for end in node.elts)

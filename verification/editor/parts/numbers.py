@@ -190,7 +190,7 @@ def _bracket(analysis: Analysis, name: str, number: Number) -> tuple[float, floa
     at = sides.index(number.node)
     subject = source_of(number.text, sides[1 if at == 0 else at - 1])
     low, high = (0.0, 10 * number.value) if subject.startswith("abs(suppose(") else wide
-    for variable in analysis.system.variables:
+    for variable in (each for each in analysis.system.variables if each.has_range):
         if subject.partition("[")[0] in (variable.name, f"next({variable.name})"):
             low, high = float(variable.low.min()), float(variable.high.max())
         elif subject == f"abs({variable.name})":

@@ -11,7 +11,7 @@ def sensor_noise(tree: Tree) -> set[str]:
     """The free variables that range about zero, and that an observation adds to what it reads of other variables."""
     variables = tree.get("state") or {}
     tied = names_behind(tree, tree.get("transition"))
-    candidates = {name for name, entry in variables.items() if name not in tied and _is_about_zero(entry["range"])}
+    candidates = {name for name, entry in variables.items() if name not in tied and _is_about_zero(entry.get("range"))}
     found: set[str] = set()
     for entry in (tree.get("observe") or {}).values():
         for terms in _sums(tree, parse(as_text(entry["value"])), set()):

@@ -19,7 +19,13 @@ from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.forms import FORMS
 
 LISTS = ("initial", "transition", "assume", "lemmas", "always")  # the keys whose arrays must hold for every element
-_ROLES = {"outputs": "Outputs", "state": "Variables", "observe": "Computed inputs", "define": "Quantities"}
+_ROLES = {
+    "outputs": "Outputs",
+    "state": "Variables",
+    "observe": "Computed inputs",
+    "define": "Quantities",
+    "counts": "So far in the episode",
+}
 
 
 class RowForm(Part):

@@ -164,6 +164,8 @@ def _rising(contrast: Contrast, name: str, analysis: Analysis) -> Contrast:
     """Any rise that stays within the variable's range."""
     assert analysis.system
     variable = next(each for each in analysis.system.variables if each.name == name)
+    if not variable.has_range:
+        return replace(contrast, steps={name: ""}, size="1", ceiling="")
     _, high = ends_of(as_text(get(analysis.tree, "state", name, "range")))
     width = f"{(variable.high - variable.low).max():.12g}"
     return replace(contrast, steps={name: ""}, size=width, ceiling=high)

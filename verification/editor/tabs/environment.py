@@ -7,6 +7,7 @@ from verification.editor.parts.document import Tree, fresh_name, put, taken_name
 from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
+from verification.editor.tabs.chance_forms import RewardForm
 from verification.editor.tabs.fields import Choice, Name
 from verification.editor.tabs.parameters import Parameters
 from whirlweb.core.spec.errors import KeyPath
@@ -69,6 +70,7 @@ class EnvironmentTab(Tab):
         analysis = self.analysis
         assert analysis.system
         self.sections = environment_sections(self, (), tuple(SECTIONS))
+        self.reward = RewardForm(self)
         self.parameters = Parameters(self)
         self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]
         names = analysis.tree.get("networks") or ()
@@ -76,6 +78,11 @@ class EnvironmentTab(Tab):
         self.network_faults = [fault for fault in analysis.faults if fault.path == ("networks",)]
         self.button("add-network", self._add_network)
         self.free = joined(choices) if (choices := free_choices(analysis.system)) else ""
+        self.drawn = (
+            joined([draw.name for draw in drawn])
+            if (drawn := [each for each in analysis.system.draws if each.every_state])
+            else ""
+        )
         self.button(
             "add-condition", partial(self._define, "condition", blank_row("define", analysis.terms, splits=True))
         )

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from django import forms
 from verification.editor.inputs.cells import is_newest_first
 from verification.editor.inputs.grids import Grid, Patch, regrid
 from verification.editor.inputs.variables import place, set_range
+from verification.editor.parts.analysis import Fault
 from verification.editor.parts.document import Tree, get, put
 from verification.editor.parts.expressions import BLANK, ends_of
 from verification.editor.tabs.base import Entry, Part, Tab
+from verification.editor.tabs.chance_forms import DrawForm, add_draw, key_of_draw
 from verification.editor.tabs.fields import Choice, Expression, Index, Name, Text, Value, clean_name
 from whirlweb.common.errors import Refused
 from whirlweb.core.spec.model import Variable
@@ -40,13 +43,27 @@ class VariableForm(Entry):
     def __init__(self, tab: Tab, position: int, name: str, grid: Grid, variable: Variable | None) -> None:
         self.grid, self.variable, self.patch = grid, variable, grid.patches.get(name)
         super().__init__(tab, f"state-{position}", ("state", name))
+        key = key_of_draw(get(tab.analysis.tree, *self.path))
+        self.draw = DrawForm(tab, position, name, key) if key else None
+        self.add_draw = "" if key else tab.button(f"draw-{position}", partial(self._add_draw, position))
+        if variable and not variable.has_range:
+            for end in ("low", "high"):
+                self.fields[end].widget.attrs["placeholder"] = "auto"
+
+    def _add_draw(self, position: int, tree: Tree) -> None:
+        add_draw(tree, self.values["name"])
+        self.tab.screen.focus = f"draw-{position}-distribution"
+
+    @property
+    def faults(self) -> list[Fault]:
+        return [fault for fault in super().faults if not (self.draw and fault in self.draw.faults)]
 
     def read(self, tree: Tree) -> dict[str, Any]:
         assert self.tab.analysis.spec
         entry = self.tab.analysis.spec.document.state[self.key]
         if len(self.grid.panels) == 1 and entry.tensor is None:
             del self.fields["tensor"]
-        low, high = ends_of(entry.range) if entry.range else ("", "")
+        low, high = ends_of(entry.range)
         direction = "first" if self.patch and is_newest_first(self.patch.cells) else "last"
         own = {"low": low, "high": high, "window": direction if entry.window else "", "integer": entry.integer}
         return super().read(tree) | own

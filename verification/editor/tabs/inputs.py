@@ -11,7 +11,7 @@ from verification.editor.inputs.cells import from_runs, to_runs
 from verification.editor.inputs.grids import Grid, input_grid
 from verification.editor.inputs.observed import Observed
 from verification.editor.inputs.proposals import Proposals
-from verification.editor.inputs.variables import add_variable, history, place, set_range
+from verification.editor.inputs.variables import add_variable, history, place
 from verification.editor.parts.document import Tree, fresh_name, put, taken_names
 from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.base import Tab
@@ -123,7 +123,7 @@ class InputsTab(GridTab):
         self.screen.selection, self.screen.focus = "", f"state-{len(self.variables)}-{'low' if names else 'name'}"
 
     def _add_hidden(self, tree: Tree) -> None:
-        set_range(tree, fresh_name("hidden", taken_names(tree)), "", "")
+        put(tree, ("state", fresh_name("hidden", taken_names(tree))), {})
         self.screen.focus = f"state-{len(self.variables)}-name"
 
     def _offer(self, observed: Observed | None) -> None:

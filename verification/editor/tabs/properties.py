@@ -7,21 +7,25 @@ from typing import Any
 from verification.editor.parts import condition_tree, rows
 from verification.editor.parts.analysis import Fault
 from verification.editor.parts.contrasts import Cause, Contrast, prune, read_contrast, write_contrast
-from verification.editor.parts.document import Tree, fresh_name, get, put, rename_key
+from verification.editor.parts.document import Tree, fresh_name, get, names_behind, put, rename_key, taken_names
+from verification.editor.parts.expressions import BLANK
 from verification.editor.tabs.abstraction import Abstraction
 from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
+from verification.editor.tabs.chance_forms import Percentage, RewardForm, as_percentage
 from verification.editor.tabs.contrast_form import ContrastForm, first_contrast
 from verification.editor.tabs.environment import environment_sections
 from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
 from verification.editor.tabs.variation import Variation
 from verification.editor.timeline import Timeline, timeline_of
-from whirlweb.core.spec.forms import FORMS, SAFETY_FORMS
+from whirlweb.core.spec.forms import FORMS, TIMED_FORMS
+from whirlweb.core.spec.model import REWARD, TOTAL_REWARD
 from whirlweb.core.spec.readback import read_back
 from whirlweb.core.text import joined
 
 CLAIM_ROW = "claim-0"  # the prefix of a claim's only condition
+USUAL_HORIZON = "101"  # states, where nothing else would end an episode
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ TEMPLATES = (
     ),
     Template(
         "whenever", "follows each trigger", "In response", "Whenever the buffer is low, it slows down.", "responds"
+    ),
+    Template(
+        "at_end", "holds when the episode ends", "The return", "Every episode earns at least 475.", "earns_enough"
     ),
 )
 
@@ -90,13 +97,21 @@ class PropertyForm(Entry):
     form = Choice("How often", [(template.form, template.verb) for template in TEMPLATES])
     within = Value("Within how many states", "∞")
     horizon = Value("How many states to look at", "∞")
+    probability = Percentage("Percentage of episodes", "100")
 
     def read(self, tree: Tree) -> dict[str, Any]:
         form = form_of(get(tree, *self.path))
         self.contrast = read_contrast(tree, self.key, self.tab.analysis.terms) if form == "always" else None
-        if form in SAFETY_FORMS and get(tree, *self.path, "within") is None:
+        if _key_of(form) not in TIMED_FORMS and get(tree, *self.path, "within") is None:
             del self.fields["within"]
-        return super().read(tree) | {"form": form}
+        values = super().read(tree)
+        self.is_percentage = (shown := as_percentage(values["probability"])) != values["probability"] or not shown
+        return values | {"form": form, "probability": shown}
+
+    @property
+    def shows_probability(self) -> bool:
+        """Only an episode of bounded length has a chance that can be measured."""
+        return any(self.initial.get(key) for key in ("within", "horizon", "probability"))
 
     @property
     def shows_horizon(self) -> bool:
@@ -137,11 +152,13 @@ class PropertyForm(Entry):
         put(tree, (*self.path, _key_of(new)), claim or blank_row(_key_of(new), terms, splits=False))
         trigger = aside.get("whenever") or blank_row("whenever", terms, splits=False)
         put(tree, (*self.path, "whenever"), trigger if new == "whenever" else None)
-        put(tree, (*self.path, "within"), None if new in SAFETY_FORMS else aside.pop("within", None))
+        put(tree, (*self.path, "within"), aside.pop("within", None) if _key_of(new) in TIMED_FORMS else None)
 
     @property
     def faults(self) -> list[Fault]:
-        return [fault for fault in super().faults if fault.path[2:] in ((), ("within",), ("horizon",))]
+        return [
+            fault for fault in super().faults if fault.path[2:] in ((), ("within",), ("horizon",), ("probability",))
+        ]
 
 
 class PropertiesTab(Tab):
@@ -171,6 +188,8 @@ class PropertiesTab(Tab):
         if form == "whenever":
             self.trigger = Block(self, "whenever", (*self.path, "whenever"), "Whenever", required=True)
         self._build_claim(_key_of(form), self.sentence.contrast)
+        if names_behind(analysis.tree, entry) & {REWARD, TOTAL_REWARD} - taken_names(analysis.tree):
+            self.reward = RewardForm(self)
         self.sections = environment_sections(self, self.path, ("initial", "transition", "terminal"))
         self.parameters = Parameters(self, self.path)
         in_sentence = self.sentence.contrast and self.sentence.contrast.size_name
@@ -185,7 +204,9 @@ class PropertiesTab(Tab):
         self.readback = read_back(problem) if problem else None
         words = self.readback
         self.premises = (
-            sum(map(len, (words.assume, words.initial, words.transition))) + bool(words.terminal) if words else 0
+            sum(map(len, (words.assume, words.initial, words.transition, words.draws))) + bool(words.terminal)
+            if words
+            else 0
         )
         self.free = joined(words.free) if words and words.free else ""
         self.timeline = timeline_of(form, problem.property.within if problem else None)
@@ -212,7 +233,16 @@ class PropertiesTab(Tab):
         )
         entry = {"whenever": blank_row("whenever", terms, splits=False)} if template.form == "whenever" else {}
         put(tree, ("properties", name), entry | {key: blank_row(key, terms, splits=key == "always")})
+        if key == "at_end":
+            self._ask_about_the_return(tree, name)
         self._turn_to(name)
+
+    def _ask_about_the_return(self, tree: Tree, name: str) -> None:
+        put(tree, ("properties", name, "at_end"), f"{TOTAL_REWARD} >= {BLANK}")
+        length = "states" if get(tree, "parameters", "states") else None if tree.get("terminal") else USUAL_HORIZON
+        put(tree, ("properties", name, "horizon"), length)
+        if tree.get(REWARD) is None:
+            put(tree, (REWARD,), BLANK)
 
     def _duplicate(self, tree: Tree) -> None:
         name = fresh_name(self.name, tree["properties"])

@@ -24,6 +24,7 @@ from whirlweb.teams.access import user_of
 
 _ROLES = {
     "state": "variable",
+    "counts": "count",
     "outputs": "output",
     "observe": "input",
     "define": "definition",

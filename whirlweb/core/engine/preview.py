@@ -17,6 +17,7 @@ from whirlweb.core.engine.options import Options
 from whirlweb.core.engine.preparation.widening import states_that_matter
 from whirlweb.core.engine.preparation.working_ranges import with_working_ranges
 from whirlweb.core.engine.progress import Progress
+from whirlweb.core.engine.simulation.drawing import DrawnLoop, DrawnSimulator
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.scheduler import Scheduler
@@ -27,7 +28,7 @@ from whirlweb.core.solvers.query import Query, Sat, Unsat
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.system.binder import model_for
 from whirlweb.core.system.model import Model
-from whirlweb.core.system.replay import Execution
+from whirlweb.core.system.replay import Execution, replayed_states
 
 SAMPLED_EPISODES = 64  # of which the longest are shown
 DEEPEST_ATTACK_STATES = 8  # a deeper attack would not answer while the user is still typing
@@ -57,17 +58,30 @@ def _look(context: Context, model: Model, problem: Problem, runs: int, steps: in
     """Yields a better preview whenever it has one."""
     solver, progress = context.solver, Progress(goal_of(model, problem.property))
     run = progress.executions
-    visited = yield from with_working_ranges(model, states_that_matter(problem.property), generosity=0)
-    yield from check_domains(solver, visited, problem.property)
+    if not model.system.sources:  # where draws follow their distributions, only a state that is reached counts
+        visited = yield from with_working_ranges(model, states_that_matter(problem.property), generosity=0)
+        yield from check_domains(solver, visited, problem.property)
     for count in (1, 2) if model.system.transition and problem.property.horizon != 1 else (1,):
         if isinstance((yield from solver.solve(Query(run.circuit, run.conditions(count)))), Unsat):
             yield Preview(contradiction=wording.why_vacuous(count > 1, count, model.system)[0])
             return
-    guesses = yield from _guesses(solver, progress, steps, runs)
-    executions = [execution for states in guesses if (execution := Execution.replayed(model, states))]
+    if model.system.sources:
+        executions = _drawn(DrawnLoop(progress.goal, problem.property.claimed), steps, runs)
+    else:
+        guesses = yield from _guesses(solver, progress, steps, runs)
+        executions = [execution for states in guesses if (execution := Execution.replayed(model, states))]
     yield (shown := Preview(tuple(execution.trace() for execution in executions)))
     if violation := _violation(progress.goal, executions):
         yield replace(shown, violation=violation)
+
+
+def _drawn(loop: DrawnLoop, steps: int, runs: int) -> list[Execution]:
+    """A few episodes whose draws follow their distributions."""
+    simulator = DrawnSimulator(loop, steps)
+    simulator.reset(runs, seed=0)
+    trials = zip(simulator.trials.starts, simulator.trials.choices, strict=True)
+    episodes = (list(replayed_states(loop.model, loop.guesses(start, choices[:-1]))) for start, choices in trials)
+    return [Execution(loop.model, states) for states in episodes if states]
 
 
 def _guesses(solver: Solver, progress: Progress, steps: int, runs: int) -> Task[list[np.ndarray]]:

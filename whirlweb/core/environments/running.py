@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,27 @@ from whirlweb.core.engine.step.stage import Stage
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import evaluate
+from whirlweb.core.spec.model import REWARD
 from whirlweb.core.system.model import Model
-from whirlweb.core.system.replay import Execution, State
+from whirlweb.core.system.replay import Execution, State, computed, is_admitted
 from whirlweb.core.text import choices, quote
 
 ROUNDING = 1e-9  # of a range
 POPULATION = 60  # of the search for values that chance seldom meets
 MOST_GENERATIONS = 2_000
+MOST_DRAWS = 1_000  # for one state, where assumptions refuse some
 Values = Mapping[str, Any]
+
+
+class _WithSources(State):
+    """A state that also holds the values from which its draws are computed."""
+
+    def __init__(self, state: State, sources: Values) -> None:
+        super().__init__(state.model, state.flat)
+        self._sources = sources
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._sources[name] if name in self._sources else super().__getitem__(name)
 
 
 class Runner:
@@ -55,9 +68,28 @@ class Runner:
     def _first_state(self, random: np.random.Generator) -> State:
         starts, stage = Simulator(self._loop, 0).reset(1, int(random.integers(2**63))), self._loop.start
         if starts.admitted.any():
-            return State(self._model, starts.states[0])
+            return self._with_draws(State(self._model, starts.states[0]), None, (), random)
         point = _admitted_point(stage, stage.low, stage.high, random, "first state")
-        return State(self._model, stage.run(point[None]).state[0])
+        return self._with_draws(State(self._model, stage.run(point[None]).state[0]), None, (), random)
+
+    def _with_draws(
+        self, state: State, previous: State | None, kept: Collection[str], random: np.random.Generator
+    ) -> State:
+        """The state with its drawn variables, but for the `kept` ones, drawn from their distributions."""
+        model, positions = self._model, self._layout.positions
+        draws = [each for each in model.system.draws if each.name not in kept and (each.every_state or not previous)]
+        for _ in range(MOST_DRAWS if draws else 0):
+            sources = {each.source: each.distribution.law.sample(random, each.formula.shape) for each in draws}
+            for _ in draws:  # one may read another, so each pass settles at least one more
+                flat = state.flat.copy()
+                for draw in draws:
+                    flat[positions[draw.name]] = evaluate(draw.formula, _WithSources(state, sources))
+                state = computed(model, model.next_state if previous else model.initial_state, flat, previous)
+            if is_admitted(model, previous, state, escaping=True):
+                return state
+        if draws:
+            raise SpecError("Found no draws that the spec's conditions admit.")
+        return state
 
     def _successor(self, state: State, chosen: Values, random: np.random.Generator) -> tuple[State, bool]:
         """The next state, and whether it has left a range."""
@@ -79,15 +111,18 @@ class Runner:
             simulator.reset_to(state.flat[None], 0)
             simulator.trials.choices[0, 0] = point[len(known) :]
             step = simulator.step(np.array([0]))
-        return State(self._model, step.states[0]), bool(step.escaped[0])
+        after = self._with_draws(State(self._model, step.states[0]), state, chosen, random)
+        return after, not ((loop.least <= after.flat) & (after.flat <= loop.most)).all()
 
     def _given_state(self, values: Values) -> State:
         """The state with these values. A variable whose range is one value may be left out, and outputs are ignored."""
-        layout, outputs = self._layout, {output.name for output in self._model.system.outputs}
+        layout, system = self._layout, self._model.system
+        outputs = {REWARD, *(output.name for output in system.outputs)} - layout.positions.keys()
+        values = {**dict.fromkeys(system.counts, 0), **values}
         flat, given = self._placed({name: value for name, value in values.items() if name not in outputs})
         if (missing := ~given & (layout.low < layout.high)).any():
             raise SpecError(f"The state has no value for {layout.element_name(int(missing.argmax()))}.")
-        room = ROUNDING * (layout.high - layout.low)
+        room = ROUNDING * (layout.high - layout.low) * layout.has_range
         if (outside := (flat < layout.low - room) | (flat > layout.high + room)).any():
             raise SpecError(f"In this state {layout.element_name(int(outside.argmax()))} is outside its range.")
         return State(self._model, flat)

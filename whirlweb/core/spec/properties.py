@@ -37,7 +37,7 @@ def bind_property(
     if within and horizon and horizon < within:
         raise SpecError(f"The horizon, {horizon}, must be at least 'within', {within}.", at("horizon"))
     if form == "at_end" and horizon is None and system.terminal is None:
-        raise SpecError("No episode has a last state. Give the property a 'horizon', or add 'terminal'.", at(form))
+        raise SpecError("No episode has a last state. Give the property a 'horizon', or add 'terminal'.", at("horizon"))
     return Property(
         name=name,
         form=form,

@@ -37,11 +37,10 @@ def check_freedom(problem: Problem, places: Places) -> None:
             raise SpecError(
                 f"{quote(draw.text)} has no bounds, and {quote(problem.property.name)} is about every draw that can "
                 f"happen. Give {quote(draw.name)} a 'range' to keep to, or give the claim a 'probability'.",
-                draw.place,
+                places.at("properties", problem.property.name, "probability"),
             )
     for plan in (step, first):
-        is_open = plan.chosen & ~layout.has_range & (np.abs(plan.stated_bounds) >= WIDE).any(axis=0)
-        for name in layout.variable_names(is_open):
+        for name in layout.variable_names(_is_open(layout, plan)):
             when, remedy = (
                 ("at every step", f"say under 'transition' what next({name}) is")
                 if plan is step
@@ -52,6 +51,19 @@ def check_freedom(problem: Problem, places: Places) -> None:
                 f"Or else {remedy}, or draw it with '{'random' if plan is step else 'starts'}'.",
                 places.at("state", name, "range"),
             )
+
+
+def lacking_ranges(system: System) -> list[str]:
+    """The variables that need a range and have none."""
+    if all(variable.has_range for variable in system.variables):
+        return []
+    layout = Layout(system)
+    return layout.variable_names(np.any([_is_open(layout, plan) for plan in plans_of(layout)], axis=0))
+
+
+def _is_open(layout: Layout, plan: Plan) -> np.ndarray:
+    """For each element: whether the environment chooses it, and nothing bounds it."""
+    return plan.chosen & ~layout.has_range & (np.abs(plan.stated_bounds) >= WIDE).any(axis=0)
 
 
 def plans_of(layout: Layout) -> tuple[Plan, Plan]:
