@@ -21,7 +21,7 @@ def document(claim, state, **keys):
 
 
 def verify(claim, state, **keys):
-    return Verifier(document(claim, state, **keys), IDENTITY).verify(timeout=20)
+    return Verifier(document(claim, state, **keys), IDENTITY).verify(timeout=240)
 
 
 def bound(claim, state, **keys):

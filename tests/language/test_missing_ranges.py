@@ -50,3 +50,9 @@ def test_a_range_that_the_user_gave_a_clock_is_still_checked():
 
     assert limit() == "range-escape"
     assert limit(terminal="t >= 89") is None
+
+
+def test_a_step_need_have_no_value_in_a_state_that_ends_the_episode():
+    keys = {"initial": "x == 0", "transition": "next(x) == x + [1, 1, 1][x]", "terminal": "x >= 3"}
+    assert verify({"always": "x <= 3"}, {"x": {"integer": True}}, **keys).verdict == "proved"
+    assert "out of bounds" in refusal({"always": "[1, 1, 1][x] <= 3"}, {"x": {"integer": True}}, **keys)

@@ -64,3 +64,10 @@ def test_a_return_that_is_just_missed_is_violated(claim, keys):
 def test_what_is_missing_for_a_claim_on_the_return_is_named():
     assert "needs a reward" in refusal({"at_end": "total_reward >= 1", "horizon": 3}, {})
     assert "No episode has a last state" in refusal({"at_end": "total_reward >= 1"}, {}, reward=1)
+
+
+def test_the_values_of_a_search_share_a_proof_only_where_it_is_the_same_one():
+    search = {"parameter": "edge", "between": [0.5, 3], "precision": 0.25}
+    claim = {"at_end": "total_reward >= 60", "horizon": 61, "search": search}
+    found = verify(claim, {"x": {}}, reward=1, terminal="abs(x) > edge", **DECAY).search
+    assert found.violated_at < 1 <= found.proved_at

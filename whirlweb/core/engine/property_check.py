@@ -129,20 +129,21 @@ def _decide_by_either_claim(context: Context, progress: Progress, claim: Propert
 
 def _by_stronger_claim(context: Context, progress: Progress, stronger: Stronger) -> Task[Result | None]:
     """The proof of a stronger claim, with the ranges settled for the user's own."""
-    aside, own = replace(context, scope="abstraction"), Progress(stronger.goal)
-    proof = yield from decide(aside, own)
-    if proof.verdict != "proved" or proof.tolerance:
-        return None
-    goal, aside = progress.goal, context.aside("range", context.budget.left)
+    goal, ranges = progress.goal, context.aside("range", context.budget.left)
+    if (proof := stronger.earlier_proof) is None:
+        own = Progress(stronger.goal)
+        proof = yield from decide(replace(context, scope="abstraction"), own)
+        if proof.verdict != "proved" or proof.tolerance or (yield from check_ranges(ranges, own, proof)) is not proof:
+            return None
+        proof = replace(proof, invariants=(*stronger.shown, *proof.invariants), reach=_reach(own))
+        stronger.keep(proof)
     # What was left out cannot matter to the claim, but a range that the user gave it must still hold.
-    is_claimed = any(each.has_range for each in goal.model.system.variables if each.name in stronger.left_out)
-    unchecked = stronger.left_out if is_claimed else set()
-    rest = goal.model.changed(stay_in_range=frozenset(goal.model.layout.positions.keys() - unchecked))
-    for ranges in (own, Progress(Goal(rest, goal.horizon))):
-        if (yield from check_ranges(aside, ranges, proof)).verdict != "proved":
+    if any(each.has_range for each in goal.model.system.variables if each.name in stronger.left_out):
+        rest = goal.model.changed(stay_in_range=frozenset(goal.model.layout.positions.keys() - stronger.left_out))
+        if (yield from check_ranges(ranges, Progress(Goal(rest, goal.horizon)), proof)) is not proof:
             return None
     progress.settle_ranges()
-    return replace(proof, invariants=(*stronger.shown, *proof.invariants), reach=_reach(own))
+    return proof
 
 
 def _with_episodes(progress: Progress, result: Result) -> Result:

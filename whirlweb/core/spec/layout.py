@@ -38,6 +38,7 @@ class Layout:
         self.system = system
         self.integer = self.elements_of(lambda variable: variable.integer)
         self.is_input = self.elements_of(lambda variable: variable.inputs is not None)
+        self.is_internal = self.elements_of(lambda variable: variable.is_internal)
         self.has_range = self.elements_of(lambda variable: variable.has_range)
         low, high = _flat(v.low for v in variables), _flat(v.high for v in variables)
         self.low = np.where(self.integer, np.ceil(_unrounded(low)), low)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from whirlweb.core.circuit.formula import negate
+from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.undefined import is_undefined, trouble_with
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Boundary, Query, Sat, Unsat
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.spec.expressions.syntax import Expr, OutputRef, walk
+from whirlweb.core.spec.expressions.syntax import Expr, Next, OutputRef, walk
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import quote
@@ -21,10 +22,14 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
     """Raises SpecError if an operation can leave its domain. Returns a sentence if that could not be ruled out."""
     system = model.system
     observed = [observation.value for observation in system.observations]
-    everywhere = [*observed, *system.assume, *system.transition, *claim.conditions, *claim.lemmas]
+    everywhere = [*observed, *system.assume, *claim.conditions, *claim.lemmas]
     everywhere += [condition for condition in (system.terminal, claim.whenever) if condition]
     everywhere += [argument for draw in system.draws if draw.every_state for argument in draw.arguments]
     at_first = [*system.initial, *(argument for draw in system.draws for argument in draw.arguments)]
+    # No step leaves a terminal state, so a transition reads one only through `next`.
+    ahead = [node for node in walk(*system.transition) if isinstance(node, Next)]
+    in_last_state = set(walk(*everywhere, *at_first, *ahead))
+    everywhere += system.transition
     in_any_state = set(walk(*everywhere))
     pending = [node for node in _inside_out([*everywhere, *at_first]) if trouble_with(node)]
     while pending:
@@ -37,7 +42,11 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
             for key in ("initial", "assume", "transition")
         }
         operation = pending.pop(0)
-        run = Unrolling(model.changed(terminal=None, **sound), from_initial=operation not in in_any_state)
+        ends = system.terminal
+        is_spared = ends and operation not in in_last_state and doubtful.isdisjoint(walk(ends))
+        going_on = [Fact(ends, denied=True)] if ends and is_spared else []
+        wider = model.changed(terminal=None, **sound)
+        run = Unrolling(wider, from_initial=operation not in in_any_state, first=going_on)
         depth = 2 if model.layout.uses_next(operation) else 1
         happens = is_undefined(operation, run[1].step if depth == 2 else run[0].now)
         answer = yield from solver.afresh().solve(Query(run.circuit, run.conditions(depth), happens))

@@ -7,23 +7,29 @@ enough at every step, earns enough in all.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from whirlweb.core.circuit.inline import Template
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.safety import Safety
 from whirlweb.core.engine.preparation.slicing import names_in, unneeded, without
+from whirlweb.core.results.result import Result
 from whirlweb.core.spec.expressions.conjuncts import split
-from whirlweb.core.spec.expressions.structure import constant, elementwise, negated, unnamed
+from whirlweb.core.spec.expressions.structure import Sameness, constant, elementwise, negated, unnamed
 from whirlweb.core.spec.expressions.syntax import Apply, Constant, Expr, StateRef
 from whirlweb.core.spec.model import STEP, TOTAL_REWARD, Property
 from whirlweb.core.system.model import Model
 
 SPARE_SHARE = 1e-9  # of a reward that is no whole number: more than the rounding that a million sums of it gather
+
+# By the template of the network, which the values of one check share, and no other check.
+_known: WeakKeyDictionary[Template, tuple[Sameness, dict[Hashable, Result]]] = WeakKeyDictionary()
 
 
 class Stronger(NamedTuple):
@@ -32,6 +38,24 @@ class Stronger(NamedTuple):
     goal: Safety
     left_out: set[str]
     shown: tuple[str, ...]  # what it adds to the user's claim, as text
+
+    @property
+    def earlier_proof(self) -> Result | None:
+        """Its proof for another value of a search or a sweep. The values of a bound on the return share one."""
+        return self._proofs.get(self._key)
+
+    def keep(self, proof: Result) -> None:
+        """Keeps its proof, whose ranges have been checked."""
+        self._proofs[self._key] = proof
+
+    @property
+    def _proofs(self) -> dict[Hashable, Result]:
+        return _known.setdefault(self.goal.model.template, (Sameness(), {}))[1]
+
+    @property
+    def _key(self) -> Hashable:
+        goal, same = self.goal, _known.setdefault(self.goal.model.template, (Sameness(), {}))[0]
+        return same.of_record((goal.model.system, goal.parts, goal.denied, goal.horizon))
 
 
 def stronger_claim(model: Model, claim: Property) -> Stronger | None:
@@ -75,7 +99,7 @@ def _of_the_return(model: Model, claim: Property) -> Safety | None:
         if (limit := _lower_bound(model, way)) and limit.name == STEP and limit.value % 1 == 0:
             steps = min(steps, limit.value + limit.is_strict)
         else:
-            parts.append(replace(negated(way), text=f"not ({way.text})"))
+            parts.append(_denial(way))
     for condition in split(*claim.conditions):
         if not (least := _lower_bound(model, condition)) or steps < 1:
             return None
@@ -88,6 +112,12 @@ def _of_the_return(model: Model, claim: Property) -> Safety | None:
             earns = replace(elementwise(">=", [gain, constant(rate)], "truth"), text=f"{gain.text} >= {rate:.12g}")
             parts += [] if isinstance(gain, Constant) else [earns]
     return Safety(model, claim.horizon, tuple(parts) or (constant(True),))
+
+
+def _denial(condition: Expr) -> Expr:
+    if isinstance(condition, Apply) and condition.op == "not":
+        return condition.args[0]
+    return replace(negated(condition), text=f"not ({condition.text})")
 
 
 class _Bound(NamedTuple):

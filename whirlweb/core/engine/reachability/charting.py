@@ -24,7 +24,8 @@ SHOWN_DIGITS = 4  # of the span of an element's values; that is finer than a pix
 def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach:
     """A few of the batch's episodes, with the tube and the invariant set where there are any."""
     loop = batch.source.loop
-    shown = np.flatnonzero(~loop.is_chosen[loop.varying])[:SHOWN_ELEMENTS]
+    is_internal = loop.model.layout.is_internal[loop.varying]
+    shown = np.flatnonzero(~loop.is_chosen[loop.varying] & ~is_internal)[:SHOWN_ELEMENTS]
     states = np.array(batch.recorded)[:, :, loop.varying[shown]]  # [state, episode, element]
     rows = np.flatnonzero(batch.admitted[: states.shape[1]])
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, min(len(rows), SHOWN_EPISODES)).astype(int))]
@@ -38,7 +39,7 @@ def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach
         if low is not None and high is not None:  # outward, and a step further for the rounding of this itself
             low, high = np.floor(low * scale - 0.5) / scale, np.ceil(high * scale + 0.5) / scale
     invariant = None
-    if certified:
+    if certified and not is_internal[certified.elements].any():
         names = tuple(map(loop.model.layout.element_name, loop.varying[certified.elements]))
         invariant = InvariantSet(names, certified.centre, certified.axes, certified.rows, certified.extent)
     return Reach(

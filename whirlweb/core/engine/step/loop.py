@@ -86,9 +86,11 @@ class Loop:
 
     @property
     def start_names(self) -> tuple[str, ...] | None:
-        """Of the elements that those are. None if some variable is no element."""
+        """Of the elements that those are. None if some variable is none that the user has."""
         elements = self.start_elements[self.start_sides]
-        return tuple(map(self.model.layout.element_name, elements)) if (elements >= 0).all() else None
+        layout = self.model.layout
+        are_shown = (elements >= 0).all() and not layout.is_internal[elements].any()
+        return tuple(map(layout.element_name, elements)) if are_shown else None
 
     def unit_of(self, comparison: int) -> str:
         """The unit of the one variable that a comparison of the step holds against a number, if it is that simple."""

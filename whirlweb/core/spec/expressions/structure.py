@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -77,6 +77,14 @@ class Sameness:
                 (type(expr).__name__, self._key(tuple(own))), len(self._numbers)
             )
         return self._known[expr]
+
+    def of_record(self, record: Any) -> Hashable:
+        """A key that two dataclasses, such as systems, share if all that is in them is alike."""
+        if isinstance(record, tuple):
+            return tuple(map(self.of_record, record))
+        if not is_dataclass(record) or isinstance(record, Expr):
+            return self._key(record)
+        return self.of_record(tuple(getattr(record, field.name) for field in fields(record)))
 
     def _key(self, value: Any) -> Hashable:
         if isinstance(value, Expr):
