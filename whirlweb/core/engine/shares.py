@@ -32,6 +32,9 @@ EARNING_AT_FIRST = 0.5  # for one small batch, so that every `unknown` has a bou
 EARNING_IN_HOPE = 0.05  # while a proof is still likely
 EARNING_WHEN_STALLED = 3.0  # a bound on the chance of failing is then the best that can be hoped for
 
+# A share of the time, for a stronger claim beside the user's own, whose share is 1.
+STRONGER_CLAIM = 6.0  # it ends at once where simulation breaks it
+
 # Shares of the time, for a claim with `probability`.
 CHANCE_TEST = 1.0  # the unit
 CHANCE_BOUNDS = 1.0  # for all the provers of bounds, since it is not known beforehand which of the two will decide
@@ -130,6 +133,3 @@ def of_carrying(reachability: Reachability | None) -> float:
 def of_learning(search: InvariantSetSearch | None) -> float:
     """Within the sets' time, the share for learning an invariant set."""
     return LEARNING_HOPEFUL if search and (search.attempts <= 1 or search.is_promising) else LEARNING_IN_VAIN
-
-
-STRONGER_CLAIM = 6.0  # times the user's own claim's share. It ends at once where simulation breaks it.

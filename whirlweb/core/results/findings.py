@@ -48,7 +48,7 @@ class Findings:
             result = replace(self.decided, seconds=stopped.seconds, reason=reason)
             return with_map_so_far(result, self.covered, problem.system)
         if not (claim.search or claim.sweep):
-            words = " ".join(filter(None, [stopped.summary, self.chance and in_a_line(self.chance)]))
+            words = f"{stopped.summary} {in_a_line(self.chance)}".strip() if self.chance else stopped.summary
             result = replace(stopped, simulation=self.simulation, chance=self.chance, summary=words)
             return with_map_so_far(result, self.covered, problem.system)
         if not self.probes:

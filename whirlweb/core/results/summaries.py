@@ -23,7 +23,7 @@ def of_result(result: Result, claim: Property) -> str:
         return _of_violation(result.trace, claim)
     if result.verdict == "vacuous":
         return "Nothing was checked, because the conditions leave no execution to check."
-    earned = result.chance and result.simulation and _of_earned_bound(result.chance, result.simulation)
+    earned = _of_earned_bound(result.chance, result.simulation) if result.chance and result.simulation else None
     return " ".join(filter(None, [earned, "Neither proved nor violated.", *_what_is_known(result, claim)]))
 
 

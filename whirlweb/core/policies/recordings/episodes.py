@@ -139,9 +139,9 @@ class _Rows:
             elif ending == "terminated" and acted[end - 1]:
                 ending = "soon"
             if len(rows := _without_padding(rows, len(episodes) + 1, self._seen.names)):
-                done = (_beside(rows, own[start:end]) for own in (actions, rewards))
-                columns = tuple(self._seen.names)
-                episodes.append(Episode(rows, ending, bool(from_start[start]), not is_marked, rounding, columns, *done))
+                taken, earned = (_beside(rows, own[start:end]) for own in (actions, rewards))
+                columns, is_start = tuple(self._seen.names), bool(from_start[start])
+                episodes.append(Episode(rows, ending, is_start, not is_marked, rounding, columns, taken, earned))
         return episodes
 
     def _columns(self, *patterns: str) -> np.ndarray:
