@@ -51,13 +51,14 @@ def walked(x):
 
 def bounds(document, claim, *network):
     chance = chance_by(follow_the_distribution, document, {"probability": 0.5} | claim, *network)
-    return chance.low, chance.high
+    return chance.low, chance.high, chance.estimate
 
 
 def assert_tight(found, exact):
     assert exact > 0
     assert found[0] <= exact <= found[1]
-    assert found[1] - found[0] <= 1e-4 * exact + 2e-9
+    assert found[1] - found[0] <= 0.02 * exact + 2e-9
+    assert found[2] == pytest.approx(exact, rel=1e-6, abs=2e-9)
 
 
 @pytest.mark.parametrize(
@@ -117,8 +118,8 @@ def test_a_network_on_a_slippery_grid_has_the_chance_of_its_chain(seed, samples,
 
     first = {(x, y): 1 / 8 for x in (-1, 0, 1) for y in (-1, 0, 1) if x + y <= 1}
     exact = failing(first, successors, lambda at, _: at == (2, -2) or (None if at[1] == 3 else False), 12)
-    low, high = bounds(grid, {"never": "at[0] == 2 and at[1] == -2", "horizon": 12}, network)
-    assert low <= exact <= high <= 1.01 * low
+    low, high, _ = bounds(grid, {"never": "at[0] == 2 and at[1] == -2", "horizon": 12}, network)
+    assert low <= exact <= high <= 1.03 * low
 
 
 @pytest.mark.parametrize(
@@ -176,7 +177,7 @@ def test_a_return_that_ties_with_the_claim_counts_both_ways_unless_it_is_exact(g
     least = float(3 * Fraction(gain))
     found = bounds(walk(reward=f"{gain} * coin"), {"at_end": f"total_reward >= {least}", "horizon": 9})
     below, tied = sum(binomial(8, 0.5)[k] for k in range(3)), binomial(8, 0.5)[3]
-    assert found == pytest.approx((below, below + tied * is_tied), rel=1e-6)
+    assert found[:2] == pytest.approx((below, below + tied * is_tied), rel=0.01)
 
 
 def test_a_choice_that_the_files_rounding_tips_is_not_trusted(tmp_path):
@@ -184,13 +185,13 @@ def test_a_choice_that_the_files_rounding_tips_is_not_trusted(tmp_path):
     layers = [([[1, 0]], [0, 1]), ([[1, 1], [0, 1e-8]], [0, 0])]
     network, _ = dense_policy(tmp_path / "tie.onnx", layers)
     tied = walk("coin - 9 * (1 - argmax(scores))", outputs={"scores": ":"}, initial="x == 3")
-    assert bounds(tied, {"always": "x >= 0", "horizon": 3}, network) == (0, 1)
+    assert bounds(tied, {"always": "x >= 0", "horizon": 3}, network) == (0, 1, None)
 
 
 def test_a_draw_that_moves_the_state_by_any_amount_gives_no_bound():
     drifting = walk("coin")
     drifting["state"] = {"x": {"inputs": 0}, "coin": {"random": "uniform(0, 1)"}}
-    assert bounds(drifting, {"always": "x <= 4", "horizon": 6}) == (0, 1)
+    assert bounds(drifting, {"always": "x <= 4", "horizon": 6}) == (0, 1, None)
 
 
 def test_a_table_that_is_indexed_by_a_variable_without_a_range_is_followed():
@@ -202,4 +203,10 @@ def test_a_table_that_is_indexed_by_a_variable_without_a_range_is_followed():
 
 
 def test_an_operation_that_an_episode_finds_without_a_value_gives_no_bound():
-    assert bounds(walk(), {"always": "sqrt(x + 3) <= 9", "horizon": 6}) == (0, 1)
+    assert bounds(walk(), {"always": "sqrt(x + 3) <= 9", "horizon": 6}) == (0, 1, None)
+
+
+@pytest.mark.parametrize(("allowed", "is_proved"), [(0.06251, True), (0.06249, False)])
+def test_a_claim_that_is_very_near_the_true_chance_is_decided(allowed, is_proved):
+    low, high, _ = bounds(walk(), {"always": "x <= 3", "horizon": 5, "probability": 1 - allowed})
+    assert low <= 1 / 16 <= high and (high <= allowed, low > allowed) == (is_proved, not is_proved)

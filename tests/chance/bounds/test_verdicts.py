@@ -18,7 +18,7 @@ def verified(spec, name, parameters):
 def test_a_chance_too_small_to_sample_is_proved_and_the_true_one_is_within_the_bounds(row):
     result = verified(row["spec"], row["property"], row["set"])
     assert (result.verdict, result.method) == ("proved", "bound")
-    assert result.chance.low <= row["fails"] * 1.0005 and row["fails"] * 0.9995 <= result.chance.high  # it has 4 digits
+    assert result.chance.low <= row["fails"] <= result.chance.high
     assert result.chance.high <= 1.01 * row["fails"]
     assert result.chance.argument
 

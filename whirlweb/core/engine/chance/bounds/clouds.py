@@ -70,7 +70,7 @@ class Cloud:
         """With few generators. Every linear form keeps its deviation, which is all that a tail depends on."""
         elements, noise, bounded = len(self.centre), self.noise, self.bounded[self.bounded.any(axis=1)]
         if len(noise) > elements:
-            noise = np.linalg.qr(noise, mode="r")
+            noise = np.asarray(np.linalg.qr(noise, mode="r"))
         if len(bounded) > max(MOST_GENERATORS, 4 * elements):
             scale = (self.slack + np.finfo(float).tiny)[None]
             bounded = thinned(bounded[None], max(MOST_GENERATORS // 2, 2 * elements), scale)[0]

@@ -6,6 +6,7 @@ bound alone: a draw's far tail, a very unlikely state, a tie that rounding could
 
 from __future__ import annotations
 
+import decimal
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ NEGLIGIBLE_SHARE = 1e-6  # of the allowed chance: what may be left out in all, t
 NEGLIGIBLE_RANGE = (1e-18, 1e-9)  # and the least and the most that that is
 SAME_STATE = 2.0**-30  # values this close differ by rounding alone, and are kept as one ball
 WIDEST_RADIUS = 1e-3  # a wider ball comes of a tie or of a real draw, and would blur the states that it joins
+SHOWN_DIGITS = 3
 SUM_ROOM = 1e-9  # relative: for adding up the chances
 
 
@@ -152,6 +154,7 @@ class _Chain:
             states = self._pruned(_merged(successors))
             yield
         low, high = totals.least_failed * (1 - SUM_ROOM), (totals.most_failed + totals.unsure) * (1 + SUM_ROOM)
+        low, high = _outward(low, high, self._allowed)
         argument = (
             f"The chance of every state was followed step by step, through up to {counted(self._most_states, 'state')} "
             "at a time. The far tails of the draws, and any tie that rounding could tip, count as failures."
@@ -214,6 +217,15 @@ class _Chain:
         dropped = order[: max(np.searchsorted(states.most[order].cumsum(), self._negligible), len(order) - MOST_STATES)]
         self._totals.unsure += float(states.most[dropped].sum())
         return states.at(np.delete(np.arange(len(order)), dropped))
+
+
+def _outward(low: float, high: float, allowed: float) -> tuple[float, float]:
+    """To the digits that a result shows, unless the verdict rests on more. The estimate keeps them all."""
+    lower, higher = (
+        float(decimal.Context(prec=SHOWN_DIGITS, rounding=way).create_decimal(end))
+        for end, way in ((low, decimal.ROUND_FLOOR), (high, decimal.ROUND_CEILING))
+    )
+    return low if lower <= allowed < low else lower, high if high <= allowed < higher else higher
 
 
 def _drawing_order(model: Model) -> list[str]:

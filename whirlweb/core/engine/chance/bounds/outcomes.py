@@ -6,7 +6,7 @@ compared with, which serves where nothing else reads it, as in `slip < 0.2`.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -70,7 +70,7 @@ class Dice:
             if element not in draws and element not in errors:
                 if not stage.integer[variable]:
                     raise Unsuited
-                self._throws[variable] = partial(_evenly, stage.low[variable], stage.high[variable])
+                self._throws[variable] = partial(_evenly, float(stage.low[variable]), float(stage.high[variable]))
         own = [(variables[element], *drawn) for element, drawn in draws.items() if element in variables]
         for variable, draw, place in sorted(own, key=lambda each: not each[1].distribution.is_whole):
             prepare = self._whole if draw.distribution.is_whole else self._real
@@ -126,7 +126,7 @@ class Dice:
         margins, roundoff = concatenate([each.margins for each in kinds]), np.hstack([each.roundoff for each in kinds])
         rows, slopes = margins.rows[margins.wires == wire], margins.weights[margins.wires == wire]
         compared = BallStage(self._phase.stage_of(margins.take(rows), roundoff[rows]), trusts_ties=False)
-        ends = stage.low[variable], stage.high[variable]
+        ends = float(stage.low[variable]), float(stage.high[variable])
 
         def throw(variables: Balls) -> _Values:
             at_zero = Balls(variables.centre.copy(), variables.radius.copy())
@@ -202,7 +202,7 @@ def _runs(first: np.ndarray, last: np.ndarray) -> np.ndarray:
     return np.asarray(first + np.arange(length))
 
 
-def _between(thresholds: Balls, ends: Sequence[float], cdf: Callable[[np.ndarray], np.ndarray]) -> _Values:
+def _between(thresholds: Balls, ends: tuple[float, float], cdf: Callable[[np.ndarray], np.ndarray]) -> _Values:
     """The stretches of a range that keep clear of every threshold."""
     room = THRESHOLD_ROOM * max(np.abs(ends))
     order = np.argsort(thresholds.ends[0], axis=1)
