@@ -22,18 +22,19 @@ from whirlweb.core.runtime.tasks import finished
 )
 def test_splitting_is_within_a_factor_of_three(step, claim, truth):
     loop = loop_of(walk({"probability": 0.9} | ({} if "within" in claim else {"horizon": 17}) | claim, step))
-    found = finished(Splitting(loop, 17, 8000, seed=0).estimate(80_000))
+    splitting = Splitting(loop, 17, 8000, seed=0)
+    *_, found = (finished(splitting.run()) for _ in range(2))
     assert truth < 1e-7 and truth / 3 < found.estimate < truth * 3
 
 
 def test_splitting_finds_nothing_where_no_episode_can_fail():
     loop = loop_of(walk({"always": "x < 4.5", "horizon": 5, "probability": 0.9}, "uniform(0, 1)"))
-    assert finished(Splitting(loop, 5, 8000, seed=0).estimate(0)) is None
+    assert finished(Splitting(loop, 5, 8000, seed=0).run()) is None
 
 
 def test_a_failure_too_rare_to_count_is_estimated_and_shown_but_gives_no_verdict():
     own, news = walk({"at_end": "x < 18", "horizon": 10, "probability": 1 - 1e-12}), []
-    for event in own.events(engine="paper", cancelled=lambda: len(news) > 1):
+    for event in own.events(engine="paper", cancelled=lambda: len(news) > 0):
         if news or (isinstance(event, Estimated) and event.chance.method == "splitting"):
             news.append(event)
     result = event.result

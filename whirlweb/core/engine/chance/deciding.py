@@ -67,6 +67,7 @@ class _Check:
         self._needed = confidence.episodes_needed(self._progress.allowed, stake.error / 2)
         self._rare: RareFailures | None = None
         self._likeliest: Failure | None = None
+        self._is_hopeless = False  # the test has given up, and by the estimate there is nothing to prove
         self._started, self._cpu_at_start = time.monotonic(), time.process_time()
 
     def run(self) -> Task[Result]:
@@ -95,7 +96,7 @@ class _Check:
             verdict = self._progress.verdict
             if verdict == "likely" and not grace:
                 grace.append(Budget.of(shares.PROOF_GRACE_SECONDS))
-            return grace[0].spent if verdict == "likely" else verdict != "unknown"
+            return grace[0].spent if verdict == "likely" else verdict != "unknown" or self._is_hopeless
 
         return is_settled
 
@@ -112,6 +113,7 @@ class _Check:
             yield from self._split(SPLITTING_SHARE * self._needed)
         patience = Budget.of(PATIENCE_SHARE * self._context.budget.left)
         yield from sample(enough=lambda: patience.spent and self._cannot_finish(pace))
+        self._is_hopeless = self._rare is not None and self._splitting.estimate > OPTIMISM * progress.allowed
 
     def _cannot_finish(self, pace: float) -> bool:
         """Whether all the episodes that the time allows could give neither verdict."""
@@ -123,15 +125,22 @@ class _Check:
         return (episodes < self._needed or is_too_open) and not can_be_violated
 
     def _split(self, effort: float) -> Task[None]:
-        self._rare = yield from self._splitting.estimate(effort)
-        if self._rare:
-            self._progress.note_estimate(self._rare.estimate)
-            yield Estimated(self._progress.chance())
-            normals = yield from self._splitting.likeliest(self._rare)
-            # The first are at the very edge of failing, where replay's rounding may put them on the other side.
-            rows = np.unique(np.geomspace(1, len(normals), REPLAYED_FAILURES).astype(int)) - 1
-            batch = yield from self._splitting.episodes(normals[rows])
-            self._likeliest = yield from replayed_failure(batch, np.flatnonzero(batch.failed | batch.escaped))
+        """Each run's estimate is kept as it comes, in case the time runs out."""
+        splitting, progress = self._splitting, self._progress
+        self._rare = yield from splitting.run()
+        if self._rare is None:
+            return
+        progress.note_estimate(splitting.estimate)
+        normals = yield from splitting.likeliest(self._rare)
+        # The first are at the very edge of failing, where replay's rounding may put them on the other side.
+        rows = np.unique(np.geomspace(1, len(normals), REPLAYED_FAILURES).astype(int)) - 1
+        batch = yield from splitting.episodes(normals[rows])
+        self._likeliest = yield from replayed_failure(batch, np.flatnonzero(batch.failed | batch.escaped))
+        yield Estimated(progress.chance())
+        while splitting.has_room_for_another(effort):
+            yield from splitting.run()
+            progress.note_estimate(splitting.estimate)
+            yield Estimated(progress.chance())
 
     def _prove_bounds(self) -> Task[None]:
         """No bound is sought unless the files compute what their circuits do."""
@@ -162,7 +171,7 @@ class _Check:
                 ).run()
                 if found := (yield from _typical_failure(batch)):
                     return found
-        if rare := self._rare or (yield from self._splitting.estimate(0)):
+        if rare := self._rare or (yield from self._splitting.run()):
             return (yield from _typical_failure((yield from self._splitting.episodes(rare.normals))))
         return None
 

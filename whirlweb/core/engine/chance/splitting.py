@@ -57,18 +57,25 @@ class Splitting:
         self._population = min(POPULATION, most_at_once)
         self._starts = len(loop.start_laws)
         self._size = self._starts + depth * len(loop.choice_laws)
+        self._estimates: list[float] = []
         self._spent = 0  # episodes
         self._stride = FIRST_STRIDE
 
-    def estimate(self, effort: float) -> Task[RareFailures | None]:
-        """The mean of as many runs as `effort` episodes allow, and at least one. None if the first finds no failure."""
-        if (found := (yield from self._run())) is None:
-            return None
-        estimates = [found.estimate]
-        for _ in range(min(MOST_RUNS, int(effort // self._spent)) - 1):
-            again = yield from self._run()
-            estimates.append(again.estimate if again else 0.0)
-        return RareFailures(float(np.mean(estimates)), found.normals)
+    def run(self) -> Task[RareFailures | None]:
+        """One more run's failing episodes, with the mean estimate of all runs so far. None if it finds no failure."""
+        found = yield from self._run()
+        self._estimates.append(found.estimate if found else 0.0)
+        return RareFailures(self.estimate, found.normals) if found else None
+
+    @property
+    def estimate(self) -> float:
+        """The mean of the runs so far."""
+        return float(np.mean(self._estimates))
+
+    def has_room_for_another(self, effort: float) -> bool:
+        """Whether one more run would keep the number of episodes within `effort`."""
+        runs = len(self._estimates)
+        return runs < MOST_RUNS and self._spent * (runs + 1) <= effort * runs
 
     def likeliest(self, found: RareFailures) -> Task[np.ndarray]:
         """Failing episodes, `[episode, number]`, each with less unusual draws than the one after it."""
