@@ -173,6 +173,8 @@ def _of_tails(chance: float) -> str:
 
 
 def _of_starts(trimmed: _Trimmed, open_starts: float) -> str:
+    if not open_starts:
+        return _of_tails(trimmed.at_start)
     sentence = (
         "The starts were divided into boxes, and sets of states were carried forward from each. The boxes that are not "
         f"proved have a chance of at most {odds(min(open_starts, 1), 'up')}, and count as failures."
