@@ -123,7 +123,10 @@ def test_the_commands_lead_from_a_network_to_a_checked_spec(tmp_path, monkeypatc
     (tmp_path / "car.yaml").write_text(whirl("new", "MountainCar-v0", "--network", MOUNTAIN_CAR)[1])
     (tmp_path / "log.csv").write_bytes(LOGS["ours"][0])
     status, out, _ = whirl("conform", "car.yaml", "--gym", "MountainCar-v0", "--episodes", 2)
-    assert (status, out) == (0, f"✓ This spec explains all {STEPS} recorded steps, with 42 starts and 2 endings.\n")
+    assert (status, out) == (
+        0,
+        f"✓ This spec explains all {STEPS} recorded steps, with 42 starts, 2 endings and {STEPS} rewards.\n",
+    )
     status, out, _ = whirl("conform", "car.yaml", "--recording", "log.csv", "--set", "gravity=0.0026", "--json")
     departure = json.loads(out)["departure"]
     assert (status, departure["variable"], departure["step"]) == (1, "velocity", 1)

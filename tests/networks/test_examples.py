@@ -71,6 +71,12 @@ def test_the_imported_example_conforms_to_its_code_and_not_to_one_with_other_noi
     assert system.conform(CruiseEnv(lead_noise=0.1), episodes=1, steps=60).departure.variable == "whim"
 
 
+def test_the_imported_examples_counterexample_happens_in_its_code_on_the_same_draws():
+    verifier = Verifier(FOLDER / "cruise.yaml")
+    played = verifier.system().replay(verifier.verify("keeps_its_distance").trace, environment := CruiseEnv())
+    assert played.follows and played.fed == ("gap", "speed", "whim") and environment.gap < 7
+
+
 def test_training_is_seeded_and_what_it_saves_is_what_it_trained(tmp_path):
     def doubling(policy, generator):
         x = np.broadcast_to(generator.uniform(-1, 1, (16, 1)), (training.POPULATION, 16, 1))

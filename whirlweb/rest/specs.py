@@ -101,8 +101,9 @@ def create_spec(request: HttpRequest, body: NewSpec, revising: Query[Revising]) 
 @router.post("/specs/imports", response=answers(Import))
 def import_spec(request: HttpRequest, body: NewImport) -> object:
     """Files what `whirl import` has written. A later revision keeps the properties of the one before."""
-    team, found = current_team(request, edit=True), body.check
-    check = found and Conformance(found.steps, found.episodes, 0, notes=tuple(found.notes), imported_from=body.name)
+    team, check = current_team(request, edit=True), None
+    if found := body.check:
+        check = Conformance(found.steps, found.episodes, 0, notes=tuple(found.notes), imported_from=body.name)
     network = get_network(request, body.network)
     revision, notes = file_import(
         team=team, user=user_of(request), name=body.name, text=body.text, network=network, check=check

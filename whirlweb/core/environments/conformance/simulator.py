@@ -111,7 +111,7 @@ def run_episodes(agent: Agent, episodes: int, steps: int, seed: int, policy: Pol
         while number < episodes and len(taken) <= steps and not (taken[-1].terminated or taken[-1].truncated):
             if policy:
                 drawn.append(policy.sample(taken[-1].seen, generator))
-            taken.append(agent.step(taken[-1].seen, policy and policy.as_output(drawn[-1])))
+            taken.append(agent.step(taken[-1].seen, policy.as_output(drawn[-1]) if policy else None))
         found.append(
             Episode(
                 np.array([step.seen for step in taken]),

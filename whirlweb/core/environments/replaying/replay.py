@@ -69,7 +69,7 @@ def replay(model: Model, trace: Trace, environment: Any, agent: Agent, place: Pl
         while len(seen) < len(traced) and not terminated:
             state, successor = states[len(seen) - 1 : len(seen) + 1]
             feeder.offers = _offers(on_leaving, state) + _offers(on_arrival, successor)
-            step = agent.step(seen[-1], policy and policy.as_output(state[policy.draw.name].ravel()))
+            step = agent.step(seen[-1], policy.as_output(state[policy.draw.name].ravel()) if policy else None)
             seen, terminated = [*seen, step.seen], step.terminated
 
     apart = (np.abs(np.array(seen) - traced[: len(seen)]) > allowed).any(axis=1)
@@ -104,9 +104,15 @@ def _offers(elements: list[Drawn], state: State) -> list[Offer]:
 def _by_attributes(model: Model, environment: Any) -> Place:
     """Sets the attributes that are named as the spec's variables are, or else `state`, as in classic control."""
     inner, layout = getattr(environment, "unwrapped", environment), model.layout
-    carried = layout.variable_names(model.next_state.carried)
-    own = [name for name in carried if np.shape(getattr(inner, name, [[[]]])) == layout.positions[name].shape]
-    current = getattr(inner, "state", None)
+    own = [
+        name
+        for name in layout.variable_names(model.next_state.carried)
+        if isinstance(
+            held := getattr(inner, "__dict__", {}).get(name), int | float | np.number | np.ndarray | list | tuple
+        )
+        and np.shape(held) == layout.positions[name].shape
+    ]
+    current: Any = getattr(inner, "state", None)
     has_state = isinstance(current, np.ndarray | tuple | list) and np.size(current) <= layout.size
     if not has_state and not own:
         raise SpecError("This simulator has no `state` that the spec's variables fit. Pass a function as `place=`.")

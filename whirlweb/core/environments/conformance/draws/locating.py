@@ -76,7 +76,8 @@ class Locator:
 
     def _narrowed(self, elements: Sequence[Drawn]) -> tuple[dict[Drawn, tuple[tuple[float, float], bool]], np.ndarray]:
         """The ends of the draws that this state or the next shows, and the choices that are left in doubt."""
-        chosen, found, count = self._unseen_choices(self._plan, self._place), {}, -1
+        found: dict[Drawn, tuple[tuple[float, float], bool]] = {}
+        chosen, count = self._unseen_choices(self._plan, self._place), -1
         while count < len(found):  # a draw that is known exactly may clear the way for another
             count = len(found)
             for element in (each for each in elements if each not in found):

@@ -63,7 +63,7 @@ class DrawSolver:
             best = miss, values
             if miss <= 0.5 or not len(self._sloped):
                 break
-            slopes = np.array([self._slope(values, misses, at) for at in self._sloped]).T
+            slopes = np.array([self._slope(values, misses, at) for at in self._sloped.tolist()]).T
             values = values.copy()
             values[self._sloped] -= self._spread[self._sloped] * np.linalg.lstsq(slopes, misses, rcond=1e-8)[0]
             values = np.clip(np.where(self._whole, np.rint(values), values), self._low, self._high)
