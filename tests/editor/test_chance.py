@@ -1,5 +1,7 @@
 """Draws, missing ranges, the reward and a probability in the editor's forms."""
 
+from django.urls import reverse
+
 SPEC = """\
 state:
   x: {inputs: 0, range: [-10, 10]}
@@ -58,3 +60,10 @@ def test_a_sentence_about_the_return_asks_for_the_reward(edit):
     assert editor.tree["reward"] == "-abs(x)"
     assert editor.tree["properties"]["earns_enough"] == {"at_end": "total_reward >= -50", "horizon": "101"}
     assert "In the last of the first 101 states, total_reward is at least -50." in editor.shown
+
+
+def test_the_preview_follows_a_distribution_that_has_no_bounds(edit):
+    text = SPEC.replace("range: [-1, 1]", 'random: "normal(0, 0.01)"').replace("21}", "21, probability: 0.9}")
+    editor = opened(edit, "properties", text)
+    page = editor.client.get(reverse("spec-preview", args=[editor.spec.pk]), {"property": "near"})
+    assert "No violation in 4 samples of up to 21 states" in page.content.decode()
