@@ -13,6 +13,7 @@ from verification.editor.parts.document import Tree, fresh_name, get, mentions, 
 from verification.editor.parts.expressions import as_text, names_in, number_text, parse, source_of, substitute
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import KeyPath, SpecError
+from whirlweb.core.spec.model import STEP, TOTAL_REWARD
 
 REACH = 1000  # how far a search looks each way where no range says; halving makes a wide bracket cheap
 SWEEP_STEPS = 5
@@ -110,7 +111,8 @@ def _vary(tree: Tree, name: str, number: Number, kind: str, settings: Tree) -> N
     parameter = number.parameter
     if parameter is None:
         taken = taken_names(tree)
-        subject = next((used for used in names_in(source_of(number.text, number.context)) if used in taken), "some")
+        known = taken | {STEP, TOTAL_REWARD}
+        subject = next((used for used in names_in(source_of(number.text, number.context)) if used in known), "some")
         parameter = fresh_name(
             "states" if number.counts_steps else f"{subject}_{'bound' if number.sides else 'term'}", taken
         )

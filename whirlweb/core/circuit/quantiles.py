@@ -22,9 +22,9 @@ MOST_TABULATED = 100_000  # counts, where a whole batch has the same arguments
 
 
 @np.errstate(all="ignore")
-def quantile(name: str, share: np.ndarray, *arguments: np.ndarray) -> np.ndarray:
+def quantile(name: str, share: np.ndarray, *given: np.ndarray) -> np.ndarray:
     """The least count with more than `share` of the chance at or below it. It rises with each operand."""
-    share, *arguments = np.broadcast_arrays(np.clip(share, 0, BELOW_ONE), *(np.maximum(each, 0) for each in arguments))
+    share, *arguments = np.broadcast_arrays(np.clip(share, 0, BELOW_ONE), *(np.maximum(each, 0) for each in given))
     if share.size and all(each.min() == each.max() for each in arguments):
         table = _table(name, *(float(each.flat[0]) for each in arguments))
         if table is not None:

@@ -39,10 +39,6 @@ class Law:
     from_normal: Callable[[np.ndarray], np.ndarray]  # the value with the same rank as a standard normal one
     cdf: Callable[[np.ndarray], np.ndarray]
 
-    def __reduce__(self) -> str:
-        """It goes to another process by its name in this module, since its functions cannot."""
-        return self.name.upper()
-
 
 NORMAL = Law("normal", (-40.0, 40.0), np.random.Generator.standard_normal, np.asarray, _normal_cdf)
 UNIFORM = Law("uniform", (0.0, 1.0), np.random.Generator.random, _normal_cdf, lambda x: np.clip(x, 0, 1))
@@ -77,10 +73,6 @@ class Distribution:
 
     def __reduce__(self) -> tuple[Callable[[str], Distribution], tuple[str]]:
         """It goes to another process by its name, since its functions cannot be pickled."""
-        return _named, (self.name,)
-
-    def __reduce__(self) -> tuple[Callable[[str], Distribution], tuple[str]]:
-        """It goes to another process by its name, since its functions cannot."""
         return _named, (self.name,)
 
     def cdf(self, x: np.ndarray, *arguments: np.ndarray) -> np.ndarray:
@@ -211,10 +203,6 @@ _ALL = (
     ),
 )
 DISTRIBUTIONS = {distribution.name: distribution for distribution in _ALL}
-
-
-def _named(name: str) -> Distribution:
-    return DISTRIBUTIONS[name]
 
 
 def _named(name: str) -> Distribution:

@@ -70,7 +70,7 @@ def _widening(context: Context, model: Model, claim: Property, check: Check, gen
 
 
 def _unbounded(model: Model, result: Result, passed: np.ndarray, *, is_late: bool) -> Result:
-    names = listing(model.layout.variable_names(passed.any(axis=0)))
+    names = listing(model.layout.variable_names(passed[0] | passed[1]))
     finding = "The time ran out while it was still growing." if is_late else f"It can pass {WIDE:,.0f} in size."
     return replace(
         result,

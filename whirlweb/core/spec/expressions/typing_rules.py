@@ -219,7 +219,7 @@ class TypingRules:
         if op in _REDUCTIONS:
             return ()
         if op == "interp":
-            self._check_table(*args[1:], text)
+            self._check_table(args[1], args[2], text)
             return shapes[0]
         if op == "stack":
             shape = (len(args), *shapes[0]) if len(set(shapes)) == 1 else None
