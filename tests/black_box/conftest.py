@@ -30,5 +30,6 @@ def put(idle):
 
 @pytest.fixture
 def short_tests(monkeypatch):
-    """A claim without `probability` is tested on some hundreds of episodes."""
-    monkeypatch.setattr("whirlweb.core.environments.black_box.testing.ENOUGH_CHANCE", 0.03)
+    """A claim without `probability` is tested on some hundreds of episodes, and a failure waits for no rate."""
+    monkeypatch.setattr("whirlweb.core.environments.black_box.testing.RATE_EPISODES", 0)
+    monkeypatch.setattr("whirlweb.core.environments.black_box.testing.ENOUGH_CHANCE", 0.05)

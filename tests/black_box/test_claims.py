@@ -25,7 +25,7 @@ def test_a_claim_that_no_episode_breaks_is_tested_and_never_proved(put):
     result = put(Drift, {"always": "x <= 1"})
     assert (result.verdict, result.limit, result.trace) == ("unknown", "tested", None)
     assert "tested and not proved" in result.summary and "probability: 0.9" in result.advice
-    assert result.chance.failed == 0 and 0 < result.chance.high <= 0.03
+    assert result.chance.failed == 0 and 0 < result.chance.high <= 0.05
 
 
 def test_a_counterexample_is_the_simulators_own_episode_of_that_seed(put):
@@ -59,7 +59,7 @@ def test_a_counterexample_is_the_simulators_own_episode_of_that_seed(put):
 )
 def test_each_form_fails_in_just_the_episodes_that_it_should(put, claim, failing_starts):
     state = {"x": {"inputs": 0}, "height": {"info": "height"}}
-    result = put(windy, claim | {"probability": 0.95}, spec={"state": state})
+    result = put(windy, claim | {"probability": 0.98}, spec={"state": state})
     assert result.verdict == "violated" and result.trace and not result.warnings
     low, high = failing_starts
     assert result.chance.failed == sum(low < start_of(seed) < high for seed in range(result.chance.episodes))

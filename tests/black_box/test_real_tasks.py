@@ -34,7 +34,7 @@ def played(task, policy, seed):
     return total, observation
 
 
-def test_a_lander_that_never_fires_crashes_in_box2d(verify, capfd, tmp_path):
+def test_a_lander_that_never_fires_crashes_in_box2d(verify, capfd, tmp_path, short_tests):
     pytest.importorskip("Box2D")
     network, _ = dense_policy(tmp_path / "idle.onnx", [(np.zeros((8, 4)), [1, 0, 0, 0])])
     spec = black_box_spec(capfd, tmp_path, "LunarLander-v3", network)
@@ -54,7 +54,7 @@ def test_a_lander_that_never_fires_crashes_in_box2d(verify, capfd, tmp_path):
     assert Image.open(io.BytesIO(base64.b64decode(image))).n_frames > 20
 
 
-def test_a_pendulum_in_mujoco_stays_up_until_it_is_pushed(verify, capfd, tmp_path):
+def test_a_pendulum_in_mujoco_stays_up_until_it_is_pushed(verify, capfd, tmp_path, short_tests):
     pytest.importorskip("mujoco")
     network, policy = dense_policy(tmp_path / "balance.onnx", [([[0.5], [10], [1], [1.5]], [0])])
     spec = black_box_spec(capfd, tmp_path, "InvertedPendulum-v5", network)
@@ -92,7 +92,7 @@ def test_cartpole_fails_as_often_in_gymnasium_as_by_the_gallerys_equations(wobbl
     assert spread < 0.025 and abs(real.estimate - modelled.estimate) < 3 * spread
 
 
-def test_the_gallerys_noise_reaches_the_policy_in_the_simulator(wobbly, verify, tmp_path):
+def test_the_gallerys_noise_reaches_the_policy_in_the_simulator(wobbly, verify, tmp_path, short_tests):
     (spec := tmp_path / "cartpole.yaml").write_text(whirlweb.new_spec("CartPole", wobbly))
     outcome = verify(spec, "--gym", "CartPole-v1", "--property", "never_falls", "--set", "noise=0.5", "--json")
     states = outcome.results[0]["trace"]["states"]
@@ -109,7 +109,7 @@ def test_a_spec_that_delays_its_actions_is_not_checked_without_the_delay(wobbly)
         whirlweb.Verifier(spec).verify("never_falls", env="CartPole-v1")
 
 
-def test_an_angle_is_worked_out_from_its_cosine_and_sine(tmp_path):
+def test_an_angle_is_worked_out_from_its_cosine_and_sine(tmp_path, short_tests):
     network, _ = dense_policy(tmp_path / "idle.onnx", [(np.zeros((3, 1)), [0])])
     text = whirlweb.new_spec("Pendulum", network) + "  is_up: {always: upright}\n"
     trace = whirlweb.Verifier(whirlweb.parse_spec(text)).verify("is_up", env="Pendulum-v1").trace

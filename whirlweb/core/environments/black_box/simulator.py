@@ -9,7 +9,7 @@ from typing import Any
 
 from whirlweb.core.environments.black_box.running import seeding
 from whirlweb.core.environments.black_box.running.probing import Interface, interface_of
-from whirlweb.core.environments.sources.loading import make_environment
+from whirlweb.core.environments.sources.loading import make_environment, require_gymnasium
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.text import shorten
 
@@ -52,6 +52,7 @@ class RealSimulator:
 
     def interface(self, network: Network, arguments: Mapping[str, Any], patience: float) -> Interface:
         """What it offers when it is made with these arguments too. It is looked at in another process."""
+        require_gymnasium()  # once here, and not in every worker
         if (key := (network, *arguments.items())) not in self._interfaces:
             self._interfaces[key] = interface_of(partial(self.make, arguments), network, patience)
         return self._interfaces[key]
