@@ -264,7 +264,7 @@ class Verifier:
             raise ValueError(NO_SIMULATOR_ON_A_SERVER)
         if options.map or options.explain:
             raise ValueError("map and explain are about proofs, and a simulator gives none")
-        return questions_of(self.spec, self._network, self._chosen(name), parameters or {}, simulator, options)
+        return questions_of(self.spec, self._network, self._chosen(name), parameters or {}, simulator)
 
     def _stream_of(
         self, questions: Questions, simulator: RealSimulator, options: Options, cancelled: Callable[[], bool]

@@ -42,6 +42,7 @@ def test_how_much_noise_breaks_it_is_one_search_whose_safe_end_is_only_tested(pu
     assert bracket.violated_at - 0.04 <= bracket.tested_at <= 0.3 <= bracket.violated_at
     assert "tested, and not proved" in result.summary
     assert result.trace.parameters["noise"] == bracket.violated_at
+    assert f"{result.simulator.searched:,} searched" in result.summary and result.simulator.searched > 100
     page = result.as_html()
     assert "Tested at" in page and "Proved at" not in page
 

@@ -67,6 +67,8 @@ class TrainingWatch:
         values = {name: spec.override(name, value).tolist() for name, value in (parameters or {}).items()}
         if series is not None and (server is None or not series.strip()):
             raise ValueError("a series needs a name and a server")
+        if arguments and env is None:
+            raise ValueError("arguments are for the simulator, and need env")
         if env is not None and server is not None:
             raise ValueError(NO_SIMULATOR_ON_A_SERVER)
         remote = {} if server is None else {"server": checked_address(server), "token": checked_token(token)}

@@ -29,15 +29,11 @@ class Bench:
 
     @property
     def patience(self) -> float:
-        return patience_of(self.options)
+        """The seconds that one step of the simulator may take."""
+        return min(max(PATIENCE_SHARE * self.options.timeout, LEAST_PATIENCE_SECONDS), MOST_PATIENCE_SECONDS)
 
     @cached_property
     def workers(self) -> Workers[Request, Batch]:
         """One for each core. Each starts when it is first needed."""
         count = 1 if self.questions.interface.habits.is_alone else usable_cores()
         return Workers(Runner(self.questions, self.simulator.make).run, count, self.patience)
-
-
-def patience_of(options: Options) -> float:
-    """The seconds that one step of the simulator may take."""
-    return min(max(PATIENCE_SHARE * options.timeout, LEAST_PATIENCE_SECONDS), MOST_PATIENCE_SECONDS)

@@ -12,7 +12,7 @@ from whirlweb.core.engine import wording as engine_wording
 from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.options import Options
 from whirlweb.core.environments.black_box import wording
-from whirlweb.core.environments.black_box.bench import Bench, patience_of
+from whirlweb.core.environments.black_box.bench import Bench
 from whirlweb.core.environments.black_box.claims.question import Questions
 from whirlweb.core.environments.black_box.claims.restating import Restatement
 from whirlweb.core.environments.black_box.simulator import RealSimulator
@@ -27,7 +27,7 @@ from whirlweb.core.system.readings import with_readings
 
 
 def questions_of(
-    spec: Spec, network: Network, name: str, overrides: Mapping[str, Any], simulator: RealSimulator, options: Options
+    spec: Spec, network: Network, name: str, overrides: Mapping[str, Any], simulator: RealSimulator
 ) -> Questions:
     """A property as the simulator can answer it. Raises SpecError, NetworkError or SpecError for bad input."""
     if isinstance(spec, VnnlibSpec):
@@ -40,7 +40,7 @@ def questions_of(
         raise SpecError(
             f"The spec gives the simulator's argument {key!r}, and so does the run.", spec.place("simulator")
         )
-    return Questions(restatement, network, simulator.interface(network, arguments, patience_of(options)), overrides)
+    return Questions(restatement, network, simulator.interface(network, arguments), overrides)
 
 
 def check_in_simulator(

@@ -50,11 +50,11 @@ class RealSimulator:
         environment, _ = seeding.made(partial(self.make, arguments), seed)
         return environment, seeding.reset(environment, seed)[0]
 
-    def interface(self, network: Network, arguments: Mapping[str, Any], patience: float) -> Interface:
+    def interface(self, network: Network, arguments: Mapping[str, Any]) -> Interface:
         """What it offers when it is made with these arguments too. It is looked at in another process."""
         require_gymnasium()  # once here, and not in every worker
         if (key := (network, *arguments.items())) not in self._interfaces:
-            self._interfaces[key] = interface_of(partial(self.make, arguments), network, patience)
+            self._interfaces[key] = interface_of(partial(self.make, arguments), network)
         return self._interfaces[key]
 
 

@@ -15,7 +15,6 @@ from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.spec.expressions.translation import FUNCTIONS
 
 MOST_NAMED_INPUTS = 32  # more are one array
-PATIENCE_SECONDS = 30.0
 _OURS = {"action", "observation", "reward", "step", "terminated", "total_reward", "truncated", "noise", "push", "least"}
 
 _TEXT = """\
@@ -47,7 +46,7 @@ properties:  # a claim may also read action, reward, total_reward, step, termina
 
 def black_box_spec(simulator: RealSimulator, network: Network, network_lines: str) -> str:
     """The spec's text. Raises SpecError if the simulator cannot be made, and NetworkError if the policy misfits."""
-    interface = simulator.interface(network, {}, PATIENCE_SECONDS)
+    interface = simulator.interface(network, {})
     if interface.action_misfit:
         raise interface.action_misfit
     taken = set(_OURS)

@@ -126,8 +126,9 @@ class _Search:
         else:
             result = replace(passed, verdict="unknown", limit="probe", reason=wording.TOO_CLOSE, advice=wording.COARSER)
         if refuted and refuted.simulator:
-            premises = (result.simulator or refuted.simulator).premises
-            result = replace(result, trace=refuted.trace, simulator=replace(refuted.simulator, premises=premises))
+            own = result.simulator or refuted.simulator
+            run = replace(refuted.simulator, premises=own.premises, searched=own.searched, faults=own.faults)
+            result = replace(result, trace=refuted.trace, simulator=run)
         return replace(result, method="search", search=self._bracket, warnings=warnings)
 
 

@@ -23,6 +23,7 @@ from whirlweb.core.runtime.tasks import Budget
 from whirlweb.core.spec.errors import SpecError
 
 PROBE_STEPS = 20
+PROBE_PATIENCE_SECONDS = 5.0  # for one step; a slower simulator is run one copy at a time
 MOST_COPIES = 64  # in one worker: enough that the policy and the claim cost less than the cheapest simulator
 COPIES_BYTES = 512 * 2**20  # that one worker's copies may take
 
@@ -54,13 +55,13 @@ class Interface:
     habits: Habits
 
 
-def interface_of(make: Callable[[], Any], network: Network, patience: float) -> Interface:
+def interface_of(make: Callable[[], Any], network: Network) -> Interface:
     """Raises SpecError if the simulator cannot be made, and NetworkError if its observations misfit the policy."""
     probe, unlimited = _Probe(make, network), Budget.of(math.inf)
     try:
-        interface = apart(partial(probe.run, PROBE_STEPS), unlimited, patience)
+        interface = apart(partial(probe.run, PROBE_STEPS), unlimited, PROBE_PATIENCE_SECONDS)
     except WorkerLost:  # what a step does is for the episodes to report, each with its seed
-        interface = apart(partial(probe.run, None), unlimited, patience)
+        interface = apart(partial(probe.run, None), unlimited, PROBE_PATIENCE_SECONDS)
     assert interface
     return interface
 
@@ -79,6 +80,7 @@ class _Probe:
         space, registration = environment.action_space, getattr(environment, "spec", None)
         if getattr(space, "shape", None) is None:
             raise SpecError(f"The simulator's actions are {space}. Wrap it so that they are one array.")
+        self._note(environment, None, {})
         habits = Habits() if steps is None else self._habits(environment, steps, pulse)
         return Interface(
             action_shape=tuple(space.shape),

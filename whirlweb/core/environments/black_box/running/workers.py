@@ -66,11 +66,10 @@ class Job(Generic[T, R]):
 
 class _Worker:
     def __init__(self, work: Callable[[Job[Any, Any], Pulse], Any]) -> None:
-        self.pulse, self.job = (pulse := Pulse()), None
+        self.pulse = pulse = Pulse()
+        self.job: Job[Any, Any] | None = None
         self.fork = fork_this_process(lambda connection: _serve(connection, work, pulse))
         self._beats, self._heard = 0, time.monotonic()
-
-    job: Job[Any, Any] | None
 
     def has_hung(self, patience: float) -> bool:
         cells = self.pulse.cells
@@ -114,7 +113,8 @@ class Workers(Generic[T, R]):
                     continue
                 broken = self._listen()
                 waiting.extendleft(broken)
-                yield from broken or [None]
+                yield from broken
+                yield None
         finally:
             for worker in [worker for worker in self._workers if worker.job]:
                 self._retire(worker)
