@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-TASKS = {"CartPole-v1": 2400, "LunarLander-v3": 480, "Hopper-v5": 240}  # with the episodes that we run
+TASKS = {"CartPole-v1": 100_000, "LunarLander-v3": 25_000, "Hopper-v5": 15_000}  # with about how many steps we run
 LEAST_RATIO = 1.5
 TUNED_COPIES = 16  # in the vectorised environment of a second, harder baseline, which has no target
 TEST_EPISODES = 16  # about this many over 1 - `probability` show a claim that never fails
@@ -42,7 +42,9 @@ def _compare(task: str, checkpoint: Path) -> bool:
     model = PPO("MlpPolicy", task, seed=0)  # untrained, which costs as much at each step
     model.save(checkpoint)
 
-    claim = {"always": "step >= 0", "probability": 1 - TEST_EPISODES / TASKS[task]}
+    _, lengths = evaluate_policy(model, make_vec_env(task, 1, seed=0), n_eval_episodes=2, return_episode_rewards=True)
+    count = max(2 * TASKS[task] // sum(lengths), 2 * TEST_EPISODES)
+    claim = {"always": "step >= 0", "probability": 1 - TEST_EPISODES / count}
     spec = {"state": {"seen": {"inputs": ":"}}, "properties": {"runs": claim}}
     verifier = Verifier(spec, checkpoint, statistics="none")
 
@@ -54,11 +56,13 @@ def _compare(task: str, checkpoint: Path) -> bool:
         chance = verifier.verify(env=task).chance
         return chance.episodes if chance else 0
 
-    theirs(1, 1)  # PyTorch loads much on first use
-    plain, tuned = _rates(lambda: theirs(1, TASKS[task] // 12)), _rates(lambda: theirs(TUNED_COPIES, TASKS[task] // 3))
+    plain, tuned = (
+        _rates(lambda: theirs(1, count // 16)),
+        _rates(lambda: theirs(TUNED_COPIES, max(count // 4, TUNED_COPIES))),
+    )
     own = _rates(ours)
     print(
-        f"{task}: {own[0]:,.0f} episodes a second, {own[0] / plain[0]:.1f}× evaluate_policy "
+        f"{task}: {own[0]:,.1f} episodes a second, {own[0] / plain[0]:.1f}× evaluate_policy "
         f"({own[1] / plain[1]:.1f}× in CPU time); with {TUNED_COPIES} environments there, "
         f"{own[0] / tuned[0]:.1f}× ({own[1] / tuned[1]:.1f}×)"
     )

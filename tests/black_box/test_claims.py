@@ -88,6 +88,11 @@ def test_an_episode_that_is_not_seen_out_is_no_success(put):
     assert result.verdict == "unknown" and result.chance.undecided == result.chance.episodes > 0
 
 
+def test_an_endless_episode_tests_a_claim_as_far_as_it_is_followed(put):
+    result = put(lambda: Drift(steps=10**9), {"always": "x <= 1"}, max_k=4)
+    assert (result.limit, result.chance.undecided) == ("tested", 0) and "in 4 states" in result.summary
+
+
 def test_a_horizon_beyond_the_time_limit_is_pointed_out(put):
     (warning,) = put(Drift, {"always": "x <= 1", "horizon": 50, "probability": 0.5}).warnings
     assert "about 50 states" in warning.message and "after 5 steps" in warning.message

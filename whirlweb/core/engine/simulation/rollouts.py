@@ -81,6 +81,12 @@ class Rollouts(Generic[S]):
         own = self.longest_wait if self.watch.waits else -self.margin
         return np.where(self.admitted, np.where(self.failed, np.inf, own), -np.inf)
 
+    def leave_undecided(self, marked: np.ndarray) -> None:
+        """Makes the marked episodes count, and as undecided, however far they had got."""
+        self.admitted = self.admitted | marked
+        self.stuck |= marked
+        self._is_cut_off |= marked
+
     def cut_short(self) -> None:
         """Makes the current state the last."""
         self.was_cut_short |= self.count < self.depth

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from whirlweb.core.engine.options import Options
 from whirlweb.core.environments.black_box.claims.question import Questions
-from whirlweb.core.environments.black_box.running.batches import Batch, Request, Runner
+from whirlweb.core.environments.black_box.episodes.batches import Batch, Request, Runner
 from whirlweb.core.environments.black_box.running.workers import Workers
 from whirlweb.core.environments.black_box.simulator import RealSimulator
 from whirlweb.core.runtime.scheduler import usable_cores

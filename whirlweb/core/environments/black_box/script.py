@@ -5,7 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Mapping
 
-from whirlweb.core.environments.black_box.running.batches import Recording
+from whirlweb.core.environments.black_box.episodes.batches import Recording
 from whirlweb.core.environments.black_box.simulator import RealSimulator
 
 # All that came from a spec or a simulator enters as an `ascii` literal, so none of it can become code.

@@ -14,7 +14,7 @@ from whirlweb.core.engine.chance.sampling import NEWS_SECONDS, NEWS_SHARE, typic
 from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.environments.black_box import wording
 from whirlweb.core.environments.black_box.bench import Bench
-from whirlweb.core.environments.black_box.running.batches import Batch, Request, states_claimed
+from whirlweb.core.environments.black_box.episodes.batches import Batch, Request, states_claimed
 from whirlweb.core.environments.black_box.running.trials import Trial
 from whirlweb.core.environments.black_box.running.workers import Job
 from whirlweb.core.environments.black_box.searching import FailureSearch
@@ -64,6 +64,10 @@ class ClaimTest:
         self._search = FailureSearch(question.freedom, options.seed, hints)
         unlimited = max(USUAL_STATES, (bench.questions.interface.time_limit or 0) + 1)
         self._depth = min(states_claimed(question) or unlimited, options.most_states)
+        self._watch = question.watch
+        if not (self._is_about_chance or states_claimed(question) or question.claim.form == "at_end"):
+            # No verdict rests on the counts, so an episode that never ends may stand for as far as it was followed.
+            self._watch = replace(self._watch, goal=replace(self._watch.goal, horizon=self._depth))
         self._drawn = _Drawn(wording.sampling(question))
         self._faults: dict[int, Fault] = {}  # by seed
         self._fault_count = self._refused = self._unrepeated = 0
@@ -109,7 +113,7 @@ class ClaimTest:
         if batch is None:
             return
         rollouts = batch.rollouts
-        rollouts.source, rollouts.watch = self._drawn, self.question.watch
+        rollouts.source, rollouts.watch = self._drawn, self._watch
         if not request.is_search:
             self._progress.count(rollouts)
             self._refused += int((~rollouts.admitted).sum())

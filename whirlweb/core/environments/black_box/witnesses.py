@@ -12,7 +12,7 @@ import numpy as np
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.environments.black_box.bench import Bench
 from whirlweb.core.environments.black_box.claims.question import Question
-from whirlweb.core.environments.black_box.running.batches import Request, Runner
+from whirlweb.core.environments.black_box.episodes.batches import Request, Runner
 from whirlweb.core.environments.black_box.running.trials import Trial
 from whirlweb.core.environments.black_box.running.workers import apart
 from whirlweb.core.environments.black_box.script import script_of

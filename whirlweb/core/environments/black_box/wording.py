@@ -46,9 +46,10 @@ def summary(result: Result, claim: Property, simulator: str) -> str:
         return "Nothing was tested."
     if result.limit not in ("tested", "cancelled") or seen.failed:
         return f"Neither shown nor refuted in {simulator}. {seen.summary}"
-    bound = f"By a statistical test, the chance that such an episode fails is {chance.of_bounds(0, known.high)}."
+    bound = f" By a statistical test, the chance that such an episode fails is {chance.of_bounds(0, known.high)}."
+    bound = bound if known.high < 1 else ""
     searched = f" A search of {counted(run.searched, 'more episode')} found no failure." if run and run.searched else ""
-    return f"No failure was seen in {simulator}, which is tested and not proved. {seen.summary} {bound}{searched}"
+    return f"No failure was seen in {simulator}, which is tested and not proved. {seen.summary}{bound}{searched}"
 
 
 def _of_tested_limit(result: Result, simulator: str) -> str:

@@ -1,1 +1,1 @@
-"""Episodes of a real simulator, in worker processes."""
+"""A real simulator in worker processes: its copies, its seeds, and what is done to its episodes."""

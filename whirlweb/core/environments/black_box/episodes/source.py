@@ -13,7 +13,7 @@ from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.simulation.source import Starts, Transition
 from whirlweb.core.environments.black_box.claims.conditions import Judge, Signals, States
 from whirlweb.core.environments.black_box.claims.question import Question
-from whirlweb.core.environments.black_box.running.acting import Actor
+from whirlweb.core.environments.black_box.episodes.acting import Actor
 from whirlweb.core.environments.black_box.running.copies import BadValue, Copies, what_it_did
 from whirlweb.core.environments.black_box.running.trials import NOISE_STEPS, Trial
 from whirlweb.core.environments.black_box.running.workers import Pulse

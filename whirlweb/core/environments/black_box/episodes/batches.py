@@ -10,9 +10,9 @@ import numpy as np
 
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.environments.black_box.claims.question import Question, Questions
+from whirlweb.core.environments.black_box.episodes.source import LiveSource, Lost
 from whirlweb.core.environments.black_box.running import seeding
 from whirlweb.core.environments.black_box.running.copies import Copies, Make
-from whirlweb.core.environments.black_box.running.source import LiveSource, Lost
 from whirlweb.core.environments.black_box.running.trials import Trial
 from whirlweb.core.environments.black_box.running.workers import Job, Pulse
 from whirlweb.core.results.evidence import Fault
@@ -77,9 +77,7 @@ class Runner:
             self._copies.swaps_globals = True  # the episodes took each other's numbers
             return self._run(request, pulse, lost, records=records)
         faulty = np.isin(np.arange(len(trials)), list(source.faults)) & ~rollouts.failed
-        rollouts.admitted, rollouts.stuck = rollouts.admitted | faulty, rollouts.stuck | faulty
-        if _must_be_seen_out(question, request.depth):
-            rollouts.stuck[rollouts.unfinished] = True
+        rollouts.leave_undecided(faulty)
         if not len(rollouts.unfinished):
             rollouts.depth = max(rollouts.count, 1)
         truncated = rollouts.length[source.was_truncated] - 1
@@ -100,9 +98,3 @@ def states_claimed(question: Question) -> int | None:
     """How many states of an episode the claim is about, if it sets a limit."""
     watch = question.watch
     return (watch.within if watch.ends_when_met else None) or question.claim.horizon
-
-
-def _must_be_seen_out(question: Question, depth: int) -> bool:
-    """Whether an episode that is still going after so many states is undecided, and has not met the claim so far."""
-    claim = question.claim
-    return depth < (states_claimed(question) or np.inf) and (claim.probability is not None or claim.form == "at_end")

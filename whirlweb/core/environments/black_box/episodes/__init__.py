@@ -1,0 +1,1 @@
+"""A claim, watched through a batch of a real simulator's episodes."""
