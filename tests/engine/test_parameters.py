@@ -96,9 +96,9 @@ def test_a_parameter_is_varied_only_if_something_depends_on_it(claim, cases):
 def test_a_value_that_is_too_hard_leaves_time_for_easier_ones(each_check_takes, cases, monkeypatch):
     check_values = search.check_values
 
-    def slow_near_the_limit(context, model, claim, low, high):
+    def slow_near_the_limit(context, model, claim, low, high, **more):
         each_check_takes(1000 if 3 <= low < 4 else 0.1)
-        return check_values(context, model, claim, low, high)
+        return check_values(context, model, claim, low, high, **more)
 
     monkeypatch.setattr(search, "check_values", slow_near_the_limit)
     result = Verifier(IDENTITY | {"properties": {"claim": SEARCHED}}, cases / "identity.onnx").verify(timeout=100)
@@ -110,9 +110,9 @@ def test_where_splitting_makes_slow_proofs_a_search_leaps_to_the_limit(each_chec
     top = max(y * (3 - y) + math.sin(2 * y) / 2 for y in (step / 100_000 for step in range(300_000)))
     check_values = search.check_values
 
-    def slow_near_the_limit(context, model, claim, low, high):
+    def slow_near_the_limit(context, model, claim, low, high, **more):
         each_check_takes(35 if top <= low < top + 0.01 else 0.3)  # too slow for any share of the time but a leap's
-        return check_values(context, model, claim, low, high)
+        return check_values(context, model, claim, low, high, **more)
 
     monkeypatch.setattr(search, "check_values", slow_near_the_limit)
     claim = {"always": "y * (3 - y) + sin(y) * cos(y) <= c", "search": SEARCHED["search"] | {"precision": 1e-5}}
