@@ -20,7 +20,9 @@ def test_a_users_own_name_hides_a_count():
 
 
 def test_a_trace_shows_each_reward_and_their_sum_so_far():
-    trace = verify({"at_end": "total_reward >= -2"}, WALK, **STEPS).trace
+    result = verify({"at_end": "total_reward >= -2"}, WALK, **STEPS)
+    trace = result.trace
+    assert "THE STEP EARNS" in result._repr_html_()
     rewards = [float(state["reward"]) for state in trace.states[:-1]]
     assert rewards == (trace.arrays["x"][1:] - 4).tolist() and "reward" not in trace.states[-1]
     assert trace.arrays["total_reward"].tolist() == [sum(rewards[:count]) for count in range(len(trace.states))]

@@ -36,6 +36,9 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
             name, values = f"{name}[-1]", values[:, -1]
         cells = ("" if step is None else shown(values[step], _LISTED_IN_A_CELL) for step in rows)
         columns.append([text.with_unit(name, unit), *cells])
+    if (rewards := execution.rewards) is not None:
+        earned = ("" if step is None or np.isnan(rewards[step]) else text.number(rewards[step]) for step in rows)
+        columns.append(["reward", *earned])
     if len(execution) > 1:
         columns.append(["", *("" if step is None else ", ".join(_marks(execution, step)) for step in rows)])
         colour = "red" if execution.role == "counterexample" else "yellow"

@@ -105,7 +105,7 @@ class Rows:
         """Scores all get the same digits: rounded unevenly, a smaller one could read as the larger."""
         values = self.values[step]
         if not self.outline_largest:
-            return [text.fitted(value, letters) for value in values]
+            return ["–" if np.isnan(value) else text.fitted(value, letters) for value in values]
         roomy = (self._ranked(step, digits) for digits in (5, 4, 3))
         return next((shown for shown in roomy if max(map(len, shown)) <= letters), self._ranked(step))
 

@@ -10,7 +10,7 @@ from whirlweb.core.report.drawing import heatmap, text
 from whirlweb.core.report.drawing.svg import tag
 from whirlweb.core.report.trace.bands import LONGEST_LABEL, Band, Caption, HeatMap, Region, Rows, Windows
 from whirlweb.core.report.trace.execution import Execution, value_of
-from whirlweb.core.spec.model import Output, Variable
+from whirlweb.core.spec.model import REWARD, Output, Variable
 from whirlweb.core.spec.policy import network_input
 
 ROOM = 1060  # the width that needs no scrolling on a desktop
@@ -132,6 +132,9 @@ def _bands(execution: Execution) -> Iterator[Band]:
     if system.outputs:
         yield Caption("Policy answers")
         yield from (_band(execution, output) for output in system.outputs)
+    if execution.rewards is not None:
+        yield Caption("The step earns")
+        yield Rows([REWARD], execution.rewards[:, None])
 
 
 def _seen(execution: Execution, variables: list[Variable]) -> Iterator[Band]:

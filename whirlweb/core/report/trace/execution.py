@@ -13,7 +13,7 @@ from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.forms import WAITING_FORMS
-from whirlweb.core.spec.model import Problem
+from whirlweb.core.spec.model import REWARD, Problem
 
 State = Mapping[str, np.ndarray]
 Role = Literal["counterexample", "escape", "induction", "sample"]
@@ -33,6 +33,15 @@ class Execution:
     def values(self, name: str) -> np.ndarray:
         """The values of one variable or output, with time as the first axis."""
         return np.array([state[name] for state in self.trace.states], dtype=float)
+
+    @cached_property
+    def rewards(self) -> np.ndarray | None:
+        """What the step out of each state earns, or NaN if none is taken. None unless the claim or system reads it."""
+        system = self.problem.system
+        if not system.shows_reward or REWARD in (each.name for each in system.variables + system.outputs):
+            return None
+        earned = [state.get(REWARD, np.nan) for state in self.trace.states]
+        return np.array(earned if self.successor(len(self) - 1) else [*earned[:-1], np.nan], dtype=float)
 
     def successor(self, step: int) -> State | None:
         """The state after a step, or None.
