@@ -6,7 +6,7 @@ That is also several times faster than the circuit. Such a model is only for poi
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -75,4 +75,4 @@ def running_files(model: Model, files: Mapping[str, BatchedFile]) -> Model:
     """The model, with these files in place of their networks' circuits."""
     templates = {name: _FileTemplate(model.network_named(name), file) for name, file in files.items()}
     own = {each.name: getattr(model, each.name) for each in fields(Model)}
-    return _FileModel(**own | {"template": templates.get(POLICY, model.template)}, files=templates)
+    return replace(_FileModel(**own, files=templates), template=templates.get(POLICY, model.template))
