@@ -24,6 +24,7 @@ def make_environment(source: Any, arguments: Mapping[str, Any] | None = None) ->
     """
     require_gymnasium()
     from whirlweb.core.environments.sources.adapters import modernised
+    from whirlweb.core.environments.sources.old_gym import gym_available
 
     title = source if isinstance(source, str) else getattr(source, "__name__", type(source).__name__)
     if _is_environment(source) and not isinstance(source, type):
@@ -31,9 +32,10 @@ def make_environment(source: Any, arguments: Mapping[str, Any] | None = None) ->
             raise SpecError("Arguments are for a class or a function, and this environment is already made.")
         return modernised(source)
     try:
-        make = _maker(source) if isinstance(source, str) else source
-        _require_arguments(make, title, arguments or {})
-        environment = make(**arguments or {})
+        with gym_available():
+            make = _maker(source) if isinstance(source, str) else source
+            _require_arguments(make, title, arguments or {})
+            environment = make(**arguments or {})
     except SpecError:
         raise
     except (Exception, SystemExit) as error:  # the user's code may raise anything
@@ -72,12 +74,9 @@ def _is_environment(thing: Any) -> bool:
 def _maker(source: str) -> Callable[..., Any]:
     import gymnasium
 
-    from whirlweb.core.environments.sources.old_gym import stand_in_for_gym
-
     where, _, name = (source, "", "") if source.endswith(".py") else source.rpartition(":")
     if not where:
         return partial(gymnasium.make, name)
-    stand_in_for_gym()
     module = _from_file(Path(where)) if where.endswith(".py") else _from_name(where)
     classes = [
         key
@@ -115,10 +114,10 @@ def _from_file(path: Path) -> ModuleType:
     root, parts = path.parent, [path.stem]
     while (root / "__init__.py").is_file() and root.name.isidentifier():
         root, parts = root.parent, [root.name, *parts]
-    folders = dict.fromkeys(map(str, (root, path.parent, Path.cwd())))
+    folders = dict.fromkeys(map(str, (root, path.parent, Path.cwd(), root.parent)))
     sys.path += [folder for folder in folders if folder not in sys.path]
     if len(parts) > 1:
-        return importlib.import_module(".".join(parts))
+        return _from_package(root, parts)
     # Under its own name, a file such as `platform.py` would be taken for the standard library's.
     name = f"environment_{path.stem}"
     found = importlib.util.spec_from_file_location(name, path)
@@ -126,6 +125,17 @@ def _from_file(path: Path) -> ModuleType:
     module = sys.modules[name] = importlib.util.module_from_spec(found)
     exec(compile(path.read_bytes(), path, "exec"), vars(module))  # a cached file may be older than an edit just made
     return module
+
+
+def _from_package(root: Path, parts: list[str]) -> ModuleType:
+    """A package's module. If the package imports something that is missing, the module itself may not need that."""
+    for depth in range(1, len(parts)):
+        try:
+            importlib.import_module(name := ".".join(parts[:depth]))
+        except ImportError:
+            sys.modules[name] = ModuleType(name)
+            sys.modules[name].__path__ = [str(root.joinpath(*parts[:depth]))]
+    return importlib.import_module(".".join(parts))
 
 
 def _require_arguments(make: Callable[..., Any], title: str, arguments: Mapping[str, Any]) -> None:

@@ -6,9 +6,12 @@ Spaces, errors and logging are Gymnasium's. Seeding differs, and wrappers pass o
 from __future__ import annotations
 
 import importlib
-import importlib.util
+import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
@@ -16,6 +19,9 @@ import gymnasium
 import numpy as np
 
 _SHARED = ("spaces", "spaces.box", "spaces.discrete", "spaces.utils", "spaces.space", "error", "logger")
+# Code that is as old as Gym was written for NumPy 1, and uses names that have gone since.
+_NUMPY_1 = {"float": float, "int": int, "float_": np.float64, "bool8": np.bool_, "product": np.prod, "math": math}
+_NUMPY_1 |= {"Inf": np.inf, "infty": np.inf, "NINF": -np.inf, "NaN": np.nan, "alltrue": np.all, "round_": np.round}
 _registry: dict[str, Any] = {}
 
 
@@ -144,12 +150,34 @@ def _made(entry_point: Any, *, max_episode_steps: int | None, **arguments: Any) 
     return TimeLimit(environment, max_episode_steps) if max_episode_steps else environment
 
 
-def stand_in_for_gym() -> None:
-    """Makes `import gym` work, unless the real one is installed."""
-    if "gym" in sys.modules or importlib.util.find_spec("gym"):
-        return
+@contextmanager
+def gym_available() -> Iterator[None]:
+    """Within this, `import gym` works, with the real one if that is installed. Once imported, it stays."""
+    sys.meta_path.append(finder := _Finder())
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+
+
+class _Finder:
+    """Comes last among Python's finders of modules, and loads the stand-in."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name == "gym" else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        _install()
+
+
+def _install() -> None:
+    for old, new in _NUMPY_1.items():
+        vars(np).setdefault(old, new)
     core = {each.__name__: each for each in (Env, Wrapper, ObservationWrapper, RewardWrapper, ActionWrapper)}
-    registration = {"register": register, "make": make, "registry": _registry}
+    registration = {"register": register, "make": make, "spec": gymnasium.spec, "registry": _registry}
     modules: dict[str, dict[str, Any]] = {
         "gym": core | registration | {"Space": gymnasium.Space, "GoalEnv": Env, "__version__": "0.21.0"},
         "gym.core": core | {"ObsType": gymnasium.core.ObsType, "ActType": gymnasium.core.ActType},
@@ -162,10 +190,19 @@ def stand_in_for_gym() -> None:
     }
     for name, members in modules.items():
         sys.modules[name] = ModuleType(name)
-        vars(sys.modules[name]).update(members, __path__=[], __spec__=importlib.util.spec_from_loader(name, None))
+        vars(sys.modules[name]).update(members, __path__=[], __spec__=ModuleSpec(name, None))
+        vars(sys.modules[name])["__getattr__"] = partial(_of_gymnasium, name)
     for name in (*_SHARED, "envs.classic_control", "envs.classic_control.utils"):
         sys.modules[f"gym.{name}"] = importlib.import_module(f"gymnasium.{name}")
     for name in (*modules, *(f"gym.{name}" for name in (*_SHARED, "envs.classic_control"))):
         parent, _, own = name.rpartition(".")
         if parent in modules:
             setattr(sys.modules[parent], own, sys.modules[name])
+
+
+def _of_gymnasium(module: str, name: str) -> Any:
+    """What the stand-in lacks is the same as in Gymnasium, if that has it."""
+    twin = sys.modules.get(module.replace("gym", "gymnasium", 1))
+    if name.startswith("__") or not hasattr(twin, name):
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return getattr(twin, name)

@@ -238,7 +238,7 @@ class Check:
         observed: tuple[Term, ...],
     ) -> None:
         for variable in self._own:
-            if variable in real:
+            if variable in real and not self._found.is_in_a_set(variable):
                 _require_close(
                     f"`{self._spec.names[variable]}`",
                     flat[self._spec.positions[variable]],

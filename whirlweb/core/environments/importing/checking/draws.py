@@ -33,15 +33,15 @@ class Entropy:
     @contextmanager
     def in_place(self) -> Iterator[None]:
         """Within this, the global generators and all new ones are repeatable. Afterwards the former are as before."""
-        seed, states = random.Random.seed, (np.random.get_state(), random.getstate())
+        own_seed, states = random.Random.seed, (np.random.get_state(), random.getstate())
 
-        def seeded(generator: random.Random, a: Any = None, version: int = 2) -> None:
-            seed(generator, self._seed() if a is None else a, version)
+        def seed(generator: random.Random, a: Any = None, version: int = 2) -> None:
+            own_seed(generator, self._seed() if a is None else a, version)
 
         with (
             mock.patch("numpy.random.bit_generator.randbits", self._seed),
-            mock.patch.object(random.Random, "seed", seeded),
-            mock.patch.object(random, "seed", seeded.__get__(random.random.__self__)),  # type: ignore[attr-defined]
+            mock.patch.object(random.Random, "seed", seed),
+            mock.patch.object(random, "seed", seed.__get__(random.random.__self__)),  # type: ignore[attr-defined]
         ):
             np.random.seed(0)
             random.seed(0)

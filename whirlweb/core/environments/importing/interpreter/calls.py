@@ -13,6 +13,7 @@ from whirlweb.core.environments.importing.errors import Gap, NotUnderstood, Refu
 from whirlweb.core.environments.importing.interpreter.code import Closure, Definition, Frame, definition_of, names_of
 from whirlweb.core.environments.importing.interpreter.statements import Statements
 from whirlweb.core.environments.importing.library.dispatch import call_unfollowed, give_up, model_of
+from whirlweb.core.environments.importing.library.registry import FUNCTIONS
 from whirlweb.core.environments.importing.memory import contents
 from whirlweb.core.environments.importing.memory.ownership import is_followed, title_of
 from whirlweb.core.environments.importing.memory.values import CONTAINERS, Choice
@@ -35,7 +36,7 @@ class Interpreter(Statements):
             return self.each(function, lambda each: self.call(each, *args, **keywords))
         if isinstance(function, Term) and function.gap:
             return give_up(self, function.gap, (*args, *keywords.values()))
-        if isinstance(function, MethodType) and is_followed(function):
+        if isinstance(function, MethodType) and (is_followed(function) or function.__func__ in FUNCTIONS):
             return self.call(function.__func__, function.__self__, *args, **keywords)
         if model := model_of(function):
             return self._modelled(function, model, args, keywords)

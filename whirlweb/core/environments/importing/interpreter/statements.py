@@ -124,6 +124,7 @@ class Statements(Loops):
             case ast.Attribute():
                 holder, name = self.evaluate(node.target.value), self.frames[-1].mangled(node.target.attr)
                 self.name(value := combined(attribute(self, holder, name)), node.target.attr)
+                self.findings.assigned[name] = self.line
                 set_attribute(self, holder, name, value)
             case ast.Subscript():
                 container, index = self.evaluate(node.target.value), self.evaluate(node.target.slice)

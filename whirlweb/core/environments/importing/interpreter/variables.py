@@ -42,6 +42,7 @@ class Variables(World):
         holder, cell = self._home(name)
         if id(holder) not in self.born:
             self.findings.outer[id(holder), cell] = holder
+            self.findings.assigned[name] = self.line
         self.write(holder, cell, value)
 
     def assign(self, target: ast.expr, value: Any) -> None:
@@ -52,6 +53,7 @@ class Variables(World):
                 self.bind(target.id, value)
             case ast.Attribute():
                 self.name(value, target.attr)
+                self.findings.assigned[target.attr] = self.line
                 set_attribute(self, self.evaluate(target.value), self.frames[-1].mangled(target.attr), value)
             case ast.Subscript():
                 self.assign_item(self.evaluate(target.value), self.evaluate(target.slice), value)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import queue
 from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from whirlweb.core.environments.importing.errors import NotUnderstood
 from whirlweb.core.environments.importing.library.builtins import copied, in_order
+from whirlweb.core.environments.importing.library.registry import models
 from whirlweb.core.environments.importing.memory import contents
 from whirlweb.core.environments.importing.memory.contents import items, plain
 from whirlweb.core.environments.importing.memory.heap import CONTENT, by_length
@@ -191,3 +193,27 @@ class _Dict:
 
     def _or_own(self, key: Any, value: Any) -> Any:
         return self._world.read(self._mapping).get(key, MISSING) if value is MISSING else value
+
+
+@models(queue.Queue)
+def _queue(world: World, maxsize: Any = 0) -> Any:
+    """A queue is its deque."""
+    if plain(world, maxsize) > 0:
+        raise NotUnderstood("A queue that can be full has no model.", "Use a deque.")
+    made = world.new(object.__new__(queue.Queue))
+    world.write(made, "queue", world.new(deque(), ()))
+    return made
+
+
+def _inside(world: World, fifo: Any) -> Any:
+    if type(fifo) is not queue.Queue:
+        raise NotUnderstood(f"{type(fifo).__name__} has no model.")
+    return world.read(fifo, "queue")
+
+
+models(queue.Queue.put, queue.Queue.put_nowait)(
+    lambda world, fifo, item: call_method(world, _inside(world, fifo), "append", item)
+)
+models(queue.Queue.get, queue.Queue.get_nowait)(lambda world, fifo: call_method(world, _inside(world, fifo), "popleft"))
+models(queue.Queue.qsize)(lambda world, fifo: world.call(len, _inside(world, fifo)))
+models(queue.Queue.empty)(lambda world, fifo: apply("==", world.call(len, _inside(world, fifo)), 0))

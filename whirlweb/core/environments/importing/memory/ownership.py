@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import queue
 import random
 import sys
 from enum import Enum
@@ -71,6 +72,8 @@ def is_followed(thing: Any) -> bool:
     package = module.partition(".")[0]
     if package in sys.stdlib_module_names or package in _PURE | _TOO_DEEP or is_harmless(thing):
         return False
+    if module.startswith(_OWN_PACKAGE):
+        return False
     return not str(getattr(sys.modules.get(module), "__file__", "")).endswith((".so", ".pyd"))
 
 
@@ -81,9 +84,9 @@ def is_instance(value: Any) -> bool:
 
 @lru_cache(1024)
 def _has_instances(sort: type) -> bool:
-    if issubclass(sort, (type, Enum, tuple, np.ndarray, *GENERATORS)) or sort.__module__.startswith(_OWN_PACKAGE):
+    if issubclass(sort, (type, Enum, tuple, np.ndarray, *GENERATORS)):
         return False
-    return issubclass(sort, SimpleNamespace | argparse.Namespace) or is_followed(sort)
+    return issubclass(sort, SimpleNamespace | argparse.Namespace | queue.Queue) or is_followed(sort)
 
 
 def title_of(function: Any) -> str:

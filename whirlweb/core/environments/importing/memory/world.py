@@ -14,7 +14,7 @@ from whirlweb.core.environments.importing.memory.events import Event, Failure, O
 from whirlweb.core.environments.importing.memory.heap import Heap, Store
 from whirlweb.core.environments.importing.memory.values import ABSENT, Choice, select
 from whirlweb.core.environments.importing.terms.arithmetic import Interval, enclosed
-from whirlweb.core.environments.importing.terms.rewriting import implied_bounds, leaves
+from whirlweb.core.environments.importing.terms.rewriting import Values, implied_bounds, leaves
 from whirlweb.core.environments.importing.terms.tables import Table, pick
 from whirlweb.core.environments.importing.terms.term import (
     FALSE,
@@ -81,6 +81,7 @@ class World(Heap):
         self.events: list[Event] = []
         self.exits: list[Exit] = []
         self.open_tries = 0
+        self.last_raised: Any = None
         self.pinned: set[Parameter] = set()  # their values have shaped the equations
         self.draws: dict[Any, Term] = {}
         self._facts: tuple[Path, dict[Term, Interval]] = (), {}
@@ -146,12 +147,23 @@ class World(Heap):
         """A plain value for a whole number that lies between those two. The statement is run for each."""
         if term.value is not None:
             return int(self.fixed(term))
-        low, high = max(term.bounds[0], least), min(term.bounds[1], most)
-        start = int(low) if math.isfinite(low) else 0
-        for value in range(start, int(min(high, start + MOST_CASES)) + 1):
-            if (value == high and start == low) or self.decide(apply("==", term, value)):
+        [leaf, *others] = leaves([term], "variable", "action", "draw", "unknown")
+        if not others and leaf is not term and leaf.kind == "integer" and np.ptp(self.bounds(leaf)) <= MOST_CASES:
+            self.fixed(term)
+            return int(Values({leaf: self.whole(leaf)})[term])
+        low, high = max(self.bounds(term)[0], least), min(self.bounds(term)[1], most)
+        if high - low <= MOST_CASES:
+            return next(
+                (value for value in range(int(low), int(high)) if self.decide(apply("==", term, value))),
+                int(max(low, high)),
+            )
+        # Each case narrows this path's bounds, so a range that must stay the same comes from the term's own.
+        start = max(term.bounds[0], least)
+        start = start if math.isfinite(start) else -MOST_CASES if term.bounds[1] <= 0 else 0
+        for value in range(int(start), int(start) + MOST_CASES + 1):
+            if self.decide(apply("==", term, value)):
                 return value
-        self.events.append(Overrun(self.path, self.line, f"a count outside {start} to {value}"))
+        self.events.append(Overrun(self.path, self.line, f"a count outside {start:.0f} to {value}"))
         raise DeadEnd
 
     # Branching and merging
@@ -205,6 +217,7 @@ class World(Heap):
         if self.open_tries:
             self.leave("raise", exception)
         self.events.append(Failure(self.path, self.line))
+        self.last_raised = exception
         raise DeadEnd
 
     def require(self, condition: Term, exception: BaseException) -> None:
@@ -283,7 +296,6 @@ class World(Heap):
 
     def name(self, value: Any, name: str) -> None:
         """Notes what the code calls a value."""
-        self.findings.assigned[name] = self.line
         if isinstance(value, Term):
             while value.op != "constant":
                 self.findings.names.setdefault(value, (name, self.line))

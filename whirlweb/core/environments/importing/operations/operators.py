@@ -143,6 +143,10 @@ def operate(world: World, name: str, *operands: Any) -> Any:
         return equals(world, *operands) if name == "eq" else negation(equals(world, *operands))
     if name in ("add", "mul") and any(isinstance(operand, list | tuple) for operand in operands):
         return _sequence_operation(world, name, *operands)
+    if any(isinstance(each, Term | np.generic) for each in operands) and any(
+        isinstance(each, list | tuple) for each in operands
+    ):
+        return ufunc(world, UFUNCS[name], *operands)
     if isinstance(operands[0], str) and not is_plain(world, operands):
         return world.unknown("This puts numbers that vary into text.", harmless=True)
     if any(operand is None for operand in operands):

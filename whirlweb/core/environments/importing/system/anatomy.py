@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from whirlweb.core.environments.importing.errors import Gap
+from whirlweb.core.environments.importing.errors import Gap, Line
 from whirlweb.core.environments.importing.memory.contents import attribute_names, count, kind_of
 from whirlweb.core.environments.importing.memory.heap import CONTENT, root_of
 from whirlweb.core.environments.importing.memory.ownership import is_instance
@@ -23,14 +23,18 @@ from whirlweb.core.environments.importing.memory.values import (
     alternatives,
     has_earlier,
     mapped,
+    restricted,
 )
 from whirlweb.core.environments.importing.memory.world import World
-from whirlweb.core.environments.importing.terms.term import Term, as_term, is_number
+from whirlweb.core.environments.importing.terms.tables import FEW
+from whirlweb.core.environments.importing.terms.term import FALSE, TRUE, Term, all_of, as_term, is_number, unknown
 
 # A path starts with a cell. Each further step is an attribute's name, a `Key`, `OLDER`, or an item's place from the
 # end (a tuple of them for an array), so that a history keeps its newest item in one place as it fills.
 Path = tuple[Any, ...]
 OLDER = "<older items>"
+_AT_TIMES = Gap("The condition is not worked out.", Line())
+_MOST_OWNERS = 200  # paths to one object that are paired up
 _MOST_VISITS = 4  # to one object by different paths
 
 
@@ -98,36 +102,36 @@ class Anatomy:
 
     def shared(self, roots: Mapping[Any, Any]) -> dict[frozenset[Path], bool]:
         """The pairs of paths that lead to the same changeable object, each with whether they do on every run."""
-        owners: dict[int, list[tuple[Path, bool]]] = {}
-        for path, identity, is_certain in self._changeable(roots):
-            owners.setdefault(identity, []).append((path, is_certain))
+        owners: dict[int, list[tuple[Path, Term]]] = {}
+        for path, identity, condition in self._changeable(roots):
+            owners.setdefault(identity, []).append((path, condition))
         return {
-            frozenset((first, second)): one and other
+            frozenset((first, second)): both is TRUE
             for paths in owners.values()
-            for (first, one), (second, other) in combinations(paths[:100], 2)
-            if first != second
+            for (first, one), (second, other) in combinations(paths[:_MOST_OWNERS], 2)
+            if first != second and (both := all_of([one, other])) is not FALSE
         }
 
-    def _changeable(self, roots: Mapping[Any, Any]) -> Iterator[tuple[Path, int, bool]]:
+    def _changeable(self, roots: Mapping[Any, Any]) -> Iterator[tuple[Path, int, Term]]:
+        """Each path to an array, container or object, with its id and the condition under which it leads there."""
         visits: dict[int, int] = {}
-        pending = [((cell,), self.world.read(holder, cell[1]), True, ()) for cell, holder in roots.items()]
+        pending: list[tuple[Path, Any, Term, tuple[int, ...]]]
+        pending = [((cell,), self.world.read(holder, cell[1]), TRUE, ()) for cell, holder in roots.items()]
         while pending:
-            path, value, is_certain, above = pending.pop()
-            is_certain = is_certain and not isinstance(value, Choice)
-            for each in alternatives(value):
-                if isinstance(each, np.ndarray):
-                    yield path, id(root_of(each)), is_certain
-                elif id(each) not in above and (isinstance(each, (tuple, *CONTAINERS)) or is_instance(each)):
-                    if not isinstance(each, tuple):
-                        yield path, id(each), is_certain
-                    visits[id(each)] = visits.get(id(each), 0) + 1
-                    if visits[id(each)] <= _MOST_VISITS:
-                        pending += [
-                            ((*path, step), inner, is_certain, (*above, id(each)))  # type: ignore[misc]
-                            for node in alternatives(self._node(path, each))
-                            for step, inner in node.parts.items()
-                            if not is_number(inner)
-                        ]
+            path, value, condition, above = pending.pop()
+            if isinstance(value, Choice):
+                for option in (options := list(alternatives(value))):
+                    is_it = restricted(value, id, id(option))[0] if len(options) <= FEW else unknown(_AT_TIMES, "truth")
+                    pending.append((path, option, all_of([condition, as_term(is_it)]), above))
+            elif isinstance(value, np.ndarray):
+                yield path, id(root_of(value)), condition
+            elif id(value) not in above and (isinstance(value, (tuple, *CONTAINERS)) or is_instance(value)):
+                if not isinstance(value, tuple):
+                    yield path, id(value), condition
+                visits[id(value)] = visits.get(id(value), 0) + 1
+                nodes = alternatives(self._node(path, value)) if visits[id(value)] <= _MOST_VISITS else ()
+                parts = ((step, inner) for node in nodes for step, inner in node.parts.items() if not is_number(inner))
+                pending += [((*path, step), inner, condition, (*above, id(value))) for step, inner in parts]
 
     def _inside(self, value: Any) -> Any:
         if isinstance(value, dict):

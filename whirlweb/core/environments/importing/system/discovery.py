@@ -74,6 +74,11 @@ class Discovery:
             )
         return None if found is ABSENT else as_term(found)
 
+    def is_in_a_set(self, variable: Term) -> bool:
+        """Whether it is part of a set, whose real order is another."""
+        above = (self.variation.forms.get(variable.about[:depth], {}) for depth in range(len(variable.about)))
+        return any(isinstance(node.value, set) for forms in above for node in forms.values())
+
     def anatomy(self, world: World) -> Anatomy:
         """A world, to read variables from."""
         return Anatomy(world, self.variation.tails)
@@ -91,7 +96,10 @@ class Discovery:
         except DeadEnd:
             lines = [event.line for event in world.events if isinstance(event, Failure)]
             raise Refusal(
-                Gap("As the import reads it, the code always raises here.", [self._line, *lines][-1])
+                Gap(
+                    f"As the import reads it, the code always raises {world.last_raised!r} here.",
+                    [self._line, *lines][-1],
+                )
             ) from None
         except NotUnderstood as error:
             raise Refusal(error.gap(self._line)) from None
@@ -128,7 +136,11 @@ class Discovery:
         self.variation = self._starting(tails)
         for _ in range(MOST_ROUNDS):
             extent = self.variation.extent
-            self._run_step()
+            try:
+                self._run_step()
+            except Refusal as refusal:
+                if not refusal.gap.passing or self._tails_wanted() == tails:
+                    raise
             if (wanted := self._tails_wanted()) != tails:
                 self.variation = self._starting(tails := wanted)
             elif self.variation.extent == extent:
@@ -154,8 +166,17 @@ class Discovery:
         variation, general = self.variation, self._world(self.reset_world)
         self.variables: list[Term] = []
 
+        start = self.anatomy(self.reset_world)
+
+        def is_count(path: Path, kind: Kind) -> bool:
+            """Whether it starts at 0 or above, and no step has been seen to take it below."""
+            if kind != "integer" or path[-1] == FORM or path in variation.signed:
+                return False
+            first = number_of(start.at(path, self.roots))
+            return first is ABSENT or first.bounds[0] >= 0
+
         def variable(path: Path, kind: Kind) -> Term:
-            bounds = (0, math.inf) if path[-1] == OLDER else ANYTHING
+            bounds = (0, math.inf) if path[-1] == OLDER or is_count(path, kind) else ANYTHING
             bounds = (0, len(variation.forms[path[:-1]]) - 1) if path[-1] == FORM else bounds
             self.variables.append(Term("variable", (), kind, path, bounds))
             return self.variables[-1]
@@ -168,7 +189,11 @@ class Discovery:
                 raise Refusal(term.gap)
         before, after = self.anatomy(general), self.anatomy(world)
         variation.compare(before, after, self.roots)
-        variation.compare_sharing(self.anatomy(self.reset_world).shared(self.roots), after.shared(self.roots))
+        for each in self.variables:
+            if each.bounds == (0, math.inf) and each.about[-1] != OLDER:
+                value = self.value_of(each, after)
+                variation.signed |= {each.about} if value is not None and value.bounds[0] < 0 else set()
+        variation.compare_sharing(start.shared(self.roots), after.shared(self.roots))
         self._note_shared_writes(before, {holder for holder, _ in world.written})
 
     def _note_shared_writes(self, before: Anatomy, written: set[int]) -> None:

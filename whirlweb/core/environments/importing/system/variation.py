@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +35,14 @@ def label_of(path: Path) -> str:
     return next(name for name in reversed(names) if isinstance(name, str) and not name.startswith("<"))
 
 
+def _with_owners(first: Path, second: Path) -> Iterator[frozenset[Path]]:
+    """Two paths, and then the two that they go on from by the same steps."""
+    yield frozenset((first, second))
+    while len(first) > 1 < len(second) and first[-1] == second[-1]:
+        first, second = first[:-1], second[:-1]
+        yield frozenset((first, second))
+
+
 @dataclass
 class Variation:
     """All that has been seen to differ."""
@@ -44,6 +52,7 @@ class Variation:
     forms: dict[Path, dict[Any, Node]] = field(default_factory=dict)  # of every place that was looked at, with examples
     lost: dict[Path, Gap] = field(default_factory=dict)  # places whose value cannot be tracked
     partners: dict[Path, set[Path]] = field(default_factory=dict)  # paths that lead to one object, but not always
+    signed: set[Path] = field(default_factory=set)  # whole numbers that may be negative, unlike most counters
     appeared: set[Path] = field(default_factory=set)  # places that exist only at times
 
     @property
@@ -60,7 +69,14 @@ class Variation:
     def extent(self) -> tuple[Any, ...]:
         """Changes whenever something new is seen."""
         forms = sum(len(forms) - 1 for forms in self.forms.values())
-        return dict(self.kinds), forms, len(self.lost), len(self.appeared), sum(map(len, self.partners.values()))
+        return (
+            dict(self.kinds),
+            forms,
+            len(self.lost),
+            len(self.appeared),
+            len(self.signed),
+            sum(map(len, self.partners.values())),
+        )
 
     def compare(self, before: Anatomy, after: Anatomy, roots: Mapping[Any, Any], *, by_value: bool = False) -> None:
         """Notes what differs between two worlds. `by_value` takes a parameter for the number that it is."""
@@ -85,7 +101,7 @@ class Variation:
     def compare_sharing(self, first: Mapping[frozenset[Path], bool], second: Mapping[frozenset[Path], bool]) -> None:
         """Notes the paths that lead to one object at some times and not at others."""
         for pair in first.keys() | second.keys():
-            if not (first.get(pair) and second.get(pair)):
+            if not any(first.get(each) and second.get(each) for each in _with_owners(*pair)):
                 for path in pair:
                     self.partners.setdefault(path, set()).update(pair - {path})
 

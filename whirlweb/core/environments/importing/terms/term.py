@@ -233,6 +233,8 @@ def _is(term: Term, value: float) -> bool:
 def _simpler(op: str, args: tuple[Term, ...]) -> Term | None:
     """A shorter term with the same value, in floating point too."""
     first, last = args[0], args[-1]
+    if op in COMPARISONS and any(arg.op == "constant" and not math.isfinite(arg.value) for arg in args):
+        return as_term(COMPARISONS[op](*(arg.value if arg.op == "constant" else 0 for arg in args)))
     match op:
         case "+" | "-" if _is(last, 0):
             return first
@@ -262,9 +264,24 @@ def _simpler(op: str, args: tuple[Term, ...]) -> Term | None:
             return last if op == "min" else first
         case "==" | "!=" if first.kind == "truth" and (_is(last, 0) or _is(last, 1)):
             return first if (op == "==") == bool(last.value) else negation(first)
+        case "==" | "!=" if (at_limit := _is_at_limit(first, last)) is not None:
+            return at_limit if op == "==" else negation(at_limit)
         case "if":
             return _simpler_choice(*args)
     return as_term(op in ("<=", "==", ">=")) if op in COMPARISONS and first is last else None
+
+
+def _is_at_limit(clipped: Term, limit: Term) -> Term | None:
+    """That a clip has reached its limit, as an inequality, which sets of states can be split by."""
+    if clipped.op not in ("min", "max") or limit.value is None:
+        return None
+    inner, own = clipped.args if clipped.args[1].value is not None else clipped.args[::-1]
+    if own is limit:
+        return apply(">=" if clipped.op == "min" else "<=", inner, limit)
+    is_other_end = own.value is not None and (
+        own.value > limit.value if clipped.op == "min" else own.value < limit.value
+    )
+    return _is_at_limit(inner, limit) if is_other_end else None
 
 
 def _simpler_choice(condition: Term, then: Term, otherwise: Term) -> Term | None:
