@@ -5,8 +5,6 @@ from __future__ import annotations
 import inspect
 from typing import Any
 
-import gymnasium
-
 _OPTIONAL = ("seed", "options")  # arguments of `reset` to which some give no default
 
 
@@ -15,8 +13,11 @@ class Modernised:
 
     def __init__(self, env: Any) -> None:
         self.env = env
-        names = inspect.signature(env.reset).parameters
-        self.takes_seed = "seed" in names or isinstance(env, gymnasium.Wrapper)
+        names = dict(inspect.signature(env.reset).parameters)
+        if any(own.kind is own.VAR_KEYWORD for own in names.values()):  # a wrapper, which passes them on
+            inner = inspect.signature(getattr(env, "unwrapped", env).reset).parameters
+            names = {name: own for name, own in {**inner, **names}.items() if own.kind is not own.VAR_KEYWORD}
+        self.takes_seed = "seed" in names
         self.needs = {name: None for name, own in names.items() if name in _OPTIONAL and own.default is own.empty}
         self.observation_space = getattr(env, "observation_space", None)
         self.action_space = getattr(env, "action_space", None)

@@ -17,7 +17,7 @@ from whirlweb.core.environments.importing.terms.rewriting import (
 from whirlweb.core.environments.importing.terms.term import Term, apply, as_term, negation, walk
 
 PATIENCE = 6  # rounds in which a range may grow before its end is given up
-NARROWINGS = 3
+NARROWINGS = 70  # rounds in which ends are won back; a history takes one for each of its items
 DIGITS = 7  # a real range is stated only if its ends are this short, as the limits of a clip are
 
 
@@ -30,7 +30,9 @@ def find_ranges(equations: Equations) -> None:
         rounds += 1
         ranges = {own: _widened(ranges[own], wider[own]) for own in ranges} if rounds > PATIENCE else wider
     for _ in range(NARROWINGS):
-        ranges = {own: _hull(first[own], new) for own, new in _stepped(equations, ranges).items()}
+        wide, ranges = ranges, {own: _hull(first[own], new) for own, new in _stepped(equations, ranges).items()}
+        if ranges == wide:
+            break
     for variable, (low, high) in ranges.items():
         is_short = all(math.isfinite(end) and float(f"{end:.{DIGITS}g}") == end for end in (low, high))
         is_drawn_once = equations.nexts[variable] is variable
