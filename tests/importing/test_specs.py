@@ -1,6 +1,5 @@
 """What the written spec looks like, and what the engine makes of it."""
 
-import numpy as np
 import pytest
 
 from tests.fixtures.policies import dense_policy

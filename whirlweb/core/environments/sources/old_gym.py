@@ -51,7 +51,7 @@ def np_random(seed: int | None = None) -> tuple[Generator, int | None]:
     return new_generator(seed), seed
 
 
-class Env(gymnasium.Env):  # type: ignore[type-arg]
+class Env(gymnasium.Env):
     """`gym.Env`."""
 
     reward_range = (-np.inf, np.inf)

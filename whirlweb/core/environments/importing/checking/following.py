@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -24,9 +25,9 @@ class SpecRun:
         self.positions: dict[Term, int] = {}  # of each variable and draw
         self.names: dict[Term, str] = {}
         for entry in document.layout.entries:
-            for index in np.ndindex(entry.elements.shape):
-                self.positions[entry.elements[index]] = int(model.layout.positions[entry.name][index])
-                self.names[entry.elements[index]] = entry.element(index)
+            for index, term in np.ndenumerate(entry.elements):
+                self.positions[term] = int(model.layout.positions[entry.name][index])
+                self.names[term] = entry.element(index)
         self._draws = {term: at for term, at in self.positions.items() if term.op == "draw"}
         self._first = self._draws | {draw: self.positions[own] for draw, own in document.layout.held_draws.items()}
         self._fresh = {draw: self.positions[own] for own, draw in document.layout.fresh.items()}
@@ -62,6 +63,8 @@ class SpecRun:
 def _with(flat: np.ndarray, positions: Mapping[Term, int], values: Values) -> np.ndarray:
     flat = flat.copy()
     for draw, at in positions.items():
-        if draw in values:
-            flat[at] = values[draw]
+        if not math.isnan(drawn := values[draw]):
+            flat[at] = drawn
+        elif math.isfinite(draw.bounds[0]):  # it is not made on this path, so any that can be will do
+            flat[at] = draw.bounds[0]
     return flat

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import dataclasses
+import inspect
 from enum import Enum
 from functools import partial
 from types import FunctionType, MethodType
@@ -151,10 +152,10 @@ class Interpreter(Statements):
             return sort(*args, **keywords)
         if sort.__new__ is not object.__new__:
             raise NotUnderstood(f"{sort.__name__} makes its objects in a way that has no model.")
-        made = self.new(object.__new__(sort))
-        if not dataclasses.is_dataclass(sort) or sort.__init__.__code__.co_filename != "<string>":
-            if sort.__init__ is not object.__init__:
-                self.call(sort.__init__, made, *args, **keywords)
+        made, initialise = self.new(object.__new__(sort)), inspect.getattr_static(sort, "__init__")
+        if not dataclasses.is_dataclass(sort) or inspect.getfile(initialise) != "<string>":
+            if initialise is not object.__init__:
+                self.call(initialise, made, *args, **keywords)
             return made
         fields = dataclasses.fields(sort)
         given = dict(zip((field.name for field in fields if field.init), args, strict=False)) | keywords

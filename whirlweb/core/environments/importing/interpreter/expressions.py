@@ -155,7 +155,7 @@ class Expressions(Variables):
             args = [self._filtered(first), *self._spread(node.args[1:])]
         else:
             args = self._spread(node.args)
-        keywords = {}
+        keywords: dict[str, Any] = {}
         for keyword in node.keywords:
             value = self.evaluate(keyword.value)
             keywords |= {keyword.arg: value} if keyword.arg else dict(self.call(attribute(self, value, "items")))
@@ -185,7 +185,7 @@ class Expressions(Variables):
         return self.branch(self.truth_of(value), lambda: self._compared(right, ops[1:], nodes[1:]), lambda: False)
 
     def _dict(self, node: ast.Dict) -> dict[Any, Any]:
-        entries = {}
+        entries: dict[Any, Any] = {}
         for key, value in zip(node.keys, node.values, strict=True):
             if key is None:
                 entries |= self.read(self.call(dict, self.evaluate(value)))
@@ -229,7 +229,7 @@ class Expressions(Variables):
             loop(0, first)
 
     def _text(self, node: ast.JoinedStr) -> Any:
-        parts = []
+        parts: list[Any] = []
         for part in node.values:
             value = self.evaluate(part.value if isinstance(part, ast.FormattedValue) else part)
             form = getattr(part, "format_spec", None)
@@ -238,5 +238,5 @@ class Expressions(Variables):
             else:
                 parts.append(self.call(format, contents.plain(self, value), self.evaluate(form) if form else ""))
         if all(isinstance(part, str) for part in parts):
-            return "".join(parts)  # type: ignore[arg-type]
+            return "".join(parts)
         return self.unknown("This puts numbers that vary into text.", harmless=True)

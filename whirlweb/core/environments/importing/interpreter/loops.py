@@ -29,6 +29,11 @@ class Loops(Expressions):
         """Runs a block."""
         raise NotImplementedError
 
+    def run_and_leave(self, statements: Sequence[ast.stmt], kind: str) -> None:
+        """Runs a block, and then leaves in this way."""
+        self.run(statements)
+        self.leave(kind)
+
     def run_for(self, node: ast.For) -> None:
         """A `for` statement."""
 
@@ -37,7 +42,11 @@ class Loops(Expressions):
             self.gather("continue", lambda: self.run(node.body))
 
         def over(turns: Callable[[], Any]) -> None:
-            self.gather("break", lambda: (turns(), self.run(node.orelse))[1])
+            def to_the_end() -> None:
+                turns()
+                self.run(node.orelse)
+
+            self.gather("break", to_the_end)
 
         if (counted := self._varying_range(node.iter)) is not None:
             return over(lambda: self._count(*counted, turn))
@@ -69,7 +78,7 @@ class Loops(Expressions):
             while True:
                 self.line, path = line, self.path
                 holds = self.condition(node.test)
-                self.branch(holds, lambda: None, lambda: self.leave("break", self.run(node.orelse)))
+                self.branch(holds, lambda: None, lambda: self.run_and_leave(node.orelse, "break"))
                 is_redrawing = any(isinstance(event, Drawing) for event in self.events[mark:])
                 if open_turns >= (MOST_REDRAWS if is_redrawing else MOST_TURNS) or (holds.gap and open_turns > 3):
                     self.line = line

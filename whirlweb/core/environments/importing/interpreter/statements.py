@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import importlib
+import importlib.util
 from collections.abc import Sequence
 from typing import Any
 
@@ -162,12 +163,12 @@ class Statements(Loops):
         raised = end.value if isinstance(end.value, type) else type(end.value)
         try:
             if end.kind == "tried":
-                self.leave("handled", self.run(node.orelse))
+                self.run_and_leave(node.orelse, "handled")
             for handler in node.handlers:
                 if handler.type is None or issubclass(raised, self.evaluate(handler.type)):
                     if handler.name:
                         self.bind(handler.name, self.unknown("This is an exception.", harmless=True))
-                    self.leave("handled", self.run(handler.body))
+                    self.run_and_leave(handler.body, "handled")
             self.throw(end.value)
         except DeadEnd:
             pass

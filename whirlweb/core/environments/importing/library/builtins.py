@@ -179,7 +179,7 @@ def in_order(world: World, values: Any, *, key: Any = None, reverse: Any = False
     entries = items(world, values)
     scores = [world.call(key, entry) for entry in entries] if key else entries
     if is_plain(world, tuple(scores)):
-        scores = plain(world, tuple(scores))  # type: ignore[assignment]
+        scores = plain(world, tuple(scores))
         order = sorted(range(len(entries)), key=scores.__getitem__, reverse=plain(world, reverse))
         return new_list(world, [entries[at] for at in order])
     pairs = list(zip(scores, entries, strict=True))

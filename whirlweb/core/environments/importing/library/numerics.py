@@ -124,6 +124,10 @@ def _variance(row: Row, ddof: int = 0) -> Term:
     return as_term(sum((each - _mean(row)) ** 2 for each in row)) / (len(row) - ddof)
 
 
+def _deviation(row: Row, ddof: int = 0) -> Term:
+    return apply("sqrt", _variance(row, ddof))
+
+
 def _least(row: Row) -> Term:
     return reduce(partial(apply, "min"), row)
 
@@ -144,7 +148,7 @@ _reduction((np.max, np.amax, np.nanmax), _greatest)
 _reduction((np.ptp,), lambda row: _greatest(row) - _least(row))
 _reduction((np.mean, np.nanmean), _mean, float)
 _reduction((np.var,), _variance, float)
-_reduction((np.std,), lambda row, ddof=0: apply("sqrt", _variance(row, ddof)), float)
+_reduction((np.std,), _deviation, float)
 _reduction((np.median,), lambda row: _mean(_ascending(row)[(len(row) - 1) // 2 : len(row) // 2 + 1]), float)
 _reduction((np.any,), lambda row: any_of(as_kind(each, "truth") for each in row), bool)
 _reduction((np.all,), lambda row: all_of(as_kind(each, "truth") for each in row), bool)

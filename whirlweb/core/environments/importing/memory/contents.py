@@ -174,7 +174,7 @@ def grid(world: World, value: Any) -> tuple[np.ndarray, np.dtype]:
             (objects([row], ()), DTYPES["real"]) if is_unknown(row) else grid(world, row) for row in items(world, value)
         ]
         if len({row.shape for row, _ in rows}) > 1:
-            gaps = [row[()].gap for row, _ in rows if not row.ndim and is_unknown(row[()])]
+            gaps = [row.item().gap for row, _ in rows if not row.ndim and is_unknown(row.item())]
             raise NotUnderstood(gaps[0] if gaps else "This makes an array of rows with different lengths.")
         if not rows:
             return objects([], (0,)), DTYPES["real"]

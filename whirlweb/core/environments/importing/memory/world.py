@@ -257,7 +257,7 @@ class World(Heap):
         return replace(
             first,
             path=first.path[:shared] + (() if reached is TRUE else (reached,)),
-            store=self.merged(selector, [end and end.store for end in ends]),
+            store=self.merged(selector, [end.store if end else None for end in ends]),
             value=select(selector, [end.value if end else ABSENT for end in ends]),
         )
 

@@ -176,8 +176,8 @@ def _with_item(world: World, entries: tuple[Any, ...], index: Any, value: Any) -
 
 
 def _fixed_slice(world: World, index: slice, size: int) -> slice:
-    ends = [world.whole(clip(end, -size, size)) if varies(end) else end for end in (index.start, index.stop)]
-    return plain(world, slice(*ends, index.step))
+    start, stop = [world.whole(clip(end, -size, size)) if varies(end) else end for end in (index.start, index.stop)]
+    return plain(world, slice(start, stop, index.step))
 
 
 def _moving_slice(world: World, index: slice, size: int) -> list[Term] | None:

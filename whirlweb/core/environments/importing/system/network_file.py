@@ -25,10 +25,10 @@ class NetworkFile:
 
     def load(self, *, sampled: bool) -> Network:
         """The network, with a checkpoint's scores as its output where it has them. Raises NetworkError."""
-        known = tensors_in(self.path, ("action", "scores", "mean", "deviation"), self.weights)
+        known = tensors_in(os.fspath(self.path), ("action", "scores", "mean", "deviation"), self.weights)
         has_scores = known.get("action") and known.get("scores")
         return load_network(
-            self.path,
+            os.fspath(self.path),
             output=self.output or ("scores" if has_scores else None),
             extra_tensors=[name for name in ("mean", "deviation") if sampled and name in known],
             statistics=None if self.statistics is None else os.fspath(self.statistics),

@@ -57,9 +57,9 @@ class Policy:
         if size != wanted or (self.is_continuous and self._is_chosen):
             gives = counted(size, "whole number" if self._is_chosen else "number")
             raise NetworkError(f"its output {quote(network.output)} is {gives}, but the actions are {self.space}.")
-        self._scale, self._offset = (
-            origin.action_scaling(self.space) if self.is_continuous else (np.ones(()), np.zeros(()))
-        )
+        self._scale, self._offset = np.ones(()), np.zeros(())
+        if self.is_continuous:
+            self._scale, self._offset = origin.action_scaling(self.space)
         if self.sampled:
             origin.require_sampling(is_discrete=not self.is_continuous)
         if self.sampled and self._is_chosen:
@@ -108,7 +108,7 @@ class Policy:
         if hasattr(space, "spaces"):
             parts = space.spaces if isinstance(space.spaces, tuple) else [space[key] for key in self._keys(space, {})]
             ends = list(map(self.observation_ends, parts))
-            return None if any(each is None for each in ends) else tuple(np.concatenate(ends, axis=1))  # type: ignore[arg-type,return-value]
+            return None if any(each is None for each in ends) else tuple(np.concatenate(ends, axis=1))  # type: ignore[arg-type]
         if not any(hasattr(space, name) for name in ("low", "n", "nvec")):
             return None
         low, high = (as_objects(end).astype(float).ravel() for end in ends_of(space))

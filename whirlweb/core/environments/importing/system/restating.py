@@ -113,7 +113,7 @@ def start_bounds(equations: Equations) -> Enclosure:
 
 def drop_derived(equations: Equations) -> None:
     """Replaces each variable that is a function of the others, such as a stored observation, by that function."""
-    restater, derived = Restater(equations), {}
+    restater, derived = Restater(equations), dict[Term, Term]()
     for variable in reversed(equations.nexts):
         term = equations.nexts[variable]
         if bare(term) is variable or term.gap:

@@ -52,7 +52,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **COMPARISONS,
     **{name: getattr(math, name) for name in SMOOTH},
 }
-_RISING = {
+_RISING: dict[str, Callable[[float], Any]] = {
     "floor": np.floor,
     "trunc": np.trunc,
     "round": np.rint,

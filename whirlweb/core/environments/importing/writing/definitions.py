@@ -17,6 +17,7 @@ from whirlweb.core.environments.importing.terms.term import Term, bare, walk
 from whirlweb.core.environments.importing.writing.names import Names
 
 SHORT = 4  # operations; a term that is used twice is written out twice unless it has more
+LARGEST_CONDITION = 2000  # operations; the engine writes a defined condition out at each use, but not a number
 LONG = 30  # operations; a term with more is split up
 
 
@@ -31,13 +32,14 @@ class Definitions:
         self.parameters: dict[str, Any] = {}
         self.constants: dict[str, Any] = {}  # the equations hold for these values alone
         self.terms: dict[Term, Line | None] = {}  # each after those that it uses
+        self.flags: set[Term] = set()  # conditions that are defined as 0 or 1
         self._roots = list(map(bare, roots))
         self._all = list(walk(*self._roots))
         self._name_parameters()
 
     def define(self, wanted: dict[Term, str]) -> None:
         """Names the terms: the wanted ones as given, the code's own variables, and those that are long or repeated."""
-        equations, sizes = self._equations, dict[Term, int]()
+        equations, sizes, written_out = self._equations, dict[Term, int](), dict[Term, int]()
         uses = Counter([*self._roots, *(arg for term in self._all for arg in term.args)])
         results = {
             *map(bare, equations.nexts.values()),
@@ -58,6 +60,11 @@ class Definitions:
                 name = own[0] if own else "part"
                 self.texts[term] = wanted.get(term) or self._names.take(name, f"new_{name.strip('_')}" if own else name)
                 self.terms[term], sizes[term] = own[1] if own else None, 0
+            written_out[term] = 1 + sum(written_out[arg] for arg in term.args)
+            if term in self.terms and term.kind == "truth" and written_out[term] > LARGEST_CONDITION:
+                self.flags.add(term)
+            if term in self.flags or (term in self.terms and term.kind != "truth"):
+                written_out[term] = 1
             for table in [term.about] if term.op == "lookup" else term.about if term.op == "interp" else ():
                 self._name_table(table, self.texts.get(term) or self._user_of(term))
 

@@ -56,7 +56,7 @@ class Document:
         self._name_leaves()
         wanted = {term: names.take(name, f"is_{name}") for name, term in conditions.items() if term.args}
         definitions.define(wanted | ({self.raises: "raises"} if self.raises.args and self.raises not in wanted else {}))
-        self.text_of = Printer(definitions.texts, definitions.arrays)
+        self.text_of = Printer(definitions.texts, definitions.arrays, definitions.flags)
         self.endings = [(name, conditions[name], group) for name, group in groups.items()]
 
     def _name_leaves(self) -> None:
@@ -131,7 +131,9 @@ class Document:
         for term, line in self._definitions.terms.items():
             place = "" if not line else f"  # line {line.number}" if line.file == file else f"  # {line}"
             file = line.file if line else file
-            yield f"{self._definitions.texts[term]}: {value(self.text_of.written_out(term)[0])}{place}"
+            text = self.text_of.written_out(term)[0]
+            text = f"1 if ({text}) else 0" if term in self._definitions.flags else text
+            yield f"{self._definitions.texts[term]}: {value(text)}{place}"
 
     def _equation(self, term: Term) -> str:
         return (
@@ -153,10 +155,10 @@ class Document:
             if all(bare(nexts.get(each, each)) is each for each in entry.elements.flat):
                 yield f"next({entry.name}) == {entry.name}"
                 continue
-            for index in np.ndindex(entry.elements.shape):
+            for index, variable in np.ndenumerate(entry.elements):
                 if not entry.is_window or index[0] == len(entry.elements) - 1:
                     element = entry.element((-1, *index[1:]) if entry.is_window else index)
-                    yield f"next({element}) == {self._equation(nexts[entry.elements[index]])}"
+                    yield f"next({element}) == {self._equation(nexts[variable])}"
 
 
 def _nested(texts: np.ndarray) -> str:

@@ -25,16 +25,16 @@ def number(value: Any) -> str:
 
 
 class Printer:
-    """Writes terms, with a name for each that has one. `arrays` names whole rows of such terms."""
+    """Writes terms, with a name for each that has one. `arrays` names whole rows, and `flags` stand for 0 or 1."""
 
-    def __init__(self, names: Mapping[Any, str], arrays: Mapping[tuple[Term, ...], str]) -> None:
-        self._names, self._arrays = names, arrays
+    def __init__(self, names: Mapping[Any, str], arrays: Mapping[tuple[Term, ...], str], flags: set[Term]) -> None:
+        self._names, self._arrays, self._flags = names, arrays, flags
 
     def __call__(self, term: Term, level: int = CHOICE) -> str:
         """The term, in brackets if it binds more loosely than that."""
         term = bare(term)
         if term in self._names:
-            is_flag = term.op == "variable" and term.kind == "truth"
+            is_flag = term in self._flags or (term.op == "variable" and term.kind == "truth")
             text, own = (f"{self._names[term]} == 1", COMPARISON) if is_flag else (self._names[term], ATOM)
         else:
             text, own = self.written_out(term)
