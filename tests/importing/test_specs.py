@@ -86,3 +86,30 @@ def test_a_sampled_policy_may_take_the_action_with_the_lower_score(verifier):
 def test_a_start_that_is_drawn_until_it_is_liked_is_never_one_that_is_not(verifier):
     found = verifier(tank(reset="while abs(self.level) < 1:\n    self.level = self.np_random.uniform(-4, 4)"))
     assert all(abs(found.system().simulate(steps=1, seed=seed).states[0]["level"]) >= 1 for seed in range(20))
+
+
+def test_a_loop_that_only_draws_again_is_proved_for_every_start(verifier):
+    found = verifier(tank(reset="while abs(self.level) < 0.2:\n    self.level = self.np_random.uniform(-1, 1)"))
+    assert found.verify("stays_in_its_space").verdict == "proved"
+
+
+def test_a_loop_that_builds_on_its_draws_hides_no_start(verifier):
+    """Any level can come first, so the real observations do leave their space."""
+    result = verifier(tank(reset="while self.np_random.random() < 0.2:\n    self.level += 1")).verify(
+        "stays_in_its_space"
+    )
+    assert result.verdict == "unknown"
+    assert [warning.kind for warning in result.warnings] == ["range-escape"]
+
+
+@pytest.mark.parametrize("guard", ["gap != 0", "gap", "gap > 0 or gap < 0"])
+def test_a_guarded_division_is_no_error_where_it_is_not_taken(guard, verifier):
+    step = f"gap = self.steps * self.level - 1\nif {guard}:\n    self.level += 1 / gap"
+    found = verifier(tank(step + "\nself.level += self.np_random.normal(0, 0.01)"))
+    assert found.verify("stays_in_its_space").verdict in ("likely", "proved")
+
+
+def test_a_division_that_is_guarded_with_a_margin_is_proved(verifier):
+    found = verifier(tank("gap = self.level - 1\nif abs(gap) > 1e-6:\n    self.level += 1 / gap"))
+    assert levels(found)[:3] == [0, 1, 3]
+    assert found.verify("stays_in_its_space").verdict == "proved"

@@ -46,6 +46,7 @@ UFUNCS: dict[str, np.ufunc] = {
     **{"gt": np.greater, "lshift": np.left_shift, "rshift": np.right_shift},
 }
 _REFLECTED = {"lt": "gt", "le": "ge", "eq": "eq", "ne": "ne", "ge": "le", "gt": "lt"}
+_PARTIAL = ("sqrt", "log", "divide", "remainder", "floor_divide")  # their last operand has a domain
 _SAMPLES = {"truth": True, "integer": 1, "real": 1.0}
 
 
@@ -82,11 +83,22 @@ def formula(world: World, name: str, *operands: Any) -> Term:
     last = terms[-1]
     if name in ("power", "pow") and last.value is not None and last.op != "constant" and terms[0].value is None:
         terms[-1] = as_term(world.fixed(last))
-    if world.path and last.bounds[0] <= 0 and last.value is None:
-        low = world.bounds(last)[0]
-        if name in ("sqrt", "log", "divide", "remainder", "floor_divide") and low >= (0 if name == "sqrt" else 1e-300):
-            terms[-1] = apply("max", last, int(low) if last.kind != "real" else low)
+    if name in _PARTIAL and world.path and last.bounds[0] <= 0 <= last.bounds[1] and last.value is None:
+        terms[-1] = _kept_in_domain(world, last, least=0 if name == "sqrt" else 1e-300)
     return FORMULAS[name](*terms)
+
+
+def _kept_in_domain(world: World, operand: Term, *, least: float) -> Term:
+    """The same on this path, and harmless on the others, since a spec computes both sides of an `if`."""
+    if (low := world.bounds(operand)[0]) >= least:
+        return apply("max", operand, int(low) if operand.kind != "real" else low)
+    guards = [condition for condition in world.path if _tests(condition, operand)]
+    return apply("if", all_of(guards), operand, 1 if operand.kind != "real" else 1.0) if guards else operand
+
+
+def _tests(condition: Term, operand: Term, depth: int = 4) -> bool:
+    """Whether the operand is near the top of the condition, as in `not abs(operand) < 1e-9`."""
+    return condition is operand or (depth > 0 and any(_tests(arg, operand, depth - 1) for arg in condition.args))
 
 
 def elementwise(world: World, function: Callable[..., Any], operands: Sequence[Any], dtype: Any) -> Any:
