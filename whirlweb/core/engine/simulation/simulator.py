@@ -53,7 +53,8 @@ class Simulator:
         """The names of the variables that the environment chooses anew at every step."""
         layout = self.loop.model.layout
         is_noisy = self.loop.is_chosen & (layout.low < layout.high)
-        return [name for name, elements in layout.positions.items() if is_noisy[elements].any()]
+        decides = {draw.source: draw.name for draw in self.loop.model.system.draws}
+        return [decides.get(name, name) for name in layout.variable_names(is_noisy)]
 
     @property
     def sampling(self) -> str:
