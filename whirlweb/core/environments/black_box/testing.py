@@ -32,6 +32,7 @@ RATE_EPISODES = 250  # are sampled before a counterexample ends the test, so tha
 RATE_SECONDS = 10.0  # unless that takes longer than this
 RATE_SHARE = 0.25  # or than this share of the time
 BATCH_SHARE = 1 / 8  # of the episodes so far, so that little is lost with the batches that are under way at the end
+SMALL_BATCH_EPISODES = 12  # batches double up to this, below which the policy and the claim cost more than a step
 MOST_FAULTS = 20  # that are listed, and after which a claim that they keep from holding is given up
 MOST_UNREPEATED = 10  # failures that do not fail again, after which no more are tried
 MOST_REFUSED_STARTS = 100_000  # without one that the claim's conditions admit
@@ -98,7 +99,8 @@ class ClaimTest:
         """Their sizes depend only on the counts, so that a seed gives the same test on any machine."""
         first, drawn = self._first_seed, 0
         while True:
-            count = min(max(int(BATCH_SHARE * drawn), 1), self._bench.questions.interface.habits.copies)
+            wanted = max(int(BATCH_SHARE * drawn), min(drawn, SMALL_BATCH_EPISODES), 1)
+            count = min(wanted, self._bench.questions.interface.habits.copies)
             yield Request(self._values, [Trial(first + drawn + row) for row in range(count)], self._depth)
             drawn += count
             if self._search.can_propose and not (self._is_about_chance or self._failures):

@@ -138,7 +138,7 @@ def claim_a_chance(result: Result) -> str:
     """What would get a verdict: the most nines that the episodes so far would have shown."""
     nines = math.floor(-math.log10(result.chance.high)) if result.chance else 0
     probability = f"0.{'9' * max(nines, 1)}"
-    return f"For the verdict `likely`, add `probability: {probability}`. For a proof, try `whirl import`."
+    return f"For the verdict 'likely', add 'probability: {probability}'. For a proof, try whirl import."
 
 
 def no_tipping_point(search: Search, verdict: Verdict) -> str:
