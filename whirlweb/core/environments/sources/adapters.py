@@ -21,7 +21,11 @@ class Modernised:
         self.needs = {name: None for name, own in names.items() if name in _OPTIONAL and own.default is own.empty}
         self.observation_space = getattr(env, "observation_space", None)
         self.action_space = getattr(env, "action_space", None)
-        self.unwrapped = getattr(env, "unwrapped", env)
+
+    @property
+    def unwrapped(self) -> Any:
+        """The innermost environment."""
+        return getattr(self.env, "unwrapped", self.env)
 
     def __getattr__(self, name: str) -> Any:
         if name == "env":  # while it is being copied

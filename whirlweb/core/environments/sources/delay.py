@@ -12,12 +12,17 @@ class Delayed:
     """Until the first action arrives, the environment is given the one nearest to zero."""
 
     def __init__(self, env: Any, steps: int) -> None:
-        self.env, self.unwrapped = env, env.unwrapped
+        self.env = env
         self.observation_space, self.action_space = env.observation_space, env.action_space
         space = env.action_space
         idle = np.clip(0, space.low, space.high) if hasattr(space, "low") else getattr(space, "start", 0)
         self.idle = (np.zeros(space.shape) + idle).astype(space.dtype).tolist()
         self.pending: deque[Any] = deque(maxlen=steps)
+
+    @property
+    def unwrapped(self) -> Any:
+        """The innermost environment."""
+        return self.env.unwrapped
 
     def reset(self, *, seed: int | None = None) -> Any:
         """Starts an episode, with no action on its way."""

@@ -117,6 +117,7 @@ def _from_file(path: Path) -> ModuleType:
     folders = dict.fromkeys(map(str, (root, path.parent, Path.cwd(), root.parent)))
     sys.path += [folder for folder in folders if folder not in sys.path]
     if len(parts) > 1:
+        sys.path.insert(0, sys.path.pop(sys.path.index(str(root))))  # ahead of an installed package of the same name
         return _from_package(root, parts)
     # Under its own name, a file such as `platform.py` would be taken for the standard library's.
     name = f"environment_{path.stem}"

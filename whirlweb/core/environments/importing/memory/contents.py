@@ -38,6 +38,7 @@ from whirlweb.core.environments.importing.terms.term import (
 )
 
 DTYPES = {"truth": np.dtype(bool), "integer": np.dtype(np.int64), "real": np.dtype(float)}
+MOST_SPLIT_ELEMENTS = 6  # of an array that varies and is needed as a plain one: each multiplies the cases
 MOST_ITEMS = 200_000  # that a loop goes through
 
 
@@ -210,6 +211,8 @@ def plain(world: World, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         if (elements := world.elements(value)) is value:
             return value
+        if sum(isinstance(each, Term) and each.value is None for each in elements.flat) > MOST_SPLIT_ELEMENTS:
+            raise NotUnderstood("This needs a fixed array, and is given one that varies.")
         return objects([plain(world, element) for element in elements.flat], value.shape).astype(value.dtype)
     if isinstance(value, slice):
         return slice(*plain(world, (value.start, value.stop, value.step)))

@@ -40,8 +40,6 @@ from whirlweb.core.environments.importing.terms.term import (
     unknown,
 )
 
-LARGEST_MASK = 6  # elements of a mask that varies: each doubles the cases
-
 
 def item(world: World, container: Any, index: Any) -> Any:
     """`container[index]`."""
@@ -232,7 +230,7 @@ def _of_array(world: World, array: np.ndarray, index: Any) -> Any:
         if dtype.kind != "b" and len(parts) == 1:
             rows = [grid(world, _of_array(world, array, place))[0] for place in places.flat]
             return contents.new_array(world, np.stack(rows).reshape(places.shape + array.shape[1:]), array.dtype)
-        if places.size > LARGEST_MASK:
+        if places.size > contents.MOST_SPLIT_ELEMENTS:
             raise NotUnderstood("This selects by a long mask that varies.", "Use `np.where`, which keeps the shape.")
     if axes := [axis for axis, part in enumerate(parts) if varies(part)]:
         _require_basic(parts, array)
@@ -290,7 +288,7 @@ def _set_in_array(world: World, array: np.ndarray, index: Any, value: Any) -> No
         mask, dtype = grid(world, parts[0])
         if dtype.kind == "b" and mask.shape == array.shape and not grid(world, value)[0].ndim:
             return fill(world, array, positions, value, mask)
-        if mask.size > LARGEST_MASK:
+        if mask.size > contents.MOST_SPLIT_ELEMENTS:
             raise NotUnderstood("This writes through many indexes that vary.", "Use `np.where`, or a loop.")
     if not (axes := [axis for axis, part in enumerate(parts) if varies(part)]):
         try:
