@@ -30,9 +30,9 @@ def follow_spec(block):
     keys = YAML(typ="safe").load(block)
     if not isinstance(keys, dict):
         return
-    if keys.keys() & (PropertyEntry.model_fields.keys() - Document.model_fields.keys()):
+    if keys.keys() & (PropertyEntry.known_keys().keys() - Document.known_keys().keys()):
         block = f"properties:\n  fragment:\n{textwrap.indent(block, '    ')}"
-    elif not keys.keys() & (Document.model_fields.keys() - {"name"}):
+    elif not keys.keys() & (Document.known_keys().keys() - {"name"}):
         return  # some other program's YAML
     spec = parse_spec(block)
     if name := re.match(r"# (\S+\.yaml)\n", block):

@@ -21,7 +21,7 @@ def document_for(spec: Spec, name: str | None) -> dict[str, Any]:
 
     Its own `initial` and `assume` are left out. They say which episodes it is about, and others do not contradict it.
     """
-    document = spec.document.model_dump(by_alias=True, exclude_defaults=True)
+    document = spec.document.as_tree("changed")
     own = document.get("properties", {}).get(name, {})
     document["parameters"] = document.get("parameters", {}) | own.get("parameters", {})
     document["transition"] = document.get("transition", []) + own.get("transition", [])

@@ -47,7 +47,7 @@ def _renewed(check: Any, spec: Spec) -> str:
 
 def _as_of_version_2(spec: Spec, output: str, others: dict[str, tuple[str, str]]) -> str:
     left_out = {"name", "description", "network", "output_tensor", "properties"}
-    system = spec.document.model_dump(exclude=left_out, exclude_defaults=True)
+    system = {key: value for key, value in spec.document.as_tree("changed").items() if key not in left_out}
     entries, words = system.pop("networks", {}), set(re.findall(r"\w+", repr(system).replace("\\n", " ")))
     if used := {name: [entries[name], *others[name]] for name in entries if name in words and name in others}:
         system["networks"] = used

@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from whirlweb.core.spec import limits
 from whirlweb.core.spec.chance.freedom import check_freedom
@@ -22,6 +21,7 @@ from whirlweb.core.spec.expressions.syntax import Expr
 from whirlweb.core.spec.model import NetworkShape, ParameterValue, Problem, Search, Sweep, System
 from whirlweb.core.spec.properties import bind_property, bind_variation
 from whirlweb.core.spec.reading.schema import Document, PropertyEntry
+from whirlweb.core.spec.reading.sections import Misfit, read
 from whirlweb.core.spec.reading.text import decode, repair_layout
 from whirlweb.core.spec.reading.tree import Places, as_text_tree, read_yaml
 from whirlweb.core.spec.reading.vnnlib.declarations import INPUT
@@ -282,13 +282,6 @@ def read_spec(path: str | Path) -> Spec:
     return VnnlibSpec(content, vnnlib[1], str(path)) if vnnlib else parse_spec(content, str(path))
 
 
-_EXPECTED = {
-    "string_type": "Expected text here. If it starts with a bracket or contains ': ', put it in quotes.",
-    "bool_parsing": "Expected true or false.",
-    "float_parsing": "Expected a number, or inf.",
-    "bool_type": "Expected true or false.",
-    "dict_type": "Expected names with their values, as in 'name: value', one to a line and without dashes.",
-}
 _EXAMPLES = {
     "state": "{inputs: 0, range: [0, 1]}",
     "observe": "{inputs: 0, value: cos(angle)}",
@@ -303,17 +296,10 @@ def _validated(tree: Any, places: Places) -> Document:
         found = "is empty" if tree is None else "is not a spec"
         raise SpecError(f"The file {found}. A spec has keys such as 'whirl: 1', 'state' and 'properties'.", places.at())
     try:
-        return Document.model_validate(tree)
-    except ValidationError as failure:
-        error = failure.errors(include_url=False)[0]
-    path, kind = error["loc"], error["type"]
-    if kind == "unknown_key":
-        raise SpecError(error["msg"], places.at(*path, error["ctx"]["key"]))
-    if kind == "missing":
-        raise SpecError(f"The key '{path[-1]}' is missing.{_example(path[:-1])}", places.at(*path))
-    if kind == "model_type":
-        raise SpecError(f"Expected keys with their values.{_example(path)}", places.at(*path))
-    raise SpecError(_EXPECTED.get(kind, error["msg"].removeprefix("Value error, ")), places.at(*path))
+        return read(Document, tree)
+    except Misfit as misfit:
+        example = _example(misfit.example_of) if misfit.example_of else ""
+        raise SpecError(f"{misfit}{example}", places.at(*misfit.path)) from None
 
 
 def _example(path: tuple[str | int, ...]) -> str:

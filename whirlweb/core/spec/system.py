@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -122,7 +123,7 @@ class SystemBinder:
         is_whole = read_call(self._scope, text, at(key))[0].is_whole
         if entry.integer and not is_whole:
             raise SpecError(f"The variable is an integer, but {quote(text)} draws fractions too.", at(key))
-        return entry.model_copy(update={"integer": True}) if is_whole else entry
+        return replace(entry, integer=True) if is_whole else entry
 
     def _conditions(self, environments: list[tuple[Environment, KeyPath]], key: str) -> tuple[Expr, ...]:
         conditions = []

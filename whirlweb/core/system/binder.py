@@ -32,7 +32,7 @@ class Binder:
 
         Raises SpecError where it has to be a constant, as in a range or an index.
         """
-        document = self._spec.document.model_dump(by_alias=True, exclude_unset=True)
+        document = self._spec.document.as_tree()
         own = document["properties"][self._name]
         del own["sweep"]
         for section in (document, own):

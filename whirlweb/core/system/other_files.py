@@ -1,5 +1,6 @@
 """The files of the networks beside the policy. A server names them without importing what reads them."""
 
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -30,5 +31,5 @@ class Files(NamedTuple):
 
 def stands_in(spec: Spec, name: str) -> bool:
     """Whether the spec puts that network in the policy's place anywhere."""
-    written = spec.document.model_dump_json(exclude={"name": True, "description": True})
+    written = json.dumps(spec.document.as_tree() | {"name": "", "description": ""}, ensure_ascii=False)
     return bool(re.search(rf"\bnetwork\W*=\W*{re.escape(name)}\b", written.replace("\\n", " ")))

@@ -59,8 +59,8 @@ def _settings(spec: Spec, name: str, overrides: Mapping[str, Any]) -> list[str]:
 def _names_in_use(spec: Spec, name: str) -> set[str]:
     """Every name that the property and the system mention, directly or through definitions."""
     document, used = spec.document, set[str]()
-    entry = document.properties[name].model_dump(exclude={"description", "parameters"})
-    pending: list[Any] = [entry, document.model_dump(include=_SYSTEM_KEYS)]
+    entry = document.properties[name].as_tree() | {"parameters": None}
+    pending: list[Any] = [entry, *(value for key, value in document.as_tree().items() if key in _SYSTEM_KEYS)]
     while pending:
         match pending.pop():
             case str(written):

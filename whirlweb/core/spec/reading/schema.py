@@ -1,14 +1,11 @@
 """The keys of a spec. Numbers, indexes and expressions are held as text until they are bound."""
 
-from __future__ import annotations
-
 import json
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
-from pydantic_core import PydanticCustomError
-
-from whirlweb.core.text import choices, quote
+from whirlweb.core.spec.reading.sections import Section, Written, json_schema_of
+from whirlweb.core.spec.reading.sections import key as _key
+from whirlweb.core.text import quote
 
 
 def _expression(value: Any) -> str:
@@ -41,78 +38,24 @@ def _version(value: Any) -> Any:
     return 1
 
 
-def _accepts(*types: str, **keywords: Any) -> WithJsonSchema:
-    return WithJsonSchema({"type": list(types), **keywords})
-
-
-Text = Annotated[str, _accepts("string", "number", "boolean")]
-Number = Annotated[str, BeforeValidator(_expression), _accepts("number", "string")]
-Numbers = Annotated[str, BeforeValidator(_expression), _accepts("number", "string", "array")]
-Pair = Annotated[str, BeforeValidator(_expression), _accepts("array", "string", minItems=2, maxItems=2)]
-Index = Annotated[str, BeforeValidator(_expression), _accepts("integer", "string", "array")]
-Reals = Annotated[
-    list[float], BeforeValidator(_one_or_many), Field(min_length=1), _accepts("number", "string", "array")
-]
-Prefixes = Annotated[list[str], BeforeValidator(_one_or_many), _accepts("string", "number", "array")]
-Expression = Annotated[str, BeforeValidator(_expression), _accepts("string", "number", "boolean", "array")]
-Draw = Annotated[str, BeforeValidator(_expression), _accepts("string")]
-Condition = Annotated[str, BeforeValidator(_condition), _accepts("string", "boolean")]
+Text = Annotated[str, Written(None, "string", "number", "boolean")]
+Number = Annotated[str, Written(_expression, "number", "string")]
+Numbers = Annotated[str, Written(_expression, "number", "string", "array")]
+Pair = Annotated[str, Written(_expression, "array", "string", minItems=2, maxItems=2)]
+Index = Annotated[str, Written(_expression, "integer", "string", "array")]
+Reals = Annotated[list[float], Written(_one_or_many, "number", "string", "array")]
+Prefixes = Annotated[list[str], Written(_one_or_many, "string", "number", "array")]
+Expression = Annotated[str, Written(_expression, "string", "number", "boolean", "array")]
+Draw = Annotated[str, Written(_expression, "string")]
+Condition = Annotated[str, Written(_condition, "string", "boolean")]
 Conditions = Annotated[
-    list[Condition],
-    BeforeValidator(_one_or_many),
-    _accepts("string", "boolean", "array", items={"type": ["string", "boolean"]}),
+    list[Condition], Written(_one_or_many, "string", "boolean", "array", items={"type": ["string", "boolean"]})
 ]
-
-_OTHER_WORDS = {
-    "version": "whirl",
-    "variables": "state",
-    "constants": "parameters",
-    "params": "parameters",
-    "init": "initial",
-    "observations": "observe",
-    "definitions": "define",
-    "assumptions": "assume",
-    "invariant": "always",
-    "bounds": "range",
-    "min": "range",
-    "max": "range",
-    "low": "range",
-    "high": "range",
-    "index": "inputs",
-    "model": "network",
-    "normalize": "normalise",
-    "done": "terminal",
-    "distribution": "random",
-    "chance": "probability",
-}
-
-
-class Section(BaseModel):
-    """A mapping in a spec, in which an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in value:
-            if key not in known:
-                hint = choices(_OTHER_WORDS[key] if _OTHER_WORDS.get(key) in known else key, known, "keys here")
-                if value[key] is None and not key.isidentifier():
-                    hint = " Inside { }, put a value that contains a comma in quotes, and a space after each colon."
-                message = f"Unknown key {quote(key)}.{hint}"
-                raise PydanticCustomError("unknown_key", "{message}", {"key": key, "message": message})
-        return {key: item for key, item in value.items() if item is not None}
-
-
-def _key(description: str, default: Any = None, **keywords: Any) -> Any:
-    return Field(default, description=description, **keywords)
 
 
 class VariableEntry(Section):
+    """A variable of the state."""
+
     inputs: Index | None = _key("NumPy index into the network's input. Without it the variable is hidden.")
     tensor: Text | None = _key("The input tensor that `inputs` indexes, where the network has several.")
     range: Pair | None = _key("[low, high]; either end may be a list. Needed where the environment chooses freely.")
@@ -129,12 +72,16 @@ class VariableEntry(Section):
 
 
 class ObservationEntry(Section):
+    """Network inputs that are computed from the state."""
+
     inputs: Index = _key("NumPy index into the network's input.", ...)
     tensor: Text | None = _key("The input tensor that `inputs` indexes, where the network has several.")
     value: Expression = _key("What those inputs are fed: an expression over the state.", ...)
 
 
 class OutputEntry(Section):
+    """A name for some of the network's outputs."""
+
     index: Index = _key("NumPy index into the flattened tensor.", ":")
     tensor: Text | None = _key("Any tensor of the graph; by default the output.")
     scale: Numbers = _key("value = raw × scale + offset.", "1")
@@ -147,17 +94,21 @@ def _output(value: Any) -> Any:
 
 
 class BoundsEntry(Section):
+    """The two ends of a Box space."""
+
     low: Reals = _key("The least value, of all elements or of each; it may be -inf.", ...)
     high: Reals = _key("The greatest value, likewise.", ...)
 
-    @model_validator(mode="after")
-    def _alike(self) -> BoundsEntry:
+    def __post_init__(self) -> None:
+        if not (self.low and self.high):
+            raise ValueError("'low' and 'high' each need at least one number.")
         if len({len(self.low), len(self.high)} - {1}) > 1:
             raise ValueError("'low' and 'high' must have as many numbers, or one of them a single one.")
-        return self
 
 
 class SpacesEntry(Section):
+    """The spaces that a checkpoint must have been trained in."""
+
     observation: BoundsEntry | None = _key("The bounds of the observation space.")
     action: BoundsEntry | None = _key("The bounds of the action space.")
 
@@ -171,6 +122,8 @@ class WeightsEntry(Section):
 
 
 class NetworkEntry(Section):
+    """A network beside the policy."""
+
     file: Text | None = _key("The network's file, relative to this one.")
     statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
     weights: WeightsEntry = _key("For a file of weights without a graph.", WeightsEntry())
@@ -183,12 +136,16 @@ def _network(value: Any) -> Any:
 
 
 class SearchEntry(Section):
+    """A search for the value of a parameter where the verdict changes."""
+
     parameter: Text = _key("The parameter to vary.", ...)
     between: Pair = _key("The two ends of the search.", ...)
     precision: Number = _key("How close the proved and the violated value must come.", ...)
 
 
 class SweepEntry(Section):
+    """A row of values of a parameter, each of which is checked."""
+
     parameter: Text = _key("The parameter to vary.", ...)
     start: Number = _key("The first value.", ..., alias="from")
     stop: Number = _key("The last value.", ..., alias="to")
@@ -196,6 +153,8 @@ class SweepEntry(Section):
 
 
 class SimulatorEntry(Section):
+    """The bounds within which a real simulator is searched for failures."""
+
     sensor_error: Numbers | None = _key("Each reading may be off by this much, at each step.")
     action_error: Numbers | None = _key("A continuous action may be off by this much, at each step.")
     arguments: dict[str, Numbers] = _key("What the simulator is made with: each a number, or [low, high].", {})
@@ -237,23 +196,23 @@ class PropertyEntry(Environment):
 class Document(Environment):
     """A policy network in its environment, and the properties to check."""
 
-    whirl: Annotated[int, BeforeValidator(_version), WithJsonSchema({"const": 1})] = _key("The format version.", 1)
+    whirl: Annotated[int, Written(_version, const=1)] = _key("The format version.", 1)
     name: Text = _key("Free text.", "")
     network: Text | None = _key("The network's file, relative to this one.")
     statistics: Text | None = _key("That checkpoint's VecNormalize file, relative to this one, or none.")
     weights: WeightsEntry = _key("For a file of weights without a graph.", WeightsEntry())
     spaces: SpacesEntry = _key("A checkpoint that was trained in other spaces than these is refused.", SpacesEntry())
     output_tensor: Text | None = _key("The output to use, where the file has no obvious one.")
-    networks: dict[
-        str, Annotated[NetworkEntry, BeforeValidator(_network, json_schema_input_type=Text | NetworkEntry)]
-    ] = _key("Networks beside the policy: to call by name, or to suppose in its place.", {})
+    networks: dict[str, Annotated[NetworkEntry, Written(_network, short_form=Text)]] = _key(
+        "Networks beside the policy: to call by name, or to suppose in its place.", {}
+    )
     input_shape: Index | None = _key("How to view the network's input.")
     normalise: bool = _key("Apply a .nnet file's own normalisation.", True)
     other_inputs: Number | None = _key("The constant fed to every input that nothing covers.")
     state: dict[str, VariableEntry] = _key("The variables.", {})
     observe: dict[str, ObservationEntry] = _key("Network inputs that are computed from the state.", {})
-    outputs: dict[str, Annotated[OutputEntry, BeforeValidator(_output, json_schema_input_type=Index | OutputEntry)]] = (
-        _key("Names for the network's outputs.", {})
+    outputs: dict[str, Annotated[OutputEntry, Written(_output, short_form=Index)]] = _key(
+        "Names for the network's outputs.", {}
     )
     define: dict[str, Expression] = _key("Named expressions. Each may use earlier ones.", {})
     reward: Number | None = _key("The reward of a step. It may use next(…).")
@@ -262,14 +221,5 @@ class Document(Environment):
 
 def json_schema() -> str:
     """For text editors, which complete and check a spec with it."""
-    schema = _tidied(Document.model_json_schema())
+    schema = json_schema_of(Document) | {"title": "whirlweb spec"}
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}, indent=2)
-
-
-def _tidied(schema: dict[str, Any]) -> dict[str, Any]:
-    """Titles repeat the keys, and the defaults are text that stands for numbers."""
-    for section in (schema, *schema["$defs"].values()):
-        for entry in section["properties"].values():
-            entry.pop("title", None)
-            entry.pop("default", None)
-    return schema | {"title": "whirlweb spec"}

@@ -62,7 +62,7 @@ class Restatement:
 
     def __init__(self, spec: Spec, name: str) -> None:
         self.original, self.name = spec, name
-        self.tree: Tree = spec.document.model_dump(by_alias=True, exclude_unset=True)
+        self.tree: Tree = spec.document.as_tree()
         self.tree["properties"] = {name: self.tree["properties"][name]}
         self.claim: Tree = self.tree["properties"][name]
         self.state: Tree = self.tree.setdefault("state", {})
