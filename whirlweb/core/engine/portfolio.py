@@ -16,7 +16,7 @@ from whirlweb.core.engine.provers.horizon import whole_horizon
 from whirlweb.core.engine.provers.paper import plain_loop
 from whirlweb.core.engine.provers.sets import carry_sets
 from whirlweb.core.engine.provers.simulation import simulate_episodes
-from whirlweb.core.engine.provers.strengthening import prove_inductively
+from whirlweb.core.engine.provers.strengthening import prove_by_faces, prove_inductively
 from whirlweb.core.engine.undecided import undecided
 from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Budget, Task, Weight, after, first, until, wait_for, within
@@ -51,6 +51,7 @@ def _sets_after_simulation(context: Context, progress: Progress, facts: Facts) -
 PORTFOLIO = (
     Entry(bounded_model_checking, shares.of_bmc, delay_seconds=0),
     Entry(prove_inductively, shares.of_induction, delay_seconds=0),
+    Entry(prove_by_faces, shares.FACES, delay_seconds=shares.FACES_DELAY_SECONDS),
     Entry(whole_horizon, shares.WHOLE_HORIZON, shares.WHOLE_HORIZON_CORES),
     Entry(_watch_while_unrolled, shares.END_OF_EXECUTIONS, shares.END_OF_EXECUTIONS_CORES),
     Entry(simulate_episodes, shares.of_simulation, follows_episodes=True),

@@ -14,6 +14,7 @@ from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.results.result import Trace
 from whirlweb.core.solvers.query import Query
+from whirlweb.core.spec.expressions.syntax import Expr
 
 Facts = tuple[Fact, ...]  # conditions that hold in every reachable state
 
@@ -42,6 +43,7 @@ class Progress:
         self.goal = goal
         self.episodes, self.pace = Episodes(goal), Pace()
         self._ranges_are_settled = False
+        self._hints: tuple[Expr, ...] = ()
         self._cleared, self._tolerance = 0, 0.0
         self._gap: str | None = None
         self._stopped = self._out_of_room = False
@@ -53,7 +55,7 @@ class Progress:
     def toward(self, goal: Goal) -> Progress:
         """A fresh start on another goal about the same model, with the unrollings made so far."""
         other = Progress(goal)
-        other._unrollings = self._unrollings
+        other._unrollings, other._hints = self._unrollings, self._hints
         return other
 
     # What is known
@@ -98,6 +100,11 @@ class Progress:
         """No execution leaves a range while the property is still undecided in it."""
         return self._ranges_are_settled
 
+    @property
+    def hints(self) -> tuple[Expr, ...]:
+        """Conditions that are not known to hold, but whose sides may be the faces of an invariant."""
+        return self._hints
+
     def failed_step(self) -> np.ndarray | None:
         """The states, `[state, element]`, of the last sequence that defeated induction."""
         return self._failed_step() if self._failed_step else None
@@ -138,6 +145,10 @@ class Progress:
         if not self._found or len(counterexample.states) < len(self._found.states):
             self._found = counterexample
         return self._found
+
+    def note_hint(self, condition: Expr) -> None:
+        """Adds to the `hints`."""
+        self._hints += (condition,)
 
     def note_failed_step(self, states: Callable[[], np.ndarray]) -> None:
         """Keeps the states that defeated induction. They come as a function, since only the last one is ever shown."""

@@ -16,7 +16,7 @@ from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
-from whirlweb.core.engine.goals.safety import Safety
+from whirlweb.core.engine.lemmas import prove_lemmas
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
@@ -32,12 +32,10 @@ from whirlweb.core.engine.proofs import Counterexample, SetProof
 from whirlweb.core.engine.provers.simulation import glance
 from whirlweb.core.engine.reachability import charting
 from whirlweb.core.engine.start_map import map_the_starts
-from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.results.events import Decided
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
 from whirlweb.core.runtime.tasks import Task, first, until, within
-from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution, State
@@ -74,7 +72,7 @@ def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sa
         if reason := (yield from within(context.budget, check(context.solver, model, claim))):
             return Result(verdict="unknown", limit="numerical", reason=reason, advice=wording.KEEP_CLEAR_OF_THE_EDGE)
     progress = Progress(goal_of(model, claim))
-    facts, lemmas, caveats = yield from _prove_lemmas(context, progress, claim)
+    facts, lemmas, caveats = yield from prove_lemmas(context, progress, claim)
     result, outcome = (yield from _try_abstraction(context, progress.goal, claim)) if claim.abstract else (None, None)
     if result is None:
         proving = _decide_by_either_claim(context, progress, claim, facts)
@@ -172,23 +170,6 @@ def is_confirmed(goal: Goal, trace: Trace) -> bool:
 def flat_states(model: Model, trace: Trace) -> np.ndarray:
     """The trace as `[state, element]`."""
     return np.array([model.layout.flat(state) for state in trace.states])
-
-
-def _prove_lemmas(
-    context: Context, progress: Progress, claim: Property
-) -> Task[tuple[tuple[Fact, ...], tuple[str, ...], tuple[Caveat, ...]]]:
-    """The lemmas that hold, as facts and as text, and a warning for each other. They get at most half of the time."""
-    facts, proved, caveats = list[Fact](), list[str](), list[Caveat]()
-    for lemma in claim.lemmas:
-        aside = context.aside("lemma", context.budget.left / (2 * len(claim.lemmas)))
-        goal = Safety(progress.goal.model, claim.horizon, split(lemma))
-        result = yield from decide(aside, progress.toward(goal), tuple(facts))
-        if result.verdict == "proved":
-            facts += [Fact(part, result.tolerance) for part in goal.parts]
-            proved.append(lemma.text)
-        else:
-            caveats.append(Caveat("lemma-unproved", wording.lemma_unproved(lemma.text, result)))
-    return tuple(facts), tuple(proved), tuple(caveats)
 
 
 def _try_abstraction(

@@ -78,12 +78,6 @@ def trigger_unreachable(trigger: str) -> str:
     return f"{quote(trigger)} never happens, so the property holds without ever being put to the test."
 
 
-def lemma_unproved(lemma: str, result: Result) -> str:
-    """The warning that a lemma was left out."""
-    why = f"is false after {counted(len(result.trace.states), 'state')}" if result.trace else "could not be proved"
-    return f"The lemma {quote(lemma)} {why}, so it was left out."
-
-
 def no_tipping_point(search: Search, verdict: str) -> str:
     """The warning that both ends of a search agree."""
     low, high = map(number, search.between)

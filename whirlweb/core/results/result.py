@@ -70,6 +70,8 @@ class Caveat:
 
     kind: WarningKind
     message: str
+    # For `lemma-unproved`: the step that breaks the lemma. Its first state may be one that never occurs.
+    step: Trace | None = field(default=None, compare=False, metadata={"optional": True})
 
 
 @dataclass(frozen=True)

@@ -105,10 +105,11 @@ def _tidied(
             low[own], high[own] = low[own].min(), high[own].max()
     size = np.where(high > low, high - low, np.maximum(np.abs(low), 1))
     digits = np.where(model.layout.integer, 0, SHOWN_DIGITS - np.floor(np.log10(size))).clip(0, MOST_DECIMALS)
-    return -_rounded_up(-low, digits), _rounded_up(high, digits)
+    return -rounded_up(-low, digits), rounded_up(high, digits)
 
 
-def _rounded_up(values: np.ndarray, digits: np.ndarray) -> np.ndarray:
+def rounded_up(values: np.ndarray, digits: np.ndarray) -> np.ndarray:
+    """The values, each raised to the next number with so many decimals."""
     nearest = np.rint(values * 10**digits)
     return np.maximum(values, np.where(nearest / 10**digits >= values, nearest, nearest + 1) / 10**digits)
 
@@ -134,12 +135,13 @@ def _claims(model: Model, low: np.ndarray, high: np.ndarray, anywhere: tuple[np.
             ]
         for part, places in parts:
             if (low[places] > anywhere[0][places]).any():
-                yield _bound(part, ">=", low[places[0]])
+                yield bound(part, ">=", low[places[0]])
             if (high[places] < anywhere[1][places]).any():
-                yield _bound(part, "<=", high[places[0]])
+                yield bound(part, "<=", high[places[0]])
 
 
-def _bound(part: Expr, op: str, value: float) -> Fact:
+def bound(part: Expr, op: str, value: float) -> Fact:
+    """The fact that compares the expression with a number."""
     text = np.format_float_positional(value + 0.0, trim="-")
     limit = Constant(np.array(value), shape=(), kind=part.kind, text=text)
     return Fact(Apply(op, (part, limit), shape=part.shape, kind="truth", text=f"{part.text} {op} {text}"))
