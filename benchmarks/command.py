@@ -1,9 +1,12 @@
 """`whirl verify`, timed from outside."""
 
 import json
+import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+
+from whirlweb.core.runtime.threads import ONE_THREAD
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 SPECS = Path(__file__).parent / "specs"
@@ -46,16 +51,27 @@ def verify(spec: Path, network: Path, *arguments: str, repeats: int = 1, module:
     return runs[len(runs) // 2]
 
 
+def seconds_to_import(modules: str, repeats: int) -> float:
+    """The median time of a Python that only imports these, set up as `whirl` would be."""
+    environment, times = os.environ | ONE_THREAD | {"ORT_DISABLE_TELEMETRY": "1"}, []
+    for _ in range(repeats):
+        started = time.monotonic()
+        subprocess.run([sys.executable, "-c", f"import {modules}"], env=environment, check=True)
+        times.append(time.monotonic() - started)
+    return statistics.median(times)
+
+
 def _once(module: str, spec: Path, network: Path, arguments: tuple[str, ...]) -> Run:
     command = [sys.executable, "-m", module, "verify", str(spec), "--network", str(network), "--json", *arguments]
     with tempfile.TemporaryFile() as output:
         started, peak = time.monotonic(), 0
-        process = psutil.Popen(command, stdout=output, stdin=subprocess.DEVNULL)
-        while process.returncode is None:
+        process = psutil.Process((child := subprocess.Popen(command, stdout=output, stdin=subprocess.DEVNULL)).pid)
+        waiting = threading.Thread(target=child.wait)  # a wait with a time limit polls, and is up to 50 ms late
+        waiting.start()
+        while waiting.is_alive():
             with suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            with suppress(psutil.TimeoutExpired):
-                process.wait(SAMPLE_SECONDS)
+            waiting.join(SAMPLE_SECONDS)
         whole = time.monotonic() - started
         output.seek(0)
         (result,) = json.load(output)["results"]

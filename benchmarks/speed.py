@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks import baseline, chance, episodes, hard, suppose
-from benchmarks.command import CASES, SPECS, Row, Run, verify
+from benchmarks.command import CASES, SPECS, Row, Run, seconds_to_import, verify
 from whirlweb.core.policies.loading import load_network
 
 MOST_MEGABYTES = 1024
 REPEATS = 3
+STARTUP_REPEATS = 9
+MOST_STARTUP_RATIO = 2.5
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,18 @@ class Bench:
         return chance.simulation(self.shared)
 
     def startup(self) -> Iterator[Row]:
-        run = verify(CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five", repeats=5)
-        yield Row("The toy case", run.whole, run.megabytes, run.verdict, run.verdict == "violated")
+        folder = self.shared / "corpus" / "vnncomp"
+        acas = folder / "vnnlib" / "prop_3.vnnlib", folder / "onnx" / "ACASXU_run2a_2_9_batch_2000.onnx"
+        floor = seconds_to_import("numpy.random, onnxruntime, google.protobuf.descriptor_pool", STARTUP_REPEATS)
+        for work, verdict, arguments in [
+            ("The toy case", "violated", (CASES / "toy.yaml", CASES / "toy.onnx", "--property", "above_five")),
+            ("ACAS Xu 2_9, property 3", "proved", acas),
+        ]:
+            run = verify(*arguments, repeats=STARTUP_REPEATS)
+            ratio = (run.whole - run.seconds) / floor
+            finding = f"{run.verdict}; starting takes {ratio:.1f}× the {floor:.2f} s of loading its libraries"
+            met = run.verdict == verdict and ratio <= MOST_STARTUP_RATIO
+            yield Row(work, run.whole, run.megabytes, f"{finding} (target {MOST_STARTUP_RATIO}×)", met)
 
 
 def measure(parts: Iterable[str], shared: Path, patience: float) -> bool:

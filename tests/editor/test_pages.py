@@ -1,4 +1,5 @@
 import io
+import pickle
 import zipfile
 
 import onnx
@@ -41,8 +42,8 @@ def test_a_model_without_its_data_is_told_which_file_is_missing(signed_in, with_
     assert not StoredNetwork.objects.exists()
 
 
-def test_a_pytorch_checkpoint_is_answered_with_one_block_of_code_that_exports_it(signed_in):
-    checkpoint = zipped({"model/data.pkl": "", "model/version": "3"})
+def test_a_pytorch_file_without_readable_layers_is_answered_with_one_block_of_code_that_exports_it(signed_in):
+    checkpoint = zipped({"model/data.pkl": pickle.dumps({"epoch": 3}, protocol=2), "model/version": "3"})
     [code] = [text for is_code, text in send(signed_in, {"model.pt": checkpoint}).context["refusal"] if is_code]
     assert "torch.onnx.export" in code
     compile(code, "recipe", "exec")

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from rich.cells import cell_len
-
 from whirlweb.core.text import printable
 
 SIGNS = {"proved": "✓", "likely": "≈", "violated": "✗", "unknown": "?", "vacuous": "∅"}
@@ -25,6 +23,8 @@ class Line(NamedTuple):
 
 def table(columns: Sequence[Sequence[str]], width: int, styles: Sequence[str] = ()) -> Iterator[Line]:
     """Each column starts with its heading. What does not fit the width goes below, with the first column again."""
+    from rich.cells import cell_len  # most results have no table
+
     widths = [max(map(cell_len, column)) for column in columns]
     padded = [
         [cell + " " * (size - cell_len(cell)) for cell in column] for column, size in zip(columns, widths, strict=True)

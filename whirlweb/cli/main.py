@@ -1,6 +1,5 @@
 """Turns every way that a command can end into a message and an exit status."""
 
-import gc
 import io
 import os
 import sys
@@ -8,6 +7,7 @@ import traceback
 from collections.abc import Callable, Sequence
 
 from whirlweb.cli.arguments import UsageError, parser
+from whirlweb.cli.startup import on_a_roomy_stack, quick_imports
 from whirlweb.cli.status import Status
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.errors import SpecError
@@ -22,13 +22,9 @@ def main(arguments: Sequence[str]) -> int:
 
 def _verify(arguments: Sequence[str]) -> int:
     request = parser().parse_args(arguments)
-    is_first = "whirlweb.cli.run" not in sys.modules
-    gc.disable()  # imports make no garbage, and looking for some takes a tenth of the start-up
-    from whirlweb.cli.run import run  # after --help and usage errors, which need no NumPy
+    with quick_imports():
+        from whirlweb.cli.run import run  # after --help and usage errors, which need no NumPy
 
-    if is_first:
-        gc.freeze()
-    gc.enable()
     return run(request)
 
 
@@ -36,7 +32,7 @@ def guarded(command: Callable[[Sequence[str]], int], arguments: Sequence[str]) -
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a sign that the terminal lacks must not cost the result
     try:
-        status = command(arguments)
+        status = on_a_roomy_stack(lambda: command(arguments))
         sys.stdout.flush()
         return status
     except (UsageError, SpecError, NetworkError, ServerError) as error:

@@ -11,7 +11,7 @@ from itertools import product
 from typing import TYPE_CHECKING
 
 from whirlweb.api import NO_SIMULATOR_ON_A_SERVER, Parameters, Result, Settings, Verifier
-from whirlweb.cli import files
+from whirlweb.cli import files, terminal
 from whirlweb.cli.arguments import UsageError, arguments_of, networks_of, parameters_of, statistics_of, weights_of
 from whirlweb.cli.status import Status, status_of
 from whirlweb.cli.stopping import backstop, interruption
@@ -35,8 +35,6 @@ def run(request: Namespace) -> Status:
     checks = list(product(names, verifiers))
     comparing = len(verifiers) > 1
     results: list[Result] = []
-    if not request.json:
-        from whirlweb.cli import terminal  # JSON needs no Rich
     with interruption() as interrupted:
         for number, (name, verifier) in enumerate(checks, start=1):
             label = f"{name} on {verifier.network_path}" if comparing else name

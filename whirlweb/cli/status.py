@@ -3,8 +3,6 @@
 from collections.abc import Collection
 from enum import IntEnum
 
-from whirlweb.core.results.result import HOLDING
-
 
 class Status(IntEnum):
     PROVED = 0  # or likely
@@ -17,6 +15,8 @@ class Status(IntEnum):
 
 
 def status_of(verdicts: Collection[str]) -> Status:
+    from whirlweb.core.results.result import HOLDING  # a usage error should not wait for NumPy
+
     if "violated" in verdicts:
         return Status.VIOLATED
     return Status.PROVED if all(verdict in HOLDING for verdict in verdicts) else Status.UNDECIDED

@@ -8,8 +8,6 @@ import numpy as np
 from whirlweb.cli.layout import Line, table
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.trace.execution import Execution
-from whirlweb.core.report.trace.panel import Panel
-from whirlweb.core.report.trace.side_by_side import side_by_side
 
 _DIGITS = 6
 _MOST_ROWS = 40
@@ -58,6 +56,9 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
 
 def _supposed_lines(execution: Execution, width: int) -> Iterator[Line]:
     """The cases side by side, at the step that shows best what goes wrong."""
+    from whirlweb.core.report.trace.panel import Panel  # it loads all the drawing, and few specs suppose anything
+    from whirlweb.core.report.trace.side_by_side import side_by_side
+
     step = Panel(execution).opens_at
     cases = side_by_side(execution.problem.system, execution.trace.states[step], execution.successor(step))
     if cases is None or not cases.rows:

@@ -25,6 +25,9 @@ T = TypeVar("T")
 PRELOADED = (
     __name__,
     "verification.runner.job",
+    "bs4.dammit",
+    "pydantic.type_adapter",
+    "whirlweb.core.engine.chance.deciding",
     "whirlweb.core.policies.uploads",
     "whirlweb.core.policies.formats.checkpoints.archive",
     "whirlweb.core.policies.formats.keras",

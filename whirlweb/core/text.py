@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import difflib
-import logging
 import re
 from collections.abc import Iterable, Sequence
-
-logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())  # it warns, wrongly, of every empty file
 
 
 def plural(amount: int, noun: str) -> str:
@@ -71,7 +68,9 @@ def choices(word: str, known: Iterable[str], what: str) -> str:
 
 def decoded(content: bytes) -> str:
     """A file's text: in the encoding that its byte-order mark names, or else UTF-8, or else Windows' Western one."""
-    from bs4.dammit import UnicodeDammit  # slow to import
+    if content.isascii():  # most are, and the library is slow to import
+        return content.decode()
+    from bs4.dammit import UnicodeDammit
 
     # Latin-1 reads any bytes, so the library never goes on to guess from statistics.
     return UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"]).unicode_markup or ""

@@ -10,7 +10,6 @@ import numpy as np
 
 from whirlweb.core.engine import shares, wording
 from whirlweb.core.engine.abstraction import abstracted
-from whirlweb.core.engine.chance.deciding import check_chance
 from whirlweb.core.engine.chance.earning import with_earned_bound
 from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
@@ -49,6 +48,8 @@ def check_one(
     A claim about chance takes the whole chance of error, unless it is given a `stake`.
     """
     if claim.probability is not None:
+        from whirlweb.core.engine.chance.deciding import check_chance  # other claims need not wait for it to load
+
         result = yield from check_chance(context, model, claim, stake or Stake())
         if result.escape:
             return result

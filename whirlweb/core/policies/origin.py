@@ -9,7 +9,6 @@ from functools import cache
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import TypeAdapter
 
 from whirlweb.core.policies.bounds import Bounds
 from whirlweb.core.policies.declaration import NONE, Declaration
@@ -108,7 +107,9 @@ class Origin:
 
 
 @cache
-def _adapter() -> TypeAdapter[Origin]:
+def _adapter() -> Any:
+    from pydantic import TypeAdapter  # slow to import, and a plain ONNX file has no origin
+
     return TypeAdapter(Origin)
 
 

@@ -16,6 +16,7 @@ from whirlweb.core.policies.formats.weights.chains import Chain
 from whirlweb.core.policies.formats.weights.declared import Weights
 from whirlweb.core.policies.formats.weights.graph import write_policy
 from whirlweb.core.policies.formats.weights.policy import Policy
+from whirlweb.core.policies.lowering.sessions import open_session
 from whirlweb.core.policies.recordings.episodes import read_episodes
 from whirlweb.core.text import counted, listing
 
@@ -117,19 +118,15 @@ def _read_steps(recordings: Sequence[Recording], inputs: int) -> list[_Steps]:
 
 
 def _matches(policy: Policy, own: Declaration, readings: list[_Steps]) -> Iterator[Match]:
-    import onnxruntime  # slow to import
-
     chain, width = policy.chain, readings[0].actions.shape[1]
     is_choice = width == 1 < chain.sizes[-1]
     if not is_choice and width != chain.sizes[-1]:
         return
     activations = dict.fromkeys(filter(None, (own.activation, *ACTIVATIONS))) if len(chain.layers) > 1 else [""]
     endings = [NONE] if is_choice else list(dict.fromkeys(filter(None, (*_OUTPUT_ACTIVATIONS, own.output_activation))))
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = 1, 4
     for activation in activations:
         write_policy(graph := GraphBuilder(""), policy, activation, endings)
-        session = onnxruntime.InferenceSession(graph.model.SerializeToString(), options, ["CPUExecutionProvider"])
+        session = open_session(graph.model.SerializeToString())
         results = [session.run(None, {"observation": steps.observations.astype(np.float32)}) for steps in readings]
         for at, ending in enumerate(endings):
             for steps, outputs in zip(readings, results, strict=True):

@@ -7,9 +7,18 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator
 
-Array = Annotated[np.ndarray, PlainValidator(np.asarray)]  # stored as nested lists
+
+class _FromNestedLists:
+    """Tells pydantic how to read a stored array. Only reading needs that library, which is slow to import."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic import PlainValidator
+
+        return PlainValidator(np.asarray).__get_pydantic_core_schema__(source, handler)
+
+
+Array = Annotated[np.ndarray, _FromNestedLists()]
 
 
 @dataclass(frozen=True)

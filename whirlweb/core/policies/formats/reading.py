@@ -9,8 +9,6 @@ from whirlweb.core.policies import declaration
 from whirlweb.core.policies.declaration import Declaration
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.formats import nnet, onnx_file, unreadable
-from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
-from whirlweb.core.policies.formats.checkpoints import statistics
 from whirlweb.core.policies.formats.protos import Message
 from whirlweb.core.policies.formats.pytorch import saved
 from whirlweb.core.policies.formats.source import Source, from_member, gunzip, unzip
@@ -72,6 +70,8 @@ def _without_statistics(model: Message, source: Source) -> Message:
 
 def _open_archive(source: Source, members: dict[str, bytes], depth: int) -> Message | Weights:
     from whirlweb.core.policies.formats import keras
+    from whirlweb.core.policies.formats.checkpoints import archive as checkpoint
+    from whirlweb.core.policies.formats.checkpoints import statistics
 
     if saved.recognises_archive(members):
         return weights.open_archive(members, source)
@@ -106,6 +106,8 @@ def _open_archive(source: Source, members: dict[str, bytes], depth: int) -> Mess
 
 def _completed(file: Source, archive: Source, members: dict[str, bytes], folder: str) -> Source:
     """A network in an archive's `folder`, with what the user said of the archive, or else with what it holds."""
+    from whirlweb.core.policies.formats.checkpoints import statistics
+
     stored = Declaration.from_file(members[declaration.FILE]) if declaration.FILE in members else Declaration()
     given = archive.statistics or statistics.bundled(members, folder)
     return replace(file, statistics=given, weights=archive.weights.over(stored))

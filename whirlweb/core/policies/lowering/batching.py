@@ -11,6 +11,7 @@ import numpy as np
 from whirlweb.core.policies.formats.protos import dtype_of, onnx
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.lowering.partial import MINUS_INFINITY
+from whirlweb.core.policies.lowering.sessions import open_session
 from whirlweb.core.runtime.scheduler import usable_cores
 
 PROBE_ROWS = 7  # a number that no layer's width is likely to be
@@ -50,8 +51,6 @@ class BatchedFile:
         return np.concatenate(parts, dtype=float)
 
     def _open(self) -> None:
-        import onnxruntime  # slow to import
-
         model = onnx.ModelProto.FromString(self._network.onnx)
         self._inputs: list[tuple[str, tuple[int, ...], Any]] = []
         for entry in model.graph.input:
@@ -59,12 +58,7 @@ class BatchedFile:
             shape = tuple(dim.dim_value for dim in tensor.shape.dim)
             self._inputs.append((entry.name, shape[1:] if shape[:1] == (1,) else shape, dtype_of(tensor.elem_type)))
             tensor.ClearField("shape")
-        options = onnxruntime.SessionOptions()
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        providers = ["CPUExecutionProvider"]
-        self._session = onnxruntime.InferenceSession(model.SerializeToString(), options, providers)
+        self._session = open_session(model.SerializeToString())
 
     def _agrees_with_single_rows(self) -> bool:
         random = np.random.default_rng(0)

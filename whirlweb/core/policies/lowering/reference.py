@@ -16,6 +16,7 @@ from whirlweb.core.policies.formats import protos
 from whirlweb.core.policies.formats.protos import Message, onnx
 from whirlweb.core.policies.lowering.dataflow import Dataflow, operands
 from whirlweb.core.policies.lowering.inputs import Input, read_input
+from whirlweb.core.policies.lowering.sessions import open_session
 
 IR_VERSION = 8  # one that lets weights be left out of the inputs, and that every onnxruntime reads
 
@@ -77,14 +78,8 @@ class Reference:
 
     @cached_property
     def _session(self) -> Any:
-        import onnxruntime  # slow to import
-
-        options = onnxruntime.SessionOptions()
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-        options.intra_op_num_threads = options.inter_op_num_threads = 1  # with no threads, it survives a fork
-        options.log_severity_level = 4
         with _explained():
-            return onnxruntime.InferenceSession(self.model, options, ["CPUExecutionProvider"], enable_fallback=False)
+            return open_session(self.model)
 
     def run(self, point: np.ndarray) -> list[np.ndarray]:
         """The value of each tensor at one flat observation."""
