@@ -45,6 +45,15 @@ WarningKind = Literal[
 
 
 @dataclass(frozen=True, eq=False)
+class Instant:
+    """When a claim about every instant fails, and what the variables that flow are then."""
+
+    time: float  # since the first state
+    after: int  # the state at or before it, whose other values are held
+    values: Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
 class Trace:
     """States hold every variable and named output, in the user's units; also each `suppose` and network call."""
 
@@ -56,6 +65,13 @@ class Trace:
     ends_episode: bool = False  # the last state is terminal while the property still waits
     trapped: bool = False  # the loop comes back near its first state, not to it; bounds show that it always will
     seed: int | None = field(default=None, metadata={"optional": True})  # of the episode, if a real simulator ran it
+    period: float | None = field(default=None, metadata={"optional": True})  # the time between states, with a flow
+    instant: Instant | None = field(default=None, metadata={"optional": True})
+
+    @property
+    def fails_between_states(self) -> bool:
+        """Whether the violation is at an instant that is no state."""
+        return bool(self.instant and self.period and self.instant.time > self.instant.after * self.period)
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:

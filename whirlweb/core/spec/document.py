@@ -286,6 +286,7 @@ _EXAMPLES = {
     "state": "{inputs: 0, range: [0, 1]}",
     "observe": "{inputs: 0, value: cos(angle)}",
     "properties": "{always: x <= 1}",
+    "flow": "{period: 0.05, rates: {angle: spin, spin: torque}}",
     "search": "{parameter: limit, between: [0, 10], precision: 0.01}",
     "sweep": "{parameter: limit, from: 0, to: 10, step: 1}",
 }

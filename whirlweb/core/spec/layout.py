@@ -131,14 +131,19 @@ class Layout:
         return elements_reading(expr, is_marked)
 
 
-def elements_reading(expr: Expr, is_marked: Callable[[Expr, bool], np.ndarray | bool]) -> np.ndarray:
-    """For each element: whether it reads a marked element of a leaf. `is_marked` is told if that is inside `next`."""
+def elements_reading(
+    expr: Expr, is_marked: Callable[[Expr, bool], np.ndarray | bool], leaves: type[Expr] = StateRef
+) -> np.ndarray:
+    """For each element: whether it reads a marked element of a leaf. `is_marked` is told if that is inside `next`.
+
+    Nodes of the kind `leaves` count as leaves, whatever they read.
+    """
 
     @cache
     def reading(node: Expr, in_next: bool) -> np.ndarray:
         operands = [reading(operand, in_next or isinstance(node, Next)) for operand in node.operands]
         match node:
-            case _ if not operands:
+            case _ if not operands or isinstance(node, leaves):
                 return np.broadcast_to(is_marked(node, in_next), node.shape)
             case Named() | Next():
                 return operands[0]

@@ -17,3 +17,5 @@ SWEEP_VALUES = 10_000
 NETWORKS = 64  # beside the policy
 SUPPOSES = 2_000  # in one property, with every definition written out
 SUPPOSE_DEPTH = 8
+FLOW_ARGUMENTS = 200  # the elements that flow, and the held values that their rates and the claim read
+FLOW_COMPARISONS = 2_000  # in a claim about every instant

@@ -11,7 +11,18 @@ from typing import Literal
 import numpy as np
 
 from whirlweb.core.spec.distributions import Distribution, Law
-from whirlweb.core.spec.expressions.syntax import Call, Constant, Expr, OutputRef, Supposed, calls_and_supposes, walk
+from whirlweb.core.spec.expressions.syntax import (
+    Call,
+    Constant,
+    Expr,
+    Flowed,
+    OutputRef,
+    StateRef,
+    Supposed,
+    Throughout,
+    calls_and_supposes,
+    walk,
+)
 from whirlweb.core.spec.forms import Form
 
 ParameterValue = float | list  # a number, or nested lists of numbers
@@ -136,6 +147,25 @@ class Output:
 
 
 @dataclass(frozen=True, eq=False)
+class Flow:
+    """A plant in continuous time: what changes at which rate, from one action to the next."""
+
+    period: float
+    period_text: str  # as written
+    rates: Mapping[StateRef, Expr]  # each has its variable's shape
+    held_names: frozenset[str]  # the observations and the reward, which do not follow the variables in them
+    end: Flowed
+    implied: tuple[Expr, ...] = ()  # those of the system's `transition` that only say `next(x) == flowed(x)`
+
+    @cached_property
+    def positions(self) -> dict[str, np.ndarray]:
+        """Where each variable's elements lie among the flow's flat arguments."""
+        ends = np.cumsum([math.prod(variable.shape) for variable in self.rates])
+        own = np.split(np.arange(ends[-1]), ends[:-1])
+        return {variable.name: each.reshape(variable.shape) for variable, each in zip(self.rates, own, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
 class System:
     """A policy in its environment: the variables, and the conditions on states and steps.
 
@@ -162,6 +192,8 @@ class System:
     counts: tuple[str, ...] = ()  # the variables that are the built-in `step` and `total_reward`
     shows_reward: bool = False  # whether anything reads it, so that traces hold it
     stay_in_range: frozenset[str] = frozenset()  # the variables that no step can be the first to take out of range
+    flow: Flow | None = None
+    watched: Throughout | None = None  # the property's claim about every instant, which is integrated with the flow
 
     @property
     def conditions(self) -> tuple[Expr, ...]:
@@ -207,6 +239,7 @@ class Property:
     horizon_text: str = ""
     probability: float | None = None  # the least chance that an episode meets it. None: every episode must.
     probability_text: str = ""
+    between: Throughout | None = None  # that it holds between the states too; for `never`, that the denial does
     description: str = ""
     abstract: Mapping[str, np.ndarray] = field(default_factory=dict)  # variable → mask of its abstracted elements
     lemmas: tuple[Expr, ...] = ()  # one per list entry, not split
@@ -228,4 +261,5 @@ class Problem:
 
     def __post_init__(self) -> None:
         """The engine is handed the system alone, so that must know of the property's calls too."""
-        object.__setattr__(self, "system", self.system.with_calls(*self.property.claimed, *self.property.lemmas))
+        system = replace(self.system, watched=self.property.between)
+        object.__setattr__(self, "system", system.with_calls(*self.property.claimed, *self.property.lemmas))

@@ -13,6 +13,7 @@ from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, Take
+from whirlweb.core.spec.flow import between_states
 from whirlweb.core.spec.forms import FORMS, TIMED_FORMS, Form
 from whirlweb.core.spec.model import Property, Search, Sweep, System
 from whirlweb.core.spec.reading.schema import PropertyEntry, SearchEntry, SweepEntry
@@ -49,6 +50,7 @@ def bind_property(
         horizon_text=entry.horizon or "",
         probability=_probability(entry, at("probability"), scope, system),
         probability_text=entry.probability or "",
+        between=between_states(system.flow, form, conditions) if system.flow and not entry.at_steps else None,
         description=entry.description,
         abstract=_abstracted(entry.abstract, at("abstract"), scope, system),
         lemmas=tuple(read_conditions(scope, entry.lemmas, places, "properties", name, "lemmas")),

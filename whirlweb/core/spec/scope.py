@@ -17,7 +17,7 @@ from whirlweb.core.spec import limits
 from whirlweb.core.spec.errors import Place, SpecError
 from whirlweb.core.spec.expressions.grammar import Parsed, parse
 from whirlweb.core.spec.expressions.indexing import select
-from whirlweb.core.spec.expressions.syntax import Constant, Expr, Supposition
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, Supposition, uses_next
 from whirlweb.core.spec.expressions.translation import FUNCTIONS, Reader
 from whirlweb.core.spec.expressions.typing_rules import TypingRules, broadcast, shape_words
 from whirlweb.core.text import quote, suggestion
@@ -49,6 +49,7 @@ class Scope:
         self._fixed_only = False
         self.supposition: Supposition | None = None
         self.read_call: Callable[[Scope, Parsed, ast.Call], Expr] | None = None  # once there is a system
+        self.read_flowed: Callable[[Scope, Expr, str], Expr] | None = None  # once there is a flow
 
     def supposing(self, supposition: Supposition, make: Callable[[Scope, str], Expr]) -> Scope:
         """A scope with those changes, in which `make` gives every name that is computed."""
@@ -171,6 +172,8 @@ class Scope:
         """A reader of that syntax in this scope."""
 
         def of_networks(name: str, node: ast.Call) -> Expr | None:
+            if name == "flowed" and self.read_flowed and name not in self._roles and len(node.args) == 1:
+                return self.read_flowed(self, self.reader(parsed).read(node.args[0]), parsed.text(node))
             if self.role_of(name) != NETWORK and (name != "suppose" or name in self._roles):
                 return None
             if self._fixed_only or self.read_call is None:
@@ -191,8 +194,9 @@ class Scope:
         with self.at(place):
             self.builder.require_truth(expr)
         if self.builder.facts[expr].uses_next and not may_use_next:
+            used = "next(…)" if uses_next(expr) else "flowed(…)"
             raise SpecError(
-                f"{quote(expr.text)} uses next(…), which only 'transition', 'always' and 'never' may.", place
+                f"{quote(expr.text)} uses {used}, which only 'transition', 'always' and 'never' may.", place
             )
         return expr
 

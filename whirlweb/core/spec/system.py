@@ -18,6 +18,7 @@ from whirlweb.core.spec.errors import KeyPath, SpecError
 from whirlweb.core.spec.expressions.conjuncts import split
 from whirlweb.core.spec.expressions.syntax import Constant, Expr, Kind, Named, OutputRef, StateRef
 from whirlweb.core.spec.expressions.typing_rules import broadcast, is_whole, shape_words
+from whirlweb.core.spec.flow import bind_flow, with_implied_steps
 from whirlweb.core.spec.model import WIDE, Draw, NetworkShape, Observation, Output, System, Variable
 from whirlweb.core.spec.reading.schema import Document, Environment, ObservationEntry, VariableEntry
 from whirlweb.core.spec.reading.tree import Places
@@ -80,13 +81,14 @@ class SystemBinder:
             scope.defer(name, partial(self._named, name))
         calls = CallBinder(document, self._places, self._network, variables, self._output, self._observations)
         scope.read_call = Supposer(document, calls, self._body).read
+        flow = bind_flow(document, self._places, scope, variables)
         for name in document.define:
             with suppress(ForeignParameterError):  # it is for another property, and fails here only if it is used
                 scope.resolve(name, is_use=False)
         observations = self._observations()
         environments = [(document, ()), *extensions]
         draws = {variable.name: self._draw(variable) for variable in variables if variable.drawn}
-        return System(
+        system = System(
             variables=tuple(_within_support(each, draws.get(each.name)) for each in variables),
             draws=tuple(draws.values()),
             observations=observations,
@@ -97,7 +99,9 @@ class SystemBinder:
             transition=self._conditions(environments, "transition"),
             assume=self._conditions(environments, "assume"),
             terminal=self._terminal(environments),
+            flow=flow,
         )
+        return with_implied_steps(system, scope)
 
     def finished(self, system: System, *claimed: Expr) -> System:
         """The system with its reward, and with `step` and `total_reward` if it or the claimed expressions read them."""

@@ -31,7 +31,7 @@ def with_word_of_dynamics(result: Result, spec: Spec, system: System, claim: Pro
 
 def _has_dynamics(spec: Spec, system: System, claim: Property) -> bool:
     document = spec.document
-    if document.transition or document.properties[claim.name].transition:
+    if document.flow or document.transition or document.properties[claim.name].transition:
         return True
     is_all_drawn = all(entry.random is not None for entry in document.state.values())
     return is_all_drawn or any(variable.window for variable in system.variables)

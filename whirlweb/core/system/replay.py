@@ -172,7 +172,8 @@ class Execution:
                     shown.setdefault(name, value)
         if internal := [variable.name for variable in self.model.system.variables if variable.is_internal]:
             states = [_Shown(state, internal) for state in states]
-        return Trace(self.model.parameters, tuple(states), **marks)
+        flow = self.model.system.flow
+        return Trace(self.model.parameters, tuple(states), period=flow.period if flow else None, **marks)
 
 
 class _Shown(dict[str, np.ndarray]):

@@ -10,16 +10,22 @@ from whirlweb.core.circuit.formula import all_of, negate
 from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, Start
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
-from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.results.result import Trace
+from whirlweb.core.spec.expressions.syntax import Expr, is_about_a_step
+from whirlweb.core.system.instants import instant_of_state, worst_instant
 from whirlweb.core.system.replay import Execution
 
 
 @dataclass(frozen=True, eq=False)
 class Safety(Goal):
-    """`always`, or `never` where `denied`. A part that uses `next` is about each step, the others about each state."""
+    """`always`, or `never` where `denied`. A part that uses `next` is about each step, the others about each state.
+
+    With a flow, the last part may be about the instants `between` two states.
+    """
 
     parts: tuple[Expr, ...]
     denied: bool = False
+    between: bool = False
 
     @property
     def loosenable(self) -> tuple[Expr, ...]:
@@ -27,7 +33,7 @@ class Safety(Goal):
 
     @cached_property
     def about_steps(self) -> tuple[Expr, ...]:
-        return tuple(part for part in self.parts if self.model.layout.uses_next(part))
+        return tuple(part for part in self.parts if is_about_a_step(part))
 
     @property
     def span(self) -> int:
@@ -50,8 +56,19 @@ class Safety(Goal):
         for part in self.parts:
             index = last - (part in self.about_steps)
             if index >= 0 and execution.shows(part, index, wanted=self.denied):
-                return {"bad_states": tuple(range(index, last + 1))}
+                return {"bad_states": tuple(range(index, last + 1)), **self._instant(execution, part, index)}
         return None
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        if trace.fails_between_states:
+            return execution.shows(self.parts[-1], trace.bad_states[0], wanted=self.denied)
+        return super().survives(execution, trace)
+
+    def _instant(self, execution: Execution, part: Expr, index: int) -> Marks:
+        if not self.between or (part in self.about_steps and part is not self.parts[-1]):
+            return {}
+        instant = worst_instant if part is self.parts[-1] else instant_of_state
+        return {"instant": instant(self.model.system, execution.states[index], index)}
 
     def _claims(self, tolerance: float, *, steps: bool) -> tuple[Fact, ...]:
         margin = -tolerance if self.denied else tolerance

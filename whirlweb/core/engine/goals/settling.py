@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, recurring_states
@@ -11,6 +11,7 @@ from whirlweb.core.engine.unrolling.frame import Frame
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.system.instants import instant_of_state, worst_instant
 from whirlweb.core.system.replay import Execution
 
 
@@ -79,6 +80,48 @@ class Settles(Goal):
             if may_recur[at]:
                 loops.append(all_of([run[k].same_as(run[at]), somewhere]))
         return any_of(loops)
+
+
+@dataclass(frozen=True, eq=False)
+class SettlesThroughout(Settles):
+    """The same with a flow: from then on it holds `between` the states too."""
+
+    between: Expr = field(kw_only=True)
+
+    @property
+    def complete_at(self) -> int | None:
+        span = self.within + 1 if self.within and not self.model.system.initial else None
+        return min(filter(None, (self.horizon, span)), default=None)
+
+    def lost_after(self, frame: Frame) -> Formula:
+        """That the condition fails at some instant of the period out of a state."""
+        return negate(frame.now.holds(self.between))
+
+    def violations(self, run: Unrolling, k: int, tolerance: float) -> Iterator[Ending]:
+        plain, *lassos = super().violations(run, k, tolerance)
+        is_due = self.within is not None and k > self.within
+        yield replace(plain, formula=any_of([plain.formula, is_due and self.lost_after(run[k - 2])]))
+        yield from lassos
+
+    def step(self, run: Unrolling, k: int, tolerance: float) -> Ending:
+        if k == 1 or not self.within:
+            return Ending(True, k, run.frames(k))
+        *earlier, last = (any_of([self.lost_after(run[at - 1]), self.unmet(run[at])]) for at in range(1, k))
+        return Ending(all_of([*map(negate, [self.unmet(run[0]), *earlier]), last]), k, run.frames(k))
+
+    def marks(self, execution: Execution) -> Marks | None:
+        system, states, last = self.model.system, execution.states, len(execution.states) - 1
+        if (marks := super().marks(execution)) is not None:
+            index = marks["bad_states"][-1]
+            return marks | {"instant": instant_of_state(system, states[index], index)}
+        if self.within and last >= self.within and execution.shows(self.between, last - 1, wanted=False):
+            return {"bad_states": (last - 1, last), "instant": worst_instant(system, states[last - 1], last - 1)}
+        return None
+
+    def survives(self, execution: Execution, trace: Trace) -> bool:
+        if trace.fails_between_states:
+            return execution.shows(self.between, trace.bad_states[0], wanted=False)
+        return super().survives(execution, trace)
 
 
 @dataclass(frozen=True, eq=False)

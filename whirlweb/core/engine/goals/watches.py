@@ -14,7 +14,7 @@ import numpy as np
 from whirlweb.core.circuit.formula import Formula, Junction, all_of, any_of, negate
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.goals.safety import Safety
-from whirlweb.core.engine.goals.settling import AtEnd, Settles
+from whirlweb.core.engine.goals.settling import AtEnd, Settles, SettlesThroughout
 from whirlweb.core.engine.goals.waiting import Wait
 from whirlweb.core.engine.unrolling.frame import Fact, Frame
 from whirlweb.core.solvers.simplify import simplify
@@ -47,6 +47,10 @@ class Watch:
     def standing(self, count: np.ndarray, waited: np.ndarray, holds: Signals) -> Standing:
         """In the state that is number `count` of its execution, given the wait up to the state before."""
         return Standing(holds("unmet"), waited)
+
+    def judges_step(self, count: np.ndarray | int) -> np.ndarray | bool:
+        """Whether a `bad_step` out of the state that is number `count` is a failure."""
+        return True
 
     def _cut_short(self, now: Frame, unmet: Formula, ending: Expr | None) -> Formula:
         """The goal is often one of the ways to end. Taking those one by one lets it cancel out."""
@@ -92,7 +96,13 @@ class _SettlingWatch(Watch):
     def conditions(self, now: Frame, successor: Frame) -> dict[str, Formula]:
         unmet = self.goal.unmet(now)
         cut_short = self._cut_short(now, unmet, self.goal.model.system.terminal)
-        return super().conditions(now, successor) | {"unmet": unmet, "cut_short": cut_short}
+        own = {"unmet": unmet, "cut_short": cut_short}
+        if isinstance(self.goal, SettlesThroughout):
+            own["bad_step"] = all_of([successor.conditions, self.goal.lost_after(now)])
+        return super().conditions(now, successor) | own
+
+    def judges_step(self, count: np.ndarray | int) -> np.ndarray | bool:
+        return count >= (self.goal.within or np.inf)
 
     def standing(self, count: np.ndarray, waited: np.ndarray, holds: Signals) -> Standing:
         """The one wait began with the execution, and lasts up to the latest state without the condition."""

@@ -115,7 +115,7 @@ class Rollouts(Generic[S]):
         goes_on = step.continues & ~fails
         if self.watch.ends_when_met:
             goes_on &= holds("unmet")
-        bad_step = holds("bad_step") & ~step.escaped & ~fails & has_room
+        bad_step = holds("bad_step") & self.watch.judges_step(self.count) & ~step.escaped & ~fails & has_room
         escaped = goes_on & step.escaped & has_room
         self.length[rows[bad_step]] += 1
         self.failed[rows], self.escaped[rows] = fails | bad_step, escaped

@@ -72,5 +72,6 @@ def _suspect_lengths(loop: Loop, states: Sequence[State], choices: np.ndarray) -
     for index in range(len(states)):
         row = {name: values[index : index + 1] for name, values in signals.items()}
         fails, waited = loop.watch.standing(np.array([index + 1]), waited, row.__getitem__)
-        lengths += [index + 1] * bool(fails[0]) + [index + 2] * bool(row["bad_step"][0] and index + 1 < len(states))
+        bad_step = row["bad_step"][0] and loop.watch.judges_step(index + 1) and index + 1 < len(states)
+        lengths += [index + 1] * bool(fails[0]) + [index + 2] * bool(bad_step)
     return lengths[:3]

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.backward import BackwardPass
+from whirlweb.core.circuit.flows.node import Flow
 from whirlweb.core.circuit.formula import Clause, Comparisons
 from whirlweb.core.circuit.functions import ROUNDING, Band
 from whirlweb.core.circuit.graph import VARIABLES, Linear
@@ -126,7 +127,7 @@ class Enclosure:
         generators = self.domain.outline if is_wide else self.domain.generators
         centres = [self._moved(form.terms[:, 0], self._slopes(form), self.domain) for form in operands]
         radii = [spread(generators @ self._slopes(form)) + self._deviation(form) for form in operands]
-        band = node.band(centres, radii)
+        band = self._flow_band(node, operands, centres) if isinstance(node, Flow) else node.band(centres, radii)
         form, operand_size = _along_band(band, operands, centres, radii)
         if not is_wide:
             self._forms[node.index] = self._with_own_errors(form)
@@ -135,6 +136,16 @@ class Enclosure:
         self._links[node.index] = _Link(band.slopes, band.residual + ROUNDING * operand_size)
         if funnel := self._schedule.funnels.get(node.index):
             self._forms[node.index] = self._with_own_errors(self._tight(funnel))
+
+    def _flow_band(self, node: Flow, operands: Sequence[_Form], centres: Sequence[np.ndarray]) -> Band:
+        """A flow gets its arguments as one zonotope, since an action is closely tied to the state that it answers."""
+        terms = np.zeros((len(self), self._terms, len(operands)))
+        for place, form in enumerate(operands):
+            terms[:, : form.terms.shape[1], place] = form.terms[:, :, 0]
+        slack = np.column_stack([form.slack[:, 0] for form in operands])[:, :, None] * np.eye(len(operands))
+        moves = self.domain.generators @ terms[:, 1 : self._first_error]
+        generators = np.concatenate([moves, terms[:, self._first_error :], slack], axis=1)
+        return node.band_on(np.column_stack([centre[:, 0] for centre in centres]), generators)
 
     def _with_own_errors(self, form: _Form) -> _Form:
         """Turns each wire's slack into a new error, so that it can cancel where the wire is read twice."""

@@ -87,4 +87,5 @@ def stepped(loop: Loop, pieces: Pieces, scale: np.ndarray, most: int) -> Stepped
         old_errors = thinned(old_errors, KEPT_ERRORS_PER_ELEMENT * len(own), scale)
     sets = Zonotopes(states.centre[:, own], np.concatenate([moved[:, :starts], old_errors, moved[:, known:]], axis=1))
     successors = Pieces(sets, branches.cell, branches.count + 1, waited)
-    return Stepped(successors, fails, goes_on, enclosure.may_hold("bad_step"), outside)
+    bad_step = enclosure.may_hold("bad_step") & loop.watch.judges_step(branches.count)
+    return Stepped(successors, fails, goes_on, bad_step, outside)

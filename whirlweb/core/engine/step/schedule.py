@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.flows.node import Flow
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Node
 from whirlweb.core.engine.step.funnels import funnelled
@@ -17,7 +18,8 @@ class Schedule:
 
     def __init__(self, circuit: Circuit, nodes: Sequence[Node], state: Linear, margins: Linear) -> None:
         self.nodes = {node.index: node for node in nodes}
-        self.wide = {node.index for node in nodes if node.size > MOST_NARROW_WIRES and not node.is_discrete}
+        layers = [node for node in nodes if not (node.is_discrete or isinstance(node, Flow))]
+        self.wide = {node.index for node in layers if node.size > MOST_NARROW_WIRES}
         linears: dict[object, Linear] = {"state": state, "margins": margins}
         linears |= {(node.index, at): each for node in nodes for at, each in enumerate(circuit.operands(node))}
         feeds_wide = _sources(linear for index in self.wide for linear in circuit.operands(self.nodes[index]))

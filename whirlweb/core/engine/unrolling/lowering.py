@@ -9,27 +9,35 @@ import numpy as np
 
 from whirlweb.core.circuit.affine import Affine, concatenate, stack
 from whirlweb.core.circuit.circuit import Circuit
+from whirlweb.core.circuit.flows.enclosing import SetField
+from whirlweb.core.circuit.flows.field import Field
+from whirlweb.core.circuit.flows.node import add_flow
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
 from whirlweb.core.circuit.inline import Copy, Template
 from whirlweb.core.engine.unrolling import roundoffs
 from whirlweb.core.engine.unrolling.arithmetic import OPERATORS, between_choices, look_up, quotient, remainder
 from whirlweb.core.engine.unrolling.copies import Copies
+from whirlweb.core.engine.unrolling.fields import fields_of
 from whirlweb.core.engine.unrolling.tolerance import allowed_tolerance
 from whirlweb.core.spec.expressions.evaluate import compute
-from whirlweb.core.spec.expressions.structure import unnamed
+from whirlweb.core.spec.expressions.structure import size_of, unnamed
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
+    Arguments,
     Call,
     Constant,
     Expr,
+    Flowed,
     Lookup,
     Named,
     Next,
     OutputRef,
+    OverPeriod,
     StateRef,
     Supposed,
     Supposition,
     Take,
+    Throughout,
 )
 from whirlweb.core.spec.expressions.truth import is_exact
 from whirlweb.core.spec.model import POLICY, Output
@@ -57,6 +65,7 @@ class Lowering:
         self.circuit, self.model, self.layout, self.copies = circuit, model, model.layout, copies
         self.state, self.state_roundoff = state, state_roundoff
         self._calls: list[Copy] = []
+        self._flows: dict[OverPeriod, Affine] = {}
         self._numbers: dict[Hashable, Affine] = {}
         self._roundoffs: dict[Expr, np.ndarray] = {}
         self._truths: dict[tuple[Expr, float], np.ndarray] = {}
@@ -111,6 +120,10 @@ class Lowering:
                 return self.outputs[expr.name]
             case Call():
                 return self._called(expr)
+            case Arguments():
+                return self.state
+            case Flowed():  # one node serves the next state and the claim about the way there
+                return self._flow(self.model.system.watched or expr)[: expr.motion.size]
             case Named():
                 return self.number(self._meaning(expr))
             case Take():
@@ -146,6 +159,12 @@ class Lowering:
         if model.system.reads_outputs and template.resembles(model.template):
             _ = self.outputs  # first, so that it is the real call that the others are built on
         return _picked(self.copies.of(template, self.inputs_of(call), self._calls), call)
+
+    def _flow(self, flow: OverPeriod) -> Affine:
+        if flow not in self._flows:
+            arguments = concatenate([self.number(part).ravel() for part in flow.parts])
+            self._flows[flow] = add_flow(self.circuit, arguments, flow.motion.period, *flow_fields(self.model, flow))
+        return self._flows[flow]
 
     def _meaning(self, named: Named) -> Expr:
         """The real expression, if a supposition turns out to change nothing: an error of size zero, say."""
@@ -191,6 +210,8 @@ class Lowering:
                 return self._output_roundoffs.get(expr.name, 0.0)
             case Call():
                 return self._call_roundoff(expr)
+            case Take(operand=Arguments()):
+                return 0.0
             case Named():
                 return self.roundoff(self._meaning(expr))
             case Take():
@@ -246,6 +267,8 @@ class Lowering:
                 return self.truth(expr.operand, margin).ravel()[expr.positions]
             case Lookup():
                 return self.circuit.compare(self.number(expr), 1, whole=True)
+            case Throughout():
+                return self.circuit.compare(self._flow(expr)[-1], 0, roundoff=0)
             case Apply(op="not", args=(operand,)):
                 return _negated(self.truth(operand, -margin))
             case Apply(op="and" | "or"):
@@ -326,6 +349,15 @@ class StepLowering(Lowering):
         if isinstance(expr, Next):
             return self._successor.truth(expr.operand, margin)
         return super()._truth(expr, margin) if self.layout.uses_next(expr) else self._now.truth(expr, margin)
+
+
+def flow_fields(model: Model, flow: OverPeriod) -> tuple[Field, SetField]:
+    """A flow's own circuits, for points and for sets."""
+
+    def lowering(circuit: Circuit, arguments: Affine) -> Lowering:
+        return Lowering(circuit, model, arguments, np.zeros(arguments.size), Copies(circuit))
+
+    return fields_of(flow.motion, sum(map(size_of, flow.parts)), lowering)
 
 
 def _unless_alternatives(margin: float, *, every: bool) -> float:

@@ -16,6 +16,7 @@ from whirlweb.core.spec.plan import Plan
 from whirlweb.core.system.model import Model
 
 MOST_TERMS = 8_000_000  # about 350 MB
+MOST_FLOW_FRAMES = 4  # a query integrates each period anew at every bound, so sets go further far sooner
 GROUP = 16  # frames whose states share a matrix: all of them would need one of every node by every element
 
 
@@ -54,7 +55,7 @@ class Unrolling:
 
     @property
     def is_full(self) -> bool:
-        return self.circuit.terms > MOST_TERMS
+        return self.circuit.terms > MOST_TERMS or bool(self.model.system.flow and self.depth >= MOST_FLOW_FRAMES)
 
     def grow(self, count: int) -> Task[None]:
         """Builds the frames ahead of need, and lets other work run between them."""

@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from whirlweb.core.circuit.angles import angle_of
+from whirlweb.core.circuit.flows.field import Field
+from whirlweb.core.circuit.flows.integration import Solutions, integrate
 from whirlweb.core.circuit.quantiles import QUANTILES, quantile
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
+    Arguments,
     Call,
     Constant,
     Expr,
+    Flowed,
     Lookup,
+    Motion,
     Named,
     Next,
     OutputRef,
+    OverPeriod,
     StateRef,
     Take,
+    Throughout,
 )
 from whirlweb.core.text import quote
 
 State = Mapping[str, Any]
+
+FLOW_TOLERANCE = 1e-10  # unless a state has a `flow_tolerance` of its own
+_ARGUMENTS = ""  # their key, in what stands for a state inside a flow
 
 
 @runtime_checkable
@@ -131,6 +141,24 @@ class Evaluator:
         """What a call feeds its network, flat."""
         return np.concatenate([self(part).astype(float).ravel() for part in call.parts])[call.places]
 
+    def arguments(self, flow: OverPeriod) -> np.ndarray:
+        """What a flow starts from, `[state, argument]`."""
+        parts = [self(part).astype(float) for part in flow.parts]
+        return _side_by_side(parts if self._batched else [part[None] for part in parts])
+
+    def solution(self, flow: OverPeriod) -> Solutions:
+        """The flow's solution from each state."""
+        arguments = self.arguments(flow)
+        tolerance = getattr(self._state, "flow_tolerance", FLOW_TOLERANCE)
+        if self._batched:
+            return integrate(field_of(flow.motion), arguments, flow.motion.period, tolerance)
+        return _solution(flow.motion, arguments.tobytes(), tolerance)
+
+    def _over_period(self, flow: OverPeriod) -> np.ndarray:
+        solution = self.solution(flow)
+        values = ~(solution.closest.margin < 0) if solution.closest else solution.ends(flow.motion.size)
+        return values if self._batched else values[0]
+
     def _called(self, call: Call) -> np.ndarray:
         if isinstance(self._state, RunsNetworks):
             tensor = self._state.run(call.network, self.inputs(call))[call.tensor]
@@ -159,6 +187,10 @@ class Evaluator:
                 return self._given(expr.name, expr.shape)
             case Call():
                 return self._called(expr)
+            case Arguments():
+                return np.asarray(self._state[_ARGUMENTS])
+            case Flowed() | Throughout():
+                return self._over_period(expr)
             case Named():
                 return self(expr.body)
             case Next():
@@ -177,6 +209,32 @@ class Evaluator:
             case Apply():
                 return compute(expr.op, list(map(self, expr.args)), truth=expr.kind == "truth")
         raise TypeError(f"cannot evaluate {type(expr).__name__}")
+
+
+def field_of(motion: Motion) -> Field:
+    """A motion's functions, by plain evaluation."""
+
+    def function(arrays: Sequence[Expr], points: np.ndarray) -> np.ndarray:
+        evaluator = Evaluator({_ARGUMENTS: points}, batched=True)
+        try:
+            return _side_by_side([points[:, :0], *(evaluator(each).astype(float) for each in arrays)])
+        except SpecError:  # an index out of bounds, if only in a step that was too long
+            return np.full((len(points), sum(int(np.prod(each.shape)) for each in arrays)), np.nan)
+
+    switches, margins = (partial(function, each) if each else None for each in (motion.switches, motion.margins))
+    return Field(motion.size, partial(function, motion.rates), switches, margins, motion.claim)
+
+
+@lru_cache(maxsize=2048)
+def _solution(motion: Motion, arguments: bytes, tolerance: float) -> Solutions:
+    """A replay asks for each period several times."""
+    return integrate(field_of(motion), np.frombuffer(arguments)[None], motion.period, tolerance)
+
+
+def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """Arrays whose first axis runs over states, as `[state, element]`."""
+    count, flat = max(map(len, arrays)), [each.reshape(len(each), int(np.prod(each.shape[1:]))) for each in arrays]
+    return np.concatenate([each if len(each) == count else each.repeat(count, axis=0) for each in flat], axis=1)
 
 
 def evaluate(expr: Expr, state: State, successor: State | None = None) -> np.ndarray:

@@ -11,6 +11,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from whirlweb.core.circuit.formula import Clause
+
 Kind = Literal["real", "integer", "truth"]
 
 
@@ -175,6 +177,45 @@ class Apply(Expr):
         return self.args
 
 
+@dataclass(frozen=True, eq=False)
+class Arguments(Expr):
+    """Inside a `Motion`: the flat values that flow, at some instant, and after them those that are held."""
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A flow during one period. Its expressions read only `Arguments`, and each tuple stands for one flat array."""
+
+    period: float
+    size: int  # the elements that flow
+    rates: tuple[Expr, ...]
+    switches: tuple[Expr, ...]  # truths and whole numbers, one of which changes wherever a rate jumps
+    margins: tuple[Expr, ...]  # each positive where a comparison of the claim holds
+    claim: Clause | None  # over those
+
+
+@dataclass(frozen=True, eq=False)
+class OverPeriod(Expr):
+    """Something about the period out of a state. The joined, flat `parts` are the motion's arguments at its start."""
+
+    motion: Motion
+    parts: tuple[Expr, ...]
+
+    @property
+    def operands(self) -> tuple[Expr, ...]:
+        return self.parts
+
+
+@dataclass(frozen=True, eq=False)
+class Flowed(OverPeriod):
+    """The flat elements that flow, at the period's end."""
+
+
+@dataclass(frozen=True, eq=False)
+class Throughout(OverPeriod):
+    """The truth that the motion's claim holds at every instant of the period."""
+
+
 def walk(*roots: Expr) -> Iterator[Expr]:
     """Each node under the roots, once."""
     seen: set[Expr] = set()
@@ -190,6 +231,11 @@ def walk(*roots: Expr) -> Iterator[Expr]:
 def uses_next(expr: Expr) -> bool:
     """Whether the expression reads the successor."""
     return any(isinstance(node, Next) for node in walk(expr))
+
+
+def is_about_a_step(expr: Expr) -> bool:
+    """Whether the expression has a meaning only where there is a successor."""
+    return any(isinstance(node, Next | OverPeriod) for node in walk(expr))
 
 
 def calls_and_supposes(*roots: Expr) -> tuple[Call | Supposed, ...]:

@@ -28,6 +28,7 @@ FUNCTIONS: dict[str, int | None] = {
     "atan2": 2,
     "interp": 3,
     "suppose": 1,
+    "flowed": 1,
     "implies": 2,
     "clip": 3,
     "min": None,
@@ -76,7 +77,7 @@ class Reader:
         taken: Collection[str],
         of_networks: Callable[[str, ast.Call], Expr | None],
     ) -> None:
-        self._of_networks = of_networks  # reads a `suppose` or a network's call, and no other
+        self._of_networks = of_networks  # reads a `suppose`, a `flowed` or a network's call, and no other
         self._text = parsed.text
         self._builder = builder
         self._resolve = resolve
@@ -189,6 +190,8 @@ class Reader:
         args = list(map(self.read, node.args))
         if name == "next":
             return build.next(args[0], text)
+        if name == "flowed":
+            raise build.error(f"{quote(text)} is where a flow has got to, and the spec has no 'flow'.")
         if name in DERIVED:
             return derived(build, name, args[0], text)
         return build.apply(f"{name}imum" if wanted is None and given > 1 else name, args, text)

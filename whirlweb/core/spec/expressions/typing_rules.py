@@ -20,6 +20,7 @@ from whirlweb.core.spec.expressions.syntax import (
     Call,
     Constant,
     Expr,
+    Flowed,
     Kind,
     Lookup,
     Named,
@@ -46,7 +47,7 @@ class Facts:
 
     depth: int
     terms: int
-    uses_next: bool
+    uses_next: bool  # or `flowed`, which may stand in the same places
     uses_output: bool
 
 
@@ -107,7 +108,7 @@ class TypingRules:
         facts = self.facts[node] = Facts(
             depth=1 + max((fact.depth for fact in below), default=0),
             terms=1 if is_shared else 1 + sum(fact.terms for fact in below),
-            uses_next=isinstance(node, Next) or any(fact.uses_next for fact in below),
+            uses_next=isinstance(node, Next | Flowed) or any(fact.uses_next for fact in below),
             uses_output=isinstance(node, OutputRef | Call) or any(fact.uses_output for fact in below),
         )
         if facts.depth > limits.EXPRESSION_DEPTH:

@@ -160,6 +160,13 @@ class SimulatorEntry(Section):
     arguments: dict[str, Numbers] = _key("What the simulator is made with: each a number, or [low, high].", {})
 
 
+class FlowEntry(Section):
+    """A plant in continuous time."""
+
+    period: Number = _key("The time from one action to the next.", ...)
+    rates: dict[str, Expression] = _key("For each variable that flows, its derivative in time.", ...)
+
+
 class Environment(Section):
     """What both the system and a property may state."""
 
@@ -187,6 +194,7 @@ class PropertyEntry(Environment):
     )
     horizon: Number | None = _key("Consider only this many states from the start.")
     probability: Number | None = _key("The least chance that an episode meets it. Without this, every one must.")
+    at_steps: bool = _key("With a `flow`: judge it in the states alone, and not at the instants between.", False)
     abstract: Conditions = _key("Variables or slices whose conditions to try doing without.", [])
     lemmas: Conditions = _key("Conditions to prove first, and then assume.", [])
     search: SearchEntry | None = _key("Find the value of a parameter where the verdict changes.")
@@ -215,6 +223,7 @@ class Document(Environment):
         "Names for the network's outputs.", {}
     )
     define: dict[str, Expression] = _key("Named expressions. Each may use earlier ones.", {})
+    flow: FlowEntry | None = _key("The plant as differential equations, with each action held for a period.")
     reward: Number | None = _key("The reward of a step. It may use next(…).")
     properties: dict[str, PropertyEntry] = _key("The claims to check.", {})
 

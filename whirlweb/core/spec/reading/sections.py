@@ -35,6 +35,9 @@ _OTHER_WORDS = {
     "model": "network",
     "normalize": "normalise",
     "done": "terminal",
+    "ode": "flow",
+    "dt": "period",
+    "derivatives": "rates",
     "distribution": "random",
     "chance": "probability",
 }
