@@ -16,6 +16,8 @@ SPEED_PARTS = [
     "episodes",
     "maps",
     "stretch",
+    "agents",
+    "memory",
     "suppose",
     "hard",
     "chance",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import baseline, chance, episodes, hard, suppose
+from benchmarks import agents, baseline, chance, episodes, hard, suppose
 from benchmarks.command import CASES, SPECS, Row, Run, seconds_to_import, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -102,6 +102,13 @@ class Bench:
 
     def stretch(self) -> Iterator[Row]:
         return episodes.stretch(self.shared)
+
+    def agents(self) -> Iterator[Row]:
+        yield from agents.table(self.shared)
+        yield from agents.under_noise(self.shared)
+
+    def memory(self) -> Iterator[Row]:
+        return agents.memory(self.shared)
 
     def suppose(self) -> Iterator[Row]:
         yield from suppose.known_answers(self.shared)

@@ -10,6 +10,7 @@ import numpy as np
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.options import LONGEST_EPISODE
 from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.engine.simulation.closing_in import Lingering
 from whirlweb.core.engine.simulation.failure_search import Sampler
 from whirlweb.core.engine.simulation.simulator import sample_episodes
 from whirlweb.core.engine.step.convex_set import ConvexSet
@@ -33,6 +34,8 @@ class Episodes:
         self._sets_were_tried = False
         self._gained_at = time.process_time()
         self._may_escape: dict[int, bool] = {}
+        self._pursuit_is_gaining, self._pursuit_passes = False, 0
+        self._lingering: Lingering | None = None
 
     # Simulation
 
@@ -51,6 +54,11 @@ class Episodes:
         """Whether the step computes something, and executions start from somewhere in particular."""
         model = self.goal.model
         return bool(model.system.initial) and any(each.in_step for each in model.next_state.assignments)
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the environment has any choice at each step. This builds the loop."""
+        return bool((self.loop.choice_low < self.loop.choice_high).any())
 
     @property
     def has_begun(self) -> bool:
@@ -80,6 +88,21 @@ class Episodes:
     def sample(self, count: int, depth: int) -> Task[list[np.ndarray]]:
         """Random episodes as `sample_episodes` gives them, or none if the network is too large to simulate."""
         return (yield from sample_episodes(self.loop, count, depth)) if self.can_simulate else []
+
+    @property
+    def pursuit_is_gaining(self) -> bool:
+        """Whether steered episodes are coming nearer to failing."""
+        return self._pursuit_is_gaining
+
+    @property
+    def pursuit_passes(self) -> int:
+        """How many times each way of steering them has been tried to its end."""
+        return self._pursuit_passes
+
+    @property
+    def lingering(self) -> Lingering | None:
+        """A start near which waits grow for as long as float64 can close in on it."""
+        return self._lingering
 
     # Sets
 
@@ -117,6 +140,15 @@ class Episodes:
     def limit_length(self, most_states: int) -> None:
         """Sets how far an episode may be followed."""
         self._most_states = most_states
+
+    def note_pursuit(self, *, is_gaining: bool, passes: int = 0) -> None:
+        """Notes how the steered episodes are getting on."""
+        self._pursuit_is_gaining, self._pursuit_passes = is_gaining, max(passes, self._pursuit_passes)
+
+    def note_lingering(self, lingering: Lingering) -> None:
+        """Keeps the start that lingers longest."""
+        if not self._lingering or lingering.states > self._lingering.states:
+            self._lingering = lingering
 
     def begin_sets(self) -> None:
         """Notes that a proof by sets is under way."""

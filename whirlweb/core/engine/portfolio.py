@@ -14,6 +14,7 @@ from whirlweb.core.engine.proofs import Counterexample, Outcome, Proof
 from whirlweb.core.engine.provers.bmc import bounded_model_checking, watch_for_the_end
 from whirlweb.core.engine.provers.horizon import whole_horizon
 from whirlweb.core.engine.provers.paper import plain_loop
+from whirlweb.core.engine.provers.pursuit import pursue_failures
 from whirlweb.core.engine.provers.sets import carry_sets
 from whirlweb.core.engine.provers.simulation import simulate_episodes
 from whirlweb.core.engine.provers.strengthening import prove_by_faces, prove_inductively
@@ -41,6 +42,18 @@ def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) ->
     return until(lambda: progress.cleared > progress.executions.depth, watch_for_the_end(context, progress, facts))
 
 
+def _pursuit_after_a_while(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
+    """Steered episodes wait until random ones and the sets have had their chance, unless there is noise."""
+    episodes = progress.episodes
+    if not episodes.suit_sets:
+        return None
+
+    def is_due() -> bool:
+        return progress.stopped or bool(progress.found) or (episodes.has_drawn and episodes.is_noisy)
+
+    return (yield from after(shares.PURSUIT_DELAY_SECONDS, pursue_failures(context, progress, facts), unless=is_due))
+
+
 def _sets_after_simulation(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
     """The sets begin from a batch of episodes, and simulation is drawing one already."""
     if progress.episodes.suit_sets:
@@ -56,6 +69,7 @@ PORTFOLIO = (
     Entry(_watch_while_unrolled, shares.END_OF_EXECUTIONS, shares.END_OF_EXECUTIONS_CORES),
     Entry(simulate_episodes, shares.of_simulation, follows_episodes=True),
     Entry(_sets_after_simulation, shares.of_sets, follows_episodes=True),
+    Entry(_pursuit_after_a_while, shares.of_pursuit, follows_episodes=True),
 )
 
 
@@ -97,9 +111,14 @@ def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Ta
 
 
 def _settle_for_what_is_found(progress: Progress) -> Task[Outcome | None]:
-    """The shortest counterexample that was noted, once BMC has had a while to beat it."""
+    """The best counterexample that was noted, once the provers have had a while to find a shorter or a sturdier."""
     started = time.monotonic()
     yield from wait_for(lambda: bool(progress.found) or progress.stopped)
-    patience = Budget.of(max(shares.SHORTENING_SECONDS, 2 * (time.monotonic() - started)))
+    taken = time.monotonic() - started
+    if progress.found and len(progress.found.states) > shares.BMC_REACH_STATES and not progress.has_sturdy_violation:
+        patience = Budget.of(max(shares.STURDIER_SECONDS, taken))
+        yield from wait_for(lambda: patience.spent)
+        return progress.violation()
+    patience = Budget.of(max(shares.SHORTENING_SECONDS, 2 * taken))
     yield from wait_for(lambda: patience.spent or progress.stopped)
     return progress.violation()

@@ -48,6 +48,7 @@ class Progress:
         self._gap: str | None = None
         self._stopped = self._out_of_room = False
         self._found: Trace | None = None
+        self._found_is_sturdy = False
         self._proof: Proof | None = None
         self._failed_step: Callable[[], np.ndarray] | None = None
         self._unrollings: dict[tuple[Start, Facts], Unrolling] = {}
@@ -87,8 +88,13 @@ class Progress:
 
     @property
     def found(self) -> Trace | None:
-        """The shortest replayed counterexample so far."""
+        """The best replayed counterexample so far."""
         return self._found
+
+    @property
+    def has_sturdy_violation(self) -> bool:
+        """Whether there is one, and the file's rounding is not known to undo it."""
+        return self._found_is_sturdy
 
     @property
     def proof(self) -> Proof | None:
@@ -140,10 +146,11 @@ class Progress:
         """Notes that BMC will clear no more."""
         self._stopped, self._out_of_room = True, out_of_room
 
-    def note(self, counterexample: Trace) -> Trace:
-        """Keeps a replayed counterexample if it is the shortest so far, and returns the shortest."""
-        if not self._found or len(counterexample.states) < len(self._found.states):
-            self._found = counterexample
+    def note(self, counterexample: Trace, *, is_sturdy: bool = True) -> Trace:
+        """Keeps the best replayed counterexample, and returns it: the shortest of those that rounding does not undo."""
+        rank = (is_sturdy, -len(counterexample.states))
+        if not self._found or rank > (self._found_is_sturdy, -len(self._found.states)):
+            self._found, self._found_is_sturdy = counterexample, is_sturdy
         return self._found
 
     def note_hint(self, condition: Expr) -> None:

@@ -30,11 +30,12 @@ from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Counterexample, SetProof
 from whirlweb.core.engine.provers.simulation import glance
 from whirlweb.core.engine.reachability import charting
+from whirlweb.core.engine.simulation.precision import survives_rounding
 from whirlweb.core.engine.start_map import map_the_starts
 from whirlweb.core.results.events import Decided
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import AbstractionOutcome, Caveat, Result, Trace
-from whirlweb.core.runtime.tasks import Task, first, until, within
+from whirlweb.core.runtime.tasks import Task, finished, first, until, within
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution, State
@@ -165,7 +166,11 @@ def _reach(progress: Progress) -> Reach | None:
 
 def is_confirmed(goal: Goal, trace: Trace) -> bool:
     """Whether onnxruntime agrees with the counterexample's outputs."""
-    return confirmed(goal, Result(verdict="violated", trace=trace)).trace is not None
+    return _in_file_precision(goal.model, trace) is not None
+
+
+def _in_file_precision(model: Model, trace: Trace) -> Execution | None:
+    return Execution(model, [State(model, state) for state in flat_states(model, trace)]).in_file_precision()
 
 
 def flat_states(model: Model, trace: Trace) -> np.ndarray:
@@ -194,12 +199,11 @@ def confirmed(goal: Goal, result: Result) -> Result:
     model, trace = goal.model, result.trace
     if trace is None:
         return result
-    theirs = Execution(model, [State(model, state) for state in flat_states(model, trace)]).in_file_precision()
-    if theirs is None:
+    if (theirs := _in_file_precision(model, trace)) is None:
         caveat = Caveat("solver", wording.RUNTIME_DISAGREES)
         return Result(
             verdict="unknown", limit="numerical", reason=caveat.message, warnings=(caveat,), cleared=result.cleared
         )
-    if not goal.survives(theirs, trace):
+    if not (goal.survives(theirs, trace) and finished(survives_rounding(goal, trace))):
         return replace(result, warnings=(*result.warnings, Caveat("rounding", wording.ROUNDING)))
     return result

@@ -24,6 +24,10 @@ SIMULATION_AT_FIRST = 40.0  # no proof is worth trying for long before a first b
 SIMULATION_OF_FEW = 6.0  # up to FEW_EPISODES, a failure is still likely to turn up
 SIMULATION_OF_MANY = 2.0  # after that, each batch adds less
 SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, BMC finds failures sooner
+PURSUIT_GAINING = 30.0  # steered episodes are closing in on a failure, which would end all the other work
+PURSUIT_OF_NOISE = 10.0  # in its first passes: random episodes say next to nothing of the worst noise
+PURSUIT_OF_A_WAIT = 5.0  # in those passes without noise: a sliver of starts that linger is common
+PURSUIT_IN_VAIN = 1.0  # later, or where varying the closest calls does as well
 SETS_GAINING = 20.0  # no other prover finishes a long episode
 SETS_STALLED = 2.0  # they may yet recover, but so may the others
 SETS_OF_ONE_EPISODE = 200.0  # no other prover can follow a system's only execution sooner
@@ -63,10 +67,12 @@ RANKING_DELAY_SECONDS = 0.05  # enough for the first induction queries
 INFERENCE_DELAY_SECONDS = 0.25  # plain induction settles most goals sooner
 FACES_DELAY_SECONDS = 1.0  # intervals and sets settle most goals sooner
 FACES_TRIAL_SHARE = 0.2  # of the time limit, for a proof from the faces' bounds, which comes soon if at all
+PURSUIT_DELAY_SECONDS = 1.5  # without noise, random episodes and sets settle most closed loops sooner
 EARNING_DELAY_SECONDS = 2.0  # most goals are decided sooner, and need not load their network's file again
 QUICK_BOUND_SECONDS = 4.0  # of CPU time, for the test and the provers of bounds together
 PROOF_GRACE_SECONDS = 1.0  # that a `likely` waits for a proved bound
 SHORTENING_SECONDS = 3.0  # at least, for BMC to find a shorter counterexample than one that is known
+STURDIER_SECONDS = 3.0  # at least, for finding a counterexample that survives rounding where the known one does not
 PAPER_INDUCTION_SECONDS = 1.0  # that an induction query of the paper's loop gets before BMC goes on beside it
 
 # How to tell which share applies.
@@ -75,6 +81,7 @@ BMC_TRIAL_SECONDS = 0.02  # in all, before its pace is judged
 BMC_STALL_SECONDS = 0.1  # for one length, after which it is no longer racing along
 BMC_SOON_SECONDS = 0.4  # to the horizon at its present pace, for it to count as nearly done
 FEW_EPISODES = 1000  # about the first batch
+FRESH_PURSUIT_PASSES = 2  # most failures that steering finds at all, it finds in these
 STALLED_SECONDS = 15.0  # of CPU time after the sets' last gain, which is longer than most invariant sets take to learn
 STALLED_SHARE = 1 / 3  # of the time limit, if that is less
 SETS_FRESH_SECONDS = 6.0  # of CPU time after their last gain, in which sets still count as gaining
@@ -104,6 +111,18 @@ def of_simulation(progress: Progress) -> float:
     if (seen := episodes.simulation) is None:
         return SIMULATION_AT_FIRST
     return SIMULATION_OF_FEW if seen.executions <= FEW_EPISODES else SIMULATION_OF_MANY
+
+
+def of_pursuit(progress: Progress) -> float:
+    """The share of the steered episodes: high while they come nearer to failing, or once no proof is possible."""
+    episodes = progress.episodes
+    if episodes.pursuit_is_gaining or progress.found:
+        return PURSUIT_GAINING
+    if not episodes.has_drawn or episodes.pursuit_passes >= FRESH_PURSUIT_PASSES:
+        return PURSUIT_IN_VAIN
+    if episodes.is_noisy:
+        return PURSUIT_OF_NOISE
+    return PURSUIT_OF_A_WAIT if episodes.loop.watch.waits else PURSUIT_IN_VAIN
 
 
 def of_sets(progress: Progress) -> float:

@@ -52,6 +52,9 @@ def _of_whole_episodes(context: Context, progress: Progress) -> Result:
     elif not goal.complete_at:
         ways.append("give it the length of an episode as its 'horizon'")
     advice = wording.one_of(ways or ["give the comparison a small margin"])
+    if (lingering := episodes.lingering) and (names := episodes.loop.start_names):
+        start = dict(zip(names, lingering.start[episodes.loop.start_sides].tolist(), strict=True))
+        reason, advice = f"{reason} {wording.lingers(start, lingering.states)}", wording.LEAVE_OUT_THE_SLIVER
     return Result(verdict="unknown", limit=limit, reason=reason, advice=advice, proved_share=share)
 
 

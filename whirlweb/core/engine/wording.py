@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from whirlweb.core.engine.options import Options
 from whirlweb.core.results.result import Limit, Result
@@ -11,6 +11,7 @@ from whirlweb.core.text import counted, first_states, quote
 
 CANCELLED = "The check was cancelled."
 KEEP_CLEAR_OF_THE_EDGE = "Narrow a range, or add an assumption that keeps well clear of it."
+LEAVE_OUT_THE_SLIVER = "More time will not help. Ask for a map of the starts, or give the claim a 'probability'."
 ROUNDING = "The violation holds in exact arithmetic, but not in the network file's own precision."
 RUNTIME_DISAGREES = "A counterexample was found, but onnxruntime computes other outputs on it, so it is not shown."
 NO_MARABOU = "Marabou is not installed (it needs Python 3.11 on x86-64), so HiGHS solved alone."
@@ -31,6 +32,15 @@ def one_of(ways: Sequence[str]) -> str:
 def with_a_horizon(states: int) -> str:
     """The advice to settle for the states that were cleared."""
     return f"prove it for {first_states(states)} with a horizon of {states}"
+
+
+def lingers(start: Mapping[str, float], states: int) -> str:
+    """Of a start that float64 cannot come near enough to fail from."""
+    place = ", ".join(f"{name} = {value!r}" for name, value in start.items())
+    return (
+        f"Episodes wait the longer the nearer they start to {place}, up to {states:,} states at the last digits of "
+        "float64. Over the real numbers some start there probably waits for ever, so a proof is unlikely."
+    )
 
 
 def why_unknown(

@@ -192,7 +192,8 @@ class _Search:
             yield
         for value, trace in reversed(replays):
             moved = confirmed(goal_of(*self._bind(value)), replace(result, trace=trace, warnings=()))
-            if moved.verdict == "violated" and not moved.warnings:  # not so close that float32 disagrees
+            # It must not come so close that float32 disagrees, unless that was so already.
+            if moved.verdict == "violated" and all(each in result.warnings for each in moved.warnings):
                 yield self._record(value, moved)
                 return True
         return False

@@ -22,6 +22,7 @@ from whirlweb.core.engine.reachability.charting import rounded_down, start_map
 from whirlweb.core.engine.reachability.forward import Reachability
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.results.events import Covered
+from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Budget, Task, Weight, first, until, wait_for, within
 from whirlweb.core.solvers.query import Query, Unsat
 
@@ -52,11 +53,17 @@ def carry_sets(context: Context, progress: Progress, facts: Facts = ()) -> Task[
 
     def prove() -> Task[SetProof | None]:
         if not episodes.has_drawn and (trace := (yield from first_batch(episodes))):
-            progress.note(trace)
+            yield from _note(progress, trace)
             return None
         return (yield from SetProver(context, progress).run()) if episodes.sampler.first else None
 
-    return (yield from until(is_pointless, prove())) or progress.violation()
+    proof = yield from until(is_pointless, prove())
+    return proof or (progress.violation() if progress.has_sturdy_violation else None)
+
+
+def _note(progress: Progress, trace: Trace) -> Task[None]:
+    trace, is_sturdy = yield from progress.episodes.sampler.sturdiest(trace)
+    progress.note(trace, is_sturdy=is_sturdy)
 
 
 def is_stalled(context: Context, progress: Progress) -> bool:
@@ -161,7 +168,7 @@ class SetProver:
             trials, length = reachability.failures[-1]
             self._replayed = len(reachability.failures)
             if trace := (yield from witnesses.counterexample(self._loop, trials, 0, length)):
-                self._progress.note(trace)
+                yield from _note(self._progress, trace)
 
     def _report(self, reachability: Reachability) -> Task[None]:
         context, share, cleared = self._context, reachability.cells.proved_share, reachability.cleared

@@ -28,30 +28,35 @@ GLANCE_SHARE = 0.1  # of the time that the verdict took, on top of that
 
 
 def simulate_episodes(context: Context, progress: Progress, facts: Facts = ()) -> Task[Counterexample | None]:
-    """A failing episode, if one turns up in some 10,000 random ones or in variations on the closest calls."""
+    """A failing episode, if one turns up in some 10,000 random ones or in variations on the closest calls.
+
+    One that the file's rounding undoes is only noted, and the search goes on.
+    """
     episodes = progress.episodes
     if not episodes.can_simulate:
         return None
-    sampler, found, has_variety = episodes.sampler, None, not episodes.loop.has_one_execution
+    sampler, has_variety = episodes.sampler, not episodes.loop.has_one_execution
     for number, (count, depth) in enumerate(_batches(episodes)):
         started = time.monotonic()
         found = yield from sampler.draw(count, depth)
         is_quick = time.monotonic() - started < QUICK_BATCH_SECONDS
         if found and has_variety and not number and count < LATER_BATCH_EPISODES[0] and is_quick:
-            found = min(
-                found,
-                (yield from sampler.draw(LATER_BATCH_EPISODES[0], depth)) or found,
-                key=lambda each: len(each.states),
-            )
+            other = yield from sampler.draw(LATER_BATCH_EPISODES[0], depth, shorter_than=len(found.states))
+            found = min(found, other or found, key=lambda each: len(each.states))
         if context.scope == "property" and (seen := sampler.simulation):
             yield Simulated(seen)
         if not found and has_variety and sampler.first and (number or not _goes_deep(episodes)):
             found = yield from _search(episodes)
-        if found or sampler.first is None:
+        if found:
+            found, is_sturdy = yield from sampler.sturdiest(found)
+            if is_sturdy or not has_variety:
+                return Counterexample(found)
+            progress.note(found, is_sturdy=False)
+        if sampler.first is None or progress.has_sturdy_violation:
             break
-        if progress.found or (progress.stopped and not context.options.goes_deeper):
-            return None
-    return Counterexample(found) if found else None
+        if progress.stopped and not context.options.goes_deeper:
+            break
+    return None
 
 
 def first_batch(episodes: Episodes) -> Task[Trace | None]:

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.simulation import traps, witnesses
+from whirlweb.core.engine.simulation.file_networks import files_of, running_files
+from whirlweb.core.engine.simulation.precision import survives_rounding
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.engine.simulation.simulator import Simulator, Trials, with_random_choices
 from whirlweb.core.engine.simulation.tally import Tally
 from whirlweb.core.engine.step.convex_set import corners_of
 from whirlweb.core.engine.step.loop import Loop
+from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.evidence import Simulation
 from whirlweb.core.results.result import Trace
 from whirlweb.core.runtime.tasks import Task
@@ -38,6 +43,7 @@ class Sampler:
         self._random = np.random.default_rng(seed)
         self._tallies: dict[int, Tally] = {}  # by depth
         self._closest_calls: tuple[Trials, np.ndarray] | None = None  # with their danger
+        self._latest_failing: Trials | None = None  # the failures of the last batch that had any
         self.first: Batch | None = None  # the first batch, whose episodes stand for all
         self.escape: Trace | None = None  # a replayed execution that leaves a range
         self.failures: list[tuple[Trials, int]] = []  # some failing episodes, with their lengths
@@ -60,16 +66,23 @@ class Sampler:
         return self._scale_of(self.first)
 
     def draw(
-        self, count: int, depth: int, stop_at: Callable[[], bool] = lambda: False, *, may_trap: bool = True
+        self,
+        count: int,
+        depth: int,
+        stop_at: Callable[[], bool] = lambda: False,
+        *,
+        may_trap: bool = True,
+        shorter_than: float = np.inf,
     ) -> Task[Trace | None]:
         """Tallies a batch from uniform starts, and gives a counterexample if one of them replays as that.
 
         The first batch of each depth also has the centre and the corners. It is cut short once `stop_at` says so.
+        Only failures of fewer than `shorter_than` states are replayed.
         """
         has_corners = depth not in self._tallies and not self.loop.has_one_execution
         corners = self._corners(depth) if has_corners else None
         rollouts = yield from self.drawn(count, depth, corners, stop_at)
-        found = yield from self._conclude(rollouts, may_trap=may_trap)
+        found = yield from self._conclude(rollouts, may_trap=may_trap, shorter_than=shorter_than)
         # A trap holds the environment's choices still. Under noise, the episode as it was drawn may yet get out.
         has_traps = found and found.loop_start is not None and not rollouts.source.noise
         trapped = (yield from self._trapped(rollouts)) if has_traps else None
@@ -84,6 +97,43 @@ class Sampler:
         return (yield from self._conclude(rollouts)), bool(
             rollouts.danger.max() > closest + LEAST_RELATIVE_GAIN * abs(closest)
         )
+
+    def pursue(self, advance: Callable[[int], Task[Batch]]) -> Task[Trace | None]:
+        """A counterexample from a batch that was steered towards failing. `advance` runs that, given a seed."""
+        rollouts = yield from advance(int(self._random.integers(2**63)))
+        return (yield from self._conclude(rollouts))
+
+    def promising(self, count: int) -> Trials:
+        """Up to `count` episodes to steer from: half are among the closest calls, and half are any that were drawn."""
+        assert self._closest_calls and self.first
+        closest, drawn = self._closest_calls[0], self.first.source.trials[np.flatnonzero(self.first.admitted)]
+        trials = closest[self._random.permutation(len(closest))[: count // 2]]
+        starts = drawn.starts[self._random.integers(len(drawn), size=count - len(trials))]
+        return trials + with_random_choices(self.loop, self._random, starts, closest.choices.shape[1])
+
+    def sturdiest(self, found: Trace) -> Task[tuple[Trace, bool]]:
+        """The counterexample, and whether it survives the file's rounding. If not, one of its batch that does."""
+        goal, trials = self.loop.goal, self._latest_failing
+        if isinstance(goal, StaysInRange) or (yield from survives_rounding(goal, found)):
+            return found, True
+        if trials is None or len(trials) == 1:
+            return found, False
+        loop, depth = self._loop_of_files, trials.choices.shape[1]
+        try:
+            source = Simulator(loop, depth, trials)
+            again = yield from Rollouts(source, loop.watch, episodes=len(trials), depth=depth, seed=0).run()
+        except NetworkError:  # the file may refuse a state that is out of range
+            return found, False
+        for row in _shortest(again, again.failed):
+            trace = yield from witnesses.counterexample(self.loop, trials, row, again.length[row])
+            if trace and (yield from survives_rounding(goal, trace)):
+                return trace, True
+        return found, False
+
+    @cached_property
+    def _loop_of_files(self) -> Loop:
+        model = self.loop.model
+        return Loop(replace(self.loop.goal, model=running_files(model, files_of(model))))
 
     def drawn(
         self, count: int, depth: int, scripted: Trials | None = None, stop_at: Callable[[], bool] = lambda: False
@@ -113,16 +163,16 @@ class Sampler:
         simulator, seed = Simulator(self.loop, depth, scripted), int(self._random.integers(2**63))
         return Rollouts(simulator, self.loop.watch, episodes=count + len(scripted or ()), depth=depth, seed=seed)
 
-    def _conclude(self, rollouts: Batch, *, may_trap: bool = True) -> Task[Trace | None]:
+    def _conclude(self, rollouts: Batch, *, may_trap: bool = True, shorter_than: float = np.inf) -> Task[Trace | None]:
         loop, trials = self.loop, rollouts.source.trials
         for row in _shortest(rollouts, rollouts.escaped) if self.escape is None else ():
             self.escape = self.escape or witnesses.escape(loop, trials, row, rollouts.length[row])
         if isinstance(loop.goal, StaysInRange):
             return self.escape
-        self.failures += [
-            (trials[[row]], rollouts.length[row]) for row in np.flatnonzero(rollouts.failed)[:KEPT_FAILURES]
-        ]
-        for row in _shortest(rollouts, rollouts.failed):
+        if len(failing := np.flatnonzero(rollouts.failed)[:KEPT_FAILURES]):
+            self.failures += [(trials[[row]], rollouts.length[row]) for row in failing]
+            self._latest_failing = trials[failing]
+        for row in _shortest(rollouts, rollouts.failed & (rollouts.length < shorter_than)):
             if trace := (yield from witnesses.counterexample(loop, trials, row, rollouts.length[row])):
                 return trace
         if may_trap and loop.goal.is_endless and len(waiting := np.flatnonzero(rollouts.still_waiting)):
