@@ -17,6 +17,8 @@ LONG_LIMIT_SECONDS = 120
 BRACKETS = [
     ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.2),
     ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.02),
+    ("Go1", "go1_quadruped_tf2onnx_swish.onnx", 0.04),
+    ("An ELU robot", "robot_elu_external_data/policy.onnx", 0.1),
     ("slime volleyball", "rllib_slime_volleyball_tanh.onnx", 0.2),
     ("3DBall", "unity_3dball_swish.onnx", 0.5),
 ]

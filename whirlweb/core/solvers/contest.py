@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
+from whirlweb.core.circuit.graph import VARIABLES
 from whirlweb.core.runtime.scheduler import Share
 from whirlweb.core.runtime.tasks import Budget, Task, after, first, until, wait_for
 from whirlweb.core.solvers.available import pool
 from whirlweb.core.solvers.bounds.margins import Margins
-from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown
+from whirlweb.core.solvers.bounds.semidefinite.ceilings import Ceilings
+from whirlweb.core.solvers.query import Answer, Boundary, Sat, Unknown, Unsat
 from whirlweb.core.solvers.race import Race
-from whirlweb.core.solvers.splitting.archive import Archive
+from whirlweb.core.solvers.splitting.archive import Archive, Record
 from whirlweb.core.solvers.splitting.examiner import MANY_VARIABLES
+from whirlweb.core.solvers.splitting.frontier import Boxes
+from whirlweb.core.solvers.splitting.neurons import Neurons
 from whirlweb.core.solvers.splitting.splitter import Helpers, Splitter
 
 FEW_VARIABLES = 12  # up to here, splitting them rivals the exact solvers
@@ -21,6 +26,7 @@ MANY_NEURONS = 100  # open ones. From here on, splitting mostly beats the exact 
 SPLIT_HEAD_START_SECONDS = 0.1  # before the exact solvers begin, where variables are few
 LEADING_HEAD_START_SECONDS = 1.5  # the same, where splitting leads
 EXACT_HEAD_START_SECONDS = 1.0  # before splitting begins on a piecewise linear query of many variables
+CEILINGS_DELAY_SECONDS = 0.3  # before the semidefinite relaxation begins, which takes about that long
 INTEGER_GRACE_SECONDS = 5.0  # for splitting, which is exact on integers, after a solver's near miss
 DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
 LEADING_WEIGHT = 6  # splitting's share when it leads, since it tries points too
@@ -39,7 +45,7 @@ class Contest:
         self._inconclusive: list[Answer] = []  # of the stages that have ended. One ends every head start.
 
     def among_all(self, attacking: Task[Sat | None]) -> Task[Answer]:
-        """The first conclusive answer of any stage. The attack goes on for as long as another stage does."""
+        """The first conclusive answer of any stage. Those that may not answer end with the others."""
         target = self._target
         is_on_integers = self._has_few_variables and target.integer[target.live].all()
         exact = self._after_head_start(self._exact(grace=INTEGER_GRACE_SECONDS if is_on_integers else 0))
@@ -48,7 +54,11 @@ class Contest:
             splitting = self._conclusive(self._split(), even_at_a_boundary=target.is_curved)
             stages[splitting] = LEADING_WEIGHT if self._splitting_leads else DECIDING_WEIGHT
         deciders = len(stages)
-        stages[until(lambda: len(self._inconclusive) == deciders, attacking)] = 1
+        helpers: dict[Task[Any], float] = {attacking: 1}
+        if self._splitting_leads and len(target.live) > FEW_VARIABLES and Ceilings.suit(target):
+            helpers[after(CEILINGS_DELAY_SECONDS, self._under_ceilings(), unless=self._has_ceilings)] = LEADING_WEIGHT
+        for helper, weight in helpers.items():
+            stages[until(lambda: len(self._inconclusive) == deciders, helper)] = weight
         return (yield from first(stages)) or self._best_inconclusive()
 
     def among_exact_solvers(self) -> Task[Answer]:
@@ -86,6 +96,29 @@ class Contest:
                 self._target, race.attack, race.accepts, on_neurons=True, helpers=helpers, archive=self._archive
             )
             return (yield from splitter.solve(self._margins.bounds))
+
+    def _under_ceilings(self) -> Task[Unsat | None]:
+        """The semidefinite relaxation, on the intervals that splitting has sharpened for its first box."""
+        target, record = self._target, self._record
+        if not self._has_ceilings():
+            yield from wait_for(lambda: record.first is not None and self._lies_in(record.first))
+            assert record.first
+            known = Neurons(target).unpack(record.first.known)
+            record.ceilings = Ceilings(target, record.first.low[0], record.first.high[0], known)
+        assert record.ceilings
+        return Unsat("bounds") if (yield from record.ceilings.rule_out(target, self._margins.possible[0])) else None
+
+    def _has_ceilings(self) -> bool:
+        return self._record.ceilings is not None and self._lies_in(self._record.ceilings)
+
+    def _lies_in(self, box: Boxes | Ceilings) -> bool:
+        """Whether that box holds the one in which the target is still open."""
+        low, high = (end[0, self._target.live] for end in self._margins.bounds.intervals[VARIABLES])
+        return bool((box.low <= low).all() and (high <= box.high).all())
+
+    @cached_property
+    def _record(self) -> Record:
+        return self._archive.record_of(self._target)
 
     def _conclusive(self, stage: Task[Answer], *, even_at_a_boundary: bool, grace: float = 0) -> Task[Answer | None]:
         """The stage's answer if that ends the contest. A `Boundary` first gives the others `grace` seconds more."""

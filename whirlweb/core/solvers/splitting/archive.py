@@ -15,12 +15,14 @@ import numpy as np
 from whirlweb.core.circuit.formula import Comparisons
 from whirlweb.core.circuit.graph import VARIABLES, Linear
 from whirlweb.core.circuit.nodes import Node
+from whirlweb.core.solvers.bounds.semidefinite.ceilings import Ceilings
 from whirlweb.core.solvers.splitting.frontier import Boxes
 from whirlweb.core.solvers.target import Target
 
 MOST_CELLS = 12_000_000  # about 100 MB, in all the boxes that are kept
 MOST_SHAPES = 64  # of target; the one asked for longest ago is dropped
 MOST_LEFTOVERS = 16  # for each shape
+MOST_CEILINGS = 4  # shapes that keep theirs, which hold a circuit
 _SAID_ELSEWHERE = {"operands", "cases", "index", "start"}  # a node's fields that name wires by their numbers
 
 
@@ -62,6 +64,7 @@ class Record:
     first: Boxes | None = None  # the box that splitting last began with, and its sharpened intervals
     slope_mix: np.ndarray | None = None  # as tuned for such a box
     leftovers: list[Leftover] = field(default_factory=list)
+    ceilings: Ceilings | None = None
     proofs: int = 0
 
     def leftover_for(self, limits: Limits) -> Leftover | None:
@@ -107,6 +110,8 @@ class Archive:
 
     def _forget_the_oldest(self) -> None:
         self._records = dict(list(self._records.items())[-MOST_SHAPES:])
+        for record in list(self._records.values())[:-MOST_CEILINGS]:
+            record.ceilings = None
         cells = 0
         for record in reversed(self._records.values()):
             for place in reversed(range(len(record.leftovers))):
