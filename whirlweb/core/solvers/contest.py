@@ -31,6 +31,7 @@ INTEGER_GRACE_SECONDS = 5.0  # for splitting, which is exact on integers, after 
 DECIDING_WEIGHT = 4  # the share of time for a stage that can answer either way, where the attack has 1
 LEADING_WEIGHT = 6  # splitting's share when it leads, since it tries points too
 HELPER_WEIGHT = 4  # and its share of the other cores, where the exact solvers have 1
+CEILINGS_WEIGHT = 3  # divided among the comparisons: it bounds each alone, where splitting bounds their sum
 
 
 class Contest:
@@ -56,7 +57,8 @@ class Contest:
         deciders = len(stages)
         helpers: dict[Task[Any], float] = {attacking: 1}
         if self._splitting_leads and len(target.live) > FEW_VARIABLES and Ceilings.suit(target):
-            helpers[after(CEILINGS_DELAY_SECONDS, self._under_ceilings(), unless=self._has_ceilings)] = LEADING_WEIGHT
+            ceilings = after(CEILINGS_DELAY_SECONDS, self._under_ceilings(), unless=self._has_ceilings)
+            helpers[ceilings] = CEILINGS_WEIGHT / max(1, target.size)
         for helper, weight in helpers.items():
             stages[until(lambda: len(self._inconclusive) == deciders, helper)] = weight
         return (yield from first(stages)) or self._best_inconclusive()
