@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from tests.fixtures.processes import Server
+from whirlweb.rest.root import api
 from whirlweb.series.services import file_run
 from whirlweb.sharing.services import create_link
 from whirlweb.teams.tokens import issue_token
@@ -32,5 +33,6 @@ def test_no_request_makes_the_server_fail_or_break_its_schema(transactional_db, 
         command += ["--phases", "fuzzing" if EXAMPLES == 4 else "coverage,fuzzing,stateful"]
         command += ["--max-examples", str(EXAMPLES), "--suppress-health-check", "all", "--request-timeout", "120"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-        assert done.returncode == 0 and "Tested: 24" in done.stdout, done.stdout + done.stderr + server.log
+        assert done.returncode == 0, done.stdout + done.stderr + server.log
+        assert f"Tested: {sum(map(len, api.get_openapi_schema()['paths'].values()))}\n" in done.stdout  # all of them
         assert "Traceback" not in server.log and secret not in server.log
