@@ -233,6 +233,8 @@ class Viewer {
     [this.slider, this.counter] = root.querySelectorAll(".stepper input");
     const data = JSON.parse(root.querySelector("script").textContent);
     this.length = data.states.length;
+    this.margin = data.margin; // in steps, at either end of a plot
+    this.span = this.length - 1 + 2 * this.margin;
     this.values = new Values(root.querySelector(".values"), data, root.dataset.ask);
     this.key = root.dataset.key; // the step's name in the URL, on pages that keep it there
 
@@ -254,7 +256,7 @@ class Viewer {
     if (mover) this.go(this.step + Number(mover.dataset.move));
     if (plot) {
       const { left, width } = plot.getBoundingClientRect();
-      this.go(Math.floor(((clientX - left) / width) * this.length));
+      this.go(Math.round(((clientX - left) / width) * this.span - this.margin));
     }
   }
 
@@ -270,7 +272,7 @@ class Viewer {
     this.explanations.show(step);
     this.columns.forEach((column, at) => column.classList.toggle("current", at === step));
     for (const cursor of this.root.querySelectorAll(".cursor")) {
-      for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (step + 0.5)) / this.length}%`);
+      for (const end of ["x1", "x2"]) cursor.setAttribute(end, `${(100 * (step + this.margin)) / this.span}%`);
     }
     if (this.diagram) this.reveal(this.columns[step]);
     this.values.show(step);

@@ -12,7 +12,7 @@ from whirlweb.core.spec.document import Spec
 from whirlweb.core.spec.expressions.syntax import Apply, Expr, OutputRef, Supposed, walk
 from whirlweb.core.spec.model import Draw, Problem, System, Variable
 from whirlweb.core.spec.readback import Readback, free_choices
-from whirlweb.core.spec.wording import Wording
+from whirlweb.core.spec.wording import Wording, written_steps
 from whirlweb.core.text import joined
 
 _NEXT = re.compile(r"\bnext\(\s*(\w+)")
@@ -20,10 +20,11 @@ _NEXT = re.compile(r"\bnext\(\s*(\w+)")
 
 @dataclass(frozen=True)
 class Line:
-    """An equation, some words, or an equation with words beside it."""
+    """An equation, some words, or an equation with words beside it; or a variable with its rate."""
 
     code: str = ""
     words: str = ""
+    rate: str = ""
 
 
 Rows = dict[str, list[Line]]  # by heading
@@ -39,6 +40,7 @@ class Overview:
         self.answers = [output.name for output in system.outputs]
         self.free = free_choices(system)
         self.is_closed = any(isinstance(node, OutputRef | Supposed) for node in walk(*system.transition))
+        self.period = Wording(system).period()
         self.rows = self._environment()
 
     def added_by(self, problem: Problem, readback: Readback) -> Rows:
@@ -51,7 +53,7 @@ class Overview:
             "With": _settings({name: value for name, value in parameters.items() if name not in varied}),
             "Assuming": _in_words(wording.clauses(_without(own.assume, shared.assume))),
             "At the start": _in_words(wording.clauses(_without(own.initial, shared.initial))),
-            "At each step": _in_order(_step_lines(_without(own.transition, shared.transition), wording)),
+            "At each step": _in_order(_step_lines(_without(written_steps(own), shared.transition), wording)),
             "Proving first": _in_words(readback.lemmas),
         }
         if (own.terminal and own.terminal.text) != (shared.terminal and shared.terminal.text):
@@ -72,6 +74,7 @@ class Overview:
         sliding = [f"the oldest value drops out of {joined(windows)}, and a new one comes in"] if windows else []
         is_drawn = any(not draw.every_state for draw in system.draws)
         anywhere = "as drawn, and otherwise anywhere within the ranges" if is_drawn else "anywhere within the ranges"
+        rates = document.flow.rates.items() if document.flow else ()
         rows = {
             "Parameters": _settings(document.parameters),
             "State": [Line(variable.name, _described(variable)) for variable in system.variables],
@@ -80,7 +83,9 @@ class Overview:
             "Chosen freely at each step": _in_words(self.free),
             "The policy sees": ([Line(", ".join(self._fed))] if self._fed else []) + defined(observed),
             "It answers": [Line(output.name, output.unit) for output in system.outputs],
-            "The next state": _in_order(defined(_step_lines(system.transition, wording))) + _in_words(sliding),
+            "Each answer is held for": _in_words([self.period] if self.period else []),
+            "Meanwhile": defined([Line(name, rate=as_text(rate)) for name, rate in rates]),
+            "The next state": _in_order(defined(_step_lines(written_steps(system), wording))) + _in_words(sliding),
             "The reward of a step": defined([Line(as_text(document.reward))] if document.reward else []),
             "Assumed in every state": defined(_in_words(wording.clauses(system.assume))),
             "The episode ends when": defined(_in_words([wording.clause(system.terminal)] if system.terminal else [])),
@@ -89,7 +94,7 @@ class Overview:
 
     def _defining(self, lines: Iterable[Line], shown: set[str]) -> list[Line]:
         """The definitions that these lines rest on, but for those in `shown`, to which they are added."""
-        used = {name for line in lines for name in names_in(f"{line.code} {line.words}")}
+        used = {name for line in lines for name in names_in(f"{line.code} {line.words} {line.rate}")}
         for name, body in reversed(self._definitions.items()):  # a definition uses only earlier ones
             if name in used:
                 used.update(names_in(body))

@@ -7,6 +7,7 @@ from whirlweb.common.errors import Refused
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.trace.execution import Execution
 from whirlweb.core.report.trace.plots import draw_together
+from whirlweb.core.results import instants
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.forms import WAITING_FORMS
@@ -28,6 +29,8 @@ class Samples:
         self.has_property = name is not None
         self.contradiction: str | None = found.contradiction
         self.violation: Trace | None = found.violation
+        is_timed = found.violation and found.violation.instant and len(found.violation.states) > 1
+        self.when = instants.when(found.violation, problem.system) if is_timed else ""
         self.allows_failures = problem.property.probability is not None
         self.count = len(found.executions)
         self.states = max((len(trace.states) for trace in traces), default=0)

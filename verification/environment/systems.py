@@ -36,7 +36,7 @@ def equations_of(spec: Spec, name: str | None) -> dict[str, Any]:
         document["parameters"] = entry.get("parameters", {}) | varied | document["parameters"]
     kept = {key: value for key, value in document.items() if key not in _NO_BEARING and key not in _NAMED}
     fed = (key for key, entry in document.get("state", {}).items() if "inputs" in entry)
-    pending, used = [*_words(kept), *fed], set()
+    pending, used = [*_words(kept), *fed, *document.get("flow", {}).get("rates", ())], set()
     while pending:
         if (word := pending.pop()) not in used:
             used.add(word)

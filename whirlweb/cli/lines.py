@@ -9,7 +9,8 @@ from whirlweb.cli.layout import COLOURS, SIGNS, Line, indented, table
 from whirlweb.cli.traces import trace_lines
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.trace.execution import Execution
-from whirlweb.core.report.trace.explanation import explain
+from whirlweb.core.report.trace.explanation import explain, explain_instant
+from whirlweb.core.results import instants
 from whirlweb.core.results.chance import Chance, of_error, of_estimate
 from whirlweb.core.results.result import HOLDING, Bracket, Region, Relevance, StartMap, SweepPoint
 from whirlweb.core.spec.forms import SAFETY_FORMS
@@ -26,6 +27,7 @@ _ABSTRACTIONS = {
     "spurious": "The abstraction's counterexample was spurious, so the full system was solved.",
 }
 _MOST_ITEMS = 12
+_MOST_RATES = 4
 
 
 def result_lines(result: Result, label: str, width: int) -> Iterator[Line]:
@@ -37,9 +39,14 @@ def result_lines(result: Result, label: str, width: int) -> Iterator[Line]:
 
 def _details(result: Result, width: int) -> Iterator[Line]:
     problem = result.case.problem
-    yield Line(f"Claim: {read_back(problem).claim}", "dim")
+    words = read_back(problem)
+    yield Line(f"Claim: {words.claim}", "dim")
     if result.case.premises:
         yield Line(result.case.premises, "dim")
+    if words.rates:
+        left_out = [f"and {len(words.rates) - _MOST_RATES:,} more"] if len(words.rates) > _MOST_RATES else []
+        rates = "; ".join([*words.rates[:_MOST_RATES], *left_out])
+        yield Line(f"Each action is held for {words.period}. Meanwhile {rates}.", "dim")
     yield Line(result.summary)
     if result.allowance:
         yield Line(result.allowance)
@@ -145,22 +152,27 @@ def _execution(execution: Execution, result: Result, width: int) -> Iterator[Lin
     title = result.case.failure_title if execution.role == "counterexample" else _TITLES[execution.role]
     yield Line(f"{title}{at}, {counted(len(execution), 'state')}:")
     yield from indented(trace_lines(execution, width))
-    if execution.role == "counterexample" and prop.form in SAFETY_FORMS:
+    if execution.role == "counterexample" and (prop.form in SAFETY_FORMS or execution.instant):
         yield from _failure(execution)
 
 
 def _failure(execution: Execution) -> Iterator[Line]:
-    """The comparisons in the bad state, with their numbers filled in."""
-    step = min(execution.marked)
-    clauses = explain(execution.problem, execution.trace.states[step], execution.successor(step))
+    """The comparisons in the bad state or at the bad instant, with their numbers filled in."""
+    if execution.instant:
+        place = f"A{instants.when(execution.trace, execution.problem.system)[1:]}"
+        clauses = explain_instant(execution)
+    else:
+        step = min(execution.marked)
+        place = f"At step {step}" if len(execution) > 1 else "Here"
+        clauses = explain(execution.problem, execution.trace.states[step], execution.successor(step))
     compared = [line for clause in clauses for line in clause.lines if line.filled]
-    if execution.problem.property.form == "always":
+    if execution.problem.property.form != "never":
         compared = [line for line in compared if not line.holds] or compared
     described = [
         f"{line.written} is {'true' if line.holds else 'false'}: {line.filled}{f' ({line.note})' if line.note else ''}"
         for line in compared
     ]
-    yield from _listed(f"At step {step}" if len(execution) > 1 else "Here", described)
+    yield from _listed(place, described)
 
 
 def comparison_lines(results: Sequence[Result], width: int) -> Iterator[Line]:

@@ -22,25 +22,42 @@ def trace_lines(execution: Execution, width: int) -> Iterator[Line]:
     windows = {variable.name for variable in system.variables if variable.window}
     rows = _rows(execution)
     columns = [["step", *("…" if step is None else str(step) for step in rows)]]
+    clock, instant = execution.clock, execution.instant
+    between = [""]  # the row of a failure between two states
+    if clock:
+        times = ("" if step is None else clock.number(step * clock.period) for step in rows)
+        columns.append([text.with_unit("time", clock.unit), *times])
+        between.append(clock.number(instant.time) if instant else "")
     for name, unit in units.items():
         values = execution.values(name)
         shown = partial(_values, are_scores=any(output.name == name for output in system.outputs))
         first = f"{shown(values[0], _LISTED_ON_A_LINE)} {unit}".rstrip()
-        if (values == values[0]).all():
-            yield Line(f"{name} = {first}{' throughout' if len(execution) > 1 else ''}")
+        moved = instant.values.get(name) if instant else None
+        if (values == values[0]).all() and (moved is None or (moved == values[0]).all()):
+            flows = system.flow is not None and name in system.flow.positions
+            yield Line(f"{name} = {first}{(' in every state' if flows else ' throughout') * (len(execution) > 1)}")
             continue
         if name in windows:  # each step adds one value, and the rest has been seen
             yield Line(f"{name} starts as {first}")
             name, values = f"{name}[-1]", values[:, -1]
         cells = ("" if step is None else shown(values[step], _LISTED_IN_A_CELL) for step in rows)
         columns.append([text.with_unit(name, unit), *cells])
+        if instant:
+            between.append(shown(values[instant.after] if moved is None else moved, _LISTED_IN_A_CELL))
     if (rewards := execution.rewards) is not None:
         earned = ("" if step is None or np.isnan(rewards[step]) else text.number(rewards[step]) for step in rows)
         columns.append(["reward", *earned])
+        between.append("")
     if len(execution) > 1:
         columns.append(["", *("" if step is None else ", ".join(_marks(execution, step)) for step in rows)])
         colour = "red" if execution.role == "counterexample" else "yellow"
-        yield from table(columns, width, [colour if step in execution.marked else "" for step in rows])
+        styles = [colour if step in execution.marked else "" for step in rows]
+        if instant:
+            place = rows.index(instant.after) + 1
+            styles.insert(place, colour)
+            for column, cell in zip(columns, [*between, "✕ fails"], strict=True):
+                column.insert(place + 1, cell)
+        yield from table(columns, width, styles)
     if any(np.size(value) > _LISTED_ON_A_LINE for value in execution.trace.states[0].values()) or None in rows:
         yield Line("(--json and --html have every value.)", "dim")
     start = execution.trace.loop_start
@@ -76,7 +93,10 @@ def _supposed_lines(execution: Execution, width: int) -> Iterator[Line]:
 
 
 def _marks(execution: Execution, step: int) -> list[str]:
-    return ["↺ loop starts"] * (step == execution.trace.loop_start) + execution.flags(step)
+    """A failure between two states has a row of its own, and marks neither."""
+    return ["↺ loop starts"] * (step == execution.trace.loop_start) + (
+        [] if execution.instant else execution.flags(step)
+    )
 
 
 def _rows(execution: Execution) -> list[int | None]:
@@ -85,6 +105,7 @@ def _rows(execution: Execution) -> list[int | None]:
     if length <= _MOST_ROWS:
         return list(range(length))
     landmarks = [step for step in (trace.loop_start, trace.trigger, min(execution.marked, default=0)) if step]
+    landmarks += [execution.instant.after] if execution.instant else []
     shown = {*range(8), *range(length - 12, length), *(step + near for step in landmarks for near in (-1, 0, 1))}
     return [step if step in shown else None for step in range(length) if step in shown or step - 1 in shown]
 

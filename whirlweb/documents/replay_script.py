@@ -42,7 +42,7 @@ def replay_script(execution: Execution, others: Collection[str] = ()) -> str:
     ]
     return Template(TEMPLATE.read_text(encoding="utf-8")).substitute(
         name=ascii(execution.problem.property.name),
-        marked=sorted(execution.marked),
+        marked=[execution.instant.after] if execution.instant else sorted(execution.marked),
         loop_start=execution.trace.loop_start,
         outputs=ascii(outputs),
         steps="".join(f"    {step!a},\n" for step in steps),

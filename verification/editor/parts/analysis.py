@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from verification.editor.parts.document import SECTIONS, Tree, get, mentions, put, taken_names
+from verification.editor.parts.document import SECTIONS, Tree, get, mentions, put, remove_rate, taken_names
 from verification.editor.parts.expressions import BLANK
 from verification.editor.text.yaml_style import load
 from whirlweb.common.errors import Refused
@@ -27,7 +27,7 @@ CONDITION_KEYS = ("initial", "transition", "assume", "lemmas", "whenever", *FORM
 _TABS = {
     **dict.fromkeys(("state", "observe", "other_inputs", "input_shape"), "inputs"),
     "outputs": "outputs",
-    "reward": "environment",
+    **dict.fromkeys(("flow", "reward"), "environment"),
     **dict.fromkeys(("networks", "parameters", "define", "initial", "transition", "assume", "terminal"), "environment"),
     "properties": "properties",
 }
@@ -221,6 +221,15 @@ def _stand_in(tree: Tree, path: KeyPath) -> bool:
             value = "integers(0, 1)"
         case ("reward",):
             value = "0"
+        case ("flow", "rates", str(name)) if get(tree, *path) == "0":
+            remove_rate(tree, name)
+            return True
+        case ("flow", "rates", _):
+            value = "0"
+        case ("flow", "period"):
+            value = "1"
+        case ("flow", *_):
+            path, value = ("flow",), None
         case ("parameters", _) | ("properties", _, "parameters", _) | ("observe", _, "value") | ("outputs", _):
             value = "1" if path[0] != "outputs" else "0"
         case ("define", _) | (*_, int()):

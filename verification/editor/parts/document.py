@@ -11,17 +11,28 @@ from whirlweb.core.spec.forms import FORMS
 Tree = dict[str, Any]
 
 SECTIONS = ("networks", "parameters", "state", "observe", "outputs", "define")  # whose keys are names in expressions
+RATES = ("flow", "rates")  # whose keys are variables
 _ORDER = (
     *("whirl", "name", "description", "network", "statistics", "weights", "output_tensor", "spaces"),
     *("input_shape", "normalise", "other_inputs"),
     *SECTIONS,
-    *("initial", "transition", "assume", "terminal", "reward", "abstract", "lemmas", "whenever"),
+    *("initial", "flow", "transition", "assume", "terminal", "reward", "abstract", "lemmas", "whenever"),
     *FORMS,
-    *("within", "horizon", "probability", "search", "sweep", "properties"),
+    *("within", "horizon", "at_steps", "probability", "search", "sweep", "properties"),
 )
 _NOT_EXPRESSIONS = (
     *("name", "description", "unit", "tensor", "network", "output_tensor"),
-    *("window", "integer", "normalise", "statistics", "spaces", "layers", "activation", "output_activation"),
+    *(
+        "window",
+        "integer",
+        "at_steps",
+        "normalise",
+        "statistics",
+        "spaces",
+        "layers",
+        "activation",
+        "output_activation",
+    ),
 )
 
 
@@ -53,6 +64,13 @@ def put(tree: Tree, path: KeyPath, value: Any) -> None:
         parent.update(entries)
     else:
         parent[key] = value  # type: ignore[index]
+
+
+def remove_rate(tree: Tree, name: str) -> None:
+    """The last one takes the period with it."""
+    put(tree, (*RATES, name), None)
+    if not get(tree, *RATES):
+        put(tree, ("flow",), None)
 
 
 def rename_key(mapping: Tree, old: str, new: str) -> None:
@@ -113,4 +131,4 @@ def _is_environment(path: KeyPath) -> bool:
 
 
 def _holds_names(path: KeyPath) -> bool:
-    return bool(path) and _is_environment(path[:-1]) and path[-1] in (*SECTIONS, "properties")
+    return path == RATES or (bool(path) and _is_environment(path[:-1]) and path[-1] in (*SECTIONS, "properties"))

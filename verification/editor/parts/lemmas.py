@@ -46,7 +46,7 @@ class Finding:
         claim = entry.get("always") or entry.get("never")
         if not entry.get("search") or entry.get("horizon") or not claim:
             return False
-        return "next" not in names_behind(self._tree, claim)
+        return not {"next", "flowed"} & names_behind(self._tree, claim)
 
     def rests_on(self, network: str) -> bool:
         """Whether the system or the searched property uses that name under `networks`."""

@@ -8,6 +8,7 @@ from difflib import SequenceMatcher
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from verification.editor.parts.condition_tree import Group, read_condition, read_part, write_condition
+from verification.editor.parts.document import RATES
 from verification.editor.text.yaml_style import CONDITION_LISTS, Path, load
 from verification.editor.text.yaml_text import rewrite
 from whirlweb.common.errors import Refused
@@ -83,7 +84,7 @@ def _merge_values(base: Any, mine: Any, theirs: Any, winner: Winner, path: Path)
     if theirs == base:
         return mine
     # Two new entries that happen to have one name, such as two properties, are not halves of one.
-    is_section = len(path) == 1 or path[::2] == ("properties", "parameters")
+    is_section = len(path) == 1 or path == RATES or path[::2] == ("properties", "parameters")
     if isinstance(mine, dict) and isinstance(theirs, dict) and (base is not _ABSENT or is_section):
         return _merge_mappings(base if isinstance(base, dict) else {}, mine, theirs, winner, path)
     if path[-1] in CONDITION_LISTS and (len(path) == 1 or path[:-2] == ("properties",)):

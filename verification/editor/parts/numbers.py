@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from verification.editor.parts.analysis import CONDITION_KEYS, Analysis
-from verification.editor.parts.document import Tree, fresh_name, get, mentions, put, taken_names
+from verification.editor.parts.document import RATES, Tree, fresh_name, get, mentions, put, taken_names
 from verification.editor.parts.expressions import as_text, names_in, number_text, parse, source_of, substitute
 from whirlweb.core.spec.document import parse_value
 from whirlweb.core.spec.errors import KeyPath, SpecError
@@ -139,11 +139,12 @@ def _expressions(tree: Tree, name: str) -> Iterator[tuple[KeyPath, str, bool]]:
     own = [*reversed(CONDITION_KEYS), "terminal", *COUNTS]
     waiting: list[tuple[KeyPath, bool]] = [(("properties", name, key), True) for key in own if key != "lemmas"]
     waiting += [((key,), False) for key in ("initial", "transition", "assume", "terminal")]
+    waiting += [(("flow", "period"), False), *(((*RATES, variable), False) for variable in get(tree, *RATES) or ())]
     seen = set()
     while waiting:
         path, is_own = waiting.pop(0)
         value = get(tree, *path)
-        if isinstance(value, list) and path[-1] in CONDITION_KEYS and path[0] != "define":
+        if isinstance(value, list) and path[-1] in CONDITION_KEYS and path[0] not in ("define", "flow"):
             waiting[:0] = [((*path, position), is_own) for position in range(len(value))]
         elif value is not None and path not in seen:
             seen.add(path)

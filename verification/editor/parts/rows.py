@@ -36,7 +36,7 @@ LISTED_ELEMENTS = 32  # beyond these, an element is chosen in an expression
 
 @dataclass(frozen=True)
 class Row:
-    subject: str  # "x" or "next(x)"
+    subject: str  # "x", "next(x)" or "flowed(x)"
     elements: str = ""  # "" for every one; else "any" or a summary, an index such as "[-1]", or both
     comparison: str = "<="
     value: str = ""
@@ -45,7 +45,7 @@ class Row:
 
 
 def name_in(subject: str) -> str:
-    return subject.removeprefix("next(").removesuffix(")")
+    return subject.removeprefix("next(").removeprefix("flowed(").removesuffix(")")
 
 
 def _split(elements: str) -> tuple[str, str]:
@@ -106,7 +106,7 @@ def read_row(text: str, terms: Mapping[str, Term], *, splits: bool) -> Row | Non
         index, subject = f"[{ast.unparse(subject.slice).removeprefix('(').removesuffix(')')}]", subject.value
         if "(" in index or ")" in index:
             return None
-    following, subject = _unwrap(subject, ("next",), terms)
+    following, subject = _unwrap(subject, ("next", "flowed"), terms)
     if not isinstance(subject, ast.Name) or subject.id not in terms or terms[subject.id].is_truth:
         return None
     if summary and quantifier == "any":
@@ -116,7 +116,7 @@ def read_row(text: str, terms: Mapping[str, Term], *, splits: bool) -> Row | Non
         return None
     value, upper = [*(source_of(text, side) for side in values), ""][:2]
     value, upper = ("" if side == BLANK else side for side in (value, upper))
-    name = f"next({subject.id})" if following else subject.id
+    name = f"{following}({subject.id})" if following else subject.id
     return Row(name, elements, comparison, value, upper, says_all=quantifier == "all")
 
 

@@ -3,14 +3,15 @@
 import ast
 from collections.abc import Iterator
 
-from verification.editor.parts.document import Tree, get, names_behind
+from verification.editor.parts.document import RATES, Tree, get, names_behind
 from verification.editor.parts.expressions import as_text, ends_of, parse
 
 
 def sensor_noise(tree: Tree) -> set[str]:
     """The free variables that range about zero, and that an observation adds to what it reads of other variables."""
     variables = tree.get("state") or {}
-    tied = names_behind(tree, tree.get("transition"))
+    rates = get(tree, *RATES) or {}
+    tied = names_behind(tree, [tree.get("transition"), *rates, *rates.values()])
     candidates = {name for name, entry in variables.items() if name not in tied and _is_about_zero(entry.get("range"))}
     found: set[str] = set()
     for entry in (tree.get("observe") or {}).values():

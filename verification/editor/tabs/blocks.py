@@ -9,7 +9,7 @@ from typing import Any
 from verification.editor.parts import condition_tree, rows
 from verification.editor.parts.analysis import Fault, Term
 from verification.editor.parts.condition_tree import Address, Group, Leaf
-from verification.editor.parts.document import Tree, get, put
+from verification.editor.parts.document import RATES, Tree, get, put
 from verification.editor.parts.expressions import BLANK, as_text, as_value, parse
 from verification.editor.parts.rows import Row
 from verification.editor.tabs.base import Part, Tab
@@ -145,6 +145,8 @@ class Block:
                 if self.key == "transition"
                 else groups | {"In the next step": ahead}
             )
+            flowing = (name for name in get(self.tab.analysis.tree, *RATES) or () if name in self.terms)
+            groups["Where its rate has led"] = {f"flowed({name})": f"flowed {name}" for name in flowing}
         if not any(current in options for options in groups.values()):
             groups["Other"] = {current: current}
         return {title: options for title, options in groups.items() if options}

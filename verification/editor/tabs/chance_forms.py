@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 
 from verification.editor.parts.analysis import Fault
-from verification.editor.parts.document import Tree, get, put, rename_key
+from verification.editor.parts.document import RATES, Tree, get, put, rename_key
 from verification.editor.parts.expressions import BLANK, as_text, ends_of, parse, source_of
 from verification.editor.sketch import sketch_of
 from verification.editor.tabs.base import Part, Tab
@@ -35,11 +35,12 @@ def key_of_draw(entry: Tree | None) -> str | None:
 
 
 def add_draw(tree: Tree, name: str) -> None:
-    """Uniform in its range, if it has one. It is drawn once if it is a window, or if a step computes it."""
+    """Uniform in its range, if it has one. It is drawn once if it is a window, or if a step or a rate computes it."""
     entry = tree["state"][name]
     ends = ends_of(entry.get("range"))
     family = "integers" if entry.get("integer") == "true" else "uniform" if all(ends) else "normal"
     is_carried = entry.get("window") == "true" or f"next({name})" in as_text(tree.get("transition"))
+    is_carried |= get(tree, *RATES, name) is not None
     entry["starts" if is_carried else "random"] = (
         f"{family}({', '.join(ends) if all(ends) else FIRST_ARGUMENTS[family]})"
     )

@@ -9,6 +9,7 @@ from verification.editor.tabs.base import Entry, Tab
 from verification.editor.tabs.blocks import Block, blank_row
 from verification.editor.tabs.chance_forms import RewardForm
 from verification.editor.tabs.fields import Choice, Name
+from verification.editor.tabs.flow_forms import Rates
 from verification.editor.tabs.parameters import Parameters
 from whirlweb.core.spec.errors import KeyPath
 from whirlweb.core.spec.readback import free_choices
@@ -70,6 +71,7 @@ class EnvironmentTab(Tab):
         analysis = self.analysis
         assert analysis.system
         self.sections = environment_sections(self, (), tuple(SECTIONS))
+        self.rates = Rates(self)
         self.reward = RewardForm(self)
         self.parameters = Parameters(self)
         self.definitions = [DefinitionForm(self, at, name) for at, name in enumerate(analysis.tree.get("define") or ())]

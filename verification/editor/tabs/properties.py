@@ -19,6 +19,7 @@ from verification.editor.tabs.fields import Choice, Name, Text, Value
 from verification.editor.tabs.parameters import Parameters
 from verification.editor.tabs.variation import Variation
 from verification.editor.timeline import Timeline, timeline_of
+from whirlweb.core.spec.flow import FORMS_OF_EVERY_INSTANT
 from whirlweb.core.spec.forms import FORMS, TIMED_FORMS
 from whirlweb.core.spec.model import REWARD, TOTAL_REWARD
 from whirlweb.core.spec.readback import read_back
@@ -98,13 +99,18 @@ class PropertyForm(Entry):
     within = Value("Within how many states", "∞")
     horizon = Value("How many states to look at", "∞")
     probability = Percentage("Percentage of episodes", "100")
+    at_steps = Choice("When it is judged", {"": "at every instant", "true": "in the states alone"})
 
     def read(self, tree: Tree) -> dict[str, Any]:
         form = form_of(get(tree, *self.path))
         self.contrast = read_contrast(tree, self.key, self.tab.analysis.terms) if form == "always" else None
         if _key_of(form) not in TIMED_FORMS and get(tree, *self.path, "within") is None:
             del self.fields["within"]
-        values = super().read(tree)
+        values, spec = super().read(tree), self.tab.analysis.spec
+        if spec and spec.document.flow and form in FORMS_OF_EVERY_INSTANT:
+            values["at_steps"] = "true" if spec.document.properties[self.key].at_steps else ""
+        else:
+            del self.fields["at_steps"]
         self.is_percentage = (shown := as_percentage(values["probability"])) != values["probability"] or not shown
         return values | {"form": form, "probability": shown}
 
@@ -204,7 +210,8 @@ class PropertiesTab(Tab):
         self.readback = read_back(problem) if problem else None
         words = self.readback
         self.premises = (
-            sum(map(len, (words.assume, words.initial, words.transition, words.draws))) + bool(words.terminal)
+            sum(map(len, (words.assume, words.initial, words.rates, words.transition, words.draws)))
+            + bool(words.terminal)
             if words
             else 0
         )

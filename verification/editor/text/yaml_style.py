@@ -25,7 +25,7 @@ def load(text: str) -> Any:
 
 def is_block(value: Any, path: Path) -> bool:
     if isinstance(value, dict):
-        return bool(value) and len(path) <= (2 if path[:1] == ("properties",) else 1)
+        return bool(value) and len(path) <= (2 if path[:1] in (("properties",), ("flow",)) else 1)
     return isinstance(value, list) and bool(value) and path[-1] in CONDITION_LISTS
 
 

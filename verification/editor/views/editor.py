@@ -107,4 +107,5 @@ def _words(analysis: Analysis, name: str | None) -> list[tuple[str, str]]:
     own = get(analysis.tree, "properties", name, "parameters") if name and analysis.terms else None
     words = {key: f"{_ROLES[term.role]} {list(term.shape) or ''}".strip() for key, term in analysis.terms.items()}
     words |= dict.fromkeys(own or (), "parameter")
-    return [*words.items(), *((f"{function}(", "function") for function in FUNCTIONS if function not in words)]
+    functions = [each for each in FUNCTIONS if each != "flowed" or (analysis.system and analysis.system.flow)]
+    return [*words.items(), *((f"{function}(", "function") for function in functions if function not in words)]

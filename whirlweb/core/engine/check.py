@@ -61,7 +61,8 @@ def check(
         trouble = tuple(Caveat("solver", message) for message in dict.fromkeys(solver.trouble))
         result = replace(result, property=name, seconds=time.monotonic() - started, warnings=result.warnings + trouble)
         result = with_word_of_dynamics(result, spec, model.declared, claim)
-        return with_readings(replace(result, summary=summaries.of_result(result, claim)), spec, network)
+        summary = summaries.of_result(result, claim, model.system)
+        return with_readings(replace(result, summary=summary), spec, network)
 
     with closing(scheduler.drive(_check(Context(solver, budget, options), binder, model, claim, earlier))) as events:
         for event in events:

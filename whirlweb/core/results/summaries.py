@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from whirlweb.core.results import chance, findings
+from whirlweb.core.results import chance, findings, instants
 from whirlweb.core.results.evidence import Simulation
 from whirlweb.core.results.result import Result, Trace, Verdict
-from whirlweb.core.spec.model import Property
+from whirlweb.core.spec.clock import Clock, clock_of
+from whirlweb.core.spec.flow import FORMS_OF_EVERY_INSTANT
+from whirlweb.core.spec.model import Property, System
 from whirlweb.core.text import counted, first_states, percent
 
 
-def of_result(result: Result, claim: Property) -> str:
-    """The verdict in a sentence. For an `unknown`, also what is known."""
+def of_result(result: Result, claim: Property, system: System | None = None) -> str:
+    """The verdict in a sentence. For an `unknown`, also what is known. A system with a flow gives the time."""
     if of_parameter := findings.summary(result, claim):
         return of_parameter
     if result.chance and result.chance.allowed is not None:
@@ -18,9 +20,9 @@ def of_result(result: Result, claim: Property) -> str:
         ranges = f" The failures include {escaped:,} that left a variable's range." if escaped else ""
         return _of_chance(result.verdict, result.chance, result.chance.allowed) + ranges
     if result.verdict == "proved":
-        return _of_proof(result, claim)
+        return _of_proof(result, claim, system and clock_of(system))
     if result.trace:
-        return _of_violation(result.trace, claim)
+        return _of_violation(result.trace, claim, system)
     if result.verdict == "vacuous":
         return "Nothing was checked, because the conditions leave no execution to check."
     earned = _of_earned_bound(result.chance, result.simulation) if result.chance and result.simulation else None
@@ -101,16 +103,24 @@ def _of_chance(verdict: Verdict, known: chance.Chance, allowed: float) -> str:
     return f"The {found}, within the {limit} that the claim allows. {counts} {chance.of_error(known)}"
 
 
-def _of_proof(result: Result, claim: Property) -> str:
-    extent = (
-        f"in {first_states(claim.horizon)} of every execution" if claim.horizon else "on every execution, of any length"
-    )
+def _of_proof(result: Result, claim: Property, clock: Clock | None) -> str:
+    extent = "on every execution, of any length"
+    if claim.horizon:
+        time = f" ({clock.span(claim.horizon - 1)})" if clock and claim.horizon > 1 else ""
+        extent = f"in {first_states(claim.horizon)}{time} of every execution"
+    if claim.between and claim.horizon != 1:
+        extent += ", between the states too"
     loosened = f", to within {result.tolerance:.12g}" if result.tolerance else ""
     wait = f" No wait lasts more than {counted(result.ranking.steps, 'state')}." if result.ranking else ""
-    return f"It holds {extent}{loosened}.{wait}"
+    unjudged = (
+        " It says nothing of the instants between the states."
+        if clock and not claim.between and claim.form in FORMS_OF_EVERY_INSTANT
+        else ""
+    )
+    return f"It holds {extent}{loosened}.{wait}{unjudged}"
 
 
-def _of_violation(trace: Trace, claim: Property) -> str:
+def _of_violation(trace: Trace, claim: Property, system: System | None) -> str:
     count = len(trace.states)
     if trace.loop_start is not None:
         loop = count - trace.loop_start
@@ -124,6 +134,9 @@ def _of_violation(trace: Trace, claim: Property) -> str:
         return f"An episode can end without it, after {counted(count, 'state')}."
     if trace.ends_episode:
         return f"An episode can end after {counted(count, 'state')} while it is still waiting."
-    return (
-        f"An execution of {counted(count, 'state')} breaks it." if count > 1 else "It can fail in the very first state."
-    )
+    if count == 1:
+        return "It can fail in the very first state."
+    if system and trace.instant:
+        return f"An execution breaks it {instants.when(trace, system)}, where {instants.values(trace, system, claim)}."
+    clock = system and clock_of(system)
+    return f"An execution of {counted(count, 'state')}{f' ({clock.span(count - 1)})' if clock else ''} breaks it."

@@ -8,13 +8,13 @@ from decimal import Decimal
 import numpy as np
 
 from whirlweb.core.spec.chance.freedom import plans_of
-from whirlweb.core.spec.expressions.syntax import uses_next
+from whirlweb.core.spec.expressions.syntax import is_about_a_step
 from whirlweb.core.spec.forms import SAFETY_FORMS
 from whirlweb.core.spec.layout import Layout
 from whirlweb.core.spec.model import Problem, Property, System, Variable
 from whirlweb.core.spec.plan import Plan
 from whirlweb.core.spec.sentences import contrast_of
-from whirlweb.core.spec.wording import Wording, spelt_out
+from whirlweb.core.spec.wording import Wording, spelt_out, written_steps
 from whirlweb.core.text import counted, joined, listing
 
 
@@ -36,6 +36,8 @@ class Readback:
     definitions: tuple[str, ...] = ()  # of the names in all those, and of what the network is fed
     draws: tuple[str, ...] = ()
     reward: str | None = None  # as written, where anything reads it
+    rates: tuple[str, ...] = ()
+    period: str = ""  # the time from one action to the next, with a flow
 
 
 def read_back(problem: Problem) -> Readback:
@@ -43,29 +45,33 @@ def read_back(problem: Problem) -> Readback:
     system, prop = problem.system, problem.property
     varied = prop.search or prop.sweep
     wording = Wording(system, steady=set(problem.parameters) - {varied.parameter} if varied else None)
+    claim = _claim(prop, wording, _goal(problem, wording), system)
     words = Readback(
-        claim=f"{_claim(prop, wording, _goal(problem, wording), system)}{_extent(problem, wording)}.",
+        claim=f"{claim}{_instants(problem)}{_extent(problem, wording)}.",
         violation=_violation(prop, wording, ends=system.terminal is not None),
         initial=wording.clauses(system.initial),
-        transition=wording.clauses(system.transition),
+        transition=wording.clauses(written_steps(system)),
         assume=wording.clauses(system.assume),
         lemmas=tuple(map(wording.clause, prop.lemmas)),
         terminal=None if system.terminal is None else wording.clause(system.terminal),
         free=free_choices(system),
         draws=draws_of(system),
         reward=system.reward.text if system.reward and system.shows_reward else None,
+        rates=wording.rates(),
+        period=wording.period(),
     )
-    said = (words.claim, *words.initial, *words.transition, *words.assume, *words.lemmas, words.terminal or "")
-    return replace(words, definitions=spelt_out(problem, said))
+    said = (words.claim, *words.initial, *words.rates, *words.transition, *words.assume, *words.lemmas)
+    return replace(words, definitions=spelt_out(problem, (*said, words.terminal or "")))
 
 
 def _states(count: int | None, written: str, wording: Wording) -> str:
-    """Empty without a count."""
+    """With the time that they span, where there is a flow. Empty without a count."""
     if count is None:
         return ""
     if wording.may_vary(written):
         return f"{written} states"
-    return counted(count, "state")
+    time = wording.time_of(count) if count > 1 else ""
+    return counted(count, "state") + (f" ({time})" if time else "")
 
 
 def _goal(problem: Problem, wording: Wording) -> str:
@@ -81,10 +87,15 @@ def _claim(prop: Property, wording: Wording, goal: str, system: System) -> str:
     within = _states(prop.within, prop.within_text, wording)
     horizon = _states(prop.horizon, prop.horizon_text, wording)
     at_first = f"in the first {horizon.removeprefix('1 ')}, " if horizon else ""
-    about_steps = any(map(uses_next, prop.conditions))
+    about_steps = any(map(is_about_a_step, prop.conditions))
+    stays = "that stays so at every instant" if prop.between else "that stays so"
     match prop.form:
         case "always" if about_steps:
             claim = f"{at_first}at every step, {goal}"
+        case "always" if prop.between and horizon != "1 state":
+            claim = f"at every instant{f' of the first {horizon}' if horizon else ''}, {goal}"
+        case "never" if prop.between:
+            claim = f"{at_first}there is no instant at which {goal}"
         case "always" if horizon:
             claim = f"{at_first if horizon == '1 state' else f'in each of the first {horizon}, '}{goal}"
         case "always":
@@ -103,14 +114,25 @@ def _claim(prop: Property, wording: Wording, goal: str, system: System) -> str:
             claim = f"{at_first}{often}, {goal}"
         case "settles" if within:
             until = f"up to the end of the first {horizon.removeprefix('1 ')}" if horizon else "for ever"
-            claim = f"within {within} it comes about that {goal}, and that stays so {until}"
+            claim = f"within {within} it comes about that {goal}, and {stays}{',' * bool(prop.between)} {until}"
         case "settles":
-            claim = f"sooner or later it comes about that {goal}, and that stays so for ever"
+            claim = f"sooner or later it comes about that {goal}, and {stays}{',' * bool(prop.between)} for ever"
         case "at_end":
             either = "when an episode ends, or else " if system.terminal else ""
             last = f"{either}in the last of the first {horizon.removeprefix('1 ')}"
             claim = f"{last if horizon else 'when an episode ends'}, {goal}"
     return f"{claim[0].upper()}{claim[1:]}"
+
+
+def _instants(problem: Problem) -> str:
+    """With a flow: what becomes of the instants between the states, where the claim's own words leave that open."""
+    prop = problem.property
+    if problem.system.flow is None:
+        return ""
+    about_steps = list(map(is_about_a_step, prop.conditions))
+    if prop.between:
+        return ", where each part without next or flowed holds at every instant" if any(about_steps) else ""
+    return "" if all(about_steps) or prop.form == "at_end" else ", judged in the states alone"
 
 
 def _extent(problem: Problem, wording: Wording) -> str:
@@ -151,12 +173,14 @@ def draws_of(system: System) -> tuple[str, ...]:
 def _violation(prop: Property, wording: Wording, *, ends: bool) -> str:
     within = _states(prop.within, prop.within_text, wording)
     if prop.form in SAFETY_FORMS:
-        moment = "takes a step" if any(map(uses_next, prop.conditions)) else "reaches a state"
+        moment = "reaches a state, or an instant between two," if prop.between else "reaches a state"
+        moment = "takes a step" if any(map(is_about_a_step, prop.conditions)) else moment
         how = f"{moment} where the condition {'fails' if prop.form == 'always' else 'holds'}"
     elif prop.form == "at_end":
         how = "ends without it"
     elif prop.form == "settles":
         how = f"has {within} or more and ends without it" if within else "loops for ever and keeps losing it"
+        how += ", if only for an instant between two states" if prop.between else ""
         ending = ", or one whose episode ends without it" if ends else ""
         return f"A counterexample is an execution that {how}{ending}."
     elif prop.whenever is not None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from whirlweb.core.spec.clock import clock_of
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
     Constant,
@@ -74,6 +75,27 @@ class Wording:
         self._windows = {variable.name for variable in system.variables if variable.window}
         self._steady = steady  # the parameters that keep their values; None when all do
         self._parts_left = _MOST_PARTS
+        self._flow, self._clock = system.flow, clock_of(system)
+
+    def rates(self) -> tuple[str, ...]:
+        """A clause for each variable that flows."""
+        rates = self._flow.rates.items() if self._flow else ()
+        return tuple(f"{variable.name} changes at the rate {_as_written(rate)}" for variable, rate in rates)
+
+    def period(self) -> str:
+        """The time from one action to the next, such as `0.05 s` or `dt (0.05 s)`. Empty without a flow."""
+        if not (self._flow and self._clock):
+            return ""
+        written, value = self._flow.period_text, self._clock.span()
+        if self.may_vary(written):
+            return written
+        return f"{written} ({value})" if _NAME.search(written) else value
+
+    def time_of(self, states: int) -> str:
+        """The time that so many states span. Empty without a flow, or if the period is being varied."""
+        if not (self._flow and self._clock) or self.may_vary(self._flow.period_text):
+            return ""
+        return self._clock.span(states - 1)
 
     def clauses(self, conditions: Sequence[Expr]) -> tuple[str, ...]:
         """Each condition must hold for all its elements."""
@@ -120,7 +142,8 @@ class Wording:
 
     def may_vary(self, constant: str) -> bool:
         """Whether the constant may depend on a searched or swept parameter."""
-        return self._steady is not None and any(name not in self._steady for name in _NAME.findall(constant))
+        names = (name for name in _NAME.findall(constant) if name != "pi")
+        return self._steady is not None and any(name not in self._steady for name in names)
 
     def _conjuncts(self, parts: Sequence[Expr], quantifier: str, *, nested: bool = False) -> list[str]:
         clauses, position = [], 0
@@ -244,11 +267,18 @@ def under(supposition: Supposition) -> str:
     return f"with {_joined(parts or ['nothing changed'], 'and')}"
 
 
+def written_steps(system: System) -> tuple[Expr, ...]:
+    """The conditions on a step, without those that only say that a variable is where its rate has led."""
+    implied = system.flow.implied if system.flow else ()
+    return tuple(condition for condition in system.transition if condition not in implied)
+
+
 def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
     """What the network is fed, and what each defined name in the clauses stands for, down to variables and outputs."""
     system, prop = problem.system, problem.property
     optional = (condition for condition in (system.terminal, prop.whenever) if condition is not None)
     conditions = (*system.initial, *system.transition, *system.assume, *prop.conditions, *prop.lemmas, *optional)
+    conditions += tuple(system.flow.rates.values()) if system.flow else ()
     fed = {observation.name: observation.value for observation in system.observations}
     actuals = (node.actual for node in system.recorded if isinstance(node, Supposed) and node.actual)
     bodies = {node.name: node.body for node in walk(*conditions, *actuals, *fed.values()) if type(node) is Named} | fed

@@ -1,6 +1,7 @@
 """Where a closed loop goes, ready for the script that draws it in any two variables."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,13 +11,16 @@ import numpy as np
 from whirlweb.core.report.drawing.elements import Element, element_named
 from whirlweb.core.report.episodes import outlines
 from whirlweb.core.report.episodes.zones import Span, Zone
+from whirlweb.core.report.trace.course import Course
 from whirlweb.core.results.evidence import Reach
 from whirlweb.core.results.result import Trace
+from whirlweb.core.spec.clock import Clock, clock_of
 from whirlweb.core.spec.model import Problem
 from whirlweb.core.text import counted
 
 MARGIN = 0.07  # of a view, on either side
 MOST_POINTS = 2500  # of the counterexample
+MOST_CURVED_STATES = 1000  # of a counterexample that is drawn between its states too
 MOST_BOXES = 600  # of the tube; in a longer one, each box is drawn round several states
 RESOLUTION = 5  # digits of a view's width that positions keep
 
@@ -40,6 +44,11 @@ class ReachView:
         """The region in which the property's condition holds."""
         visited = np.vstack([points for _, points in self._paths])
         return Zone(self.problem, self.elements, visited[np.isfinite(visited).all(axis=1)])
+
+    @cached_property
+    def clock(self) -> Clock | None:
+        """The period and the unit of time, where the plant flows."""
+        return clock_of(self.problem.system)
 
     @property
     def has_several_starts(self) -> bool:
@@ -80,6 +89,7 @@ class ReachView:
                 {"kind": kind, "steps": steps, "values": self._by_axis(points)}
                 for kind, (steps, points) in zip(kinds, self._paths, strict=False)
             ],
+            "clock": self.clock and asdict(self.clock),
             "tube": self._tube(),
             "invariant": self._invariant(),
             "zone": self._zone_boxes([at for at, element in enumerate(self.elements) if element.name in read]),
@@ -87,17 +97,35 @@ class ReachView:
         }
 
     @cached_property
-    def _paths(self) -> list[tuple[list[int], np.ndarray]]:
+    def _paths(self) -> list[tuple[Sequence[float], np.ndarray]]:
         """The steps of each episode's points, and those points. The counterexample comes last."""
         reach = self.reach
-        paths = [
+        paths: list[tuple[Sequence[float], np.ndarray]] = [
             (_steps(length, reach.stride), points) for length, points in zip(reach.lengths, reach.episodes, strict=True)
         ]
-        if trace := self.counterexample:
+        trace, flow = self.counterexample, self.problem.system.flow
+        if trace and flow and 1 < len(trace.states) <= MOST_CURVED_STATES:
+            paths.append(self._curved(trace, Course(flow, trace)))
+        elif trace:
             steps = _steps(len(trace.states), -(-len(trace.states) // MOST_POINTS))
             points = [[element.value_in(trace.states[step]) for element in self.elements] for step in steps]
             paths.append((steps, np.array(points)))
         return paths
+
+    def _curved(self, trace: Trace, course: Course) -> tuple[list[float], np.ndarray]:
+        """The counterexample between its states too, up to the instant at which it fails."""
+        columns = []
+        for element in self.elements:
+            at_states = np.array([element.value_in(state) for state in trace.states])
+            values = np.broadcast_to(at_states[:-1, None], course.steps.shape)
+            if curve := course.curve_of_variable(element.variable.name):
+                values = curve.values.reshape(*course.steps.shape, -1)[:, :, element.position]
+            columns.append(np.append(values, at_states[-1]))
+        steps, points = np.append(course.steps, len(trace.states) - 1), np.column_stack(columns)
+        is_shown = np.isfinite(points).all(axis=1)
+        if trace.instant and trace.period and trace.fails_between_states:
+            is_shown[np.abs(steps - trace.instant.time / trace.period).argmin() + 1 :] = False
+        return np.round(steps[is_shown], RESOLUTION).tolist(), points[is_shown]
 
     @cached_property
     def _set_extents(self) -> dict[int, np.ndarray]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from whirlweb.core.report.drawing import text
+from whirlweb.core.report.trace.course import Course, Curve
 from whirlweb.core.report.trace.execution import Execution, value_of
 from whirlweb.core.report.trace.explanation import is_comparison
-from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, Supposed, uses_next, walk
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, OutputRef, StateRef, Supposed, is_about_a_step, walk
 from whirlweb.core.spec.model import Output, System, Variable
 
 MOST_LINES = 8
@@ -24,13 +25,15 @@ class Plot:
     lines: dict[str, np.ndarray]  # label → a value per step; NaN where there is none
     thresholds: list[float] = field(default_factory=list)
     whole_numbers: bool = False
+    curves: dict[str, Curve] = field(default_factory=dict)  # of the lines that move between the steps; others are held
 
 
 def plots_of(execution: Execution) -> list[Plot]:
     """The plots of an execution, the most relevant first."""
     system = execution.problem.system
     items: list[Variable | Output] = [*system.outputs, *(system.variables if len(execution) > 1 else ())]
-    named = {item.name: _named_plot(execution, item) for item in items}
+    course = Course(system.flow, execution.trace) if system.flow and len(execution) > 1 else None
+    named = {item.name: _named_plot(execution, item, course) for item in items}
     units = {variable.name: variable.unit for variable in system.variables}
     compared: dict[str, Plot] = {}
     label = _labeller(system)
@@ -39,14 +42,19 @@ def plots_of(execution: Execution) -> list[Plot]:
         if not isinstance(limit, Constant):
             title = f"{label(side)} against {label(limit)}"
             if values[0].size == 1 and np.prod(limit.shape) == 1:
-                compared[title] = Plot(
-                    title, {label(side): values.ravel(), label(limit): _over_time(execution, limit).ravel()}
-                )
+                lines = {label(side): values.ravel(), label(limit): _over_time(execution, limit).ravel()}
+                sides = {label(each): _curves(course and course.curve_of(each)).values() for each in (side, limit)}
+                compared[title] = Plot(title, lines, curves={name: curve for name in sides for curve in sides[name]})
             continue
         if side.text not in compared:
             own = named.pop(side.name, None) if isinstance(side, StateRef | OutputRef) else None
             title = text.with_unit(label(side), units.get(side.text, ""))
-            compared[side.text] = own or Plot(title, _lines(values), whole_numbers=side.kind != "real")
+            compared[side.text] = own or Plot(
+                title,
+                _lines(values),
+                whole_numbers=side.kind != "real",
+                curves=_curves(course and course.curve_of(side)),
+            )
         levels = np.unique(limit.value.astype(float))
         if len(levels) <= 2:
             compared[side.text].thresholds += [level for level in levels if level not in compared[side.text].thresholds]
@@ -83,7 +91,7 @@ def _comparisons(execution: Execution) -> Iterator[tuple[Expr, Expr]]:
 
 def _over_time(execution: Execution, expr: Expr) -> np.ndarray:
     values = np.full((len(execution), *expr.shape), np.nan)
-    about_steps = uses_next(expr)
+    about_steps = is_about_a_step(expr)
     for step, state in enumerate(execution.trace.states):
         successor = execution.successor(step)
         if successor is not None or not about_steps:
@@ -91,11 +99,12 @@ def _over_time(execution: Execution, expr: Expr) -> np.ndarray:
     return values
 
 
-def _named_plot(execution: Execution, item: Variable | Output) -> Plot:
+def _named_plot(execution: Execution, item: Variable | Output, course: Course | None) -> Plot:
     values, title = execution.values(item.name), text.with_unit(item.name, item.unit)
     if isinstance(item, Variable) and item.window:
         values, title = values[:, -1], f"{title}, newest"
-    return Plot(title, _lines(values), whole_numbers=item.integer)
+    curves = _curves(course and course.curve_of_variable(item.name))
+    return Plot(title, _lines(values), whole_numbers=item.integer, curves=curves)
 
 
 def _lines(values: np.ndarray) -> dict[str, np.ndarray]:
@@ -105,5 +114,14 @@ def _lines(values: np.ndarray) -> dict[str, np.ndarray]:
     return {text.index(position, values.shape[1:]): line for position, line in enumerate(flat.T)}
 
 
+def _curves(curve: Curve | None) -> dict[str, Curve]:
+    """A curve for each of the lines that `_lines` gives."""
+    if curve is None:
+        return {}
+    lines = _lines(curve.values.reshape(curve.steps.size, *curve.values.shape[2:]))
+    return {name: Curve(curve.steps, line.reshape(curve.steps.shape)) for name, line in lines.items()}
+
+
 def _constant(plot: Plot) -> bool:
-    return all(np.all(line == line[0]) for line in plot.lines.values())
+    lines = [*plot.lines.values(), *(curve.values for curve in plot.curves.values())]
+    return all(np.all(line == line.flat[0]) for line in lines)

@@ -49,7 +49,7 @@ def draw_diagram(execution: Execution) -> Diagram:
     label_width = 18 + 6.9 * min(max(len(name) for band in bands for name in band.names), LONGEST_LABEL)
     width = _column_width(bands, (ROOM - label_width) // len(execution) - GUTTER)
     top = 4 if execution.trace.loop_start is None else 42
-    heading = 24 + 14 * max(len(execution.flags(step)) for step in range(len(execution)))
+    heading = 24 + 14 * (bool(execution.clock) + max(len(execution.flags(step)) for step in range(len(execution))))
     *tops, bottom = accumulate((band.height(width) + BAND_GAP for band in bands), initial=top + heading)
 
     def column(step: int) -> str:
@@ -76,6 +76,7 @@ def draw_diagram(execution: Execution) -> Diagram:
             "g",
             *columns,
             *_arrow_back(execution, width, top),
+            *_bar_between(execution, width, top, bottom),
             fill="currentColor",
             font_size=11.5,
             text_anchor="middle",
@@ -91,9 +92,20 @@ def draw_diagram(execution: Execution) -> Diagram:
 
 def _heading(execution: Execution, step: int, x: float, top: float) -> Iterator[str]:
     yield tag("text", f"Step {step}", x=x, y=top + 18, font_weight=650, font_size=12)
-    for row, flag in enumerate(execution.flags(step)):
+    if execution.clock:
+        yield tag("text", execution.time_of(step), x=x, y=top + 36, font_size=10.5, opacity=0.7)
+    for row, flag in enumerate(execution.flags(step), start=bool(execution.clock)):
         y = top + 36 + 14 * row
         yield tag("text", flag, class_="flag", x=x, y=y, font_size=10.5, font_weight=650, fill=execution.colour)
+
+
+def _bar_between(execution: Execution, width: float, top: float, bottom: float) -> Iterator[str]:
+    """A failure between two states is marked between their columns."""
+    if execution.instant:
+        x = (execution.instant.after + 1) * (width + GUTTER)
+        yield tag(
+            "rect", class_="between", x=x - 1.5, y=top, width=3, height=bottom - top, rx=1.5, fill=execution.colour
+        )
 
 
 def _arrow_back(execution: Execution, width: float, top: float) -> Iterator[str]:

@@ -8,7 +8,8 @@ from typing import Literal
 import numpy as np
 
 from whirlweb.core.report.drawing import svg
-from whirlweb.core.results.result import Trace
+from whirlweb.core.results.result import Instant, Trace
+from whirlweb.core.spec.clock import Clock, clock_of
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.expressions.syntax import Expr
@@ -53,9 +54,24 @@ class Execution:
         return None if following is None else self.trace.states[following]
 
     @cached_property
+    def clock(self) -> Clock | None:
+        """The period and the unit of time, where the plant flows."""
+        return clock_of(self.problem.system)
+
+    def time_of(self, step: int) -> str:
+        """Such as `time 0.15 s`. Empty without a flow."""
+        return self.clock.moment(step * self.clock.period) if self.clock else ""
+
+    @property
+    def instant(self) -> Instant | None:
+        """The instant of the failure, if that is between two states."""
+        is_failure = self.role in ("counterexample", "induction")
+        return self.trace.instant if is_failure and self.trace.fails_between_states else None
+
+    @cached_property
     def marked(self) -> frozenset[int]:
-        """The steps that make up the failure."""
-        if self.role == "sample":
+        """The steps that make up the failure. There are none if it lies between two."""
+        if self.role == "sample" or self.instant:
             return frozenset()
         if self.role == "escape" or not self.trace.bad_states:
             return frozenset({len(self) - 1})
@@ -76,6 +92,7 @@ class Execution:
         conditions = {
             "⚑ trigger": step == self.trace.trigger,
             mark: step in self.marked,
+            "✕ fails after": self.instant is not None and step == self.instant.after,
             "■ ends": self.trace.ends_episode and step == len(self) - 1,
         }
         return [flag for flag, applies in conditions.items() if applies]

@@ -6,19 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from whirlweb.core.report.drawing import text
-from whirlweb.core.report.trace.execution import State
+from whirlweb.core.report.trace.course import During
+from whirlweb.core.report.trace.execution import Execution, State
 from whirlweb.core.spec.expressions.evaluate import evaluate
 from whirlweb.core.spec.expressions.syntax import (
     Apply,
     Constant,
     Expr,
+    Flowed,
     Lookup,
     Named,
     Next,
     OutputRef,
     StateRef,
     Take,
-    uses_next,
+    is_about_a_step,
 )
 from whirlweb.core.spec.expressions.truth import shown_elements
 from whirlweb.core.spec.forms import WAITING_FORMS
@@ -59,14 +61,20 @@ def explain(problem: Problem, state: State, successor: State | None) -> list[Cla
     reader = _Reader(problem, state, successor)
     clauses = []
     for heading, conditions in [*parts, (demand, prop.conditions)]:
-        known = [condition for condition in conditions if successor is not None or not uses_next(condition)]
-        failing_first = sorted(known, key=lambda condition: bool(reader.truths(condition).all()))
-        lines: list[Line] = []
-        for condition in failing_first:
-            lines += reader.lines(condition)
-        if lines:
+        known = [condition for condition in conditions if successor is not None or not is_about_a_step(condition)]
+        if lines := reader.failing_first(known):
             clauses.append(_clause(heading, lines))
     return clauses
+
+
+def explain_instant(execution: Execution) -> list[Clause]:
+    """The conditions that are about every instant, at the one between two states where they fail."""
+    problem, instant = execution.problem, execution.instant
+    assert problem.system.flow and instant
+    during = During(problem.system.flow)
+    conditions = [during.rewritten(each) for each in problem.property.conditions if during.moves(each)]
+    state = during.state_with(execution.trace.states[instant.after], instant.values)
+    return [_clause(_demand(problem.property), _Reader(problem, state, None).failing_first(conditions))]
 
 
 def _demand(prop: Property) -> str:
@@ -116,6 +124,11 @@ class _Reader:
         """Each element's truth as replay reads it, so that the page agrees with the verdict."""
         return shown_elements(condition, True, self.state, self.successor)
 
+    def failing_first(self, conditions: list[Expr]) -> list[Line]:
+        """The lines of all these conditions."""
+        ordered = sorted(conditions, key=lambda condition: bool(self.truths(condition).all()))
+        return [line for condition in ordered for line in self.lines(condition)]
+
     def lines(self, expr: Expr, depth: int = 0, one_is_enough: bool = False) -> Iterator[Line]:
         """A line for a condition, and indented lines for its parts."""
         truths = self.truths(expr)
@@ -150,9 +163,11 @@ class _Reader:
         return Line(expr.text, holds, depth, f" {SIGNS[expr.op]} ".join(shown), "; ".join(notes))
 
     def _unit(self, expr: Expr) -> str:
+        if isinstance(expr, Take) and isinstance(expr.operand, Flowed):
+            return self.units.get(expr.text.removeprefix("flowed(").removesuffix(")"), "")
         if isinstance(expr, Take | Next):
             return self._unit(expr.operand)
-        return self.units[expr.name] if isinstance(expr, StateRef | OutputRef) else ""
+        return self.units.get(expr.name, "") if isinstance(expr, StateRef | OutputRef) else ""
 
     def _ingredients(self, expr: Expr) -> Iterator[tuple[str, str]]:
         """The named values that a computed side is made of."""

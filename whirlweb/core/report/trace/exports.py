@@ -10,7 +10,7 @@ import numpy as np
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.drawing.svg import tag
 from whirlweb.core.report.trace.diagram import Diagram
-from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.report.trace.execution import Execution, State
 from whirlweb.core.report.trace.panel import Panel
 from whirlweb.core.report.trace.plots import INDENT
 from whirlweb.core.results.result import as_json
@@ -34,7 +34,10 @@ def csv_table(rows: Iterable[Sequence[object]]) -> str:
 
 
 def trace_csv(execution: Execution) -> str:
-    """An execution as CSV, with a row for each state and a column for each element."""
+    """An execution as CSV, with a row for each state and a column for each element.
+
+    With a flow there is a column for the time, and a row without a step number for a failure between two states.
+    """
     system, trace = execution.problem.system, execution.trace
     units = {variable.name: variable.unit for variable in system.variables}
     units |= {output.name: output.unit for output in system.outputs}
@@ -46,21 +49,26 @@ def trace_csv(execution: Execution) -> str:
         for name, shape in shapes.items()
         for position in range(int(np.prod(shape)))
     ]
-    rows = (
-        [
-            step,
-            *(
-                value
-                for name, shape in shapes.items()
-                for value in np.ravel(state.get(name, np.full(shape, ""))).tolist()
-            ),
-            int(step in execution.marked),
-            int(step == trace.loop_start),
+    clock, instant = execution.clock, execution.instant
+
+    def cells(state: State) -> list[object]:
+        return [
+            cell for name, shape in shapes.items() for cell in np.ravel(state.get(name, np.full(shape, ""))).tolist()
         ]
+
+    def time(step: int) -> list[float]:
+        return [float(f"{step * clock.period:.15g}")] if clock else []
+
+    rows: list[list[object]] = [
+        [step, *time(step), *cells(state), int(step in execution.marked), int(step == trace.loop_start)]
         for step, state in enumerate(trace.states)
-    )
+    ]
+    if instant:
+        held = {name: trace.states[instant.after][name] for name in units}
+        rows.insert(instant.after + 1, ["", instant.time, *cells({**held, **instant.values}), 1, 0])
     # The spaces keep these headings apart from any name that a spec can use.
-    return csv_table([["step number", *columns, "is marked", "starts loop"], *rows])
+    times = [text.with_unit("elapsed time", clock.unit)] if clock else []
+    return csv_table([["step number", *times, *columns, "is marked", "starts loop"], *rows])
 
 
 def trace_json(execution: Execution) -> str:

@@ -10,11 +10,12 @@ import numpy as np
 from whirlweb.core.report.drawing import heatmap, text
 from whirlweb.core.report.trace.diagram import MOST_ROWS, Diagram, draw_diagram
 from whirlweb.core.report.trace.execution import Execution, value_of
-from whirlweb.core.report.trace.explanation import Clause, escapes, explain
-from whirlweb.core.report.trace.plots import Figure, draw_plots
+from whirlweb.core.report.trace.explanation import Clause, escapes, explain, explain_instant
+from whirlweb.core.report.trace.plots import Figure, axis_of, draw_plots
 from whirlweb.core.report.trace.side_by_side import SideBySide, side_by_side
+from whirlweb.core.results import instants
 from whirlweb.core.results.result import as_json
-from whirlweb.core.spec.expressions.syntax import uses_next
+from whirlweb.core.spec.expressions.syntax import is_about_a_step
 from whirlweb.core.text import counted, shorten
 
 TITLES = {
@@ -27,6 +28,15 @@ MOST_CARRIED_STEPS = 2500  # explained in advance where there is no server to as
 
 
 @dataclass(frozen=True)
+class Between:
+    """The instant between two steps at which the property fails, with its conditions explained there."""
+
+    when: str
+    values: str
+    clauses: list[Clause]
+
+
+@dataclass(frozen=True)
 class Step:
     """One step of an execution, with the property's conditions explained in it."""
 
@@ -35,6 +45,8 @@ class Step:
     clauses: list[Clause]
     note: str = ""  # its part in the whole, where its conditions do not show that
     cases: SideBySide | None = None
+    time: str = ""  # where the plant flows
+    later: Between | None = None
 
 
 @dataclass(frozen=True)
@@ -72,12 +84,14 @@ class Panel:
     def opens_at(self) -> int:
         """The step whose conditions show best what goes wrong."""
         execution, trace = self.execution, self.execution.trace
+        if execution.instant:
+            return execution.instant.after
         if trace.loop_start is not None:
             in_loop = (step for step in execution.marked if step >= trace.loop_start)
             return min(in_loop, default=trace.loop_start) if trace.trigger is None else trace.trigger
         end = max(execution.marked, default=0)
         # A claim about steps is read in the state that the step leaves.
-        is_about_steps = any(map(uses_next, execution.problem.property.conditions)) and self.role != "escape"
+        is_about_steps = any(map(is_about_a_step, execution.problem.property.conditions)) and self.role != "escape"
         return end - 1 if is_about_steps and end == self.last > 0 else end
 
     @cached_property
@@ -115,8 +129,17 @@ class Panel:
             escaped = escapes(problem.system, state) if self.role == "escape" and number == self.last else []
             clauses = escaped or explain(problem, state, execution.successor(number))
             cases = side_by_side(problem.system, state, execution.successor(number))
-            steps.append(Step(number, execution.flags(number), clauses, self._note(number), cases))
+            flow = execution.time_of(number), self._between(number)
+            steps.append(Step(number, execution.flags(number), clauses, self._note(number), cases, *flow))
         return steps
+
+    def _between(self, step: int) -> Between | None:
+        execution, system = self.execution, self.execution.problem.system
+        if not execution.instant or execution.instant.after != step:
+            return None
+        when = instants.when(execution.trace, system)
+        values = instants.values(execution.trace, system)
+        return Between(f"A{when[1:]}", values, explain_instant(execution))
 
     def _note(self, step: int) -> str:
         start = self.execution.trace.loop_start
@@ -165,10 +188,11 @@ class Panel:
             return trigger + self._lasso(trace.loop_start, awaited)
         if prop.form == "at_end":
             return f"The episode ends at step {self.last}, where {awaited} does not hold."
+        when = instants.when(trace, self.execution.problem.system) if trace.instant else f"at step {self.last}"
         if prop.form == "settles":
             if trace.ends_episode:
                 return f"The episode ends at step {self.last}, where {awaited} does not hold."
-            return f"{awaited} should hold from step {(prop.within or 1) - 1} on, yet fails at step {self.last}."
+            return f"{awaited} should hold from step {(prop.within or 1) - 1} on, yet fails {when}."
         if trace.ends_episode:
             return f"{trigger}The episode ends at step {self.last}, still waiting for {awaited}."
         if prop.within:
@@ -178,6 +202,9 @@ class Panel:
             return f"With seed {trace.seed}, the property fails at {text.steps(min(trace.bad_states), self.last)}."
         if self.last == 0:
             return "The property fails in this one state, which your conditions allow as a start."
+        if trace.instant:
+            unseen = " No state shows it." if self.execution.instant else ""
+            return f"Starting from an allowed state, the property fails {when}.{unseen}"
         marked = self.execution.marked
         return f"Starting from an allowed state, the property fails at {text.steps(min(marked), max(marked))}."
 
@@ -210,7 +237,9 @@ class Panel:
         ]
         states = [{name: np.ravel(value) for name, value in state.items()} for state in self.execution.trace.states]
         outputs = [{"name": output.name, "unit": output.unit} for output in system.outputs]
-        return as_json({"variables": variables, "outputs": outputs, "states": states})
+        return as_json(
+            {"variables": variables, "outputs": outputs, "states": states, "margin": axis_of(self.execution).margin}
+        )
 
     def _heat(self, name: str, low: np.ndarray, high: np.ndarray) -> dict[str, Any] | None:
         if low.size <= MOST_ROWS:

@@ -1,15 +1,18 @@
 """Draws plots. Horizontal positions are percentages, so a plot fits any width while its text keeps its size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from whirlweb.core.report.drawing import text
 from whirlweb.core.report.drawing.svg import HUES, INK, percent, tag
+from whirlweb.core.report.trace.course import Curve
 from whirlweb.core.report.trace.curves import Plot, plots_of
 from whirlweb.core.report.trace.execution import Execution
+from whirlweb.core.spec.clock import Clock
 from whirlweb.core.text import shorten
 
 TOP = 46  # of the plotting area, in pixels from the top of the figure
@@ -17,6 +20,9 @@ BOTTOM = 146
 DASHES = (None, "7 3", "2 3", "9 3 2 3", "12 4", "4 4", "1 5", "6 2 1 2 1 2")
 MOST_STRETCHES = 1000  # of a line, which is about one for each pixel; each keeps its two extremes
 INDENT = -56  # the axis labels and the title hang to the left of the plot
+TIME_MARGIN = 0.02  # of a time axis, at either end
+MOST_DOTS = 40  # states that get one each
+LEAST_JUMP = 1.0  # pixels; a smaller one is not told from the curve
 
 
 @dataclass(frozen=True)
@@ -28,11 +34,50 @@ class Figure:
     height: int
 
 
+@dataclass(frozen=True)
+class Axis:
+    """The horizontal axis: a slot for each step, or time where the plant flows."""
+
+    states: int
+    clock: Clock | None
+
+    @property
+    def margin(self) -> float:
+        """The room before the first step and after the last, in steps."""
+        return TIME_MARGIN * (self.states - 1) if self.clock and self.states > 1 else 0.5
+
+    @property
+    def width(self) -> float:
+        """In steps."""
+        return self.states - 1 + 2 * self.margin
+
+    def at(self, step: float) -> str:
+        """The position of a step, or of a time in periods."""
+        return percent((step + self.margin) / self.width)
+
+    def labels(self) -> Iterator[str]:
+        """The SVG of its name and its ticks."""
+        name, last = "step", self.states - 1
+        marks = [(step, f"{step:,.0f}") for step in (ticks(0, last, 9 if last < 100 else 6, True) if last else [0])]
+        if self.clock:
+            times = ticks(0, last * self.clock.period * (1 + 1e-9), 6) if last else [0]
+            name = text.with_unit("time", shorten(self.clock.unit, 3))
+            marks = [(time / self.clock.period, words) for time, words in zip(times, tick_labels(times), strict=True)]
+        yield tag("text", name, x=-8, y=BOTTOM + 16, text_anchor="end", opacity=0.7)
+        for step, words in marks:
+            yield tag("text", words, x=self.at(step), y=BOTTOM + 16, text_anchor="middle", opacity=0.7)
+
+
+def axis_of(execution: Execution) -> Axis:
+    """The axis of an execution's own plots."""
+    return Axis(len(execution), execution.clock)
+
+
 def draw_plots(execution: Execution) -> list[Figure]:
     """The plots of an execution: lines over time, or dots if it has one state."""
     plots = _plots_with_values(execution)
     if len(execution) > 1:
-        return [_over_time(plot, execution, len(execution)) for plot in plots]
+        return [_over_time(plot, execution, axis_of(execution)) for plot in plots]
     # A lone dot says something only beside a threshold that it can be near to or far from.
     telling = (plot for plot in plots if len(plot.lines) > 1 or (plot.thresholds and not plot.whole_numbers))
     return [_dots(plot, execution) for plot in telling]
@@ -46,9 +91,9 @@ def draw_together(executions: Sequence[Execution], most: int) -> list[Figure]:
             by_title.setdefault(plot.title, []).append((plot, execution))
     figures = []
     for (plot, execution), *others in list(by_title.values())[:most]:
-        behind = [line for other, _ in others if len(plot.lines) == 1 for line in other.lines.values()]
-        states = max([len(execution), *map(len, behind)])
-        figures.append(_over_time(plot, execution, states, behind))
+        behind = others if len(plot.lines) == 1 else []
+        states = max([len(execution), *(len(own) for _, own in behind)])
+        figures.append(_over_time(plot, execution, Axis(states, execution.clock), [other for other, _ in behind]))
     return figures
 
 
@@ -72,8 +117,10 @@ def tick_labels(values: list[float]) -> list[str]:
     return [text.number(value, digits) for value in values]
 
 
-def _span(plot: Plot, behind: Sequence[np.ndarray] = ()) -> tuple[float, float]:
-    values = np.concatenate([*plot.lines.values(), *behind, plot.thresholds])
+def _span(plot: Plot, behind: Sequence[Plot] = ()) -> tuple[float, float]:
+    lines = [line for each in (plot, *behind) for line in each.lines.values()]
+    lines += [curve.values.ravel() for each in (plot, *behind) for curve in each.curves.values()]
+    values = np.concatenate([*lines, plot.thresholds])
     values = values[np.isfinite(values)]
     low, high = float(values.min()), float(values.max())
     size = max(abs(low), abs(high))
@@ -86,32 +133,34 @@ def _figure(plot: Plot, parts: list[str], height: int) -> Figure:
     return Figure(plot.title, tag("g", title, *parts, fill=INK, font_size=11), height)
 
 
-def _over_time(plot: Plot, execution: Execution, states: int, behind: Sequence[np.ndarray] = ()) -> Figure:
+def _over_time(plot: Plot, execution: Execution, axis: Axis, behind: Sequence[Plot] = ()) -> Figure:
     low, high = _span(plot, behind)
 
     def y(value: float) -> float:
         return BOTTOM - (value - low) / (high - low) * (BOTTOM - TOP)
 
-    parts = [*_legend(plot, execution), *_marked_steps(execution, states)]
+    parts = [*_legend(plot, execution), *_marked_steps(execution, axis)]
     levels = ticks(low, high, 4, plot.whole_numbers)
     for level, words in zip(levels, tick_labels(levels), strict=True):
         parts.append(tag("line", x2="100%", y1=y(level), y2=y(level), stroke=INK, opacity=0.1))
         parts.append(tag("text", words, x=-8, y=y(level) + 4, text_anchor="end", opacity=0.7))
-    parts.append(tag("text", "step", x=-8, y=BOTTOM + 16, text_anchor="end", opacity=0.7))
-    for step in ticks(0, states - 1, 9 if states <= 100 else 6, whole_numbers=True) if states > 1 else [0]:
-        x = percent((step + 0.5) / states)
-        parts.append(tag("text", f"{step:,.0f}", x=x, y=BOTTOM + 16, text_anchor="middle", opacity=0.7))
+    parts += axis.labels()
     parts.append(tag("line", class_="cursor", y1=TOP, y2=BOTTOM))
     for level in plot.thresholds:
         parts.append(_threshold(execution, x2="100%", y1=y(level), y2=y(level)))
 
-    def drawn(line: np.ndarray, number: int) -> Iterator[str]:
-        return _line([(step + 0.5, y(value)) for step, value in _thinned(line)], states, number, plot.whole_numbers)
+    def drawn(own: Plot) -> Iterator[str]:
+        for number, (name, line) in enumerate(own.lines.items()):
+            points = [(step, y(value)) for step, value in _thinned(line)]
+            if name in own.curves:
+                yield _stretched(axis, *_curve(own.curves[name], line, y, number))
+            else:
+                yield _stretched(axis, _line(points, len(line) - 1, axis, number, own.whole_numbers))
+            if axis.states <= MOST_DOTS:
+                yield from (tag("circle", cx=axis.at(step), cy=up, r=2.75, fill=HUES[number]) for step, up in points)
 
-    parts += [tag("g", *drawn(line, 0), class_="behind", opacity=0.25) for line in behind]
-    for number, line in enumerate(plot.lines.values()):
-        parts += drawn(line, number)
-    return _figure(plot, parts, BOTTOM + 24)
+    parts += [tag("g", *drawn(other), class_="behind", opacity=0.25) for other in behind]
+    return _figure(plot, [*parts, *drawn(plot), *_marked_instant(plot, execution, axis, y)], BOTTOM + 24)
 
 
 def _thinned(line: np.ndarray) -> list[tuple[int, float]]:
@@ -127,32 +176,73 @@ def _threshold(execution: Execution, **ends: str | float) -> str:
     return tag("line", class_="threshold", stroke=colour, stroke_width=1.5, stroke_dasharray="5 4", **ends)
 
 
-def _line(points: list[tuple[float, float]], states: int, number: int, stepped: bool) -> Iterator[str]:
-    corners = [(x + shift, y) for x, y in points for shift in ((-0.5, 0.5) if stepped else (0,))]
-    polyline = tag(
-        "polyline",
-        points=" ".join(f"{x:g},{y:.1f}" for x, y in corners),
-        fill="none",
-        stroke=HUES[number],
-        stroke_width=2,
-        stroke_dasharray=DASHES[number],
-        stroke_linejoin="round",
-        vector_effect="non-scaling-stroke",
-    )
-    yield tag(
-        "svg", polyline, viewBox=f"0 0 {states} {BOTTOM}", preserveAspectRatio="none", width="100%", height=BOTTOM
-    )
-    if states <= 40:
-        yield from (tag("circle", cx=percent(x / states), cy=y, r=2.75, fill=HUES[number]) for x, y in points)
+def _stretched(axis: Axis, *lines: str) -> str:
+    """Lines whose horizontal positions are in steps, at any width."""
+    view = f"{-axis.margin:g} 0 {axis.width:g} {BOTTOM}"
+    return tag("svg", *lines, viewBox=view, preserveAspectRatio="none", width="100%", height=BOTTOM)
 
 
-def _marked_steps(execution: Execution, states: int) -> Iterator[str]:
-    for marked, run in groupby(range(states), key=execution.marked.__contains__):
+def _stroke(name: str, number: int, **own: str | float) -> str:
+    style = {"stroke": HUES[number], "stroke_width": 2, "stroke_dasharray": DASHES[number], "stroke_linejoin": "round"}
+    return tag(name, **(style | own), fill="none", vector_effect="non-scaling-stroke")
+
+
+def _line(points: list[tuple[int, float]], last: int, axis: Axis, number: int, is_whole: bool) -> str:
+    """In time, a value is held until the next step."""
+    corners = [(x + shift, y) for x, y in points for shift in ((-0.5, 0.5) if is_whole else (0,))]
+    if axis.clock:
+        ends = [x for x, _ in points[1:]] + [min(x + 1, last) for x, _ in points[-1:]]
+        corners = [(x, y) for (start, y), end in zip(points, ends, strict=True) for x in (start, end)]
+    return _stroke("polyline", number, points=" ".join(f"{x:.8g},{y:.1f}" for x, y in corners))
+
+
+def _curve(curve: Curve, line: np.ndarray, y: Callable[[Any], Any], number: int) -> Iterator[str]:
+    """It is broken where it has no value, and where a step changes the value: a dotted line joins those ends."""
+    steps, heights, following = curve.steps.ravel(), y(curve.values), y(line[1:])
+    jumps = np.abs(following - heights[:, -1]) >= LEAST_JUMP
+    is_break = ~np.isfinite(heights)
+    is_break[1:, 0] |= jumps[:-1]
+    stretches, kept = np.cumsum(is_break), _thinned(heights.ravel())
+    begins = np.diff(stretches[[at for at, _ in kept]], prepend=-1) > 0
+    if len(jumps) > MOST_STRETCHES:  # a period is narrower than a pixel, so that broken lines would vanish
+        begins[1:], jumps = False, jumps[:0]
+    moves = (f"{'M' if begin else 'L'}{steps[at]:.8g} {up:.1f}" for begin, (at, up) in zip(begins, kept, strict=True))
+    yield _stroke("path", number, class_="curve", d="".join(moves))
+    if joins := "".join(f"M{at + 1} {heights[at, -1]:.1f}V{following[at]:.1f}" for at in np.flatnonzero(jumps)):
+        yield _stroke("path", number, class_="jump", d=joins, stroke_width=1.25, stroke_dasharray="2 2")
+
+
+def _marked_steps(execution: Execution, axis: Axis) -> Iterator[str]:
+    """In time, a state is an instant, so its mark is narrow."""
+    reach = axis.margin / 2 if axis.clock else 0.5
+    for marked, run in groupby(range(axis.states), key=execution.marked.__contains__):
         if marked:
             steps = list(run)
-            place = {"x": percent(steps[0] / states), "width": percent(max(len(steps) / states, 0.006))}
+            width = max((len(steps) - 1 + 2 * reach) / axis.width, 0.006)
+            place = {"x": axis.at(steps[0] - reach), "width": percent(width)}
             yield tag("rect", y=TOP, height=BOTTOM - TOP, fill=execution.colour, opacity=0.08, **place)
             yield tag("rect", y=BOTTOM, height=3, fill=execution.colour, **place)
+
+
+def _marked_instant(plot: Plot, execution: Execution, axis: Axis, y: Callable[[float], float]) -> Iterator[str]:
+    """A line at a failure between two states, and a ring where each curve is then."""
+    if not (execution.instant and axis.clock):
+        return
+    step, period = execution.instant.time / axis.clock.period, execution.instant.after
+    x, hint = axis.at(step), tag("title", f"It fails at {axis.clock.moment(execution.instant.time)}")
+    yield tag("line", hint, class_="instant", x1=x, x2=x, y1=TOP, y2=BOTTOM + 3, stroke=execution.colour)
+    for curve in plot.curves.values():
+        if np.isfinite(value := curve.values[period, np.abs(curve.steps[period] - step).argmin()]):
+            yield tag(
+                "circle",
+                class_="instant",
+                cx=x,
+                cy=y(value),
+                r=4.5,
+                fill="none",
+                stroke=execution.colour,
+                stroke_width=2,
+            )
 
 
 def _legend(plot: Plot, execution: Execution) -> Iterator[str]:

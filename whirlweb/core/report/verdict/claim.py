@@ -27,6 +27,8 @@ def claim_of(problem: Problem, varied: str = "") -> Claim:
     premises = {
         "At the start": words.initial or ("any state",),
         "In every state": words.assume,
+        "Each action is held for": (words.period,) if words.period else (),
+        "Meanwhile": words.rates,
         "From step to step": words.transition,
         "Drawn at random": words.draws,
         "The reward of a step": (words.reward,) if words.reward else (),

@@ -19,13 +19,13 @@ MOST_PARAMETERS = 8
 MOST_NUMBERS = 6  # of a parameter that is a list
 
 _NAME = re.compile(r"[^\W\d]\w*")
-_SYSTEM_KEYS = {"state", "observe", "outputs", "initial", "transition", "assume", "terminal"}
+_SYSTEM_KEYS = {"state", "observe", "outputs", "initial", "flow", "transition", "assume", "terminal"}
 
 
 def premises_of(spec: Spec, name: str, overrides: Mapping[str, Any]) -> str:
     """A property's assumptions, initial conditions and parameter values, as they are written. Empty if it has none.
 
-    The system's transitions are left out, as they are long and the same for every property.
+    The system's rates and transitions are left out, as they are long and the same for every property.
     """
     document, entry = spec.document, spec.document.properties[name]
     parts = {
