@@ -121,6 +121,18 @@ EXAMPLES = (
         "proved",
     ),
     Example(
+        "between-steps",
+        "A failure that no step shows",
+        "Continuous time",
+        "Here the pendulum is a differential equation. At every step it is proved to be short of a stop, yet it swings "
+        "past the stop between two steps, and is back before the policy looks again.",
+        FOLDER / "swing.yaml",
+        FOLDER / "pendulum.onnx",
+        "clears_the_stop",
+        "violated",
+        lambda result: result.trace is not None and result.trace.fails_between_states,
+    ),
+    Example(
         "cart-pole",
         "CartPole never falls",
         "Invariant set",

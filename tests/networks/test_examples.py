@@ -24,6 +24,9 @@ SHOWN = {
     "Sweep": lambda result: {point.verdict for point in result.sweep} == {"proved", "violated"},
     "Abstraction": lambda result: result.abstraction == "held",
     "Closed loop": lambda result: result.k == 30,
+    "Continuous time": lambda result: (
+        abs(result.trace.arrays["angle"]).max() < 0.145 < abs(result.trace.instant.values["angle"])
+    ),
     "Invariant set": lambda result: result.method == "invariant",
     "Map of the starts": lambda result: 0.2 < result.map.proved < 0.3 and result.map.regions[-1].verdict == "proved",
     "Imported, with noise": lambda result: 0.001 < result.chance.low < 0.0057 < result.chance.high,

@@ -21,18 +21,8 @@ _ORDER = (
     *("within", "horizon", "at_steps", "probability", "search", "sweep", "properties"),
 )
 _NOT_EXPRESSIONS = (
-    *("name", "description", "unit", "tensor", "network", "output_tensor"),
-    *(
-        "window",
-        "integer",
-        "at_steps",
-        "normalise",
-        "statistics",
-        "spaces",
-        "layers",
-        "activation",
-        "output_activation",
-    ),
+    *("name", "description", "unit", "tensor", "network", "output_tensor", "at_steps"),
+    *("window", "integer", "normalise", "statistics", "spaces", "layers", "activation", "output_activation"),
 )
 
 

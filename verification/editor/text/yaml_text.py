@@ -72,6 +72,10 @@ def _align(old: Any, new: Any) -> Iterator[tuple[int | None, int | None]]:
 
     Entries are matched by key. One whose key changed is matched by its value, so that it keeps its comment.
     """
+    if isinstance(old, dict) and old.keys() == new.keys():  # which may have changed places
+        places = {key: at for at, key in enumerate(old)}
+        yield from ((places[key], at) for at, key in enumerate(new))
+        return
     for olds, news in _stretches(list(old), list(new)):
         if not isinstance(old, dict) or len(olds) == len(news):
             yield from zip_longest(olds, news)

@@ -29,14 +29,21 @@ def of_result(result: Result, claim: Property, system: System | None = None) -> 
     return " ".join(filter(None, [earned, "Neither proved nor violated.", *_what_is_known(result, claim)]))
 
 
-def of_simulation(seen: Simulation, *, may_fail_later: bool) -> str:
-    """How many episodes failed, how many are undecided, and how they were drawn."""
+def of_simulation(seen: Simulation, *, may_fail_later: bool, is_watched: bool = False) -> str:
+    """How many episodes failed, how many are undecided, and how they were drawn.
+
+    A claim that `is_watched` between the states may have failed before the step that showed it.
+    """
     episodes = counted(seen.executions, "simulated episode" if seen.states > 1 else "sampled state")
     still_waiting = f"still had not got there after {counted(seen.states, 'state')}."
     if seen.failed:
         amount = "all" if seen.failed == seen.executions else f"{_share(seen.failed, seen)} of"
         extent = f" within {counted(seen.states, 'state')}" if may_fail_later and seen.states > 1 else ""
-        first = f", first at step {seen.earliest - 1:,}" if seen.earliest and seen.states > 1 else ""
+        first = (
+            f", first {'by' if is_watched else 'at'} step {seen.earliest - 1:,}"
+            if seen.earliest and seen.states > 1
+            else ""
+        )
         sentences = [f"It fails in {amount} {episodes}{extent}{first}."]
         if seen.escaped:
             sentences.append(f"That counts {seen.escaped:,} that left a variable's range.")
@@ -49,13 +56,14 @@ def of_simulation(seen: Simulation, *, may_fail_later: bool) -> str:
     return " ".join(filter(None, [*sentences, seen.sampling]))
 
 
-def of_the_only_episode(seen: Simulation) -> str:
+def of_the_only_episode(seen: Simulation, *, is_watched: bool = False) -> str:
     """How the one episode of a system in which nothing varies fared."""
     only = "Nothing in the system varies, and its only episode"
     if seen.escaped:
         return f"{only} leaves a variable's range."
     if seen.failed:
-        return f"{only} fails" + (f" at step {seen.earliest - 1:,}." if seen.earliest and seen.states > 1 else ".")
+        step = f"{'by' if is_watched else 'at'} step"
+        return f"{only} fails" + (f" {step} {seen.earliest - 1:,}." if seen.earliest and seen.states > 1 else ".")
     if seen.undecided:
         return f"{only} still had not got there after {counted(seen.states, 'state')}."
     return _with_the_closest_call(f"{only} does not fail", seen)

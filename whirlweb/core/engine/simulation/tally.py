@@ -69,10 +69,13 @@ class Tally:
             escaped=self.escaped,
             sampling=self._sampling,
         )
+        is_watched = watch.goal.model.system.watched is not None
         if self._has_one_episode:
-            return replace(seen, summary=summaries.of_the_only_episode(seen))
+            return replace(seen, summary=summaries.of_the_only_episode(seen, is_watched=is_watched))
         may_fail_later = self._has_unfinished and self.states < (watch.goal.complete_at or np.inf)
-        return replace(seen, summary=summaries.of_simulation(seen, may_fail_later=may_fail_later))
+        return replace(
+            seen, summary=summaries.of_simulation(seen, may_fail_later=may_fail_later, is_watched=is_watched)
+        )
 
     def _note_the_closest_call(self, rollouts: Rollouts[Any], holds: np.ndarray) -> None:
         self._longest = max(self._longest, int(rollouts.longest_wait[holds].max(initial=0)))
