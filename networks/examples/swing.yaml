@@ -26,6 +26,6 @@ properties:
     horizon: 7
     at_steps: true
   clears_the_stop:
-    description: The same claim, between those looks too.
+    description: The pendulum never reaches a stop at 0.145 rad, whether or not the policy is looking.
     always: abs(angle) <= 0.145
     horizon: 7

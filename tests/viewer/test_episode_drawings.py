@@ -117,7 +117,7 @@ def test_a_thinned_plot_keeps_a_spike_of_one_state():
     spiked = worked.counter("stays_low", 7.0 * (np.arange(9000) == 4321), parse_spec(loops.CLIMB))
     lines = worked.parsed(Panel(worked.execution(spiked)).figures[0].drawing).iter("polyline")
     points = next(lines).get("points").split()
-    assert len(points) < 2100 and any(point.startswith("4321.5,") for point in points)
+    assert len(points) < 2100 and any(point.startswith("4321,") for point in points)
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def of_result(result: Result, claim: Property, system: System | None = None) -> 
         ranges = f" The failures include {escaped:,} that left a variable's range." if escaped else ""
         return _of_chance(result.verdict, result.chance, result.chance.allowed) + ranges
     if result.verdict == "proved":
-        return _of_proof(result, claim, system and clock_of(system))
+        return _of_proof(result, claim, clock_of(system) if system else None)
     if result.trace:
         return _of_violation(result.trace, claim, system)
     if result.verdict == "vacuous":
@@ -146,5 +146,5 @@ def _of_violation(trace: Trace, claim: Property, system: System | None) -> str:
         return "It can fail in the very first state."
     if system and trace.instant:
         return f"An execution breaks it {instants.when(trace, system)}, where {instants.values(trace, system, claim)}."
-    clock = system and clock_of(system)
+    clock = clock_of(system) if system else None
     return f"An execution of {counted(count, 'state')}{f' ({clock.span(count - 1)})' if clock else ''} breaks it."

@@ -43,7 +43,9 @@ def plots_of(execution: Execution) -> list[Plot]:
             title = f"{label(side)} against {label(limit)}"
             if values[0].size == 1 and np.prod(limit.shape) == 1:
                 lines = {label(side): values.ravel(), label(limit): _over_time(execution, limit).ravel()}
-                sides = {label(each): _curves(course and course.curve_of(each)).values() for each in (side, limit)}
+                sides = {
+                    label(each): _curves(course.curve_of(each) if course else None).values() for each in (side, limit)
+                }
                 compared[title] = Plot(title, lines, curves={name: curve for name in sides for curve in sides[name]})
             continue
         if side.text not in compared:
@@ -53,7 +55,7 @@ def plots_of(execution: Execution) -> list[Plot]:
                 title,
                 _lines(values),
                 whole_numbers=side.kind != "real",
-                curves=_curves(course and course.curve_of(side)),
+                curves=_curves(course.curve_of(side) if course else None),
             )
         levels = np.unique(limit.value.astype(float))
         if len(levels) <= 2:
@@ -103,7 +105,7 @@ def _named_plot(execution: Execution, item: Variable | Output, course: Course | 
     values, title = execution.values(item.name), text.with_unit(item.name, item.unit)
     if isinstance(item, Variable) and item.window:
         values, title = values[:, -1], f"{title}, newest"
-    curves = _curves(course and course.curve_of_variable(item.name))
+    curves = _curves(course.curve_of_variable(item.name) if course else None)
     return Plot(title, _lines(values), whole_numbers=item.integer, curves=curves)
 
 

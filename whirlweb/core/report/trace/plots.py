@@ -60,7 +60,7 @@ class Axis:
         name, last = "step", self.states - 1
         marks = [(step, f"{step:,.0f}") for step in (ticks(0, last, 9 if last < 100 else 6, True) if last else [0])]
         if self.clock:
-            times = ticks(0, last * self.clock.period * (1 + 1e-9), 6) if last else [0]
+            times = ticks(0, last * self.clock.period * (1 + 1e-9), 6) if last else [0.0]
             name = text.with_unit("time", shorten(self.clock.unit, 3))
             marks = [(time / self.clock.period, words) for time, words in zip(times, tick_labels(times), strict=True)]
         yield tag("text", name, x=-8, y=BOTTOM + 16, text_anchor="end", opacity=0.7)
@@ -183,7 +183,12 @@ def _stretched(axis: Axis, *lines: str) -> str:
 
 
 def _stroke(name: str, number: int, **own: str | float) -> str:
-    style = {"stroke": HUES[number], "stroke_width": 2, "stroke_dasharray": DASHES[number], "stroke_linejoin": "round"}
+    style: dict[str, Any] = {
+        "stroke": HUES[number],
+        "stroke_width": 2,
+        "stroke_dasharray": DASHES[number],
+        "stroke_linejoin": "round",
+    }
     return tag(name, **(style | own), fill="none", vector_effect="non-scaling-stroke")
 
 
