@@ -80,7 +80,7 @@ class Program:
         self._result = self._sum([result])
         operands = [operand for layer in self._layers for operand in layer.operands]
         reads = np.hstack([np.zeros((self.arguments, 0)), *(each.magnitudes[: self.arguments] for each in operands)])
-        self.is_linear_in = ~reads.any(axis=1)  # for each argument
+        self.is_linear_in = ~np.asarray(reads.any(axis=1))  # for each argument
         self.cost = self._width + sum(operand.constant.size for operand in operands)
 
     def _layer(self, circuit: Circuit, nodes: Sequence[Node]) -> _Layer:
