@@ -94,6 +94,7 @@ class Faces:
                 self._linear_face(weights / first).levels.append(-offset / first)
 
     def _add_curved(self, left: Expr, right: Expr) -> None:
+        quantity: Expr
         quantity, level = Apply("-", (left, right), shape=(), kind="real", text=f"{left.text} - ({right.text})"), 0.0
         if isinstance(limit := unnamed(right), Constant):
             quantity, level = left, float(limit.value)
