@@ -41,6 +41,7 @@ ODD = {
     "a circle": X + "define: {a: b, b: a, c: [c, 1]}\nproperties: {p: {always: a, abstract: [a, 'x[9]'], within: 0}}\n",
     "a bad search": X + "properties: {p: {always: x < a, search: {parameter: b, between: 3, precision: 0}}}\n",
     "another shape": X + "input_shape: [2, 2]\nassume: [true, 'x # y', '1e999 > x', '']\n",
+    "a bad flow": X + "flow: {period: x, rates: {x: [1, 2], a b: flowed(x)}}\nproperties: {p: {always: x == 1}}\n",
     "another tensor": X + "outputs: {y: {tensor: nowhere}}\n",
     "deep": X + f"properties: {{p: {{always: {NESTED}, assume: {LONG}}}}}\n",
 }

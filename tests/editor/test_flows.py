@@ -2,6 +2,7 @@
 
 import pytest
 
+from verification.editor.forking import text_as_run
 from verification.editor.parts.document import rename
 from verification.editor.parts.lemmas import Finding
 from verification.editor.parts.merging import merge_keys
@@ -97,6 +98,14 @@ def test_a_sentence_is_limited_to_the_states_and_back(open_on):
     assert editor.change({"property-at_steps": ""}).text == SPRING
     assert "property-at_steps" not in editor.change({"property-form": "eventually"}).form.fields
     assert "property-at_steps" not in open_on(STILL, "properties", "near").form.fields
+
+
+def test_a_removed_rate_comes_back_with_undo_and_a_fork_keeps_the_flow(open_on, queue_run):
+    editor = open_on(SPRING).press("remove-rate-0")
+    assert list(editor.tree["flow"]["rates"]) == ["v"]
+    assert editor.post({"action": "undo:", "earlier": SPRING}).form.fields["rate-0-rate"] == "v"
+    run = queue_run(editor.spec, "near", overrides={"stiffness": 2})
+    assert text_as_run(run) == SPRING.replace("stiffness: 1", "stiffness: 2")
 
 
 def test_the_spec_page_has_the_rates_and_the_period_and_not_the_steps_that_they_imply(open_on):

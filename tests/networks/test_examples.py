@@ -68,6 +68,10 @@ def test_an_example_on_one_of_gymnasiums_tasks_conforms_to_it(name, environment)
     assert system.conform(gymnasium.make(environment), episodes=1, steps=200).conforms
 
 
+def test_the_example_that_fails_between_two_steps_is_proved_at_the_steps_as_its_note_says():
+    assert Verifier(FOLDER / "swing.yaml").verify("seems_to_clear_the_stop").verdict == "proved"
+
+
 def test_the_imported_example_conforms_to_its_code_and_not_to_one_with_other_noise():
     system = Verifier(FOLDER / "cruise.yaml").system()
     assert system.conform(CruiseEnv(), episodes=1, steps=40).conforms

@@ -202,4 +202,14 @@ def test_every_page_and_download_of_a_run_opens(signed_in, finished_run):
         assert "between steps 0 and 1" in signed_in.get(reverse("run-export", args=[run.pk, kind])).text
     changed = json.dumps({"step": 0, "state": {"x": [1.5], "v": [0.25]}})
     answer = signed_in.post(reverse("run-ask", args=[run.pk, "counterexample"]), changed, "application/json").json()
-    assert "1.5 m ≤ 0.9" in answer["html"] and "0.25" in answer["html"]
+    assert "1.5 m ≤ 0.9" in answer["html"] and "0.25" in answer["html"] and "state alone" in answer["html"]
+
+
+def test_what_mattered_puts_the_steps_that_the_rates_imply_in_words(cases):
+    text = (
+        "state: {x: {inputs: 0, range: [0, 9]}}\noutputs: {y: 0}\ninitial: x == 1\nflow: {period: 1, rates: {x: 1}}\n"
+    )
+    spec = spec_with("always: x <= 3, horizon: 2, at_steps: true", f"{text}properties:\n")
+    result = Verifier(spec, cases / "identity.onnx").verify(explain=True)
+    assert result.relevance.needed == ("x == 1", "next(x) is where its rate leads")
+    assert result.summary.endswith("It says nothing of the instants between the states.")

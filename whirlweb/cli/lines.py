@@ -68,7 +68,8 @@ def _details(result: Result, width: int) -> Iterator[Line]:
     if result.ranking:
         yield Line(f"Ranking function: {result.ranking.function}")
     yield from _listed("Lemmas, proved first", result.lemmas)
-    yield from _listed("Invariants that the proof used", result.invariants)
+    where = ", which hold in the states" if problem.system.flow else ""
+    yield from _listed(f"Invariants that the proof used{where}", result.invariants)
     if result.relevance:
         yield from _relevance(result.relevance)
     # A claim about chance that holds may have a failing episode too, which is left to the page.

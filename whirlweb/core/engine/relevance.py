@@ -14,6 +14,7 @@ from whirlweb.core.results.result import Relevance
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.expressions.syntax import Expr, StateRef, walk
 from whirlweb.core.spec.model import Property
+from whirlweb.core.spec.wording import as_stated
 from whirlweb.core.system.model import Model
 
 SECTIONS = ("assume", "initial", "transition")
@@ -44,8 +45,8 @@ def find_relevance(context: Context, model: Model, claim: Property, seconds: flo
         model = wider if holds else model
     free = _variables(unneeded) - _variables(needed)
     return Relevance(
-        needed=tuple(condition.text for condition in needed),
-        unneeded=tuple(condition.text for condition in unneeded),
+        needed=tuple(as_stated(condition, model.system) for condition in needed),
+        unneeded=tuple(as_stated(condition, model.system) for condition in unneeded),
         free_variables=tuple(variable.name for variable in model.system.variables if variable.name in free),
     )
 

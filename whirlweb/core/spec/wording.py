@@ -273,6 +273,13 @@ def written_steps(system: System) -> tuple[Expr, ...]:
     return tuple(condition for condition in system.transition if condition not in implied)
 
 
+def as_stated(condition: Expr, system: System) -> str:
+    """A condition as it was written. One that the flow implies was not, and is put in words."""
+    if system.flow and condition in system.flow.implied:
+        return f"{condition.operands[0].text} is where its rate leads"
+    return condition.text
+
+
 def spelt_out(problem: Problem, clauses: Sequence[str]) -> tuple[str, ...]:
     """What the network is fed, and what each defined name in the clauses stands for, down to variables and outputs."""
     system, prop = problem.system, problem.property

@@ -35,6 +35,7 @@ class Outcome:
     clauses: list[Clause]
     broken: list[str]  # why the system could not be in this state
     cases: SideBySide | None
+    leaves_out_period: bool  # the claim is about the instants after the state too
 
 
 def changed_state(system: System, values: Any) -> dict[str, np.ndarray]:
@@ -69,6 +70,7 @@ def outcome_of(execution: Execution, step: int, state: State) -> Outcome:
         clauses=explain(execution.problem, state, execution.successor(step)),
         broken=list(_broken(system, state, recorded)),
         cases=side_by_side(system, state, execution.successor(step)),
+        leaves_out_period=execution.problem.property.between is not None,
     )
 
 
