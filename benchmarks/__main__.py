@@ -22,6 +22,7 @@ SPEED_PARTS = [
     "hard",
     "chance",
     "gallery",
+    "imported",
     "simulation",
 ]
 SERVER_PARTS = {

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import agents, baseline, chance, episodes, hard, suppose
+from benchmarks import agents, baseline, chance, episodes, hard, imported, suppose
 from benchmarks.command import CASES, SPECS, Row, Run, seconds_to_import, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -122,6 +122,9 @@ class Bench:
 
     def gallery(self) -> Iterator[Row]:
         return chance.gallery(self.shared)
+
+    def imported(self) -> Iterator[Row]:
+        return imported.against_the_gallery(self.shared)
 
     def simulation(self) -> Iterator[Row]:
         return chance.simulation(self.shared)

@@ -236,7 +236,8 @@ class Verifier:
         """Up to `count` distinct ones, found by simulation and each replayed. Finding none proves nothing."""
         name = self._problem(name, parameters).property.name
         model, claim = Binder(self.spec, self._network, name, dict(parameters or {})).at({})
-        return many_counterexamples(goal_of(model, claim), count, options_of({"timeout": timeout}), seed)
+        options, by_chance = options_of({"timeout": timeout}), claim.probability is not None
+        return many_counterexamples(goal_of(model, claim), count, options, seed, by_chance=by_chance)
 
     def system(self, name: str | None = None, *, parameters: Parameters | None = None) -> System:
         """The spec's own system, or one property's: to step, to simulate, and to hold against a real simulator."""

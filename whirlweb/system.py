@@ -16,9 +16,10 @@ from whirlweb.core.environments.conformance.checking import conform
 from whirlweb.core.environments.conformance.draws.policy import policy_draw
 from whirlweb.core.environments.conformance.logs import conform_to_logs
 from whirlweb.core.environments.conformance.results import Conformance
-from whirlweb.core.environments.conformance.simulator import Action, Agent
+from whirlweb.core.environments.conformance.simulator import Agent
 from whirlweb.core.environments.replaying.replay import Replay, replay
 from whirlweb.core.environments.running import Runner
+from whirlweb.core.environments.wiring import Action
 from whirlweb.core.policies.errors import about
 from whirlweb.core.policies.formats.source import from_path
 from whirlweb.core.policies.lowering.network import Network

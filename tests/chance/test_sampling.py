@@ -159,6 +159,16 @@ def test_failing_episodes_to_train_on_follow_the_distributions():
     assert len(traces) == 30 and all(1 <= trace.states[-1]["x"] < 5 for trace in traces)
 
 
+def test_no_range_cuts_and_no_search_steers_the_failing_episodes_of_a_claim_about_chance(tmp_path):
+    network = dense_policy(tmp_path / "idle.onnx", [([[0.0]], [0.0])])[0]
+    claim = {"properties": {"low": {"always": "x < 1", "horizon": 1, "probability": 0.99}}}
+    drawn = Verifier({"state": {"x": {"inputs": 0, "random": "normal(0, 1)", "range": [-1.5, 1.5]}}, **claim}, network)
+    values = [trace.states[0]["x"] for trace in drawn.counterexamples(count=100)]
+    assert stats.kstest(values, stats.truncnorm(1, np.inf).cdf).pvalue > 1e-3
+    edge = Verifier({"state": {"x": {"inputs": 0, "range": [0, 1 + 1e-12]}}, **claim}, network)
+    assert edge.verify("low", timeout=5).verdict in ("proved", "likely") and not edge.counterexamples(timeout=0.3)
+
+
 def test_the_returns_of_a_claim_that_does_not_read_them_are_counted_too():
     result = sampled(walk({"always": "x < 100", "horizon": 11, "probability": 0.999}, "bernoulli(0.3)", reward="w"))
     returns = result.chance.returns

@@ -20,13 +20,16 @@ BATCH_EPISODES = 1000
 FRUITLESS_BATCHES = 3  # after which it also varies the closest calls
 
 
-def many_counterexamples(goal: Goal, count: int, options: Options, seed: int) -> list[Trace]:
-    """Up to `count` replayed counterexamples. They are drawn uniformly while that finds any, to spread widely."""
+def many_counterexamples(goal: Goal, count: int, options: Options, seed: int, *, by_chance: bool) -> list[Trace]:
+    """Up to `count` replayed counterexamples. They are drawn uniformly while that finds any, to spread widely.
+
+    With `by_chance`, for a claim with `probability`, they come only as often as the spec's distributions give them.
+    """
     found: dict[bytes, Trace] = {}
     episodes = Episodes(goal, options.most_states)
     if not episodes.can_simulate:
         return []
-    if goal.model.system.sources:
+    if by_chance:
         gathering = _gather_by_chance(episodes, seed, count, found)
     else:
         gathering = _gather(episodes, Sampler(episodes.loop, episodes.most_states, seed), count, found)

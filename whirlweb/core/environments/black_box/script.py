@@ -36,9 +36,8 @@ def script_of(
     seed: int,
     arguments: Mapping[str, float],
     recording: Recording,
-    keys: list[str],
 ) -> str:
-    """The script's text. It fails unless the episode ends as it did. `keys` are those of a dict of observations."""
+    """The script's text. It fails unless the episode ends as it did."""
     source, arguments = simulator.reference, {**simulator.arguments, **arguments}
     return _SCRIPT.format(
         preamble="" if source else _UNNAMED,
@@ -47,6 +46,6 @@ def script_of(
         arguments=f", arguments={arguments!a}" if arguments else "",
         actions=textwrap.indent(textwrap.fill(", ".join(map(ascii, recording.actions)), 116), "    "),
         name=ascii(name),
-        parts=f"map(observation.get, {keys!a})" if keys else "[observation]",
+        parts=f"[observation[key] for key in {recording.keys!a}]" if recording.keys else "[observation]",
         expected=ascii(list(recording.ending)),
     )

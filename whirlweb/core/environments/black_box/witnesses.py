@@ -76,6 +76,5 @@ def witness_of(bench: Bench, question: Question, request: Request, failure: Fail
     is_the_same = again.length[0] == first.length[failure.row] and np.allclose(
         again.last[0], first.last[failure.row], rtol=SAME_EPISODE, atol=SAME_EPISODE
     )
-    keys = list(filter(None, bench.questions.interface.observation_parts))
-    script = script_of(bench.simulator, question.claim.name, trial.seed, arguments, recording, keys)
+    script = script_of(bench.simulator, question.claim.name, trial.seed, arguments, recording)
     return Witness(failure, trace, arguments, recording.actions, script, bool(is_the_same))

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from whirlweb.core.environments.conformance.acting import one_row_up
 from whirlweb.core.environments.conformance.draws.policy import PolicyDraw
+from whirlweb.core.environments.wiring import Action, action_for, flat_observation
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.policies.recordings.episodes import Episode
-from whirlweb.core.text import counted, quote
 
 STARTS_PER_EPISODE = 20  # further resets: they cost little, and a few episodes would not reach the edge of `initial`
-
-Action = Callable[[np.ndarray], Any]  # from the network's flat output to what `env.step` takes
 
 
 class Step(NamedTuple):
@@ -53,50 +49,10 @@ class Agent:
         )
 
     def _flat(self, observation: Any) -> np.ndarray:
-        flat = flat_observation(self._network, observation)
+        flat = flat_observation(self._network, getattr(self._environment, "observation_space", None), observation)
         if not np.isfinite(flat).all():
             raise NetworkError("The simulator gave an observation that is NaN or infinite.")
         return flat
-
-
-def flat_observation(network: Network, observation: Any) -> np.ndarray:
-    """A simulator's observation as the network's input. Raises NetworkError if it does not fit."""
-    parts = [observation]
-    if isinstance(observation, Mapping):
-        by_name = network.inputs.keys() <= observation.keys()
-        parts = [observation[key] for key in (network.inputs if by_name else observation)]
-    try:
-        flat = np.concatenate([np.asarray(part, dtype=float).ravel() for part in parts])
-    except (TypeError, ValueError):
-        raise NetworkError("The simulator's observations are not arrays of numbers.") from None
-    if len(flat) != network.input_size:
-        values, inputs = counted(len(flat), "value"), counted(network.input_size, "input")
-        raise NetworkError(f"The simulator's observations have {values}, but the network has {inputs}.")
-    return flat
-
-
-def action_for(network: Network, space: Any) -> Action:
-    """How the network's own output acts in this space. Raises NetworkError if it does not fit."""
-    size, whole = network.tensors[network.output].size, network.output in network.integer_tensors
-    wanted = math.prod(space.shape or ())
-    if hasattr(space, "low") and size == wanted:
-        scale, offset = network.origin.action_scaling(space)
-        low, high = space.low, space.high
-        return lambda output: np.clip((output * scale + offset).reshape(space.shape), low, high).astype(space.dtype)
-    if not hasattr(space, "low") and whole and size == wanted:
-        return lambda output: _member(space, np.rint(output).astype(np.int64).reshape(space.shape)[()])
-    if space.shape == () and size == getattr(space, "n", None):
-        return lambda output: int(np.argmax(output)) + int(getattr(space, "start", 0))
-    raise NetworkError(
-        f"The simulator's actions are {space}, and the network's output {quote(network.output)} is "
-        f"{counted(size, 'whole number' if whole else 'number')}. In Python, pass a function as `action=`."
-    )
-
-
-def _member(space: Any, action: Any) -> Any:
-    if not space.contains(action):
-        raise NetworkError(f"The network chose the action {action}, which is not in the simulator's {space}.")
-    return action
 
 
 def run_episodes(agent: Agent, episodes: int, steps: int, seed: int, policy: PolicyDraw | None = None) -> list[Episode]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from whirlweb.core.environments.black_box.claims.conditions import Judge, States
 from whirlweb.core.environments.black_box.claims.question import Question
-from whirlweb.core.environments.conformance.simulator import action_for
+from whirlweb.core.environments.wiring import action_for
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.expressions.evaluate import Evaluator
 from whirlweb.core.spec.expressions.syntax import OutputRef

@@ -47,6 +47,7 @@ class Recording:
     states: tuple[dict[str, np.ndarray], ...]
     actions: tuple[Any, ...]
     ending: tuple[float, float]  # the return, and the sum of the last observation
+    keys: list[Any]  # of an observation that has parts
 
 
 class Runner:
@@ -65,7 +66,7 @@ class Runner:
         batch, source = self._run(request, pulse, {}, records=True)
         length = int(batch.rollouts.length[0])
         states = tuple({name: values[0] + 0.0 for name, values in each.items()} for each in source.recorded[:length])
-        return Recording(batch, states, tuple(source.actions[: length - 1]), source.endings[length - 1])
+        return Recording(batch, states, tuple(source.actions[: length - 1]), source.endings[length - 1], source.keys)
 
     def _run(self, request: Request, pulse: Pulse, lost: Lost, *, records: bool = False) -> tuple[Batch, LiveSource]:
         question, trials = self._question(request.values), request.trials

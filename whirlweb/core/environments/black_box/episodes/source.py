@@ -17,7 +17,7 @@ from whirlweb.core.environments.black_box.episodes.acting import Actor
 from whirlweb.core.environments.black_box.running.copies import BadValue, Copies, what_it_did
 from whirlweb.core.environments.black_box.running.trials import NOISE_STEPS, Trial
 from whirlweb.core.environments.black_box.running.workers import Pulse
-from whirlweb.core.environments.conformance.simulator import flat_observation
+from whirlweb.core.environments.wiring import flat_observation, keys_of, numbers_of
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.results.evidence import Fault
 from whirlweb.core.spec.expressions.syntax import Expr
@@ -51,7 +51,8 @@ class LiveSource:
         self.info_keys: set[str] = set()  # those of the claim's that some `info` has had
         self.recorded: list[States] = []  # if it `records`: each state that the claim is judged in
         self.endings: list[tuple[float, float]] = []  # likewise: the return and the sum of each observation
-        self._records = records
+        self.keys: list[Any] = []  # likewise: those of an observation that has parts
+        self._records, self._sum = records, 0.0
         self.actions: list[Any] = []  # if it `records`: the first episode's, as they were sent
         self.was_truncated = np.zeros(count, dtype=bool)
         self._flat = np.zeros((count, model.layout.size))
@@ -184,11 +185,15 @@ class LiveSource:
 
     def _take(self, episode: int, observation: Any, info: Any) -> None:
         """Notes what one environment gave."""
-        question, observations = self._question, self._observations
+        question, observations, network = self._question, self._observations, self._question.model.network
         if type(observation) is np.ndarray and observation.shape == observations.shape[1:]:
             observations[episode] = observation
         else:
-            observations[episode] = flat_observation(question.model.network, observation)
+            observations[episode] = flat_observation(network, self._copies[episode].observation_space, observation)
+        if self._records:
+            space = self._copies[episode].observation_space
+            self.keys = keys_of(network, space, observation)
+            self._sum = float(numbers_of(network, space, observation).sum())
         for key, positions in question.info.items():
             if key in info:
                 self._flat[episode, positions] = _numbers(info[key], len(positions), f"info[{key!r}]")
@@ -207,7 +212,7 @@ class LiveSource:
             return
         question, flat, seen = self._question, self._flat[episodes], self._observations[episodes]
         if self._records:
-            self.endings.append((float(self._returns[0]), float(seen.sum())))
+            self.endings.append((float(self._returns[0]), self._sum))
         for episode in episodes[~np.isfinite(seen).all(axis=1)].tolist():
             self._note_fault(episode, "gave an observation that is NaN or infinite")
         question.inverse.fill(flat, seen)

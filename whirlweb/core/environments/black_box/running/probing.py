@@ -16,7 +16,7 @@ import psutil
 
 from whirlweb.core.environments.black_box.running import seeding
 from whirlweb.core.environments.black_box.running.workers import MAKING, Pulse, WorkerLost, apart
-from whirlweb.core.environments.conformance.simulator import action_for, flat_observation
+from whirlweb.core.environments.wiring import action_for, flat_observation, keys_of
 from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.policies.lowering.network import Network
 from whirlweb.core.runtime.tasks import Budget
@@ -138,7 +138,7 @@ class _Probe:
                 return
             drawn = seeding.global_state()
             self._note(environment, observation, info)
-            yield flat_observation(self._network, observation).tobytes()
+            yield flat_observation(self._network, environment.observation_space, observation).tobytes()
             if terminated or truncated:
                 return
 
@@ -146,8 +146,8 @@ class _Probe:
         self._info |= _numbers_in(info)
         self._attributes |= _numbers_in(getattr(environment.unwrapped, "__dict__", {}))
         if isinstance(observation, Mapping):
-            order = self._network.inputs if self._network.inputs.keys() <= observation.keys() else observation
-            self._parts = {str(key): np.shape(observation[key]) for key in order}
+            order = keys_of(self._network, environment.observation_space, observation)
+            self._parts = {str(key): np.shape(observation.get(key)) for key in order}
 
 
 def _numbers_in(mapping: Any) -> dict[str, tuple[int, ...]]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,6 @@ LONGEST = 5000  # steps of one episode
 STARTS = 40  # further episodes of one step, for the branches of `reset`
 FLOAT32 = 2e-5  # of the largest number that goes into a value: the code may round each operation to float32
 MOST_TIES = 1  # steps that rounding alone sends another way; more of them are no accident
-_NOT_THE_USERS = (("gymnasium", "wrappers"), ("environments", "sources"))  # folders whose branches go unmentioned
 _WAYS = ("policy", "random", "held", "extreme")
 
 
@@ -72,7 +70,6 @@ class Check:
             event: None
             for event in (*self._at_reset, *self._in_step)
             if isinstance(event, Branch) and not event.condition.gap and settled(event.condition) is not FALSE
-            if Path(event.line.file).parent.parts[-2:] not in _NOT_THE_USERS
         }
         self._own = [term for term in self._spec.positions if isinstance(term.about, tuple)]
         conditions = [condition for event in self._in_step for condition in event.path]

@@ -13,6 +13,8 @@ from whirlweb.core.environments.importing.errors import NotUnderstood
 from whirlweb.core.environments.importing.memory.heap import Scope
 
 Definition = ast.FunctionDef | ast.Lambda
+_ADAPTERS = "whirlweb."
+_WRAPPERS = ("gymnasium.wrappers.", "gymnasium.core", "gym.wrappers.", "gym.core")
 
 
 @dataclass(eq=False)
@@ -26,6 +28,16 @@ class Frame:
     global_names: frozenset[str] = frozenset()
     first_argument: Any = None  # for `super()`
     is_captured: bool = False  # by a function that may outlive it
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is one of our own adapters, whose lines and names would mean nothing to the user."""
+        return self.function.__globals__.get("__name__", "").startswith(_ADAPTERS)
+
+    @property
+    def is_gymnasiums_wrapper(self) -> bool:
+        """Whether it is one of the wrappers that Gymnasium has."""
+        return self.function.__globals__.get("__name__", "").startswith(_WRAPPERS)
 
     def mangled(self, name: str) -> str:
         """A private name as it is stored."""

@@ -61,7 +61,8 @@ class Expressions(Variables):
 
     def fork(self, condition: Term, sides: Sequence[tuple[ast.AST | None, Callable[[], Any]]]) -> Any:
         """A branch in the source, each of whose two sides is noted for the check."""
-        is_open = self.known(condition) is None
+        frame = self.frames[-1]
+        is_open = self.known(condition) is None and not (frame.is_ours or frame.is_gymnasiums_wrapper)
 
         def noted(node: Any, run: Callable[[], Any]) -> Any:
             if is_open and node is not None:

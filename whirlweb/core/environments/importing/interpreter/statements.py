@@ -33,7 +33,8 @@ class Statements(Loops):
             self._run_by_cases(statement)
 
     def _run_by_cases(self, node: ast.stmt) -> None:
-        self.line = line = Line(self.frames[-1].function.__code__.co_filename, node.lineno)
+        frame = self.frames[-1]
+        self.line = line = self.line if frame.is_ours else Line(frame.function.__code__.co_filename, node.lineno)
         self.executed += 1
         if self.executed > MOST_STATEMENTS:
             reason = f"Written out, the code's loops and cases pass {MOST_STATEMENTS:,} statements here."

@@ -15,6 +15,8 @@ from whirlweb.core.environments.importing.operations.attributes import outer, se
 from whirlweb.core.environments.importing.operations.subscripts import set_item
 from whirlweb.core.environments.importing.terms.term import unknown
 
+_PASSED_ON = ("observation", "obs", "reward", "terminated", "truncated", "done")  # by a wrapper, as it got them
+
 
 class Variables(World):
     """The part of the interpreter that knows frames."""
@@ -26,6 +28,11 @@ class Variables(World):
     def evaluate(self, node: ast.expr) -> Any:
         """The value of an expression."""
         raise NotImplementedError
+
+    def name(self, value: Any, name: str) -> None:
+        frame = self.frames[-1]
+        if not (frame.is_ours or (frame.is_gymnasiums_wrapper and name in _PASSED_ON)):
+            super().name(value, name)
 
     def load(self, name: str) -> Any:
         """The value of a variable."""

@@ -42,6 +42,7 @@ def discover(environment: Any, policy: Policy) -> Discovery:
     """Runs the environment's source on terms."""
 
     def reset(world: World) -> tuple[Any, ...]:
+        world.line = line_of(environment, "reset")
         observation, _ = contents.items(world, world.call(environment.reset))
         return (policy.observed(world, observation),)
 

@@ -19,6 +19,7 @@ from whirlweb.core.environments.importing.memory.world import World
 from whirlweb.core.environments.importing.operations.subscripts import item
 from whirlweb.core.environments.importing.system.network_file import NetworkFile
 from whirlweb.core.environments.importing.terms.term import Term, apply, as_term, is_unknown
+from whirlweb.core.environments.wiring import flat_observation, is_one_hot, keys_of, space_of
 from whirlweb.core.policies.bounds import Bounds, written
 from whirlweb.core.policies.errors import NetworkError, about
 from whirlweb.core.policies.origin import NORMALISED
@@ -39,6 +40,7 @@ class Policy:
         self.low, self.high = (as_objects(end).astype(float) for end in ends_of(self.space))
         self.is_continuous = hasattr(self.space, "low")
         self.network = file.load(sampled=sampled)
+        self._is_one_hot = is_one_hot(self.network, self.observation_space)
         with about(Path(file.path).name):
             self._require_fit(environment)
         kind = "real" if self.is_continuous else "integer"
@@ -75,8 +77,8 @@ class Policy:
             raise NotUnderstood(value.gap)
         example = next(alternatives(value))
         if isinstance(example, dict):
-            keys = self._keys(space, world.read(example))
-            parts = [self.observed(world, item(world, value, key), space[key] if space else None) for key in keys]
+            keys = keys_of(self.network, space, world.read(example))
+            parts = [self.observed(world, item(world, value, key), space_of(space, key)) for key in keys]
         elif isinstance(example, tuple) and isinstance(getattr(space, "spaces", None), tuple):
             parts = list(map(partial(self.observed, world), contents.items(world, value), space.spaces))
         else:
@@ -86,19 +88,9 @@ class Policy:
             return tuple(apply("==", flat[0], int(space.start) + at) for at in range(space.n))
         return flat
 
-    def flat(self, observation: Any, space: Any = ...) -> np.ndarray:
+    def flat(self, observation: Any) -> np.ndarray:
         """The network's inputs for a real observation."""
-        is_whole = space is ...
-        space = self.observation_space if is_whole else space
-        if is_whole and self._is_one_hot:
-            return (np.arange(space.n) + space.start == observation).astype(float)
-        if isinstance(observation, Mapping):
-            return np.concatenate(
-                [self.flat(observation[key], space[key] if space else None) for key in self._keys(space, observation)]
-            )
-        if isinstance(observation, tuple) and isinstance(getattr(space, "spaces", None), tuple):
-            return np.concatenate(list(map(self.flat, observation, space.spaces)))
-        return np.asarray(observation, float).ravel()
+        return flat_observation(self.network, self.observation_space, observation)
 
     def observation_ends(self, space: Any = ...) -> tuple[np.ndarray, np.ndarray] | None:
         """The bounds of the observation space, for each input. None if it states none."""
@@ -106,22 +98,17 @@ class Policy:
             return None
         space = self.observation_space if space is ... else space
         if hasattr(space, "spaces"):
-            parts = space.spaces if isinstance(space.spaces, tuple) else [space[key] for key in self._keys(space, {})]
+            parts = (
+                space.spaces
+                if isinstance(space.spaces, tuple)
+                else [space[key] for key in keys_of(self.network, space, {})]
+            )
             ends = list(map(self.observation_ends, parts))
             return None if any(each is None for each in ends) else tuple(np.concatenate(ends, axis=1))  # type: ignore[arg-type]
         if not any(hasattr(space, name) for name in ("low", "n", "nvec")):
             return None
         low, high = (as_objects(end).astype(float).ravel() for end in ends_of(space))
         return low, high
-
-    @property
-    def _is_one_hot(self) -> bool:
-        space = self.observation_space
-        return type(space).__name__ == "Discrete" and self.network.input_size == space.n > 1
-
-    def _keys(self, space: Any, observation: Mapping[Any, Any]) -> list[Any]:
-        keys = list(getattr(space, "spaces", observation))
-        return list(self.network.inputs) if self.network.inputs.keys() <= set(keys) else keys
 
     # The action
 
