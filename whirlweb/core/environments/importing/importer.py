@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR
 from whirlweb.core.environments.importing.checking.check import STEPS, Check, Outcome
 from whirlweb.core.environments.importing.checking.draws import Entropy
 from whirlweb.core.environments.importing.errors import Gap, Line, Refusal
@@ -22,12 +23,14 @@ from whirlweb.core.environments.importing.writing.document import Document, comm
 from whirlweb.core.environments.importing.writing.properties import Properties
 from whirlweb.core.environments.sources.delay import Delayed
 from whirlweb.core.environments.sources.loading import described, make_environment
+from whirlweb.core.policies.errors import NetworkError
 from whirlweb.core.spec.document import parse_spec
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.system.shape import shape_of
 from whirlweb.core.text import counted
 
 MOST_DELAY = 1000  # steps
+FIRST_STEPS = 5  # that are tried, to tell whether an environment runs at all
 RECURSION = 20_000  # a call of the user's takes dozens of ours, and each case of a statement some more
 
 
@@ -62,9 +65,9 @@ def import_environment(
         environment = Delayed(environment, delay) if delay else environment
         line = line_of(environment)
         _warm_up(environment)
-        found = discover(environment, policy)
-        document = Document(found, equations_of(found, policy, line), policy)
-        with _written_from(line):
+        with _blaming_the_code_first(environment, policy), _written_from(line):
+            found = discover(environment, policy)
+            document = Document(found, equations_of(found, policy, line), policy)
             outcome = Check(environment, found, document, "\n".join(document.lines(title)), entropy).run(steps)
             return _finished(document, title, outcome)
 
@@ -84,13 +87,33 @@ def _room_to_run() -> Iterator[None]:
 
 @contextmanager
 def _written_from(line: Line) -> Iterator[None]:
-    """A spec that cannot be read back, as when it passes a limit, is a refusal too."""
+    """A spec that cannot be read back, as when it passes a limit, is a refusal too. So is code that trips us up."""
     try:
         yield
-    except Refusal:
+    except (Refusal, NetworkError):
         raise
     except SpecError as error:
         raise Refusal(Gap(f"The equations of this cannot be a spec. {error.message}", line)) from error
+    except (TypeError, ValueError, LookupError, AttributeError, AssertionError, RecursionError) as error:
+        raise Refusal(Gap(f"The import could not follow this ({type(error).__name__}: {error}).", line)) from error
+
+
+@contextmanager
+def _blaming_the_code_first(environment: Any, policy: Policy) -> Iterator[None]:
+    """Says so if a refused environment cannot take a step at all, as when it was written for an older NumPy."""
+    try:
+        yield
+    except Refusal:
+        random, errors = np.random.default_rng(0), []
+        for _ in range(FIRST_STEPS):
+            try:
+                environment.reset()
+                environment.step(policy.given(policy.random_action(random, extreme=False)))
+            except Exception as error:  # the user's code may raise anything
+                errors.append(error)
+        if len(errors) == FIRST_STEPS:
+            raise SpecError(f"The environment's own `step` raises {described(errors[0])}") from errors[0]
+        raise
 
 
 def _warm_up(environment: Any) -> None:
@@ -107,6 +130,12 @@ def _finished(document: Document, title: str, outcome: Outcome) -> Imported:
         f"The spec agrees with the real environment in {counted(outcome.steps, 'step')} of "
         f"{counted(outcome.episodes, 'episode')}, on the same draws, with the policy's actions and random ones."
     )
+    if outcome.solver_error > FLOAT32_ERROR:
+        notes.append(
+            "The spec follows the exact solution, from which the code's solver strays by up to "
+            f"{outcome.solver_error:.1g} of a value in a step. No proof allows for that, and `whirl conform` needs a "
+            "--tolerance of that size."
+        )
     if outcome.unreached:
         notes.insert(0, f"No episode reached these branches, so they are unchecked: {_places(outcome.unreached)}.")
     lines = [line for text in (f"Imported from {title}. {summary}", *notes) for line in comment(text)]

@@ -10,12 +10,14 @@ import numpy as np
 
 from whirlweb.core.environments.importing.checking.draws import Entropy, Foresight
 from whirlweb.core.environments.importing.checking.following import SpecRun
+from whirlweb.core.environments.importing.checking.solving import ExactSolvers
 from whirlweb.core.environments.importing.errors import Gap, Line, Refusal
 from whirlweb.core.environments.importing.memory.events import (
     Branch,
     Drawing,
     Event,
     Failure,
+    Integration,
     Overrun,
     Rejection,
     Seeding,
@@ -31,9 +33,13 @@ from whirlweb.core.environments.importing.writing.properties import Experience
 from whirlweb.core.environments.sources.loading import described
 
 STEPS = 1500  # in all, unless one episode needs more to reach its length
+FEWEST_STEPS = 200  # of a large spec, whose steps take longer
+OPERATIONS = 200_000  # in all the steps together, which decides between those two
+FLOW_OPERATIONS = 30  # for each one in a rate, as a step computes those many times
 LONGEST = 5000  # steps of one episode
 STARTS = 40  # further episodes of one step, for the branches of `reset`
 FLOAT32 = 2e-5  # of the largest number that goes into a value: the code may round each operation to float32
+MOST_SOLVER_ERROR = 100  # times its tolerance, which bounds the error of each of its own steps and not their sum
 MOST_TIES = 1  # steps that rounding alone sends another way; more of them are no accident
 _WAYS = ("policy", "random", "held", "extreme")
 
@@ -46,6 +52,7 @@ class Outcome:
     steps: int = 0
     unreached: list[Line] = field(default_factory=list)
     experience: Experience = field(default_factory=Experience)
+    solver_error: float = 0.0  # of the code's own solver in one step, as a share of the value
 
 
 class _Departure(Exception):
@@ -84,6 +91,27 @@ class Check:
 
     def run(self, steps: int = STEPS) -> Outcome:
         """Plays the policy and random actions in turn, until that many steps are taken."""
+        solvers, outcome = ExactSolvers(self._found.integrations), self._outcome
+        with solvers.in_place():
+            self._play(min(steps, max(OPERATIONS // self._operations(), FEWEST_STEPS)))
+        if not outcome.steps:
+            raise Refusal(Gap("No step of the real environment could be compared.", line_of(self._environment)))
+        if solvers.tolerances > MOST_SOLVER_ERROR and solvers.share > FLOAT32:
+            reason = (
+                f"In one step this solver strays from the exact solution by {solvers.share:.1g} of a value, which is "
+                f"{solvers.tolerances:,.0f} times its tolerance. A spec follows the exact solution."
+            )
+            raise Refusal(Gap(reason, self._found.integrations[-1].line, "Give it a smaller `rtol`."))
+        outcome.unreached, outcome.solver_error = list({event.line: None for event in self._unreached}), solvers.share
+        return outcome
+
+    def _operations(self) -> int:
+        """About how many one step of the spec takes."""
+        equations = self._equations
+        own, rates = (len(list(walk(*roots))) for roots in (equations.of_steps, equations.rates.values()))
+        return 1 + own + FLOW_OPERATIONS * rates
+
+    def _play(self, steps: int) -> None:
         outcome, length = self._outcome, (self._equations.states or LONGEST + 1) - 1
         taken = dict.fromkeys(_WAYS, 0)
         while (
@@ -98,10 +126,6 @@ class Check:
                 break
         for _ in range(STARTS if any(isinstance(event, Drawing) for event in self._at_reset) else 0):
             self._episode("random", 1)
-        if not outcome.steps:
-            raise Refusal(Gap("No step of the real environment could be compared.", line_of(self._environment)))
-        outcome.unreached = list({event.line: None for event in self._unreached})
-        return outcome
 
     def _episode(self, way: str, most: int) -> int:
         """Plays one episode, and returns the number of its steps."""
@@ -150,7 +174,9 @@ class Check:
         self._foresight.fill(events, values)
         self._entropy.rewind(self._calls)
         happening = [
-            event for event in events if not isinstance(event, Branch | Drawing | Seeding) and _holds(event, values)
+            event
+            for event in events
+            if not isinstance(event, Branch | Drawing | Integration | Seeding) and _holds(event, values)
         ]
         reached = {event.line for event in events if event in self._unreached and _holds(event, values)}
         self._unreached = {event: None for event in self._unreached if event.line not in reached}

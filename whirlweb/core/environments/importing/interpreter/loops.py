@@ -15,7 +15,7 @@ from whirlweb.core.environments.importing.memory.carry import Carry
 from whirlweb.core.environments.importing.memory.events import Drawing, Overrun, Rejection
 from whirlweb.core.environments.importing.memory.world import DeadEnd
 from whirlweb.core.environments.importing.operations.operators import own_method
-from whirlweb.core.environments.importing.terms.term import Term, apply, as_kind, as_term, is_number, unknown
+from whirlweb.core.environments.importing.terms.term import Term, all_of, apply, as_kind, as_term, is_number, unknown
 
 MOST_TURNS = 24  # of a loop whose end depends on the state
 MOST_REDRAWS = 12  # turns of a loop that draws until it likes the result
@@ -49,7 +49,9 @@ class Loops(Expressions):
             self.gather("break", to_the_end)
 
         if (counted := self._varying_range(node.iter)) is not None:
-            return over(lambda: self._count(*counted, turn))
+            counter = {each.id for each in ast.walk(node.target) if isinstance(each, ast.Name)}
+            is_read = any(getattr(each, "id", None) in counter for part in node.body for each in ast.walk(part))
+            return over(lambda: self._count(*counted, turn, are_turns_alike=not is_read))
         source = self.evaluate(node.iter)
         if method := own_method(source, "__iter__"):
             source = self.call(method, source)
@@ -113,11 +115,14 @@ class Loops(Expressions):
             raise NotUnderstood("This range is not given numbers.")
         return as_term(ends[0]), as_term(ends[1])
 
-    def _count(self, start: Term, stop: Term, turn: Callable[[Any], None]) -> None:
+    def _count(self, start: Term, stop: Term, turn: Callable[[Any], None], *, are_turns_alike: bool) -> None:
         if gap := start.gap or stop.gap:
             return self._unknown_turns(gap, turn)
         if start.value is not None and stop.value is not None:
-            for value in range(self.fixed(start), self.fixed(stop)):
+            values = range(self.fixed(start), self.fixed(stop))
+            if are_turns_alike and len(values) > MOST_TURNS:
+                return self._attempts(values, turn)
+            for value in values:
                 turn(value)
             return None
         line = self.line
@@ -131,6 +136,23 @@ class Loops(Expressions):
                 turn(start + offset)
 
         return self.gather("done", turns)
+
+    def _attempts(self, values: range, turn: Callable[[Any], None]) -> None:
+        """Many turns, which may each draw until one likes the result. Those that only try again are cut short.
+
+        What follows the loop's last turn is kept, for the runs in which a failed draw comes again and again.
+        """
+        line, carry, tries = self.line, Carry(self), list[list[Term]]()
+        for value in values:
+            path, mark = self.path, len(self.events)
+            with carry.turn():
+                turn(value)
+            draws = [draw for event in self.events[mark:] if isinstance(event, Drawing) for draw in event.draws]
+            tries += [draws] if draws and self.path != path else []
+            if len(tries) >= MOST_REDRAWS and len(tries[-1]) == len(tries[-2]) and not carry.builds_up:
+                repeats = all_of(apply("==", *pair) for pair in zip(*tries[-2:], strict=True))
+                self.branch(repeats, lambda: None, lambda: self._stop(Rejection(self.path, line)))
+                return
 
     def _unknown_turns(self, gap: Gap, turn: Callable[[Any], None]) -> None:
         for _ in range(_UNKNOWN_TURNS):

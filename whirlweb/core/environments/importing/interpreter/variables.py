@@ -29,6 +29,10 @@ class Variables(World):
         """The value of an expression."""
         raise NotImplementedError
 
+    @property
+    def namespace(self) -> dict[str, Any]:
+        return self.frames[-1].function.__globals__
+
     def name(self, value: Any, name: str) -> None:
         frame = self.frames[-1]
         if not (frame.is_ours or (frame.is_gymnasiums_wrapper and name in _PASSED_ON)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from whirlweb.core.environments.importing.library.registry import models
 from whirlweb.core.environments.importing.memory import contents
 from whirlweb.core.environments.importing.memory.contents import grid, is_plain, items, new_array, plain
 from whirlweb.core.environments.importing.memory.heap import objects, positions_of, root_of
-from whirlweb.core.environments.importing.memory.values import Choice
+from whirlweb.core.environments.importing.memory.values import Choice, Rows, has_earlier
 from whirlweb.core.environments.importing.memory.world import World
 from whirlweb.core.environments.importing.operations.operators import fill, has_array, really, sample_of
 from whirlweb.core.environments.importing.operations.subscripts import item
@@ -50,6 +51,10 @@ def as_array(world: World, value: Any, dtype: Any = None, order: Any = None, *, 
         return value
     if is_plain(world, value):
         return really(world, np.array, value, dtype)
+    if isinstance(value, list | deque):
+        entries = contents.single(world, contents.alike(world, contents.content(world, value), len))
+        if has_earlier(entries):
+            return Rows((entries[0], *(as_array(world, row, dtype, copy=True) for row in entries[1:])))
     elements, own = grid(world, value)
     return new_array(world, elements, own if dtype is None else plain(world, dtype))
 

@@ -327,6 +327,20 @@ models(copy.deepcopy)(lambda world, value: copied(world, value, {}))
 models(dataclasses.astuple)(lambda world, value: tuple(world.read(value, key) for key in value.__dataclass_fields__))
 
 
+models(dataclasses.fields)(lambda world, value: dataclasses.fields(contents.single(world, value)))
+models(dataclasses.is_dataclass)(lambda world, value: mapped(value, dataclasses.is_dataclass))
+
+
+@models(dataclasses.asdict)
+def _as_dict(world: World, value: Any) -> Any:
+    def of(each: Any) -> Any:
+        if not dataclasses.is_dataclass(each):
+            return copied(world, each, {})
+        return world.new({}, {key: _as_dict(world, world.read(each, key)) for key in each.__dataclass_fields__})
+
+    return world.each(value, of)
+
+
 @models(dataclasses.replace)
 def _replaced(world: World, value: Any, /, **changes: Any) -> Any:
     fields = {field.name: world.read(value, field.name) for field in dataclasses.fields(value) if field.init}

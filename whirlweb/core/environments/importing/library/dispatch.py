@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.environments.importing.errors import Gap, NotUnderstood
-from whirlweb.core.environments.importing.library import arrays, builtins, containers, distributions, numerics, spaces
+from whirlweb.core.environments.importing.library import (
+    arrays,
+    builtins,
+    containers,
+    distributions,
+    integrators,
+    numerics,
+    spaces,
+)
 from whirlweb.core.environments.importing.library.randomness import call_generator
 from whirlweb.core.environments.importing.library.registry import BY_NAME, FUNCTIONS
 from whirlweb.core.environments.importing.memory import contents
@@ -28,9 +36,9 @@ from whirlweb.core.environments.importing.operations.attributes import Method
 from whirlweb.core.environments.importing.operations.operators import really
 from whirlweb.core.environments.importing.terms.term import is_unknown, unknown
 
-_REGISTERED = (builtins, spaces)  # importing them has filled the table of models
+_REGISTERED = (builtins, integrators, spaces)  # importing them has filled the table of models
 
-_INTEGRATORS = ("odeint", "solve_ivp", "ode", "RK45", "RK23", "DOP853", "LSODA", "BDF", "Radau")
+_INTEGRATORS = ("ode", "RK45", "RK23", "DOP853", "LSODA", "BDF", "Radau")
 _WRITERS = ("put", "place", "putmask", "fill_diagonal", "put_along_axis", "at", "insort", "insort_left", "insort_right")
 _WITH_EFFECTS = (
     "open",
@@ -89,8 +97,8 @@ def call_unfollowed(world: World, function: Any, args: tuple[Any, ...], keywords
     if is_harmless(function) or name in _FILES:
         return world.unknown(f"{title} has no model.", harmless=True)
     if name in _INTEGRATORS:
-        advice = "Write the integration out, as Euler or Runge-Kutta steps, which are imported exactly."
-        raise NotUnderstood(f"{title} integrates a differential equation, which a spec cannot state.", advice)
+        advice = "Use `solve_ivp` or `odeint`, or write Euler or Runge-Kutta steps out."
+        raise NotUnderstood(f"{title} is a solver that keeps its own state, and has no model.", advice)
     is_changing = name in _WRITERS or "out" in keywords or keywords.get("inplace")
     if not is_pure(function) or is_changing or name in _WITH_EFFECTS or ".random" in module_of(function):
         gap = Gap(f"{title} has no model.", world.line, "Write what it computes in Python or NumPy.")

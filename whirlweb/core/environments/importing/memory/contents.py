@@ -18,6 +18,7 @@ from whirlweb.core.environments.importing.memory.values import (
     SEQUENCES,
     Choice,
     Earlier,
+    Rows,
     alternatives,
     has_earlier,
     mapped,
@@ -79,6 +80,12 @@ def look_back(world: World, earlier: Earlier, depth: float) -> NotUnderstood:
     world.findings.depths[earlier.path] = max(depth, world.findings.depths.get(earlier.path, 0))
     advice = "Keep a running sum, or a deque with `maxlen`."
     return NotUnderstood(Gap("This reads a list that grows without bound.", world.line, advice, passing=True))
+
+
+def require_whole(world: World, value: Any) -> None:
+    """Notes that an array of a growing list is used as a whole, if the value is one."""
+    if isinstance(value, Rows):
+        raise look_back(world, value[0], math.inf)
 
 
 def keys_of(world: World, mapping: dict[Any, Any]) -> list[Any]:

@@ -62,6 +62,14 @@ class Seeding(Event):
 
 
 @dataclass(frozen=True, eq=False)
+class Integration(Event):
+    """The code solves a differential equation. Calls whose paths exclude each other share a `turn`."""
+
+    turn: int
+    namespace: dict[str, Any]  # the globals of the code that calls the solver
+
+
+@dataclass(frozen=True, eq=False)
 class Draw:
     """What a `draw` term stands for: one of the spec's distributions, with its arguments."""
 

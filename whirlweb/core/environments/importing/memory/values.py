@@ -42,6 +42,10 @@ class Earlier:
     path: Any  # where the list is in the state
 
 
+class Rows(tuple[Any, ...]):
+    """An array that was made of a growing list, as that list's content. Only its last rows can be read."""
+
+
 def is_same(first: Any, second: Any) -> bool:
     """Whether no code can tell the two apart."""
     if first is second:

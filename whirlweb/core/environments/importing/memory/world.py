@@ -90,6 +90,11 @@ class World(Heap):
         """Calls any callable. The interpreter provides this."""
         raise NotImplementedError
 
+    @property
+    def namespace(self) -> dict[str, Any]:
+        """The globals of the code that is running. The interpreter provides this."""
+        raise NotImplementedError
+
     def unknown(self, reason: str, advice: str = "", *, harmless: bool = False) -> Term:
         """A value without a model, from the present line."""
         return unknown(Gap(reason, self.line, advice, harmless))

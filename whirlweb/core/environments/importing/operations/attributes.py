@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.environments.importing.errors import NotUnderstood
-from whirlweb.core.environments.importing.memory.contents import grid, new_array
+from whirlweb.core.environments.importing.memory.contents import grid, new_array, require_whole
 from whirlweb.core.environments.importing.memory.ownership import (
     is_followed,
     is_harmless,
@@ -92,6 +92,7 @@ def outer(world: World, holder: Any, name: str, label: str | None = None) -> Any
 def _looked_up(world: World, holder: Any, name: str) -> Any:
     if isinstance(holder, Term) and holder.gap:
         return Method(unknown(holder.gap), name) if name in ("append", "extend", "add") else unknown(holder.gap)
+    require_whole(world, holder)
     if isinstance(holder, Super):
         classes = (holder.instance if isinstance(holder.instance, type) else type(holder.instance)).__mro__
         return _bound(world, _of_classes(world, classes[classes.index(holder.after) + 1 :], name), holder.instance)

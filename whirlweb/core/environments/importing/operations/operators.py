@@ -139,6 +139,8 @@ def operate(world: World, name: str, *operands: Any) -> Any:
     operands = tuple(map(world.settled, operands))
     if lost := [operand for operand in operands if is_unknown(operand)]:
         return lost[0]
+    for operand in operands:
+        contents.require_whole(world, operand)
     if all(map(is_number, operands)) and any(isinstance(operand, Term) for operand in operands):
         return formula(world, UFUNCS[name].__name__, *operands)
     if has_array(*operands) and not any(map(is_instance, operands)):

@@ -20,6 +20,7 @@ from whirlweb.core.environments.importing.memory.values import (
     MISSING,
     SEQUENCES,
     Choice,
+    Rows,
     alternatives,
     has_earlier,
     select,
@@ -28,6 +29,7 @@ from whirlweb.core.environments.importing.memory.world import World
 from whirlweb.core.environments.importing.operations.formulas import clip
 from whirlweb.core.environments.importing.operations.operators import equals, fill, own_method, really
 from whirlweb.core.environments.importing.operations.parameters import named
+from whirlweb.core.environments.importing.terms.rewriting import difference
 from whirlweb.core.environments.importing.terms.tables import lookup
 from whirlweb.core.environments.importing.terms.term import (
     Term,
@@ -35,7 +37,6 @@ from whirlweb.core.environments.importing.terms.term import (
     any_of,
     apply,
     as_kind,
-    as_term,
     is_unknown,
     unknown,
 )
@@ -52,6 +53,8 @@ def item(world: World, container: Any, index: Any) -> Any:
         return index
     if method := own_method(container, "__getitem__"):
         return world.call(method, container, index)
+    if isinstance(container, Rows):
+        return _of_rows(world, container, index)
     if isinstance(container, dict):
         found = _entry(world, container, index)
     elif isinstance(container, np.ndarray):
@@ -138,6 +141,14 @@ def _entry(world: World, mapping: dict[Any, Any], key: Any) -> Any:
     return world.each(found, present) if any(each is MISSING for each in alternatives(found)) else found
 
 
+def _of_rows(world: World, rows: Rows, index: Any) -> Any:
+    first, *rest = index if isinstance(index, tuple) else [index]
+    found = _of_items(world, tuple(rows), first)
+    if isinstance(first, slice):
+        return item(world, world.call(np.array, found), (slice(None), *rest))
+    return item(world, found, tuple(rest))
+
+
 def _single_number(world: World, index: Any) -> Any:
     """An array without axes as its element."""
     return world.elements(index)[()] if isinstance(index, np.ndarray) and not index.ndim else world.settled(index)
@@ -185,24 +196,11 @@ def _moving_slice(world: World, index: slice, size: int) -> list[Term] | None:
     start, stop = index.start, index.stop
     if world.bounds(is_negative := any_of([apply("<", start, 0), apply("<", stop, 0)]))[1]:
         world.events.append(Overrun((*world.path, is_negative), world.line, "a slice with a negative end"))
-    span = _difference(stop, start)
+    span = difference(stop, start)
     most = size if varies(span) else plain(world, span)
     if varies(span) or not world.decide(apply("<=", stop, size)):
         most = world.whole(clip(apply("min", stop, size) - start, 0, most))
     return [apply("index", start + offset, size) for offset in range(most)]
-
-
-def _difference(left: Term, right: Term) -> Term:
-    """`left - right`, without what cancels."""
-    weights: dict[Term, int] = defaultdict(int)
-    pending = [(left, 1), (right, -1)]
-    while pending:
-        term, sign = pending.pop()
-        if term.op in ("+", "-"):
-            pending += [(term.args[0], sign), (term.args[1], sign if term.op == "+" else -sign)]
-        else:
-            weights[term] += sign
-    return as_term(sum(term * weight for term, weight in weights.items()))
 
 
 def _parts(world: World, array: np.ndarray, index: Any) -> list[Any]:

@@ -71,6 +71,7 @@ class Anatomy:
     def __init__(self, world: World, tails: Mapping[Path, int]) -> None:
         self.world, self._tails = world, tails
         self._touched = {holder for holder, _ in world.store}
+        self._found: dict[Path, Any] = {}
         self._quiet: dict[int, tuple[Any, bool]] = {}
 
     def nodes(self, path: Path, value: Any) -> Any:
@@ -78,11 +79,15 @@ class Anatomy:
         return mapped(value, lambda each: self._node(path, each))
 
     def at(self, path: Path, holders: Mapping[Any, Any]) -> Any:
-        """The nodes at a path."""
-        nodes = self.nodes(path[:1], self.world.read(holders[path[0]], path[0][1]))
-        for depth in range(1, len(path)):
-            nodes = self.nodes(path[: depth + 1], part(nodes, path[depth]))
-        return nodes
+        """The nodes at a path, as they were when it was first asked for."""
+        if path not in self._found:
+            value = (
+                part(self.at(path[:-1], holders), path[-1])
+                if path[1:]
+                else self.world.read(holders[path[0]], path[0][1])
+            )
+            self._found[path] = self.nodes(path, value)
+        return self._found[path]
 
     def is_quiet(self, value: Any) -> bool:
         """Whether the code has changed nothing that can be reached from it, and none of that varies."""

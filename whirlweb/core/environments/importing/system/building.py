@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+from functools import partial
 from typing import Any
 
 from whirlweb.core.environments.importing.errors import Gap, Line, NotUnderstood, Refusal
@@ -14,7 +15,9 @@ from whirlweb.core.environments.importing.operations.operators import truth
 from whirlweb.core.environments.importing.system import endings, ranges, restating
 from whirlweb.core.environments.importing.system.discovery import Discovery
 from whirlweb.core.environments.importing.system.equations import Equations, of_sort
+from whirlweb.core.environments.importing.system.flowing import state_flow
 from whirlweb.core.environments.importing.system.policy import Policy
+from whirlweb.core.environments.importing.system.variation import label_of
 from whirlweb.core.environments.importing.terms.rewriting import leaves
 from whirlweb.core.environments.importing.terms.term import (
     FALSE,
@@ -48,7 +51,10 @@ def discover(environment: Any, policy: Policy) -> Discovery:
 
     def step(world: World) -> tuple[Any, ...]:
         observation, reward, *flags, _ = contents.items(world, world.call(environment.step, policy.action(world)))
-        return policy.observed(world, observation), _reward(world, reward), *(truth(world, flag) for flag in flags)
+        seen = policy.observed(world, observation)
+        if len(seen) != policy.network.input_size and world.path:  # in this case alone, as at the end of a table
+            world.throw(ValueError(f"the observation has {counted(len(seen), 'value')}, which the network cannot take"))
+        return seen, _reward(world, reward), *(truth(world, flag) for flag in flags)
 
     return Discovery(environment, reset, step, line_of(environment))
 
@@ -90,7 +96,15 @@ def equations_of(found: Discovery, policy: Policy, line: Line) -> Equations:
     )
     _require_finite(equations, line)
     _note_seeds(found, equations)
+    if found.integrations:
+        state_flow(equations, found.integrations[-1].line, partial(_label, equations))
     return equations
+
+
+def _label(equations: Equations, variable: Term) -> str:
+    """What the code calls a variable."""
+    own = label_of(variable.about) if isinstance(variable.about, tuple) else variable.about
+    return str((equations.names.get(variable) or (own,))[0])
 
 
 def _guard(found: Discovery, equations: Equations) -> list[Term]:

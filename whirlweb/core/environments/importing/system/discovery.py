@@ -12,7 +12,7 @@ import numpy as np
 
 from whirlweb.core.environments.importing.errors import Gap, Line, NotUnderstood, Refusal
 from whirlweb.core.environments.importing.interpreter.calls import Interpreter
-from whirlweb.core.environments.importing.memory.events import Failure
+from whirlweb.core.environments.importing.memory.events import Failure, Integration
 from whirlweb.core.environments.importing.memory.heap import root_of
 from whirlweb.core.environments.importing.memory.values import ABSENT, alternatives, mapped
 from whirlweb.core.environments.importing.memory.world import DeadEnd, Findings, Split, World
@@ -62,6 +62,13 @@ class Discovery:
         """The cells from which all state is reached, each with its holder."""
         return {(id(self._holder), "env"): self._holder} | self.findings.outer
 
+    @property
+    def integrations(self) -> list[Integration]:
+        """The calls of a solver, those of `reset` first."""
+        return [
+            event for event in (*self.reset_world.events, *self.step_world.events) if isinstance(event, Integration)
+        ]
+
     def value_of(self, variable: Term, anatomy: Anatomy) -> Term | None:
         """What a variable stands for in some world, or None if that place does not exist there."""
         path = variable.about
@@ -92,7 +99,10 @@ class Discovery:
 
     def _outcome(self, world: World, run: Run) -> Outcome:
         try:
-            return Outcome(*_by_cases(world, run))
+            outcome = Outcome(*_by_cases(world, run))
+            if not isinstance(outcome.observation, tuple):
+                raise NotUnderstood("The observation does not always have the same size.", "Pad it.")
+            return outcome
         except DeadEnd:
             lines = [event.line for event in world.events if isinstance(event, Failure)]
             raise Refusal(

@@ -81,4 +81,4 @@ def find_length(equations: Equations) -> None:
 
 
 def _reads_only(term: Term, variables: dict[Term, Term]) -> bool:
-    return all(leaf in variables for leaf in leaves([term], "variable", "action", "draw", "unknown"))
+    return all(leaf in variables for leaf in leaves([term], "variable", "action", "draw", "unknown", "flowing"))

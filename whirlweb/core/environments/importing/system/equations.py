@@ -42,6 +42,8 @@ class Equations:
     ranges: dict[Term, Interval] = field(default_factory=dict)
     constants: dict[Term, Term] = field(default_factory=dict)  # variables that were found to be none
     states: int | None = None  # the most that an episode has
+    period: Term | None = None  # of the flow, if there is one
+    rates: dict[Term, Term] = field(default_factory=dict)  # of the variables that flow
     overruns: list[Overrun] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -86,14 +88,18 @@ class Equations:
     def rewrite(self, replacements: Mapping[Term, Term] | Substitution, *, starts_too: bool = False) -> None:
         """Replaces terms in all that speaks of a step or a state. What they become keeps their names."""
         new = replacements if isinstance(replacements, Substitution) else Substitution(replacements)
-        self.nexts = {variable: new(term) for variable, term in self.nexts.items()}
         self.starts = {variable: new(term) if starts_too else term for variable, term in self.starts.items()}
         self.observation = list(map(new, self.observation))
+        for ending in self.endings:
+            ending.condition = new(ending.condition)
+        self.rewrite_steps(new)
+
+    def rewrite_steps(self, new: Substitution) -> None:
+        """Likewise, but only in what speaks of a step."""
+        self.nexts = {variable: new(term) for variable, term in self.nexts.items()}
         self.reward = None if self.reward is None else new(self.reward)
         self.failures = {line: new(term) for line, term in self.failures.items()}
         self.arguments = {draw: tuple(map(new, terms)) for draw, terms in self.arguments.items()}
-        for ending in self.endings:
-            ending.condition = new(ending.condition)
         self.carry_names(new.done)
 
     def carry_names(self, changes: Mapping[Term, Term]) -> None:
@@ -113,6 +119,12 @@ class Equations:
             pending = [part for term in fresh if term in self.nexts for part in (self.starts[term], self.nexts[term])]
             pending += [argument for term in fresh for argument in self.arguments.get(term, ())]
         return list(found)
+
+    @property
+    def of_steps(self) -> list[Term]:
+        """The terms that a step computes."""
+        drawn = (term for terms in self.arguments.values() for term in terms)
+        return [*self.nexts.values(), *self.failures.values(), *drawn, *([] if self.reward is None else [self.reward])]
 
     @property
     def terminal(self) -> Term:

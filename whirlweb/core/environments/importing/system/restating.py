@@ -53,6 +53,8 @@ class Restater:
                     if owners[choose].kind != "real" or term.kind == "truth"
                     else _whole(owners[choose], term)
                 )
+            elif term.op == "flowed":
+                found[term] = None
             else:
                 args = [self._of_next_state(arg, found, without, choose) for arg in term.args]
                 found[term] = rebuilt(term, args) if args and not any(arg is None for arg in args) else None  # type: ignore[arg-type]

@@ -40,6 +40,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": round,
     "sign": lambda x: (x > 0) - (x < 0),
     "real": float,
+    "ended": float,  # where a variable flows to: only its size is ever asked for
     "count": int,
     "not": operator.not_,
     "and": lambda *parts: all(parts),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -19,7 +20,8 @@ from whirlweb.core.environments.importing.terms.arithmetic import (
     narrowed,
     support,
 )
-from whirlweb.core.environments.importing.terms.term import Term, all_of, any_of, apply, walk
+from whirlweb.core.environments.importing.terms.integrals import Integral
+from whirlweb.core.environments.importing.terms.term import Term, all_of, any_of, apply, as_term, bare, walk
 
 Bounds = Mapping[Term, Interval]
 MOST_TRIALS = 4000  # combinations of values that are tried one by one
@@ -52,12 +54,29 @@ def leaves(roots: Iterable[Term], *ops: str) -> list[Term]:
     return [term for term in walk(*roots) if term.op in ops]
 
 
+def difference(left: Term, right: Term) -> Term:
+    """`left - right`, without what cancels."""
+    weights: dict[Term, int] = defaultdict(int)
+    pending = [(left, 1), (right, -1)]
+    while pending:
+        term, sign = pending.pop()
+        if (term := bare(term)).op in ("+", "-"):
+            pending += [(term.args[0], sign), (term.args[1], sign if term.op == "+" else -sign)]
+        else:
+            weights[term] += sign
+    return as_term(sum(term * weight for term, weight in weights.items() if weight))
+
+
 class Values(dict[Term, Any]):
     """The value of any term, given those of its leaves. A leaf that has none is NaN."""
 
     def __missing__(self, term: Term) -> Any:
         if term.value is not None:
             return term.value
+        if term.op == "flowed":
+            integral = Integral.of(term)
+            self.update(zip(integral.ends(), solution := integral.solved(self), strict=True))
+            return solution[term.about[1]]
         value = computed(term.op, [self[arg] for arg in term.args], term.about) if term.args else math.nan
         self[term] = value
         return value

@@ -217,7 +217,7 @@ def _kind(op: str, args: tuple[Term, ...], about: Any) -> Kind:
         return "truth"
     if op in _WHOLE:
         return "integer"
-    if op in SMOOTH or op in ("/", "real", "interp") or (op == "**" and args[1].bounds[0] < 0):
+    if op in SMOOTH or op in ("/", "real", "interp", "flowed") or (op == "**" and args[1].bounds[0] < 0):
         return "real"
     if op == "lookup":
         return about.kind

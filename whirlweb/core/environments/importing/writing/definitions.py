@@ -42,7 +42,7 @@ class Definitions:
         equations, sizes, written_out = self._equations, dict[Term, int](), dict[Term, int]()
         uses = Counter([*self._roots, *(arg for term in self._all for arg in term.args)])
         results = {
-            *map(bare, equations.nexts.values()),
+            *map(bare, (*equations.nexts.values(), *equations.rates.values())),
             *([] if equations.reward is None else [bare(equations.reward)]),
         }
         named = [(term, equations.names[term][0]) for term in self._all if term in equations.names]

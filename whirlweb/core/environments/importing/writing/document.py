@@ -51,6 +51,7 @@ class Document:
             self.raises,
             *(term for terms in equations.arguments.values() for term in terms),
         ]
+        roots += [] if equations.period is None else [equations.period, *equations.rates.values()]
         roots += [] if equations.reward is None else [equations.reward]
         self._definitions = definitions = Definitions(equations, found, names, roots)
         self._name_leaves()
@@ -84,6 +85,7 @@ class Document:
             "outputs": action["outputs"],
             "define": [*action.get("define", ()), *self._defined()],
             "initial": [f"- {value(each)}" for each in self._initial()],
+            "flow": list(self._flow()),
             "transition": [f"- {each}" for each in self._transition()],
         }
         if not sections["state"]:
@@ -148,6 +150,12 @@ class Document:
                 texts = np.array([self._equation(self.equations.starts[each]) for each in entry.elements.flat])
                 yield f"{entry.name} == {_nested(texts.reshape(entry.elements.shape))}"
         yield from map(self.text_of, self.equations.conditions)
+
+    def _flow(self) -> Iterator[str]:
+        if (period := self.equations.period) is not None:
+            yield from (f"period: {self.text_of.number(period)}", "rates:")
+            for variable, rate in self.equations.rates.items():
+                yield f"  {self.text_of(variable)}: {value(self.text_of.number(rate))}"
 
     def _transition(self) -> Iterator[str]:
         nexts = self.equations.nexts

@@ -81,6 +81,8 @@ class Printer:
                 return self._looked_up(term)
             case "interp":
                 return f"interp({self.number(args[0])}, {', '.join(self._names[table] for table in term.about)})", ATOM
+            case "ended":
+                return f"flowed({self.number(args[0])})", ATOM
             case "argmax" | "argmin":
                 return f"{op}({self.row(args)})", ATOM
             case "min" | "max":

@@ -49,6 +49,8 @@ class Properties:
 
     def _entry(self, name: str, description: str, *claim: str, limit: str = "horizon") -> list[str]:
         keys = [*claim, *([f"{limit}: {self._length}"] if self._length else [])]
+        if self._equations.rates and claim[0].startswith(("always", "never")):
+            keys.append("at_steps: true  # as the code looks; without this, at every instant between them too")
         if self._is_likely:
             keys.append(f"probability: {PROBABILITY}")
             description += f" Some draws have no bound, so {PROBABILITY:.0%} of episodes is a further guess."

@@ -49,6 +49,7 @@ class Layout:
                 self.held_draws.setdefault(bare(start), variable)
         roots = [*starts.values(), *nexts.values(), *equations.failures.values(), *equations.conditions]
         roots += [term for terms in equations.arguments.values() for term in terms]
+        roots += equations.rates.values()
         roots += [] if equations.reward is None else [equations.reward]
         uses = Counter([*map(bare, roots), *(arg for term in walk(*map(bare, roots)) for arg in term.args)])
         self.fresh = {
@@ -88,7 +89,7 @@ class Layout:
             is_alike = (
                 len({(each.kind == "real", each in equations.ranges, *self._drawing(each)) for each in variables}) == 1
             )
-            if is_alike and (is_window or (is_whole and not has_names)):
+            if is_alike and not equations.rates.keys() & set(variables) and (is_window or (is_whole and not has_names)):
                 return [self._entry(self._label(variables[0].about), elements, is_window=is_window)]
         return [self._entry(self._wishes(variable), objects([variable], ())) for variable in variables]
 
