@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -35,6 +36,7 @@ class Entry:
     cores: float = shares.CORES
     delay_seconds: float = shares.HEAD_START_SECONDS  # before it starts, unless BMC has stopped by then
     follows_episodes: bool = False  # so it starts at once on long ones, and its counterexample may not be the shortest
+    megabytes: float = shares.UNROLLING_MEGABYTES  # that the whole check may hold before this prover gives way
 
 
 def _watch_while_unrolled(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
@@ -62,14 +64,14 @@ def _sets_after_simulation(context: Context, progress: Progress, facts: Facts) -
 
 
 PORTFOLIO = (
-    Entry(bounded_model_checking, shares.of_bmc, delay_seconds=0),
+    Entry(bounded_model_checking, shares.of_bmc, delay_seconds=0, megabytes=shares.BMC_MEGABYTES),
     Entry(prove_inductively, shares.of_induction, delay_seconds=0),
     Entry(prove_by_faces, shares.FACES, delay_seconds=shares.FACES_DELAY_SECONDS),
     Entry(whole_horizon, shares.WHOLE_HORIZON, shares.WHOLE_HORIZON_CORES),
     Entry(_watch_while_unrolled, shares.END_OF_EXECUTIONS, shares.END_OF_EXECUTIONS_CORES),
-    Entry(simulate_episodes, shares.of_simulation, follows_episodes=True),
-    Entry(_sets_after_simulation, shares.of_sets, follows_episodes=True),
-    Entry(_pursuit_after_a_while, shares.of_pursuit, follows_episodes=True),
+    Entry(simulate_episodes, shares.of_simulation, follows_episodes=True, megabytes=math.inf),
+    Entry(_sets_after_simulation, shares.of_sets, follows_episodes=True, megabytes=math.inf),
+    Entry(_pursuit_after_a_while, shares.of_pursuit, follows_episodes=True, megabytes=math.inf),
 )
 
 
@@ -102,12 +104,29 @@ def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Ta
     """The prover's outcome. A counterexample that BMC may yet shorten is only noted."""
     is_long = progress.episodes.is_closed_loop and (progress.goal.complete_at or 0) > shares.BMC_REACH_STATES
     delay = 0 if is_long and entry.follows_episodes else entry.delay_seconds
-    task = entry.prover(context.lane(entry.cores), progress, facts)
+    task = _while_there_is_room(entry, context, progress, entry.prover(context.lane(entry.cores), progress, facts))
     outcome = yield from after(delay, task, unless=lambda: progress.stopped)
     if not (entry.follows_episodes and isinstance(outcome, Counterexample)):
         return outcome
     shortest = progress.note(outcome.trace)
     return progress.violation() if len(shortest.states) > shares.BMC_REACH_STATES else None
+
+
+def _while_there_is_room(
+    entry: Entry, context: Context, progress: Progress, task: Task[Outcome | None]
+) -> Task[Outcome | None]:
+    """The prover, until the check holds more memory than it may. Closing it ends its solvers, and frees its boxes."""
+    gave_way = False
+
+    def is_out_of_room() -> bool:
+        nonlocal gave_way
+        gave_way = context.solver.scheduler.megabytes > entry.megabytes
+        return gave_way
+
+    outcome = yield from until(is_out_of_room, task)
+    if gave_way and entry.prover is bounded_model_checking:
+        progress.stop(out_of_room=True)
+    return outcome
 
 
 def _settle_for_what_is_found(progress: Progress) -> Task[Outcome | None]:

@@ -61,6 +61,11 @@ WHOLE_HORIZON_CORES = 2.0  # as for its time
 END_OF_EXECUTIONS_CORES = 0.5  # as for its time
 RANKING_CORES = 12.0  # its one exact query is the proof, so that should have a core to itself
 
+# Megabytes in all the processes, past which a prover gives way. The last leaves room, under 1 GB, for one large array.
+UNROLLING_MEGABYTES = 770  # for those that ask about an unrolling, and so hold it, its bounds and their solvers
+BMC_MEGABYTES = 820  # it goes last of those, since it alone finds the shortest counterexample
+SETS_MEGABYTES = 900  # for the cells of the starts, and the tiles of the states
+
 # Waits.
 HEAD_START_SECONDS = 0.25  # for BMC and plain induction alone, which settle most goals
 RANKING_DELAY_SECONDS = 0.05  # enough for the first induction queries

@@ -7,12 +7,13 @@ import os
 import signal
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 from typing import Any, TypeVar
 
 from whirlweb.core.runtime.forkserver import Fork
+from whirlweb.core.runtime.memory import resident_megabytes
 from whirlweb.core.runtime.tasks import IDLE, Budget, Task
 from whirlweb.core.runtime.workers import Pool
 
@@ -21,6 +22,10 @@ SLICE_SECONDS = 0.02  # how often the cores are shared out anew
 TURN_SECONDS = 0.1  # how long this process runs, and then rests, while jobs are short of cores
 HARD_JOB_SECONDS = 0.3  # a job that has run this long is on a hard query
 REUSE_SECONDS = 1.0  # a worker that ran longer may hold much memory, so it is replaced
+WEIGHING_SECONDS = 0.1  # how often the memory of all the processes is measured
+FORK_SERVER_MEGABYTES = 40
+USUAL_START_MEGABYTES = 250  # what this process holds beyond that when a check begins is its network's, or its caller's
+TIGHT_MEGABYTES = 700  # in all the processes: past this, a job that another can stand in for is ended
 
 
 @dataclass(eq=False)
@@ -49,12 +54,13 @@ class Job:
     @property
     def is_too_large(self) -> bool:
         """Whether its worker holds more memory than it may."""
-        if self.most_megabytes < math.inf and self.own.seconds > HARD_JOB_SECONDS and self.worker and self.worker.pid:
-            import psutil  # few jobs run this long
+        pid = self.worker.pid if self.worker else None
+        return bool(self.is_spare and pid and resident_megabytes(pid) > self.most_megabytes)
 
-            with suppress(psutil.Error):
-                return bool(psutil.Process(self.worker.pid).memory_info().rss > self.most_megabytes * 2**20)
-        return False
+    @property
+    def is_spare(self) -> bool:
+        """Whether it may be ended to save memory: it has a limit, and has had its chance."""
+        return self.most_megabytes < math.inf and self.own.seconds > HARD_JOB_SECONDS
 
     @property
     def usage(self) -> float:
@@ -71,6 +77,17 @@ class Scheduler:
         self._jobs: list[Job] = []
         self._claims: list[Callable[[], bool]] = []
         self._charged_at = self._rested_at = time.monotonic()
+        self._excused = max(0.0, resident_megabytes(os.getpid()) - USUAL_START_MEGABYTES)
+        self._megabytes, self._weighed_at = 0.0, -math.inf
+
+    @property
+    def megabytes(self) -> float:
+        """About what the check holds, in this process and its workers together."""
+        if time.monotonic() - self._weighed_at > WEIGHING_SECONDS:
+            busy = [job.worker.pid for job in self._jobs if job.worker and job.worker.pid]
+            held = sum(map(resident_megabytes, [os.getpid(), *busy, *self._pool.idle_pids]))
+            self._megabytes, self._weighed_at = held + FORK_SERVER_MEGABYTES - self._excused, time.monotonic()
+        return self._megabytes
 
     @property
     def can_start_jobs(self) -> bool:
@@ -146,8 +163,9 @@ class Scheduler:
 
     def _share_out(self, cores: int) -> None:
         self._charge()
-        for job in [job for job in self._jobs if job.running and job.is_too_large]:
-            self._finish(job, reuse=False)
+        for job in [job for job in self._jobs if job.running and job.is_spare]:
+            if job.is_too_large or self.megabytes > TIGHT_MEGABYTES:
+                self._finish(job, reuse=False)
         for place, job in enumerate(sorted(self._jobs, key=lambda job: job.usage)):
             if job.running != (place < cores) and (job.worker or self.can_start_jobs):
                 job.running = place < cores
@@ -179,6 +197,8 @@ class Scheduler:
         job.done = True
         if job.worker:
             self._pool.give_back(job.worker) if reuse else job.worker.kill()
+        if not reuse:
+            self._weighed_at = -math.inf
 
 
 def usable_cores() -> int:

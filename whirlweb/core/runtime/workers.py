@@ -33,6 +33,12 @@ class Pool:
         """Whether a worker would start without waiting for its modules."""
         return self._server.is_ready()
 
+    @property
+    def idle_pids(self) -> list[int]:
+        """The processes of the workers that wait for a job."""
+        with self._lock:
+            return [worker.pid for worker in self._idle if worker.pid]
+
     def take(self) -> Fork:
         """An idle worker, or else a new one."""
         with self._lock:

@@ -27,7 +27,7 @@ def whole_horizon(context: Context, progress: Progress, facts: Facts = ()) -> Ta
 
     while (count := depth()) > progress.cleared + 1:
         yield from progress.executions.grow(count)
-        if progress.executions.is_full:
+        if progress.executions.depth < count or progress.executions.is_full:
             break
         clock = Budget.of(0)
         answer = yield from until(lambda: depth() < count, context.solver.split(horizon_query(progress, count)))

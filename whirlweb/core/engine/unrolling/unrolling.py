@@ -17,6 +17,7 @@ from whirlweb.core.system.model import Model
 
 MOST_TERMS = 8_000_000  # about 350 MB
 MOST_FLOW_FRAMES = 4  # a query integrates each period anew at every bound, so sets go further far sooner
+TELLING_FRAMES = 24  # enough to judge the size of all the others by
 GROUP = 16  # frames whose states share a matrix: all of them would need one of every node by every element
 
 
@@ -58,8 +59,10 @@ class Unrolling:
         return self.circuit.terms > MOST_TERMS or bool(self.model.system.flow and self.depth >= MOST_FLOW_FRAMES)
 
     def grow(self, count: int) -> Task[None]:
-        """Builds the frames ahead of need, and lets other work run between them."""
-        while len(self._frames) < count and not self.is_full:
+        """Builds the frames ahead of need, with turns for other work. It stops once they plainly would not all fit."""
+        while self.depth < count and not self.is_full:
+            if self.depth >= TELLING_FRAMES and self.circuit.terms / self.depth * count > MOST_TERMS:
+                return
             self[len(self._frames)]
             yield
 
