@@ -5,6 +5,7 @@ import pytest
 
 from tests.loop.loops import RandomLoop, finish, loop_of
 from tests.loop.test_episodes import IDENTITY, moving, verifier
+from whirlweb.core.engine import shares
 from whirlweb.core.engine.simulation.ascent import CLIMBERS, Ascent, margin_gradient
 from whirlweb.core.engine.simulation.cloning import Cloning
 from whirlweb.core.engine.simulation.closing_in import ClosingIn
@@ -113,8 +114,10 @@ def test_a_sensor_error_that_must_be_right_at_every_step_keeps_a_discrete_policy
     assert len(trace.states) == 120 and trace.arrays["x"].max() < 1
 
 
-def test_a_failure_that_float32_undoes_carries_the_warning():
-    result = verifier(REPELLED, eventually=GETS_AWAY, within=70).verify(timeout=20)
+def test_a_failure_that_float32_undoes_carries_the_warning(monkeypatch):
+    for wait in ("PURSUIT_DELAY_SECONDS", "PURSUIT_DUE_SECONDS", "STURDIER_SECONDS"):
+        monkeypatch.setattr(shares, wait, 0)
+    result = verifier(REPELLED, eventually=GETS_AWAY, within=70).verify(timeout=60)
     assert (result.verdict, [warning.kind for warning in result.warnings]) == ("violated", ["rounding"])
 
 

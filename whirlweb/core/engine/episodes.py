@@ -32,10 +32,15 @@ class Episodes:
         self._reachability: Reachability | None = None
         self._invariant_set: ConvexSet | None = None
         self._sets_were_tried = False
-        self._gained_at = time.process_time()
+        self._began_at = self._gained_at = time.process_time()
         self._may_escape: dict[int, bool] = {}
         self._pursuit_is_gaining, self._pursuit_passes = False, 0
         self._lingering: Lingering | None = None
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time since work on the goal began."""
+        return time.process_time() - self._began_at
 
     # Simulation
 

@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from whirlweb.core.engine.reachability.cells import Cells
 from whirlweb.core.engine.reachability.tube import Tube
 from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.unrolling.frame import Fact
@@ -70,11 +69,10 @@ class RankingProof(Proof):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SetProof(Proof):
-    """From every cell of the starts, sets reach the goal, the horizon, the episode's end or the invariant set."""
+    """From every start, sets reach the goal, the horizon, the episode's end, or states that are known to be safe."""
 
     settles_ranges: ClassVar[bool] = True
 
-    cells: Cells
     tube: Tube  # for each state of an episode, a box round those sets
     invariant_set: ConvexSet | None = None
 

@@ -25,9 +25,9 @@ SIMULATION_OF_FEW = 6.0  # up to FEW_EPISODES, a failure is still likely to turn
 SIMULATION_OF_MANY = 2.0  # after that, each batch adds less
 SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, BMC finds failures sooner
 PURSUIT_GAINING = 30.0  # steered episodes are closing in on a failure, which would end all the other work
-PURSUIT_OF_NOISE = 10.0  # in its first passes: random episodes say next to nothing of the worst noise
-PURSUIT_OF_A_WAIT = 5.0  # in those passes without noise: a sliver of starts that linger is common
-PURSUIT_IN_VAIN = 1.0  # later, or where varying the closest calls does as well
+PURSUIT_AT_FIRST = 2.0  # in its first passes, under noise or of a wait, while sets may well prove the claim at once
+PURSUIT_OVERDUE = 12.0  # in those passes, when they have not: random episodes miss the worst noise, and any sliver
+PURSUIT_IN_VAIN = 0.5  # later, or where varying the closest calls does as well
 SETS_GAINING = 20.0  # no other prover finishes a long episode
 SETS_STALLED = 2.0  # they may yet recover, but so may the others
 SETS_OF_ONE_EPISODE = 200.0  # no other prover can follow a system's only execution sooner
@@ -52,6 +52,8 @@ INVARIANT_INFERENCE = 1.0  # as much as induction and ranking together, since ei
 CARRYING_AT_FIRST = 20.0  # short horizons are mostly proved at the first try, so that goes ahead of any learning
 CARRYING_WITH_GAINS = 3.0  # some cells are proved, so halving the rest may finish
 CARRYING_IN_VAIN = 0.5  # none is, so an invariant set is the better hope
+GRAPH_BESIDE_OTHERS = 1.0  # of the state graph, while cells of the starts or an invariant set are still getting on
+GRAPH_ALONE = 8.0  # once neither is
 LEARNING_HOPEFUL = 5.0  # of an invariant set: on the first attempt, and while its loss is falling
 LEARNING_IN_VAIN = 0.5  # later attempts seldom do better
 
@@ -64,7 +66,7 @@ RANKING_CORES = 12.0  # its one exact query is the proof, so that should have a 
 # Megabytes in all the processes, past which a prover gives way. The last leaves room, under 1 GB, for one large array.
 UNROLLING_MEGABYTES = 770  # for those that ask about an unrolling, and so hold it, its bounds and their solvers
 BMC_MEGABYTES = 820  # it goes last of those, since it alone finds the shortest counterexample
-SETS_MEGABYTES = 900  # for the cells of the starts, and the tiles of the states
+GRAPH_MEGABYTES = 900  # for the state graph
 
 # Waits.
 HEAD_START_SECONDS = 0.25  # for BMC and plain induction alone, which settle most goals
@@ -73,6 +75,7 @@ INFERENCE_DELAY_SECONDS = 0.25  # plain induction settles most goals sooner
 FACES_DELAY_SECONDS = 1.0  # intervals and sets settle most goals sooner
 FACES_TRIAL_SHARE = 0.2  # of the time limit, for a proof from the faces' bounds, which comes soon if at all
 PURSUIT_DELAY_SECONDS = 1.5  # without noise, random episodes and sets settle most closed loops sooner
+GRAPH_DELAY_SECONDS = 2.0  # of CPU time in which the cells of the starts gain nothing
 EARNING_DELAY_SECONDS = 2.0  # most goals are decided sooner, and need not load their network's file again
 QUICK_BOUND_SECONDS = 4.0  # of CPU time, for the test and the provers of bounds together
 PROOF_GRACE_SECONDS = 1.0  # that a `likely` waits for a proved bound
@@ -86,7 +89,8 @@ BMC_TRIAL_SECONDS = 0.02  # in all, before its pace is judged
 BMC_STALL_SECONDS = 0.1  # for one length, after which it is no longer racing along
 BMC_SOON_SECONDS = 0.4  # to the horizon at its present pace, for it to count as nearly done
 FEW_EPISODES = 1000  # about the first batch
-FRESH_PURSUIT_PASSES = 2  # most failures that steering finds at all, it finds in these
+PURSUIT_DUE_SECONDS = 3.0  # of CPU time, by which sets have proved most of the waits that they can
+FRESH_PURSUIT_PASSES = 3  # most failures that steering finds at all, it finds in these
 STALLED_SECONDS = 15.0  # of CPU time after the sets' last gain, which is longer than most invariant sets take to learn
 STALLED_SHARE = 1 / 3  # of the time limit, if that is less
 SETS_FRESH_SECONDS = 6.0  # of CPU time after their last gain, in which sets still count as gaining
@@ -125,9 +129,9 @@ def of_pursuit(progress: Progress) -> float:
         return PURSUIT_GAINING
     if not episodes.has_drawn or episodes.pursuit_passes >= FRESH_PURSUIT_PASSES:
         return PURSUIT_IN_VAIN
-    if episodes.is_noisy:
-        return PURSUIT_OF_NOISE
-    return PURSUIT_OF_A_WAIT if episodes.loop.watch.waits else PURSUIT_IN_VAIN
+    if not (episodes.is_noisy or episodes.loop.watch.waits):
+        return PURSUIT_IN_VAIN
+    return PURSUIT_AT_FIRST if episodes.seconds < PURSUIT_DUE_SECONDS else PURSUIT_OVERDUE
 
 
 def of_sets(progress: Progress) -> float:
@@ -154,7 +158,13 @@ def of_carrying(reachability: Reachability | None) -> float:
     """Within the sets' time, the share for carrying them forward from the starts."""
     if reachability is None or not reachability.has_failed:
         return CARRYING_AT_FIRST
-    return CARRYING_WITH_GAINS if reachability.cells.proved_share > 0 else CARRYING_IN_VAIN
+    return CARRYING_WITH_GAINS if reachability.has_proved else CARRYING_IN_VAIN
+
+
+def of_graph(search: InvariantSetSearch | None, seconds_without_cells: float) -> float:
+    """Within the sets' time, the share for the state graph."""
+    is_alone = seconds_without_cells >= GRAPH_DELAY_SECONDS and of_learning(search) < LEARNING_HOPEFUL
+    return GRAPH_ALONE if is_alone else GRAPH_BESIDE_OTHERS
 
 
 def of_learning(search: InvariantSetSearch | None) -> float:

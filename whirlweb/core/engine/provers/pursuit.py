@@ -18,7 +18,7 @@ from whirlweb.core.runtime.tasks import Task, until, wait_for
 PASSES = 8  # each from other episodes than the last
 FIRST_ASCENT_STATES = 48  # a stable loop forgets older noise; each pass looks twice as far
 FIRST_CLONES = 1000  # episodes in the first pass's population; each pass has as many more
-LAG_STATES = (1.5, 1.5, 10.0)  # by pass: mostly a greedy choice of whom to clone, and now and then a patient one
+LAG_STATES = (1.5, 10.0, 1.5)  # by pass: mostly a greedy choice of whom to clone, and now and then a patient one
 MOST_CLONED_CHOICES = 8_000_000  # episodes × steps × choices that a population may remember
 LINES = 16  # through the starts, in one pass
 NARROW_OPEN_SHARE = 0.3  # of the starts: once sets have left less than this open, half of the lines go through it

@@ -20,6 +20,7 @@ from whirlweb.core.engine.proofs import Outcome, SetProof
 from whirlweb.core.engine.provers.simulation import first_batch
 from whirlweb.core.engine.reachability.charting import rounded_down, start_map
 from whirlweb.core.engine.reachability.forward import Reachability
+from whirlweb.core.engine.reachability.state_graph import StateGraph
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.results.events import Covered
 from whirlweb.core.results.result import Trace
@@ -74,7 +75,7 @@ def is_stalled(context: Context, progress: Progress) -> bool:
 
 
 class SetProver:
-    """Carries sets forward and learns an invariant set, side by side. A batch of episodes must have been drawn."""
+    """Cells of the starts, an invariant set and a state graph, side by side. Episodes must have been drawn."""
 
     def __init__(self, context: Context, progress: Progress) -> None:
         self._context, self._progress, self._episodes = context, progress, progress.episodes
@@ -83,6 +84,7 @@ class SetProver:
         self._search: InvariantSetSearch | None = None
         self._replayed = 0  # of the failures that scouting saw
         self._open_at_last_gain, self._cleared_at_last_gain = 1.0, 0
+        self._cells_gained_at = time.process_time()
         self._started, self._next_report = time.monotonic(), Budget.of(REPORT_SECONDS)
 
     def run(self, *, past_failures: bool = False) -> Task[SetProof | None]:
@@ -97,12 +99,31 @@ class SetProver:
         search = InvariantSetSearch(loop, self._sampler.first, self._scale, self._may_escape)
         self._search = search if search.applies and episodes.invariant_set is None else None
         tasks: dict[Task[SetProof | bool | None], Weight] = {
-            self._carry(past_failures): lambda: shares.of_carrying(episodes.reachability),
+            self._by_cells(past_failures): lambda: shares.of_carrying(episodes.reachability),
             self._find_invariant_set(): lambda: shares.of_learning(self._search),
         }
+        if not past_failures and StateGraph.suits(loop):
+            tasks[self._by_state_graph()] = lambda: shares.of_graph(self._search, self._seconds_without_cells)
         with self._context.solver.scheduler.own_core(lambda: shares.sets_keep_a_core(self._progress)):
             outcome = yield from first(tasks)
         return outcome if isinstance(outcome, SetProof) else None
+
+    @property
+    def _seconds_without_cells(self) -> float:
+        """The CPU time since the cells of the starts last gained ground, which is endless once they have given up."""
+        return time.process_time() - self._cells_gained_at
+
+    def _by_state_graph(self) -> Task[SetProof | None]:
+        yield from wait_for(lambda: self._seconds_without_cells >= shares.GRAPH_DELAY_SECONDS)
+        graph, scheduler = StateGraph(self._loop, self._scale, self._may_escape), self._context.solver.scheduler
+
+        def is_pointless() -> bool:
+            if graph.is_gaining:
+                self._episodes.note_gain()
+            return self._sampler.escape is not None or scheduler.megabytes > shares.GRAPH_MEGABYTES
+
+        coverage = yield from until(is_pointless, graph.run())
+        return SetProof(k=coverage.states, tube=coverage.tube) if coverage else None
 
     def _find_invariant_set(self) -> Task[None]:
         if search := self._search:
@@ -113,6 +134,12 @@ class SetProver:
             if search.found:
                 self._episodes.keep_invariant_set(search.found)
             self._search = None
+
+    def _by_cells(self, past_failures: bool) -> Task[SetProof | bool | None]:
+        """The proof by cells of the starts. Without one, False ends a map's work, and None leaves the rest to go on."""
+        proof = yield from self._carry(past_failures)
+        self._cells_gained_at = -np.inf
+        return proof or (False if past_failures else None)
 
     def _carry(self, past_failures: bool) -> Task[SetProof | bool]:
         """Carries sets forward until every start is proved. Returns the proof, or False if they cannot finish."""
@@ -159,8 +186,8 @@ class SetProver:
         cells, tube = reachability.cells, reachability.tube
         tube.sort_out(cells)
         if not reachability.used_invariant_set:
-            return SetProof(k=max(reachability.longest, 1), cells=cells, tube=tube)
-        return SetProof(k=reachability.longest + 2, cells=cells, tube=tube, invariant_set=reachability.invariant_set)
+            return SetProof(k=max(reachability.longest, 1), tube=tube)
+        return SetProof(k=reachability.longest + 2, tube=tube, invariant_set=reachability.invariant_set)
 
     def _replay_a_failure(self, reachability: Reachability) -> Task[None]:
         """Notes a failure that scouting saw. It looks where the sets fail, which is where a rare one hides."""
@@ -174,6 +201,7 @@ class SetProver:
         context, share, cleared = self._context, reachability.cells.proved_share, reachability.cleared
         if 1 - share < GAIN_RATIO * self._open_at_last_gain or GAIN_RATIO * cleared > self._cleared_at_last_gain + 1:
             self._open_at_last_gain, self._cleared_at_last_gain = 1 - share, cleared
+            self._cells_gained_at = time.process_time()
             self._episodes.note_gain()
         if not self._loop.goal.is_endless and not reachability.is_over:  # sets say nothing of lassos
             yield from context.clear(self._progress, cleared)

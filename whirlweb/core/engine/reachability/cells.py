@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 FINEST_SHARE = 1e-11  # of a side's first width: halving a narrower side would only divide rounding error
+MOST_BYTES = 40_000_000  # in the cells' rows; their room to grow and their queue take about twice that again
 
 
 class Status(IntEnum):
@@ -87,7 +88,7 @@ class Cells:
         """Halves the cells so many times, each across the side with the top split score, and queues the parts."""
         for round_number in range(times):
             divisible = (self["high"][cells] - self["low"][cells]) > self._finest
-            can_halve = divisible.any(axis=1)
+            can_halve = divisible.any(axis=1) & (self._count * self._rows.itemsize < MOST_BYTES)
             if round_number:
                 self._enqueue(cells[~can_halve])
             else:

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from whirlweb.core.engine.reachability.cells import Cells, Status
 from whirlweb.core.engine.reachability.merging import merged
 from whirlweb.core.engine.reachability.scouting import Odds, scout
+from whirlweb.core.engine.reachability.stepping import MOST_BRANCHING, MayEscape, batch_size, checked_step
 from whirlweb.core.engine.reachability.tube import Tube
 from whirlweb.core.engine.simulation.simulator import Trials
 from whirlweb.core.engine.step.convex_set import ConvexSet
 from whirlweb.core.engine.step.enclosure import TooManyBranches
 from whirlweb.core.engine.step.loop import Loop
-from whirlweb.core.engine.step.pieces import Pieces, first_pieces, stepped
+from whirlweb.core.engine.step.pieces import Pieces, first_pieces
 from whirlweb.core.engine.step.zonotopes import Zonotopes, spread
 from whirlweb.core.runtime.tasks import Task
 
-BATCH_NUMBERS = 100_000  # pieces × the step's cost: enough to outweigh Python's overhead, and still in the cache
-MOST_BRANCHING = 64  # times the batch, in one step
 PIECES_PER_CELL = 48  # with more, smaller cells branch less
 NOISY_PIECES = 48  # under noise they do not, so there a cell with more has its nearest pieces merged
 LOOSE_SHARE = 0.25  # of how far the episodes spread: errors this large only grow
@@ -42,17 +39,17 @@ class Reachability:
         loop: Loop,
         scale: np.ndarray,
         deepest: int,
-        may_escape: Callable[[np.ndarray], Task[np.ndarray]],
+        may_escape: MayEscape,
     ) -> None:
         self.loop = loop
         self.invariant_set: ConvexSet | None = None
         self._scale, self._deepest, self._may_escape = scale, deepest, may_escape
         self.cells = Cells(loop.start.low, loop.start.high, loop.start.integer)
         self.tube = Tube(len(loop.varying))
-        self.used_invariant_set = self.has_failed = False  # in any cell so far
+        self.used_invariant_set = self.has_failed = self.has_proved = False  # in any cell so far
         self.longest = 0  # states, in any proved cell
         self.steps_taken = 0  # by all pieces together
-        self.batch = int(np.clip(BATCH_NUMBERS // loop.step.cost, 16, 1024))
+        self.batch = batch_size(loop)
         self._pieces: Pieces | None = None
         self._running = self._ready = np.zeros(0, dtype=np.int64)  # cells with pieces; cells that were only scouted
         self._random = np.random.default_rng(0)
@@ -161,19 +158,14 @@ class Reachability:
 
     def _step(self, pieces: Pieces) -> Task[tuple[Pieces, np.ndarray]]:
         """The successors that matter, and the cells that cannot be proved as they are."""
-        goal, starts = self.loop.goal, len(self.loop.start.low)
+        starts, most = len(self.loop.start.low), MOST_BRANCHING * self.batch
         try:
-            step = stepped(self.loop, pieces, self._scale, MOST_BRANCHING * self.batch)
+            step = yield from checked_step(self.loop, pieces, self._scale, self._deepest, self._may_escape, most)
         except TooManyBranches:
             return pieces[np.zeros(0, dtype=np.int64)], np.unique(pieces.cell)
-        successors = step.successors
-        goes_on = step.goes_on & (successors.count <= (goal.horizon or np.inf))
-        outside = step.outside & (goes_on & ~step.fails)[:, None]
-        if outside.any():
-            outside &= yield from self._may_escape(outside.any(axis=0))
+        successors, goes_on = step.successors, step.goes_on
         is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE_SHARE * self._scale) | self._is_chosen
-        is_lost = ~is_tight.all(axis=1) | ~np.isfinite(successors.sets.centre).all(axis=1)
-        is_lost |= outside.any(axis=1) | step.bad_step | (successors.count > self._deepest)
+        is_lost = step.is_lost | ~is_tight.all(axis=1)
         is_noisy = len(self.loop.choice_low) > 0
         cells, counts = np.unique(successors.cell[goes_on], return_counts=True)
         failed = np.union1d(
@@ -195,6 +187,7 @@ class Reachability:
         over, self._running = self._running[~goes_on], self._running[goes_on]
         is_proved = ~np.isin(over, failed)
         self.cells["status"][over[is_proved]] = Status.PROVED
+        self.has_proved |= bool(is_proved.any())
         self._odds.note(self.cells["stretch"][over], is_proved)
         if len(failed):
             self.has_failed = True
