@@ -15,8 +15,8 @@ from whirlweb.core.circuit.functions import ROUNDING
 
 LARGEST = 1e9  # the field's circuit was built for arguments up to this size
 # In a period, the error that comes from a substep's length may be the sum of these shares.
-OF_OWN_ERROR = 0.5  # of the error that the set's own width causes
-OF_WIDTH = 1e-3
+OF_OWN_ERROR = 0.4  # of the error that the set's own width causes
+OF_WIDTH = 2e-3
 OF_MOVEMENT = 1e-6  # of how far the element moves, which is all that a single point has
 REPEATED_EXCESS = 3.0  # a substep whose error is more than this many times too large is taken again
 SWEEP_ROOM = 1.3  # of the last substep's stray, as the guess for the next

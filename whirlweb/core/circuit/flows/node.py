@@ -15,7 +15,7 @@ from whirlweb.core.circuit.flows.integration import integrate
 from whirlweb.core.circuit.functions import ROUNDING, Band
 from whirlweb.core.circuit.nodes import Interval, Node, Plane
 
-TOLERANCE = 1e-7  # of simulation. A counterexample is replayed more exactly.
+TOLERANCE = 1e-6  # of simulation. A counterexample is replayed more exactly.
 NUDGE = 1e-5  # of an argument's size, for derivatives, which guide a search and bound nothing
 
 

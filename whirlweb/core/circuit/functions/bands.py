@@ -8,8 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from whirlweb.core.circuit.floats import TINY_DIVISOR
-from whirlweb.core.circuit.functions.function import ROUNDING, Band, Function
+from whirlweb.core.circuit.functions.function import ROUNDING, Band, Function, Parabola
 
+INTERPOLATION = 0.06416  # above the most of |x (x² - 1)| / 6, from -1 to 1
 TAYLOR_RADIANS = 0.5  # up to this radius, a wave's Taylor polynomial encloses it nearly as tightly as its secant does
 
 
@@ -40,6 +41,22 @@ def tanh_band(_: Function, centre: np.ndarray, radius: np.ndarray) -> Band:
     np.maximum(most, np.maximum(at_low, at_high), out=most)
     np.minimum(least, np.minimum(at_low, at_high), out=least)
     return Band(slope * centre + (most + least) / 2, (slope,), (most - least) / 2 + ROUNDING)
+
+
+def tanh_parabola(centre: np.ndarray, radius: np.ndarray) -> Parabola:
+    """The parabola through tanh at both ends and the centre. Its third derivative is 2 (1 - t²)(3 t² - 1) at tanh t."""
+    low, value, high = np.tanh(centre - radius), np.tanh(centre), np.tanh(centre + radius)
+    least = np.maximum(np.maximum(low, -high), 0) ** 2
+    # As t² rises, that falls in size from 2 to 0, rises to 2/3 at t² = 2/3, and falls again.
+    at_least = 2 * (1 - least) * np.abs(3 * least - 1)
+    third = np.where(least < 2 / 3, np.maximum(at_least, 2 / 3), at_least)
+    return Parabola(value, (low + high) / 2 - value, INTERPOLATION * (third + ROUNDING) * radius * radius * radius + ROUNDING)
+
+
+def sigmoid_parabola(centre: np.ndarray, radius: np.ndarray) -> Parabola:
+    """That of the sigmoid, through tanh's."""
+    half = tanh_parabola(centre / 2, radius / 2)
+    return Parabola((1 + half.value) / 2, half.height / 2, half.residual / 2 + ROUNDING)
 
 
 def wave_band(function: Function, centre: np.ndarray, radius: np.ndarray) -> Band:

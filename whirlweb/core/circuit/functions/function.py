@@ -24,6 +24,17 @@ class Band(NamedTuple):
     residual: np.ndarray
 
 
+class Parabola(NamedTuple):
+    """`value + slope × x + height × (x / radius)²`, to within `residual`, at a distance x from the centre.
+
+    The slope is that of the band for the same centre and radius.
+    """
+
+    value: np.ndarray
+    height: np.ndarray
+    residual: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     """A function of one argument, which can be enclosed between lines of any slope.
@@ -41,6 +52,7 @@ class Function:
     pole: bool = False  # at zero
     error: float = 0.0  # what inexact tangent points may cost
     quick_band: Callable[[Function, np.ndarray, np.ndarray], Band] | None = None  # a closed form of `band`
+    parabola: Callable[[np.ndarray, np.ndarray], Parabola] | None = None  # from a centre and a radius
 
     def interval(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that the function is on an interval."""

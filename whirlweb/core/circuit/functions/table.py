@@ -6,7 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from whirlweb.core.circuit.functions.bands import sigmoid_band, square_band, tanh_band, wave_band
+from whirlweb.core.circuit.functions.bands import (
+    sigmoid_band,
+    sigmoid_parabola,
+    square_band,
+    tanh_band,
+    tanh_parabola,
+    wave_band,
+)
 from whirlweb.core.circuit.functions.function import Function, Map, Rounding
 
 INEXACT_TANGENT_ERROR = 1e-9  # the most that is lost where a tangent point comes from a table, or an arccosine near 1
@@ -101,6 +108,7 @@ FUNCTIONS: dict[str, Function] = {
         np.arctanh,
         image=(-1, 1),
         quick_band=tanh_band,
+        parabola=tanh_parabola,
     ),
     "sigmoid": Function(
         _sigmoid,
@@ -109,6 +117,7 @@ FUNCTIONS: dict[str, Function] = {
         _logit,
         image=(0, 1),
         quick_band=sigmoid_band,
+        parabola=sigmoid_parabola,
     ),
     "softplus": Function(
         lambda x: np.logaddexp(0, x),

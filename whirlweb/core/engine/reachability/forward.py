@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from whirlweb.core.engine.reachability.cells import Cells, Status
@@ -20,6 +22,7 @@ from whirlweb.core.runtime.tasks import Task
 PIECES_PER_CELL = 48  # with more, smaller cells branch less
 NOISY_PIECES = 48  # under noise they do not, so there a cell with more has its nearest pieces merged
 LOOSE_SHARE = 0.25  # of how far the episodes spread: errors this large only grow
+STILL_SHARE = 0.005  # of an element's range
 REFILL_SHARE = 0.7  # of the batch; new cells go in together, so that each costs little
 SCOUTING_GAP_SHARE = 0.2  # of an episode's rounds, which keeps scouting to a small share of the time
 SCOUTED_STATES = 1000  # at most, in an episode that scouting simulates
@@ -164,7 +167,7 @@ class Reachability:
         except TooManyBranches:
             return pieces[np.zeros(0, dtype=np.int64)], np.unique(pieces.cell)
         successors, goes_on = step.successors, step.goes_on
-        is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE_SHARE * self._scale) | self._is_chosen
+        is_tight = (spread(successors.sets.generators[:, starts:]) <= LOOSE_SHARE * self._scale) | self._may_be_loose
         is_lost = step.is_lost | ~is_tight.all(axis=1)
         is_noisy = len(self.loop.choice_low) > 0
         cells, counts = np.unique(successors.cell[goes_on], return_counts=True)
@@ -176,9 +179,12 @@ class Reachability:
         successors = successors[goes_on & ~np.isin(successors.cell, failed)]
         return merged(successors, NOISY_PIECES, self._scale, starts) if is_noisy else successors, failed
 
-    @property
-    def _is_chosen(self) -> np.ndarray:
-        return self.loop.is_chosen[self.loop.varying]
+    @cached_property
+    def _may_be_loose(self) -> np.ndarray:
+        """The elements that are chosen anew; and those that all episodes keep nearly still, where any error looks large."""
+        loop, layout = self.loop, self.loop.model.layout
+        is_still = self._scale < STILL_SHARE * (layout.high - layout.low)[loop.varying]
+        return np.asarray(loop.is_chosen[loop.varying] | (is_still & ~np.isin(loop.varying, loop.start_elements[loop.start_sides])))
 
     def _settle(self, pieces: Pieces, failed: np.ndarray) -> None:
         goes_on = np.isin(self._running, pieces.cell)

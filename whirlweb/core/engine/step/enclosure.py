@@ -21,9 +21,12 @@ from whirlweb.core.circuit.flows.node import Flow
 from whirlweb.core.circuit.formula import Clause, Comparisons
 from whirlweb.core.circuit.functions import ROUNDING, Band
 from whirlweb.core.circuit.graph import VARIABLES, Linear
-from whirlweb.core.circuit.nodes import Choice, Interval, Node
+from whirlweb.core.circuit.nodes import Choice, Interval, Node, Smooth
+from whirlweb.core.engine.step.curvature import Bend, QuadraticError, bend_of
 from whirlweb.core.engine.step.stage import Stage
 from whirlweb.core.engine.step.zonotopes import Zonotopes, limits_where, spread
+
+MOST_CURVED_VARIABLES = 24  # a quadratic form in more costs more than it gains
 
 
 class TooManyBranches(Exception):
@@ -52,6 +55,7 @@ class _Link(NamedTuple):
 
     slopes: tuple[np.ndarray, ...]  # for each operand
     residual: np.ndarray
+    rounding: np.ndarray
 
 
 class _Margins(NamedTuple):
@@ -85,6 +89,7 @@ class Enclosure:
         own = np.concatenate([pieces.centre[:, None], np.eye(variables)[None].repeat(count, axis=0)], axis=1)
         self._forms = {VARIABLES: _Form(own, np.zeros((count, variables)), np.abs(pieces.centre) + pieces.radius)}
         self._links: dict[int, _Link] = {}
+        self._bends: dict[int, Bend] = {}  # on the domain as it is
         with np.errstate(all="ignore"):
             for node in stage.nodes:
                 self._branch(node) if isinstance(node, Choice) else self._add(node)
@@ -128,12 +133,15 @@ class Enclosure:
         centres = [self._moved(form.terms[:, 0], self._slopes(form), self.domain) for form in operands]
         radii = [spread(generators @ self._slopes(form)) + self._deviation(form) for form in operands]
         band = self._flow_band(node, operands, centres) if isinstance(node, Flow) else node.band(centres, radii)
+        if is_wide and isinstance(node, Smooth) and node.function.parabola and self._has_curvature:
+            parabola = node.function.parabola(centres[0], radii[0])
+            self._bends[node.index] = bend_of(band, parabola, self._slopes(operands[0]), radii[0], operands[0].slack)
         form, operand_size = _along_band(band, operands, centres, radii)
         if not is_wide:
             self._forms[node.index] = self._with_own_errors(form)
             return
         self._forms[node.index] = form
-        self._links[node.index] = _Link(band.slopes, band.residual + ROUNDING * operand_size)
+        self._links[node.index] = _Link(band.slopes, band.residual, ROUNDING * operand_size)
         if funnel := self._schedule.funnels.get(node.index):
             self._forms[node.index] = self._with_own_errors(self._tight(funnel))
 
@@ -177,6 +185,7 @@ class Enclosure:
         [block] = funnel.blocks
         elements = len(funnel.constant)
         backward, slack = BackwardPass(self._stage.circuit, len(self) * elements), ROUNDING * form.size
+        apart, together = 0.0, QuadraticError(len(self), elements, self._first_error - 1) if self._bends else None
         backward.add(block, block.weights.T.copy())  # the same for every piece, until the first slopes multiply it
         for node, coefficients in backward:
             effects = coefficients.reshape(-1, elements, node.size)  # [piece, element, wire]
@@ -184,12 +193,28 @@ class Enclosure:
                 slack += _weighed(effects, self._deviation(self._forms[node.index]))
                 continue
             link = self._links[node.index]
-            slack += _weighed(effects, link.residual)
+            if together and node.index in self._bends:
+                slack += _weighed(effects, link.rounding)
+                apart = apart + _weighed(effects, link.residual)
+                together.add(effects, self._bends[node.index])
+            else:
+                slack += _weighed(effects, link.residual + link.rounding)
             for operand, slopes in zip(self._schedule.operands[node.index], link.slopes, strict=True):
                 for source in operand.blocks:
                     if source.source != VARIABLES:  # those are exact, so they add no slack
                         backward.add(source, (effects * slopes[:, None]).reshape(-1, node.size) @ source.weights.T)
-        return _Form(form.terms, np.minimum(slack, form.slack), form.size)
+        if not together:
+            return _Form(form.terms, np.minimum(slack, form.slack), form.size)
+        low, high = together.on(self.domain.outline)
+        most = np.minimum(apart + slack, form.slack)
+        low, high = np.fmax(low - slack, -most), np.fmin(high + slack, most)
+        form.terms[:, 0] += (low + high) / 2
+        return _Form(form.terms, (high - low) / 2 + ROUNDING * most, form.size + most)
+
+    @property
+    def _has_curvature(self) -> bool:
+        import os
+        return self._first_error - 1 <= MOST_CURVED_VARIABLES and not os.environ.get("NOQ")
 
     # Choices
 
@@ -212,7 +237,7 @@ class Enclosure:
             self._keep(rows, self._schedule.read_after[node.index] | {VARIABLES})
             self._note_guards(node, case, _Margins(margins.ceiling[rows], margins.slopes[rows]))
             low, high = (np.stack([limits[end] for _, limits in cases])[case, rows] for end in (0, 1))
-            self.domain = self.domain.cut_to((low, high))
+            self.domain, self._bends = self.domain.cut_to((low, high)), {}
         return case
 
     def _keep(self, rows: np.ndarray, needed: set[int]) -> None:
@@ -220,7 +245,7 @@ class Enclosure:
         self.guard = Guard(self.guard.value[rows], self.guard.slopes[rows], self.guard.cut[rows])
         self._forms = {index: form[rows] for index, form in self._forms.items() if index in needed}
         self._links = {
-            index: _Link(tuple(slopes[rows] for slopes in link.slopes), link.residual[rows])
+            index: _Link(tuple(slopes[rows] for slopes in link.slopes), link.residual[rows], link.rounding[rows])
             for index, link in self._links.items()
             if index in needed and index not in self._schedule.funnels
         }

@@ -34,7 +34,7 @@ from whirlweb.core.text import quote
 
 State = Mapping[str, Any]
 
-FLOW_TOLERANCE = 1e-10  # unless a state has a `flow_tolerance` of its own
+FLOW_TOLERANCE = 1e-9  # unless a state has a `flow_tolerance` of its own
 _ARGUMENTS = ""  # their key, in what stands for a state inside a flow
 
 
