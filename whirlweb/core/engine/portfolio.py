@@ -10,6 +10,7 @@ from functools import partial
 
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.flow_troubles import without_a_solution
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Counterexample, Outcome, Proof
 from whirlweb.core.engine.provers.bmc import bounded_model_checking, watch_for_the_end
@@ -90,14 +91,42 @@ def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Resu
 def side_by_side(context: Context, progress: Progress, facts: Facts = ()) -> Task[Outcome | None]:
     """The first outcome of any prover in `PORTFOLIO`."""
     complete_at = progress.goal.complete_at
+    if progress.goal.model.system.flow and progress.episodes.suit_sets and complete_at != 1:
+        return (yield from _episodes_first(context, progress, facts))
     if complete_at and complete_at <= 2:  # one or two queries say all that there is to say
         return (yield from bounded_model_checking(context.lane(shares.CORES), progress, facts))
 
-    def share_of(entry: Entry) -> Weight:
-        return partial(entry.time, progress) if callable(entry.time) else entry.time
-
-    tasks = {_run(entry, context, progress, facts): share_of(entry) for entry in PORTFOLIO}
+    tasks = {_run(entry, context, progress, facts): _share_of(entry, progress) for entry in PORTFOLIO}
     return (yield from first(tasks | {_settle_for_what_is_found(progress): shares.BMC}))
+
+
+def _share_of(entry: Entry, progress: Progress) -> Weight:
+    return partial(entry.time, progress) if callable(entry.time) else entry.time
+
+
+def _episodes_first(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
+    """For a flow, which makes every query dear: the other provers wait until the sets have given up or stalled.
+
+    Once an episode has left its ranges or blown up there can be no proof, so it ends when simulation does.
+    """
+    patience = min(shares.STALLED_SECONDS, shares.STALLED_SHARE * context.budget.left)
+    sets_are_over, is_hopeless = list[bool](), list[bool]()
+
+    def run(entry: Entry) -> Task[Outcome | None]:
+        if not entry.follows_episodes:
+            yield from wait_for(lambda: bool(sets_are_over) or progress.episodes.seconds_without_gain > patience)
+        task = entry.prover(context.lane(entry.cores), progress, facts)
+        outcome = yield from _while_there_is_room(entry, context, progress, task)
+        if entry.prover is _sets_after_simulation:
+            sets_are_over.append(True)
+        if entry.prover is simulate_episodes and not outcome and progress.episodes.has_begun:
+            sampler = progress.episodes.sampler
+            if sampler.escape or (yield from without_a_solution(sampler.first, chatter=False)):
+                is_hopeless.append(True)
+        return outcome
+
+    tasks = {run(entry): _share_of(entry, progress) for entry in PORTFOLIO}
+    return (yield from until(lambda: bool(is_hopeless), first(tasks)))
 
 
 def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:

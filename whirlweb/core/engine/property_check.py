@@ -13,12 +13,14 @@ from whirlweb.core.engine.abstraction import abstracted
 from whirlweb.core.engine.chance.earning import with_earned_bound
 from whirlweb.core.engine.chance.progress import Stake
 from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.flow_troubles import with_word_of_the_flow
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.lemmas import prove_lemmas
 from whirlweb.core.engine.obligations.audit import ALARMS
 from whirlweb.core.engine.obligations.domains import check_domains
 from whirlweb.core.engine.obligations.hazards import check_hazards
+from whirlweb.core.engine.obligations.integration import doubt_of_integration
 from whirlweb.core.engine.obligations.ranges import check_ranges, with_escape
 from whirlweb.core.engine.obligations.rounding import check_rounding
 from whirlweb.core.engine.obligations.vetting import vet_proof
@@ -85,6 +87,8 @@ def _check_over_the_reals(context: Context, model: Model, claim: Property, *, sa
     else:
         result = confirmed(progress.goal, result)
     result = yield from _after_simulation(context, progress, result, time.monotonic() - started if sample else None)
+    simulated = progress.episodes.sampler.first if progress.episodes.has_begun else None
+    result = yield from with_word_of_the_flow(model, simulated, result)
     result = replace(result, abstraction=outcome, warnings=(*caveats, *result.warnings))
     if context.options.map:
         if result.verdict == "violated":  # a proof is not final until the file's rounding is checked
@@ -170,7 +174,11 @@ def is_confirmed(goal: Goal, trace: Trace) -> bool:
 
 
 def _in_file_precision(model: Model, trace: Trace) -> Execution | None:
-    return Execution(model, [State(model, state) for state in flat_states(model, trace)]).in_file_precision()
+    return Execution(model, _states(model, trace)).in_file_precision()
+
+
+def _states(model: Model, trace: Trace) -> list[State]:
+    return [State(model, state) for state in flat_states(model, trace)]
 
 
 def flat_states(model: Model, trace: Trace) -> np.ndarray:
@@ -195,10 +203,15 @@ def _try_abstraction(
 
 
 def confirmed(goal: Goal, result: Result) -> Result:
-    """The result, once onnxruntime has checked its counterexample. It is `unknown` if the two disagree."""
+    """The result, once onnxruntime has checked its counterexample. It is `unknown` if the two disagree.
+
+    It is `unknown` too if the error of integrating a flow could be all that there is to it.
+    """
     model, trace = goal.model, result.trace
     if trace is None:
         return result
+    if doubt := doubt_of_integration(goal, trace, _states(model, trace)):
+        return Result(verdict="unknown", limit="numerical", reason=doubt[0], advice=doubt[1], cleared=result.cleared)
     if (theirs := _in_file_precision(model, trace)) is None:
         caveat = Caveat("solver", wording.RUNTIME_DISAGREES)
         return Result(

@@ -248,7 +248,7 @@ class Property:
 
     @property
     def claimed(self) -> tuple[Expr, ...]:
-        return (*([self.whenever] if self.whenever else []), *self.conditions)
+        return tuple(filter(None, (self.whenever, *self.conditions, self.between)))
 
 
 @dataclass(frozen=True, eq=False)

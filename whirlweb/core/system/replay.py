@@ -172,8 +172,8 @@ class Execution:
                     shown.setdefault(name, value)
         if internal := [variable.name for variable in self.model.system.variables if variable.is_internal]:
             states = [_Shown(state, internal) for state in states]
-        flow = self.model.system.flow
-        return Trace(self.model.parameters, tuple(states), period=flow.period if flow else None, **marks)
+        period = self.model.system.flow.period if self.model.system.flow else None
+        return Trace(self.model.parameters, tuple(states), **{**marks, "period": period})
 
 
 class _Shown(dict[str, np.ndarray]):

@@ -15,7 +15,8 @@ from whirlweb.core.circuit.formula import Clause
 from whirlweb.core.circuit.functions import ROUNDING, Band
 from whirlweb.core.circuit.nodes import Node, Product, Relu, Smooth
 
-OnPoints = Callable[[np.ndarray], np.ndarray]  # from `[point, argument]` to `[point, element]`
+# From `[argument, point]` to `[element, point]`, which is the quicker way round.
+OnPoints = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,11 @@ class _Sum:
     constant: np.ndarray
     weights: np.ndarray  # [wire, element]
     magnitudes: np.ndarray
+
+    def of(self, wires: np.ndarray) -> np.ndarray:
+        total = self.weights.T @ wires[: len(self.weights)]
+        total += self.constant[:, None]
+        return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,16 +109,16 @@ class Program:
         return _Sum(np.concatenate([x.constant.ravel() for x in arrays]), weights, np.abs(weights))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Its value at each of `points[point, argument]`."""
-        wires = np.empty((len(points), self._width), order="F")
-        wires[:, : self.arguments] = points
+        """Its value at each of `points[argument, point]`."""
+        wires = np.empty((self._width, points.shape[1]))
+        wires[: self.arguments] = points
         for layer in self._layers:
-            operands = [wires[:, : len(each.weights)] @ each.weights + each.constant for each in layer.operands]
+            operands = [each.of(wires).T for each in layer.operands]
             values = layer.node.value(*operands)
             if layer.may_leave_domain is not None:
                 values = np.where(_is_outside(layer, operands[0], 0.0), np.nan, values)
-            wires[:, layer.wires] = values
-        return wires @ self._result.weights + self._result.constant
+            wires[layer.wires] = values.T
+        return self._result.of(wires)
 
     def linearised(self, sweep: Sweep) -> Linearisation:
         """A band round its values on each set."""

@@ -41,11 +41,12 @@ class Flow(Node):
         return tuple((value - plain) / nudge[:, None] for value, nudge in zip(values, nudges.T, strict=True))
 
     def _solved(self, points: np.ndarray) -> np.ndarray:
-        solutions = integrate(self.on_points, points, self.period, TOLERANCE)
+        solutions = integrate(self.on_points, points, self.period, TOLERANCE, located=False)
         ends = solutions.ends(self.on_points.size)
         if not solutions.closest:
             return ends
-        return np.column_stack([ends, np.where(np.isnan(ends[:, 0]), np.nan, solutions.closest.margin)])
+        is_open = np.isnan(ends[:, 0]) & ~(solutions.closest.margin < 0)  # a claim may fail before the solution does
+        return np.column_stack([ends, np.where(is_open, np.nan, solutions.closest.margin)])
 
     def band_on(self, centre: np.ndarray, generators: np.ndarray) -> Band:
         """A band that holds the node on zonotopes of its arguments, which keep what ties those together."""
@@ -76,9 +77,8 @@ class Flow(Node):
         below, above = self.planes(*operands)
         ends = np.nan_to_num([[slope * end for end in own] for slope, own in zip(below.slopes, operands, strict=True)])
         room = ROUNDING * np.abs(ends).sum(axis=(0, 1))
-        return below.intercept + ends.min(axis=1).sum(axis=0) - room, above.intercept + ends.max(axis=1).sum(
-            axis=0
-        ) + room
+        low, high = ends.min(axis=1).sum(axis=0), ends.max(axis=1).sum(axis=0)
+        return below.intercept + low - room, above.intercept + high + room
 
     def copy_into(self, circuit: Circuit, operands: Sequence[Affine]) -> Affine:
         return circuit.add(replace(self, operands=tuple(operands)))

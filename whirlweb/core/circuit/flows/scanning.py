@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from whirlweb.core.circuit.flows.field import Field
+from whirlweb.core.circuit.formula import Clause
 
-PARTS = 6  # that a stretch of time is cut into
-MOST_CUTS = 9  # one inside the other, which leaves a ten-millionth of a step
+PARTS = 4  # that a stretch of time is cut into
+MOST_CUTS = 12  # one inside the other, which leaves less than a ten-millionth of a step
 MOST_STRETCHES = 4  # for each arc, that are cut further at once
-_GRID = np.linspace(0, 1, PARTS + 1)
+_GRID = np.linspace(0, 1, PARTS + 1)[:, None]
+_BENDS_BESIDE = np.clip([np.arange(PARTS) - 1, np.arange(PARTS)], 0, PARTS - 2)
 
 
 class Arcs(NamedTuple):
-    """One step each of some solutions. Slopes are by the share of the step, and arrays are `[arc, …]`."""
+    """One step each of some solutions. Slopes are by the share of the step, and arrays are `[…, arc]`."""
 
     row: np.ndarray
     time: np.ndarray
@@ -26,58 +28,70 @@ class Arcs(NamedTuple):
     last_slope: np.ndarray
     bulge: np.ndarray
 
-    def at(self, arcs: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """The arguments, `[arc, share, argument]`, at these shares of the way along these arcs."""
-        gone, left = shares[:, :, None], 1 - shares[:, :, None]
-        change, first, last, bulge = (part[arcs, None] for part in self[4:])
-        points = self.start[arcs, None].repeat(shares.shape[1], axis=1)
-        bend = left * (first - change) + gone * (change - last + left * bulge)
-        points[:, :, : change.shape[2]] += gone * (change + left * bend)
+    def taken(self, arcs: np.ndarray) -> Arcs:
+        """Some of them."""
+        return Arcs(*(part[..., arcs] for part in self))
+
+    def at(self, shares: np.ndarray) -> np.ndarray:
+        """The arguments, `[argument, share, arc]`, at these shares of the way."""
+        change, first, last, bulge = (part[:, None] for part in self[4:])
+        points, left = self.start[:, None].repeat(len(shares), axis=1), 1 - shares
+        bend = left * (first - change) + shares * (change - last + left * bulge)
+        points[: len(change)] += shares * (change + left * bend)
         return points
 
 
 class Closest:
-    """For each solution: the claim's least margin so far, and when and where that was. NaN if it had no value."""
+    """For each solution: the claim's least margin so far, which is NaN if it had no value.
 
-    def __init__(self, field: Field, points: np.ndarray) -> None:
+    Unless it is `located`, it does not look for a worse instant once it has one that fails, nor note when that is.
+    """
+
+    def __init__(self, field: Field, points: np.ndarray, *, located: bool) -> None:
         assert field.margins and field.claim
-        self._margins, self._claim = field.margins, field.claim
-        self.margin = self._claim.score(self._margins(points))
+        self._margins, self._claim, self._located = field.margins, field.claim, located
+        self.margin = _score(self._claim, self._margins(points.T))
         self.time, self.point = np.zeros(len(points)), points.copy()
 
     def scan(self, arcs: Arcs) -> None:
         """Looks along each arc on a grid, and more closely wherever the comparisons together may dip below it."""
-        which, begins, width = np.arange(len(arcs.row)), np.zeros(len(arcs.row)), 1.0
+        shares, width = _GRID, 1.0
         for _ in range(MOST_CUTS):
-            shares = begins[:, None] + width * _GRID
-            points = arcs.at(which, shares)
-            margins = self._margins(points.reshape(-1, points.shape[2])).reshape(*shares.shape, -1)
-            self._note(arcs, which, shares, points, self._scores(margins))
+            points = arcs.at(shares)
+            margins = self._margins(points.reshape(len(points), -1)).reshape(-1, *points.shape[1:])
+            self._note(arcs, shares, points, _score(self._claim, margins))
             # A bend or a corner between two points of the grid shows in the second differences beside them.
-            bends = np.maximum(np.diff(margins, 2, axis=1), 0)
-            bends = np.maximum(bends[:, [0, *range(PARTS - 1)]], bends[:, [*range(PARTS - 1), -1]])
-            lowest = self._scores(np.minimum(margins[:, :-1], margins[:, 1:]) - 2 * bends)
-            hope = np.minimum(self.margin[arcs.row[which]], 0)[:, None] - lowest
-            stretch, part = np.nonzero(hope > 0)
-            if not len(stretch):
+            bends = np.maximum(np.diff(margins, 2, axis=1), 0)[:, _BENDS_BESIDE].max(axis=1)
+            lowest = _score(self._claim, np.minimum(margins[:, :-1], margins[:, 1:]) - 2 * bends)
+            least = self.margin[arcs.row]
+            hope = np.where(least < 0, least if self._located else -np.inf, 0) - lowest
+            part, arc = np.nonzero(hope > 0)
+            if not len(arc):
                 return
-            kept = _most_hopeful(which[stretch], hope[stretch, part])
-            which, begins, width = which[stretch[kept]], shares[stretch[kept], part[kept]], width / PARTS
+            kept, width = _most_hopeful(arcs.row[arc], hope[part, arc]), width / PARTS
+            shares = np.broadcast_to(shares, points.shape[1:])[part[kept], arc[kept]] + width * _GRID
+            arcs = arcs.taken(arc[kept])
 
-    def _scores(self, margins: np.ndarray) -> np.ndarray:
-        return self._claim.score(margins.reshape(-1, margins.shape[2])).reshape(margins.shape[:2])
-
-    def _note(self, arcs: Arcs, which: np.ndarray, shares: np.ndarray, points: np.ndarray, scores: np.ndarray) -> None:
-        stretches, best = np.arange(len(which)), scores.argmin(axis=1)
-        rows, least = arcs.row[which], scores[stretches, best]
-        np.minimum.at(self.margin, rows, least)
-        closer = np.flatnonzero(least == self.margin[rows])
-        own, best = which[closer], best[closer]
-        self.time[rows[closer]] = arcs.time[own] + arcs.length[own] * shares[closer, best]
-        self.point[rows[closer]] = points[closer, best]
+    def _note(self, arcs: Arcs, shares: np.ndarray, points: np.ndarray, scores: np.ndarray) -> None:
+        least = scores.min(axis=0)
+        np.minimum.at(self.margin, arcs.row, least)
+        if self._located:
+            closer = np.flatnonzero(least == self.margin[arcs.row])
+            best, rows = scores[:, closer].argmin(axis=0), arcs.row[closer]
+            self.time[rows] = (arcs.time + arcs.length * shares)[best, closer]
+            self.point[rows] = points[:, best, closer].T
 
 
-def _most_hopeful(arcs: np.ndarray, hope: np.ndarray) -> np.ndarray:
-    """The places of each arc's most hopeful stretches."""
-    order = np.lexsort((-hope, arcs))
-    return order[np.arange(len(order)) - np.searchsorted(arcs[order], arcs[order]) < MOST_STRETCHES]
+def _score(clause: Clause, margins: np.ndarray) -> np.ndarray:
+    """`Clause.score`, where the comparisons are the first axis."""
+    join = np.minimum if clause.every else np.maximum
+    score = join.reduce(margins[clause.atoms], initial=np.inf if clause.every else -np.inf)
+    for child in clause.children:
+        score = join(score, _score(child, margins))
+    return np.asarray(score)
+
+
+def _most_hopeful(rows: np.ndarray, hope: np.ndarray) -> np.ndarray:
+    """The places of each row's most hopeful stretches."""
+    order = np.lexsort((-hope, rows))
+    return order[np.arange(len(order)) - np.searchsorted(rows[order], rows[order]) < MOST_STRETCHES]

@@ -1,4 +1,7 @@
-"""One step of a batch of solutions, with an estimate of its error: explicit, and implicit for a stiff plant."""
+"""One step of a batch of solutions, with an estimate of its error: explicit, and implicit for a stiff plant.
+
+Arrays are `[element, row]`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-Rates = Callable[[np.ndarray], np.ndarray]  # of `[row, element]`
+Rates = Callable[[np.ndarray], np.ndarray]
 
 # Dormand and Prince's pair of orders 5 and 4. The last stage is the step's end.
 _STAGES = [
@@ -35,19 +38,17 @@ NUDGE = 1e-7  # of an element's size, for the Jacobian. Any matrix gives the sam
 
 
 class Step(NamedTuple):
-    """Arrays are `[row, element]`, but for the last."""
+    """Where a step leads."""
 
     end: np.ndarray
     rate: np.ndarray  # at the end
     error: np.ndarray
-    bulge: (
-        np.ndarray
-    )  # times θ²(1 - θ)², what the solution adds to the cubic through both ends, at a share θ of the way
-    stiffness: np.ndarray  # the step's length in units of the plant's fastest time constant
+    bulge: np.ndarray  # times θ²(1 - θ)²: what the solution adds to the cubic through both ends, θ of the way along
+    stiffness: np.ndarray  # [row]: the step's length in units of the plant's fastest time constant
 
 
 def explicit_step(rates: Rates, start: np.ndarray, rate: np.ndarray, length: np.ndarray) -> Step:
-    """A Runge-Kutta step of order 5. `rate` is that at the start, and `length` is `[row, 1]`."""
+    """A Runge-Kutta step of order 5. `rate` is that at the start."""
     stages = np.empty((7, *start.shape))
     flat, point = stages.reshape(7, -1), start
     stages[0] = rate
@@ -55,25 +56,25 @@ def explicit_step(rates: Rates, start: np.ndarray, rate: np.ndarray, length: np.
         before, point = point, start + length * (weights @ flat[:number]).reshape(start.shape)
         stages[number] = rates(point)
     error, bulge = (length * (weights @ flat).reshape(start.shape) for weights in (_ERROR, _BULGE))
-    stiffness = length[:, 0] * np.abs(stages[6] - stages[5]).sum(axis=1) / np.abs(point - before).sum(axis=1)
+    stiffness = length * np.abs(stages[6] - stages[5]).sum(axis=0) / np.abs(point - before).sum(axis=0)
     return Step(point, stages[6], error, bulge, stiffness)
 
 
 def implicit_step(rates: Rates, start: np.ndarray, rate: np.ndarray, length: np.ndarray) -> Step:
     """Linearly implicit Euler steps, in 1, 2, 3, … parts, and extrapolated to infinitely many."""
-    size = start.shape[1]
-    nudges = NUDGE * (np.abs(start) + NUDGE * (1 + np.abs(length * rate)))
-    columns = [(rates(start + nudges * unit) - rate) / nudges[:, [at]] for at, unit in enumerate(np.eye(size))]
-    jacobian = np.nan_to_num(np.stack(columns, axis=2), posinf=0, neginf=0)
+    units, nudges = np.eye(len(start)), NUDGE * (np.abs(start) + NUDGE * (1 + np.abs(length * rate)))
+    columns = [
+        (rates(start + nudges * unit[:, None]) - rate) / nudge for unit, nudge in zip(units, nudges, strict=True)
+    ]
+    jacobian = np.nan_to_num(np.transpose(columns), posinf=0, neginf=0)  # [row, element, by element]
     table: list[np.ndarray] = []
     for parts in range(1, EXTRAPOLATIONS + 1):
-        damping = np.linalg.inv(np.eye(size) - length[:, :, None] / parts * jacobian)
-        moved = np.zeros_like(start)
+        damping, moved = np.linalg.inv(units - length[:, None, None] / parts * jacobian), np.zeros_like(start)
         for part in range(parts):
-            moved = moved + (damping @ (length / parts * (rates(start + moved) if part else rate))[:, :, None])[:, :, 0]
+            moved = moved + np.einsum("rij,jr->ir", damping, length / parts * (rates(start + moved) if part else rate))
         row = [moved]
         for order, coarser in enumerate(table, 1):
             row.append(row[-1] + (row[-1] - coarser) * (parts - order) / order)
         table = row
     end = start + table[-1]
-    return Step(end, rates(end), table[-1] - table[-2], np.zeros_like(start), np.full(len(start), np.inf))
+    return Step(end, rates(end), table[-1] - table[-2], np.zeros_like(start), np.full(len(length), np.inf))

@@ -50,7 +50,9 @@ def tanh_parabola(centre: np.ndarray, radius: np.ndarray) -> Parabola:
     # As t² rises, that falls in size from 2 to 0, rises to 2/3 at t² = 2/3, and falls again.
     at_least = 2 * (1 - least) * np.abs(3 * least - 1)
     third = np.where(least < 2 / 3, np.maximum(at_least, 2 / 3), at_least)
-    return Parabola(value, (low + high) / 2 - value, INTERPOLATION * (third + ROUNDING) * radius * radius * radius + ROUNDING)
+    return Parabola(
+        value, (low + high) / 2 - value, INTERPOLATION * (third + ROUNDING) * radius * radius * radius + ROUNDING
+    )
 
 
 def sigmoid_parabola(centre: np.ndarray, radius: np.ndarray) -> Parabola:

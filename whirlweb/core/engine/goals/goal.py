@@ -15,6 +15,7 @@ from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.errors import SpecError
 from whirlweb.core.spec.expressions.syntax import Expr
+from whirlweb.core.system.instants import worst_instant
 from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution
 
@@ -90,6 +91,10 @@ class Goal:
         """None unless the execution is a counterexample."""
         raise NotImplementedError
 
+    def marks_between(self, execution: Execution) -> Marks | None:
+        """None unless it fails at an instant between its last two states."""
+        return None
+
     def survives(self, execution: Execution, trace: Trace) -> bool:
         """Whether the trace's violation is still there in an execution with slightly different outputs."""
         return self.marks(execution) is not None
@@ -104,6 +109,21 @@ class Goal:
             if len(guesses) <= (self.horizon or np.inf) and (execution := self.replay(guesses)):
                 return None if (marks := self.marks(execution)) is None else execution.trace(**marks)
         return None
+
+    def judge_before_escape(self, guesses: np.ndarray) -> Trace | None:
+        """The guesses but for the last, if a flow fails on its way there. That may be out of range, or not exist."""
+        with suppress(SpecError):
+            execution = self.model.system.watched and Execution.replayed(self.model, guesses, escaping=True)
+            if execution and (marks := self.marks_between(execution)):
+                marks["bad_states"] = marks["bad_states"][:1]
+                return Execution(self.model, execution.states[:-1]).trace(**marks)
+        return None
+
+
+def between_marks(execution: Execution, index: int) -> Marks:
+    """For a failure in the period out of this state."""
+    instant = worst_instant(execution.model.system, execution.states[index], index)
+    return {"bad_states": (index, index + 1), "instant": instant}
 
 
 def recurring_states(run: Unrolling, k: int) -> np.ndarray:

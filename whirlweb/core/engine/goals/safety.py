@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from whirlweb.core.circuit.formula import all_of, negate
-from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, Start
+from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, Start, between_marks
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.expressions.syntax import Expr, is_about_a_step
-from whirlweb.core.system.instants import instant_of_state, worst_instant
+from whirlweb.core.system.instants import instant_of_state
 from whirlweb.core.system.replay import Execution
 
 
@@ -53,22 +53,24 @@ class Safety(Goal):
 
     def marks(self, execution: Execution) -> Marks | None:
         last = len(execution.states) - 1
-        for part in self.parts:
+        for part in self.parts[: len(self.parts) - self.between]:
             index = last - (part in self.about_steps)
             if index >= 0 and execution.shows(part, index, wanted=self.denied):
-                return {"bad_states": tuple(range(index, last + 1)), **self._instant(execution, part, index)}
-        return None
+                marks: Marks = {"bad_states": tuple(range(index, last + 1))}
+                if self.between and index == last:
+                    marks["instant"] = instant_of_state(self.model.system, execution.states[last], last)
+                return marks
+        return self.marks_between(execution)
+
+    def marks_between(self, execution: Execution) -> Marks | None:
+        index = len(execution.states) - 2
+        is_broken = self.between and index >= 0 and execution.shows(self.parts[-1], index, wanted=self.denied)
+        return between_marks(execution, index) if is_broken else None
 
     def survives(self, execution: Execution, trace: Trace) -> bool:
         if trace.fails_between_states:
             return execution.shows(self.parts[-1], trace.bad_states[0], wanted=self.denied)
         return super().survives(execution, trace)
-
-    def _instant(self, execution: Execution, part: Expr, index: int) -> Marks:
-        if not self.between or (part in self.about_steps and part is not self.parts[-1]):
-            return {}
-        instant = worst_instant if part is self.parts[-1] else instant_of_state
-        return {"instant": instant(self.model.system, execution.states[index], index)}
 
     def _claims(self, tolerance: float, *, steps: bool) -> tuple[Fact, ...]:
         margin = -tolerance if self.denied else tolerance

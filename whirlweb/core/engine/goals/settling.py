@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from whirlweb.core.circuit.formula import Formula, all_of, any_of, negate
-from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, recurring_states
+from whirlweb.core.engine.goals.goal import Ending, Goal, Marks, between_marks, recurring_states
 from whirlweb.core.engine.unrolling.frame import Frame
 from whirlweb.core.engine.unrolling.unrolling import Unrolling
 from whirlweb.core.results.result import Trace
 from whirlweb.core.spec.expressions.syntax import Expr
-from whirlweb.core.system.instants import instant_of_state, worst_instant
+from whirlweb.core.system.instants import instant_of_state
 from whirlweb.core.system.replay import Execution
 
 
@@ -110,13 +110,15 @@ class SettlesThroughout(Settles):
         return Ending(all_of([*map(negate, [self.unmet(run[0]), *earlier]), last]), k, run.frames(k))
 
     def marks(self, execution: Execution) -> Marks | None:
-        system, states, last = self.model.system, execution.states, len(execution.states) - 1
-        if (marks := super().marks(execution)) is not None:
-            index = marks["bad_states"][-1]
-            return marks | {"instant": instant_of_state(system, states[index], index)}
-        if self.within and last >= self.within and execution.shows(self.between, last - 1, wanted=False):
-            return {"bad_states": (last - 1, last), "instant": worst_instant(system, states[last - 1], last - 1)}
-        return None
+        if (marks := super().marks(execution)) is None:
+            return self.marks_between(execution)
+        index = marks["bad_states"][-1]
+        return marks | {"instant": instant_of_state(self.model.system, execution.states[index], index)}
+
+    def marks_between(self, execution: Execution) -> Marks | None:
+        index = len(execution.states) - 2
+        is_broken = self.within and index + 1 >= self.within and execution.shows(self.between, index, wanted=False)
+        return between_marks(execution, index) if is_broken else None
 
     def survives(self, execution: Execution, trace: Trace) -> bool:
         if trace.fails_between_states:

@@ -23,7 +23,7 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
     system = model.system
     observed = [observation.value for observation in system.observations]
     everywhere = [*observed, *system.assume, *claim.conditions, *claim.lemmas]
-    everywhere += [condition for condition in (system.terminal, claim.whenever) if condition]
+    everywhere += [condition for condition in (system.terminal, claim.whenever, claim.between) if condition]
     everywhere += [argument for draw in system.draws if draw.every_state for argument in draw.arguments]
     at_first = [*system.initial, *(argument for draw in system.draws for argument in draw.arguments)]
     # No step leaves a terminal state, so a transition reads one only through `next`.

@@ -181,10 +181,12 @@ class Reachability:
 
     @cached_property
     def _may_be_loose(self) -> np.ndarray:
-        """The elements that are chosen anew; and those that all episodes keep nearly still, where any error looks large."""
+        """The elements that are chosen anew; and those that episodes keep nearly still, where any error looks large."""
         loop, layout = self.loop, self.loop.model.layout
         is_still = self._scale < STILL_SHARE * (layout.high - layout.low)[loop.varying]
-        return np.asarray(loop.is_chosen[loop.varying] | (is_still & ~np.isin(loop.varying, loop.start_elements[loop.start_sides])))
+        return np.asarray(
+            loop.is_chosen[loop.varying] | (is_still & ~np.isin(loop.varying, loop.start_elements[loop.start_sides]))
+        )
 
     def _settle(self, pieces: Pieces, failed: np.ndarray) -> None:
         goes_on = np.isin(self._running, pieces.cell)

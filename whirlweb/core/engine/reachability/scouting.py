@@ -14,6 +14,8 @@ from whirlweb.core.runtime.tasks import Task
 
 NUDGE_SHARE = 1e-6  # of a cell's side: small enough that the nudged episode takes the same actions
 FAIRNESS_SHARE = 0.05  # of the split score: what goes to the sides that were halved least, whatever they seem to do
+SHRUNK_SHARE = 1e-3  # of a cell's stretch so far: a smooth loop that adds less has drawn the cell together
+SHRUNK_STATES = 10  # in a row, after which scouting would learn no more of it
 HOPELESS_SHARE = 0.2  # a cell is halved untried if a smaller share of those like it were proved
 EXPLORED_SHARE = 0.05  # but this share is tried all the same, in case things have changed
 
@@ -41,12 +43,19 @@ def scout(
     rollouts = Rollouts(
         Simulator(loop, depth, trials), loop.watch, episodes=len(trials), depth=depth, seed=int(random.integers(2**63))
     )
-    split_score = np.zeros((sides, count))
+    split_score, shrunk_for = np.zeros((sides, count)), 0
     for _ in rollouts.run():
         states = rollouts.last[:, loop.varying].reshape(1 + sides, count, -1)
         running = (rollouts.length == rollouts.count).reshape(1 + sides, count).all(axis=0)
         widths = np.fmin(np.abs(states[1:] - states[0]) @ (1 / scale) / NUDGE_SHARE, 1) * running
-        split_score += widths * widths.sum(axis=0)
+        split_score += (added := widths * widths.sum(axis=0))
+        has_shrunk = running.any() and (added.sum(axis=0) <= SHRUNK_SHARE * split_score.sum(axis=0)).all()
+        if (
+            (shrunk_for := (shrunk_for + 1) * has_shrunk) >= SHRUNK_STATES
+            and not len(loop.choice_low)
+            and not loop.step.branches
+        ):
+            break
         yield
     stretch = split_score.sum(axis=0)
     unhalved = (high - low) / (loop.start.high - loop.start.low + np.finfo(float).tiny)

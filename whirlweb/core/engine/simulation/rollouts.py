@@ -115,8 +115,10 @@ class Rollouts(Generic[S]):
         goes_on = step.continues & ~fails
         if self.watch.ends_when_met:
             goes_on &= holds("unmet")
-        bad_step = holds("bad_step") & self.watch.judges_step(self.count) & ~step.escaped & ~fails & has_room
-        escaped = goes_on & step.escaped & has_room
+        bad_step = holds("bad_step") & self.watch.judges_step(self.count) & ~fails & has_room
+        if not self.watch.goal.model.system.watched:  # an instant before the successor counts wherever that lies
+            bad_step &= ~step.escaped
+        escaped = goes_on & step.escaped & ~bad_step & has_room
         self.length[rows[bad_step]] += 1
         self.failed[rows], self.escaped[rows] = fails | bad_step, escaped
         is_over = step.ended | (self.watch.ends_when_met & ~holds("unmet")) | (not has_room)

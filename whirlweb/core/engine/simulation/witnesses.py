@@ -38,8 +38,8 @@ def counterexample(loop: Loop, trials: Trials, row: int, length: int) -> Task[Tr
                 if (marks := goal.marks(execution := Execution(loop.model, states[:count]))) is not None:
                     return execution.trace(**marks)
         except SpecError:  # an index out of bounds, in a state that the system does not have
-            break
-    return None
+            return None
+    return goal.judge_before_escape(guesses[: len(states) + 1]) if 0 < len(states) < len(guesses) else None
 
 
 def escape(loop: Loop, trials: Trials, row: int, length: int) -> Trace | None:

@@ -132,8 +132,9 @@ class Enclosure:
         generators = self.domain.outline if is_wide else self.domain.generators
         centres = [self._moved(form.terms[:, 0], self._slopes(form), self.domain) for form in operands]
         radii = [spread(generators @ self._slopes(form)) + self._deviation(form) for form in operands]
+        has_few_variables = self.domain.centre.shape[1] <= MOST_CURVED_VARIABLES
         band = self._flow_band(node, operands, centres) if isinstance(node, Flow) else node.band(centres, radii)
-        if is_wide and isinstance(node, Smooth) and node.function.parabola and self._has_curvature:
+        if is_wide and isinstance(node, Smooth) and node.function.parabola and has_few_variables:
             parabola = node.function.parabola(centres[0], radii[0])
             self._bends[node.index] = bend_of(band, parabola, self._slopes(operands[0]), radii[0], operands[0].slack)
         form, operand_size = _along_band(band, operands, centres, radii)
@@ -210,11 +211,6 @@ class Enclosure:
         low, high = np.fmax(low - slack, -most), np.fmin(high + slack, most)
         form.terms[:, 0] += (low + high) / 2
         return _Form(form.terms, (high - low) / 2 + ROUNDING * most, form.size + most)
-
-    @property
-    def _has_curvature(self) -> bool:
-        import os
-        return self._first_error - 1 <= MOST_CURVED_VARIABLES and not os.environ.get("NOQ")
 
     # Choices
 

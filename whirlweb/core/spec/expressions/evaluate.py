@@ -137,6 +137,13 @@ class Evaluator:
             self._values[expr] = np.asarray(self._value(expr))
         return self._values[expr]
 
+    def or_nan(self, expr: Expr) -> np.ndarray:
+        """Its value as numbers, which are all NaN if an index in it is out of bounds."""
+        try:
+            return self(expr).astype(float, copy=False)
+        except SpecError:
+            return np.full((1,) * self._batched + expr.shape, np.nan)
+
     def inputs(self, call: Call) -> np.ndarray:
         """What a call feeds its network, flat."""
         return np.concatenate([self(part).astype(float).ravel() for part in call.parts])[call.places]
@@ -211,15 +218,16 @@ class Evaluator:
         raise TypeError(f"cannot evaluate {type(expr).__name__}")
 
 
+def inside_a_flow(points: np.ndarray) -> Evaluator:
+    """Evaluates a motion's expressions at each of `points[point, argument]`."""
+    return Evaluator({_ARGUMENTS: points}, batched=True)
+
+
 def field_of(motion: Motion) -> Field:
     """A motion's functions, by plain evaluation."""
 
     def function(arrays: Sequence[Expr], points: np.ndarray) -> np.ndarray:
-        evaluator = Evaluator({_ARGUMENTS: points}, batched=True)
-        try:
-            return _side_by_side([points[:, :0], *(evaluator(each).astype(float) for each in arrays)])
-        except SpecError:  # an index out of bounds, if only in a step that was too long
-            return np.full((len(points), sum(int(np.prod(each.shape)) for each in arrays)), np.nan)
+        return _side_by_side([points[:0].T, *map(inside_a_flow(points.T).or_nan, arrays)]).T
 
     switches, margins = (partial(function, each) if each else None for each in (motion.switches, motion.margins))
     return Field(motion.size, partial(function, motion.rates), switches, margins, motion.claim)
