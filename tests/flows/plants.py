@@ -90,4 +90,4 @@ def plant(rates, initial, period=1, **more):
 
 
 def verify(document, options=None, **claim):
-    return Verifier(document | {"properties": {"claim": claim}}, IDENTITY).verify(**options or {})
+    return Verifier(document | {"properties": {"claim": claim}}, IDENTITY).verify(**{"timeout": 60} | (options or {}))

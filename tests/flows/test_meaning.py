@@ -117,10 +117,13 @@ def test_a_pulse_of_a_thousandth_of_a_period_is_not_stepped_over():
     assert verify(document, eventually="v >= 0.9", within=2).verdict == "proved"
 
 
-def test_a_smooth_pulse_that_simulation_misses_gives_no_counterexample():
-    document = plant({"x": "1", "v": "1000 * exp(-1e6 * (x - 0.55)**2)"}, "x == 0 and v == 0")
+@pytest.mark.parametrize("height", [1e3, 1e5])
+def test_a_smooth_pulse_that_simulation_misses_gives_no_counterexample(height):
+    document = plant({"x": "1", "v": f"{height} * exp(-({height} * (x - 0.553))**2)"}, "x == 0 and v == 0")
     result = verify(document, eventually="v >= 0.9", within=2)
     assert result.verdict == "proved" or "stepped over a brief change" in result.reason
+    result = verify(document, always="v <= 0.9", horizon=2, probability=0.9)
+    assert result.verdict == "violated" or "steps over a brief change" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -216,3 +219,15 @@ def test_the_chance_of_failing_counts_every_instant():
 def test_a_flow_that_makes_no_sense_is_refused_with_the_cause(change, message):
     with pytest.raises(SpecError, match=message):
         Verifier(CLOCK | {"properties": {"claim": {"always": "x <= 5"}}} | change, IDENTITY).verify()
+
+
+def test_a_bound_on_chance_lets_a_settling_claim_fail_between_its_first_states():
+    coin = {"state": {"coin": {"random": "bernoulli(0.5)"}}, "transition": "next(x) == 0 and next(v) == 0"}
+    document = plant({"x": "v", "v": "-x"}, "x == 0 and v == 1", "pi", **coin)  # it swings out once, and then rests
+    assert verify(document, settles="x <= 0.5", within=2, horizon=4, probability=0.99).verdict in ("proved", "likely")
+    assert verify(document, settles="x <= 0.5", within=1, horizon=4, probability=0.99).verdict == "violated"
+
+
+def test_a_solution_that_ends_is_no_success_of_a_claim_about_chance():
+    result = verify(plant({"x": "-3 * sqrt(x)"}, "0.5 <= x <= 0.6"), always="x >= -1", horizon=3, probability=0.9)
+    assert result.verdict == "unknown" and "in 'sqrt(x)', the argument is outside the domain" in result.reason

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.circuit.flows.integration import Outcome, Solutions
+from whirlweb.core.engine.obligations.integration import NAME_THE_CHANGE, lies_in_its_enclosures
 from whirlweb.core.engine.simulation import witnesses
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.engine.unrolling.undefined import trouble_with
@@ -19,10 +20,11 @@ from whirlweb.core.spec.model import Flow
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import listing, quote
 
-TRIED_EPISODES = 3  # of those that simulation lost
+TRIED_EPISODES = 3  # that are replayed, to see what became of their flow
 POLE_SIZE = 1e5  # a quotient or a power that is this large where a solution stops is what stopped it
 LOOK_AHEAD = 1e-9  # of the period, and of each element's size: far enough to be past a domain's edge
 
+STEPS_OVER = "Simulation steps over a brief change in the flow's rates, so its counts cannot be trusted."
 SMOOTH_IT = "Write the jump as a steep curve, such as tanh(100 * v) for sign(v), or move it into 'transition'."
 
 
@@ -52,6 +54,18 @@ def with_word_of_the_flow(model: Model, batch: Rollouts[Any] | None, result: Res
     if jumps := _texts(flow.end.motion.switches):
         reason = f"{result.reason} The flow's rates jump at {jumps}, and sets grow loose wherever they cross that."
         return replace(result, reason=reason, advice=f"{result.advice or ''} {SMOOTH_IT}".strip())
+    return result
+
+
+def vetted_by_episodes(batch: Rollouts[Any], result: Result) -> Task[Result]:
+    """A result about chance. Its counts mean nothing if simulation steps over a change in the rates, or cannot go on."""
+    loop = batch.source.loop
+    if result.verdict == "unknown" and (trouble := (yield from without_a_solution(batch))):
+        return replace(result, limit=trouble.limit, reason=trouble.reason, advice=trouble.advice)
+    for row in np.flatnonzero(batch.length > 1)[:TRIED_EPISODES] if result.verdict == "likely" else ():
+        states = yield from witnesses.replayed(loop, batch.source.trials, row, batch.length[row])
+        if not lies_in_its_enclosures(loop.model, states):
+            return Result(verdict="unknown", limit="numerical", reason=STEPS_OVER, advice=NAME_THE_CHANGE)
     return result
 
 

@@ -107,26 +107,34 @@ def _share_of(entry: Entry, progress: Progress) -> Weight:
 def _episodes_first(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
     """For a flow, which makes every query dear: the other provers wait until the sets have given up or stalled.
 
-    Once an episode has left its ranges or blown up there can be no proof, so it ends when simulation does.
+    Once an episode has left its ranges or blown up there can be no proof, so it only looks for a failure a while more.
     """
-    patience = min(shares.STALLED_SECONDS, shares.STALLED_SHARE * context.budget.left)
-    sets_are_over, is_hopeless = list[bool](), list[bool]()
+    episodes, patience = progress.episodes, min(shares.STALLED_SECONDS, shares.STALLED_SHARE * context.budget.left)
+    finished, last_moment = set[Prover](), list[Budget]()
 
     def run(entry: Entry) -> Task[Outcome | None]:
         if not entry.follows_episodes:
-            yield from wait_for(lambda: bool(sets_are_over) or progress.episodes.seconds_without_gain > patience)
+            yield from wait_for(lambda: _sets_after_simulation in finished or episodes.seconds_without_gain > patience)
         task = entry.prover(context.lane(entry.cores), progress, facts)
         outcome = yield from _while_there_is_room(entry, context, progress, task)
-        if entry.prover is _sets_after_simulation:
-            sets_are_over.append(True)
-        if entry.prover is simulate_episodes and not outcome and progress.episodes.has_begun:
-            sampler = progress.episodes.sampler
-            if sampler.escape or (yield from without_a_solution(sampler.first, chatter=False)):
-                is_hopeless.append(True)
+        finished.add(entry.prover)
         return outcome
 
-    tasks = {run(entry): _share_of(entry, progress) for entry in PORTFOLIO}
-    return (yield from until(lambda: bool(is_hopeless), first(tasks)))
+    def look_for_dead_ends() -> Task[None]:
+        for is_due in (lambda: episodes.has_drawn, lambda: simulate_episodes in finished):
+            yield from wait_for(is_due)
+            if episodes.has_begun and (
+                episodes.sampler.escape or (yield from without_a_solution(episodes.sampler.first, chatter=False))
+            ):
+                last_moment.append(Budget.of(shares.DEAD_END_SECONDS))
+                return
+
+    def is_hopeless() -> bool:
+        return bool(last_moment) and (last_moment[0].spent or simulate_episodes in finished)
+
+    tasks: dict[Task[Outcome | None], Weight] = {run(entry): _share_of(entry, progress) for entry in PORTFOLIO}
+    tasks |= {look_for_dead_ends(): shares.BMC, _settle_for_what_is_found(progress): shares.BMC}
+    return (yield from until(is_hopeless, first(tasks)))
 
 
 def _run(entry: Entry, context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:

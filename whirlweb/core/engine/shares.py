@@ -81,6 +81,7 @@ QUICK_BOUND_SECONDS = 4.0  # of CPU time, for the test and the provers of bounds
 PROOF_GRACE_SECONDS = 1.0  # that a `likely` waits for a proved bound
 SHORTENING_SECONDS = 3.0  # at least, for BMC to find a shorter counterexample than one that is known
 STURDIER_SECONDS = 3.0  # at least, for finding a counterexample that survives rounding where the known one does not
+DEAD_END_SECONDS = 2.0  # for finding a failure of a flow, once an episode has shown that there can be no proof
 PAPER_INDUCTION_SECONDS = 1.0  # that an induction query of the paper's loop gets before BMC goes on beside it
 
 # How to tell which share applies.

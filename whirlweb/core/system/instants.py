@@ -4,16 +4,28 @@ from __future__ import annotations
 
 import numpy as np
 
-from whirlweb.core.circuit.flows.integration import Solutions
+from whirlweb.core.circuit.flows.integration import Outcome, Solutions
 from whirlweb.core.results.result import Instant
 from whirlweb.core.spec.expressions.evaluate import Evaluator, State
 from whirlweb.core.spec.model import Flow, System
 
+SHORT_OF_THE_END = (0.9, 0.99, 0.999, 0.9999)  # shares of the time that a solution lasts
+
 
 def solution_from(system: System, state: State) -> Solutions:
-    """The period out of a state, with the claim about every instant followed, if there is one."""
+    """The period out of a state, with the claim about every instant followed, if there is one.
+
+    A solution that breaks the claim and then ends is cut short of that end, where its numbers no longer mean anything.
+    """
     assert system.flow
-    return Evaluator(state).solution(system.watched or system.flow.end)
+    flow, evaluator = system.watched or system.flow.end, Evaluator(state)
+    whole = evaluator.solution(flow)
+    if whole.outcome[0] != Outcome.SOLVED and whole.closest and whole.closest.margin[0] < 0:
+        for share in SHORT_OF_THE_END:
+            part = evaluator.solution(flow, until=share * float(whole.time[0]))
+            if part.closest and part.closest.margin[0] < 0:
+                return part
+    return whole
 
 
 def moving_values(flow: Flow, arguments: np.ndarray) -> dict[str, np.ndarray]:

@@ -19,6 +19,7 @@ OF_OWN_ERROR = 0.4  # of the error that the set's own width causes
 OF_WIDTH = 2e-3
 OF_MOVEMENT = 1e-6  # of how far the element moves, which is all that a single point has
 REPEATED_EXCESS = 3.0  # a substep whose error is more than this many times too large is taken again
+TIME_BLUR = 3.0  # times the residual that a substep's length causes: what a shorter one may add to a lower bound
 SWEEP_ROOM = 1.3  # of the last substep's stray, as the guess for the next
 FREE_ATTEMPTS = 120  # in a period; with twice as many, accuracy gives way to getting to the end
 MOST_ATTEMPTS = 1500
@@ -232,6 +233,6 @@ def _margin(
         lows.append(value - reach)
         high = value + reach
     least = claim.score(np.minimum(*lows) - times(step.sag, magnitudes))
-    at_the_ends = np.minimum(*(claim.score(low + margins.of_time) for low in lows))
+    at_the_ends = np.minimum(*(claim.score(low + TIME_BLUR * margins.of_time) for low in lows))
     bounds = np.column_stack([np.where(np.isnan(least), -np.inf, least), np.nan_to_num(claim.score(high), nan=np.inf)])
     return bounds, ~(least > 0) & (at_the_ends > 0)

@@ -26,6 +26,7 @@ from whirlweb.core.engine.chance.simulating import (
 from whirlweb.core.engine.chance.splitting import RareFailures, Splitting
 from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.engine.context import Context
+from whirlweb.core.engine.flow_troubles import vetted_by_episodes
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.preparation.widening import states_that_matter
@@ -44,6 +45,7 @@ SPLITTING_SHARE = 0.1  # of the episodes that the test needs
 WORTH_SPLITTING_EPISODES = 300_000  # a test that needs fewer is over before splitting would be
 PATIENCE_SHARE = 0.1  # of the time limit: a test that cannot finish still gets this, to earn a bound
 OPTIMISM = 3  # by which the pace and the estimate may be off, when a test is judged unable to finish
+VETTED_EPISODES = 100  # of a flow, among which some are looked at closely
 SEARCHED_AGAIN = 3  # times the episodes so far, for a failure that replays
 
 
@@ -80,6 +82,10 @@ class _Check:
         result = result_of(progress, context.options, failure.trace if failure else None, is_late=context.budget.spent)
         if failure and failure.leaves_a_range:
             return replace(result, escape=failure.trace, rare_failure=None)
+        if self._goal.model.system.flow:
+            source, seed = DrawnSimulator(self._loop, self._depth), progress.first_seed
+            batch = Rollouts(source, self._loop.watch, episodes=VETTED_EPISODES, depth=self._depth, seed=seed)
+            return (yield from vetted_by_episodes((yield from batch.run()), result))
         return result
 
     def _share_of_bounds(self) -> float:

@@ -10,7 +10,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from whirlweb.core.circuit.flows.enclosing import enclose
+from whirlweb.core.circuit.floats import TINY_DIVISOR
+from whirlweb.core.circuit.flows.enclosing import SetField, enclose
+from whirlweb.core.circuit.flows.field import Field
+from whirlweb.core.circuit.flows.integration import Outcome, integrate
 from whirlweb.core.engine.goals.goal import Goal
 from whirlweb.core.engine.unrolling.lowering import flow_fields
 from whirlweb.core.results.result import Trace
@@ -20,6 +23,10 @@ from whirlweb.core.system.model import Model
 from whirlweb.core.system.replay import Execution, State, completed
 
 DISAGREEMENT = 1e-6  # of an element's size: a solution that is further outside its enclosure has missed something
+TOO_WIDE = 1e-3  # of an element's size: an enclosure that is wider could hide such a miss
+PARTS = 16  # that such a stretch of time is cut into
+MOST_CUTS = 4  # one inside the other
+MOST_CUT_ARCS = 64  # at once: the widest
 
 WITHIN_THE_ERROR = "An execution seems to break the property, but by less than the error of integrating the flow."
 GIVE_A_MARGIN = "Move the property's limit a little, either way."
@@ -40,7 +47,7 @@ def doubt_of_integration(goal: Goal, trace: Trace, states: Sequence[State]) -> t
     model = goal.model
     if not model.system.flow or (len(states) == 1 and not trace.fails_between_states):
         return None
-    if not _lies_in_its_enclosures(model, trace, states):
+    if not lies_in_its_enclosures(model, states, trace.bad_states[0] if trace.fails_between_states else None):
         return MISSED_SOMETHING, NAME_THE_CHANGE
     rough: list[State] = [_RoughState(model, states[0].flat)]
     for state in states[1:]:
@@ -53,26 +60,50 @@ def doubt_of_integration(goal: Goal, trace: Trace, states: Sequence[State]) -> t
     return None if is_clear else (WITHIN_THE_ERROR, GIVE_A_MARGIN)
 
 
-def _lies_in_its_enclosures(model: Model, trace: Trace, states: Sequence[State]) -> bool:
-    """Each whole period, and the part of one that leads to the instant."""
-    flow, watched = model.system.flow, model.system.watched
+def lies_in_its_enclosures(model: Model, states: Sequence[State], fails_after: int | None = None) -> bool:
+    """Each whole period; and the part that leads to the failing instant, in the period after that state."""
+    flow = model.system.flow
     assert flow
-    starts = [Evaluator(state).arguments(flow.end)[0] for state in states[:-1]]
-    ends, periods = [Evaluator(state)(flow.end) for state in states[:-1]], [flow.period] * len(starts)
-    if (
-        trace.fails_between_states
-        and watched
-        and (closest := solution_from(model.system, states[trace.bad_states[0]]).closest)
-    ):
-        starts.append(Evaluator(states[trace.bad_states[0]]).arguments(flow.end)[0])
-        ends.append(closest.point[0, : flow.end.motion.size])
-        periods.append(float(closest.time[0]))
-    points = np.array(starts)
-    sure = enclose(
-        flow_fields(model, flow.end)[1], points, np.zeros((len(points), 0, points.shape[1])), np.array(periods)
-    )
-    size = np.maximum(np.abs(ends), np.abs(points[:, : flow.end.motion.size])).max(axis=0)
-    return not (np.abs(ends - sure.value) > sure.residual + DISAGREEMENT * (size + 1e-3 * min(size.max(), 1))).any()
+    fields, arcs = flow_fields(model, flow.end), []
+    if len(states) > 1:
+        starts = np.array([Evaluator(state).arguments(flow.end)[0] for state in states[:-1]])
+        arcs.append((starts, np.array([Evaluator(state)(flow.end) for state in states[:-1]]), flow.period))
+    if fails_after is not None:
+        before = states[fails_after]
+        if (closest := solution_from(model.system, before).closest) and closest.time[0] > 0:
+            ends = closest.point[:, : flow.end.motion.size]
+            arcs.append((Evaluator(before).arguments(flow.end), ends, float(closest.time[0])))
+    size = np.abs(np.vstack([part[:, : fields[0].size] for arc in arcs for part in arc[:2]] or [[0]])).max(axis=0)
+    return all(_agree(*fields, *arc, size + 1e-3 * min(size.max(), 1), MOST_CUTS) for arc in arcs)
+
+
+def _agree(
+    on_points: Field,
+    on_sets: SetField,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    length: float,
+    size: np.ndarray,
+    cuts: int,
+) -> bool:
+    """Whether the ends lie in their enclosures. One that is too wide to tell is cut into parts, integrated anew."""
+    sure = enclose(on_sets, starts, np.zeros((len(starts), 0, starts.shape[1])), length)
+    if (np.abs(ends - sure.value) > sure.residual + DISAGREEMENT * size).any():
+        return False
+    width = (sure.residual / (size + TINY_DIVISOR)).max(axis=1)
+    widest = np.argsort(-width)[:MOST_CUT_ARCS]
+    if not cuts or not len(loose := widest[width[widest] > TOO_WIDE]):
+        return True
+    points = [starts[loose]]
+    for _ in range(PARTS):
+        solutions = integrate(on_points, points[-1], length / PARTS, FLOW_TOLERANCE, located=False)
+        if (solutions.outcome != Outcome.SOLVED).any():
+            return False
+        points.append(solutions.last)
+    if (np.abs(points[-1][:, : on_points.size] - ends[loose]) > TOO_WIDE * size).any():
+        return False
+    part_ends = np.vstack(points[1:])[:, : on_points.size]
+    return _agree(on_points, on_sets, np.vstack(points[:-1]), part_ends, length / PARTS, size, cuts - 1)
 
 
 def _errors(model: Model, states: Sequence[State], rough: Sequence[State]) -> np.ndarray:

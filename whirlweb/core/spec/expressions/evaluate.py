@@ -153,12 +153,12 @@ class Evaluator:
         parts = [self(part).astype(float) for part in flow.parts]
         return _side_by_side(parts if self._batched else [part[None] for part in parts])
 
-    def solution(self, flow: OverPeriod) -> Solutions:
-        """The flow's solution from each state."""
+    def solution(self, flow: OverPeriod, until: float | None = None) -> Solutions:
+        """The flow's solution from each state, over the period or up to a time within it."""
         arguments = self.arguments(flow)
         tolerance = getattr(self._state, "flow_tolerance", FLOW_TOLERANCE)
-        if self._batched:
-            return integrate(field_of(flow.motion), arguments, flow.motion.period, tolerance)
+        if self._batched or until:
+            return integrate(field_of(flow.motion), arguments, until or flow.motion.period, tolerance)
         return _solution(flow.motion, arguments.tobytes(), tolerance)
 
     def _over_period(self, flow: OverPeriod) -> np.ndarray:

@@ -194,7 +194,8 @@ class _Chain:
         if count == self._depth:
             self._take(after, is_open, (waited > 0) & self._watch.goal.is_endless, False)
             return after.at(np.zeros(0, dtype=np.int64))
-        is_open = self._take(after, is_open, may["bad_step"], must["bad_step"])
+        if self._watch.judges_step(count):
+            is_open = self._take(after, is_open, may["bad_step"], must["bad_step"])
         is_tied = ~must["goes_on"] | (is_waiting & (at_worst.waited != at_best.waited))
         return self._passed_on(after, reading, self._take(after, is_open & may["goes_on"], is_tied, False))
 

@@ -112,7 +112,9 @@ class _Flight:
             self._judge(found)
             if self.count == phases.depth:
                 return
-            self._pay(found, "bad_step", "refused", "escapes", "outgrows")
+            self._pay(
+                found, "refused", "escapes", "outgrows", *["bad_step"] * bool(phases.watch.judges_step(self.count))
+            )
             if found.chances["goes_on"] <= self._for_a_wait:
                 self._pay(found, "goes_on")
                 return

@@ -147,7 +147,7 @@ class _Probe:
         self._attributes |= _numbers_in(getattr(environment.unwrapped, "__dict__", {}))
         if isinstance(observation, Mapping):
             order = keys_of(self._network, environment.observation_space, observation)
-            self._parts = {str(key): np.shape(observation.get(key)) for key in order}
+            self._parts = {str(key): np.shape(observation.get(key, 0.0)) for key in order}
 
 
 def _numbers_in(mapping: Any) -> dict[str, tuple[int, ...]]:

@@ -60,7 +60,7 @@ def _solve_ivp(
     times = [start, *[world.unknown(*BETWEEN)] * (CHOSEN_TIMES - 2), end] if t_eval is None else _numbers(world, t_eval)
     rows = _solution(world, rates, y0, [start, *times])[1:]
     found = world.new(SimpleNamespace())
-    fields = {"y": new_array(world, rows.T, float), "t": new_array(world, objects(times, (-1,)), float)}
+    fields: dict[str, Any] = {"y": new_array(world, rows.T, float), "t": new_array(world, objects(times, (-1,)), float)}
     fields |= {name: world.unknown("This is the solver's own report.") for name in ("message", "nfev", "njev", "nlu")}
     for name, value in (fields | {"success": True, "status": 0, "sol": world.unknown(*BETWEEN)}).items():
         world.write(found, name, value)
