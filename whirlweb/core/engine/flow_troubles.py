@@ -58,7 +58,7 @@ def with_word_of_the_flow(model: Model, batch: Rollouts[Any] | None, result: Res
 
 
 def vetted_by_episodes(batch: Rollouts[Any], result: Result) -> Task[Result]:
-    """A result about chance. Its counts mean nothing if simulation steps over a change in the rates, or cannot go on."""
+    """A result about chance. Its counts mean nothing if simulation steps over a change in the rates, or stops."""
     loop = batch.source.loop
     if result.verdict == "unknown" and (trouble := (yield from without_a_solution(batch))):
         return replace(result, limit=trouble.limit, reason=trouble.reason, advice=trouble.advice)
