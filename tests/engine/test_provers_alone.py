@@ -52,10 +52,9 @@ def test_a_ranking_proof_holds_a_function_that_falls_by_what_it_says():
     assert -0.5 * proof.weights[0] > proof.fall > 0
 
 
-def test_a_proof_by_sets_holds_its_cells_and_a_tube_round_the_episodes():
+def test_a_proof_by_sets_holds_a_tube_round_the_episodes():
     proof = alone(carry_sets, WALK, always="x <= 2.5", horizon=101)
     assert isinstance(proof, SetProof) and proof.settles_ranges and proof.method == "reachability"
-    assert proof.cells.proved_share == 1
     assert proof.tube.low[100, 0] == pytest.approx(1) and proof.tube.high[100, 0] == pytest.approx(2)
 
 
@@ -63,4 +62,4 @@ def test_a_proof_for_any_length_holds_an_invariant_set_without_the_unsafe_states
     proof = alone(carry_sets, DECAY, always="x <= 2")
     points = np.array([[0.0], [2.01]])
     assert proof.method == "invariant"
-    assert proof.invariant_set.contains(Zonotopes.of_boxes(points, points)).tolist() == [True, False]
+    assert proof.invariant_set.contains(Zonotopes.of_boxes(points, points), np.ones(2)).tolist() == [True, False]

@@ -8,8 +8,10 @@ import pytest
 
 from tests.loop.loops import any_may_escape, finish, loop_of, steering
 from whirlweb import Verifier
+from whirlweb.core.engine.invariant_sets.bounds import highest_power
 from whirlweb.core.engine.invariant_sets.certification import Certifier
-from whirlweb.core.engine.step.convex_set import ConvexSet
+from whirlweb.core.engine.step.convex_set import ConvexSet, gauge
+from whirlweb.core.engine.step.zonotopes import Zonotopes
 
 SEEDS = int(os.environ.get("WHIRL_SEEDS", "6"))
 ACTIONS = {"clip(u[0], -1, 1)": lambda u: u[:, 0].clip(-1, 1), "0.5 - argmax(u)": lambda u: 0.5 - u.argmax(axis=1)}
@@ -63,7 +65,7 @@ class Pole:
 @pytest.mark.parametrize("seed", range(max(4, SEEDS // 2)))
 def test_a_proofs_set_survives_an_attack_and_no_set_that_fails_one_is_passed(seed, tmp_path):
     pole, claim = Pole(seed, tmp_path), {"settles": "abs(x) <= 0.3"}
-    result = Verifier(pole.document | {"properties": {"claim": claim}}, pole.network).verify()
+    result = Verifier(pole.document | {"properties": {"claim": claim}}, pole.network).verify(timeout=60)
     assert (result.verdict, result.method, result.warnings) == ("proved", "invariant", ())
     found = result.reach.invariant
     assert (np.array(pole.attack(found)) <= [1, 0.3]).all()
@@ -94,4 +96,67 @@ def test_a_set_with_a_tiny_hole_that_throws_states_out_is_not_passed(tmp_path):
     while not certifier.is_over:
         finish(certifier.advance())
     assert not certifier.is_proved
-    assert np.abs(certifier.failures[0, :2] - [x, v]).max() < 1e-4
+    assert np.abs(certifier.failures.points[0] - [x, v]).max() < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3 * SEEDS))
+def test_the_bound_on_a_successors_power_holds_at_every_point_of_the_set_and_the_branch(seed):
+    random, count = np.random.default_rng(seed), 60
+    size, more = random.integers(1, 9), random.integers(0, 3)
+    rows = random.normal(size=(6 * size + 2, size))
+    centres = random.normal(size=(count, size))
+    centres *= (random.uniform(0.7, 1.1, count) / gauge(rows, centres))[:, None]
+    radii = 10 ** random.uniform(-3, -0.5, (count, 1)) * random.random((count, size))
+    boxes, change = Zonotopes.of_boxes(centres - radii, centres + radii), 10 ** random.uniform(-3, 0, (count, 1, 1))
+    step = np.eye(size) + change * random.normal(size=(count, size, size)) / size
+    errors = change * radii.mean() * random.normal(size=(count, more + 1, size))
+    successors = Zonotopes((centres[:, None] @ step)[:, 0], np.concatenate([boxes.generators @ step, errors], axis=1))
+    guard, slopes = random.normal(1, 1, count), random.normal(size=(count, size + more))
+
+    weights = random.uniform(-2, 2, (count, 2000, size + more + 1)).clip(-1, 1)
+    points = centres[:, None] + weights[:, :, :size] * radii[:, None]
+    counts = (gauge(rows, points) <= 1) & (guard[:, None] + (weights[:, :, :-1] * slopes[:, None]).sum(axis=2) >= 0)
+    seen = np.where(counts, gauge(rows, successors.centre[:, None] + weights @ successors.generators) ** 4, -np.inf)
+    bound = highest_power(rows, boxes, successors, guard, slopes).power
+    assert (seen.max(axis=1) <= bound).all() and (bound - seen.max(axis=1) < 0.05).any()
+
+
+def drifting(folder, leap="0"):
+    """A pole that stays up while its cart creeps away, so that only the horizon saves it."""
+    pole = Pole(1, folder)
+    pole.document["state"]["far"] = {"range": [-9, 9]}
+    pole.document["initial"] += " and abs(far) <= 0.05"
+    pole.document["transition"] += [f"next(far) == 0.999 * far + 0.01 + 0.002 * x + {leap}"]
+    return pole
+
+
+def test_a_set_that_moves_proves_a_drift_for_its_horizon_and_no_longer(tmp_path):
+    pole, claim = drifting(tmp_path), {"always": "far <= 4 and abs(x) <= 0.6", "horizon": 300}
+    result = Verifier(pole.document | {"properties": {"claim": claim}}, pole.network).verify(timeout=60)
+    assert (result.verdict, result.method, result.reach.invariant.horizon) == ("proved", "invariant", 300)
+    assert "first 300 states" in result.summary
+
+    found = result.reach.invariant
+    shape = ConvexSet(np.arange(3), found.centre, found.axes, found.rows, found.extent, 300)
+    z = pole.random.normal(size=(100_000, 4))
+    z /= np.maximum(gauge(shape.rows, z), np.abs(z / shape.extent).max(axis=1))[:, None]
+    x, v, far, count = (points := shape.centre + z @ shape.axes)[(points[:, 3] >= 1) & (points[:, 3] <= 300)].T
+    after = np.column_stack([pole.step(np.column_stack([x, v])), 0.999 * far + 0.01 + 0.002 * x])
+    assert gauge(shape.rows, shape.coordinates(after, count + 1)).max() <= 1 and far.max() <= 4
+
+    leap = "(2 if abs(far - 2) < 1e-4 and abs(x) < 1e-3 else 0)"
+    for system, condition, holds in [
+        (pole, "far <= 4", True),
+        (pole, "far <= 2.5", False),
+        (drifting(tmp_path, leap), "far <= 4", False),
+    ]:
+        certifier = Certifier(
+            loop_of(system.document, system.network, claim | {"always": condition}), shape, any_may_escape
+        )
+        while not certifier.is_over:
+            finish(certifier.advance())
+        assert certifier.is_proved == holds
+    longer = Verifier(pole.document | {"properties": {"claim": claim | {"horizon": 600}}}, pole.network).verify(
+        timeout=60
+    )
+    assert longer.verdict == "violated"

@@ -75,13 +75,18 @@ class Film:
 
 @dataclass(frozen=True, eq=False)
 class InvariantSet:
-    """The states `centre + z @ axes` with `‖relu(rows @ z)‖₄ <= 1` and `|z| <= extent`. No step leaves it."""
+    """The states `centre + z @ axes` with `‖relu(rows @ z)‖₄ <= 1` and `|z| <= extent`. No step leaves it.
+
+    If it moves with the episode, `horizon` is the number of states that it serves, and each array has one more column
+    than there are `variables`: the state's number, from 1.
+    """
 
     variables: tuple[str, ...]
     centre: Array
     axes: Array
     rows: Array
     extent: Array
+    horizon: int | None = field(default=None, metadata={"optional": True})
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,23 +9,28 @@ import numpy as np
 
 from whirlweb.core.engine.invariant_sets.certification import Certifier
 from whirlweb.core.engine.invariant_sets.learning import Learner
+from whirlweb.core.engine.invariant_sets.space import Space, elements_that_matter
 from whirlweb.core.engine.simulation.failure_search import Batch
 from whirlweb.core.engine.step.convex_set import ConvexSet, corners_of
 from whirlweb.core.engine.step.loop import Loop
 from whirlweb.core.runtime.tasks import Task
 
 MOST_ELEMENTS = 8  # that the step computes; the check's boxes multiply with each
-LATENESS_SHARES = (0.0, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on each attempt must hold them
+LATENESS_SHARES = (0.0, 0.016, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on an attempt holds them
+MOST_MOVING_LATENESS_SHARE = 0.05  # for a set that moves, which lies about the middle of the horizon
+SHORTEST_HORIZON = 50  # states: over fewer, the sets that are carried forward do better than one that moves
 ROOM_FACTOR = 1.25  # a set is wider than the episodes in it, so those must be good even when spread this much
 RESTARTS = 3  # each with other random rows
-FIRST_RATE = 0.03  # of learning
-FIRST_SHARPNESS = 100.0  # see `Learner.improve`
-DECAY_ROUNDS = 150  # over which the rate falls and the sharpness rises
+VISITED_SEEDS = 1000  # random states of the episodes, which the set must hold as well as their first
 # The loss is the highest gauge of any successor: below 1, no step that was tried leaves the set.
 PROMISING_LOSS = 1.003  # one below this usually goes on to fall below 1
-LOSS_BY_ROUND = {100: 1.1, 200: 1.03, 400: 1.006, 700: 1.0005, 1500: 0.0}  # an attempt that is above this gives up
 CLEAR_LOSS = 0.97  # a set below this is checked at once
-NARROW_LOSS = 0.9995  # and none above this is checked
+NARROW_LOSS = 0.9998  # and none above this is checked
+RECENT_ROUNDS = 5  # the loss is the highest over so many, since the probes take a while to find a new worst place
+REVIEW_ROUNDS = 20  # between looks at how fast the loss falls
+PATIENCE_REVIEWS = 3  # an attempt gives up unless twice what it gained over so many would take it below 1
+MOST_ROUNDS = 1000
+LEVEL_RATIO = 1.3  # a margin that a review finds less than this much wider has levelled out
 STATES_AT_ONCE = 20  # of every episode, between turns of the other provers
 JITTER_SHARE = 1e-6  # of the episodes' spread: keeps a set round states that have come to rest from having no width
 
@@ -54,12 +59,18 @@ class InvariantSetSearch:
     def run(self) -> Task[None]:
         """Makes attempts until one is certified, which it leaves in `found`, or until none is left."""
         good_from = yield from self._first_good_state()
-        for lateness in LATENESS_SHARES * RESTARTS if good_from < len(self._states) else ():
-            self.attempts += 1
-            first = good_from + int(lateness * (len(self._states) - good_from))
-            self.found = yield from self._attempt(first)
-            if self.found:
-                return
+        if good_from >= len(self._states):
+            return
+        flat = self._states.reshape(-1, self._states.shape[2])
+        elements, horizon = elements_that_matter(self._loop, flat), self._loop.goal.horizon or 0
+        for lateness in LATENESS_SHARES * RESTARTS:
+            may_move = lateness <= MOST_MOVING_LATENESS_SHARE and horizon >= SHORTEST_HORIZON
+            for clock in [None, horizon] if may_move else [None]:
+                self.attempts += 1
+                first = good_from + int(lateness * (len(self._states) - good_from))
+                self.found = yield from self._attempt(Space(self._loop, elements, clock), first)
+                if self.found:
+                    return
 
     @property
     def is_promising(self) -> bool:
@@ -82,32 +93,38 @@ class InvariantSetSearch:
             yield
         return 0
 
-    def _attempt(self, first: int) -> Task[ConvexSet | None]:
-        states = self._states[first:].reshape(-1, self._states.shape[2])
-        seeds = self._states[first] if first else np.vstack([self._states[0], self._corner_states()])
-        seeds = np.vstack([seeds, seeds]) + JITTER_SHARE * self._scale * self._random.standard_normal(
-            (2 * len(seeds), len(self._scale))
-        )
-        learner, recent = Learner(self._loop, seeds, states, self._random), deque[float](maxlen=10)
-        self._best, next_check, checked_at = np.inf, 10, np.inf
-        while True:
-            slowing = (1 + learner.rounds / DECAY_ROUNDS) ** 2
-            learner.improve(FIRST_RATE / slowing, FIRST_SHARPNESS * slowing)
-            recent.append(learner.worst if learner.is_safe and learner.seed_gauge < 1 else np.inf)
-            self._best = min(self._best, worst := max(recent))
+    def _attempt(self, space: Space, first: int) -> Task[ConvexSet | None]:
+        """Trains a set round the episodes from this state on, for as long as it has a chance."""
+        learner, recent = self._learner(space, first), deque[float](maxlen=RECENT_ROUNDS)
+        reviewed, next_check = [np.inf] * PATIENCE_REVIEWS, RECENT_ROUNDS  # the least loss up to each review
+        self._best = np.inf
+        while learner.rounds < MOST_ROUNDS:
+            learner.improve()
+            if not np.isfinite(learner.worst):
+                break
+            recent.append(learner.worst if learner.keeps_its_limits else np.inf)
+            self._best, has_levelled = min(self._best, loss := max(recent)), False
             yield
-            if not np.isfinite(learner.worst) or self._best > LOSS_BY_ROUND.get(learner.rounds, np.inf):
-                return None
+            if learner.rounds % REVIEW_ROUNDS == 0:
+                reviewed.append(self._best)
+                gain = reviewed[-1 - PATIENCE_REVIEWS] - self._best
+                if len(reviewed) > 2 * PATIENCE_REVIEWS and not self._best - 2 * gain < NARROW_LOSS:
+                    break
+                has_levelled = loss < NARROW_LOSS and 1 - self._best < LEVEL_RATIO * (1 - reviewed[-2])
             # The check takes longer the narrower the margin, so it waits while that is still widening fast.
-            if learner.rounds >= next_check and learner.rounds % 10 == 0 and worst < NARROW_LOSS:
-                has_levelled, checked_at = (
-                    1 - worst < 1.15 * (1 - checked_at),
-                    worst if learner.rounds % 30 == 0 else checked_at,
-                )
-                if worst < CLEAR_LOSS or has_levelled:
-                    if certified := (yield from self._check(learner)):
-                        return certified
-                    next_check = learner.rounds + 30
+            if learner.rounds >= next_check and (loss < CLEAR_LOSS or has_levelled):
+                if certified := (yield from self._check(learner)):
+                    return certified
+                next_check = learner.rounds + 2 * RECENT_ROUNDS
+        return None
+
+    def _learner(self, space: Space, first: int) -> Learner:
+        counts = np.arange(first, len(self._states))[:, None] + 1.0
+        visited = space.points(self._states[first:], counts).reshape(-1, space.size)
+        starts = self._states[first] if first else np.vstack([self._states[0], self._corner_states()])
+        seeds = np.vstack([space.points(starts, first + 1.0), self._random.choice(visited, VISITED_SEEDS)])
+        seeds += JITTER_SHARE * space.points(self._scale, 0.0) * self._random.standard_normal(seeds.shape)
+        return Learner(space, seeds, visited, self._random)
 
     def _check(self, learner: Learner) -> Task[ConvexSet | None]:
         candidate = learner.candidate()
@@ -117,7 +134,7 @@ class InvariantSetSearch:
             yield
         if certifier.failures is None:
             return candidate
-        learner.add_probes(certifier.failures)
+        learner.add_probes(*certifier.failures)
         return None
 
     def _corner_states(self) -> np.ndarray:

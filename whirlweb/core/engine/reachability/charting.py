@@ -41,7 +41,9 @@ def reach(batch: Batch, tube: Tube | None, certified: ConvexSet | None) -> Reach
     invariant = None
     if certified and not is_internal[certified.elements].any():
         names = tuple(map(loop.model.layout.element_name, loop.varying[certified.elements]))
-        invariant = InvariantSet(names, certified.centre, certified.axes, certified.rows, certified.extent)
+        invariant = InvariantSet(
+            names, certified.centre, certified.axes, certified.rows, certified.extent, certified.horizon
+        )
     return Reach(
         variables=tuple(map(loop.model.layout.element_name, loop.varying[shown])),
         episodes=tuple(episodes),

@@ -149,7 +149,7 @@ class Reachability:
 
     def _carry(self, pieces: Pieces) -> Task[None]:
         self.tube.add(pieces)
-        if self.invariant_set and (inside := self.invariant_set.contains(pieces.sets)).any():
+        if self.invariant_set and (inside := self.invariant_set.contains(pieces.sets, pieces.count)).any():
             self.used_invariant_set, pieces = True, pieces[~inside]
         failed = np.zeros(0, dtype=np.int64)
         if len(pieces):

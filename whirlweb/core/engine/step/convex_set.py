@@ -22,7 +22,8 @@ MOST_CORNER_AXES = 6  # generators whose corners are all tried; the others are b
 class ConvexSet:
     """The states whose `elements` are `centre + z @ axes`, for a z whose gauge is at most 1.
 
-    Their other elements may be anything in range.
+    Their other elements may be anything in range. With a `horizon`, the set moves with the episode: each array has one
+    more column, for the state's number from 1, and the set says nothing of states past the horizon.
     """
 
     elements: np.ndarray  # among the loop's varying ones
@@ -30,22 +31,24 @@ class ConvexSet:
     axes: np.ndarray  # [coordinate, element]
     rows: np.ndarray  # [row, coordinate]
     extent: np.ndarray  # [coordinate]: the set is also cut to the box from -extent to extent, so that it is bounded
+    horizon: int | None = None
 
     @cached_property
     def inverse(self) -> np.ndarray:
         """The inverse of `axes`."""
         return np.linalg.inv(self.axes)
 
-    def coordinates(self, states: np.ndarray) -> np.ndarray:
-        """The states in the set's own coordinates."""
-        return (states[..., self.elements] - self.centre) @ self.inverse
+    def coordinates(self, states: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The states in the set's own coordinates. `counts` say which state of its episode each is."""
+        own = states[:, self.elements]
+        return ((np.column_stack([own, counts]) if self.horizon else own) - self.centre) @ self.inverse
 
-    def contains(self, sets: Zonotopes) -> np.ndarray:
-        """Whether each zonotope surely lies inside the set."""
-        centres = self.coordinates(sets.centre)
+    def contains(self, sets: Zonotopes, counts: np.ndarray) -> np.ndarray:
+        """Whether each zonotope surely lies inside the set. It must hold only states of that one number."""
+        centres = self.coordinates(sets.centre, counts)
         inside = np.zeros(len(sets), dtype=bool)
         near = np.flatnonzero(gauge(self.rows, centres) < 1)
-        generators = sets.generators[near][:, :, self.elements] @ self.inverse
+        generators = sets.generators[near][:, :, self.elements] @ self.inverse[: len(self.elements)]
         axes = min(len(self.elements), MOST_CORNER_AXES)
         inside[near] = self.at_corners(centres[near], generators[:, :axes], generators[:, axes:]).max(axis=1) <= INSIDE
         return inside
@@ -73,7 +76,7 @@ def gauge_and_pulls(rows: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, n
     """The gauge, and its derivative in each row's height, `[point, row]`. Times `rows`, that is its gradient."""
     heights = np.maximum(points @ rows.T, 0)
     values = _norm(heights)
-    heights /= values[:, None] + np.finfo(float).tiny
+    heights /= values[:, None] + np.finfo(values.dtype).tiny
     return values, heights * heights * heights
 
 

@@ -114,6 +114,11 @@ class Enclosure:
         return possible, self.domain.cut_to(limits)
 
     @np.errstate(all="ignore")
+    def margins_on(self, domain: Zonotopes) -> tuple[np.ndarray, np.ndarray]:
+        """The stage's comparisons hold only where `values[piece] + weights @ slopes[piece] >= 0`. Returns those two."""
+        return self._moved(*self._margins, domain), domain.generators @ self._margins.slopes
+
+    @np.errstate(all="ignore")
     def state_on(self, domain: Zonotopes) -> tuple[Zonotopes, np.ndarray]:
         """The state on parts of the pieces, and generators, `[piece, generator, element]`, for what that may miss."""
         form = self._apply(self._schedule.state)

@@ -14,7 +14,7 @@ def extents(invariant: InvariantSet) -> np.ndarray:
     """The least and the greatest value of each variable in the set, `[variable, 2]`."""
     both_ways = np.vstack([-invariant.axes.T, invariant.axes.T])
     states = invariant.centre + _farthest(invariant, both_ways) @ invariant.axes
-    return np.stack([np.diag(half) for half in np.split(states, 2)], axis=1)
+    return np.stack([np.diag(half) for half in np.split(states, 2)], axis=1)[: len(invariant.variables)]
 
 
 def outline(invariant: InvariantSet, first: int, second: int) -> np.ndarray:
