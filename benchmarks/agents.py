@@ -4,15 +4,21 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.command import Row, Run, verify
+from benchmarks.command import CASES, Row, Run, verify
 from whirlweb import new_spec
 from whirlweb.core.spec.document import read_spec
 
 SECONDS = 30  # for each claim
 LEAST_DECIDED_SHARE = 0.8
 NOISY_SECONDS = 60
+OWN_LOOPS = [
+    ("guarded.yaml", "chance/following.zip", "never_crashes"),
+    ("pole.yaml", "open/pole.zip", "one_step_late"),
+    ("pole.yaml", "open/pole.zip", "noisy"),
+]
 # Claims under noise: the agent, the claim, its settings, and the verdict.
 NOISY = [
+    ("ppo_CartPole-v1.onnx", "never_falls", ["noise=0.005"], "proved"),
     ("dqn_MountainCar-v0.onnx", "arrives_in_time", ["noise=0.0014"], "violated"),
     (
         "checkpoints/sac/Pendulum-v1_1/Pendulum-v1.zip",
@@ -43,7 +49,11 @@ def table(shared: Path) -> Iterator[Row]:
     yield Row("All the agents", seconds, megabytes, finding, decided >= LEAST_DECIDED_SHARE * len(runs))
 
 
-def under_noise(shared: Path) -> Iterator[Row]:
+def as_deployed(shared: Path) -> Iterator[Row]:
+    """Closed loops with a guard, a delay or noise."""
+    for spec, network, name in OWN_LOOPS:
+        run = verify(CASES / "open" / spec, CASES / network, "--property", name, f"--timeout={NOISY_SECONDS}")
+        yield Row(f"{spec} {name}", run.seconds, run.megabytes, _found(run), run.verdict == "proved")
     for agent, name, settings, verdict in NOISY:
         work, run = _run(shared / "corpus" / "zoo" / agent, name, settings, NOISY_SECONDS)
         yield Row(work, run.seconds, run.megabytes, _found(run), run.verdict == verdict)

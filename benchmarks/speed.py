@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import agents, baseline, chance, episodes, hard, imported, suppose
+from benchmarks import agents, baseline, chance, episodes, flows, hard, imported, suppose
 from benchmarks.command import CASES, SPECS, Row, Run, seconds_to_import, verify
 from whirlweb.core.policies.loading import load_network
 
@@ -103,9 +103,14 @@ class Bench:
     def stretch(self) -> Iterator[Row]:
         return episodes.stretch(self.shared)
 
+    def flows(self) -> Iterator[Row]:
+        return flows.known_answers(self.shared)
+
     def agents(self) -> Iterator[Row]:
-        yield from agents.table(self.shared)
-        yield from agents.under_noise(self.shared)
+        return agents.table(self.shared)
+
+    def deployed(self) -> Iterator[Row]:
+        return agents.as_deployed(self.shared)
 
     def memory(self) -> Iterator[Row]:
         return agents.memory(self.shared)

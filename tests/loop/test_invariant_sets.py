@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -140,7 +141,9 @@ def test_a_set_that_moves_proves_a_drift_for_its_horizon_and_no_longer(tmp_path)
     shape = ConvexSet(np.arange(3), found.centre, found.axes, found.rows, found.extent, 300)
     z = pole.random.normal(size=(100_000, 4))
     z /= np.maximum(gauge(shape.rows, z), np.abs(z / shape.extent).max(axis=1))[:, None]
-    x, v, far, count = (points := shape.centre + z @ shape.axes)[(points[:, 3] >= 1) & (points[:, 3] <= 300)].T
+    x, v, far, count = (points := shape.centre + z @ shape.axes)[
+        (np.abs(points[:, 2:] - [0, 150.5]) <= [9, 149.5]).all(axis=1)
+    ].T
     after = np.column_stack([pole.step(np.column_stack([x, v])), 0.999 * far + 0.01 + 0.002 * x])
     assert gauge(shape.rows, shape.coordinates(after, count + 1)).max() <= 1 and far.max() <= 4
 
@@ -160,3 +163,9 @@ def test_a_set_that_moves_proves_a_drift_for_its_horizon_and_no_longer(tmp_path)
         timeout=60
     )
     assert longer.verdict == "violated"
+
+
+@pytest.mark.parametrize("name", ["one_step_late", "noisy"])
+def test_a_cart_pole_is_proved_with_a_delay_and_with_sensor_noise(name):
+    result = Verifier(Path(__file__).parents[1] / "cases" / "open" / "pole.yaml").verify(name, timeout=90)
+    assert (result.verdict, result.method, result.warnings) == ("proved", "invariant", ())

@@ -75,10 +75,10 @@ class Film:
 
 @dataclass(frozen=True, eq=False)
 class InvariantSet:
-    """The states `centre + z @ axes` with `‖relu(rows @ z)‖₄ <= 1` and `|z| <= extent`. No step leaves it.
+    """The states `centre + z @ axes` with `‖relu(rows @ z)‖₄ <= 1` and `|z| <= extent` that are in range.
 
-    If it moves with the episode, `horizon` is the number of states that it serves, and each array has one more column
-    than there are `variables`: the state's number, from 1.
+    No step leaves it. If it moves with the episode, `horizon` is the number of states that it serves, and each array
+    has one more column than there are `variables`: the state's number, from 1.
     """
 
     variables: tuple[str, ...]

@@ -132,7 +132,8 @@ class ReachView:
         """By axis, for those that the invariant set bounds."""
         invariant, names = self.reach.invariant, self.reach.variables
         ends = zip(invariant.variables, outlines.extents(invariant), strict=True) if invariant else ()
-        return {names.index(name): own for name, own in ends if name in names}
+        by_axis = {names.index(name): own for name, own in ends if name in names}
+        return {axis: own.clip(*self.elements[axis].range) for axis, own in by_axis.items()}
 
     @cached_property
     def _spans(self) -> list[Span]:
@@ -173,6 +174,7 @@ class ReachView:
         shadows = {}
         for pair in combinations(sorted(self._set_extents), 2):
             corners = outlines.outline(invariant, *(invariant.variables.index(self.reach.variables[at]) for at in pair))
+            corners = corners.clip(*np.transpose([self._set_extents[axis] for axis in pair]))
             shadows[_key(pair)] = [self._rounded(values, axis) for values, axis in zip(corners.T, pair, strict=True)]
         return {
             "extents": {axis: self._rounded(ends, axis) for axis, ends in self._set_extents.items()},
