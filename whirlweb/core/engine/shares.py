@@ -55,7 +55,7 @@ CARRYING_IN_VAIN = 0.5  # none is, so an invariant set is the better hope
 GRAPH_BESIDE_OTHERS = 1.0  # of the state graph, while cells of the starts or an invariant set are still getting on
 GRAPH_ALONE = 8.0  # once neither is
 LEARNING_HOPEFUL = 5.0  # of an invariant set: on the first attempt, and while its loss is falling
-LEARNING_IN_VAIN = 0.5  # later attempts seldom do better
+LEARNING_IN_VAIN = 0.5  # later attempts seldom do better, and over a short horizon the cells do
 
 # Shares of the cores.
 CORES = 1.0  # the unit, for every prover that is not named here
@@ -170,4 +170,5 @@ def of_graph(search: InvariantSetSearch | None, seconds_without_cells: float) ->
 
 def of_learning(search: InvariantSetSearch | None) -> float:
     """Within the sets' time, the share for learning an invariant set."""
-    return LEARNING_HOPEFUL if search and (search.attempts <= 1 or search.is_promising) else LEARNING_IN_VAIN
+    is_hopeful = search and not search.is_for_a_short_horizon and (search.attempts <= 1 or search.is_promising)
+    return LEARNING_HOPEFUL if is_hopeful else LEARNING_IN_VAIN

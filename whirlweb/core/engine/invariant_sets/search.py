@@ -18,7 +18,7 @@ from whirlweb.core.runtime.tasks import Task
 MOST_ELEMENTS = 8  # that the step computes; the check's boxes multiply with each
 LATENESS_SHARES = (0.0, 0.016, 0.05, 0.2, 0.5)  # of the episodes' good stretch: from where on an attempt holds them
 MOST_MOVING_LATENESS_SHARE = 0.05  # for a set that moves, which lies about the middle of the horizon
-SHORTEST_HORIZON = 50  # states: over fewer, the sets that are carried forward do better than one that moves
+SHORTEST_HORIZON = 50  # states: over fewer, the sets that are carried forward do better
 ROOM_FACTOR = 1.25  # a set is wider than the episodes in it, so those must be good even when spread this much
 RESTARTS = 3  # each with other random rows
 VISITED_SEEDS = 1000  # random states of the episodes, which the set must hold as well as their first
@@ -62,15 +62,20 @@ class InvariantSetSearch:
         if good_from >= len(self._states):
             return
         flat = self._states.reshape(-1, self._states.shape[2])
-        elements, horizon = elements_that_matter(self._loop, flat), self._loop.goal.horizon or 0
+        elements, horizon = elements_that_matter(self._loop, flat), self._loop.goal.horizon
         for lateness in LATENESS_SHARES * RESTARTS:
-            may_move = lateness <= MOST_MOVING_LATENESS_SHARE and horizon >= SHORTEST_HORIZON
+            may_move = lateness <= MOST_MOVING_LATENESS_SHARE and horizon and not self.is_for_a_short_horizon
             for clock in [None, horizon] if may_move else [None]:
                 self.attempts += 1
                 first = good_from + int(lateness * (len(self._states) - good_from))
                 self.found = yield from self._attempt(Space(self._loop, elements, clock), first)
                 if self.found:
                     return
+
+    @property
+    def is_for_a_short_horizon(self) -> bool:
+        """Whether the episodes are so short that they need not come to rest."""
+        return (self._loop.goal.horizon or np.inf) < SHORTEST_HORIZON
 
     @property
     def is_promising(self) -> bool:
