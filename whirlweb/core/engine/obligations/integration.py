@@ -64,7 +64,7 @@ def lies_in_its_enclosures(model: Model, states: Sequence[State], fails_after: i
     """Each whole period; and the part that leads to the failing instant, in the period after that state."""
     flow = model.system.flow
     assert flow
-    fields, arcs = flow_fields(model, flow.end), []
+    (on_points, on_sets), arcs = flow_fields(model, flow.end), list[tuple[np.ndarray, np.ndarray, float]]()
     if len(states) > 1:
         starts = np.array([Evaluator(state).arguments(flow.end)[0] for state in states[:-1]])
         arcs.append((starts, np.array([Evaluator(state)(flow.end) for state in states[:-1]]), flow.period))
@@ -73,8 +73,11 @@ def lies_in_its_enclosures(model: Model, states: Sequence[State], fails_after: i
         if (closest := solution_from(model.system, before).closest) and closest.time[0] > 0:
             ends = closest.point[:, : flow.end.motion.size]
             arcs.append((Evaluator(before).arguments(flow.end), ends, float(closest.time[0])))
-    size = np.abs(np.vstack([part[:, : fields[0].size] for arc in arcs for part in arc[:2]] or [[0]])).max(axis=0)
-    return all(_agree(*fields, *arc, size + 1e-3 * min(size.max(), 1), MOST_CUTS) for arc in arcs)
+    if not arcs:
+        return True
+    size = np.abs(np.vstack([part[:, : on_points.size] for arc in arcs for part in arc[:2]])).max(axis=0)
+    size += 1e-3 * min(size.max(), 1)
+    return all(_agree(on_points, on_sets, *arc, size, MOST_CUTS) for arc in arcs)
 
 
 def _agree(
