@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from whirlweb.core.circuit.flows.integration import Outcome, Solutions
-from whirlweb.core.engine.obligations.integration import NAME_THE_CHANGE, lies_in_its_enclosures
 from whirlweb.core.engine.simulation import witnesses
+from whirlweb.core.engine.simulation.enclosures import NAME_THE_CHANGE, lies_in_its_enclosures
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.engine.unrolling.undefined import trouble_with
 from whirlweb.core.results.result import Result
