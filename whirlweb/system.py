@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 
 from whirlweb.core.environments.conformance import simulator
 from whirlweb.core.environments.conformance.binding import model_of
-from whirlweb.core.environments.conformance.checking import conform
+from whirlweb.core.environments.conformance.checking import NOT_EXHAUSTIVE, conform
 from whirlweb.core.environments.conformance.draws.policy import policy_draw
 from whirlweb.core.environments.conformance.logs import conform_to_logs
-from whirlweb.core.environments.conformance.results import Conformance
+from whirlweb.core.environments.conformance.results import IMPORTED, Conformance
 from whirlweb.core.environments.conformance.simulator import Agent
 from whirlweb.core.environments.replaying.replay import Replay, replay
 from whirlweb.core.environments.running import Runner
@@ -35,6 +35,7 @@ class System:
 
     def __init__(self, spec: Spec, network: Network, name: str | None, parameters: Values) -> None:
         self._model = model_of(spec, network, name, parameters)
+        self._imported = spec if spec.text.startswith(IMPORTED) and not (name or parameters) else None
 
     def step(self, state: Values, choices: Values | None = None, *, seed: int | None = None) -> dict[str, np.ndarray]:
         """The next state, with its outputs. What the environment chooses in it is from `choices`, or else random."""
@@ -60,9 +61,14 @@ class System:
         if isinstance(source, str | os.PathLike | Sequence):
             paths = [source] if isinstance(source, str | os.PathLike) else source
             return conform_to_logs(self._model, [self._recorded(Path(path)) for path in paths], tolerance)
+        # The error of the code's own solver would count against a flow, and the search for hidden values can miss.
+        on_the_same_draws = cache(lambda: None if action else self._confirmed_by_import(source))
+        if self._model.system.flow and (confirmed := on_the_same_draws()):
+            return confirmed
         agent = Agent(self._model.network, source, action)
         found = simulator.run_episodes(agent, episodes, steps, seed, policy_draw(self._model))
-        return conform(self._model, found, tolerance)
+        outcome = conform(self._model, found, tolerance)
+        return (NOT_EXHAUSTIVE in outcome.notes and on_the_same_draws()) or outcome
 
     def replay(
         self,
@@ -77,6 +83,14 @@ class System:
         The simulator is given the trace's draws wherever it asks for the same distribution.
         """
         return replay(self._model, trace, environment, Agent(self._model.network, environment, action), place)
+
+    def _confirmed_by_import(self, environment: Any) -> Conformance | None:
+        if self._imported is None:
+            return None
+        from whirlweb.core.environments.importing.confirming import confirmed_by_import  # it needs Gymnasium
+
+        is_sampled = policy_draw(self._model) is not None
+        return confirmed_by_import(self._imported, self._model.network, environment, sampled=is_sampled)
 
     @cached_property
     def _runner(self) -> Runner:

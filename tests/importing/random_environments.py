@@ -9,7 +9,7 @@ import textwrap
 
 PRELUDE = """
 import operator, statistics
-from scipy import interpolate, special, stats
+from scipy import integrate, interpolate, special, stats
 
 GAIN = 0.7
 TABLE = np.array([[0.5, -1.0, 2.0, 0.25], [1.5, 0.0, -0.5, 1.0], [-2.0, 0.75, 1.25, -0.25], [0.1, 0.2, 0.3, 0.4]])
@@ -158,7 +158,11 @@ CONSTRUCTS = [
     "self.window[:-1] = self.window[1:]\nself.window[-1] = X\nr = self.window[0]",
     "self.grid[K % 2, K // 2] += 1\nr = self.grid[0, 1] % 3",
     "r = self.action_space.contains(action) + self.box.contains(np.array([X], np.float32))",
+    "r = integrate.odeint(lambda u, t, g: [u[1], g - np.sin(u[0]) * t], [X, Y], [0, 0.2, 0.4], args=(Z,))[-1, 0]",
+    "r = dataclasses.asdict(self.body)['speed'] + len(dataclasses.fields(self.body)) + X",
     # Chance
+    "t = []\nwhile len(t) < 2:\n    u = random.random()\n    if u > 0.1:\n        t.append(u)\nr = t[0] - t[1]",
+    "for _ in range(100):\n    r = random.uniform(-1, 1)\n    if abs(r - X) > 0.1:\n        break",
     "r = self.np_random.uniform(-1, 1) + self.np_random.normal(X, 0.5) + self.np_random.random(2).sum()",
     "r = self.np_random.integers(3) + self.np_random.poisson(abs(X) + 0.5) + self.np_random.binomial(3, 0.4)",
     "r = self.np_random.choice([X, Y, 2], p=[0.2, 0.3, 0.5]) + self.np_random.choice(3, 2, replace=False)[1]",

@@ -6,9 +6,13 @@ from tests.importing.environments import tank
 from whirlweb import NetworkError, SpecError
 
 REFUSED = {
-    "an integrator": (
-        tank("import scipy.integrate as i; self.level = i.odeint(lambda x, t: -x, self.level, [0, 1])[1, 0]"),
-        "line 19: scipy.odeint integrates a differential equation.*Runge-Kutta",
+    "a solution between its ends": (
+        tank("import scipy.integrate as i; self.level = i.odeint(lambda x, t: -x, self.level, [0, 0.5, 1])[1, 0]"),
+        "line 19: This reads the solution of a differential equation between its ends",
+    ),
+    "a rate that draws": (
+        tank("import scipy.integrate as i; self.level = i.odeint(lambda x, t: random.random(), 0, [0, 1])[1, 0]"),
+        "line 19: The function of a differential equation draws",
     ),
     "the clock": (tank("self.level += time.time() % 1"), "line 19: time.time has no model"),
     "a distribution": (tank("self.level += self.np_random.gamma(2)"), "line 19: The distribution gamma"),

@@ -1,10 +1,13 @@
 """What the written spec looks like, and what the engine makes of it."""
 
+import itertools
+
 import pytest
 
 from tests.fixtures.policies import dense_policy
 from tests.importing.environments import tank
 from whirlweb import Verifier, parse_spec
+from whirlweb.core.environments.sources.loading import make_environment
 
 
 @pytest.fixture
@@ -113,3 +116,33 @@ def test_a_division_that_is_guarded_with_a_margin_is_proved(verifier):
     found = verifier(tank("gap = self.level - 1\nif abs(gap) > 1e-6:\n    self.level += 1 / gap"))
     assert levels(found)[:3] == [0, 1, 3]
     assert found.verify("stays_in_its_space").verdict == "proved"
+
+
+@pytest.mark.parametrize(("empty", "add"), [("[]", "append"), ("set()", "add")])
+def test_a_loop_that_fills_a_list_by_redrawing_gives_every_start_and_no_other(empty, add, verifier):
+    reset = f"""\
+        self.holes = {empty}
+        while len(self.holes) < 3:
+            hole = random.randint(0, 5)
+            if hole != 2 and hole not in self.holes:
+                self.holes.{add}(hole)
+        self.level = float(sum([1, 2, 4, 8, 16, 32][hole] for hole in self.holes))"""
+    found = verifier(tank(reset=reset))
+    system = found.system()
+    starts = {float(system.simulate(steps=1, seed=seed).states[0]["level"]) for seed in range(80)}
+    assert starts == {sum(holes) for holes in itertools.combinations([1, 2, 8, 16, 32], 3)}
+    assert "beyond_the_model" not in found.spec.document.state
+
+
+def test_conform_takes_the_real_draws_where_its_search_for_them_misses(written, imported):
+    init = "self.prices = [(7 * hour) % 11 for hour in range(100)]"
+    code = tank("self.hour += 1", init=init, reset="self.hour = random.randint(0, 80)", seen="self.prices[self.hour]")
+    text = imported(source := written(code)).text
+
+    def conforms(spec, environment):
+        return Verifier(parse_spec(spec)).system().conform(make_environment(environment), episodes=3).conforms
+
+    assert conforms(text, source) and conforms(text.replace("define:", "define:\n  mine: 2"), source)
+    assert not conforms(text, written(code.replace("hour += 1", "hour += 2 if self.steps < 5 else 1")))
+    assert not conforms(text.replace("reward: 1", "reward: 2"), source)
+    assert not conforms(text.replace("hour + 1", "hour + 0"), source)

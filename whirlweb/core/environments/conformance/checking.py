@@ -21,6 +21,7 @@ from whirlweb.core.system.model import Model
 from whirlweb.core.text import counted
 
 SHORTEST_UNMARKED = 5  # admitted states, before a jump to a start may be a new episode and not a fault of the spec
+NOT_EXHAUSTIVE = "The values of hidden variables were searched for, and that search is not exhaustive."
 NO_REWARDS = "The episodes have no rewards, so the spec's reward was not checked."
 
 
@@ -94,7 +95,7 @@ def _hints(departure: Departure, episode: Episode, sensors: Sensors) -> tuple[st
             "observation that it was taken on."
         )
     if sensors.leaves_doubt:
-        hints.append("The values of hidden variables were searched for, and that search is not exhaustive.")
+        hints.append(NOT_EXHAUSTIVE)
     return tuple(hints)
 
 

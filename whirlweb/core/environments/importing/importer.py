@@ -125,7 +125,7 @@ def _warm_up(environment: Any) -> None:
 
 
 def _finished(document: Document, title: str, outcome: Outcome) -> Imported:
-    properties, notes = Properties(document, outcome.experience), list(document.equations.notes)
+    properties, notes = Properties(document, outcome.experience), [*dict.fromkeys(document.equations.notes)]
     summary = (
         f"The spec agrees with the real environment in {counted(outcome.steps, 'step')} of "
         f"{counted(outcome.episodes, 'episode')}, on the same draws, with the policy's actions and random ones."
@@ -133,8 +133,7 @@ def _finished(document: Document, title: str, outcome: Outcome) -> Imported:
     if outcome.solver_error > FLOAT32_ERROR:
         notes.append(
             "The spec follows the exact solution, from which the code's solver strays by up to "
-            f"{outcome.solver_error:.1g} of a value in a step. No proof allows for that, and `whirl conform` needs a "
-            "--tolerance of that size."
+            f"{outcome.solver_error:.1g} of a value in a step. No proof allows for that."
         )
     if outcome.unreached:
         notes.insert(0, f"No episode reached these branches, so they are unchecked: {_places(outcome.unreached)}.")

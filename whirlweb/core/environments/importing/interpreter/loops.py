@@ -13,6 +13,8 @@ from whirlweb.core.environments.importing.interpreter.expressions import Express
 from whirlweb.core.environments.importing.memory import contents
 from whirlweb.core.environments.importing.memory.carry import Carry
 from whirlweb.core.environments.importing.memory.events import Drawing, Overrun, Rejection
+from whirlweb.core.environments.importing.memory.heap import CONTENT
+from whirlweb.core.environments.importing.memory.values import alternatives, has_earlier, is_same, restricted
 from whirlweb.core.environments.importing.memory.world import DeadEnd
 from whirlweb.core.environments.importing.operations.operators import own_method
 from whirlweb.core.environments.importing.terms.term import Term, all_of, apply, as_kind, as_term, is_number, unknown
@@ -73,23 +75,59 @@ class Loops(Expressions):
         """A `while` statement."""
         if self._wraps_round(node):
             return
-        line, mark, carry = self.line, len(self.events), Carry(self)
+        line = self.line
 
-        def turns() -> None:
-            open_turns = 0
+        def stages() -> None:
+            open_stages = 0
             while True:
                 self.line, path = line, self.path
-                holds = self.condition(node.test)
-                self.branch(holds, lambda: None, lambda: self.run_and_leave(node.orelse, "break"))
-                is_redrawing = any(isinstance(event, Drawing) for event in self.events[mark:])
-                if open_turns >= (MOST_REDRAWS if is_redrawing else MOST_TURNS) or (holds.gap and open_turns > 3):
+                self.gather("grown", lambda: self._turns(node))
+                open_stages += self.path != path
+                if open_stages > MOST_TURNS:
                     self.line = line
-                    self._stop(self._cut(is_redrawing, carry))
-                with carry.turn():
-                    self.gather("continue", lambda: self.run(node.body))
-                open_turns += self.path != path
+                    self._stop()
 
-        self.gather("break", turns)
+        self.gather("break", stages)
+
+    def _turns(self, node: ast.While) -> None:
+        """The turns of a `while`. If it fills a list, they end with each new item, so that the length stays plain."""
+        line, mark, carry, open_turns = self.line, len(self.events), Carry(self), 0
+        filled = self._being_filled(node)
+        before = None if filled is None else contents.content(self, filled)
+        while True:
+            self.line, path = line, self.path
+            holds = self.condition(node.test)
+            self.branch(holds, lambda: None, lambda: self.run_and_leave(node.orelse, "break"))
+            is_redrawing = any(isinstance(event, Drawing) for event in self.events[mark:])
+            if open_turns >= (MOST_REDRAWS if is_redrawing else MOST_TURNS) or (holds.gap and open_turns > 3):
+                self.line = line
+                self._stop(self._cut(is_redrawing, carry))
+            with carry.turn():
+                self.gather("continue", lambda: self.run(node.body))
+            if isinstance(before, tuple) and not has_earlier(before) and self._leave_if_grown(filled, before):
+                carry.forget((id(filled), CONTENT))
+            open_turns += self.path != path
+
+    def _being_filled(self, node: ast.While) -> list[Any] | set[Any] | None:
+        """The list or set in `while len(it) < count`."""
+        match node.test:
+            case ast.Compare(ast.Call(ast.Name("len"), [ast.Name() | ast.Attribute(ast.Name()) as own]), [ast.Lt()]):
+                return value if isinstance(value := self.settled(self.evaluate(own)), list | set) else None
+        return None
+
+    def _leave_if_grown(self, filled: Any, before: tuple[Any, ...]) -> bool:
+        """Leaves on the paths where its length has changed. Returns whether it is just as it was on the others."""
+        now = contents.content(self, filled)
+        if not all(isinstance(each, tuple) and not has_earlier(each) for each in alternatives(now)):
+            return False
+        is_as_long, same = restricted(now, len, len(before))
+
+        def leave() -> None:
+            self.write(filled, CONTENT, restricted(now, lambda each: len(each) == len(before), False)[1])
+            self.leave("grown")
+
+        self.branch(as_term(is_as_long), lambda: self.write(filled, CONTENT, same), leave)
+        return isinstance(same, tuple) and all(map(is_same, same, before))
 
     def _cut(self, is_redrawing: bool, carry: Carry) -> Rejection | Overrun | None:
         """Turns that only try again can be left out, since they lead nowhere new. Those that build on the last do."""

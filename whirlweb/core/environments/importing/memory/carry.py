@@ -29,6 +29,10 @@ class Carry:
             self._earlier.update(self._now)
             self._now = {}
 
+    def forget(self, cell: Cell) -> None:
+        """Notes that the turns so far have left this cell as it was."""
+        self._earlier.discard(cell)
+
     def _see(self, cell: Cell, is_written: bool) -> None:
         path = self._world.path
         if is_written:
