@@ -165,7 +165,8 @@ def test_no_range_cuts_and_no_search_steers_the_failing_episodes_of_a_claim_abou
     drawn = Verifier({"state": {"x": {"inputs": 0, "random": "normal(0, 1)", "range": [-1.5, 1.5]}}, **claim}, network)
     values = [trace.states[0]["x"] for trace in drawn.counterexamples(count=100)]
     assert stats.kstest(values, stats.truncnorm(1, np.inf).cdf).pvalue > 1e-3
-    edge = Verifier({"state": {"x": {"inputs": 0, "range": [0, 1 + 1e-12]}}, **claim}, network)
+    still = {"state": {"x": {"inputs": 0, "range": [0, 1 + 1e-12]}}, "transition": "next(x) == x"}
+    edge = Verifier(still | claim, network)
     assert edge.verify("low", timeout=5).verdict in ("proved", "likely") and not edge.counterexamples(timeout=0.3)
 
 

@@ -76,7 +76,7 @@ class RandomPlant:
         def of(code, values):
             return eval(code, held, dict(zip(self.rates, values, strict=True)))
 
-        times = np.linspace(0, self.period, 200)
+        times = self.period * np.linspace(0, 1, 300) ** 2  # a stiff plant is quickest at first
         solved = solve_ivp(lambda _, y: of(rates, y), times[[0, -1]], state, "LSODA", times, rtol=1e-11, atol=1e-13)
         return solved.y[:, -1], np.array([of(margin, values) for values in solved.y.T])
 

@@ -56,13 +56,13 @@ class RandomLoop:
             "transition": [f"next({name}) == ({move})" for name, move in self.moves.items()],
         }
 
-    def episode(self, count):
+    def episode(self, count, start=None):
         """`[state, element]`, often from a corner and under extreme noise."""
 
         def pick(low, high):
             return low + np.clip(self.random.uniform(-0.5, 1.5, np.shape(low)), 0, 1) * (high - low)
 
-        state, states = dict(zip("xv", pick(self.low, self.high), strict=True), n=0), []
+        state, states = start or dict(zip("xv", pick(self.low, self.high), strict=True), n=0), []
         for _ in range(count):
             state |= {"e": pick(-self.error, self.error), "w": pick(-self.gust, self.gust)}
             states.append([state[name] for name in "xvewn"])

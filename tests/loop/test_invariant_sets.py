@@ -2,15 +2,18 @@
 
 import os
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.loop.loops import any_may_escape, finish, loop_of, steering
+from tests.loop.loops import RandomLoop, any_may_escape, finish, loop_of, steering
 from whirlweb import Verifier
 from whirlweb.core.engine.invariant_sets.bounds import highest_power
 from whirlweb.core.engine.invariant_sets.certification import Certifier
+from whirlweb.core.engine.invariant_sets.search import InvariantSetSearch
+from whirlweb.core.engine.simulation.failure_search import Sampler
 from whirlweb.core.engine.step.convex_set import ConvexSet, gauge
 from whirlweb.core.engine.step.zonotopes import Zonotopes
 
@@ -169,3 +172,29 @@ def test_a_set_that_moves_proves_a_drift_for_its_horizon_and_no_longer(tmp_path)
 def test_a_cart_pole_is_proved_with_a_delay_and_with_sensor_noise(name):
     result = Verifier(Path(__file__).parents[1] / "cases" / "open" / "pole.yaml").verify(name, timeout=90)
     assert (result.verdict, result.method, result.warnings) == ("proved", "invariant", ())
+
+
+def test_no_step_of_a_random_loop_leaves_a_set_that_was_found(tmp_path):
+    found = 0
+    for seed in range(2 * SEEDS):
+        system = RandomLoop(seed, tmp_path)
+        if seed % 3:  # without the counter, which no set draws inwards
+            system.moves["n"], system.document["transition"][2] = "0", "next(n) == 0"
+        limit = 1.5 * np.abs(system.episode(80)[:, 0]).max() + 0.3
+        loop = loop_of(system.document, system.network, {"always": f"abs(x) <= {limit}", "horizon": 80})
+        finish((sampler := Sampler(loop, 100)).draw(100, 80))
+        search = InvariantSetSearch(loop, sampler.first, sampler.scale, any_may_escape)
+        for _ in islice(search.run(), 250 * search.applies):
+            pass
+        if not (shape := search.found):
+            continue
+        found, z = found + 1, system.random.normal(size=(400, len(shape.extent)))
+        z /= np.maximum(gauge(shape.rows, z), np.abs(z / shape.extent).max(axis=1))[:, None]
+        for point in shape.centre + z @ shape.axes:
+            start = dict(zip(["xvewn"[at] for at in loop.varying[shape.elements]], point, strict=False))
+            start, count = {"x": 0, "v": 0, "n": 0} | start, point[-1:] if shape.horizon else np.ones(1)
+            if 1 <= count[0] <= 80 and 0 <= start["n"] <= 6 and max(abs(start["x"]), abs(start["v"])) <= 50:
+                now, after = system.episode(2, start)
+                assert abs(now[0]) <= limit, seed
+                assert gauge(shape.rows, shape.coordinates(after[None, loop.varying], count + 1)) <= 1, seed
+    assert found >= SEEDS // 2

@@ -154,7 +154,7 @@ class Certifier:
         fails = outside.any(axis=1) | enclosure.may_hold("bad_step")
         steps = LinearSteps(self._shape, loop.varying[self._shape.elements], own, variables, enclosure)
         branches = np.flatnonzero(has_step | fails)
-        pending = [_Parts(boxes, enclosure.source[branches], branches, 0)]
+        pending = [_Parts(boxes, enclosure.source[branches], branches, 0)] if len(branches) else []
         while pending and self.failures is None:
             pending += self._refine(steps, pending.pop(), fails)
             yield

@@ -133,10 +133,10 @@ def _slowed(field: Field) -> Field:
     """With a last argument that scales the rates, so that a whole period leads only that share of the way."""
 
     def plain(function: OnPoints) -> OnPoints:
-        return lambda points: function(points[:, :-1])
+        return lambda points: function(points[:-1])
 
     switches = plain(field.switches) if field.switches else None
-    return replace(field, rates=lambda points: field.rates(points[:, :-1]) * points[:, -1:], switches=switches)
+    return replace(field, rates=lambda points: field.rates(points[:-1]) * points[-1], switches=switches)
 
 
 def _stacked(states: Sequence[State]) -> State:
