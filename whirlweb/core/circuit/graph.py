@@ -18,6 +18,7 @@ from whirlweb.core.circuit.nodes import Interval, Layer, Node, Variables
 
 VARIABLES = -1  # stands for all the variables where a node's index is expected
 MOST_SHARED_TERMS = 256  # enough for a spec's own nodes; a network's layers are not worth comparing
+TALL_POINTS = 200  # in a batch, past which it is laid out by columns
 
 _WIRE = np.dtype([("low", float), ("high", float), ("node", np.int64), ("variable", np.int64), ("integer", bool)])
 
@@ -55,10 +56,27 @@ class Linear:
 
     def apply(self, values: dict[int, np.ndarray]) -> np.ndarray:
         """Its value, `[point, element]`, given the wires of the nodes that it reads."""
-        result = self.constant[None].repeat(len(values[VARIABLES]), axis=0)
+        count = len(values[VARIABLES])
+        if count > max(TALL_POINTS, len(self.constant)) and self._is_dense:
+            return self._by_columns(values)
+        result = self.constant[None].repeat(count, axis=0)
         for block in self.blocks:
             result += values[block.source][:, block.columns] @ block.weights
         return result
+
+    @cached_property
+    def _is_dense(self) -> bool:
+        return bool(self.blocks) and all(isinstance(block.weights, np.ndarray) for block in self.blocks)
+
+    def _by_columns(self, values: dict[int, np.ndarray]) -> np.ndarray:
+        """The same, with each element's values side by side in memory. NumPy is slow on many short rows."""
+        total = None
+        for block in self.blocks:
+            weights, wires = block.weights.T, values[block.source].T[block.columns]
+            term = weights * wires if len(wires) == 1 else weights @ wires
+            total = np.add(term, self.constant[:, None] if total is None else total, out=term)
+        assert total is not None
+        return np.asarray(total.T)
 
 
 class Trace(NamedTuple):

@@ -236,7 +236,8 @@ class Smooth(Node):
         return function_named(self.name)
 
     def value(self, *operands: np.ndarray) -> np.ndarray:
-        return self.function.value(np.clip(operands[0], *self.function.domain))
+        low, high = self.function.domain
+        return self.function.value(operands[0] if -low == high == np.inf else np.clip(operands[0], low, high))
 
     def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
         return (self.function.derivative(np.clip(operands[0], *self.function.domain)),)
@@ -378,8 +379,14 @@ class Choice(Node):
     bends_only_at_zero = True
 
     def value(self, *operands: np.ndarray) -> np.ndarray:
-        truths = np.where(self.comparisons.strict, operands[0] > 0, operands[0] >= -0.5 * self.comparisons.whole)
-        return self.flags(self._holding(truths).argmax(axis=1))
+        least = np.where(self.comparisons.strict, np.nextafter(0, 1), -0.5 * self.comparisons.whole)
+        truths = operands[0] >= least
+        flags, is_taken = np.empty((self.size, len(truths))), np.zeros(len(truths), dtype=bool)
+        for own, clause in zip(flags, self.comparisons.clauses, strict=True):
+            own[:] = holds = clause.holds(truths) & ~is_taken
+            is_taken |= holds
+        flags[0] += ~is_taken  # no case holds of NaN
+        return flags.T
 
     def derivatives(self, *operands: np.ndarray) -> tuple[np.ndarray, ...]:
         return ()

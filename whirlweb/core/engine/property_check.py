@@ -125,7 +125,8 @@ def _decide_by_either_claim(context: Context, progress: Progress, claim: Propert
         return None if undecided[0].verdict == "unknown" else undecided[0]
 
     tasks = {own_verdict(): 1.0}
-    if context.options.engine == "auto" and episodes.suit_sets and (stronger := stronger_claim(model, claim)):
+    is_useful = context.options.engine == "auto" and episodes.suit_sets and not episodes.loop.has_one_execution
+    if is_useful and (stronger := stronger_claim(model, claim)):
         tasks[_by_stronger_claim(context, progress, stronger)] = shares.STRONGER_CLAIM
     result = yield from until(lambda: episodes.has_begun and outgrows(episodes.sampler.escape), first(tasks))
     return result or undecided[0]

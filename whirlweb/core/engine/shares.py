@@ -21,6 +21,7 @@ WHOLE_HORIZON = 2.0  # its one query stands for all of BMC's
 FACES = 10.0  # it ends at once unless a guard or the claim relates two variables, and then it is the best hope
 END_OF_EXECUTIONS = 0.5  # few systems end every execution early
 SIMULATION_AT_FIRST = 40.0  # no proof is worth trying for long before a first batch has had its say
+SIMULATION_OF_A_FAILURE = 400.0  # an episode has failed, and is only being replayed and counted
 SIMULATION_OF_FEW = 6.0  # up to FEW_EPISODES, a failure is still likely to turn up
 SIMULATION_OF_MANY = 2.0  # after that, each batch adds less
 SIMULATION_OF_OPEN_LOOP = 0.25  # where actions compute nothing, BMC finds failures sooner
@@ -120,6 +121,8 @@ def of_simulation(progress: Progress) -> float:
         return SIMULATION_OF_OPEN_LOOP
     if (seen := episodes.simulation) is None:
         return SIMULATION_AT_FIRST
+    if seen.failed > seen.escaped:
+        return SIMULATION_OF_A_FAILURE
     return SIMULATION_OF_FEW if seen.executions <= FEW_EPISODES else SIMULATION_OF_MANY
 
 

@@ -18,6 +18,7 @@ from whirlweb.core.runtime.tasks import Task
 
 FIRST_BATCH_EPISODES = 250
 BATCH_SHARE = 0.5  # of the episodes so far, so that the test overshoots what it needs by little
+CLEAN_BATCH_SHARE = 3  # the same while none has failed, when what it needs is known
 NEWS_SECONDS = 0.5  # at least, between two events
 NEWS_SHARE = 0.05  # of the time so far, on top of that, so that a long run stores few
 MOST_FRUITLESS_EPISODES = 20_000  # asked of a source that has yet to give one
@@ -54,7 +55,8 @@ def _next_size(progress: ChanceProgress) -> int:
     tally = progress.tally
     missing = confidence.episodes_needed(progress.allowed, progress.error / 2) - tally.executions
     is_clean = 0 < tally.executions == progress.drawn and not (tally.failed or tally.undecided)
-    return max(FIRST_BATCH_EPISODES, math.ceil(min(BATCH_SHARE * progress.drawn, missing if is_clean else math.inf)))
+    size = min(CLEAN_BATCH_SHARE * progress.drawn, missing) if is_clean else BATCH_SHARE * progress.drawn
+    return max(FIRST_BATCH_EPISODES, math.ceil(size))
 
 
 def typical_failures(batch: Rollouts[Any]) -> list[int]:

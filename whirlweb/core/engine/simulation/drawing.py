@@ -145,13 +145,14 @@ class DrawnSimulator:
         if self._scripted is None and (admitted & is_lost).any():
             message = "A variable starts beyond a billion, or with no value. Give it a 'range' that holds its starts."
             raise SpecError(message, loop.model.system.initial[0].place if loop.model.system.initial else "")
-        self._states, self._returns, self._steps = first.state.copy(), np.zeros(len(admitted)), 0
+        self._states, self._returns, self._steps = np.array(first.state, order="F"), np.zeros(len(admitted)), 0
         return Starts(first.state, admitted & ~is_lost, escaped)
 
     def step(self, episodes: np.ndarray) -> Transition:
         loop = self.loop
         rows = slice(None) if len(episodes) == len(self._states) else episodes  # a slice copies nothing
-        points = loop.step.run(np.hstack([self._states[rows][:, loop.varying], self.trials.choices[rows, self._steps]]))
+        variables = np.vstack([self._states[rows].T[loop.varying], self.trials.choices[rows, self._steps].T])
+        points = loop.step.run(variables.T)
         self._refuse(loop.step_troubles, points, True)
         self._states[rows] = points.state
         self._steps += 1

@@ -12,6 +12,7 @@ from whirlweb.core.engine.simulation.source import Conditions, Source
 from whirlweb.core.runtime.tasks import Task
 
 S = TypeVar("S", bound=Source)
+Rows = np.ndarray | slice
 
 LATE_SHARE = 0.75  # of the states simulated: a wait that reaches past this may never end
 RECORDED_EPISODES = 64  # of a batch, whose states are kept
@@ -28,7 +29,7 @@ class Rollouts(Generic[S]):
         self.asked, starts = episodes, source.reset(episodes, seed)
         count = len(starts.states)
         self.admitted = starts.admitted
-        self.last = starts.states.copy()  # [episode, element]
+        self.last = np.array(starts.states, order="F")  # [episode, element]
         self.length = np.zeros(count, dtype=np.int64)
         self.failed = np.zeros(count, dtype=bool)
         self.escaped = np.zeros(count, dtype=bool)  # it left a range while the claim was still open
@@ -100,14 +101,15 @@ class Rollouts(Generic[S]):
         return self
 
     def _advance(self) -> None:
-        rows, recorded = self._running, slice(RECORDED_EPISODES)
+        running, recorded = self._running, slice(RECORDED_EPISODES)
+        rows: Rows = slice(None) if len(running) == len(self) else running  # a slice copies nothing
         self.count += 1
         self.length[rows] = self.count
         self.recorded.append(np.where((self.length[recorded] == self.count)[:, None], self.last[recorded], np.nan))
-        step = self.source.step(rows)
+        step = self.source.step(running)
         holds = step.conditions.holds
-        fails, waited = self.watch.standing(np.full(len(rows), self.count), self.waited[rows], holds)
-        self._measure(rows, step.conditions, waited)
+        fails, waited = self.watch.standing(np.full(len(running), self.count), self.waited[rows], holds)
+        self._measure(running, rows, step.conditions, waited)
         self.waited[rows] = waited
         if step.returns is not None:
             self.returns[rows] = step.returns
@@ -119,17 +121,19 @@ class Rollouts(Generic[S]):
         if not self.watch.goal.model.system.watched:  # an instant before the successor counts wherever that lies
             bad_step &= ~step.escaped
         escaped = goes_on & step.escaped & ~bad_step & has_room
-        self.length[rows[bad_step]] += 1
+        self.length[running[bad_step]] += 1
         self.failed[rows], self.escaped[rows] = fails | bad_step, escaped
         is_over = step.ended | (self.watch.ends_when_met & ~holds("unmet")) | (not has_room)
         self.stuck[rows], self._is_cut_off[rows] = ~step.continues & ~step.ended, ~step.continues & ~is_over
         goes_on &= ~bad_step & ~escaped
-        self._running = rows[goes_on]
-        if has_room:
+        self._running = running[goes_on]
+        if has_room and len(self._running) == len(self):
+            self.last[:] = step.states
+        elif has_room:
             self.last[self._running] = step.states[goes_on]
 
     @np.errstate(all="ignore")
-    def _measure(self, rows: np.ndarray, conditions: Conditions, waited: np.ndarray) -> None:
+    def _measure(self, running: np.ndarray, rows: Rows, conditions: Conditions, waited: np.ndarray) -> None:
         """Notes how near each episode has come to failing."""
         shortfall = conditions.score("unmet")
         if self.watch.waits:
@@ -143,4 +147,4 @@ class Rollouts(Generic[S]):
             self.nearest = np.zeros((len(self), conditions.margins.shape[1]))
         margin = -np.maximum(shortfall, conditions.score("bad_step"))
         closer = (margin < self.margin[rows]) | self.watch.judges_last_state
-        self.margin[rows[closer]], self.nearest[rows[closer]] = margin[closer], conditions.margins[closer]
+        self.margin[running[closer]], self.nearest[running[closer]] = margin[closer], conditions.margins[closer]

@@ -16,7 +16,7 @@ from whirlweb.core.runtime.scheduler import usable_cores
 
 PROBE_ROWS = 7  # a number that no layer's width is likely to be
 PROBE_TOLERANCE = 1e-5  # of the largest value: a batch may add in another order, but must not mix its rows
-CACHED_NUMBERS = 65_536  # rows times the widest layer: more no longer fit the processor's cache
+CACHED_NUMBERS = 131_072  # rows times the widest layer: more no longer fit the processor's cache
 LEAST_ROWS = 128
 THREAD_PRODUCTS = 30_000_000  # rows times weights: about a millisecond, which is worth starting a thread for
 MOST_THREADS = 4
@@ -71,10 +71,11 @@ class BatchedFile:
     def _at_once(self, rows: np.ndarray) -> np.ndarray:
         feed, start = {}, 0
         for name, shape, dtype in self._inputs:
-            feed[name] = rows[:, start : start + math.prod(shape)].astype(dtype).reshape(len(rows), *shape)
+            feed[name] = rows[:, start : start + math.prod(shape)].astype(dtype, order="C").reshape(len(rows), *shape)
             start += math.prod(shape)
         tensors = self._session.run(list(self._network.tensors), feed)
-        joined = np.hstack([tensor.reshape(len(rows), -1) for tensor in tensors])
+        flat = [tensor.reshape(len(rows), -1) for tensor in tensors]
+        joined = np.hstack(flat) if len(flat) > 1 else flat[0]
         return np.maximum(joined.astype(float), MINUS_INFINITY) if self._network.masked_tensors else joined
 
     def _row_by_row(self, rows: np.ndarray) -> np.ndarray:
