@@ -31,7 +31,7 @@ LONG_SECONDS = 300  # the default time limit
 # Claims that no prover ends early, so that each has all that time in which to grow.
 UNDECIDED = [
     ("dqn_CartPole-v1.onnx", "never_falls", ["noise=0.002"]),
-    ("ppo_Acrobot-v1.onnx", "arrives_in_time", ["states=2001"]),
+    ("trpo_CartPole-v1.onnx", "lasts_an_episode", []),
 ]
 
 

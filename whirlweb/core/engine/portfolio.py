@@ -11,6 +11,7 @@ from functools import partial
 from whirlweb.core.engine import shares
 from whirlweb.core.engine.context import Context
 from whirlweb.core.engine.flow_troubles import without_a_solution
+from whirlweb.core.engine.goals.staying_in_range import StaysInRange
 from whirlweb.core.engine.progress import Facts, Progress
 from whirlweb.core.engine.proofs import Counterexample, Outcome, Proof
 from whirlweb.core.engine.provers.bmc import bounded_model_checking, watch_for_the_end
@@ -91,7 +92,8 @@ def decide(context: Context, progress: Progress, facts: Facts = ()) -> Task[Resu
 def side_by_side(context: Context, progress: Progress, facts: Facts = ()) -> Task[Outcome | None]:
     """The first outcome of any prover in `PORTFOLIO`."""
     complete_at = progress.goal.complete_at
-    if progress.goal.model.system.flow and progress.episodes.suit_sets and complete_at != 1:
+    is_of_a_flow = progress.goal.model.system.flow and not isinstance(progress.goal, StaysInRange)
+    if is_of_a_flow and progress.episodes.suit_sets and complete_at != 1:
         return (yield from _episodes_first(context, progress, facts))
     if complete_at and complete_at <= 2:  # one or two queries say all that there is to say
         return (yield from bounded_model_checking(context.lane(shares.CORES), progress, facts))
@@ -107,6 +109,7 @@ def _share_of(entry: Entry, progress: Progress) -> Weight:
 def _episodes_first(context: Context, progress: Progress, facts: Facts) -> Task[Outcome | None]:
     """For a flow, which makes every query dear: the other provers wait until the sets have given up or stalled.
 
+    A range check does not come here, since it is often about a counter, which only induction settles at once.
     Once an episode has left its ranges or blown up there can be no proof, so it only looks for a failure a while more.
     """
     episodes, patience = progress.episodes, min(shares.STALLED_SECONDS, shares.STALLED_SHARE * context.budget.left)

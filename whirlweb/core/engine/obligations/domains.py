@@ -12,7 +12,7 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Boundary, Query, Sat, Unsat
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.spec.expressions.syntax import Expr, Next, OutputRef, walk
+from whirlweb.core.spec.expressions.syntax import Constant, Expr, Next, OutputRef, walk
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import quote
@@ -61,6 +61,8 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
 def _check_draws(solver: Solver, model: Model) -> Task[str | None]:
     """The same for the arguments of each distribution."""
     for draw in model.system.draws:
+        if isinstance(draw.valid, Constant) and draw.valid.value.all():  # as most are, and unrolling for each is slow
+            continue
         # What a draw asks of its own value cannot vouch for its arguments.
         kept = {
             key: tuple(condition for condition in getattr(model.system, key) if condition.place != draw.place)

@@ -54,6 +54,7 @@ class Suspects:
         low, high = stated_bounds(layout, demands)
         self._may_leave = (low < layout.low) | (high > layout.high)  # the others are assumed to stay in range
         self._pins: list[_Pin] = []
+        self._following: dict[bytes, np.ndarray] = {}  # by the marked elements: the same few, for every equation
         self.with_pins = assignments  # the assignments and the pins, each after those whose targets it reads
         self.hidden: list[Hidden] = []
         for demand in demands:
@@ -78,6 +79,8 @@ class Suspects:
         """Pins what can be solved for, and hides the rest. A forced equation holds in every case."""
         while len(equation.unmet) and len(self._pins) < MOST_PINS and (pin := self._pin(equation)):
             self._pins.append(_Pin(source, equation.clause, pin))
+        if not (self._free & self._may_leave).any():  # so nothing could be hidden, however many equations there are
+            return
         if not self._mentions(equation, self._free) or (is_forced and _restricts_one_choice(self._layout, equation)):
             return
         if not keeps_all_in_range(self._layout, equation):
@@ -128,8 +131,9 @@ class Suspects:
         """Whether its unmet elements read a marked element, or one that is assigned from those."""
         if not len(equation.unmet):
             return False
-        marked = following(self._layout, marked, self._assignments)
-        depends = self._layout.depends(equation.clause.part, marked, of_successor=equation.in_step)
+        if (key := marked.tobytes()) not in self._following:
+            self._following[key] = following(self._layout, marked, self._assignments)
+        depends = self._layout.depends(equation.clause.part, self._following[key], of_successor=equation.in_step)
         return bool(depends.ravel()[equation.unmet].any())
 
     def _hide(self, source: Clause, elements: np.ndarray) -> None:
