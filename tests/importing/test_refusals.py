@@ -78,3 +78,10 @@ def test_a_network_of_another_size_is_refused(inputs, outputs, message, written,
     network = dense_policy(tmp_path / "other.onnx", [([[1] * outputs] * inputs, [0] * outputs)])[0]
     with pytest.raises(NetworkError, match=message):
         imported(written(tank()), network=network)
+
+
+@pytest.mark.parametrize(("task", "library"), [("LunarLander-v3", "Box2D"), ("Hopper-v5", "mujoco")])
+def test_another_simulator_is_refused_at_the_environments_own_line(task, library, imported):
+    pytest.importorskip(library)
+    with pytest.raises(SpecError, match=f"(?s)^(lunar_lander|hopper_v5).py, line .*{library}.*--black-box"):
+        imported(task)

@@ -74,7 +74,9 @@ def is_followed(thing: Any) -> bool:
         return False
     if module.startswith(_OWN_PACKAGE):
         return False
-    return not str(getattr(sys.modules.get(module), "__file__", "")).endswith((".so", ".pyd"))
+    namespace = getattr(sys.modules.get(module), "__dict__", {})
+    # SWIG's Python, as Box2D has it, only passes each call on to compiled code.
+    return not (str(namespace.get("__file__", "")).endswith((".so", ".pyd")) or "_swig_repr" in namespace)
 
 
 def is_instance(value: Any) -> bool:
