@@ -1,9 +1,11 @@
 """The statistical test on a spec's own episodes, against chances that are known exactly."""
 
 import json
+import time
 
 import numpy as np
 import onnx
+import psutil
 import pytest
 from scipy import stats
 
@@ -16,7 +18,9 @@ from whirlweb.core.engine.chance.sampling import sample_until_decided
 from whirlweb.core.engine.chance.verdicts import result_of
 from whirlweb.core.engine.goals.forms import goal_of
 from whirlweb.core.engine.options import Options
+from whirlweb.core.engine.simulation.abreast import run_abreast
 from whirlweb.core.engine.simulation.drawing import DrawnLoop, DrawnSimulator
+from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.policies.loading import load_network
 from whirlweb.core.policies.lowering.batching import BatchedFile
 from whirlweb.core.results.result import as_json
@@ -197,3 +201,20 @@ def test_a_proved_bound_that_the_episodes_contradict_gives_no_verdict():
     finished(sample_until_decided(progress, lambda: DrawnSimulator(loop, 1), depth=1, most_at_once=250))
     result = result_of(progress, Options())
     assert (result.verdict, result.chance) == ("unknown", None) and "contradicts" in result.reason
+
+
+@pytest.mark.parametrize("fault", [None, "dies", "hangs"])
+def test_two_batches_abreast_find_what_each_does_alone_whatever_becomes_of_the_other_process(fault, monkeypatch):
+    own = Verifier(CASES / "chance" / "regulator.yaml")
+    model, claim = Binder(own.spec, own._network, "stays_in_band", {"band": 0.35}).at({})
+    loop, children = DrawnLoop(goal_of(model, claim), claim.claimed), psutil.Process().children()
+
+    def batches():
+        return [Rollouts(DrawnSimulator(loop, 101), loop.watch, episodes=500, depth=101, seed=each) for each in (0, 1)]
+
+    if fault:
+        monkeypatch.setattr(Rollouts, "findings", lambda _: time.sleep(600 * (fault == "hangs")) or 1 / 0)
+    finished(run_abreast(*(together := batches())))
+    for ours, alone in zip(together, (finished(batch.run()) for batch in batches()), strict=True):
+        assert alone.failed.any() and (ours.failed == alone.failed).all() and (ours.margin == alone.margin).all()
+    assert psutil.Process().children() == children

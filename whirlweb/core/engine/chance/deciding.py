@@ -110,7 +110,9 @@ class _Check:
         """Samples episodes. Splitting comes at a fixed point among them, so that a seed repeats its estimate too."""
         progress, tally = self._progress, self._progress.tally
         source = partial(DrawnSimulator, self._loop, self._depth)
-        sample = partial(sample_until_decided, progress, source, depth=self._depth, most_at_once=self._at_once)
+        sample = partial(
+            sample_until_decided, progress, source, depth=self._depth, most_at_once=self._at_once, in_pairs=True
+        )
         yield from sample(enough=lambda: tally.executions >= RARE_AFTER_EPISODES)
         if progress.verdict != "unknown" or not tally.executions:
             return

@@ -11,6 +11,7 @@ import numpy as np
 
 from whirlweb.core.engine.chance import confidence
 from whirlweb.core.engine.chance.progress import ChanceProgress
+from whirlweb.core.engine.simulation.abreast import run_abreast
 from whirlweb.core.engine.simulation.rollouts import Rollouts
 from whirlweb.core.engine.simulation.source import Source
 from whirlweb.core.results.events import Estimated
@@ -19,6 +20,8 @@ from whirlweb.core.runtime.tasks import Task
 FIRST_BATCH_EPISODES = 250
 BATCH_SHARE = 0.5  # of the episodes so far, so that the test overshoots what it needs by little
 CLEAN_BATCH_SHARE = 3  # the same while none has failed, when what it needs is known
+PAIRED_STEPS = 500_000  # episodes times their states: more are drawn as two batches
+FORK_SECONDS = 0.1  # that the last batches took, for the next to be worth a second process
 NEWS_SECONDS = 0.5  # at least, between two events
 NEWS_SHARE = 0.05  # of the time so far, on top of that, so that a long run stores few
 MOST_FRUITLESS_EPISODES = 20_000  # asked of a source that has yet to give one
@@ -31,18 +34,29 @@ def sample_until_decided(
     depth: int,
     most_at_once: int,
     enough: Callable[[], bool] = lambda: False,
+    in_pairs: bool = False,
 ) -> Task[None]:
     """Counts batch after batch, until `progress` has a verdict, there are `enough`, or the source gives no episode.
 
     It may be closed at any time. A batch's size depends only on the counts, so a seed gives the same batches. Each
-    source is reset once, with the seed of its batch's first episode.
+    source is reset once, with the seed of its batch's first episode. With `in_pairs`, two may `run_abreast`.
     """
-    started, told = time.monotonic(), -np.inf
+    started, told, seconds = time.monotonic(), -np.inf, 0.0
     while not progress.drawn or (progress.verdict == "unknown" and not enough()):
-        count, seed = min(_next_size(progress), most_at_once), progress.first_seed + progress.drawn
-        progress.count(
-            (yield from Rollouts(new_source(), progress.watch, episodes=count, depth=depth, seed=seed).run())
-        )
+        wanted, seed = _next_size(progress), progress.first_seed + progress.drawn
+        count = 2 if in_pairs and (wanted >= 2 * most_at_once or wanted * depth >= PAIRED_STEPS) else 1
+        size = min(math.ceil(wanted / count), most_at_once)
+        batches = [
+            Rollouts(new_source(), progress.watch, episodes=size, depth=depth, seed=seed + number * size)
+            for number in range(count)
+        ]
+        is_worth_a_process = count == 2 and seconds >= FORK_SECONDS
+        began = time.monotonic()
+        for task in [run_abreast(*batches)] if is_worth_a_process else [batch.run() for batch in batches]:
+            yield from task
+        seconds = (time.monotonic() - began) * (1 + is_worth_a_process)
+        for batch in batches:
+            progress.count(batch)
         if not progress.tally.executions and progress.drawn >= MOST_FRUITLESS_EPISODES:
             return
         is_news = (now := time.monotonic()) - told >= NEWS_SECONDS + NEWS_SHARE * (now - started)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -92,6 +92,14 @@ class Rollouts(Generic[S]):
         """Makes the current state the last."""
         self.was_cut_short |= self.count < self.depth
         self.depth = self.count
+
+    def findings(self) -> dict[str, Any]:
+        """All that running has changed, in a form that can be sent to another process."""
+        return {name: value for name, value in vars(self).items() if name not in ("source", "watch")}
+
+    def adopt(self, findings: dict[str, Any]) -> None:
+        """Takes over what a copy of this batch has found."""
+        vars(self).update(findings)
 
     def run(self) -> Task[Rollouts[S]]:
         """Follows every episode to its end, yielding after each step, and returns itself."""
