@@ -49,7 +49,8 @@ def test_a_cancel_while_finding_what_mattered_keeps_the_proof(cases):
     assert is_cancelled and (event.result.verdict, event.result.relevance) == ("proved", None)
 
 
-def test_a_map_that_is_broken_off_keeps_its_counterexample_in_a_red_region():
+def test_a_map_that_is_broken_off_keeps_its_counterexample_in_a_red_region(monkeypatch):
+    monkeypatch.setattr("whirlweb.core.engine.provers.sets.REPORT_SECONDS", 0)  # or a quick map ends unreported
     events = Verifier(PENDULUM.with_suffix(".yaml")).events("stays_up", parameters={"tilt": 0.199}, map=True)
     next(event for event in events if isinstance(event, Covered) and event.proved)
     result = events.throw(BrokenOff(_unfinished(1.0, cancelled=True))).result
