@@ -35,7 +35,7 @@ class System:
 
     def __init__(self, spec: Spec, network: Network, name: str | None, parameters: Values) -> None:
         self._model = model_of(spec, network, name, parameters)
-        self._imported = spec if spec.text.startswith(IMPORTED) and not (name or parameters) else None
+        self._imported = spec if spec.text.startswith(f"# {IMPORTED}") and not (name or parameters) else None
 
     def step(self, state: Values, choices: Values | None = None, *, seed: int | None = None) -> dict[str, np.ndarray]:
         """The next state, with its outputs. What the environment chooses in it is from `choices`, or else random."""

@@ -15,7 +15,7 @@ from whirlweb.core.engine.unrolling.undefined import trouble_with
 from whirlweb.core.results.result import Result
 from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.spec.expressions.evaluate import Evaluator, field_of, inside_a_flow
-from whirlweb.core.spec.expressions.syntax import Expr, walk
+from whirlweb.core.spec.expressions.syntax import Expr, inside_out
 from whirlweb.core.spec.model import Flow
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import listing, quote
@@ -79,7 +79,7 @@ def _what_happened(flow: Flow, solution: Solutions) -> tuple[str, str]:
         rates, ahead = field_of(motion).rates(point[:, None])[:, 0], point.copy()
         moves = np.maximum(np.abs(np.nan_to_num(rates)) * motion.period, np.abs(point[: motion.size]))
         ahead[: motion.size] += LOOK_AHEAD * np.sign(np.nan_to_num(rates)) * moves
-    for operation in _inside_out(motion.rates):
+    for operation in inside_out(*motion.rates):
         if (trouble := trouble_with(operation)) and _has_no_value(operation, point, ahead):
             advice = "Keep it in its domain, as sqrt(max(level, 0)) does, or end the episode before with 'terminal'."
             return (
@@ -97,10 +97,6 @@ def _has_no_value(operation: Expr, point: np.ndarray, ahead: np.ndarray) -> bool
         return True
     is_moderate = all((np.abs(evaluate(operand)) < POLE_SIZE).all() for operand in operation.operands)
     return bool(is_moderate and (np.abs(values) > POLE_SIZE).any())
-
-
-def _inside_out(roots: tuple[Expr, ...]) -> list[Expr]:
-    return sorted(walk(*roots), key=lambda node: sum(1 for _ in walk(node)))
 
 
 def _texts(expressions: tuple[Expr, ...]) -> str:

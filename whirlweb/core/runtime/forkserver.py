@@ -56,6 +56,14 @@ class Fork:
         self._lifeline.close()
         self.connection.close()
 
+    def kill_and_reap(self) -> int | None:
+        """Ends a child of this very process. Returns its exit code, unless the host program has reaped it."""
+        pid = self.pid
+        self.kill()
+        with suppress(ChildProcessError):
+            return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]) if pid else None
+        return None
+
 
 class ForkServer:
     """The owner's end of the server, which any thread may use."""

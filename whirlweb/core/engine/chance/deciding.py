@@ -82,7 +82,7 @@ class _Check:
         result = result_of(progress, context.options, failure.trace if failure else None, is_late=context.budget.spent)
         if failure and failure.leaves_a_range:
             return replace(result, escape=failure.trace, rare_failure=None)
-        if self._goal.model.system.flow:
+        if self._goal.model.system.flow and result.verdict in ("unknown", "likely"):
             source, seed = DrawnSimulator(self._loop, self._depth), progress.first_seed
             batch = Rollouts(source, self._loop.watch, episodes=VETTED_EPISODES, depth=self._depth, seed=seed)
             return (yield from vetted_by_episodes((yield from batch.run()), result))

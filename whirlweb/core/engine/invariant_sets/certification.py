@@ -67,7 +67,6 @@ class Certifier:
         self._ranges = _range_planes(space, shape)
         self._batch = int(np.clip(BATCH_NUMBERS // loop.step.cost, 64, 1024))
         self._states_are_good = self._is_busy = False
-        self.boxes = self.parts = 0  # so far: on which a stage was enclosed, and on which a map was tried
         self.failures: Failures | None = None
 
     @property
@@ -91,15 +90,18 @@ class Certifier:
             self._stack.append(boxes[: -self._batch])
         if not len(boxes := self._trimmed(boxes[-self._batch :])[0]):
             return
-        self.boxes, self._is_busy = self.boxes + len(boxes), True  # so a check that is closed midway proves nothing
+        self._is_busy = True  # so a check that is closed midway proves nothing
         try:
             if self._states_are_good:
                 yield from self._examine_steps(boxes)
             else:
                 self._examine_states(boxes)
         except TooManyBranches:
-            self._leave_open(boxes, (boxes[:, 1] - boxes[:, 0]) / (self._first[1] - self._first[0]))
+            self._leave_open(boxes, self._width_shares(boxes))
         self._is_busy = False
+
+    def _width_shares(self, boxes: np.ndarray) -> np.ndarray:
+        return np.asarray((boxes[:, 1] - boxes[:, 0]) / (self._first[1] - self._first[0]))
 
     def _leave_open(self, boxes: np.ndarray, split_scores: np.ndarray) -> None:
         if len(boxes):
@@ -140,8 +142,7 @@ class Certifier:
                 may_meet(normals, room, values + spread(slopes[:, size:]), slopes[:, :size])
             )
         is_open = np.bincount(source, fails, len(boxes)) > 0
-        widths = (boxes[:, 1] - boxes[:, 0]) / (self._first[1] - self._first[0])
-        self._leave_open(boxes[is_open], widths[is_open] * self._bears_on_the_condition)
+        self._leave_open(boxes[is_open], self._width_shares(boxes[is_open]) * self._bears_on_the_condition)
 
     def _examine_steps(self, boxes: np.ndarray) -> Task[None]:
         """Leaves open the parts of the boxes from which a step may fail, or leave a range or the set."""
@@ -162,7 +163,6 @@ class Certifier:
     def _refine(self, steps: LinearSteps, parts: _Parts, fails: np.ndarray) -> list[_Parts]:
         """The halves of the open parts on which the same maps are worth trying again. `fails` is for each branch."""
         boxes, owners, branches, halvings = parts
-        self.parts += len(owners)
         may_leave, is_loose, scores = steps.may_leave(branches, Zonotopes.of_boxes(boxes[owners, 0], boxes[owners, 1]))
         is_left = may_leave | fails[branches]
         is_loose = (is_loose | fails[branches] | (halvings >= MOST_HALVINGS))[is_left]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-
 from whirlweb.core.circuit.formula import negate
 from whirlweb.core.engine.unrolling.frame import Fact
 from whirlweb.core.engine.unrolling.undefined import is_undefined, trouble_with
@@ -12,7 +10,7 @@ from whirlweb.core.runtime.tasks import Task
 from whirlweb.core.solvers.cascade import Solver
 from whirlweb.core.solvers.query import Boundary, Query, Sat, Unsat
 from whirlweb.core.spec.errors import SpecError
-from whirlweb.core.spec.expressions.syntax import Constant, Expr, Next, OutputRef, walk
+from whirlweb.core.spec.expressions.syntax import Constant, Next, OutputRef, inside_out, walk
 from whirlweb.core.spec.model import Property
 from whirlweb.core.system.model import Model
 from whirlweb.core.text import quote
@@ -31,7 +29,7 @@ def check_domains(solver: Solver, model: Model, claim: Property) -> Task[str | N
     in_last_state = set(walk(*everywhere, *at_first, *ahead))
     everywhere += system.transition
     in_any_state = set(walk(*everywhere))
-    pending = [node for node in _inside_out([*everywhere, *at_first]) if trouble_with(node)]
+    pending = [node for node in inside_out(*everywhere, *at_first) if trouble_with(node)]
     while pending:
         # A condition can vouch for an operation only once its own operations are known to be safe.
         doubtful = set(pending)
@@ -79,15 +77,3 @@ def _check_draws(solver: Solver, model: Model) -> Task[str | None]:
         if not isinstance(answer, Unsat | Boundary):
             return f"{trouble}, and that could not be shown of every state."
     return None
-
-
-def _inside_out(roots: Sequence[Expr]) -> Iterator[Expr]:
-    seen: set[Expr] = set()
-    pending = [(root, False) for root in reversed(roots)]
-    while pending:
-        node, visited = pending.pop()
-        if visited:
-            yield node
-        elif node not in seen:
-            seen.add(node)
-            pending += [(node, True), *((operand, False) for operand in reversed(node.operands))]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 import time
 from contextlib import suppress
@@ -35,8 +34,7 @@ def run_abreast(first: Rollouts[Any], second: Rollouts[Any]) -> Task[None]:
 
 
 def _beside(first: Rollouts[Any], second: Rollouts[Any], fork: Fork) -> Task[None]:
-    pid, started = fork.pid, time.monotonic()
-    assert pid
+    started = time.monotonic()
     try:
         yield from first.run()
         patience = Budget.of(PATIENCE_RATIO * (time.monotonic() - started))
@@ -44,6 +42,4 @@ def _beside(first: Rollouts[Any], second: Rollouts[Any], fork: Fork) -> Task[Non
         if fork.connection.poll():
             second.adopt(fork.connection.recv())
     finally:
-        fork.kill()
-        with suppress(ChildProcessError):  # the host program may reap its children itself
-            os.waitpid(pid, 0)
+        fork.kill_and_reap()

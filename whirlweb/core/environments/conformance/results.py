@@ -9,7 +9,7 @@ from whirlweb.core.text import counted, listing
 
 Kind = Literal["start", "step", "ending", "range", "assumption", "observation", "reward", "noise", "draw"]
 OF_ALL_STEPS = ("noise", "draw")  # the kinds of departure that no one step shows
-IMPORTED = "# Imported from "  # how a spec begins that `whirl import` has written
+IMPORTED = "Imported from "  # how the opening comment begins in a spec that `whirl import` has written
 FALSE_ALARMS = 1e-6  # the chance that true draws are said not to follow their distributions
 
 

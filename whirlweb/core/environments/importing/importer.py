@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from whirlweb.core.environments.conformance.results import IMPORTED
 from whirlweb.core.environments.conformance.states.sensing import FLOAT32_ERROR
 from whirlweb.core.environments.importing.checking.check import STEPS, Check, Outcome
 from whirlweb.core.environments.importing.checking.draws import Entropy
@@ -137,7 +138,7 @@ def _finished(document: Document, title: str, outcome: Outcome) -> Imported:
         )
     if outcome.unreached:
         notes.insert(0, f"No episode reached these branches, so they are unchecked: {_places(outcome.unreached)}.")
-    lines = [line for text in (f"Imported from {title}. {summary}", *notes) for line in comment(text)]
+    lines = [line for text in (f"{IMPORTED}{title}. {summary}", *notes) for line in comment(text)]
     lines += document.lines(title, properties.parameters)
     lines += ["properties:", *(f"  {line}" for line in properties.lines)] if properties.lines else []
     text = "\n".join(lines) + "\n"

@@ -228,6 +228,19 @@ def walk(*roots: Expr) -> Iterator[Expr]:
             pending.extend(node.operands)
 
 
+def inside_out(*roots: Expr) -> Iterator[Expr]:
+    """Each node under the roots, once, and after its operands."""
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in reversed(roots)]
+    while pending:
+        node, visited = pending.pop()
+        if visited:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            pending += [(node, True), *((operand, False) for operand in reversed(node.operands))]
+
+
 def uses_next(expr: Expr) -> bool:
     """Whether the expression reads the successor."""
     return any(isinstance(node, Next) for node in walk(expr))

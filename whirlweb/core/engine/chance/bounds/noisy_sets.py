@@ -112,9 +112,8 @@ class _Flight:
             self._judge(found)
             if self.count == phases.depth:
                 return
-            self._pay(
-                found, "refused", "escapes", "outgrows", *["bad_step"] * bool(phases.watch.judges_step(self.count))
-            )
+            of_the_step = ["bad_step"] if phases.watch.judges_step(self.count) else []
+            self._pay(found, "refused", "escapes", "outgrows", *of_the_step)
             if found.chances["goes_on"] <= self._for_a_wait:
                 self._pay(found, "goes_on")
                 return

@@ -79,12 +79,9 @@ class _Worker:
 
     def end(self) -> str:
         """Ends the process, and says how it had ended by itself."""
-        pid = self.fork.pid
-        self.fork.kill()
-        with suppress(ChildProcessError):  # the host program may reap its children itself
-            code = os.waitstatus_to_exitcode(os.waitpid(pid or 0, 0)[1])
-            return f"ended its process with {signal.strsignal(-code) if code < 0 else f'status {code}'}"
-        return "ended its process"
+        if (code := self.fork.kill_and_reap()) is None:
+            return "ended its process"
+        return f"ended its process with {signal.strsignal(-code) if code < 0 else f'status {code}'}"
 
 
 class Workers(Generic[T, R]):
